@@ -1,0 +1,35 @@
+"""Speech recognisers whose acoustic models are support vector machines.
+
+The names in `__all__` are the whole public Python interface; docs/python.md describes them.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from asrkit.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from asrkit.formats.intervals import Interval
+    from asrkit.pipeline.recogniser import Recogniser, Transcript, load
+    from asrkit.pronunciation.verdicts import PhoneVerdict, WordVerdict
+    from asrkit.svm.estimator import PairwiseSVC
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Interval", "PairwiseSVC", "PhoneVerdict", "Recogniser", "Transcript", "WordVerdict", "load"]
+
+_HOMES = {
+    "Interval": "formats.intervals",
+    "PairwiseSVC": "svm.estimator",
+    "PhoneVerdict": "pronunciation.verdicts",
+    "Recogniser": "pipeline.recogniser",
+    "Transcript": "pipeline.recogniser",
+    "WordVerdict": "pronunciation.verdicts",
+    "load": "pipeline.recogniser",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line starts without numpy and numba.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'asrkit' has no attribute {name!r}")
+    return getattr(import_module(f"asrkit.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Acoustic models, their training data and speaker adaptation."""

@@ -1,0 +1,9 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+Lm = Annotated[Path | None, "An ARPA model, a JSGF grammar or the output of train-lm. Without it, a word loop."]
+WordMap = Annotated[Path | None, "A table that rewrites words before output and scoring, such as 48 phones to 39."]
+Tuning = Annotated[Path | None, "Take the decoder's weights from this output of `tune`."]
+Json = Annotated[bool, "Print JSON."]

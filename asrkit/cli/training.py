@@ -1,0 +1,249 @@
+"""Training."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from asrkit.acoustic.options import ContextOptions, DatasetOptions, GmmOptions, HybridOptions, SegmentOptions, AlignOptions
+from asrkit.cli.commands import command
+from asrkit.cli.common import Lm, Tuning, WordMap
+from asrkit.formats.options import SkipOptions
+from asrkit.pipeline.options import TieOptions
+from asrkit.runtime.errors import UsageError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import Tally
+from asrkit.search.options import LmOptions, SearchOptions
+from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
+
+if TYPE_CHECKING:
+    from asrkit.runtime.staging import Writer
+
+
+@command("lexicon.txt feats/train gmm", makes="model")
+def train_gmm(
+    lexicon: Path,
+    features: Path,
+    out: "Writer",
+    options: GmmOptions,
+    skip: SkipOptions,
+    executor: Executor,
+    *,
+    alignment: Annotated[Path | None, "Start from this alignment instead of a flat start."] = None,
+) -> str:
+    """Train Gaussian monophones from audio and transcripts alone."""
+    import numpy as np
+
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.gmm_training import train_gmm
+    from asrkit.acoustic.models import save_model
+    from asrkit.features.store import FeatureSet
+    from asrkit.formats.lexicon import read_lexicon
+
+    start, tally = AlignmentSet.open(alignment) if alignment else None, Tally(features, skip.strict)
+    model, likelihood = train_gmm(FeatureSet.open(features), read_lexicon(lexicon), start, options, executor, tally)
+    save_model(model, out)
+    size = f"{model.inventory.size} states, {np.count_nonzero(model.weights)} Gaussians"
+    return f"{tally.close()}; {size}, log likelihood {likelihood:.2f} a frame"
+
+
+@command("gmm lexicon.txt feats/train ali --textgrid", makes="alignment", cluster=True)
+def align(
+    model: Path,
+    lexicon: Path,
+    features: Path,
+    out: "Writer",
+    options: AlignOptions,
+    skip: SkipOptions,
+    executor: Executor,
+    *,
+    textgrid: Annotated[bool, "Also write a TextGrid for each utterance."] = False,
+) -> str:
+    """Force-align transcripts with any acoustic model, giving state labels and CTM."""
+    from asrkit.acoustic.alignments import Aligner
+    from asrkit.acoustic.models import open_model
+    from asrkit.features.store import FeatureSet
+    from asrkit.formats.lexicon import read_lexicon
+
+    acoustic, frames, tally = open_model(model), FeatureSet.open(features), Tally(features, skip.strict)
+    aligner = Aligner.of(frames, frames.transcripts(), read_lexicon(lexicon), acoustic.inventory, options.optional_silence, tally)
+    alignments = aligner.run(acoustic, executor, tally, "Aligning")
+    summary = tally.close()
+    alignments.save(out, textgrid)
+    return summary
+
+
+@command("feats/train ali frames --cap 2500", makes="dataset")
+def dataset(
+    features: Path,
+    alignment: Path,
+    out: "Writer",
+    options: DatasetOptions,
+    executor: Executor,
+    *,
+    hard_for: Annotated[Path | None, "Prefer the frames that this model finds hard."] = None,
+) -> str:
+    """Sample each state's frames, splice them, and assign folds by speaker."""
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.dataset import write_dataset
+    from asrkit.acoustic.models import open_model
+    from asrkit.features.store import FeatureSet
+
+    judge = open_model(hard_for) if hard_for else None
+    return write_dataset(FeatureSet.open(features), AlignmentSet.open(alignment), options, judge, executor, out)
+
+
+@command("frames basis --size 3000", makes="basis")
+def basis(dataset: Path, out: "Writer", options: BasisOptions, executor: Executor) -> str:
+    """Choose one set of centroids for all the machines of a compact model."""
+    from asrkit.acoustic.dataset import Dataset
+    from asrkit.svm.basis import select_basis
+
+    chosen = select_basis(Dataset.open(dataset).samples, options, executor)
+    chosen.save(out)
+    return f"{len(chosen.centroids)} centroids, gamma {chosen.kernel.gamma:g}"
+
+
+@command("frames pairs --c 1,2,4", makes="model", cluster=True)
+def train_svm(
+    dataset: Path,
+    out: "Writer",
+    svm: SvmOptions,
+    options: HybridOptions,
+    guards: TyingGuards,
+    executor: Executor,
+    *,
+    basis: Annotated[Path | None, "Train a compact model on this basis, with its kernel."] = None,
+) -> str:
+    """Train a calibrated SVM for each pair of states."""
+    from asrkit.acoustic.dataset import Dataset
+    from asrkit.acoustic.hybrid import train_hybrid
+    from asrkit.acoustic.models import save_model
+    from asrkit.runtime.artifacts import open_artifact
+    from asrkit.svm.basis import Basis
+
+    centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
+    model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
+    save_model(model, out)
+    accuracy = 100 * model.machines.accuracy
+    return f"{len(accuracy)} machines; cross-validated accuracy {accuracy.mean():.2f}% on average, {accuracy.min():.2f}% at worst"
+
+
+@command("pairs tied --dev feats/dev --lexicon lexicon.txt", makes="model")
+def tie(
+    model: Path,
+    out: "Writer",
+    options: TieOptions,
+    guards: TyingGuards,
+    search: SearchOptions,
+    executor: Executor,
+    *,
+    dev: Annotated[Path | None, "Choose the threshold by decoding these features."] = None,
+    lexicon: Annotated[Path | None, "The lexicon for --dev."] = None,
+    lm: Lm = None,
+    map_: WordMap = None,
+    tuning: Tuning = None,
+    like: Annotated[Path | None, "Use the threshold that was chosen for this tied model."] = None,
+) -> str:
+    """Tie states by dropping the machines that cannot tell them apart.
+
+    OUTPUT/pairs.tsv lists every pair's cross-validated accuracy.
+    """
+    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.decoding import Language, read_weights
+    from asrkit.pipeline.tying import choose_threshold, format_pairs, threshold_of
+    from asrkit.pipeline.tuning import DevSet
+
+    untied = open_hybrid(model)
+    if dev and lexicon:
+        held_out = DevSet.of(untied, Language.read(lexicon, lm, map_), FeatureSet.open(dev), search, executor)
+        threshold, curve = choose_threshold(untied, held_out, read_weights(tuning), options.threshold, guards)
+    elif like:
+        threshold, curve = threshold_of(like)
+    elif len(options.threshold) == 1 and not dev:
+        threshold, curve = options.threshold[0], []
+    else:
+        raise UsageError("the threshold is not settled. Give --dev with --lexicon, or --like, or one --threshold.")
+    tied = untied.tied(threshold, guards)
+    save_model(tied, out)
+    out.meta["tying"] = {"threshold": threshold, "curve": curve}
+    out.text("pairs.tsv", format_pairs(untied, untied.kept_at(threshold, guards)))
+    return f"threshold {threshold:g}: {len(untied.machines) - len(tied.machines)} of {len(untied.machines)} pairs tied"
+
+
+@command("svm frames triphones", makes="model", cluster=True)
+def train_triphones(
+    model: Path,
+    dataset: Path,
+    out: "Writer",
+    options: ContextOptions,
+    svm: SvmOptions,
+    executor: Executor,
+    *,
+    questions: Annotated[Path | None, "Phonetic classes, in place of the English ones in conf/questions.yaml."] = None,
+) -> str:
+    """Cluster each state's contexts by separability, and train machines between the clusters.
+
+    The kernel, and any basis, are those of MODEL.
+    """
+    from asrkit.acoustic.dataset import Dataset
+    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.acoustic.trees import read_questions
+    from asrkit.acoustic.triphones import train_triphones
+    from asrkit.runtime.resources import resource
+
+    base = open_hybrid(model)
+    classes = read_questions(questions or resource("conf/questions.yaml"), base.inventory.phones)
+    triphones, figures = train_triphones(base, Dataset.open(dataset), classes, options, svm, executor, out.scratch)
+    save_model(triphones, out)
+    out.meta["clustering"] = figures
+    return ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in figures.items())
+
+
+@command("tied svm", makes="model")
+def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
+    """Keep each support vector once; or factor a compact model's weights.
+
+    An exact model's scores do not change.
+    """
+    from asrkit.pipeline.compression import compress
+
+    return compress(model, options, out)
+
+
+@command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)
+def train_segmental(features: Path, alignment: Path, out: "Writer", options: SegmentOptions, svm: SvmOptions, executor: Executor) -> str:
+    """Train one-versus-rest SVMs on whole phones, for `rescore`."""
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.segmental import train_segmental
+    from asrkit.features.store import FeatureSet
+
+    model = train_segmental(FeatureSet.open(features), AlignmentSet.open(alignment), options, svm, executor, out.scratch)
+    model.save(out)
+    vectors = model.machines.expansion.kernel_evaluations
+    return f"{len(model.machines)} machines on {model.trained_on.sum()} segments, {vectors} support vectors"
+
+
+@command("data/train lm --order 3 --test data/dev", makes="language model")
+def train_lm(
+    text: Path,
+    out: "Writer",
+    options: LmOptions,
+    *,
+    lexicon: Annotated[Path | None, "Spell the text as this lexicon does, and include all its words."] = None,
+    test: Annotated[Path | None, "Also report the perplexity of this text."] = None,
+) -> str:
+    """Estimate a smoothed n-gram, as OUTPUT/lm.arpa.
+
+    TEXT has a sentence on each line, or is a data directory.
+    """
+    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.search.ngram import estimate, perplexity, read_sentences
+
+    words = read_lexicon(lexicon) if lexicon else None
+    texts = {path: read_sentences(path, options.ids, words) for path in (text, test) if path}
+    model = estimate(texts[text], words.entries if words else (), options)
+    out.text("lm.arpa", "".join(model.lines()))
+    lines = [" + ".join(f"{len(ngrams.words)} {order}-grams" for order, ngrams in enumerate(model.orders, 1))]
+    for path, sentences in texts.items():
+        lines.append("{}: perplexity {:.2f}, {} unknown words".format(path, *perplexity(model, sentences)))
+    return "\n".join(lines)

@@ -1,0 +1,79 @@
+"""Fetch a free corpus, unpack it safely, and check that it is whole."""
+
+import gzip
+import http.client
+import shutil
+import tarfile
+import urllib.error
+import urllib.request
+import zlib
+from pathlib import Path, PurePosixPath
+
+from asrkit.corpora.layouts import read_corpus
+from asrkit.runtime import limits
+from asrkit.runtime.errors import InputError, UsageError, suggestion
+from asrkit.runtime.progress import track
+from asrkit.runtime.staging import Writer
+
+HOMES = {
+    "an4": "https://github.com/cmusphinx/an4/archive/refs/heads/master.tar.gz",
+    "fsdd": "https://github.com/Jakobovski/free-spoken-digit-dataset/archive/refs/heads/master.tar.gz",
+    "speechocean762": "https://www.openslr.org/resources/101/speechocean762.tar.gz",
+}
+_PIECE = 1 << 20
+_TIMEOUT_SECONDS = 60
+
+
+def download(name: str, url: str | None, out: Writer) -> str:
+    if name not in HOMES:
+        raise UsageError(f'"{name}" is not a free corpus that asrkit knows. {suggestion(name, HOMES)}')
+    url = url or HOMES[name]
+    if not url.startswith(("https://", "http://")):
+        raise UsageError(f'url is "{url}". Give an http or https address.')
+    _fetch(url, out.scratch / "archive")
+    _unpack(out.scratch / "archive", out.path / name, url)
+    try:
+        corpus = read_corpus(out.path / name)
+    except InputError as error:
+        raise InputError(f"{url}: does not hold all of {name}: {str(error).replace(f'{out.path}/', '')}") from None
+    utterances = [*corpus.train, *(corpus.test or ())]
+    missing = [utterance.name for utterance in utterances if not Path(utterance.source).is_file()]
+    if corpus.name != name or missing:
+        cause = f'has no audio for "{missing[0]}"' if missing else f"does not hold {name}"
+        raise InputError(f"{url}: {cause}. Get the corpus elsewhere and give it as --corpus.")
+    return f"{name}: {len(utterances)} utterances"
+
+
+def _fetch(url: str, archive: Path) -> None:
+    try:
+        response = urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS)
+        with response, archive.open("wb") as stream:
+            promised = int(response.headers.get("Content-Length", 0))
+            for piece in track(iter(lambda: response.read(_PIECE), b""), "Downloading", -(-promised // _PIECE)):
+                stream.write(piece)
+                if max(promised, stream.tell()) > limits.ARCHIVE_BYTES:
+                    raise InputError(f"{url}: is larger than {limits.ARCHIVE_BYTES >> 30} GB. Check the address.")
+            if stream.tell() < promised:
+                raise ConnectionError(f"it stopped after {stream.tell()} of {promised} bytes")
+    except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
+        raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
+
+
+def _unpack(archive: Path, target: Path, url: str) -> None:
+    """Only regular files are written, and only below `target`. Links and devices are passed over."""
+    total = 0
+    try:
+        with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
+            for count, member in enumerate(tar):
+                name, total = PurePosixPath(member.name), total + member.size
+                if name.is_absolute() or ".." in name.parts:
+                    raise InputError(f'{url}: would write outside its folder ("{member.name}"). Do not use this archive.')
+                if total > limits.ARCHIVE_BYTES or count > limits.ARCHIVE_FILES:
+                    raise InputError(f"{url}: unpacks to far more than any of these corpora. Do not use this archive.")
+                if member.isfile() and (content := tar.extractfile(member)):
+                    (target / name).parent.mkdir(parents=True, exist_ok=True)
+                    with (target / name).open("wb") as file:
+                        shutil.copyfileobj(content, file)
+            stream.read(_PIECE)  # gzip checks its CRC at the very end.
+    except (tarfile.TarError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{url}: is not a whole .tar.gz archive ({error}). Try again.") from None

@@ -1,0 +1,31 @@
+"""The Free Spoken Digit Dataset: one digit a file, named DIGIT_SPEAKER_INDEX."""
+
+import re
+from pathlib import Path
+
+from asrkit.corpora.corpus import Corpus, audio_files
+from asrkit.formats.datadir import Utterance
+from asrkit.formats.lexicon import read_lexicon
+from asrkit.runtime.resources import resource
+
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_TEST_SPEAKERS = ("george", "theo")
+_NAME = re.compile(r"([0-9])_([^_]+)_[0-9]+")
+
+
+def matches(root: Path) -> bool:
+    folder = root / "recordings" if (root / "recordings").is_dir() else root
+    stems = [path.stem for path in folder.iterdir() if not path.name.startswith(".")]
+    return len(set(stems)) == len(stems) > 0 and all(map(_NAME.fullmatch, stems))
+
+
+def read(root: Path) -> Corpus:
+    utterances = [
+        Utterance(stem.name, str(path), match[2], (DIGITS[int(match[1])],))
+        for stem, path in audio_files(root).items()
+        if (match := _NAME.fullmatch(stem.name))
+    ]
+    train = [u for u in utterances if u.speaker not in _TEST_SPEAKERS]
+    test = [u for u in utterances if u.speaker in _TEST_SPEAKERS]
+    grammar = f"#JSGF V1.0;\ngrammar digit;\npublic <digit> = {' | '.join(DIGITS)};\n"
+    return Corpus("fsdd", train, test or None, lexicon=read_lexicon(resource("conf/digits.dict")), files={"lm.jsgf": grammar})

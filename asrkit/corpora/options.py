@@ -1,0 +1,30 @@
+"""Options for fetching and preparing corpora."""
+
+from dataclasses import dataclass
+
+from asrkit.runtime.options import Options, option
+
+
+@dataclass(frozen=True)
+class PrepareOptions(Options):
+    dev_share: float = option(0.16, "Share of the training speakers held out for tuning.", above=0, most=0.5)
+    test_share: float = option(0.15, "Share of the speakers held out for testing, if the corpus has no test set.", above=0, most=0.5)
+    max_speakers: int | None = option(None, "Keep only this many training speakers, for a quick run.", least=2)
+    tier: str | None = option(None, "The TextGrid tier that holds the transcript.")
+
+
+@dataclass(frozen=True)
+class DownloadOptions(Options):
+    url: str | None = option(None, "Fetch the archive from here instead of from the corpus's home.")
+
+
+@dataclass(frozen=True)
+class SynthesisOptions(Options):
+    voices: int = option(40, "Synthetic speakers.", least=6, most=500)
+    utterances: int = option(12, "Digit strings for each.", least=2)
+    seed: int = option(0, "Seed of the voices and the strings.", least=0)
+
+
+@dataclass(frozen=True)
+class LexiconOptions(Options):
+    neighbours: int = option(4, "Letters on each side that a proposed pronunciation considers.", least=1, most=8)

@@ -1,0 +1,1 @@
+"""Error rates, boundary accuracy, detection curves and reports."""

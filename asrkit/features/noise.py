@@ -1,0 +1,112 @@
+"""Noisy copies of a data directory."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+from scipy.io import wavfile
+
+from asrkit.features.options import NoiseOptions
+from asrkit.formats.audio import by_recording, cut, read_audio
+from asrkit.formats.datadir import Utterance, format_data
+from asrkit.formats.options import AudioOptions
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import Tally
+from asrkit.runtime.staging import Writer
+
+
+def mix(speech: FloatArray, noise: FloatArray, snr: float) -> FloatArray:
+    """Add noise whose mean power is `snr` dB below that of the whole utterance, pauses included."""
+    return speech + np.float32(np.sqrt(_power(speech) / _power(noise) / 10 ** (snr / 10))) * noise
+
+
+def _power(samples: FloatArray) -> float:
+    return max(float(np.mean(np.square(samples), dtype=np.float64)), 1e-20) if len(samples) else 1e-20
+
+
+@dataclass(frozen=True)
+class _Job:
+    utterances: list[Utterance]
+    options: NoiseOptions
+    audio: AudioOptions
+    noise_file: Path | None
+    folder: Path
+    snr_of: dict[str, float]
+    recorded: dict[int, FloatArray]
+
+    def noise(self, utterance: Utterance, length: int, rate: int) -> FloatArray:
+        rng = np.random.default_rng([self.options.seed, zlib.crc32(utterance.name.encode())])
+
+        def looped(samples: FloatArray) -> FloatArray:
+            return samples.take(rng.integers(len(samples)) + np.arange(length), mode="wrap") / np.float32(_power(samples) ** 0.5)
+
+        if self.noise_file:
+            if rate not in self.recorded:
+                self.recorded[rate] = read_audio(self.noise_file, rate, self.audio)[0]
+            if not self.recorded[rate].any():
+                raise InputError(f"{self.noise_file}: is silent. Give a recording of noise.")
+            return looped(self.recorded[rate])
+        if self.options.noise == "white":
+            return rng.standard_normal(length, np.float32)
+        others = [other for other in self.utterances if other.speaker != utterance.speaker]
+        voices = []
+        for index in rng.permutation(len(others)):
+            try:
+                samples = cut(read_audio(others[index].source, rate, self.audio)[0], rate, others[index])
+            except InputError:  # Reported when its own turn comes.
+                continue
+            if len(samples):
+                voices.append(looped(samples))
+            if len(voices) == self.options.talkers:
+                break
+        if not voices:
+            raise InputError("babble needs a second speaker. Use white noise or --noise-file.")
+        return np.sum(voices, axis=0)
+
+
+def write_noisy(
+    utterances: list[Utterance],
+    options: NoiseOptions,
+    audio: AudioOptions,
+    noise_file: Path | None,
+    executor: Executor,
+    tally: Tally,
+    out: Writer,
+) -> str:
+    """Write a data directory with its own audio, as float WAV so that nothing clips."""
+    speakers = sorted({utterance.speaker for utterance in utterances})
+    snr_of = {speaker: options.snr[index % len(options.snr)] for index, speaker in enumerate(speakers)}
+    (out.path / "noisy").mkdir()
+    job = _Job(utterances, options, audio, noise_file, out.path, snr_of, {})
+    written = []
+    for outcomes in executor.local.map(_add_noise, job, by_recording(utterances), "Adding noise"):
+        for clean, noisy in outcomes:
+            if isinstance(noisy, str):
+                tally.skip(clean.name, noisy)
+            else:
+                tally.done += 1
+                written += [noisy, clean] if options.keep_clean else [noisy]
+    summary = tally.close()
+    for name, content in format_data(written).items():
+        out.text(name, content)
+    return summary
+
+
+def _add_noise(job: _Job, group: list[Utterance]) -> list[tuple[Utterance, Utterance | str]]:
+    try:
+        samples, rate = read_audio(group[0].source, None, job.audio)
+        outcomes: list[tuple[Utterance, Utterance | str]] = []
+        for clean in group:
+            speech, snr = cut(samples, rate, clean), job.snr_of[clean.speaker]
+            prefix = f"snr{snr:g}-" if job.options.keep_clean else ""
+            file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
+            # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
+            wavfile.write(job.folder / file, rate, mix(speech, job.noise(clean, len(speech), rate), snr))
+            outcomes.append((clean, Utterance(prefix + clean.name, file, prefix + clean.speaker, clean.words)))
+        return outcomes
+    except InputError as error:
+        return [(clean, str(error)) for clean in group]

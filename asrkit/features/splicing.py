@@ -1,0 +1,55 @@
+"""The vectors that an SVM sees: neighbouring frames side by side, optionally projected by LDA."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.staging import Writer
+
+
+@dataclass(frozen=True)
+class Splicer:
+    """`context` has the offsets of the frames, and `projection` is [len(context) * D, output dimensions]."""
+
+    context: tuple[int, ...]
+    projection: FloatArray | None = None
+
+    def __call__(self, features: FloatArray, rows: IntArray, first: IntArray | int, last: IntArray | int) -> FloatArray:
+        """Vectors for `rows` of `features`. Each row's context is clipped to its utterance's first and last row."""
+        neighbours = np.clip(rows + np.array(self.context)[:, None], first, last).T
+        spliced = features[neighbours].reshape(len(rows), len(self.context) * features.shape[1])
+        return spliced if self.projection is None else spliced @ self.projection
+
+    def across(self, features: FloatArray, offsets: IntArray, rows: IntArray) -> FloatArray:
+        """The same, where `offsets` has the boundaries of the utterances in `features`."""
+        owner = np.searchsorted(offsets, rows, side="right")
+        return self(features, rows, offsets[owner - 1], offsets[owner] - 1)
+
+    def save(self, writer: Writer) -> None:
+        writer.meta["context"] = self.context
+        if self.projection is not None:
+            writer.array("lda", self.projection)
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Splicer":
+        return cls(tuple(folder.meta["context"]), folder.array("lda") if folder.has("lda") else None)
+
+
+def discriminant_projection(x: FloatArray, labels: IntArray, dimensions: int, shrinkage: float) -> FloatArray:
+    """The directions [D, dimensions] that best separate the classes, scaled to a mean variance of 1.
+
+    `shrinkage` pulls the within-class covariance towards the identity. Spliced derivatives are nearly collinear, and
+    without it the projection would amplify their rounding noise.
+    """
+    x = x - x.mean(axis=0)
+    counts = np.bincount(labels)
+    sums = np.stack([np.bincount(labels, column, len(counts)) for column in x.T], axis=1)
+    total = (x.T @ x).astype(np.float64) / len(x)
+    within = total - (sums.T / np.maximum(counts, 1)) @ sums / len(x)
+    within += (shrinkage * within.diagonal().mean() + 1e-8) * np.eye(len(within))
+    variances, directions = scipy.linalg.eigh(total, within)
+    kept = slice(None, -dimensions - 1, -1)
+    return np.ascontiguousarray(directions[:, kept] / np.sqrt(variances[kept].mean()), np.float32)

@@ -1,0 +1,117 @@
+"""Feature sets: the frames of many utterances in one array, with their speakers and transcripts."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.features.frontend import FrontEnd
+from asrkit.features.normalisation import Moments
+from asrkit.formats.datadir import Utterance
+from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of
+from asrkit.runtime.artifacts import open_artifact
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.staging import Writer
+
+
+class Entry(NamedTuple):
+    name: str
+    speaker: str
+    words: Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """Utterance u has the frames values[offsets[u] : offsets[u + 1]].
+
+    `origin` identifies the stage that made the features, before any adaptation. `skipped` had unusable audio.
+    """
+
+    source: str
+    front_end: FrontEnd
+    entries: list[Entry]
+    values: FloatArray
+    offsets: IntArray
+    origin: str = ""
+    skipped: Sequence[Entry] = ()
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def frames(self, u: int) -> FloatArray:
+        return self.values[self.offsets[u] : self.offsets[u + 1]]
+
+    @cached_property
+    def speakers(self) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for u, entry in enumerate(self.entries):
+            groups.setdefault(entry.speaker, []).append(u)
+        return groups
+
+    def transcripts(self) -> dict[str, Sequence[str]]:
+        known = {entry.name: entry.words for entry in self.entries if entry.words is not None}
+        if not known:
+            raise InputError(f"{self.source}: has no transcripts. Add `text` to the data directory, and rerun `features`.")
+        return known
+
+    def runs(self, frames: int = 4000) -> list[range]:
+        """Consecutive utterances in runs of about `frames` frames: the unit of parallel work."""
+        starts = np.unique(self.offsets[:-1] // frames, return_index=True)[1].tolist()
+        return [range(start, stop) for start, stop in zip(starts, [*starts[1:], len(self)])]
+
+    def save_index(self, writer: Writer) -> None:
+        """Write everything but the values, which the caller has put in the artifact."""
+        writer.array("offsets", self.offsets)
+        writer.meta.update(front_end=self.front_end.to_json(), utterances=self.entries, skipped=self.skipped)
+        if self.origin:
+            writer.meta["origin"] = self.origin
+
+    @classmethod
+    def open(cls, path: Path) -> "FeatureSet":
+        artifact = open_artifact(path, "features")
+        meta = artifact.meta
+        return cls(
+            *(str(path), FrontEnd.from_json(meta["front_end"]), [Entry(*entry) for entry in meta["utterances"]]),
+            *(artifact.array("values"), artifact.array("offsets"), meta.get("origin", artifact.manifest["fingerprint"])),
+            [Entry(*entry) for entry in meta["skipped"]],
+        )
+
+
+def entry_of(utterance: Utterance) -> Entry:
+    return Entry(utterance.name, utterance.speaker, utterance.words)
+
+
+def collect(
+    utterances: Iterable[tuple[Entry, FloatArray]], source: object, kind: str, rate: int, cmvn: str, writer: Writer
+) -> FeatureSet:
+    """Write raw features to an artifact, sorted by name and normalised. They wait on disk, so memory stays bounded."""
+    with tempfile.TemporaryFile(dir=writer.scratch) as spool:
+        index, dimensions = [], 0
+        for entry, frames in utterances:
+            index.append((entry, spool.tell(), len(frames)))
+            spool.write(np.ascontiguousarray(frames, np.float32).data)
+            dimensions = frames.shape[1]
+        index.sort(key=lambda item: item[0].name)
+        offsets = offsets_of([length for _, _, length in index])
+        values = writer.allocate("values", (int(offsets[-1]), dimensions), np.float32)
+        for (_, position, _), start, stop in zip(index, offsets, offsets[1:]):
+            spool.seek(position)
+            spool.readinto(values[start:stop].data)
+    front_end = FrontEnd(kind, rate, dimensions, cmvn, False, Moments.of([values[:1]]))
+    return normalise(FeatureSet(str(source), front_end, [entry for entry, _, _ in index], values, offsets))
+
+
+def normalise(raw: FeatureSet, prior: Moments | None = None) -> FeatureSet:
+    """Apply CMVN in place. With a `prior`, speakers with little speech back off to it."""
+    groups = raw.speakers.values() if raw.front_end.cmvn == "speaker" else [[u] for u in range(len(raw))]
+    seen = []
+    for group in groups:
+        seen.append(Moments.of([raw.frames(u) for u in group]))
+        moments = seen[-1].backed_off(prior) if prior and raw.front_end.cmvn == "speaker" else seen[-1]
+        for u in group:
+            raw.frames(u)[:] = moments.normalise(raw.frames(u))
+    return replace(raw, front_end=replace(raw.front_end, typical=Moments.typical(seen)))

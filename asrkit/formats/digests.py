@@ -1,0 +1,31 @@
+"""Digests of the inputs that are not artifacts, so that a stage notices when they change."""
+
+from pathlib import Path
+
+from asrkit.formats.datadir import TABLES, read_data
+from asrkit.runtime.artifacts import digest_of, file_digest
+from asrkit.runtime.errors import InputError
+
+
+def input_digest(path: Path) -> str:
+    """Files count by content. Audio, and the files of a corpus, count by place, size and time of change."""
+    if path.is_file():
+        # A manifest or an scp file names other files relative to where it is.
+        listing = path.suffix.lower() in (".csv", ".tsv", ".scp")
+        return digest_of([file_digest(path), str(path.resolve())]) if listing else file_digest(path)
+    if not path.is_dir():
+        problem = "is not a regular file" if path.exists() else "no such file or folder"
+        raise InputError(f"{path}: {problem}. Check the path, or run the stage that makes it.")
+    if (path / "wav.scp").is_file():
+        tables = [file_digest(path / name) for name in (*TABLES, "lexicon.txt") if (path / name).is_file()]
+        return digest_of([tables, [_stamp(Path(source)) for source in sorted({u.source for u in read_data(path)})]])
+    visible = (file for file in path.rglob("*") if not any(part.startswith(".") for part in file.relative_to(path).parts))
+    return digest_of([_stamp(file.absolute()) for file in sorted(visible) if not file.is_dir()])
+
+
+def _stamp(path: Path) -> tuple[str, int, int]:
+    try:
+        status = path.stat()
+    except OSError:
+        return str(path), -1, -1
+    return str(path), status.st_size, status.st_mtime_ns

@@ -1,0 +1,1 @@
+"""Stages that join models, search and evaluation, and the bundle that carries them."""

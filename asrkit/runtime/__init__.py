@@ -1,0 +1,1 @@
+"""Options, artifacts, executors, progress and errors."""

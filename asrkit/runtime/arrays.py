@@ -1,0 +1,40 @@
+"""Array aliases. Docstrings give the shapes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+
+
+def blocks(total: int, size: int) -> Iterator[slice]:
+    """Cut range(total) into slices of at most `size`."""
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def offsets_of(counts: Any) -> IntArray:
+    """Turn N counts into the N + 1 boundaries of consecutive runs."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]).astype(np.int64)
+
+
+def spans(starts: Array, stops: Array) -> IntArray:
+    """Concatenate range(start, stop) for each pair, without a Python loop."""
+    offsets = offsets_of(stops - starts)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], stops - starts)
+
+
+def grown(array: Array, rows: int) -> Array:
+    """A copy of `array` with room for `rows` rows."""
+    larger = np.empty((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def sample(total: int, most: int, rng: np.random.Generator) -> IntArray:
+    """At most `most` distinct indices below `total`, in ascending order."""
+    return np.arange(total) if total <= most else np.sort(rng.choice(total, most, replace=False))

@@ -1,0 +1,111 @@
+"""Reading artifacts: folders of memory-mappable arrays and text that a manifest describes and seals."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrkit.runtime.arrays import Array
+from asrkit.runtime.errors import InputError
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+_hashed: dict[tuple[int, ...], str] = {}
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of a file. An unchanged file is read once per process."""
+    status = path.stat()
+    key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    if key not in _hashed or status.st_size < 1 << 20:
+        with path.open("rb") as stream:
+            _hashed[key] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return _hashed[key]
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def content_digest(manifest: dict[str, Any]) -> str:
+    """Identifies what an artifact holds, whenever and wherever it was made."""
+    return digest_of([manifest[key] for key in ("kind", "format", "meta", "files")])
+
+
+def is_artifact(path: Path) -> bool:
+    """Whether `path` has a manifest of ours. Other tools also write files called manifest.json."""
+    try:
+        return "asrkit" in json.loads((path / MANIFEST).read_bytes())
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An artifact, or a named part of one: JSON metadata and the files beside it."""
+
+    path: Path
+    meta: dict[str, Any]
+
+    def array(self, name: str) -> Array:
+        # Copy-on-write keeps the file safe while numba sees the same type as for any other array.
+        return np.asarray(np.load(self.path / f"{name}.npy", mmap_mode="c", allow_pickle=False))
+
+    def has(self, name: str) -> bool:
+        return name in self.meta or (self.path / f"{name}.npy").exists()
+
+    @property
+    def size(self) -> int:
+        """Bytes on disk."""
+        return sum(file.stat().st_size for file in self.path.rglob("*") if file.is_file())
+
+    def part(self, name: str) -> "Folder":
+        return Folder(self.path / name, self.meta[name])
+
+
+@dataclass(frozen=True)
+class Artifact(Folder):
+    manifest: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        return self.manifest["kind"]
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    """Read and check a manifest, but not the files that it lists."""
+    if not path.exists():
+        raise InputError(f"{path}: no such folder. Check the path, or run the stage that makes it.")
+    if not (path / MANIFEST).is_file():
+        raise InputError(f"{path}: not an asrkit artifact, as it has no {MANIFEST}. Give the output folder of a stage.")
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+        newer = manifest["format"] > FORMAT
+        intact = newer or content_digest(manifest) == manifest["digest"]
+    except (ValueError, KeyError, TypeError):
+        newer = intact = False
+    if newer:
+        raise InputError(f"{path}: has format {manifest['format']}, and this asrkit reads up to {FORMAT}. Upgrade asrkit.")
+    if not intact:
+        raise InputError(f"{path / MANIFEST}: truncated or altered. Restore it, or delete {path} and rerun its stage.")
+    return manifest
+
+
+def open_artifact(path: Path, *kinds: str) -> Artifact:
+    """Open an artifact of one of `kinds` (any, if none is given), checking every file against the manifest."""
+    manifest = read_manifest(path)
+    if kinds and manifest["kind"] not in kinds:
+        raise InputError(
+            f'{path}: is of kind "{manifest["kind"]}" where "{" or ".join(kinds)}" is needed. '
+            "Check the order of the arguments."
+        )
+    for name, digest in manifest["files"].items():
+        file = path / name
+        if not file.is_file() or file_digest(file) != digest:
+            state = "truncated or altered" if file.exists() else "missing"
+            raise InputError(f"{file}: {state}. Restore it, or rerun `asrkit {manifest['stage']}` to make it again.")
+    return Artifact(path, manifest["meta"], manifest)

@@ -1,0 +1,37 @@
+"""The two errors that users see, and helpers that word them."""
+
+import difflib
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one line: the file, the cause and the fix."""
+
+
+class UsageError(InputError):
+    """An option, or a combination of options, that cannot be used."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them when none is near."""
+    names = sorted(known)
+    near = difflib.get_close_matches(name, names, n=1)
+    return f'Did you mean "{near[0]}"?' if near else f"Choose from: {listing(names, 40)}."
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Join the first few names, and count the rest."""
+    items = list(names)
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f'this needs {module}, which is not installed. In the asrkit checkout, run: pip install ".[{extra}]"'
+        ) from error

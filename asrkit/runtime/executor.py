@@ -1,0 +1,81 @@
+"""Run independent tasks in order-preserving parallel.
+
+Results never depend on the number of workers: callers cut work into fixed pieces, and BLAS runs one thread in each.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from asrkit.runtime.progress import track
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    import numpy  # noqa: F401  threadpoolctl sees only the libraries that are already loaded
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """Limit BLAS to one thread; as a context manager, until the block ends."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+@dataclass
+class Executor:
+    """Threads on this machine. They suit the work, because BLAS and our numba loops release the GIL."""
+
+    jobs: int = 1
+
+    def map(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item], label: str = ""
+    ) -> Iterator[Result]:
+        """Yield task(shared, item) for each item, in order."""
+        return track(self._results(task, shared, items), label, len(items))
+
+    @property
+    def local(self) -> "Executor":
+        """An executor whose tasks share this process's memory."""
+        return Executor(self.jobs)
+
+    def close(self) -> None:
+        """Release the workers."""
+
+    def _results(self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> Iterator[Result]:
+        if self.jobs == 1 or len(items) == 1:
+            yield from (task(shared, item) for item in items)
+            return
+        pool = ThreadPoolExecutor(self.jobs)
+        try:
+            yield from in_order(lambda item: pool.submit(task, shared, item), items, 4 * self.jobs)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def in_order(submit: Callable[[Item], Any], items: Sequence[Item], window: int) -> Iterator[Any]:
+    """Yield the results of futures, with few enough in flight that waiting results take little memory."""
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(submit(item))
+        if len(pending) >= window:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def batches(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -1,0 +1,207 @@
+"""Writing artifacts: whole or not at all, once per set of inputs, and never over someone else's files."""
+
+import fcntl
+import json
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrkit import __version__
+from asrkit.runtime.arrays import Array
+from asrkit.runtime.artifacts import (
+    FORMAT,
+    MANIFEST,
+    Folder,
+    content_digest,
+    digest_of,
+    file_digest,
+    is_artifact,
+    open_artifact,
+    read_manifest,
+)
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.progress import log
+
+_LITTER = {".DS_Store", "Thumbs.db"}
+
+
+@dataclass
+class Writer:
+    """An artifact under construction. `scratch` outlives an interrupted run, and is deleted after a finished one."""
+
+    path: Path
+    scratch: Path
+    meta: dict[str, Any] = field(default_factory=dict)
+
+    def array(self, name: str, values: Array) -> None:
+        np.save(self.path / f"{name}.npy", np.ascontiguousarray(values), allow_pickle=False)
+
+    def allocate(self, name: str, shape: tuple[int, ...], dtype: type) -> Array:
+        """An array on disk, to be filled piece by piece."""
+        return allocate(self.path / f"{name}.npy", shape, dtype)
+
+    def text(self, name: str, content: str) -> None:
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.path / name).write_text(content, encoding="utf-8")
+
+    def part(self, name: str) -> "Writer":
+        (self.path / name).mkdir()
+        return Writer(self.path / name, self.scratch, self.meta.setdefault(name, {}))
+
+    def include(self, source: Folder) -> None:
+        """Take in the files and metadata of another artifact, or of a part of one."""
+        shutil.copytree(source.path, self.path, ignore=shutil.ignore_patterns(MANIFEST, *_LITTER), dirs_exist_ok=True)
+        self.meta.update(json.loads(json.dumps(source.meta)))
+
+
+def allocate(path: Path, shape: tuple[int, ...], dtype: type) -> Array:
+    """Map a new .npy file. Its space is reserved first: a full disk is then an error here, not a SIGBUS later."""
+    array = np.lib.format.open_memmap(path, "w+", dtype, shape)
+    if hasattr(os, "posix_fallocate"):
+        with path.open("r+b") as stream:
+            os.posix_fallocate(stream.fileno(), 0, path.stat().st_size)
+    return np.asarray(array)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name that becomes the file `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        _flush(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def run_stage(
+    output: Path,
+    stage: str,
+    kind: str,
+    inputs: dict[str, Path],
+    options: dict[str, Any],
+    build: Callable[[Writer], str],
+    digest: Callable[[Path], str] = file_digest,
+    force: bool = False,
+) -> str:
+    """Make `output` with `build`, unless it is up to date, and return the summary that `build` gave.
+
+    `digest` identifies the inputs that are not artifacts.
+    """
+    manifests = {name: read_manifest(path) for name, path in inputs.items() if is_artifact(path)}
+    digests = {name: manifests[name]["digest"] if name in manifests else digest(path) for name, path in inputs.items()}
+    fingerprint = digest_of([stage, __version__, options, digests])[:20]
+    target = output.resolve()
+    for path in inputs.values():
+        if path.resolve().is_relative_to(target):
+            raise InputError(f"{output}: the output would replace the input {path}. Name another folder.")
+    with _workshop(target) as shop:
+        if _may_replace(output, kind) and (summary := _finished(output, "" if force else fingerprint)) is not None:
+            log.info("%s is up to date", output)
+            return summary
+        for leftover in shop.iterdir():
+            if leftover.is_dir() and (force or leftover.name != fingerprint):
+                shutil.rmtree(leftover)
+        writer = Writer(shop / "new", shop / fingerprint)
+        writer.path.mkdir()
+        writer.scratch.mkdir(exist_ok=True)
+        start = time.perf_counter()
+        summary = build(writer)
+        seconds = round(time.perf_counter() - start, 3)
+        lineage = {key: step for manifest in manifests.values() for key, step in manifest["lineage"].items()}
+        lineage[fingerprint] = {"seconds": seconds, "after": sorted({m["fingerprint"] for m in manifests.values()})}
+        header = {"asrkit": __version__, "format": FORMAT, "kind": kind, "stage": stage, "summary": summary}
+        _seal(writer, header | {"options": options, "inputs": digests, "fingerprint": fingerprint, "lineage": lineage})
+        if _may_replace(output, kind):
+            target.rename(shop / "old")
+        writer.path.replace(target)
+        shutil.rmtree(writer.scratch)
+        return summary
+
+
+@contextmanager
+def _workshop(target: Path) -> Iterator[Path]:
+    """Lock a hidden folder beside `target` to build in. Only unfinished checkpoints stay in it afterwards."""
+    shop = target.with_name(f".{target.name}.building")
+    while True:
+        shop.mkdir(parents=True, exist_ok=True)
+        lock = os.open(shop / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+            raise InputError(f"{target}: another asrkit run is writing it. Wait for it, or name another folder.") from None
+        if os.fstat(lock).st_nlink:  # Otherwise its last holder deleted it just as we opened it.
+            break
+        os.close(lock)
+    try:
+        yield shop
+    finally:
+        for name in ("new", "old"):
+            shutil.rmtree(shop / name, ignore_errors=True)
+        if not any(shop.glob("*/*.npz")):
+            shutil.rmtree(shop, ignore_errors=True)
+        os.close(lock)
+
+
+def _may_replace(output: Path, kind: str) -> bool:
+    """True for an earlier output of this kind, False when there is nothing, an error for anything else."""
+    if not output.exists() or (output.is_dir() and not any(output.iterdir())):
+        return False
+    if not is_artifact(output):
+        raise InputError(f"{output}: exists, and is not an artifact that asrkit wrote. Move it, or name another folder.")
+    manifest = read_manifest(output)
+    if manifest["kind"] != kind:
+        raise InputError(f'{output}: is of kind "{manifest["kind"]}", not "{kind}". Move it, or name another folder.')
+    return True
+
+
+def _finished(output: Path, fingerprint: str) -> str | None:
+    """The summary of `output` if it is up to date. Otherwise check that replacing it would lose nothing."""
+    manifest = read_manifest(output)
+    if manifest["fingerprint"] == fingerprint:
+        try:
+            # Data directories are text that users may correct in place.
+            if manifest["kind"] != "corpus" or not all((output / name).exists() for name in manifest["files"]):
+                open_artifact(output)
+            return manifest["summary"]
+        except InputError as error:
+            log.warning("%s Making it again.", str(error).split(" Restore")[0])
+    foreign = [name for name in _files(output) if name not in manifest["files"]]
+    if foreign:
+        raise InputError(f"{output}: holds files that asrkit did not write ({listing(foreign)}). Move them out first.")
+    return None
+
+
+def _files(folder: Path) -> list[str]:
+    found = (path for path in folder.rglob("*") if path.is_file() and path.name not in _LITTER)
+    return sorted(path.relative_to(folder).as_posix() for path in found if path != folder / MANIFEST)
+
+
+def _seal(writer: Writer, header: dict[str, Any]) -> None:
+    names = _files(writer.path)
+    manifest = header | {"files": {name: file_digest(writer.path / name) for name in names}}
+    manifest["meta"] = json.loads(json.dumps(writer.meta))
+    manifest["digest"] = content_digest(manifest)
+    writer.text(MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
+    for name in [*names, MANIFEST]:
+        _flush(writer.path / name)
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb") as stream:
+        os.fsync(stream.fileno())

@@ -1,0 +1,41 @@
+"""Options for decoding and for estimating language models."""
+
+from dataclasses import dataclass
+
+from asrkit.runtime.options import Options, option
+
+
+@dataclass(frozen=True)
+class Weights(Options):
+    """A path scores acoustic_scale * (acoustics + transitions + priors) + language model - word_penalty * words."""
+
+    acoustic_scale: float | None = option(None, "Weight of acoustics against the language model.", above=0, most=100)
+    word_penalty: float | None = option(None, "Cost of each word, in nats.", least=-1000, most=1000)
+    prior_exponent: float | None = option(None, "Multiply scores by the states' priors to this power.", least=-5, most=5)
+    transition_scale: float | None = option(None, "Weight of transition probabilities; 0 is none.", least=0, most=100)
+
+
+@dataclass(frozen=True)
+class SearchOptions(Options):
+    beam: float = option(16.0, "Drop paths this many nats behind the best.", above=0)
+    word_beam: float = option(11.0, "The same, for paths that end a word.", above=0)
+    max_active: int = option(3000, "Most phone models alive in a frame.", least=1, most=1_000_000)
+    optional_silence: bool = option(True, "Allow silence before, between and after words.")
+    selection: float | None = option(
+        None, "Lambda of dynamic classifier selection, or inf. Unset, every machine is evaluated, which is faster.", least=1
+    )
+    coupling: str | None = option(None, "Override the model's pairwise coupling.", choices=("price", "wlw"))
+
+
+@dataclass(frozen=True)
+class OutputOptions(Options):
+    nbest: int = option(0, "Also write this many best word sequences for each utterance.", least=0)
+    lattices: bool = option(False, "Also write lattices in HTK's standard lattice format.")
+    lattice_beam: float = option(8.0, "Lattices keep paths this many nats behind the best.", above=0)
+
+
+@dataclass(frozen=True)
+class LmOptions(Options):
+    order: int = option(3, "The n of the n-gram.", least=1, most=20)
+    smoothing: str = option("witten-bell", "The interpolated smoothing.", choices=("witten-bell", "kneser-ney"))
+    ids: bool = option(False, "Lines of a text file start with an utterance id. Always so for a data directory.")

@@ -1,0 +1,1 @@
+"""The large-margin sequence models of Keshet (2007)."""

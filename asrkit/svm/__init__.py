@@ -1,0 +1,1 @@
+"""Support vector machines. Nothing here knows about speech."""

@@ -1,0 +1,140 @@
+"""Core and ball vector machines (Tsang et al., 2005 and 2007), for classes too large for the exact solver.
+
+Both solve the SVM with squared slack as an enclosing ball under the kernel
+
+    k~(i, j) = y_i y_j (k(x_i, x_j) + 1) + [i = j] / C,
+
+whose diagonal must be constant. The centre is sum(alpha_i phi~_i) with alpha on the simplex, and a point lies further
+from it the smaller (K~ alpha)_i is. Neither looks at every point: each round draws a fresh random batch.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.jit import jit
+from asrkit.svm import smo
+from asrkit.svm.problems import Problem, Solution, with_folds
+
+_BATCH = 2048
+_MOST_ROUNDS = 400
+Grow = Callable[["_Points", int, np.random.Generator], tuple[IntArray, FloatArray]]
+
+
+class _Points:
+    def __init__(self, problem: Problem, members: IntArray) -> None:
+        self.problem, self.members = problem, members
+
+    def draw(self, rng: np.random.Generator, most: int = _BATCH) -> IntArray:
+        return rng.choice(self.members, min(most, len(self.members)), replace=False)
+
+    def affine(self, a: IntArray, b: IntArray) -> FloatArray:
+        """k + 1 [A, B]."""
+        x, rows = self.problem.x, self.problem.rows
+        return self.problem.kernel(x[rows[a]], x[rows[b]]) + np.float32(1)
+
+    def gram(self, points: IntArray) -> FloatArray:
+        y = self.problem.y[points]
+        gram = self.affine(points, points) * y * y[:, None]
+        gram[np.diag_indices(len(points))] += 1 / self.problem.cost
+        return gram
+
+    def pull(self, points: IntArray, core: IntArray, alpha: FloatArray) -> FloatArray:
+        """(K~ alpha) at `points`, leaving out the diagonal's 1 / C."""
+        y = self.problem.y
+        return y[points] * (self.affine(points, core) @ (alpha * y[core]).astype(np.float32))
+
+
+def solve_cvm(problem: Problem, max_core: int, rng: np.random.Generator) -> Solution:
+    return _solve(problem, _grow_core, min(max_core, smo.MOST_VARIABLES), rng)
+
+
+def solve_bvm(problem: Problem, max_core: int, rng: np.random.Generator) -> Solution:
+    return _solve(problem, _move_ball, max_core, rng)
+
+
+def _solve(problem: Problem, grow: Grow, max_core: int, rng: np.random.Generator) -> Solution:
+    def fit(training: IntArray, testing: IntArray) -> Solution:
+        points = _Points(problem, training)
+        core, alpha = grow(points, max_core, rng)
+        order = np.argsort(core)
+        core, alpha = core[order], alpha[order]
+        margin = alpha @ (points.pull(core, core, alpha) + alpha / problem.cost)
+        weights = (alpha * problem.y[core] / margin).astype(np.float32)
+        decisions = [points.affine(testing[part], core) @ weights for part in blocks(len(testing), _BATCH)]
+        return Solution(core, weights, float(weights.sum()), np.concatenate([np.zeros(0), *decisions]))
+
+    return with_folds(problem, fit)
+
+
+def _grow_core(points: _Points, max_core: int, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    """CVM: add the batch's furthest outsiders to the core set, and solve the smallest ball around it again.
+
+    Alpha is scaled to keep the margin near 1, where float32 resolves it and the tolerance means what it does in SMO.
+    """
+    y, tolerance = points.problem.y, points.problem.tolerance
+    core = np.array([points.members[y[points.members] == side][0] for side in (1, -1)])
+    alpha = np.ones(2, np.float32)
+    for _ in range(_MOST_ROUNDS):
+        gram = points.gram(core)
+        residual = -(gram @ alpha)
+        smo.optimise(gram, residual, alpha, np.zeros_like(alpha), np.full_like(alpha, 1e9), tolerance / 2)
+        margin = -(alpha @ residual) / alpha.sum()
+        core, alpha = core[alpha > 0], alpha[alpha > 0] / margin
+        batch = np.setdiff1d(points.draw(rng), core)
+        pull = points.pull(batch, core, alpha)
+        room = min(max_core - len(core), max(8, len(core) // 2))
+        outside = batch[np.argsort(pull)[: min(room, int((pull < 1 - tolerance).sum()))]]
+        if not len(outside) or max_core - len(core) < max_core // 50:
+            break
+        core, alpha = np.append(core, outside), np.append(alpha, np.zeros(len(outside), np.float32))
+    return core, alpha / alpha.sum()
+
+
+def _move_ball(points: _Points, max_core: int, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    """BVM: keep the radius at sqrt(k~(i, i)), and move the centre just far enough to cover each outsider.
+
+    The slack epsilon halves whenever a batch has no outsider, until it is small beside the margin.
+    """
+    problem = points.problem
+    squared_radius = 2 + 1 / problem.cost
+    alpha = np.zeros(len(problem.y))
+    alpha[points.members[0]] = 1.0
+    squared_norm, epsilon = squared_radius, 0.5
+    for _ in range(4 * _MOST_ROUNDS):
+        core, batch = np.flatnonzero(alpha), points.draw(rng, _BATCH // 4)
+        pull = points.pull(batch, core, alpha[core]) + alpha[batch] / problem.cost
+        slack = squared_radius * epsilon * (2 + epsilon)
+        outside = squared_norm - 2 * pull > slack
+        outside &= (alpha[batch] > 0) | (np.cumsum(outside & (alpha[batch] == 0)) <= max_core - len(core))
+        if outside.any():
+            batch = batch[outside]
+            shrink, added, squared_norm = _cover(points.gram(batch), pull[outside], squared_norm, squared_radius, slack)
+            alpha *= shrink
+            alpha[batch] += added
+        elif slack > problem.tolerance * squared_norm:
+            epsilon /= 2
+        else:
+            break
+    return np.flatnonzero(alpha), alpha[alpha > 0]
+
+
+@jit
+def _cover(
+    gram: FloatArray, pull: FloatArray, squared_norm: float, squared_radius: float, slack: float
+) -> tuple[float, FloatArray, float]:
+    """Cover a batch, furthest point first. Returns the old centre's weight, the batch's weights, and |centre|^2."""
+    shrink, added = 1.0, np.zeros(len(pull))
+    for _ in range(4 * len(pull)):
+        k = np.argmin(pull)
+        excess = squared_norm - 2 * pull[k]
+        if excess <= slack:
+            break
+        keep = np.sqrt(squared_radius / (squared_radius + excess))
+        squared_norm = keep**2 * squared_norm + 2 * keep * (1 - keep) * pull[k] + (1 - keep) ** 2 * squared_radius
+        pull = keep * pull + (1 - keep) * gram[k]
+        shrink *= keep
+        added *= keep
+        added[k] += 1 - keep
+    return shrink, added, squared_norm

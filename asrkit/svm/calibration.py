@@ -1,0 +1,58 @@
+"""Sigmoids that turn decisions into probabilities (Platt, 2000), fitted by Newton's method (Lin et al., 2007)."""
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.jit import fast_exp, jit, vectorised
+
+
+@jit
+def fit_sigmoid(decisions: FloatArray, y: FloatArray) -> tuple[float, float, float]:
+    """Slope and intercept of P(y = +1) = 1 / (1 + exp(-(slope f + intercept))), and the mean cross-entropy.
+
+    Targets are smoothed by the class counts, so separable data gives a finite slope. Decisions that point the wrong
+    way, as they can for a class seen in one fold only, give the prior.
+    """
+    positives = (y > 0).sum()
+    negatives = len(y) - positives
+    targets = np.where(y > 0, (positives + 1) / (positives + 2), 1 / (negatives + 2)).astype(np.float32)
+    prior = np.log((positives + 1) / (negatives + 1))
+    slope, intercept = 0.0, prior
+    for _ in range(50):
+        g_slope, g_intercept, h_slope, h_both, h_intercept = _derivatives(decisions, targets, slope, intercept)
+        determinant = (h_slope + 1e-6) * (h_intercept + 1e-6) - h_both**2
+        d_slope = (h_both * g_intercept - (h_intercept + 1e-6) * g_slope) / determinant
+        d_intercept = (h_both * g_slope - (h_slope + 1e-6) * g_intercept) / determinant
+        descent = g_slope * d_slope + g_intercept * d_intercept
+        if not descent < -1e-5:
+            break
+        for _ in range(20):  # Halve a step that goes far past the minimum along its line.
+            ahead = _derivatives(decisions, targets, slope + d_slope, intercept + d_intercept)
+            if ahead[0] * d_slope + ahead[1] * d_intercept < -0.3 * descent:
+                break
+            d_slope, d_intercept, descent = d_slope / 2, d_intercept / 2, descent / 2
+        slope, intercept = slope + d_slope, intercept + d_intercept
+    if slope < 0:
+        slope, intercept = 0.0, prior
+    return slope, intercept, np.logaddexp(0.0, -y * (slope * decisions + intercept)).mean()
+
+
+@vectorised
+def _derivatives(
+    decisions: FloatArray, targets: FloatArray, slope: float, intercept: float
+) -> tuple[float, float, float, float, float]:
+    g_slope = g_intercept = h_slope = h_both = h_intercept = 0.0
+    for k in range(len(decisions)):
+        f = np.float64(decisions[k])
+        p = 1 / (1 + np.float64(fast_exp(np.float32(-(slope * f + intercept)))))
+        g_slope += (p - targets[k]) * f
+        g_intercept += p - targets[k]
+        h_slope += p * (1 - p) * f * f
+        h_both += p * (1 - p) * f
+        h_intercept += p * (1 - p)
+    return g_slope, g_intercept, h_slope, h_both, h_intercept
+
+
+def balanced_accuracy(decisions: FloatArray, y: FloatArray) -> float:
+    """The mean of the two classes' shares of right signs."""
+    return float((decisions[y > 0] > 0).mean() + (decisions[y < 0] < 0).mean()) / 2

@@ -1,0 +1,78 @@
+"""Machines that share a basis: all their outputs are one or two matrix products."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.staging import Writer
+from asrkit.svm.basis import Basis
+
+
+@dataclass(frozen=True)
+class Compact:
+    """weights [M, r] @ k(basis, x), or weights [M, rank] @ projection [rank, r] @ k(basis, x) once factored."""
+
+    basis: Basis
+    weights: FloatArray
+    projection: FloatArray | None = None
+    float16: bool = False
+
+    @property
+    def kernel_evaluations(self) -> int:
+        return len(self.basis.centroids)
+
+    def outputs(self, x: FloatArray) -> FloatArray:
+        return self.weights @ self.hidden(x).T
+
+    def hidden(self, x: FloatArray) -> FloatArray:
+        """The values [T, R] to which the weights apply."""
+        values = self.basis.kernel(x, self.basis.centroids)
+        return values if self.projection is None else values @ self.projection.T
+
+    @cached_property
+    def hidden_weights(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """As `Repository.hidden_weights`. No columns are listed, because the rows are dense."""
+        return np.arange(len(self.weights) + 1) * self.weights.shape[1], np.zeros(0, np.int32), self.weights.ravel()
+
+    def subset(self, machines: IntArray) -> "Compact":
+        return replace(self, weights=self.weights[machines])
+
+    def factored(self, rank: int, importance: FloatArray) -> "Compact":
+        """Keep the directions in which the outputs, scaled by `importance` [M], vary most over the centroids."""
+        full = self.weights if self.projection is None else self.weights @ self.projection
+        if rank * sum(full.shape) >= full.size:
+            return self
+        scale = np.maximum(importance, 0.1)[:, None].astype(np.float32)
+        outputs = scale * self.outputs(self.basis.centroids)
+        outputs -= outputs.mean(axis=1, keepdims=True)
+        directions = np.random.default_rng(0).standard_normal((outputs.shape[1], rank + 64), np.float32)
+        for _ in range(2):  # A randomised SVD (Halko et al., 2011).
+            span = np.linalg.qr(outputs @ directions)[0]
+            directions = outputs.T @ span
+        span = span @ np.linalg.eigh((directions.T @ directions).astype(np.float64))[1][:, -rank:].astype(np.float32)
+        return replace(self, weights=span / scale, projection=span.T @ (scale * full))
+
+    def halved(self) -> "Compact":
+        """Round to what 16-bit storage will hold."""
+
+        def rounded(values: FloatArray) -> FloatArray:
+            return values.clip(-65504, 65504).astype(np.float16).astype(np.float32)
+
+        projection = None if self.projection is None else rounded(self.projection)
+        return Compact(replace(self.basis, centroids=rounded(self.basis.centroids)), rounded(self.weights), projection, True)
+
+    def save(self, writer: Writer) -> None:
+        dtype = np.float16 if self.float16 else np.float32
+        self.basis.save(writer, dtype)
+        writer.array("weights", self.weights.astype(dtype))
+        if self.projection is not None:
+            writer.array("projection", self.projection.astype(dtype))
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Compact":
+        weights = folder.array("weights")
+        projection = folder.array("projection").astype(np.float32, copy=False) if folder.has("projection") else None
+        return cls(Basis.load(folder), weights.astype(np.float32, copy=False), projection, weights.dtype == np.float16)

@@ -1,0 +1,137 @@
+"""Dual coordinate descent (Hsieh et al., 2008) for a machine on a basis.
+
+    minimise 1/2 |w|^2 + C sum(max(0, 1 - y (w.phi + b)))
+
+The bias is free, as in LIBSVM: the dual's constraint sum(y alpha) = 0 is met by the method of multipliers, whose
+multiplier is b. The loop is bound by memory, so coordinates are read as int8, and rows far from the margin are dropped.
+"""
+
+import numpy as np
+
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
+from asrkit.runtime.jit import jit, vectorised
+from asrkit.svm.embedding import Coordinates
+from asrkit.svm.problems import Problem, Solution
+
+_MOST_EPOCHS = 1000
+_FOLD_LOOSENESS = 3.0  # Folds only feed a sigmoid.
+_FAR = 0.5
+
+
+def solve_descent(problem: Problem, phi: Coordinates, rng: np.random.Generator) -> Solution:
+    rows = problem.rows
+    data = (phi.values, rows, phi.scales[rows], phi.norms[rows], problem.y)
+    weights, bias, held_out = _solve_with_folds(
+        data, problem.training_sets(), problem.cost, problem.tolerance, int(rng.integers(1 << 31))
+    )
+    return Solution(np.zeros(0, np.int64), weights, bias, held_out)
+
+
+@jit
+def _solve_with_folds(
+    data: tuple, members: BoolArray, cost: float, tolerance: float, seed: int
+) -> tuple[FloatArray, float, FloatArray]:
+    values, rows, scales, _, y = data
+    n = len(rows)
+    weights, alpha, excess = np.zeros(values.shape[1], np.float32), np.zeros(n), np.zeros(n)
+    bias = _descend(data, np.arange(n), weights, 0.0, alpha, excess, cost, tolerance, seed)
+    near = (alpha > 0) | (excess < _FAR)
+    held_out = np.zeros(n, np.float32)
+    for fold in range(1, len(members)):
+        fold_weights, fold_alpha = weights.copy(), alpha * members[fold]
+        for k in np.flatnonzero(alpha - fold_alpha):
+            _add(fold_weights, values[rows[k]], np.float32(-alpha[k] * y[k] * scales[k]))
+        candidates = np.flatnonzero(members[fold] & near)
+        fold_bias = _descend(
+            data, candidates, fold_weights, bias, fold_alpha, excess, cost, _FOLD_LOOSENESS * tolerance, seed + fold
+        )
+        for k in np.flatnonzero(~members[fold]):
+            held_out[k] = scales[k] * _dot(fold_weights, values[rows[k]]) + fold_bias
+    return weights, bias, held_out
+
+
+@jit
+def _descend(
+    data: tuple,
+    candidates: IntArray,
+    weights: FloatArray,
+    bias: float,
+    alpha: FloatArray,
+    excess: FloatArray,
+    cost: float,
+    tolerance: float,
+    seed: int,
+) -> float:
+    """Optimise over `candidates`, in place. Leaves y f - 1 in `excess` and returns the bias."""
+    norms, y = data[3:]
+    stiffness = 0.1 * norms.mean() + 1e-9
+    active, slack, checks = candidates.copy(), 2.0, 0
+    for epoch in range(_MOST_EPOCHS):
+        complete = len(active) == len(candidates)
+        _shuffle(active, seed + 7919 * epoch)
+        kept, worst, bias = _epoch(data, active, weights, bias, alpha, excess, cost, stiffness, slack)
+        imbalance = stiffness * (alpha * y).sum()
+        bias += imbalance
+        if complete and checks:  # Rows that are still far outside the margin will not come back.
+            candidates = candidates[(alpha[candidates] > 0) | (excess[candidates] < _FAR)]
+        if max(worst, abs(imbalance)) >= tolerance * (1 if checks else 3):
+            active, slack = active[:kept], min(0.5 * worst, 0.6) + tolerance
+        elif complete and checks:
+            break
+        else:
+            active, checks = candidates.copy(), checks + 1
+    return bias
+
+
+@vectorised
+def _epoch(
+    data: tuple,
+    active: IntArray,
+    weights: FloatArray,
+    bias: float,
+    alpha: FloatArray,
+    excess: FloatArray,
+    cost: float,
+    stiffness: float,
+    slack: float,
+) -> tuple[int, float, float]:
+    """One step on each active row. Moves those worth another to the front; returns their count and the worst error."""
+    values, rows, scales, norms, y = data
+    kept, worst = 0, 0.0
+    for k in active:
+        row = values[rows[k]]
+        gradient = excess[k] = y[k] * (scales[k] * _dot(weights, row) + bias) - 1
+        moved = min(max(alpha[k] - gradient / (norms[k] + stiffness), 0.0), cost)
+        if moved != alpha[k]:
+            step = (moved - alpha[k]) * y[k]
+            _add(weights, row, np.float32(step * scales[k]))
+            bias += stiffness * step
+            alpha[k], worst = moved, max(worst, abs(gradient))
+        elif abs(gradient) > slack:
+            continue
+        active[kept] = k
+        kept += 1
+    return kept, worst, bias
+
+
+@vectorised
+def _shuffle(items: IntArray, seed: int) -> None:
+    state = np.uint64(seed)
+    for last in range(len(items) - 1, 0, -1):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)  # Knuth's MMIX generator
+        other = np.int64(state >> np.uint64(33)) % (last + 1)
+        items[last], items[other] = items[other], items[last]
+
+
+@vectorised
+def _dot(weights: FloatArray, row: Array) -> np.float32:
+    total = np.float32(0)
+    for d in range(len(row)):
+        total += weights[d] * np.float32(row[d])
+    return total
+
+
+@vectorised
+def _add(weights: FloatArray, row: Array, factor: np.float32) -> None:
+    for d in range(len(row)):
+        weights[d] += factor * np.float32(row[d])

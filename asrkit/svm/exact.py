@@ -1,0 +1,145 @@
+"""The exact solver: SMO on a small working set, and batched kernel rows to find who else belongs in it.
+
+Most frames of a pair never come near the margin, so their rows of the kernel matrix are never computed. The machine
+and its cross-validation folds advance together and share every row.
+"""
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.jit import NEVER, jit
+from asrkit.svm import smo
+from asrkit.svm.kernels import Kernel, squared_norms
+from asrkit.svm.problems import Problem, Solution
+
+_FIRST_SET = 96
+_LARGEST_SET = 4096
+_GROWTH = 0.6
+_LOOSENESS = 0.1
+_MOST_ROUNDS = 2000
+
+
+def solve_exact(problem: Problem, cache_bytes: int) -> Solution:
+    x, y, kernel = problem.x[problem.rows], problem.y, problem.kernel
+    members = problem.training_sets()
+    upper = (members * np.maximum(y, 0) * problem.cost).astype(np.float32)
+    lower = (members * np.minimum(y, 0) * problem.cost).astype(np.float32)
+    beta, residual = np.zeros_like(upper), np.tile(y, (len(members), 1))
+    rows = _KernelRows(x, kernel, cache_bytes)
+    working, gap = _likely_support(x, y), 1.0
+    for _ in range(_MOST_ROUNDS):
+        chosen, norms = x[working], rows.norms[working]
+        gram = kernel.from_products(chosen @ np.ascontiguousarray(chosen.T), norms, norms)
+        tolerance = max(0.9 * problem.tolerance, _LOOSENESS * gap * (gap > _LOOSENESS))
+        change = _improve(gram, working, residual, beta, lower, upper, tolerance)
+        moved = change.any(axis=0)
+        rows.subtract(residual, change[:, moved], working[moved])
+        bias, gap, violation = _violations(residual, beta, lower, upper)
+        if gap < problem.tolerance:
+            break
+        working = _next_working_set(violation, beta, problem.cost)
+    decisions = y - residual + bias[:, None]
+    support = np.flatnonzero(beta[0])
+    return Solution(support, beta[0, support], float(bias[0]), (decisions * ~members).sum(axis=0))
+
+
+class _KernelRows:
+    """Rows of the kernel matrix, computed in batches and kept while there is room."""
+
+    def __init__(self, x: FloatArray, kernel: Kernel, cache_bytes: int) -> None:
+        self.x, self.kernel, self.norms = x, kernel, squared_norms(x)
+        self.values = np.empty((min(len(x), max(16, cache_bytes // (4 * len(x)))), len(x)), np.float32)
+        self.slots = np.full(len(x), -1)
+        self.used = 0
+
+    def subtract(self, residual: FloatArray, change: FloatArray, indices: IntArray) -> None:
+        """residual [P, n] -= change [P, m] @ K[indices]."""
+        slots = self.slots[indices]
+        known = slots >= 0
+        if known.any():
+            spread = np.zeros((len(change), self.used), np.float32)
+            spread[:, slots[known]] = change[:, known]
+            residual -= spread @ self.values[: self.used]
+        indices, change = indices[~known], change[:, ~known]
+        for part in blocks(len(indices), len(self.values)):
+            new = indices[part]
+            if self.used + len(new) > len(self.values):
+                self.slots[:], self.used = -1, 0
+            values = np.matmul(self.x[new], self.x.T, out=self.values[self.used : self.used + len(new)])
+            residual -= change[:, part] @ self.kernel.from_products(values, self.norms[new], self.norms)
+            self.slots[new] = np.arange(self.used, self.used + len(new))
+            self.used += len(new)
+
+
+def _likely_support(x: FloatArray, y: FloatArray) -> IntArray:
+    """From each class, the vectors that lie furthest towards the other along the line between the means."""
+    positive = y > 0
+    balance = np.where(positive, 1 / positive.sum(), -1 / (~positive).sum()).astype(np.float32)
+    order = np.argsort(x @ (balance @ x) * y)
+    half = _FIRST_SET // 2
+    return np.concatenate([order[positive[order]][:half], order[~positive[order]][:half]])
+
+
+def _next_working_set(violation: FloatArray, beta: FloatArray, cost: float) -> IntArray:
+    """The support vectors and the worst violators. When those are too many, vectors at their bound wait outside."""
+    size = np.abs(beta)
+    support = size.any(axis=0)
+    newcomers = np.flatnonzero(~support & (violation > 0))
+    most = max(_FIRST_SET, int(_GROWTH * support.sum()))
+    working = np.concatenate([np.flatnonzero(support), newcomers[np.argsort(-violation[newcomers])[:most]]])
+    if len(working) > _LARGEST_SET:
+        free = ((size > 0) & (size < np.float32(cost))).any(axis=0)
+        urgency = violation + free * np.median(np.maximum(violation[working], 0))
+        working = working[np.argsort(-urgency[working])[:_LARGEST_SET]]
+    return working
+
+
+@jit
+def _improve(
+    gram: FloatArray,
+    working: IntArray,
+    residual: FloatArray,
+    beta: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    tolerance: float,
+) -> FloatArray:
+    """Solve each of P problems over the working set [m]. Updates `beta` and returns its change [P, m]."""
+    change = np.empty((len(beta), len(working)), np.float32)
+    for p in range(len(beta)):
+        part = beta[p][working]
+        smo.optimise(gram, residual[p][working], part, lower[p][working], upper[p][working], tolerance)
+        for k, index in enumerate(working):
+            change[p, k] = part[k] - beta[p, index]
+            beta[p, index] = part[k]
+    return change
+
+
+@jit
+def _violations(
+    residual: FloatArray, beta: FloatArray, lower: FloatArray, upper: FloatArray
+) -> tuple[FloatArray, float, FloatArray]:
+    """Each problem's bias [P], the widest gap in the optimality conditions, and each vector's violation [n]."""
+    problems, n = beta.shape
+    bias, violation, gap = np.zeros(problems, np.float32), np.full(n, NEVER, np.float32), 0.0
+    for p in range(problems):
+        top, bottom, total, free = NEVER, -NEVER, 0.0, 0
+        for k in range(n):
+            rises, falls = beta[p, k] < upper[p, k], beta[p, k] > lower[p, k]
+            top = max(top, residual[p, k] if rises else NEVER)
+            bottom = min(bottom, residual[p, k] if falls else -NEVER)
+            if rises and falls:
+                total, free = total + residual[p, k], free + 1
+        gap = max(gap, top - bottom)
+        if free:
+            bias[p] = total / free
+        elif top > NEVER and bottom < -NEVER:
+            bias[p] = (top + bottom) / 2
+        else:  # A fold that leaves one class, or none, to train on.
+            bias[p] = int(top > NEVER) - int(bottom < -NEVER)
+        for k in range(n):
+            if beta[p, k] < upper[p, k]:
+                violation[k] = max(violation[k], residual[p, k] - bias[p])
+            if beta[p, k] > lower[p, k]:
+                violation[k] = max(violation[k], bias[p] - residual[p, k])
+    return bias, gap, violation

@@ -1,0 +1,69 @@
+"""Kernels as one matrix product and one pass over its result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.jit import fast_exp, vectorised
+from asrkit.svm.options import KernelOptions
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """rbf: exp(-gamma |a - b|^2). polynomial: (gamma a.b + coef0)^degree. linear: a.b."""
+
+    kind: str = "rbf"
+    gamma: float = 1.0
+    degree: int = 3
+    coef0: float = 1.0
+
+    def __call__(self, a: FloatArray, b: FloatArray) -> FloatArray:
+        """The matrix [A, B] for float32 vectors [A, D] and [B, D]."""
+        return self.from_products(a @ b.T, squared_norms(a), squared_norms(b))
+
+    def from_products(self, products: FloatArray, a_norms: FloatArray, b_norms: FloatArray) -> FloatArray:
+        """Turn dot products [A, B] into kernel values, in place."""
+        if self.kind == "rbf":
+            _gaussian(products, a_norms, b_norms, np.float32(self.gamma))
+        elif self.kind == "polynomial":
+            _polynomial(products, np.float32(self.gamma), np.float32(self.coef0), self.degree)
+        return products
+
+    def diagonal(self, x: FloatArray) -> FloatArray:
+        """k(x, x) [N]."""
+        if self.kind == "rbf":
+            return np.ones(len(x), np.float32)
+        norms = squared_norms(x)
+        return self.from_products(norms[None], norms, norms)[0]
+
+
+def squared_norms(x: FloatArray) -> FloatArray:
+    return np.einsum("nd,nd->n", x, x)
+
+
+def candidate_kernels(x: FloatArray, options: KernelOptions) -> list[Kernel]:
+    """One kernel for each gamma in the options, with relative gammas scaled to the vectors [N, D]."""
+    variance = float(x[:: max(1, len(x) // 20_000)].var(axis=0, dtype=np.float64).sum()) or 1.0
+    gammas = options.gamma or tuple(float(f"{relative / variance:.4g}") for relative in options.relative_gamma)
+    gammas = gammas[:1] if options.kernel == "linear" else gammas
+    return [Kernel(options.kernel, gamma, options.degree, options.coef0) for gamma in gammas]
+
+
+@vectorised
+def _gaussian(products: FloatArray, a_norms: FloatArray, b_norms: FloatArray, gamma: np.float32) -> None:
+    for i in range(products.shape[0]):
+        row, norm = products[i], a_norms[i]
+        for j in range(len(row)):
+            row[j] = fast_exp(gamma * (row[j] + row[j] - norm - b_norms[j]))
+
+
+@vectorised
+def _polynomial(products: FloatArray, gamma: np.float32, coef0: np.float32, degree: int) -> None:
+    for i in range(products.shape[0]):
+        row = products[i]
+        for j in range(len(row)):
+            base = value = gamma * row[j] + coef0
+            for _ in range(degree - 1):
+                value *= base
+            row[j] = value

@@ -1,0 +1,83 @@
+"""A set of calibrated binary machines over the same vectors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.errors import UsageError
+from asrkit.runtime.jit import vectorised
+from asrkit.runtime.staging import Writer
+from asrkit.svm.compact import Compact
+from asrkit.svm.options import CompressOptions
+from asrkit.svm.repository import Repository
+
+_PER_MACHINE = ("sides", "bias", "slope", "intercept", "accuracy", "cost")
+
+
+@dataclass(frozen=True)
+class Machines:
+    """Machine m sets the classes that `sides` [M, K] marks +1 against those marked -1.
+
+    Its decision is f = expansion + bias, and its log odds are slope * f + intercept. `accuracy` is cross-validated.
+    """
+
+    expansion: Repository | Compact
+    sides: IntArray
+    bias: FloatArray
+    slope: FloatArray
+    intercept: FloatArray
+    accuracy: FloatArray
+    cost: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.sides)
+
+    @cached_property
+    def pairs(self) -> tuple[IntArray, IntArray]:
+        """The positive and the negative class [M] of one-versus-one machines."""
+        return self.sides.argmax(axis=1), self.sides.argmin(axis=1)
+
+    def decisions(self, x: FloatArray) -> FloatArray:
+        """[M, T] for a block of vectors [T, D]."""
+        return self.expansion.outputs(x) + self.bias[:, None]
+
+    def logits(self, x: FloatArray) -> FloatArray:
+        """Log odds [M, T] for a block of vectors [T, D]."""
+        outputs = self.expansion.outputs(x)
+        _scale_rows(outputs, self.slope, self.slope * self.bias + self.intercept)
+        return outputs
+
+    def subset(self, machines: IntArray) -> "Machines":
+        return Machines(self.expansion.subset(machines), *(getattr(self, name)[machines] for name in _PER_MACHINE))
+
+    def compressed(self, options: CompressOptions) -> "Machines":
+        if isinstance(self.expansion, Repository):
+            if options.rank or options.float16:
+                raise UsageError("rank and float16 are for compact models. Leave them out, or train with --basis.")
+            return replace(self, expansion=self.expansion.compressed())
+        smaller = self.expansion.factored(options.rank, self.slope) if options.rank else self.expansion
+        smaller = smaller.halved() if options.float16 else smaller
+        probes = self.expansion.basis.centroids[::4]
+        drift = (self.expansion.outputs(probes) - smaller.outputs(probes)).mean(axis=1)
+        return replace(self, expansion=smaller, bias=self.bias + drift)
+
+    def save(self, writer: Writer) -> None:
+        self.expansion.save(writer)
+        for name in _PER_MACHINE:
+            writer.array(name, getattr(self, name))
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Machines":
+        expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
+        return cls(expansion, *(np.asarray(folder.array(name)) for name in _PER_MACHINE))
+
+
+@vectorised
+def _scale_rows(values: FloatArray, scales: FloatArray, shifts: FloatArray) -> None:
+    for m in range(len(values)):
+        row, scale, shift = values[m], scales[m], shifts[m]
+        for t in range(len(row)):
+            row[t] = scale * row[t] + shift

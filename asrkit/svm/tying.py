@@ -1,0 +1,22 @@
+"""Implicit state tying (Bolaños and Ward, 2008, section 3): machines that cannot tell their classes apart are dropped."""
+
+import numpy as np
+
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.svm.options import TyingGuards
+
+
+def tied_pairs(sides: IntArray, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards) -> BoolArray:
+    """Which machines [M] to drop, least accurate first.
+
+    A class scores higher for every rival that it loses. Unguarded, a rare class fails cross-validation against
+    everything, loses all its rivals and wins every frame. So rare classes are never tied, and losses are bounded.
+    """
+    first, second = sides.argmax(axis=1), sides.argmin(axis=1)
+    spare = np.minimum(guards.max_rivals, np.count_nonzero(sides, axis=0) - 1) * (counts >= guards.min_frames)
+    tied = np.zeros(len(sides), bool)
+    for m in np.argsort(accuracy, kind="stable")[: (accuracy < threshold).sum()]:
+        if spare[first[m]] > 0 and spare[second[m]] > 0:
+            tied[m] = True
+            spare[[first[m], second[m]]] -= 1
+    return tied
