@@ -89,10 +89,17 @@ class Adapter:
     def _prior(self) -> Statistics:
         """The expected statistics of one frame of speech drawn from the model, whose optimum is the identity."""
         model, dimensions = self.model, self.model.front_end.dimensions
-        states = (model.inventory.counts + 1) * np.where(model.inventory.phone_of == SILENCE_ID, self.options.silence_weight, 1)
+        states = (model.inventory.counts + 1) * np.where(
+            model.inventory.phone_of == SILENCE_ID, self.options.silence_weight, 1
+        )
         weights = (model.weights * states[:, None]).ravel()
-        means, variances = (values.reshape(-1, dimensions).astype(np.float64) for values in (model.means, model.variances))
-        precisions, extended = weights[:, None] / weights.sum() / variances, np.column_stack([means, np.ones(len(means))])
+        means, variances = (
+            values.reshape(-1, dimensions).astype(np.float64) for values in (model.means, model.variances)
+        )
+        precisions, extended = (
+            weights[:, None] / weights.sum() / variances,
+            np.column_stack([means, np.ones(len(means))]),
+        )
         quadratic = np.stack([(extended.T * column) @ extended for column in precisions.T])
         quadratic[:, np.arange(dimensions), np.arange(dimensions)] += precisions.T @ variances
         return Statistics(1.0, quadratic, (precisions * means).T @ extended)
@@ -100,13 +107,20 @@ class Adapter:
     def estimate(self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]) -> FloatArray:
         """One speaker's transform [D, D + 1], from utterances and what was, or probably was, said in them."""
         options, dimensions = self.options, self.model.front_end.dimensions
-        graphs = [transcript_graph(words, self.lexicon, self.model.inventory, options.optional_silence) for words in transcripts]
+        graphs = [
+            transcript_graph(words, self.lexicon, self.model.inventory, options.optional_silence)
+            for words in transcripts
+        ]
         transform = centre = np.eye(dimensions, dimensions + 1)
         for _ in range(options.iterations if utterances else 0):
-            labels = np.concatenate([self._labels(graph, transformed(x, transform)) for graph, x in zip(graphs, utterances)])
+            labels = np.concatenate(
+                [self._labels(graph, transformed(x, transform)) for graph, x in zip(graphs, utterances)]
+            )
             statistics = self._accumulate(np.vstack(utterances), labels, transform)
             if options.method != "fmllr":
-                transform = centre = max(self._warps, key=statistics.plus(self._prior, options.prior_frames / 10).objective)
+                transform = centre = max(
+                    self._warps, key=statistics.plus(self._prior, options.prior_frames / 10).objective
+                )
             if options.method != "vtln":
                 transform = solve_fmllr(statistics.plus(self._prior_around(centre), options.prior_frames), transform)
         return transform
@@ -129,7 +143,9 @@ class Adapter:
         precisions, targets = np.zeros((2, *frames.shape), np.float32)
         for state in np.unique(states[states >= 0]):
             rows = np.flatnonzero(states == state)
-            shares = model.responsibilities(state, moments(transformed(frames[rows], transform)))[0] * weights[rows, None]
+            shares = (
+                model.responsibilities(state, moments(transformed(frames[rows], transform)))[0] * weights[rows, None]
+            )
             precisions[rows] = shares @ (1 / model.variances[state])
             targets[rows] = shares @ (model.means[state] / model.variances[state])
         quadratic, linear = np.zeros((dimensions, (dimensions + 1) ** 2)), np.zeros((dimensions, dimensions + 1))
@@ -161,12 +177,20 @@ def _estimate_speaker(shared: tuple[Adapter, FeatureSet, dict[str, list[str]]], 
 
 def solve_fmllr(statistics: Statistics, start: FloatArray) -> FloatArray:
     transform = start.copy()
-    _update_rows(statistics.frames, np.linalg.inv(statistics.quadratic), statistics.linear, transform, np.linalg.inv(start[:, :-1]))
+    _update_rows(
+        statistics.frames,
+        np.linalg.inv(statistics.quadratic),
+        statistics.linear,
+        transform,
+        np.linalg.inv(start[:, :-1]),
+    )
     return transform
 
 
 @jit
-def _update_rows(frames: float, inverses: FloatArray, linear: FloatArray, transform: FloatArray, inverse: FloatArray) -> None:
+def _update_rows(
+    frames: float, inverses: FloatArray, linear: FloatArray, transform: FloatArray, inverse: FloatArray
+) -> None:
     """Each row in turn takes its closed-form optimum, (alpha c + k) G^-1, where c is its row of cofactors."""
     size = len(transform)
     for step in range(_SWEEPS * size):

@@ -57,7 +57,9 @@ class AlignmentSet:
         return contexts
 
     def save(self, writer: Writer, textgrids: bool = False) -> None:
-        writer.meta.update(phones=self.phones, utterances={name: self.transcripts.get(name, []) for name in self.utterances})
+        writer.meta.update(
+            phones=self.phones, utterances={name: self.transcripts.get(name, []) for name in self.utterances}
+        )
         writer.array("offsets", offsets_of([len(one.labels) for one in self.utterances.values()]))
         writer.array("labels", np.concatenate([one.labels for one in self.utterances.values()]).astype(np.int32))
         writer.array("words", np.concatenate([one.words for one in self.utterances.values()]).astype(np.int32))
@@ -71,7 +73,9 @@ class AlignmentSet:
     @classmethod
     def open(cls, path: Path) -> "AlignmentSet":
         artifact = open_artifact(path, "alignment")
-        labels, words = (np.split(artifact.array(name), artifact.array("offsets")[1:-1]) for name in ("labels", "words"))
+        labels, words = (
+            np.split(artifact.array(name), artifact.array("offsets")[1:-1]) for name in ("labels", "words")
+        )
         utterances = {name: Alignment(*pair) for name, *pair in zip(artifact.meta["utterances"], labels, words)}
         return cls(tuple(artifact.meta["phones"]), utterances, artifact.meta["utterances"], str(path))
 
@@ -82,7 +86,10 @@ def write_intervals(
     writer.text("words.ctm", format_ctm(words))
     writer.text("phones.ctm", format_ctm(phones))
     for name in phones if textgrids else ():
-        writer.text(f"textgrids/{quote(name, safe='')}.TextGrid", format_textgrid({"words": words[name], "phones": phones[name]}, 0))
+        writer.text(
+            f"textgrids/{quote(name, safe='')}.TextGrid",
+            format_textgrid({"words": words[name], "phones": phones[name]}, 0),
+        )
 
 
 @dataclass(frozen=True)
@@ -117,7 +124,9 @@ class Aligner:
                 tally.skip(entry.name, "it has no transcript. Add one to the data directory's text.")
         return cls(features, spelled, graphs)
 
-    def run(self, model: AcousticModel, executor: Executor, tally: Tally | None = None, label: str = "") -> AlignmentSet:
+    def run(
+        self, model: AcousticModel, executor: Executor, tally: Tally | None = None, label: str = ""
+    ) -> AlignmentSet:
         model.front_end.require(self.features.front_end, self.features.source)
         aligned = {}
         for outcomes in executor.map(_align_run, (self, model), self.features.runs(), label):

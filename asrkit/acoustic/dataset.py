@@ -15,6 +15,7 @@ from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of, samp
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
 from asrkit.search.inventory import AcousticModel, Inventory, all_scores
@@ -32,6 +33,21 @@ class Dataset:
     inventory: Inventory
     front_end: FrontEnd
     splicer: Splicer
+
+    def describe(self) -> str:
+        sizes, (frames, dimensions) = self.samples.counts[self.samples.counts > 0], self.samples.x.shape
+        return (
+            f"{frames} of {int(self.inventory.counts.sum())} frames, {dimensions} dimensions; "
+            f"{len(sizes)} states with {sizes.min()} to {sizes.max()} frames"
+        )
+
+    def save(self, writer: Writer) -> None:
+        for name in ("x", "offsets", "folds"):
+            writer.array(name, getattr(self.samples, name))
+        writer.array("contexts", self.contexts)
+        writer.meta["front_end"] = self.front_end.to_json()
+        self.inventory.save(writer)
+        self.splicer.save(writer)
 
     @classmethod
     def open(cls, path: Path) -> "Dataset":
@@ -53,14 +69,13 @@ def speaker_folds(features: FeatureSet, folds: int, seed: int) -> IntArray:
     return (np.random.default_rng(seed).permutation(len(names)) % folds)[owner].astype(np.int8)
 
 
-def write_dataset(
+def make_dataset(
     features: FeatureSet,
     alignments: AlignmentSet,
     options: DatasetOptions,
     judge: AcousticModel | None,
     executor: Executor,
-    out: Writer,
-) -> str:
+) -> Dataset:
     """With a `judge`, part of each capped state is the frames that the judge finds hardest."""
     labels, rng = alignments.labels_for(features), np.random.default_rng(options.seed)
     inventory = Inventory.monophones(alignments.phones, options.states_per_phone).counted(labels)
@@ -74,27 +89,23 @@ def write_dataset(
     dimensions = len(options.context) * features.front_end.dimensions
     if options.lda:
         if options.lda > dimensions:
-            raise UsageError(f"lda is {options.lda}, but the spliced frames have only {dimensions} dimensions. Lower it.")
+            raise UsageError(
+                f"lda is {options.lda}, but the spliced frames have only {dimensions} dimensions. Lower it."
+            )
         some = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
         spliced, dimensions = splicer.across(features.values, features.offsets, some), options.lda
-        splicer = Splicer(options.context, discriminant_projection(spliced, states[some], dimensions, options.lda_shrinkage))
-    x = out.allocate("x", (len(rows), dimensions), np.float32)
+        splicer = Splicer(
+            options.context, discriminant_projection(spliced, states[some], dimensions, options.lda_shrinkage)
+        )
+    require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
+    x = np.empty((len(rows), dimensions), np.float32)
     for part in blocks(len(rows), 20_000):
         x[part] = splicer.across(features.values, features.offsets, rows[part])
     folds = speaker_folds(features, options.folds, options.seed)[np.searchsorted(features.offsets, rows, "right") - 1]
     if len(np.unique(folds)) < 2:  # One long recording: fold by stretches of it.
         folds = (rows * options.folds // len(labels)).astype(np.int8)
-    out.array("offsets", offsets_of([len(one) for one in chosen]))
-    out.array("folds", folds)
-    out.array("contexts", alignments.contexts_for(features)[rows])
-    out.meta["front_end"] = features.front_end.to_json()
-    inventory.save(out)
-    splicer.save(out)
-    sizes = [len(one) for one in chosen if len(one)]
-    return (
-        f"{len(rows)} of {int(inventory.counts.sum())} frames, {dimensions} dimensions; "
-        f"{len(sizes)} states with {min(sizes)} to {max(sizes)} frames"
-    )
+    samples = Samples(x, offsets_of([len(one) for one in chosen]), folds)
+    return Dataset(samples, alignments.contexts_for(features)[rows], inventory, features.front_end, splicer)
 
 
 def _cap(inventory: Inventory, options: DatasetOptions) -> int:
@@ -110,14 +121,18 @@ def _cap(inventory: Inventory, options: DatasetOptions) -> int:
     return cap
 
 
-def _choose(rows: IntArray, cap: int, margins: FloatArray | None, hard_share: float, rng: np.random.Generator) -> IntArray:
+def _choose(
+    rows: IntArray, cap: int, margins: FloatArray | None, hard_share: float, rng: np.random.Generator
+) -> IntArray:
     if margins is None or len(rows) <= cap:
         return rows[sample(len(rows), cap, rng)]
     hard, rest = np.split(rows[np.argsort(margins[rows], kind="stable")], [int(hard_share * cap)])
     return np.sort(np.append(hard, rest[sample(len(rest), cap - len(hard), rng)]))
 
 
-def _margins(judge: AcousticModel, features: FeatureSet, states: IntArray, inventory: Inventory, executor: Executor) -> FloatArray:
+def _margins(
+    judge: AcousticModel, features: FeatureSet, states: IntArray, inventory: Inventory, executor: Executor
+) -> FloatArray:
     """How far each frame's own state is ahead of its best rival [N]."""
     judge.front_end.require(features.front_end, features.source)
     if judge.inventory.phones != inventory.phones or judge.inventory.size != inventory.size:

@@ -23,7 +23,12 @@ _QUIET = 0.3
 
 
 def train_gmm(
-    features: FeatureSet, lexicon: Lexicon, start: AlignmentSet | None, options: GmmOptions, executor: Executor, tally: Tally
+    features: FeatureSet,
+    lexicon: Lexicon,
+    start: AlignmentSet | None,
+    options: GmmOptions,
+    executor: Executor,
+    tally: Tally,
 ) -> tuple[Gmm, float]:
     """The model, and the mean log likelihood of a training frame."""
     inventory = Inventory.monophones(start.phones if start else lexicon.phones, options.states_per_phone)
@@ -42,7 +47,9 @@ def train_gmm(
         model, likelihood = _reestimate(model, features.values, labels, executor.local)
     counts = np.bincount(inventory.phone_of, model.inventory.counts)
     if unseen := [phone for phone, count in zip(inventory.phones, counts) if not count]:
-        log.warning("no training frames for the phones %s; words that use them will be recognised poorly", listing(unseen))
+        log.warning(
+            "no training frames for the phones %s; words that use them will be recognised poorly", listing(unseen)
+        )
     return model, likelihood
 
 

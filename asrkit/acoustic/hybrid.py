@@ -117,7 +117,9 @@ def train_hybrid(
         if options.scheme != "ovo":
             raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
         rng, starts = np.random.default_rng(svm.seed), offsets_of(counts)
-        rows = [start + sample(count, max(20, int(options.tie_sample * count)), rng) for start, count in zip(starts, counts)]
+        rows = [
+            start + sample(count, max(20, int(options.tie_sample * count)), rng) for start, count in zip(starts, counts)
+        ]
         accuracy = train_machines(samples.take(np.concatenate(rows)), sides, svm, executor, basis).accuracy
         tied = tied_pairs(sides, accuracy, counts, options.tie_below, guards)
         log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(sides))

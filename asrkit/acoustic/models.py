@@ -19,13 +19,17 @@ _TYPES: dict[str, type[Model]] = {"gmm": Gmm, "svm": Hybrid, "triphone": Triphon
 def save_model(model: Model, writer: Writer) -> None:
     writer.meta["type"] = next(name for name, kind in _TYPES.items() if isinstance(model, kind))
     writer.meta["front_end"] = model.front_end.to_json()
+    if isinstance(model, Hybrid):
+        writer.meta["kernel_evaluations"] = model.machines.expansion.kernel_evaluations
     model.inventory.save(writer)
     model.save(writer)
 
 
 def load_model(folder: Folder, coupling: str | None = None) -> Model:
     """`coupling`, if given, replaces a pairwise model's own."""
-    model = _TYPES[folder.meta["type"]].load(folder, Inventory.load(folder), FrontEnd.from_json(folder.meta["front_end"]))
+    model = _TYPES[folder.meta["type"]].load(
+        folder, Inventory.load(folder), FrontEnd.from_json(folder.meta["front_end"])
+    )
     base = model.base if isinstance(model, Triphones) else model
     if coupling and isinstance(base, Hybrid) and base.coupling != "ovr":
         base = replace(base, coupling=coupling)

@@ -13,7 +13,9 @@ class AlignOptions(Options):
 @dataclass(frozen=True)
 class GmmOptions(AlignOptions):
     gaussians: int = option(8, "Most Gaussians in a state.", least=1, most=1024)
-    frames_per_gaussian: int = option(30, "A state gets no more Gaussians than its frames can feed at this rate.", least=1)
+    frames_per_gaussian: int = option(
+        30, "A state gets no more Gaussians than its frames can feed at this rate.", least=1
+    )
     iterations: int = option(24, "Rounds of re-estimation. Mixtures grow over the middle half.", least=1)
     realign_every: int = option(2, "Rounds between alignments, after the first third.", least=1)
     states_per_phone: int = option(3, "3, or 1 for one state that lasts at least three frames.", least=1, most=3)
@@ -23,11 +25,15 @@ class GmmOptions(AlignOptions):
 class DatasetOptions(Options):
     context: tuple[int, ...] = option((-4, -2, 0, 2, 4), "Offsets of the frames to splice.", least=-100, most=100)
     cap: int = option(2500, "Most frames of a state.", least=1)
-    balance: str = option("capped", "strict gives every state as few frames as the rarest.", choices=("capped", "strict"))
+    balance: str = option(
+        "capped", "strict gives every state as few frames as the rarest.", choices=("capped", "strict")
+    )
     folds: int = option(3, "Folds for calibration and cross-validation, by speaker.", least=2, most=20)
     lda: int | None = option(None, "Project the spliced frames to this many dimensions.", least=1)
     lda_shrinkage: float = option(0.1, "How far LDA pulls the within-state covariance towards the identity.", least=0)
-    hard_share: float = option(0.5, "With --hard-for, the share of a capped state that is its hardest frames.", least=0, most=1)
+    hard_share: float = option(
+        0.5, "With --hard-for, the share of a capped state that is its hardest frames.", least=0, most=1
+    )
     states_per_phone: int = option(3, "3, or 1 for one state that lasts at least three frames.", least=1, most=3)
     seed: int = option(0, "Seed of the sampling and the folds.", least=0)
 
@@ -44,9 +50,13 @@ class HybridOptions(Options):
 
 @dataclass(frozen=True)
 class AdaptOptions(AlignOptions):
-    method: str = option("fmllr", "vtln warps frequency; fmllr is a full affine map.", choices=("fmllr", "vtln", "both"))
+    method: str = option(
+        "fmllr", "vtln warps frequency; fmllr is a full affine map.", choices=("fmllr", "vtln", "both")
+    )
     iterations: int = option(2, "Rounds of alignment and estimation.", least=1)
-    prior_frames: float = option(300.0, "Weight of the training statistics, which hold short speakers in place.", above=0)
+    prior_frames: float = option(
+        300.0, "Weight of the training statistics, which hold short speakers in place.", above=0
+    )
     silence_weight: float = option(0.1, "Weight of silent frames.", least=0, most=1)
 
 
@@ -59,19 +69,27 @@ class ContextOptions(Options):
     )
     min_occupancy: int = option(150, "Fewest frames in a cluster.", least=10)
     min_gain: float = option(1.002, "Pair trees: least ratio of separability after a split to that before.", least=1)
-    min_separability: float = option(0.7, "Shared trees: least accuracy of telling the two sides apart.", least=0.5, most=1)
+    min_separability: float = option(
+        0.7, "Shared trees: least accuracy of telling the two sides apart.", least=0.5, most=1
+    )
     max_leaves: int = option(8, "Most clusters in a tree.", least=2)
     confusable: float = option(0.9, "Pair trees: grow them only for pairs less accurate than this.", least=0, most=1)
     max_pairs: int = option(150, "Pair trees: grow them for at most this many pairs.", least=1)
     train_cap: int = option(100, "Most frames of a cluster that train a trial machine.", least=10)
     eval_cap: int = option(300, "Most frames of a cluster that test one.", least=10)
-    max_questions: int = option(6, "Cross-validate this many questions at a node, picked by the means' distance.", least=1)
+    max_questions: int = option(
+        6, "Cross-validate this many questions at a node, picked by the means' distance.", least=1
+    )
     multi_rule: bool = option(True, "Pair trees: reuse a node's trials to split off several clusters at once.")
-    context_weight: float = option(1.0, "Shared trees: weight of the cluster's log posterior within its state.", least=0)
+    context_weight: float = option(
+        1.0, "Shared trees: weight of the cluster's log posterior within its state.", least=0
+    )
 
 
 @dataclass(frozen=True)
 class SegmentOptions(Options):
-    ratio: tuple[int, ...] = option((3, 4, 3), "Proportions of the regions whose means make a segment's vector.", least=1)
+    ratio: tuple[int, ...] = option(
+        (3, 4, 3), "Proportions of the regions whose means make a segment's vector.", least=1
+    )
     cap: int = option(1500, "Most segments of a phone.", least=1)
     folds: int = option(3, "Folds for calibration, by speaker.", least=2, most=20)

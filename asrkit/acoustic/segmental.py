@@ -30,7 +30,9 @@ def composite_vectors(features: FloatArray, starts: IntArray, stops: IntArray, r
     whole = np.minimum(edges.astype(int), len(features) - 1)
     integrals = sums[whole] + (edges - whole)[..., None] * features[whole]
     means = np.diff(integrals, axis=1) / np.diff(edges, axis=1)[..., None]
-    return np.column_stack([means.reshape(len(starts), len(ratio) * features.shape[1]), np.log(stops - starts)]).astype(np.float32)
+    return np.column_stack([means.reshape(len(starts), len(ratio) * features.shape[1]), np.log(stops - starts)]).astype(
+        np.float32
+    )
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,19 @@ def train_segmental(
             vectors = composite_vectors(features.frames(u), bounds[:-1], bounds[1:], options.ratio)
             parts.append((vectors, phones, np.full(len(phones), utterance_folds[u])))
     x, phones, folds = (np.concatenate(column) for column in zip(*parts))
-    rng, by_phone = np.random.default_rng(svm.seed), (np.flatnonzero(phones == p) for p in range(len(alignments.phones)))
+    rng, by_phone = (
+        np.random.default_rng(svm.seed),
+        (np.flatnonzero(phones == p) for p in range(len(alignments.phones))),
+    )
     rows = np.concatenate([own[sample(len(own), options.cap, rng)] for own in by_phone])
     limits = np.stack([x[rows].min(axis=0), x[rows].max(axis=0)])
     samples = Samples.of(_scaled(x[rows], limits), phones[rows], len(alignments.phones), folds[rows])
     machines = train_machines(samples, one_versus_rest(samples.counts > 0), svm, executor, None, scratch)
-    return Segmental(alignments.phones, features.front_end, options.ratio, limits, machines.compressed(CompressOptions()), samples.counts)
+    return Segmental(
+        alignments.phones,
+        features.front_end,
+        options.ratio,
+        limits,
+        machines.compressed(CompressOptions()),
+        samples.counts,
+    )

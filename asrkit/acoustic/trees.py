@@ -125,13 +125,17 @@ class Grower:
         positions = inventory.table[inventory.phone_of[state], 0, 0] == state
         x, candidates = x - x.mean(axis=0), {}
         for side in [side for side, asks in enumerate((positions[:2].any(), positions[1:].any())) if asks]:
-            seen = (self.dataset.contexts[node.rows, side] == np.arange(len(inventory.phones))[:, None]).astype(np.float32)
+            seen = (self.dataset.contexts[node.rows, side] == np.arange(len(inventory.phones))[:, None]).astype(
+                np.float32
+            )
             counts, sums = self.questions @ seen.sum(axis=1), self.questions @ (seen @ x)
             for question, yes, total in zip(self.questions, counts, sums):
                 if min(yes, len(node) - yes) >= self.options.min_occupancy:
                     # Questions that divide the frames alike get the same key, so only one of them is tried.
                     key = float(f"{total @ total / yes / (len(node) - yes):.4g}")
-                    candidates.setdefault(key, np.broadcast_to(question if side else question[:, None], node.contexts.shape))
+                    candidates.setdefault(
+                        key, np.broadcast_to(question if side else question[:, None], node.contexts.shape)
+                    )
         best = sorted(candidates, reverse=True)[: self.options.max_questions]
         return [(self._within(node, candidates[key]), self._within(node, ~candidates[key])) for key in best]
 
@@ -153,7 +157,9 @@ class Grower:
                 training = np.concatenate([side[:size] for side in available])
                 values, labels = self.kernel(x, x[training]), y[training]
                 beta, residual, bound = np.zeros_like(labels), labels.copy(), labels * np.float32(self.cost)
-                smo.optimise(values[training], residual, beta, np.minimum(bound, 0), np.maximum(bound, 0), _TRIAL_TOLERANCE)
+                smo.optimise(
+                    values[training], residual, beta, np.minimum(bound, 0), np.maximum(bound, 0), _TRIAL_TOLERANCE
+                )
                 free = (beta != 0) & (beta != bound)
                 bias = residual[free].mean() if free.any() else np.median(residual)
                 right[folds == fold] = ((values @ beta + bias) * y > 0)[folds == fold]

@@ -82,7 +82,9 @@ class Triphones:
         """
         sides, sizes = self.machines.sides, self.base.trained_on
         first, second = (self.owners[leaves] for leaves in self.machines.pairs)
-        shifts = np.log(sizes[first] / sizes[second] * ((sides < 0) @ self.trained_on) / ((sides > 0) @ self.trained_on))
+        shifts = np.log(
+            sizes[first] / sizes[second] * ((sides < 0) @ self.trained_on) / ((sides > 0) @ self.trained_on)
+        )
         rivals_and_clusters = np.column_stack([np.append(second, first), np.vstack([sides > 0, sides < 0])])
         distinct, term, counts = np.unique(rivals_and_clusters, axis=0, return_inverse=True, return_counts=True)
         weights = np.repeat([1.0, -1.0], len(sides)) / (counts[term] if self.combine == "average" else 1)
@@ -102,7 +104,9 @@ class Triphones:
     def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> "Triphones":
         base = Hybrid.load(folder.part("base"), Inventory.load(folder.part("base")), front_end)
         arrays = folder.array("owners"), folder.array("trained_on")
-        return cls(inventory, base, Machines.load(folder), *arrays, folder.meta["combine"], folder.meta["context_weight"])
+        return cls(
+            inventory, base, Machines.load(folder), *arrays, folder.meta["combine"], folder.meta["context_weight"]
+        )
 
 
 def train_triphones(
@@ -121,7 +125,9 @@ def train_triphones(
     expansion = base.machines.expansion
     basis = expansion.basis if isinstance(expansion, Compact) else None
     kernel = expansion.basis.kernel if isinstance(expansion, Compact) else expansion.kernel
-    svm = replace(svm, kernel=kernel.kind, gamma=() if basis else (kernel.gamma,), degree=kernel.degree, coef0=kernel.coef0)
+    svm = replace(
+        svm, kernel=kernel.kind, gamma=() if basis else (kernel.gamma,), degree=kernel.degree, coef0=kernel.coef0
+    )
 
     def grow(_: None, states: tuple[int, ...]) -> list[_Contest]:
         grower = Grower(dataset, questions, kernel, svm.c[0], options, np.random.default_rng([svm.seed, *states]))
@@ -178,10 +184,16 @@ def _leaves(contests: list[_Contest], inventory: Inventory) -> tuple[IntArray, I
 def _figures(model: Triphones) -> dict[str, float]:
     """Held-out accuracy in percent. For pair trees, that of the same pairs before and after, as the thesis reports."""
     machines = model.machines
-    figures = {"leaves": len(model.owners), "machines": len(machines), "accuracy": 100 * float(machines.accuracy.mean())}
+    figures = {
+        "leaves": len(model.owners),
+        "machines": len(machines),
+        "accuracy": 100 * float(machines.accuracy.mean()),
+    }
     if model.combine != "shared":
         table = coupling.machine_table(*model.base.machines.pairs, model.base.inventory.size)
-        pairs, pair = np.unique(np.abs(table[tuple(model.owners[side] for side in machines.pairs)]) - 1, return_inverse=True)
+        pairs, pair = np.unique(
+            np.abs(table[tuple(model.owners[side] for side in machines.pairs)]) - 1, return_inverse=True
+        )
         sizes = ((machines.sides > 0) @ model.trained_on) * ((machines.sides < 0) @ model.trained_on)
         after = np.bincount(pair, sizes * machines.accuracy) / np.bincount(pair, sizes)
         before = model.base.machines.accuracy[pairs]

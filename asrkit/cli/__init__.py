@@ -12,10 +12,10 @@ from asrkit.runtime.errors import InputError, UsageError
 
 
 def build() -> click.Group:
-    from asrkit.cli import data, decoding, evaluation, project, training
+    from asrkit.cli import applying, data, decoding, evaluation, margins, project, training
     from asrkit.cli.commands import COMMANDS, Pipeline
 
-    modules = (project, data, training, decoding, evaluation)
+    modules = (project, data, training, decoding, margins, applying, evaluation)
     group = Pipeline("asrkit", context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
     group.help = "Train and run speech recognisers whose acoustic models are support vector machines."
     group.epilog = "`asrkit COMMAND --help` gives a command's options and an example."

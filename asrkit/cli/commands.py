@@ -19,7 +19,7 @@ from typing import Annotated, Any
 import click
 
 from asrkit.runtime.errors import UsageError, suggestion
-from asrkit.runtime.options import Options, element_type, is_list
+from asrkit.runtime.options import Options, element_type, flag_name, is_list
 
 COMMANDS: dict[str, "Command"] = {}
 Function = Callable[..., str | None]
@@ -27,12 +27,17 @@ Function = Callable[..., str | None]
 _INCIDENTAL = ("max_memory",)
 
 
-def command(example: str, makes: str = "", cluster: bool = False) -> Callable[[Function], Function]:
-    """Register a command. A stage names the kind of artifact that it `makes`; `cluster` offers --scheduler."""
+def command(
+    example: str, makes: str = "", cluster: bool = False, forwards: bool = False
+) -> Callable[[Function], Function]:
+    """Register a command. A stage names the kind of artifact that it `makes`; `cluster` offers --scheduler.
+
+    A command that `forwards` takes no common options, and gets whatever it does not know as `forwarded`.
+    """
 
     def register(function: Function) -> Function:
         name = function.__name__.strip("_").replace("_", "-")
-        COMMANDS[name] = Command(name, function, example, makes, cluster)
+        COMMANDS[name] = (_Forwarder if forwards else Command)(name, function, example, makes, cluster)
         return function
 
     return register
@@ -68,8 +73,11 @@ class Command(click.Command):
         self.fields = {field.name: field for group in self.groups.values() for field in dataclasses.fields(group)}
         own = [_parameter(one) for key, one in self.signature.items() if key not in (*self.groups, "executor")]
         flags = [_flag(field) for field in self.fields.values()]
-        super().__init__(name, help=inspect.getdoc(function), params=[*own, *flags, *_common(bool(makes), cluster)])
+        super().__init__(name, help=inspect.getdoc(function), params=[*own, *flags, *self.common_options(cluster)])
         self.callback = self._run
+
+    def common_options(self, cluster: bool) -> list[click.Option]:
+        return _common(bool(self.makes), cluster)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Example"):
@@ -117,23 +125,39 @@ class Command(click.Command):
                 inputs[key] = value
             elif value is not None:
                 options[key] = value
-        return run_stage(output, self.name or "", self.makes, inputs, options, lambda out: call(out=out), input_digest, force)
+        return run_stage(
+            output, self.name or "", self.makes, inputs, options, lambda out: call(out=out), input_digest, force
+        )
+
+
+class _Forwarder(Command):
+    ignore_unknown_options = True
+
+    def common_options(self, cluster: bool) -> list[click.Option]:
+        return []
+
+    def _run(self, **given: Any) -> None:
+        click.echo(self.function(**given))
 
 
 def _parameter(declared: inspect.Parameter) -> click.Parameter:
     kind, path = declared.annotation, click.Path(path_type=Path, allow_dash=True, readable=False)
     if declared.name == "out":
         return click.Argument(["output"], type=path)
+    if declared.name == "forwarded":
+        return click.Argument([declared.name], nargs=-1, type=click.UNPROCESSED, metavar="[RECIPE OPTIONS]")
     if typing.get_origin(kind) is not Annotated:
-        required, many = declared.default is declared.empty, kind == list[Path]
-        return click.Argument([declared.name], type=str if kind is str else path, nargs=-1 if many else 1, required=required)
+        return click.Argument(
+            [declared.name], type=str if kind is str else path, nargs=-1 if kind == list[Path] else 1, required=True
+        )
     kind, help_text = typing.get_args(kind)
     names = ["--" + declared.name.strip("_").replace("_", "-"), declared.name]
     if kind is bool:
         return click.Option(names, is_flag=True, help=help_text)
     scalar = (typing.get_args(kind) or (kind,))[0]
-    required = declared.default is declared.empty and kind != list[Path]
-    return click.Option(names, type=path if scalar is Path else scalar, multiple=kind == list[Path], required=required, help=help_text)
+    return click.Option(
+        names, type=path if scalar is Path else scalar, multiple=typing.get_origin(kind) is list, help=help_text
+    )
 
 
 def default_text(field: dataclasses.Field) -> str:
@@ -144,12 +168,12 @@ def default_text(field: dataclasses.Field) -> str:
 
 def _flag(field: dataclasses.Field) -> click.Option:
     """Values stay text until `Options` converts them, so flags and YAML are checked alike."""
-    flag, kind, choices = field.name.replace("_", "-"), element_type(field), field.metadata["choices"]
+    flag, kind, choices = flag_name(field), element_type(field), field.metadata["choices"]
     help_text = field.metadata["help"] + (f"  [default: {default_text(field)}]" if default_text(field) else "")
     if kind is bool:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=help_text)
     metavar = "|".join(choices) or {int: "N", float: "X", str: "TEXT"}[kind] + ",..." * is_list(field)
-    return click.Option([f"--{flag}"], metavar=metavar, help=help_text, shell_complete=_completer(choices))
+    return click.Option([f"--{flag}", field.name], metavar=metavar, help=help_text, shell_complete=_completer(choices))
 
 
 def _completer(choices: tuple[str, ...]) -> Callable[[click.Context, click.Parameter, str], list[str]]:

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
-from asrkit.corpora.options import DownloadOptions, PrepareOptions
+from asrkit.corpora.options import DownloadOptions, LexiconOptions, PrepareOptions, SynthesisOptions
 from asrkit.features.options import FeatureOptions, NoiseOptions
 from asrkit.formats.options import AudioOptions, SkipOptions
+from asrkit.pipeline.options import ConvertOptions
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 
@@ -20,6 +22,14 @@ def download(corpus: str, out: "Writer", options: DownloadOptions) -> str:
     from asrkit.corpora.download import download
 
     return download(corpus, options.url, out)
+
+
+@command("voices --voices 40", makes="download")
+def synthesise(out: "Writer", options: SynthesisOptions) -> str:
+    """Make a corpus of connected digits in synthetic voices."""
+    from asrkit.corpora.synthetic import synthesise
+
+    return synthesise(options, out)
 
 
 @command("~/corpora/an4 data", makes="corpus")
@@ -47,6 +57,51 @@ def prepare(
     return write_corpus(content, corpus, options, out)
 
 
+@command("--fix data/train")
+def validate(
+    data: Path,
+    audio: AudioOptions,
+    executor: Executor,
+    *,
+    fix: Annotated[bool, "Drop what cannot be used, keeping the old tables in DATA/.backup-N."] = False,
+    lexicon: Annotated[Path | None, "Also list the words that this lexicon lacks."] = None,
+) -> str:
+    """Report every problem of a data directory at once."""
+    import click
+
+    from asrkit.formats import validation
+    from asrkit.formats.lexicon import read_lexicon
+
+    usable, problems = validation.validate(data, audio, executor)
+    click.echo("".join(f"{problem}\n" for problem in problems), nl=False)
+    if lexicon:
+        read_lexicon(lexicon).spell_all({utterance.name: utterance.words or () for utterance in usable})
+    if problems and not fix:
+        raise InputError(
+            f"{data}: has {len(problems)} problem(s). Correct them, or run `asrkit validate --fix {data}`."
+        )
+    return f"{data}: {len(usable)} usable utterances" + (
+        f"; the old tables are in {validation.fix(data, usable)}" if problems else ""
+    )
+
+
+@command("data/train data/test words --extend cmudict.txt", makes="lexicon")
+def lexicon(
+    data: list[Path],
+    out: "Writer",
+    options: LexiconOptions,
+    *,
+    extend: Annotated[Path | None, "Propose pronunciations for the words that this lexicon lacks."] = None,
+) -> str:
+    """Write OUTPUT/lexicon.txt for the words of data directories.
+
+    Without --extend, words are spelled with their letters. With it, proposals are listed in OUTPUT/proposed.txt.
+    """
+    from asrkit.corpora.spelling import write_lexicon
+
+    return write_lexicon(data, extend, options, out)
+
+
 @command("data/test data/test-noisy --noise babble --snr 6", makes="data directory")
 def add_noise(
     data: Path,
@@ -66,9 +121,32 @@ def add_noise(
 
 
 @command("data/train feats/train", makes="features", cluster=True)
-def features(data: Path, out: "Writer", options: FeatureOptions, audio: AudioOptions, skip: SkipOptions, executor: Executor) -> str:
+def features(
+    data: Path, out: "Writer", options: FeatureOptions, audio: AudioOptions, skip: SkipOptions, executor: Executor
+) -> str:
     """Compute 39 normalised MFCCs every 10 ms."""
     from asrkit.features.extraction import write_features
     from asrkit.formats.datadir import read_data
 
     return write_features(read_data(data), options, audio, executor, Tally(data, skip.strict), out)
+
+
+@command("feats.scp feats/train --to features --data data/train")
+def convert(
+    source: Path,
+    target: Path,
+    options: ConvertOptions,
+    *,
+    data: Annotated[Path | None, "For --to features: a folder with the utterances' text and utt2spk."] = None,
+    features: Annotated[Path | None, "For --to alignment: the features that the labels belong to."] = None,
+    lexicon: Annotated[Path | None, "For --to alignment: spell the phones as this lexicon does."] = None,
+    phones: Annotated[Path | None, "For --from kaldi-ali: Kaldi's phones.txt."] = None,
+) -> str:
+    """Exchange features, labels, datasets and models with HTK, Kaldi, Praat, sclite and LIBSVM.
+
+    Formats are taken from the names of SOURCE and TARGET where those show them. An existing TARGET is never replaced,
+    unless it is an artifact.
+    """
+    from asrkit.pipeline.converting import Conversion
+
+    return Conversion(source, target, options, data, features, lexicon, phones).run()

@@ -1,1 +1,143 @@
 """Evaluation."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from asrkit.cli.commands import command
+from asrkit.cli.common import Json, WordMap
+from asrkit.pipeline.options import ClassifyOptions, ScoreOptions
+from asrkit.pronunciation.options import RatingOptions
+from asrkit.runtime.executor import Executor
+
+Plot = Annotated[Path | None, "Also draw the curves, as a .png, .svg or .pdf file."]
+
+
+@command("data/test/text decode/text --json")
+def score(
+    reference: Path,
+    hypothesis: Path,
+    options: ScoreOptions,
+    *,
+    utt2spk: Annotated[Path | None, "Speakers for the table. The default is the file beside REFERENCE."] = None,
+    map_: WordMap = None,
+    json_: Json = False,
+) -> str:
+    """Count word errors, overall and by speaker, with a bootstrap interval."""
+    from asrkit.evaluation.scoring import format_score, score_files
+
+    result = score_files(reference, hypothesis, utt2spk, map_, options.exact, options.seed)
+    return json.dumps(result, ensure_ascii=False) if json_ else format_score(result)
+
+
+@command("svm feats/dev ali-dev --decision ddag")
+def classify(
+    model: Path, features: Path, alignment: Path, options: ClassifyOptions, executor: Executor, *, json_: Json = False
+) -> str:
+    """Measure a model's or a hierarchy's frame accuracy and confusions."""
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.evaluation.tables import format_columns, format_figures
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.classifying import classify
+    from asrkit.structured.scorers import open_scorer
+
+    result = classify(open_scorer(model), FeatureSet.open(features), AlignmentSet.open(alignment), options, executor)
+    confusions = format_columns(("phone", "taken for", "frames"), result["confusions"], text_columns=2)
+    return json.dumps(result, ensure_ascii=False) if json_ else f"{format_figures(result)}\n\n{confusions}"
+
+
+@command("data/phones.ctm ali/phones.ctm")
+def score_boundaries(reference: Path, hypothesis: Path, *, json_: Json = False) -> str:
+    """Measure the share of phone boundaries within 10, 20, 30 and 40 ms of a reference CTM."""
+    from asrkit.evaluation.boundaries import boundary_accuracy
+    from asrkit.evaluation.tables import format_figures
+    from asrkit.formats.intervals import read_ctm
+
+    result = boundary_accuracy(read_ctm(reference), read_ctm(hypothesis))
+    return json.dumps(result) if json_ else format_figures(result)
+
+
+@command("work/final feats/test --plot roc.png")
+def score_spotter(
+    bundle: Path,
+    features: Path,
+    executor: Executor,
+    *,
+    lexicon: Annotated[Path | None, "Pronunciations to add to the bundle's."] = None,
+    plot: Plot = None,
+    json_: Json = False,
+) -> str:
+    """Measure the spotter's and the HMM's AUC on keywords that training never used."""
+    from asrkit.evaluation import plots
+    from asrkit.evaluation.tables import format_figures
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.bundle import Bundle
+    from asrkit.pipeline.tools import Tools
+    from asrkit.structured.spotting import measure_spotting
+
+    tools = Tools(Bundle(bundle, lexicon))
+    result = measure_spotting(
+        tools.scorer("spotter"), tools.trained_spotter, tools.bundle.lexicon, FeatureSet.open(features), executor
+    )
+    if plot:
+        plots.save(plots.roc(result), plot)
+    return json.dumps(result) if json_ else format_figures(result)
+
+
+@command("work/final feats/test ratings --plot det.png")
+def score_assessor(
+    bundle: Path,
+    features: Path,
+    ratings: Path,
+    options: RatingOptions,
+    executor: Executor,
+    *,
+    plot: Plot = None,
+    json_: Json = False,
+) -> str:
+    """Measure the detection of mispronounced words against ratings."""
+    from asrkit.evaluation import plots
+    from asrkit.evaluation.tables import format_figures
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.bundle import Bundle
+    from asrkit.pipeline.tools import Tools
+    from asrkit.pronunciation.training import measure_assessor, read_ratings
+
+    tools, frames = Tools(Bundle(bundle)), FeatureSet.open(features)
+    rated = read_ratings(ratings, frames, tools.bundle.lexicon)
+    result = measure_assessor(tools.assessor, frames, rated, tools.bundle.lexicon, options.wrong_up_to, executor)
+    if plot:
+        plots.save(plots.det(result), plot)
+    return json.dumps(result) if json_ else format_figures(result)
+
+
+@command("work")
+def results(work: Path, *, system: Annotated[list[str], "Include only this system. Repeat it for several."]) -> str:
+    """Print a recipe's results, and write WORK/results.json."""
+    from asrkit.pipeline.results import format_results, gather, without_curves
+    from asrkit.runtime.staging import write_file
+
+    found = without_curves(gather(work, system))
+    write_file(work / "results.json", json.dumps(found, indent=1, ensure_ascii=False) + "\n")
+    return format_results(found)
+
+
+@command("work")
+def report(
+    work: Path, *, page: Annotated[Path | None, "Where to write it.  [default: WORK/report.html]"] = None
+) -> str:
+    """Write one self-contained HTML page about a recipe's work folder."""
+    from asrkit.pipeline.report import render
+    from asrkit.runtime.staging import write_file
+
+    write_file(page := page or work / "report.html", render(work))
+    return f"wrote {page}"
+
+
+@command("work/final")
+def info(path: Path, *, json_: Json = False) -> str:
+    """Check and describe any artifact or data directory."""
+    from asrkit.pipeline.describing import describe, format_facts
+
+    facts = describe(path)
+    return json.dumps(facts, ensure_ascii=False) if json_ else format_facts(facts)

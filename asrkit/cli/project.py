@@ -1,1 +1,65 @@
 """Getting started."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+from asrkit.cli.commands import command
+from asrkit.runtime.errors import InputError, UsageError, import_extra, suggestion
+from asrkit.runtime.resources import resource
+
+_RECIPES = ("digits", "timit", "children", "custom", "demo")
+_SHELLS = ("bash", "zsh", "fish")
+
+
+@command("--work work/demo", forwards=True)
+def demo(*, forwarded: list[str]) -> None:
+    """Train and test recognisers on synthetic digits, offline, in about two minutes.
+
+    It takes the options of any recipe, such as --work DIR and --jobs N.
+    """
+    import_extra("espeakng_loader", "demo")
+    _run_recipe("demo", forwarded)
+
+
+@command("digits --corpus ~/corpora/an4 --work work/an4", forwards=True)
+def recipe(
+    name: str,
+    *,
+    copy: Annotated[Path | None, "Copy the recipe and its configuration into this new folder, for editing."] = None,
+    forwarded: list[str],
+) -> str:
+    """Run a recipe, or copy it out: digits, timit, children or custom.
+
+    Recipes take --corpus DIR, --work DIR, --config FILE, --jobs N, --stage N, --stop-stage N and --all.
+    """
+    if name not in _RECIPES:
+        raise UsageError(f'there is no recipe "{name}". {suggestion(name, _RECIPES)}')
+    if not copy:
+        _run_recipe(name, forwarded)
+    if copy.exists() and any(copy.iterdir()):
+        raise InputError(f"{copy}: is not empty. Name a new folder.")
+    others = shutil.ignore_patterns(*(other for other in _RECIPES if other != name))
+    shutil.copytree(resource("recipes"), copy / "recipes", ignore=others)
+    shutil.copytree(resource("conf"), copy / "conf")
+    (script := copy / "recipes" / name / "run.sh").chmod(0o755)
+    return f"edit and run {script}"
+
+
+def _run_recipe(name: str, arguments: list[str]) -> NoReturn:
+    # Recipes call `asrkit` from PATH, and must get this one even when its environment is not activated.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    os.execvpe("bash", ["bash", str(resource(f"recipes/{name}/run.sh")), *arguments], os.environ | {"PATH": path})
+
+
+@command("bash >> ~/.bashrc")
+def completion(shell: str) -> str:
+    """Print the script that gives bash, zsh or fish tab completion."""
+    import click
+    from click.shell_completion import get_completion_class
+
+    if shell not in _SHELLS or not (completer := get_completion_class(shell)):
+        raise UsageError(f'there is no completion for "{shell}". {suggestion(shell, _SHELLS)}')
+    return completer(click.get_current_context().find_root().command, {}, "asrkit", "_ASRKIT_COMPLETE").source()

@@ -10,7 +10,7 @@ from asrkit.formats.text import legacy_encoding
 from asrkit.formats.yaml import Section, read_yaml
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.executor import Executor, available_cores
-from asrkit.runtime.options import convert
+from asrkit.runtime.options import convert, flag_name
 
 Fields = Mapping[str, dataclasses.Field]
 
@@ -39,7 +39,9 @@ class Settings:
                     fix = f'Put it under "{owners[0]}:".' if owners else suggestion(name, [*commands, "cluster"])
                     raise InputError(f'{where}: "{heading}" is not a command. {fix}')
                 if section != "" and not isinstance(section, Section):
-                    raise InputError(f'{where}: "{heading}" holds no options. Write indented "name: value" lines below it.')
+                    raise InputError(
+                        f'{where}: "{heading}" holds no options. Write indented "name: value" lines below it.'
+                    )
                 if name == "cluster":
                     self.cluster = _typed(section or {})
                 elif section:
@@ -49,7 +51,9 @@ class Settings:
     def values(self, command: str, profile: str | None) -> dict[str, Any]:
         """A profile that no file defines adds nothing, which lets recipes name one for every system."""
         headings = (command, f"{command}/{profile}")
-        return {key: value for file in self.files for heading in headings for key, value in file.get(heading, {}).items()}
+        return {
+            key: value for file in self.files for heading in headings for key, value in file.get(heading, {}).items()
+        }
 
     def executor(self, jobs: int | None, scheduler: str | bool | None) -> Executor:
         """`scheduler` is False for a command that always runs on this machine."""
@@ -62,11 +66,10 @@ class Settings:
 
 
 def _checked(section: Section, command: str, fields: Fields) -> dict[str, Any]:
-    values = {}
+    values, known = {}, {flag_name(field): field for field in fields.values()}
     for key, value in section.items():
-        field = fields.get(key.replace("-", "_"))
+        field = known.get(key.replace("_", "-"))
         if not field:
-            known = [name.replace("_", "-") for name in fields]
             raise InputError(f'{section.where[key]}: {command} has no option "{key}". {suggestion(key, known)}')
         try:
             values[field.name] = convert(field, value)

@@ -3,7 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from asrkit.acoustic.options import ContextOptions, DatasetOptions, GmmOptions, HybridOptions, SegmentOptions, AlignOptions
+from asrkit.acoustic.options import (
+    AlignOptions,
+    ContextOptions,
+    DatasetOptions,
+    GmmOptions,
+    HybridOptions,
+    SegmentOptions,
+)
 from asrkit.cli.commands import command
 from asrkit.cli.common import Lm, Tuning, WordMap
 from asrkit.formats.options import SkipOptions
@@ -64,7 +71,9 @@ def align(
     from asrkit.formats.lexicon import read_lexicon
 
     acoustic, frames, tally = open_model(model), FeatureSet.open(features), Tally(features, skip.strict)
-    aligner = Aligner.of(frames, frames.transcripts(), read_lexicon(lexicon), acoustic.inventory, options.optional_silence, tally)
+    aligner = Aligner.of(
+        frames, frames.transcripts(), read_lexicon(lexicon), acoustic.inventory, options.optional_silence, tally
+    )
     alignments = aligner.run(acoustic, executor, tally, "Aligning")
     summary = tally.close()
     alignments.save(out, textgrid)
@@ -83,12 +92,14 @@ def dataset(
 ) -> str:
     """Sample each state's frames, splice them, and assign folds by speaker."""
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.dataset import write_dataset
+    from asrkit.acoustic.dataset import make_dataset
     from asrkit.acoustic.models import open_model
     from asrkit.features.store import FeatureSet
 
     judge = open_model(hard_for) if hard_for else None
-    return write_dataset(FeatureSet.open(features), AlignmentSet.open(alignment), options, judge, executor, out)
+    frames = make_dataset(FeatureSet.open(features), AlignmentSet.open(alignment), options, judge, executor)
+    frames.save(out)
+    return frames.describe()
 
 
 @command("frames basis --size 3000", makes="basis")
@@ -150,8 +161,8 @@ def tie(
     from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.features.store import FeatureSet
     from asrkit.pipeline.decoding import Language, read_weights
-    from asrkit.pipeline.tying import choose_threshold, format_pairs, threshold_of
     from asrkit.pipeline.tuning import DevSet
+    from asrkit.pipeline.tying import choose_threshold, format_pairs, threshold_of
 
     untied = open_hybrid(model)
     if dev and lexicon:
@@ -211,13 +222,17 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
 
 
 @command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)
-def train_segmental(features: Path, alignment: Path, out: "Writer", options: SegmentOptions, svm: SvmOptions, executor: Executor) -> str:
+def train_segmental(
+    features: Path, alignment: Path, out: "Writer", options: SegmentOptions, svm: SvmOptions, executor: Executor
+) -> str:
     """Train one-versus-rest SVMs on whole phones, for `rescore`."""
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.segmental import train_segmental
     from asrkit.features.store import FeatureSet
 
-    model = train_segmental(FeatureSet.open(features), AlignmentSet.open(alignment), options, svm, executor, out.scratch)
+    model = train_segmental(
+        FeatureSet.open(features), AlignmentSet.open(alignment), options, svm, executor, out.scratch
+    )
     model.save(out)
     vectors = model.machines.expansion.kernel_evaluations
     return f"{len(model.machines)} machines on {model.trained_on.sum()} segments, {vectors} support vectors"

@@ -21,7 +21,9 @@ def read(root: Path) -> Corpus:
         listing = root / f"etc/an4_{split}.transcription"
         transcripts = read_trn(listing)
         if missing := [name for name in transcripts if name not in audio]:
-            raise InputError(f'{listing}: {len(missing)} utterances, such as "{missing[0]}", have no audio. Fetch AN4 again.')
+            raise InputError(
+                f'{listing}: {len(missing)} utterances, such as "{missing[0]}", have no audio. Fetch AN4 again.'
+            )
         return [Utterance(name, str(audio[name]), audio[name].parent.name, tuple(w)) for name, w in transcripts.items()]
 
     corpus = Corpus("an4", utterances("train"), utterances("test"), lexicon=read_lexicon(root / "etc/an4.dic"))

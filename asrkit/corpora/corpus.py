@@ -51,7 +51,9 @@ def audio_files(folder: Path) -> dict[Path, Path]:
 def child(folder: Path, *names: str) -> Path | None:
     """The path below `folder`, in whichever letter case it exists."""
     for name in names:
-        matches = [path for path in sorted(folder.iterdir()) if path.name.lower() == name.lower()] if folder.is_dir() else []
+        matches = (
+            [path for path in sorted(folder.iterdir()) if path.name.lower() == name.lower()] if folder.is_dir() else []
+        )
         if not matches:
             return None
         folder = matches[0]
@@ -64,7 +66,9 @@ def spread(items: Iterable[str], count: int) -> set[str]:
     return {names[int(position)] for position in (np.arange(count) + 0.5) * len(names) / count}
 
 
-def hold_out(utterances: list[Utterance], share: float, candidates: set[str] | None = None) -> tuple[list[Utterance], list[Utterance]]:
+def hold_out(
+    utterances: list[Utterance], share: float, candidates: set[str] | None = None
+) -> tuple[list[Utterance], list[Utterance]]:
     """Split off a share of the speakers; of the utterances, if that would leave fewer than two speakers."""
     speakers = {utterance.speaker for utterance in utterances}
     by_speaker = len(speakers) > 2

@@ -67,7 +67,9 @@ def _unpack(archive: Path, target: Path, url: str) -> None:
             for count, member in enumerate(tar):
                 name, total = PurePosixPath(member.name), total + member.size
                 if name.is_absolute() or ".." in name.parts:
-                    raise InputError(f'{url}: would write outside its folder ("{member.name}"). Do not use this archive.')
+                    raise InputError(
+                        f'{url}: would write outside its folder ("{member.name}"). Do not use this archive.'
+                    )
                 if total > limits.ARCHIVE_BYTES or count > limits.ARCHIVE_FILES:
                     raise InputError(f"{url}: unpacks to far more than any of these corpora. Do not use this archive.")
                 if member.isfile() and (content := tar.extractfile(member)):

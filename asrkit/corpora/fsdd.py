@@ -28,4 +28,6 @@ def read(root: Path) -> Corpus:
     train = [u for u in utterances if u.speaker not in _TEST_SPEAKERS]
     test = [u for u in utterances if u.speaker in _TEST_SPEAKERS]
     grammar = f"#JSGF V1.0;\ngrammar digit;\npublic <digit> = {' | '.join(DIGITS)};\n"
-    return Corpus("fsdd", train, test or None, lexicon=read_lexicon(resource("conf/digits.dict")), files={"lm.jsgf": grammar})
+    return Corpus(
+        "fsdd", train, test or None, lexicon=read_lexicon(resource("conf/digits.dict")), files={"lm.jsgf": grammar}
+    )

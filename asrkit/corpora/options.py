@@ -8,7 +8,9 @@ from asrkit.runtime.options import Options, option
 @dataclass(frozen=True)
 class PrepareOptions(Options):
     dev_share: float = option(0.16, "Share of the training speakers held out for tuning.", above=0, most=0.5)
-    test_share: float = option(0.15, "Share of the speakers held out for testing, if the corpus has no test set.", above=0, most=0.5)
+    test_share: float = option(
+        0.15, "Share of the speakers held out for testing, if the corpus has no test set.", above=0, most=0.5
+    )
     max_speakers: int | None = option(None, "Keep only this many training speakers, for a quick run.", least=2)
     tier: str | None = option(None, "The TextGrid tier that holds the transcript.")
 

@@ -60,7 +60,9 @@ def read_folder(root: Path, tier: str | None) -> list[Utterance]:
     found = sorted((p for p in visible_files(root) if p.suffix.lower() in _TRANSCRIPTS), key=lambda p: p.suffix.lower())
     transcripts = {path.with_name(name_from(path)): path for path in found}
     audio = audio_files(root)
-    if (orphans := [path.name for stem, path in audio.items() if stem not in transcripts]) and len(orphans) < len(audio):
+    if (orphans := [path.name for stem, path in audio.items() if stem not in transcripts]) and len(orphans) < len(
+        audio
+    ):
         log.warning("%s: left out %d recordings with no transcript: %s", root, len(orphans), listing(orphans))
     stems = [stem for stem in audio if stem in transcripts]
     repeated = len({stem.name for stem in stems}) < len(stems)
@@ -80,14 +82,24 @@ def _transcribed(whole: Utterance, path: Path, tier: str | None) -> list[Utteran
     """A TextGrid whose intervals hold several words each is a list of segments."""
     if path.suffix.lower() != ".textgrid":
         lines = [line.split() for line in read_text(path).splitlines() if line.strip()]
-        timed = path.suffix.lower() == ".lab" and all(len(f) == 3 and re.fullmatch(r"[\d.]+", f[0] + f[1]) for f in lines)
+        timed = path.suffix.lower() == ".lab" and all(
+            len(f) == 3 and re.fullmatch(r"[\d.]+", f[0] + f[1]) for f in lines
+        )
         words = [f[2] for f in lines if f[2] not in _PAUSES] if timed else [word for fields in lines for word in fields]
         return [replace(whole, words=tuple(words))]
     items = [item for item in choose_tier(read_textgrid(path), tier, path) if item.label not in _PAUSES]
     if all(len(item.label.split()) == 1 for item in items):
         return [replace(whole, words=tuple(item.label for item in items))]
     return [
-        Utterance(f"{whole.name}-{k:04}", whole.source, whole.speaker, tuple(item.label.split()), whole.name, item.start, item.end)
+        Utterance(
+            f"{whole.name}-{k:04}",
+            whole.source,
+            whole.speaker,
+            tuple(item.label.split()),
+            whole.name,
+            item.start,
+            item.end,
+        )
         for k, item in enumerate(items, 1)
     ]
 
@@ -97,16 +109,24 @@ def read_manifest(path: Path) -> list[Utterance]:
     lines = read_text(path).split("\n")
     skipped, delimiter, columns = _header(lines, path)
     # Tab-separated files seldom quote, and a sentence may well start with a quotation mark.
-    quoted = delimiter != "\t" or all(re.fullmatch(r'"([^"]|"")*"|[^"]*', f) for line in lines for f in line.split("\t"))
+    quoted = delimiter != "\t" or all(
+        re.fullmatch(r'"([^"]|"")*"|[^"]*', f) for line in lines for f in line.split("\t")
+    )
     quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, quoting=quoting, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, quoting=quoting, skipinitialspace=True
+    )
     rows = []
     try:
         width = len(next(reader))
         for fields in reader:
             where = f"{path}:{skipped + reader.line_num}"
-            if any(field.strip() for field in fields[width:]) or (any(fields) and len(fields) <= max(columns["audio"], columns["text"])):
-                raise InputError(f"{where}: has {len(fields)} columns, and the header {width}. Quote text that holds the separator.")
+            if any(field.strip() for field in fields[width:]) or (
+                any(fields) and len(fields) <= max(columns["audio"], columns["text"])
+            ):
+                raise InputError(
+                    f"{where}: has {len(fields)} columns, and the header {width}. Quote text that holds the separator."
+                )
             if any(field.strip() for field in fields):
                 rows.append((where, {key: fields[k].strip() for key, k in columns.items() if k < len(fields)}))
     except csv.Error as error:
@@ -137,7 +157,9 @@ def _manifest_utterances(rows: list[tuple[str, dict[str, str]]], folder: Path) -
         name = "_".join(row.get("name", "").split()) or (stem if stems[stem] == 1 else f"{stem}-{index:05}")
         if name in utterances:
             raise InputError(f'{where}: "{name}" is already at {utterances[name][0]}. Delete or rename one of the two.')
-        utterance = Utterance(name, source, "_".join(row.get("speaker", "").split()) or name, tuple(row["text"].split()))
+        utterance = Utterance(
+            name, source, "_".join(row.get("speaker", "").split()) or name, tuple(row["text"].split())
+        )
         if "start" in row or "end" in row:
             start = number(row.get("start") or "0", where, "the start")
             end = number(row["end"], where, "the end") if row.get("end") else None

@@ -32,7 +32,10 @@ def read(root: Path) -> Corpus:
         corpus.files["lm.arpa"] = read_bytes(root / "lm/trigram.arpa.gz")
     if (scores := root / "resource/scores.json").is_file():
         try:
-            ratings = {name: [str(word["accuracy"]) for word in one["words"]] for name, one in json.loads(read_text(scores)).items()}
+            ratings = {
+                name: [str(word["accuracy"]) for word in one["words"]]
+                for name, one in json.loads(read_text(scores)).items()
+            }
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{scores}: is damaged, or lacks the words' accuracies. Fetch the corpus again.") from None
         corpus.files["ratings"] = format_table(ratings)

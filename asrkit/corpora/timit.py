@@ -50,7 +50,9 @@ def read(root: Path) -> Corpus:
     if not core:
         corpus.note = "no core test speaker is here, so everything under TEST is the test set. "
         corpus.note += "The results cannot be compared with published ones."
-    corpus.lexicon = Lexicon.of((phone, [phone]) for phone in {item.label for items in phones.values() for item in items})
+    corpus.lexicon = Lexicon.of(
+        (phone, [phone]) for phone in {item.label for items in phones.values() for item in items}
+    )
     corpus.files = {"phones.ctm": format_ctm(phones), "words.ctm": format_ctm(words), "map": format_table(to_39)}
     if dictionary := child(root, "doc", "timitdic.txt"):
         entries = (re.fullmatch(r"([^\s~;]+)(?:~\S*)?\s+/(.+)/", line) for _, line in read_lines(dictionary))

@@ -8,6 +8,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrkit.formats.datadir import original
+from asrkit.formats.intervals import Interval
 from asrkit.formats.words import fold, plain_words
 from asrkit.runtime.arrays import FloatArray, IntArray
 
@@ -42,6 +43,9 @@ class Normaliser:
     def mapped(self, words: Sequence[str]) -> list[str]:
         return [new for word in words if (new := self.mapping.get(word, self.mapping.get(fold(word), word)))]
 
+    def rewrite(self, words: Sequence[Interval]) -> list[Interval]:
+        return [word._replace(label=label) for word in words for label in self.mapped([word.label])]
+
     def __call__(self, words: Sequence[str]) -> list[str]:
         return self.mapped(words) if self.exact else plain_words(self.mapped(words))
 
@@ -57,7 +61,10 @@ class Scores:
     def of(cls, references: Transcripts, hypotheses: Transcripts, normalise: Normaliser) -> "Scores":
         """An utterance with no hypothesis counts as all deletions."""
         pairs = [(normalise(words), normalise(hypotheses.get(name, ()))) for name, words in references.items()]
-        return cls(list(references), np.array([(len(said), *count_errors(said, heard)) for said, heard in pairs]).reshape(-1, 4))
+        return cls(
+            list(references),
+            np.array([(len(said), *count_errors(said, heard)) for said, heard in pairs]).reshape(-1, 4),
+        )
 
     @property
     def errors(self) -> IntArray:
@@ -69,7 +76,12 @@ class Scores:
 
     def totals(self) -> dict[str, Any]:
         totals = dict(zip(("words", "substitutions", "deletions", "insertions"), self.counts.sum(axis=0).tolist()))
-        return {"wer": self.wer, **totals, "utterances": len(self.names), "wrong_utterances": int((self.errors > 0).sum())}
+        return {
+            "wer": self.wer,
+            **totals,
+            "utterances": len(self.names),
+            "wrong_utterances": int((self.errors > 0).sum()),
+        }
 
     def summary(self, seed: int = 0) -> dict[str, Any]:
         """The totals, and a 95% interval from resampling utterances (Bisani and Ney, 2004)."""
@@ -80,7 +92,9 @@ class Scores:
         groups: dict[str, list[int]] = {}
         for row, name in enumerate(self.names):
             groups.setdefault(original(speakers.get(name, name)), []).append(row)
-        return {s: Scores([self.names[r] for r in rows], self.counts[rows]).totals() for s, rows in sorted(groups.items())}
+        return {
+            s: Scores([self.names[r] for r in rows], self.counts[rows]).totals() for s, rows in sorted(groups.items())
+        }
 
 
 def paired_test(a: Scores, b: Scores, seed: int = 0) -> dict[str, Any]:

@@ -28,7 +28,9 @@ def extract(
     if options.rate % FRAMES_PER_SECOND:
         raise UsageError(f"rate is {options.rate}, so frames would drift from the audio. Give a multiple of 100.")
     if not audio.allow_pipes and (piped := next((u for u in utterances if u.source.endswith("|")), None)):
-        raise InputError(f'{tally.source}/wav.scp: "{piped.name}" is a shell command. If you trust it, add --allow-pipes.')
+        raise InputError(
+            f'{tally.source}/wav.scp: "{piped.name}" is a shell command. If you trust it, add --allow-pipes.'
+        )
     recordings = by_recording(utterances)
     tasks = batches(recordings, min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * executor.jobs)))
     for outcomes in executor.map(_extract, (options, audio), tasks, "Features"):
@@ -40,13 +42,17 @@ def extract(
             for speed, frames in zip(dict.fromkeys(options.speeds), outcome):
                 prefix = "" if speed == 1 else f"sp{speed:g}-"
                 yield Entry(prefix + utterance.name, prefix + utterance.speaker, utterance.words), frames
-    tally.close()
 
 
 def write_features(
-    utterances: list[Utterance], options: FeatureOptions, audio: AudioOptions, executor: Executor, tally: Tally, out: Writer
+    utterances: list[Utterance],
+    options: FeatureOptions,
+    audio: AudioOptions,
+    executor: Executor,
+    tally: Tally,
+    out: Writer,
 ) -> str:
-    raw = extract(utterances, options, audio, executor, tally)
+    raw = tally.checked(extract(utterances, options, audio, executor, tally))
     features = collect(raw, tally.source, "mfcc", options.rate, options.cmvn, out)
     skipped = [entry_of(utterance) for utterance in utterances if utterance.name in tally.failures]
     replace(features, skipped=skipped).save_index(out)
@@ -74,5 +80,7 @@ def _at_each_speed(samples: FloatArray, utterance: Utterance, options: FeatureOp
     rate = options.rate
     if len(samples) < 3 * rate // FRAMES_PER_SECOND:
         raise InputError(f"{utterance.source}: is empty, or shorter than three frames. Record it again.")
-    copies = (samples if speed == 1 else soxr.resample(samples, rate * speed, rate) for speed in dict.fromkeys(options.speeds))
+    copies = (
+        samples if speed == 1 else soxr.resample(samples, rate * speed, rate) for speed in dict.fromkeys(options.speeds)
+    )
     return [mfcc(copy, rate, options.seed) for copy in copies]

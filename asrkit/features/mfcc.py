@@ -15,6 +15,7 @@ _WINDOW_SECONDS = 0.025
 _PREEMPHASIS = 0.97
 _DITHER = 1 / 32768
 _BLOCK = 1000
+_LEAST_LOG_ENERGY_RANGE = 1.0
 
 
 def mfcc(samples: FloatArray, rate: int, seed: int = 0) -> FloatArray:
@@ -42,6 +43,11 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
         result[part] = scipy.fft.dct(np.log(np.maximum(power @ filters, 1e-20)), norm="ortho")[:, :CEPSTRA]
         result[part, 0] = np.log(np.maximum(power.sum(axis=1), 1e-20))
     return result
+
+
+def is_flat(raw: FloatArray) -> bool:
+    """Whether features that are not yet normalised are too short, or too constant in loudness, to hold any speech."""
+    return len(raw) < 3 or float(np.ptp(np.percentile(raw[:, 0], [2, 99.9]))) < _LEAST_LOG_ENERGY_RANGE
 
 
 def with_derivatives(static: FloatArray) -> FloatArray:

@@ -42,7 +42,9 @@ class _Job:
         rng = np.random.default_rng([self.options.seed, zlib.crc32(utterance.name.encode())])
 
         def looped(samples: FloatArray) -> FloatArray:
-            return samples.take(rng.integers(len(samples)) + np.arange(length), mode="wrap") / np.float32(_power(samples) ** 0.5)
+            return samples.take(rng.integers(len(samples)) + np.arange(length), mode="wrap") / np.float32(
+                _power(samples) ** 0.5
+            )
 
         if self.noise_file:
             if rate not in self.recorded:

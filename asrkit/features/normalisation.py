@@ -33,7 +33,8 @@ class Moments:
     def typical(cls, speakers: Sequence["Moments"]) -> "Moments":
         """The average speaker."""
         frames, mean, variance, headroom = (
-            np.mean([getattr(one, name) for one in speakers], axis=0) for name in ("frames", "mean", "variance", "headroom")
+            np.mean([getattr(one, name) for one in speakers], axis=0)
+            for name in ("frames", "mean", "variance", "headroom")
         )
         return cls(int(frames), mean, variance, float(headroom))
 

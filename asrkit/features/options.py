@@ -7,7 +7,9 @@ from asrkit.runtime.options import Options, option
 
 @dataclass(frozen=True)
 class FeatureOptions(Options):
-    rate: int = option(16000, "The model's sample rate, a multiple of 100. Audio is resampled to it.", least=4000, most=48000)
+    rate: int = option(
+        16000, "The model's sample rate, a multiple of 100. Audio is resampled to it.", least=4000, most=48000
+    )
     cmvn: str = option("speaker", "What mean and variance are normalised over.", choices=("speaker", "utterance"))
     speeds: tuple[float, ...] = option((1.0,), "Make one copy of the data at each speed.", least=0.5, most=2.0)
     seed: int = option(0, "Seed of the dither.", least=0)
@@ -16,7 +18,9 @@ class FeatureOptions(Options):
 @dataclass(frozen=True)
 class NoiseOptions(Options):
     noise: str = option("white", "The noise, unless --noise-file is given.", choices=("white", "babble"))
-    snr: tuple[float, ...] = option((12.0,), "Signal-to-noise ratio in dB; of several, each speaker gets one.", least=-30)
+    snr: tuple[float, ...] = option(
+        (12.0,), "Signal-to-noise ratio in dB; of several, each speaker gets one.", least=-30
+    )
     talkers: int = option(6, "Voices in babble.", least=1)
     keep_clean: bool = option(False, "Keep the clean utterances too, for multi-condition training.")
     seed: int = option(0, "Seed of the noise.", least=0)

@@ -55,13 +55,20 @@ class FeatureSet:
     def transcripts(self) -> dict[str, Sequence[str]]:
         known = {entry.name: entry.words for entry in self.entries if entry.words is not None}
         if not known:
-            raise InputError(f"{self.source}: has no transcripts. Add `text` to the data directory, and rerun `features`.")
+            raise InputError(
+                f"{self.source}: has no transcripts. Add `text` to the data directory, and rerun `features`."
+            )
         return known
 
     def runs(self, frames: int = 4000) -> list[range]:
         """Consecutive utterances in runs of about `frames` frames: the unit of parallel work."""
         starts = np.unique(self.offsets[:-1] // frames, return_index=True)[1].tolist()
         return [range(start, stop) for start, stop in zip(starts, [*starts[1:], len(self)])]
+
+    def subset(self, utterances: Sequence[int]) -> "FeatureSet":
+        frames = [self.frames(u) for u in utterances]
+        entries = [self.entries[u] for u in utterances]
+        return replace(self, entries=entries, values=np.vstack(frames), offsets=offsets_of([len(x) for x in frames]))
 
     def save_index(self, writer: Writer) -> None:
         """Write everything but the values, which the caller has put in the artifact."""
@@ -76,7 +83,11 @@ class FeatureSet:
         meta = artifact.meta
         return cls(
             *(str(path), FrontEnd.from_json(meta["front_end"]), [Entry(*entry) for entry in meta["utterances"]]),
-            *(artifact.array("values"), artifact.array("offsets"), meta.get("origin", artifact.manifest["fingerprint"])),
+            *(
+                artifact.array("values"),
+                artifact.array("offsets"),
+                meta.get("origin", artifact.manifest["fingerprint"]),
+            ),
             [Entry(*entry) for entry in meta["skipped"]],
         )
 
@@ -102,10 +113,17 @@ def collect(
             spool.seek(position)
             spool.readinto(values[start:stop].data)
     front_end = FrontEnd(kind, rate, dimensions, cmvn, False, Moments.of([values[:1]]))
-    return normalise(FeatureSet(str(source), front_end, [entry for entry, _, _ in index], values, offsets))
+    return _normalise(FeatureSet(str(source), front_end, [entry for entry, _, _ in index], values, offsets))
 
 
-def normalise(raw: FeatureSet, prior: Moments | None = None) -> FeatureSet:
+def in_memory(utterances: Sequence[tuple[Entry, FloatArray]], like: FrontEnd) -> FeatureSet:
+    """Normalise raw features as a model's were, backing off to its training speakers where there is little speech."""
+    entries, frames = zip(*utterances)
+    raw = FeatureSet("the audio", like, list(entries), np.vstack(frames), offsets_of([len(x) for x in frames]))
+    return _normalise(raw, like.typical)
+
+
+def _normalise(raw: FeatureSet, prior: Moments | None = None) -> FeatureSet:
     """Apply CMVN in place. With a `prior`, speakers with little speech back off to it."""
     groups = raw.speakers.values() if raw.front_end.cmvn == "speaker" else [[u] for u in range(len(raw))]
     seen = []

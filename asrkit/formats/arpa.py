@@ -56,7 +56,9 @@ def read_arpa(path: Path) -> Arpa:
             if line.lower() == "\\end\\":
                 return _assemble(path, list(ids), counts, sections)
             if re.sub(r"\s", "", line.lower()) != f"\\{len(sections) + 1}-grams:" or len(sections) == len(counts):
-                raise InputError(f'{where}: "{line[:40]}" is not the section that the header promises. Export it again.')
+                raise InputError(
+                    f'{where}: "{line[:40]}" is not the section that the header promises. Export it again.'
+                )
             sections.append((array("i"), array("f"), array("f")))
         elif not sections:
             counts.append(_count(line, len(counts) + 1, sum(counts), where))

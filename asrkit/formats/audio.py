@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -22,20 +22,23 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 
 SUFFIXES = (".wav", ".flac", ".sph", ".opus", ".ogg", ".oga", ".mp3", ".aiff", ".aif", ".au", ".raw", ".pcm", ".m4a")
-_HEADERS = (b"RIFF", b"NIST", b"fLaC", b"OggS")
+HEADERS = (b"RIFF", b"NIST", b"fLaC", b"OggS")
 _BLOCK = 1 << 16
 _OVERSHOOT_SECONDS = 0.5
-_UNKNOWN_LENGTH = 0x7FFF0000  # Programs that stream WAV write this, or more, or zero, for the length.
+UNKNOWN_LENGTH = 0x7FFF0000  # Programs that stream WAV write this, or more, or zero, for the length.
 _warned_of_rates: set[tuple[int, int]] = set()
 
 
-def read_audio(source: str | Path, rate: int | None, options: AudioOptions) -> tuple[FloatArray, int]:
+def read_audio(audio: str | Path | io.BytesIO, rate: int | None, options: AudioOptions) -> tuple[FloatArray, int]:
     """Samples [N] at `rate` (the file's own, if None) and their rate.
 
     The file is decoded from its start, block by block: seeking corrupts MP3, and headers lie about length.
     """
+    source = "standard input" if isinstance(audio, io.BytesIO) else str(audio)
     with ExitStack() as stack:
-        sound = _open(str(source), options, stack)
+        sound = _open(
+            audio if isinstance(audio, io.BytesIO) else _stream(audio, options, stack), source, options, stack
+        )
         check_rate(sound.samplerate, source)
         rate = rate or sound.samplerate
         if sound.samplerate < rate and (sound.samplerate, rate) not in _warned_of_rates:
@@ -71,6 +74,24 @@ def to_mono(block: Array, channel: int | None, source: object) -> FloatArray:
     return np.ascontiguousarray(block[:, (channel or 1) - 1])
 
 
+def as_samples(array: Any, rate: int) -> FloatArray:
+    """An array [N] or [N, channels] of floats or integers, as mono float32 in [-1, 1]."""
+    check_rate(rate, "the array")
+    values = np.asarray(array)
+    if (
+        values.ndim not in (1, 2)
+        or values.dtype.kind not in "fiu"
+        or (values.ndim == 2 and not 0 < values.shape[1] <= 64)
+    ):
+        raise InputError(
+            f"the array has shape {values.shape} and type {values.dtype}. Give numbers as [samples, channels]."
+        )
+    if values.dtype.kind != "f":
+        half = 2.0 ** (8 * values.dtype.itemsize - 1)
+        values = values / half - (values.dtype.kind == "u")
+    return to_mono((values[:, None] if values.ndim == 1 else values).astype(np.float32, copy=False), None, "the array")
+
+
 def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:
     """The part of a recording that an utterance covers."""
     length = len(samples) / rate
@@ -87,13 +108,17 @@ def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
     return list(groups.values())
 
 
-def _open(source: str, options: AudioOptions, stack: ExitStack) -> soundfile.SoundFile:
+def _stream(source: str | Path, options: AudioOptions, stack: ExitStack) -> BinaryIO:
+    if isinstance(source, str) and source.endswith("|"):
+        return _run(source, options)
     try:
-        stream: BinaryIO = _run(source, options) if source.endswith("|") else stack.enter_context(Path(source).open("rb"))
+        stream = stack.enter_context(Path(source).open("rb"))  # noqa: SIM115
     except OSError as error:
         raise InputError(f"{source}: {(error.strerror or 'cannot be read').lower()}. Check the path.") from None
-    if not stream.seekable():
-        stream = io.BytesIO(stream.read())
+    return stream if stream.seekable() else io.BytesIO(stream.read())
+
+
+def _open(stream: BinaryIO, source: str, options: AudioOptions, stack: ExitStack) -> soundfile.SoundFile:
     head = stream.read(4096)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
@@ -105,15 +130,17 @@ def _open(source: str, options: AudioOptions, stack: ExitStack) -> soundfile.Sou
         raise InputError(f"{source}: is M4A or MP4. Convert it with `ffmpeg -i FILE out.wav`.")
     stream = _check_length(stream, head, size, source)
     # Raw samples can look like an MP3 frame, so only a real header overrules the name.
-    raw = source.lower().endswith((".raw", ".pcm")) and not head.startswith(_HEADERS)
+    raw = source.lower().endswith((".raw", ".pcm")) and not head.startswith(HEADERS)
     if not raw:
         try:
             # Opened by descriptor, so that libsndfile cannot take the name's extension for the format.
             opened = stream if isinstance(stream, io.BytesIO) else os.open(source, os.O_RDONLY)
             return stack.enter_context(soundfile.SoundFile(opened))
         except soundfile.SoundFileError:
-            if head.startswith(_HEADERS):
-                raise InputError(f"{source}: has a damaged header or an unknown codec. Convert it with ffmpeg.") from None
+            if head.startswith(HEADERS):
+                raise InputError(
+                    f"{source}: has a damaged header or an unknown codec. Convert it with ffmpeg."
+                ) from None
     if options.raw_rate is None or options.raw_byte_order is None:
         raise InputError(
             f"{source}: not audio in a known format. For headerless 16-bit audio, give --raw-rate and --raw-byte-order."
@@ -146,7 +173,7 @@ def _check_length(stream: BinaryIO, head: bytes, size: int, source: str) -> Bina
                 struct.pack_into("<I", content, position - 4, min(size - position, 0xFFFFFFFF))
                 return io.BytesIO(content)
             if tag == b"data":
-                claimed = position + length if length < _UNKNOWN_LENGTH else 0
+                claimed = position + length if length < UNKNOWN_LENGTH else 0
                 break
             position += length + length % 2
     elif head.startswith(b"NIST_1A"):

@@ -19,7 +19,9 @@ def input_digest(path: Path) -> str:
     if (path / "wav.scp").is_file():
         tables = [file_digest(path / name) for name in (*TABLES, "lexicon.txt") if (path / name).is_file()]
         return digest_of([tables, [_stamp(Path(source)) for source in sorted({u.source for u in read_data(path)})]])
-    visible = (file for file in path.rglob("*") if not any(part.startswith(".") for part in file.relative_to(path).parts))
+    visible = (
+        file for file in path.rglob("*") if not any(part.startswith(".") for part in file.relative_to(path).parts)
+    )
     return digest_of([_stamp(file.absolute()) for file in sorted(visible) if not file.is_dir()])
 
 

@@ -63,7 +63,9 @@ class _Parser:
 
     def _error(self, expected: str) -> InputError:
         line = self.text.count("\n", 0, self.tokens[-1].start() if self.tokens else None) + 1
-        return InputError(f'{self.path}:{line}: expected {expected} before "{self._peek() or "the end"}". Correct the rule.')
+        return InputError(
+            f'{self.path}:{line}: expected {expected} before "{self._peek() or "the end"}". Correct the rule.'
+        )
 
     def _statement(self) -> None:
         if self._peek() == "import":

@@ -88,7 +88,8 @@ def read_lexicon(path: Path) -> Lexicon:
     rows = [
         (number, fields)
         for number, fields in rows
-        if fields[0][0] not in "#;" or (re.match(r"[#;]\w", fields[0]) and fields[1:] and symbols.issuperset(fields[1:]))
+        if fields[0][0] not in "#;"
+        or (re.match(r"[#;]\w", fields[0]) and fields[1:] and symbols.issuperset(fields[1:]))
     ]
     if not rows:
         raise InputError(f"{path}: has no entries. Write a word and its phones on each line.")
@@ -102,7 +103,9 @@ def read_lexicon(path: Path) -> Lexicon:
         if phones and re.fullmatch(r"\[.*\]", phones[0]):  # HTK's output symbol
             phones = phones[1:]
         if not phones:
-            raise InputError(f'{path}:{number}: "{fields[0][:40]}" has no phones. Add them after a space, or delete the line.')
+            raise InputError(
+                f'{path}:{number}: "{fields[0][:40]}" has no phones. Add them after a space, or delete the line.'
+            )
         word = re.sub(r"(?<=.)\(\d+\)$", "", fields[0])
         if fold(word) not in MARKERS:
             pairs.append((word, phones))

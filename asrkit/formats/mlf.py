@@ -40,7 +40,9 @@ def read_mlf(path: Path) -> dict[str, list[Interval]]:
         if current is None and line != "#!MLF!#":
             name = re.sub(r"\.\w+$", "", fields[0].rsplit("/", 1)[-1])
             if len(fields) > 1 or name in utterances or not name:
-                raise InputError(f'{path}:{number}: expected a new file pattern, such as "*/name.lab". Correct the line.')
+                raise InputError(
+                    f'{path}:{number}: expected a new file pattern, such as "*/name.lab". Correct the line.'
+                )
             current, alternative = utterances.setdefault(name, []), False
         elif line == ".":
             current = None
@@ -60,7 +62,9 @@ def format_mlf(utterances: Mapping[str, Sequence[Interval]]) -> str:
     for name, items in utterances.items():
         lines.append('"*/' + re.sub(r'(["\\])', r"\\\1", name) + '.lab"')
         for item in items:
-            times = f"{round(item.start * _UNITS_PER_SECOND)} {round(item.end * _UNITS_PER_SECOND)} " if item.end else ""
+            times = (
+                f"{round(item.start * _UNITS_PER_SECOND)} {round(item.end * _UNITS_PER_SECOND)} " if item.end else ""
+            )
             lines.append(times + escape(item.label))
         lines.append(".")
     return "\n".join(lines) + "\n"

@@ -59,7 +59,9 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
     for name, items in tiers.items():
         for before, after in zip(items, items[1:]):
             if after.start < before.end - 1e-6:
-                raise InputError(f'"{before.label}" and "{after.label}" overlap in tier {name}. A TextGrid cannot hold that.')
+                raise InputError(
+                    f'"{before.label}" and "{after.label}" overlap in tier {name}. A TextGrid cannot hold that.'
+                )
     grid = {"xmin": 0.0, "xmax": end, "tiers": [_tier(name, items, end) for name, items in tiers.items()]}
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=False)
 

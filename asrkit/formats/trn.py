@@ -18,7 +18,9 @@ def read_trn(path: Path) -> dict[str, list[str]]:
         if not opening or not match:
             raise InputError(f"{path}:{number}: does not end with an id in parentheses. Write: words (utterance).")
         if lines.setdefault(match[1], number) != number:
-            raise InputError(f'{path}:{number}: "{match[1]}" is already on line {lines[match[1]]}. Delete one of the two.')
+            raise InputError(
+                f'{path}:{number}: "{match[1]}" is already on line {lines[match[1]]}. Delete one of the two.'
+            )
         transcripts[match[1]] = [word for word in words.split() if word not in MARKERS]
     return transcripts
 

@@ -53,7 +53,9 @@ def read_yaml(path: Path) -> Section:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}:{mark.line + 1}" if mark else str(path)
-        raise InputError(f"{where}: not valid YAML ({getattr(error, 'problem', 'bad character')}). Correct it.") from None
+        raise InputError(
+            f"{where}: not valid YAML ({getattr(error, 'problem', 'bad character')}). Correct it."
+        ) from None
     if content == "":
         return Section()
     if not isinstance(content, Section):

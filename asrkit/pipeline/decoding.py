@@ -15,6 +15,7 @@ from asrkit.formats.intervals import Interval, format_ctm
 from asrkit.formats.lexicon import Lexicon, read_lexicon
 from asrkit.formats.tables import format_table, read_table
 from asrkit.runtime.artifacts import Artifact, open_artifact
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.search.decoder import Decoder
@@ -36,13 +37,10 @@ class Language:
     @classmethod
     def read(cls, lexicon: Path, lm: Path | None, word_map: Path | None) -> "Language":
         words = read_lexicon(lexicon)
-        return cls(words, read_grammar(lm, words), Normaliser(read_table(word_map) if word_map else {}))
+        return cls(words, read_grammar(lm, words), read_normaliser(word_map))
 
     def network(self, model: AcousticModel, options: SearchOptions) -> Network:
         return build_network(self.lexicon, self.grammar, model.inventory, options.optional_silence)
-
-    def rewrite(self, words: list[Interval]) -> list[Interval]:
-        return [word._replace(label=label) for word in words for label in self.normaliser.mapped([word.label])]
 
 
 class Heard(NamedTuple):
@@ -54,6 +52,10 @@ class Heard(NamedTuple):
     @property
     def labels(self) -> list[str]:
         return [word.label for word in self.words]
+
+
+def read_normaliser(word_map: Path | None, exact: bool = False) -> Normaliser:
+    return Normaliser(read_table(word_map) if word_map else {}, exact)
 
 
 def read_weights(tuning: Path | None) -> Weights:
@@ -72,7 +74,9 @@ def _decode_run(shared: tuple[Decoder, FeatureSet, OutputOptions], run: range) -
     for u in run:
         lattice, evaluated = decoder.decode(features.frames(u))
         slf = lattice.format_slf(features.entries[u].name) if outputs.lattices else ""
-        results.append(Heard(lattice.intervals(), lattice.nbest(outputs.nbest) if outputs.nbest else [], slf, evaluated))
+        results.append(
+            Heard(lattice.intervals(), lattice.nbest(outputs.nbest) if outputs.nbest else [], slf, evaluated)
+        )
     return results
 
 
@@ -84,7 +88,7 @@ def write_decode(
         if result.slf:
             out.text(f"lattices/{quote(entry.name, safe='')}.slf", result.slf)
         heard[entry.name] = result._replace(slf="")
-    summary = save_heard(heard, language, features, out)
+    summary = save_heard(heard, language.normaliser, features, out)
     if decoder.options.selection and isinstance(decoder.model, Hybrid):
         share = sum(one.evaluated for one in heard.values()) / len(features.values) / len(decoder.model.machines)
         out.meta["evaluated"] = round(100 * share, 2)
@@ -92,12 +96,12 @@ def write_decode(
     return summary
 
 
-def save_heard(heard: dict[str, Heard], language: Language, features: FeatureSet, out: Writer) -> str:
+def save_heard(heard: dict[str, Heard], normaliser: Normaliser, features: FeatureSet, out: Writer) -> str:
     """Write text, CTM and any N-best lists, and the references and error rate where the features have transcripts."""
     text = {name: one.labels for name, one in heard.items()}
     entries = [*features.entries, *features.skipped]
-    out.text("text", format_table({entry.name: language.normaliser.mapped(text.get(entry.name, [])) for entry in entries}))
-    out.text("words.ctm", format_ctm({name: language.rewrite(one.words) for name, one in heard.items()}))
+    out.text("text", format_table({entry.name: normaliser.mapped(text.get(entry.name, [])) for entry in entries}))
+    out.text("words.ctm", format_ctm({name: normaliser.rewrite(one.words) for name, one in heard.items()}))
     if any(one.nbest for one in heard.values()):
         lists = ({"utterance": name, "hypotheses": [h._asdict() for h in one.nbest]} for name, one in heard.items())
         out.text("nbest.jsonl", "".join(json.dumps(one, ensure_ascii=False) + "\n" for one in lists))
@@ -105,13 +109,15 @@ def save_heard(heard: dict[str, Heard], language: Language, features: FeatureSet
     out.meta.update(hypotheses=text, origin=features.origin, audio_seconds=seconds)
     summary = f"decoded {len(heard)} utterances, {seconds:.0f} s of audio"
     if references := {entry.name: entry.words for entry in entries if entry.words is not None}:
-        out.text("reference", format_table({name: language.normaliser.mapped(words) for name, words in references.items()}))
+        out.text("reference", format_table({name: normaliser.mapped(words) for name, words in references.items()}))
         out.text("utt2spk", format_table({entry.name: entry.speaker for entry in entries}))
-        out.meta["score"] = Scores.of(references, text, language.normaliser).summary()
+        out.meta["score"] = Scores.of(references, text, normaliser).summary()
         summary += f"; WER {out.meta['score']['wer']:.2f}%"
     return summary
 
 
 def read_nbest(decode: Artifact) -> dict[str, list[Hypothesis]]:
+    if "nbest.jsonl" not in decode.manifest["files"]:
+        raise InputError(f"{decode.path}: has no N-best lists. Decode again with --nbest 20.")
     with (decode.path / "nbest.jsonl").open(encoding="utf-8") as lines:
         return {one["utterance"]: [Hypothesis(**h) for h in one["hypotheses"]] for one in map(json.loads, lines)}

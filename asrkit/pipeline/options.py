@@ -7,14 +7,19 @@ from asrkit.runtime.options import Options, option
 
 @dataclass(frozen=True)
 class TuneOptions(Options):
-    prior_exponents: tuple[float, ...] = option((0.0, 0.3, 0.6), "Exponents of the state priors to try.", least=-5, most=5)
+    prior_exponents: tuple[float, ...] = option(
+        (0.0, 0.3, 0.6), "Exponents of the state priors to try.", least=-5, most=5
+    )
     transition_scales: tuple[float, ...] = option((1.0,), "Weights of the transitions to try.", least=0, most=100)
 
 
 @dataclass(frozen=True)
 class TieOptions(Options):
     threshold: tuple[float, ...] = option(
-        (0.7, 0.75, 0.8, 0.85), "Tie pairs less accurate than this. With --dev, the candidates besides no tying.", least=0, most=1
+        (0.7, 0.75, 0.8, 0.85),
+        "Tie pairs less accurate than this. With --dev, the candidates besides no tying.",
+        least=0,
+        most=1,
     )
 
 
@@ -46,3 +51,26 @@ class ScoreOptions(Options):
 class TranscribeOptions(Options):
     format: str = option("text", "What to write.", choices=("text", "json", "ctm", "srt", "textgrid"))
     one_speaker: bool = option(False, "The audio files are all of one speaker, so adapt to them together.")
+
+
+@dataclass(frozen=True)
+class TimingOptions(Options):
+    format: str = option("ctm", "What to write.", choices=("ctm", "json", "srt", "textgrid"))
+    tier: str = option(
+        "words", "What a CTM or SRT file lists. The other formats have both.", choices=("words", "phones")
+    )
+
+
+LABEL_FORMATS = ("text", "trn", "ctm", "mlf", "textgrid", "kaldi-ali")
+MATRIX_FORMATS = ("htk", "kaldi", "kaldi-text")
+
+
+@dataclass(frozen=True)
+class ConvertOptions(Options):
+    from_: str | None = option(None, "The format of SOURCE.", choices=(*LABEL_FORMATS, *MATRIX_FORMATS[:2]))
+    to: str | None = option(
+        None, "The format of TARGET.", choices=(*LABEL_FORMATS, *MATRIX_FORMATS, "libsvm", "features", "alignment")
+    )
+    tier: str | None = option(None, "The tier of a TextGrid or an alignment, such as words or phones.")
+    cmvn: str = option("speaker", "For --to features: what to normalise over.", choices=("speaker", "utterance"))
+    pair: str | None = option(None, "For --to libsvm: only these two states, such as B_2,D_2.")

@@ -37,10 +37,19 @@ class DevSet:
     executor: Executor
 
     @classmethod
-    def of(cls, model: AcousticModel, language: Language, features: FeatureSet, options: SearchOptions, executor: Executor) -> "DevSet":
+    def of(
+        cls, model: AcousticModel, language: Language, features: FeatureSet, options: SearchOptions, executor: Executor
+    ) -> "DevSet":
         model.front_end.require(features.front_end, features.source)
         features.transcripts()
-        return cls(model, language, language.network(model, options), features, replace(options, selection=None), executor.local)
+        return cls(
+            model,
+            language,
+            language.network(model, options),
+            features,
+            replace(options, selection=None),
+            executor.local,
+        )
 
     @property
     def utterances(self) -> list[int]:
@@ -52,7 +61,9 @@ class DevSet:
 
     def score(self, lattices: Sequence[Lattice]) -> Scores:
         references = self.features.transcripts()
-        return Scores.of(references, dict(zip(references, (one.best_words() for one in lattices))), self.language.normaliser)
+        return Scores.of(
+            references, dict(zip(references, (one.best_words() for one in lattices))), self.language.normaliser
+        )
 
 
 def tune(dev: DevSet, options: TuneOptions) -> tuple[Weights, Scores]:
@@ -62,16 +73,24 @@ def tune(dev: DevSet, options: TuneOptions) -> tuple[Weights, Scores]:
     candidates = list(product(options.prior_exponents, options.transition_scales))
     best = resolved(dev.model)
     # Lattices are faithful only near the weights that made them, so the grid is first moved to where the minimum is.
-    best = replace(best, prior_exponent=candidates[len(candidates) // 2][0], transition_scale=candidates[len(candidates) // 2][1])
+    best = replace(
+        best, prior_exponent=candidates[len(candidates) // 2][0], transition_scale=candidates[len(candidates) // 2][1]
+    )
     for _ in range(_MOST_MOVES):
         lattices = dev.lattices(scores, best)
         scale, penalty, errors = _best_on_grid(lattices, dev)
         best = replace(best, acoustic_scale=scale, word_penalty=penalty)
-        if abs(np.log(scale / lattices[0].scale) / np.log(_SCALE_STEP)) + abs(penalty - lattices[0].penalty) / _PENALTY_STEP < 4.5:
+        if (
+            abs(np.log(scale / lattices[0].scale) / np.log(_SCALE_STEP))
+            + abs(penalty - lattices[0].penalty) / _PENALTY_STEP
+            < 4.5
+        ):
             break
     fewest = errors
     for exponent, transitions in [one for one in candidates if one != (best.prior_exponent, best.transition_scale)]:
-        scale, penalty, errors = _best_on_grid(dev.lattices(scores, replace(best, prior_exponent=exponent, transition_scale=transitions)), dev)
+        scale, penalty, errors = _best_on_grid(
+            dev.lattices(scores, replace(best, prior_exponent=exponent, transition_scale=transitions)), dev
+        )
         if errors < fewest:
             best, fewest = Weights(scale, penalty, exponent, transitions), errors
     return best, dev.score(dev.lattices(scores, best))

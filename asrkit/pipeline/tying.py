@@ -32,8 +32,12 @@ def choose_threshold(
         return [np.vstack(parts) for parts in zip(*coupled)]
 
     curve = []
-    for threshold, kept, scores in zip(candidates, masks, zip(*dev.executor.map(each_way, None, dev.utterances, "Scoring"))):
-        curve.append({"threshold": threshold, "tied": int((~kept).sum()), "wer": dev.score(dev.lattices(scores, weights)).wer})
+    for threshold, kept, scores in zip(
+        candidates, masks, zip(*dev.executor.map(each_way, None, dev.utterances, "Scoring"))
+    ):
+        curve.append(
+            {"threshold": threshold, "tied": int((~kept).sum()), "wer": dev.score(dev.lattices(scores, weights)).wer}
+        )
         log.info("threshold %(threshold).2f: %(tied)d pairs tied, dev WER %(wer).2f%%", curve[-1])
     return min(curve, key=lambda point: point["wer"])["threshold"], curve
 
@@ -47,7 +51,7 @@ def threshold_of(tied: Path) -> tuple[float, Curve]:
 
 def format_pairs(model: Hybrid, kept: BoolArray) -> str:
     """A table of the pairs, least accurate first. Phones such as + and @ are marked as text for spreadsheets."""
-    names = ["'" * (name[0] in "=+-@\"") + name for name in model.inventory.state_names]
+    names = ["'" * (name[0] in '=+-@"') + name for name in model.inventory.state_names]
     rows = sorted(zip(model.machines.accuracy, *model.machines.pairs, kept))
     lines = (f"{names[i]}\t{names[j]}\t{accuracy:.4f}\t{'no' if stays else 'yes'}\n" for accuracy, i, j, stays in rows)
     return "state\trival\taccuracy\ttied\n" + "".join(lines)

@@ -89,7 +89,9 @@ def read_manifest(path: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         newer = intact = False
     if newer:
-        raise InputError(f"{path}: has format {manifest['format']}, and this asrkit reads up to {FORMAT}. Upgrade asrkit.")
+        raise InputError(
+            f"{path}: has format {manifest['format']}, and this asrkit reads up to {FORMAT}. Upgrade asrkit."
+        )
     if not intact:
         raise InputError(f"{path / MANIFEST}: truncated or altered. Restore it, or delete {path} and rerun its stage.")
     return manifest

@@ -35,7 +35,9 @@ class DaskExecutor(Executor):
         if self._cluster is not None:
             self._cluster.close()
 
-    def _results(self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> Iterator[Result]:
+    def _results(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Result]:
         message = io.BytesIO()
         _ByPath(message).dump(shared)
         # A task's result, unlike scattered data, is rebuilt when the worker that held it is lost.

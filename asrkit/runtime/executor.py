@@ -55,7 +55,9 @@ class Executor:
     def close(self) -> None:
         """Release the workers."""
 
-    def _results(self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> Iterator[Result]:
+    def _results(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Result]:
         if self.jobs == 1 or len(items) == 1:
             yield from (task(shared, item) for item in items)
             return

@@ -40,6 +40,11 @@ def element_type(field: dataclasses.Field) -> type:
     return (typing.get_args(field.type) or (field.type,))[0]  # type: ignore[return-value]
 
 
+def flag_name(field: dataclasses.Field) -> str:
+    """The option as a user writes it. A field named for a Python keyword ends in an underscore, which is dropped."""
+    return field.name.rstrip("_").replace("_", "-")
+
+
 def is_list(field: dataclasses.Field) -> bool:
     return typing.get_origin(field.type) is tuple
 
@@ -54,12 +59,12 @@ def convert(field: dataclasses.Field, value: Any) -> Any:
         value = value.replace(",", " ").split()
     values = tuple(_convert_one(field, one) for one in (value if isinstance(value, list | tuple) else [value]))
     if not values and field.default:
-        raise UsageError(f"{field.name.replace('_', '-')} is empty. Give at least one value.")
+        raise UsageError(f"{flag_name(field)} is empty. Give at least one value.")
     return values
 
 
 def _convert_one(field: dataclasses.Field, value: Any) -> Any:
-    kind, name, rules = element_type(field), field.name.replace("_", "-"), field.metadata
+    kind, name, rules = element_type(field), flag_name(field), field.metadata
     try:
         if kind is bool:
             return _BOOLEANS[str(value).lower()]

@@ -61,6 +61,11 @@ class Tally:
         log.warning("skipped %s", message)
         self.failures[name] = message
 
+    def checked(self, results: Iterable[T]) -> Iterator[T]:
+        """Yield the results, and then raise if too many failed."""
+        yield from results
+        self.close()
+
     def close(self) -> str:
         """Return "done N, failed M", or raise if more than half failed."""
         failed = len(self.failures)

@@ -144,7 +144,9 @@ def _workshop(target: Path) -> Iterator[Path]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             os.close(lock)
-            raise InputError(f"{target}: another asrkit run is writing it. Wait for it, or name another folder.") from None
+            raise InputError(
+                f"{target}: another asrkit run is writing it. Wait for it, or name another folder."
+            ) from None
         if os.fstat(lock).st_nlink:  # Otherwise its last holder deleted it just as we opened it.
             break
         os.close(lock)
@@ -163,7 +165,9 @@ def _may_replace(output: Path, kind: str) -> bool:
     if not output.exists() or (output.is_dir() and not any(output.iterdir())):
         return False
     if not is_artifact(output):
-        raise InputError(f"{output}: exists, and is not an artifact that asrkit wrote. Move it, or name another folder.")
+        raise InputError(
+            f"{output}: exists, and is not an artifact that asrkit wrote. Move it, or name another folder."
+        )
     manifest = read_manifest(output)
     if manifest["kind"] != kind:
         raise InputError(f'{output}: is of kind "{manifest["kind"]}", not "{kind}". Move it, or name another folder.')

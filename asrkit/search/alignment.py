@@ -74,7 +74,9 @@ class Graph(NamedTuple):
     shortest: int
 
 
-def transcript_graph(words: Sequence[str], lexicon: Lexicon, inventory: Inventory, optional_silence: bool = True) -> Graph:
+def transcript_graph(
+    words: Sequence[str], lexicon: Lexicon, inventory: Inventory, optional_silence: bool = True
+) -> Graph:
     """A word that the lexicon lacks becomes one UNKNOWN node, which matches any sound passably."""
     nodes: list[tuple[int, int, list[int]]] = [(SILENCE_ID, -1, [])]
 
@@ -130,14 +132,18 @@ def align(model: AcousticModel, graph: Graph, features: FloatArray) -> Alignment
     return align_scores(score_blocks(model, features), len(features), graph, model.inventory, model.natural_scale)
 
 
-def align_scores(scores: Iterable[FloatArray], frames: int, graph: Graph, inventory: Inventory, scale: float) -> Alignment:
+def align_scores(
+    scores: Iterable[FloatArray], frames: int, graph: Graph, inventory: Inventory, scale: float
+) -> Alignment:
     """Viterbi over blocks of scores [frames, states].
 
     A sentence is searched exactly. A long recording is searched in a moving band of nodes, so that time and memory
     grow only with its length.
     """
     if frames < graph.shortest:
-        raise InputError(f"its {frames} frames are fewer than its transcript's {graph.shortest} states. Check the text.")
+        raise InputError(
+            f"its {frames} frames are fewer than its transcript's {graph.shortest} states. Check the text."
+        )
     transitions = inventory.log_transitions[np.maximum(graph.phones, 0)].astype(np.float64)
     path = np.full((len(graph.phones), POSITIONS), NEVER)
     path[0, -1] = -transitions[0, -1, 1]

@@ -49,7 +49,12 @@ class Decoder:
     """Holds no state between utterances, so threads can share one."""
 
     def __init__(
-        self, model: AcousticModel, network: Network, weights: Weights, options: SearchOptions, lattice_beam: float = 8.0
+        self,
+        model: AcousticModel,
+        network: Network,
+        weights: Weights,
+        options: SearchOptions,
+        lattice_beam: float = 8.0,
     ) -> None:
         self.model, self.network, self.options, self.lattice_beam = model, network, options, lattice_beam
         self.weights = resolved(model, weights)
@@ -73,7 +78,9 @@ class Decoder:
         search, selector = self._start(), selector or no_selector()
         for block in blocks:
             block = np.ascontiguousarray(block, np.float32)
-            while len(block := block[advance(search, self.network.tree, self.network.arcs, self.settings, block, selector) :]):
+            while len(
+                block := block[advance(search, self.network.tree, self.network.arcs, self.settings, block, selector) :]
+            ):
                 search = self._with_room(search)
         return self._finish(search).pruned(self.lattice_beam)
 
@@ -109,7 +116,9 @@ class Decoder:
         closing["start"], closing["end"], closing["word"], closing["language"] = last, len(nodes), END_WORD, final[last]
         start, end, word, acoustic, language = (np.append(arcs[name], closing[name]) for name in ARC.names or ())
         frames, scale = np.append(nodes["frame"], search.counts["frame"]), self.settings.scale
-        return Lattice(self.network.words, frames, start, end, word, acoustic / scale, language, scale, self.settings.penalty)
+        return Lattice(
+            self.network.words, frames, start, end, word, acoustic / scale, language, scale, self.settings.penalty
+        )
 
 
 @jit

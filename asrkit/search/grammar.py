@@ -88,7 +88,9 @@ def from_automaton(automaton: WordAutomaton, source: str) -> Grammar:
                 if target not in states:
                     states[target] = len(queue)
                     queue.append(target)
-                arcs.append((states[state], vocabulary.setdefault(word, len(vocabulary)), weight - cost, states[target]))
+                arcs.append(
+                    (states[state], vocabulary.setdefault(word, len(vocabulary)), weight - cost, states[target])
+                )
         if len(arcs) > limits.GRAMMAR_ARCS:
             raise InputError(f"{source}: expands to more than {limits.GRAMMAR_ARCS:,} arcs. Use an n-gram model.")
         finals.append(reached.get(1, NEVER))
@@ -133,7 +135,9 @@ class NgramTrie:
         # Pruned models can list an n-gram without its history, so the histories of longer n-grams are added too.
         prefixes = [np.zeros(len(ngrams.words), np.int64) for ngrams in arpa.orders]
         for depth, ngrams in enumerate(arpa.orders):
-            keys = [prefix * self.width + longer.words[:, depth] for prefix, longer in zip(prefixes, arpa.orders[depth:])]
+            keys = [
+                prefix * self.width + longer.words[:, depth] for prefix, longer in zip(prefixes, arpa.orders[depth:])
+            ]
             level = np.unique(np.concatenate(keys))
             prefixes = [len(self.keys) + np.searchsorted(level, own) for own in keys[1:]]
             self._add_level(level, np.searchsorted(level, keys[0]), ngrams, depth + 1)

@@ -90,7 +90,9 @@ class Inventory:
 
     def require(self, lexicon: Lexicon) -> None:
         if unknown := [phone for phone in lexicon.phones if phone not in self.ids]:
-            word = next(w for w, variants in lexicon.entries.items() if any(unknown[0] in phones for phones in variants))
+            word = next(
+                w for w, variants in lexicon.entries.items() if any(unknown[0] in phones for phones in variants)
+            )
             raise InputError(
                 f'{lexicon.source}: uses phones that the model lacks: {listing(unknown)}, as in "{word}". '
                 "Respell those words, or train with this lexicon."
@@ -103,7 +105,9 @@ class Inventory:
 
     @classmethod
     def load(cls, folder: Folder) -> "Inventory":
-        return cls(tuple(folder.meta["phones"]), *(folder.array(f"state_{name}") for name in ("table", "counts", "stay")))
+        return cls(
+            tuple(folder.meta["phones"]), *(folder.array(f"state_{name}") for name in ("table", "counts", "stay"))
+        )
 
 
 class AcousticModel(Protocol):

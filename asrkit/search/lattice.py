@@ -57,7 +57,9 @@ class Lattice:
     def _with_arcs(self, keep: BoolArray) -> "Lattice":
         nodes, (starts, ends) = np.unique(np.stack([self.starts[keep], self.ends[keep]]), return_inverse=True)
         arcs = {name: getattr(self, name)[keep] for name in ("words", "acoustic", "language")}
-        return replace(self, frames=self.frames[nodes], starts=starts.astype(np.int32), ends=ends.astype(np.int32), **arcs)
+        return replace(
+            self, frames=self.frames[nodes], starts=starts.astype(np.int32), ends=ends.astype(np.int32), **arcs
+        )
 
     def best_arcs(self) -> IntArray:
         return _best_path(self.starts, self.ends, self.weights, len(self.frames))
@@ -91,7 +93,9 @@ class Lattice:
         arcs, covered = np.repeat(np.arange(len(begin)), last - first), spans(first, last)
         agreeing = self.posteriors()[arcs] * (self.words[arcs] == self.words[path[covered]])
         confidences = np.minimum(np.bincount(covered, agreeing, len(path)), 1.0)
-        rows = zip(self.words[path], (begin[path] / FRAMES_PER_SECOND).tolist(), (end[path] / FRAMES_PER_SECOND).tolist())
+        rows = zip(
+            self.words[path], (begin[path] / FRAMES_PER_SECOND).tolist(), (end[path] / FRAMES_PER_SECOND).tolist()
+        )
         return [Interval(self.vocabulary[w], *span, score) for (w, *span), score in zip(rows, confidences.tolist())]
 
     def nbest(self, count: int) -> list[Hypothesis]:

@@ -69,7 +69,9 @@ def build_network(lexicon: Lexicon, grammar: Grammar, inventory: Inventory, opti
     if not words:
         raise InputError(f"{grammar.source}: shares no word with {lexicon.source}. Check that they belong together.")
     if missing := [w for w, found in zip(grammar.vocabulary, spelled) if not found and w not in (START, END, UNKNOWN)]:
-        log.warning("%s lacks words of %s, so they cannot be recognised: %s", lexicon.source, grammar.source, listing(missing))
+        log.warning(
+            "%s lacks words of %s, so they cannot be recognised: %s", lexicon.source, grammar.source, listing(missing)
+        )
     entries = sorted(
         (tuple(inventory.ids[phone] for phone in phones), index)
         for index, word in enumerate(words)
@@ -78,7 +80,9 @@ def build_network(lexicon: Lexicon, grammar: Grammar, inventory: Inventory, opti
     word_of = np.array([word for _, word in entries], np.int32)
     tree = _TreeBuilder([phones for phones, _ in entries], inventory, optional_silence).finish(word_of)
     ids = {word: index for index, word in enumerate(words)}
-    return Network(words, tree, _arcs(grammar, np.array([ids.get(w or "", -1) for w in spelled]), word_of), grammar.start)
+    return Network(
+        words, tree, _arcs(grammar, np.array([ids.get(w or "", -1) for w in spelled]), word_of), grammar.start
+    )
 
 
 def _arcs(grammar: Grammar, ids: IntArray, word_of: IntArray) -> Arcs:
@@ -138,7 +142,9 @@ class _TreeBuilder:
         variants: dict[tuple[int, ...], list[tuple[int, int]]] = {}
         for right, start, stop in self.branches(low, high, depth + 1):
             if right < 0:
-                nodes += [self._node(phone, states, start, stop, gate, ()) for states, gate in self.endings(phone, left)]
+                nodes += [
+                    self._node(phone, states, start, stop, gate, ()) for states, gate in self.endings(phone, left)
+                ]
             else:
                 variants.setdefault(self.states(phone, left, right), []).append((start, stop))
         for states, ranges in variants.items():
@@ -150,7 +156,9 @@ class _TreeBuilder:
         entries: list[list[int]] = []
         while len(entries) < len(self.gates):  # Building a gate's entries can find more gates.
             for left, rights in list(self.gates)[len(entries) :]:
-                starts = (self.below(*span, 0, left) for first, *span in self.first_phones if self._context(first) in rights)
+                starts = (
+                    self.below(*span, 0, left) for first, *span in self.first_phones if self._context(first) in rights
+                )
                 entries.append([*(self.silence if SILENCE_ID in rights else ()), *chain(*starts)])
         *columns, children = zip(*self.nodes)
         return Tree(

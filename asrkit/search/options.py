@@ -11,7 +11,9 @@ class Weights(Options):
 
     acoustic_scale: float | None = option(None, "Weight of acoustics against the language model.", above=0, most=100)
     word_penalty: float | None = option(None, "Cost of each word, in nats.", least=-1000, most=1000)
-    prior_exponent: float | None = option(None, "Multiply scores by the states' priors to this power.", least=-5, most=5)
+    prior_exponent: float | None = option(
+        None, "Multiply scores by the states' priors to this power.", least=-5, most=5
+    )
     transition_scale: float | None = option(None, "Weight of transition probabilities; 0 is none.", least=0, most=100)
 
 
@@ -22,7 +24,9 @@ class SearchOptions(Options):
     max_active: int = option(3000, "Most phone models alive in a frame.", least=1, most=1_000_000)
     optional_silence: bool = option(True, "Allow silence before, between and after words.")
     selection: float | None = option(
-        None, "Lambda of dynamic classifier selection, or inf. Unset, every machine is evaluated, which is faster.", least=1
+        None,
+        "Lambda of dynamic classifier selection, or inf. Unset, every machine is evaluated, which is faster.",
+        least=1,
     )
     coupling: str | None = option(None, "Override the model's pairwise coupling.", choices=("price", "wlw"))
 

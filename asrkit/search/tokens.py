@@ -24,7 +24,15 @@ NODE = np.dtype([("score", "f8"), ("frame", "i4"), ("state", "i4"), ("gate", "i4
 ARC = np.dtype([("start", "i4"), ("end", "i4"), ("word", "i4"), ("acoustic", "f4"), ("language", "f4")])
 MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("value", "f4")])
 COUNTS = np.dtype(
-    [("frame", "i8"), ("tokens", "i8"), ("nodes", "i8"), ("fresh", "i8"), ("arcs", "i8"), ("offset", "f8"), ("beam", "f8")]
+    [
+        ("frame", "i8"),
+        ("tokens", "i8"),
+        ("nodes", "i8"),
+        ("fresh", "i8"),
+        ("arcs", "i8"),
+        ("offset", "f8"),
+        ("beam", "f8"),
+    ]
 )
 _DEAD = np.float32(NEVER)
 _BINS = 256

@@ -26,6 +26,12 @@ class Basis:
     kernel: Kernel
     centroids: FloatArray
 
+    def require(self, x: FloatArray) -> None:
+        if self.centroids.shape[1] != x.shape[1]:
+            raise InputError(
+                f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it from this one."
+            )
+
     def save(self, writer: Writer, dtype: type = np.float32) -> None:
         writer.meta["kernel"] = asdict(self.kernel)
         writer.array("centroids", self.centroids.astype(dtype))

@@ -62,7 +62,9 @@ class Compact:
             return values.clip(-65504, 65504).astype(np.float16).astype(np.float32)
 
         projection = None if self.projection is None else rounded(self.projection)
-        return Compact(replace(self.basis, centroids=rounded(self.basis.centroids)), rounded(self.weights), projection, True)
+        return Compact(
+            replace(self.basis, centroids=rounded(self.basis.centroids)), rounded(self.weights), projection, True
+        )
 
     def save(self, writer: Writer) -> None:
         dtype = np.float16 if self.float16 else np.float32

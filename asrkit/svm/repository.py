@@ -37,7 +37,7 @@ class Repository:
 
     @property
     def kernel_evaluations(self) -> int:
-        return sum(len(vectors) for vectors, _, _ in self._panels)
+        return int(np.count_nonzero(np.bincount(self.weights.indices)))
 
     def outputs(self, x: FloatArray) -> FloatArray:
         """sum(weights * k(vectors, x)) [M, T]. Each dot product serves every machine and every gamma."""
@@ -104,7 +104,9 @@ class Repository:
         _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
         kept = np.sort(used[first])
         columns = np.searchsorted(kept, used[first][inverse])[np.searchsorted(used, self.weights.indices)]
-        weights = csr_array((self.weights.data.copy(), columns, self.weights.indptr.copy()), (len(self.gammas), len(kept)))
+        weights = csr_array(
+            (self.weights.data.copy(), columns, self.weights.indptr.copy()), (len(self.gammas), len(kept))
+        )
         weights.sum_duplicates()
         return replace(self, vectors=self.vectors[kept], offsets=np.searchsorted(kept, self.offsets), weights=weights)
 

@@ -89,8 +89,7 @@ def _check(samples: Samples, sides: IntArray, options: SvmOptions, jobs: int, ba
         raise InputError("the training data has fewer than two classes. Give data with more.")
     rows, (total, dimensions) = int((np.abs(sides) @ samples.counts).max()), samples.x.shape
     if basis:
-        if basis.centroids.shape[1] != dimensions:
-            raise InputError(f"the basis has {basis.centroids.shape[1]} dimensions and the data {dimensions}. Remake it.")
+        basis.require(samples.x)
         size = len(basis.centroids)
         needed = total * size * (1 if options.solver == "dcd" else 4) + 24 * size**2 + 16 * size * len(sides)
     else:

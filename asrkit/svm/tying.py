@@ -6,7 +6,9 @@ from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.svm.options import TyingGuards
 
 
-def tied_pairs(sides: IntArray, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards) -> BoolArray:
+def tied_pairs(
+    sides: IntArray, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards
+) -> BoolArray:
     """Which machines [M] to drop, least accurate first.
 
     A class scores higher for every rival that it loses. Unguarded, a rare class fails cross-validation against

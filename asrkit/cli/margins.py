@@ -1,0 +1,148 @@
+"""Large-margin models and the assessor."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from asrkit.acoustic.options import DatasetOptions
+from asrkit.cli.commands import command
+from asrkit.pronunciation.options import AssessorOptions
+from asrkit.runtime.executor import Executor
+from asrkit.structured.options import AlignerOptions, HierarchyOptions, LearningOptions, SequenceOptions, SpotterOptions
+from asrkit.svm.options import BasisOptions, KernelOptions
+
+if TYPE_CHECKING:
+    from asrkit.runtime.staging import Writer
+
+Scorer = Annotated[Path | None, "Take frame scores from this model or hierarchy, not from the bundle's first pass."]
+StandIn = Annotated[Path | None, "A model like the scorer that has not heard FEATURES, to score them in its place."]
+
+
+@command("frames hierarchy", makes="hierarchy")
+def train_hierarchy(
+    dataset: Path,
+    out: "Writer",
+    options: HierarchyOptions,
+    kernels: KernelOptions,
+    *,
+    tree: Annotated[Path | None, "A phonetic tree, in place of the English one in conf/phone-tree.yaml."] = None,
+) -> str:
+    """Train the hierarchical phone classifier, or its flat or greedy baseline."""
+    from asrkit.acoustic.dataset import Dataset
+    from asrkit.runtime.resources import resource
+    from asrkit.structured.hierarchy import read_tree, train_hierarchy
+
+    frames = Dataset.open(dataset)
+    model = train_hierarchy(
+        frames, read_tree(tree or resource("conf/phone-tree.yaml"), frames.inventory.phones), options, kernels
+    )
+    model.save(out)
+    return f"{len(model.parents)} vertices, {len(model.vectors)} support vectors"
+
+
+@command("feats/train ali frames basis sequence", makes="sequence model")
+def train_sequence(
+    features: Path,
+    alignment: Path,
+    dataset: Path,
+    basis: Path,
+    out: "Writer",
+    options: SequenceOptions,
+    learning: LearningOptions,
+) -> str:
+    """Train the phone sequence recogniser, on BASIS and with the splicing of DATASET."""
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.dataset import Dataset
+    from asrkit.features.store import FeatureSet
+    from asrkit.runtime.artifacts import open_artifact
+    from asrkit.structured.sequence import train_sequence
+    from asrkit.svm.basis import Basis
+
+    frames, like, centroids = (
+        FeatureSet.open(features),
+        Dataset.open(dataset),
+        Basis.load(open_artifact(basis, "basis")),
+    )
+    like.front_end.require(frames.front_end, features)
+    centroids.require(like.samples.x)
+    model = train_sequence(frames, AlignmentSet.open(alignment), like.splicer, centroids, options, learning)
+    model.save(out)
+    return f"{len(model.phones)} phones on {len(centroids.centroids)} centroids"
+
+
+@command("final feats/dev phones.ctm final-aligner --stand-in trial/model", makes="bundle")
+def train_aligner(
+    bundle: Path,
+    features: Path,
+    ctm: Path,
+    out: "Writer",
+    options: AlignerOptions,
+    learning: LearningOptions,
+    *,
+    scorer: Scorer = None,
+    stand_in: StandIn = None,
+) -> str:
+    """Copy a bundle, adding a large-margin aligner learned from the true phone times in CTM.
+
+    The frame scores should come from a model that was trained on other utterances than FEATURES.
+    """
+    from asrkit.features.store import FeatureSet
+    from asrkit.formats.intervals import read_ctm
+    from asrkit.pipeline.tools import start_tool
+    from asrkit.structured.aligner import examples_from, train_aligner
+
+    _, model, part = start_tool(bundle, "aligner", scorer, stand_in, out)
+    examples = examples_from(model, FeatureSet.open(features), read_ctm(ctm), ctm)
+    train_aligner(examples, options, learning).save(part)
+    return f"learned from {len(examples)} utterances"
+
+
+@command("final feats/dev final-spotter --stand-in trial/model", makes="bundle")
+def train_spotter(
+    bundle: Path,
+    features: Path,
+    out: "Writer",
+    options: SpotterOptions,
+    learning: LearningOptions,
+    executor: Executor,
+    *,
+    scorer: Scorer = None,
+    stand_in: StandIn = None,
+    lexicon: Annotated[Path | None, "Pronunciations to add to the bundle's."] = None,
+) -> str:
+    """Copy a bundle, adding a keyword spotter trained for AUC."""
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.tools import start_tool
+    from asrkit.structured.spotting import train_spotter
+
+    source, model, part = start_tool(bundle, "spotter", scorer, stand_in, out, lexicon)
+    trained = train_spotter(model, source.lexicon, FeatureSet.open(features), options, learning, executor)
+    trained.save(part)
+    return f"trained on {len(trained.keywords)} keywords"
+
+
+@command("final feats/train ratings final-assessor", makes="bundle")
+def train_assessor(
+    bundle: Path,
+    features: Path,
+    ratings: Path,
+    out: "Writer",
+    options: AssessorOptions,
+    dataset: DatasetOptions,
+    basis: BasisOptions,
+    executor: Executor,
+) -> str:
+    """Copy a bundle, adding a detector of mispronounced words.
+
+    RATINGS has a line for each utterance: its id, then a number for each word. The dataset and basis options shape the
+    assessor's own acoustic models.
+    """
+    from asrkit.features.store import FeatureSet
+    from asrkit.pipeline.tools import start_tool
+    from asrkit.pronunciation.assessor import save_assessor
+    from asrkit.pronunciation.training import Trainer, read_ratings
+
+    (source, model, part), frames = start_tool(bundle, "assessor", None, None, out), FeatureSet.open(features)
+    rated = read_ratings(ratings, frames, source.lexicon)
+    save_assessor(*Trainer(frames, source.lexicon, options, dataset, basis, executor).train(rated, model), part)
+    wrong = sum(int((one.ratings <= options.wrong_up_to).sum()) for one in rated)
+    return f"learned from {sum(len(one.words) for one in rated)} words, {wrong} of them mispronounced"

@@ -1,0 +1,78 @@
+"""Find all of a data directory's problems at once, and drop what cannot be used."""
+
+import shutil
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from asrkit.formats.audio import by_recording, cut, read_audio
+from asrkit.formats.datadir import TABLES, Utterance, format_data, read_data
+from asrkit.formats.options import AudioOptions
+from asrkit.formats.tables import read_rows
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.staging import write_file
+
+_SHORTEST_SECONDS = 0.03
+
+
+def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[list[Utterance], list[str]]:
+    """The usable utterances, and a line for each problem."""
+    problems: list[str] = []
+    utterances = read_data(folder, problems.append)
+    names = {utterance.name for utterance in utterances}
+    if (folder / "utt2spk").exists():
+        speakers = read_rows(folder / "utt2spk", lambda _: None)
+        problems += [
+            f'{row.where}: utterance "{name}" has no audio. Delete the line.'
+            for name, row in speakers.items()
+            if name not in names
+        ]
+        problems += [f'{folder}/utt2spk: "{name}" has no speaker. Add one.' for name in sorted(names - speakers.keys())]
+    bad = {
+        u.name: f"{folder}/text: has no transcript of it. Add one."
+        for u in utterances
+        if u.words is None and (folder / "text").exists()
+    }
+    if not audio.allow_pipes and any(utterance.source.endswith("|") for utterance in utterances):
+        raise InputError(
+            f"{folder}/wav.scp: has shell commands, which must be run to be checked. If you trust it, add --allow-pipes."
+        )
+    for found in executor.map(_check_audio, audio, by_recording(utterances), "Checking audio"):
+        bad |= found
+    problems += [f'utterance "{name}": {reason}' for name, reason in sorted(bad.items())]
+    return [utterance for utterance in utterances if utterance.name not in bad], problems
+
+
+def _check_audio(audio: AudioOptions, group: list[Utterance]) -> dict[str, str]:
+    try:
+        samples, rate = read_audio(group[0].source, None, audio)
+    except InputError as error:
+        return {utterance.name: str(error) for utterance in group}
+    problems = {}
+    for utterance in group:
+        try:
+            if len(cut(samples, rate, utterance)) < _SHORTEST_SECONDS * rate:
+                problems[utterance.name] = (
+                    f"{utterance.source}: is empty, or shorter than three frames. Record it again."
+                )
+        except InputError as error:
+            problems[utterance.name] = str(error)
+    return problems
+
+
+def fix(folder: Path, usable: list[Utterance]) -> Path:
+    """Rewrite the tables with only the usable utterances. Returns the new folder that holds the old tables."""
+    if not usable:
+        raise InputError(
+            f"{folder}: has no usable utterance, so a fix would empty it. Correct the paths or the audio first."
+        )
+    backup = next(path for number in count(1) if not (path := folder / f".backup-{number}").exists())
+    backup.mkdir()
+    for name in (*TABLES, "spk2utt"):
+        if (folder / name).exists():
+            shutil.copy2(folder / name, backup / name)
+    written = read_rows(folder / "wav.scp", lambda _: None)  # Paths stay as the user wrote them.
+    for name, content in format_data(replace(u, source=written[u.recording or u.name].value) for u in usable).items():
+        write_file(folder / name, content)
+    return backup

@@ -1,0 +1,28 @@
+"""Options for training and using an assessor."""
+
+from dataclasses import dataclass
+
+from asrkit.runtime.options import Options, option
+
+
+@dataclass(frozen=True)
+class RatingOptions(Options):
+    wrong_up_to: float = option(6.0, "A word with this rating or less is mispronounced.")
+
+
+@dataclass(frozen=True)
+class AssessorOptions(RatingOptions):
+    speaker_folds: int = option(
+        3, "Each speaker is scored by acoustic models trained on the other folds.", least=2, most=10
+    )
+    word_c: float = option(0.5, "C of the word-level SVM.", above=0)
+    word_gamma: float = option(0.25, "Relative gamma of the word-level SVM.", above=0)
+    decoys: float = option(
+        0.1, "Share of recordings also shown with words that nobody said, as wrong.", least=0, most=1
+    )
+
+
+@dataclass(frozen=True)
+class AssessOptions(Options):
+    threshold: float = option(0.5, "Call a word wrong when that is more probable than this.", least=0, most=1)
+    format: str = option("table", "What to write.", choices=("table", "json", "textgrid"))

@@ -1,0 +1,52 @@
+"""What an assessment says, and its printed forms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asrkit.evaluation.tables import format_columns
+from asrkit.formats.intervals import Interval
+from asrkit.formats.textgrid import format_textgrid
+
+
+@dataclass(frozen=True)
+class PhoneVerdict:
+    """`score` is the confidence, from 0 to 1, that the phone was said. `heard` is the likeliest phone in its place."""
+
+    phone: str
+    start: float
+    end: float
+    score: float
+    heard: str
+    blamed: bool
+
+
+@dataclass(frozen=True)
+class WordVerdict:
+    """`score` is the probability that the word was said correctly. Times are seconds."""
+
+    word: str
+    start: float
+    end: float
+    score: float
+    wrong: bool
+    phones: tuple[PhoneVerdict, ...]
+
+
+def format_table(words: Sequence[WordVerdict]) -> str:
+    rows: list[tuple[object, ...]] = []
+    for word in words:
+        rows.append((word.word, "WRONG" if word.wrong else "ok", word.start, word.end, word.score))
+        rows += [(f"  {p.phone}", f"heard {p.heard}" if p.blamed else "", p.start, p.end, p.score) for p in word.phones]
+    return format_columns(("word", "verdict", "start", "end", "score"), rows, text_columns=2) + "\n"
+
+
+def format_grid(words: Sequence[WordVerdict], duration: float) -> str:
+    phones = [phone for word in words for phone in word.phones]
+    tiers = {
+        "words": [Interval(w.word, w.start, w.end) for w in words],
+        "verdicts": [Interval(f"{'wrong' if w.wrong else 'ok'} {w.score:.2f}", w.start, w.end) for w in words],
+        "phones": [Interval(p.phone, p.start, p.end) for p in phones],
+        "phone scores": [Interval(f"{p.score:.2f}", p.start, p.end) for p in phones],
+        "heard": [Interval(p.heard, p.start, p.end) for p in phones],
+    }
+    return format_textgrid(tiers, duration)
