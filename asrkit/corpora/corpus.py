@@ -1,7 +1,7 @@
 """What every corpus becomes: train, dev and test data directories, and whatever comes with them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,10 @@ from asrkit.runtime.staging import Writer
 
 @dataclass
 class Corpus:
-    """Sets that are None are taken from `train`. `dev_candidates` limits the speakers that dev may be drawn from."""
+    """Sets that are None are taken from `train`. `dev_candidates` limits the speakers that dev may be drawn from.
+
+    `retellings` are other transcripts of the utterances, written as the data directories dev-NAME and test-NAME.
+    """
 
     name: str
     train: list[Utterance]
@@ -25,6 +28,7 @@ class Corpus:
     dev_candidates: set[str] | None = None
     lexicon: Lexicon | None = None
     files: dict[str, str | bytes] = field(default_factory=dict)
+    retellings: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
     note: str = ""
 
 
@@ -93,8 +97,12 @@ def write_corpus(corpus: Corpus, source: Path, options: PrepareOptions, out: Wri
     for name, utterances in {"train": train, "dev": dev, "full": full, "test": test}.items():
         if not utterances:
             raise InputError(f"{source}: has no utterances for the {name} set. Check that the corpus is complete.")
-        for file, content in format_data(utterances).items():
-            out.text(f"{name}/{file}", content)
+        versions = {name: utterances}
+        for suffix, words in corpus.retellings.items() if name in ("dev", "test") else ():
+            versions[f"{name}-{suffix}"] = [replace(u, words=words.get(u.name)) for u in utterances]
+        for folder, version in versions.items():
+            for file, content in format_data(version).items():
+                out.text(f"{folder}/{file}", content)
         lines.append(f"{name}: {len(utterances)} utterances, {len({u.speaker for u in utterances})} speakers")
     out.text("corpus", corpus.name + "\n")
     if corpus.lexicon:

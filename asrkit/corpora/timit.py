@@ -53,6 +53,8 @@ def read(root: Path) -> Corpus:
     corpus.lexicon = Lexicon.of(
         (phone, [phone]) for phone in {item.label for items in phones.values() for item in items}
     )
+    for name, timed in (("phones", phones), ("words", words)):
+        corpus.retellings[name] = {key: tuple(item.label for item in items) for key, items in timed.items()}
     corpus.files = {"phones.ctm": format_ctm(phones), "words.ctm": format_ctm(words), "map": format_table(to_39)}
     if dictionary := child(root, "doc", "timitdic.txt"):
         entries = (re.fullmatch(r"([^\s~;]+)(?:~\S*)?\s+/(.+)/", line) for _, line in read_lines(dictionary))

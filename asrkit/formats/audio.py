@@ -24,6 +24,8 @@ from asrkit.runtime.progress import log
 SUFFIXES = (".wav", ".flac", ".sph", ".opus", ".ogg", ".oga", ".mp3", ".aiff", ".aif", ".au", ".raw", ".pcm", ".m4a")
 HEADERS = (b"RIFF", b"NIST", b"fLaC", b"OggS")
 _BLOCK = 1 << 16
+_SPHERE_HEADER = 1024
+_LONGEST_MENDED = 1 << 22
 _OVERSHOOT_SECONDS = 0.5
 UNKNOWN_LENGTH = 0x7FFF0000  # Programs that stream WAV write this, or more, or zero, for the length.
 _warned_of_rates: set[tuple[int, int]] = set()
@@ -124,11 +126,11 @@ def _open(stream: BinaryIO, source: str, options: AudioOptions, stack: ExitStack
     stream.seek(0)
     if not size:
         raise InputError(f"{source}: is empty. Record or copy it again.")
-    if head.startswith(b"NIST_1A") and b"shorten" in head[:1024]:
+    if head.startswith(b"NIST_1A") and b"shorten" in head[:_SPHERE_HEADER]:
         raise InputError(f"{source}: is shorten-compressed SPHERE. Convert it with `sph2pipe -f wav`.")
     if head[4:8] == b"ftyp":
         raise InputError(f"{source}: is M4A or MP4. Convert it with `ffmpeg -i FILE out.wav`.")
-    stream = _check_length(stream, head, size, source)
+    stream = _check_slips(_check_length(stream, head, size, source), head, size, source)
     # Raw samples can look like an MP3 frame, so only a real header overrules the name.
     raw = source.lower().endswith((".raw", ".pcm")) and not head.startswith(HEADERS)
     if not raw:
@@ -177,11 +179,25 @@ def _check_length(stream: BinaryIO, head: bytes, size: int, source: str) -> Bina
                 break
             position += length + length % 2
     elif head.startswith(b"NIST_1A"):
-        fields = dict(re.findall(rb"(\w+) -i (\d+)", head[:1024]))
-        claimed = 1024 + int(fields.get(b"sample_count", 0)) * int(fields.get(b"sample_n_bytes", 1))
+        fields = dict(re.findall(rb"(\w+) -i (\d+)", head[:_SPHERE_HEADER]))
+        claimed = _SPHERE_HEADER + int(fields.get(b"sample_count", 0)) * int(fields.get(b"sample_n_bytes", 1))
     if claimed > size:
         log.warning("%s is truncated: it has %d of %d bytes. Using what is there.", source, size, claimed)
     return stream
+
+
+def _check_slips(stream: BinaryIO, head: bytes, size: int, source: str) -> BinaryIO:
+    """Mend a sentence of plain SPHERE that was copied as text, which its text header invites."""
+    plain = all(line in head[:_SPHERE_HEADER] for line in (b"NIST_1A\n   1024", b"format -s2 01", b"channel_count -i 1\n"))
+    if not plain or size > _LONGEST_MENDED:
+        return stream
+    from asrkit.formats.slips import mend_slips
+
+    mended = mend_slips(stream.read()[_SPHERE_HEADER:])
+    stream.seek(0)
+    if mended:
+        log.warning("%s lost bytes in a text-mode copy, which turned stretches of it to noise. Mended.", source)
+    return io.BytesIO(head[:_SPHERE_HEADER] + mended) if mended else stream
 
 
 def _decode(sound: soundfile.SoundFile, source: object) -> Iterator[Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from asrkit.formats.datadir import read_data
 from asrkit.runtime.artifacts import is_artifact, open_artifact
+from asrkit.runtime.errors import InputError
 
 _SHOWN = (
     "type",
@@ -41,6 +42,15 @@ def describe(path: Path) -> dict[str, Any]:
         facts["front_end"] = {key: value for key, value in meta["front_end"].items() if key != "typical"}
     facts |= {key: meta[key] for key in ("phones",) if key in meta}
     return facts | {"options": {key: value for key, value in manifest["options"].items() if value not in (None, [])}}
+
+
+def describe_score(path: Path) -> dict[str, Any]:
+    artifact = open_artifact(path, "decode", "tuning")
+    if "score" not in artifact.meta:
+        raise InputError(f"{path}: had no transcripts to score against. Add `text` to the data, and decode again.")
+    facts = {key: artifact.meta["score"][key] for key in ("wer", "words", "interval")}
+    facts["seconds"] = artifact.manifest["lineage"][artifact.manifest["fingerprint"]]["seconds"]
+    return facts | {key: artifact.meta[key] for key in ("evaluated",) if key in artifact.meta}
 
 
 def format_facts(facts: dict[str, Any]) -> str:

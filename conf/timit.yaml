@@ -1,0 +1,19 @@
+# TIMIT. Transcripts list their silences, so none is optional.
+features/training:
+  speeds: [0.9, 1.0, 1.1]
+train-lm:
+  order: 2
+train-gmm:
+  optional-silence: false
+  iterations: 16
+dataset:
+  cap: 2000
+tune: &search
+  optional-silence: false
+decode: *search
+tie: *search
+dataset/hierarchy:
+  states-per-phone: 1
+  cap: 2000
+basis/sequence:
+  size: 2000
