@@ -40,7 +40,11 @@ class Statistics(NamedTuple):
     linear: FloatArray
 
     def plus(self, other: "Statistics", weight: float = 1.0) -> "Statistics":
-        return Statistics(*(mine + weight * theirs for mine, theirs in zip(self, other)))  # type: ignore[arg-type,operator]
+        return Statistics(
+            self.frames + weight * other.frames,
+            self.quadratic + weight * other.quadratic,
+            self.linear + weight * other.linear,
+        )
 
     def objective(self, transform: FloatArray) -> float:
         spread = np.einsum("ij,ijk,ik->", transform, self.quadratic, transform, optimize=True)

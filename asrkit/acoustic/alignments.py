@@ -76,7 +76,7 @@ class AlignmentSet:
         labels, words = (
             np.split(artifact.array(name), artifact.array("offsets")[1:-1]) for name in ("labels", "words")
         )
-        utterances = {name: Alignment(*pair) for name, *pair in zip(artifact.meta["utterances"], labels, words)}
+        utterances = {name: Alignment(own, word) for name, own, word in zip(artifact.meta["utterances"], labels, words)}
         return cls(tuple(artifact.meta["phones"]), utterances, artifact.meta["utterances"], str(path))
 
 

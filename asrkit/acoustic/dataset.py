@@ -115,7 +115,9 @@ def _cap(inventory: Inventory, options: DatasetOptions) -> int:
     cap = min(options.cap, int(counts.min()))
     log.warning(
         "strict balancing keeps %d frames a state, as %s has %d, and throws away %.1f%% of the frames",
-        *(cap, inventory.state_names[counts.argmin()], counts.min()),
+        cap,
+        inventory.state_names[counts.argmin()],
+        counts.min(),
         100 * (1 - np.minimum(inventory.counts, cap).sum() / inventory.counts.sum()),
     )
     return cap

@@ -123,7 +123,8 @@ class Grower:
             return []
         inventory, x = self.dataset.inventory, self.dataset.samples.x[node.rows]
         positions = inventory.table[inventory.phone_of[state], 0, 0] == state
-        x, candidates = x - x.mean(axis=0), {}
+        x = x - x.mean(axis=0)
+        candidates: dict[float, BoolArray] = {}
         for side in [side for side, asks in enumerate((positions[:2].any(), positions[1:].any())) if asks]:
             seen = (self.dataset.contexts[node.rows, side] == np.arange(len(inventory.phones))[:, None]).astype(
                 np.float32
@@ -149,7 +150,7 @@ class Grower:
 
     def _cross_validate(self, a: Cluster, b: Cluster) -> tuple[float, float]:
         sides = [self.rng.permutation(one.rows[sample(len(one), self.options.eval_cap, self.rng)]) for one in (a, b)]
-        rows, y = np.concatenate(sides), np.repeat(np.float32([1, -1]), [len(side) for side in sides])
+        rows, y = np.concatenate(sides), np.repeat(np.array([1, -1], np.float32), [len(side) for side in sides])
         x, folds, right = self.dataset.samples.x[rows], self.dataset.samples.folds[rows], np.full(len(rows), 0.5)
         for fold in np.unique(folds):
             available = [np.flatnonzero((folds != fold) & (y == label)) for label in (1, -1)]

@@ -168,7 +168,8 @@ def _leaves(contests: list[_Contest], inventory: Inventory) -> tuple[IntArray, I
     clusters: list[dict[Cluster, None]] = [{} for _ in range(inventory.size)]
     for state, cluster in (side for contest in contests for side in contest):
         clusters[state][cluster] = None
-    leaves, owners = np.empty((inventory.size, phones, phones), np.int32), []
+    leaves = np.empty((inventory.size, phones, phones), np.int32)
+    owners: list[int] = []
     for state, own in enumerate(clusters):
         memberships = np.column_stack([np.ones(phones**2, bool), *(cluster.contexts.ravel() for cluster in own)])
         distinct, local = np.unique(memberships, axis=0, return_inverse=True)

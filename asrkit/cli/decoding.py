@@ -131,7 +131,7 @@ def rescore(
         Language.read(lexicon, None, map_),
         FeatureSet.open(features),
     )
-    chosen = rescoring_of(like) if like else {"segmentation": options.segmentation}
+    chosen = rescoring_of(like) if like else asdict(options)
     nbest, searched = read_nbest(first_pass), first_pass.manifest["options"]
     machines = Segmental.load(open_artifact(segmental, "segmental model"))
     rescorer = Rescorer(open_model(model), machines, language, chosen["segmentation"], searched["optional_silence"])

@@ -135,7 +135,9 @@ def report(
 
 
 @command("work/final")
-def info(path: Path, *, score: Annotated[bool, "Only a decode's error rate and time."] = False, json_: Json = False) -> str:
+def info(
+    path: Path, *, score: Annotated[bool, "Only a decode's error rate and time."] = False, json_: Json = False
+) -> str:
     """Check and describe any artifact or data directory."""
     from asrkit.pipeline.describing import describe, describe_score, format_facts
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from asrkit.corpora.corpus import Corpus, audio_files, visible_files
 from asrkit.formats.datadir import Utterance, locate, name_from, read_data
@@ -112,7 +113,7 @@ def read_manifest(path: Path) -> list[Utterance]:
     quoted = delimiter != "\t" or all(
         re.fullmatch(r'"([^"]|"")*"|[^"]*', f) for line in lines for f in line.split("\t")
     )
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
     reader = csv.reader(
         io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, quoting=quoting, skipinitialspace=True
     )

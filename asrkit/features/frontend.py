@@ -37,4 +37,11 @@ class FrontEnd:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "FrontEnd":
         typical = content["typical"] | {name: np.array(content["typical"][name]) for name in ("mean", "variance")}
-        return cls(**content | {"typical": Moments(**typical)})
+        return cls(
+            content["kind"],
+            content["rate"],
+            content["dimensions"],
+            content["cmvn"],
+            content["adapted"],
+            Moments(**typical),
+        )

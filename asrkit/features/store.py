@@ -82,12 +82,12 @@ class FeatureSet:
         artifact = open_artifact(path, "features")
         meta = artifact.meta
         return cls(
-            *(str(path), FrontEnd.from_json(meta["front_end"]), [Entry(*entry) for entry in meta["utterances"]]),
-            *(
-                artifact.array("values"),
-                artifact.array("offsets"),
-                meta.get("origin", artifact.manifest["fingerprint"]),
-            ),
+            str(path),
+            FrontEnd.from_json(meta["front_end"]),
+            [Entry(*entry) for entry in meta["utterances"]],
+            artifact.array("values"),
+            artifact.array("offsets"),
+            meta.get("origin", artifact.manifest["fingerprint"]),
             [Entry(*entry) for entry in meta["skipped"]],
         )
 

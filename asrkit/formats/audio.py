@@ -48,7 +48,10 @@ def read_audio(audio: str | Path | io.BytesIO, rate: int | None, options: AudioO
             log.warning(
                 "%s is sampled at %d Hz and lacks the upper band that %d Hz features use. Expect more errors, "
                 "or train with `features --rate %d`.",
-                *(source, sound.samplerate, rate, sound.samplerate),
+                source,
+                sound.samplerate,
+                rate,
+                sound.samplerate,
             )
         resampler = soxr.ResampleStream(sound.samplerate, rate, 1) if rate != sound.samplerate else None
         pieces = [np.zeros(0, np.float32)]
@@ -188,7 +191,9 @@ def _check_length(stream: BinaryIO, head: bytes, size: int, source: str) -> Bina
 
 def _check_slips(stream: BinaryIO, head: bytes, size: int, source: str) -> BinaryIO:
     """Mend a sentence of plain SPHERE that was copied as text, which its text header invites."""
-    plain = all(line in head[:_SPHERE_HEADER] for line in (b"NIST_1A\n   1024", b"format -s2 01", b"channel_count -i 1\n"))
+    plain = all(
+        line in head[:_SPHERE_HEADER] for line in (b"NIST_1A\n   1024", b"format -s2 01", b"channel_count -i 1\n")
+    )
     if not plain or size > _LONGEST_MENDED:
         return stream
     from asrkit.formats.slips import mend_slips

@@ -39,7 +39,7 @@ def _find_slips(roughness: FloatArray, line_feeds: BoolArray) -> IntArray:
         if line_feeds[byte] and scores[byte] - _COST_OF_SLIP > scores[byte + 1]:
             scores[byte + 1], slipped[byte + 1] = scores[byte] - _COST_OF_SLIP, True
         scores[byte + 2] = scores[byte] - roughness[byte % 2, byte // 2] - _COST_OUT_OF_STEP * (byte % 2)
-    byte, places = len(scores) - 2 + np.argmax(scores[-2:]), []
+    byte, places = len(scores) - 2 + int(np.argmax(scores[-2:])), []
     while byte > 0:
         if slipped[byte]:
             places.append(byte - 1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from praatio.utilities import textgrid_io
@@ -57,7 +58,7 @@ def choose_tier(tiers: Mapping[str, list[Interval]], wanted: str | None, path: P
 def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:
     end = max([duration, 0.01, *(item.end for items in tiers.values() for item in items)])
     for name, items in tiers.items():
-        for before, after in zip(items, items[1:]):
+        for before, after in pairwise(items):
             if after.start < before.end - 1e-6:
                 raise InputError(
                     f'"{before.label}" and "{after.label}" overlap in tier {name}. A TextGrid cannot hold that.'

@@ -105,7 +105,8 @@ class Bundle:
         self, features: FeatureSet, executor: Executor, known: Mapping[str, Sequence[str]] | None = None
     ) -> dict[str, list[Interval]]:
         """The words of each utterance, before any mapping. Those in `known` are not decoded, but help adaptation."""
-        known, current, words = known or {}, features, {}
+        known, current = known or {}, features
+        words: dict[str, list[Interval]] = {}
         wanted = [u for u, entry in enumerate(features.entries) if entry.name not in known]
         rescoring = self.artifact.meta.get("rescorer", {})
         for step in self.passes:

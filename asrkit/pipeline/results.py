@@ -70,12 +70,12 @@ def _seconds_since(lineage: dict[str, Any], origin: str) -> float:
 def system_table(results: dict[str, Any]) -> tuple[Sequence[str], list[Sequence[object]]]:
     rows: list[Sequence[object]] = [
         (
-            *(
-                name + " (final)" * (name == results["final"]),
-                "-" if one["dev_wer"] is None else one["dev_wer"],
-                one["wer"],
-            ),
-            *("{:.1f} to {:.1f}".format(*one["interval"]), round(one["train_seconds"]), f"{one['decode_seconds']:.1f}"),
+            name + " (final)" * (name == results["final"]),
+            "-" if one["dev_wer"] is None else one["dev_wer"],
+            one["wer"],
+            "{:.1f} to {:.1f}".format(*one["interval"]),
+            round(one["train_seconds"]),
+            f"{one['decode_seconds']:.1f}",
             f"{one['model_bytes'] / 1e6:.1f}",
         )
         for name, one in results["systems"].items()

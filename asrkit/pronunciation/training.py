@@ -40,7 +40,7 @@ _STORED = CompressOptions(rank=512, float16=True)
 class Rated(NamedTuple):
     """An utterance of a feature set, the words to be read, and each one's rating."""
 
-    index: int
+    utterance: int
     words: Sequence[str]
     ratings: FloatArray
 
@@ -73,16 +73,17 @@ class Trainer:
 
     def train(self, rated: list[Rated], aligning: AcousticModel) -> tuple[Listener, WordModel]:
         """Acoustic models learn only from well-rated words, and the word model only from speakers they have not heard."""
-        transcripts = {self.features.entries[one.index].name: one.words for one in rated}
+        transcripts = {self.features.entries[one.utterance].name: one.words for one in rated}
         aligner = Aligner.of(self.features, transcripts, self.lexicon, aligning.inventory, True)
         aligned = aligner.run(aligning, self.executor, label="Aligning")
-        rated = [one for one in rated if self.features.entries[one.index].name in aligned.utterances]
+        rated = [one for one in rated if self.features.entries[one.utterance].name in aligned.utterances]
         folds = speaker_folds(self.features, self.options.speaker_folds, self.dataset.seed)
-        examples, example_folds = [], []
-        for fold in np.unique(folds[[one.index for one in rated]]):
+        examples: list[tuple[Reading, BoolArray]] = []
+        example_folds: list[int] = []
+        for fold in np.unique(folds[[one.utterance for one in rated]]):
             log.info("scoring fold %d of %d", fold + 1, self.options.speaker_folds)
-            listener = self._listener([one for one in rated if folds[one.index] != fold], aligned)
-            held_out = [one for one in rated if folds[one.index] == fold]
+            listener = self._listener([one for one in rated if folds[one.utterance] != fold], aligned)
+            held_out = [one for one in rated if folds[one.utterance] == fold]
             read = self.executor.map(self._read, listener, held_out + self._decoys(held_out), "Listening")
             examples += [example for example in read if example]
             example_folds += [int(fold)] * (len(examples) - len(example_folds))
@@ -93,7 +94,7 @@ class Trainer:
     def _read(self, listener: Listener, one: Rated) -> tuple[Reading, BoolArray] | None:
         try:
             return listener.read(
-                self.features.frames(one.index), one.words, self.lexicon
+                self.features.frames(one.utterance), one.words, self.lexicon
             ), one.ratings <= self.options.wrong_up_to
         except InputError:  # A decoy whose words are too long for the audio.
             return None
@@ -106,15 +107,15 @@ class Trainer:
             unsaid, place = [word for word in other.words if word not in one.words], rng.integers(len(one.words) + 1)
             if unsaid and k % 4:
                 words = [*one.words[:place], unsaid[rng.integers(len(unsaid))], *one.words[place:]]
-                decoys.append(Rated(one.index, words, np.insert(one.ratings, place, -np.inf)))
+                decoys.append(Rated(one.utterance, words, np.insert(one.ratings, place, -np.inf)))
             elif unsaid:
-                decoys.append(Rated(one.index, unsaid, np.full(len(unsaid), -np.inf)))
+                decoys.append(Rated(one.utterance, unsaid, np.full(len(unsaid), -np.inf)))
         return decoys
 
     def _listener(self, rated: list[Rated], aligned: AlignmentSet) -> Listener:
         utterances, sentences = {}, []
         for one in rated:
-            name = self.features.entries[one.index].name
+            name = self.features.entries[one.utterance].name
             alignment = aligned.utterances[name]
             badly_read = np.append(one.ratings <= self.options.wrong_up_to, False)[alignment.words]
             utterances[name] = alignment._replace(labels=np.where(badly_read, UNKNOWN, alignment.labels))
@@ -139,7 +140,7 @@ def measure_assessor(
     """For each measure and their combination: detection and equal error rates, AUC, and correlation with the ratings."""
     assessor.model.front_end.require(features.front_end, features.source)
     judged = executor.map(
-        lambda _, one: assessor.judge(features.frames(one.index), one.words, lexicon)[1], None, rated, "Assessing"
+        lambda _, one: assessor.judge(features.frames(one.utterance), one.words, lexicon)[1], None, rated, "Assessing"
     )
     log_odds, ratings = np.vstack(list(judged)), np.concatenate([one.ratings for one in rated])
     wrong = ratings <= wrong_up_to

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-FloatArray = NDArray[np.floating[Any]]
-IntArray = NDArray[np.integer[Any]]
+# Names for the reader. numpy's stubs lose the dtype in too many operations for mypy to check these.
+FloatArray = Array
+IntArray = Array
 BoolArray = NDArray[np.bool_]
 
 

@@ -37,7 +37,7 @@ class Options:
 
 def element_type(field: dataclasses.Field) -> type:
     """The scalar type of a field that is declared as `X`, `X | None` or `tuple[X, ...]`."""
-    return (typing.get_args(field.type) or (field.type,))[0]  # type: ignore[return-value]
+    return (typing.get_args(field.type) or (field.type,))[0]
 
 
 def flag_name(field: dataclasses.Field) -> str:
@@ -77,7 +77,7 @@ def _convert_one(field: dataclasses.Field, value: Any) -> Any:
         wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "one word"}[kind]
         raise UsageError(f'{name} is "{value}". Give {wanted}.') from None
     if rules["choices"] and result not in rules["choices"]:
-        raise UsageError(f'{name} cannot be "{value}". {suggestion(result, rules["choices"])}')
+        raise UsageError(f'{name} cannot be "{value}". {suggestion(value, rules["choices"])}')
     for rule, words, broken in (
         ("least", "of at least", lambda bound: result < bound),
         ("above", "above", lambda bound: result <= bound),

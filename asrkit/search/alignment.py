@@ -31,7 +31,8 @@ class Segments(NamedTuple):
         return [Interval(names[p] if p >= 0 else "<unk>", *span) for p, *span in zip(self.phones, times, times[1:])]
 
     def word_intervals(self, words: Sequence[str]) -> list[Interval]:
-        times, spans = (self.bounds / FRAMES_PER_SECOND).tolist(), {}
+        times = (self.bounds / FRAMES_PER_SECOND).tolist()
+        spans: dict[int, list[float]] = {}
         for word, start, end in zip(self.words.tolist(), times, times[1:]):
             if word >= 0:
                 spans.setdefault(word, [start, end])[1] = end

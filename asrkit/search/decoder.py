@@ -16,6 +16,7 @@ from asrkit.search.options import SearchOptions, Weights
 from asrkit.search.tokens import ARC, COUNTS, MEMO, NODE, TOKEN, Search, Settings, advance
 from asrkit.svm.selection import Selector, no_selector
 
+_WIDE_OPEN = 1e20
 _MEMO_ENTRIES = 1 << 16
 _ARCS_BEFORE_CLEANING = 1 << 20
 
@@ -62,8 +63,8 @@ class Decoder:
         prior = (scale * exponent * model.inventory.log_prior).astype(np.float32)
         transitions = (scale * transition_scale * model.inventory.log_transitions).astype(np.float32)
         # A path that has just paid the penalty competes with paths that have yet to, so the beams widen by it.
-        beams = (min(beam + max(penalty, 0.0), 1e20) for beam in (options.beam, options.word_beam))
-        self.settings = Settings(float(scale), float(penalty), *beams, options.max_active, prior, transitions)
+        beam, word_beam = (min(one + max(penalty, 0.0), _WIDE_OPEN) for one in (options.beam, options.word_beam))
+        self.settings = Settings(float(scale), float(penalty), beam, word_beam, options.max_active, prior, transitions)
         if options.selection and not isinstance(model, Selectable):
             raise UsageError("selection needs a context-independent pairwise SVM. Leave it unset for this model.")
 
@@ -75,24 +76,37 @@ class Decoder:
         return Decoded(self.decode_scores(hidden, selector), int(selector.tally[0]))
 
     def decode_scores(self, blocks: Iterable[FloatArray], selector: Selector | None = None) -> Lattice:
-        search, selector = self._start(), selector or no_selector()
+        search, selector, held = self._start(), selector or no_selector(), np.zeros((0, 0), np.float32)
         for block in blocks:
-            block = np.ascontiguousarray(block, np.float32)
-            while len(
-                block := block[advance(search, self.network.tree, self.network.arcs, self.settings, block, selector) :]
-            ):
-                search = self._with_room(search)
+            search = self._advance(
+                self._advance(search, held, self.settings, selector), block[:-1], self.settings, selector
+            )
+            held = block[-1:]
+        # In the last frame the best path may be in mid-word, and must not crowd out those that end one.
+        search = self._advance(search, held, self.settings._replace(word_beam=_WIDE_OPEN), selector)
         return self._finish(search).pruned(self.lattice_beam)
+
+    def _advance(self, search: Search, block: FloatArray, settings: Settings, selector: Selector) -> Search:
+        block = np.ascontiguousarray(block, np.float32)
+        while len(block := block[advance(search, self.network.tree, self.network.arcs, settings, block, selector) :]):
+            search = self._with_room(search)
+        return search
 
     def _start(self) -> Search:
         possible = len(self.network.tree.phones) * len(self.network.arcs.final_weights)
         capacity, states = min(4 * self.options.max_active + 2000, 4 * possible), self.model.inventory.size
         slots = 1 << (2 * capacity).bit_length()
         search = Search(
-            *(np.zeros(1, COUNTS), np.empty(capacity, TOKEN), np.full(slots, -1, np.int32)),
-            *(np.empty(8 * capacity, NODE), np.full(slots, -1, np.int32), np.empty(8 * capacity, ARC)),
+            np.zeros(1, COUNTS),
+            np.empty(capacity, TOKEN),
+            np.full(slots, -1, np.int32),
+            np.empty(8 * capacity, NODE),
+            np.full(slots, -1, np.int32),
+            np.empty(8 * capacity, ARC),
             np.zeros(min(_MEMO_ENTRIES, 2 << possible.bit_length()), MEMO),
-            *(np.zeros(states, np.float32), np.zeros(states, bool), np.zeros(257, np.int64)),
+            np.zeros(states, np.float32),
+            np.zeros(states, bool),
+            np.zeros(257, np.int64),
         )
         search.nodes[0] = (0.0, 0, self.network.start, 0, 0)
         search.counts["nodes"], search.counts["beam"] = 1, self.settings.beam

@@ -5,6 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Grammar:
 
     @classmethod
     def load(cls, folder: Folder) -> "Grammar":
-        return cls(folder.meta["vocabulary"], folder.meta["start"], **{name: folder.array(name) for name in _ARRAYS})
+        arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
+        return cls(folder.meta["vocabulary"], folder.meta["start"], **arrays)
 
 
 def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
@@ -117,10 +119,16 @@ def from_arpa(arpa: Arpa, source: str = "the language model") -> Grammar:
     start = trie.child(np.zeros(1, np.int64), np.array([ids[START]]))[0] if START in ids else 0
     arcs = np.flatnonzero((trie.lengths > 0) & ~np.isin(trie.words, [ids.get(START, -1), ids.get(END, -1)]))
     return Grammar(
-        *(arpa.vocabulary, int(state_of[nearest[start]]), state_of[trie.parents[arcs]], trie.words[arcs]),
-        *(math.log(10) * trie.log_probabilities[arcs], state_of[nearest[arcs]]),
+        arpa.vocabulary,
+        int(state_of[nearest[start]]),
+        state_of[trie.parents[arcs]],
+        trie.words[arcs],
+        math.log(10) * trie.log_probabilities[arcs],
+        state_of[nearest[arcs]],
         np.where(histories > 0, state_of[nearest[trie.suffixes[histories]]], -1),
-        *(math.log(10) * trie.backoffs[histories], math.log(10) * finals, source),
+        math.log(10) * trie.backoffs[histories],
+        math.log(10) * finals,
+        source,
     )
 
 

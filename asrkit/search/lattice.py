@@ -96,7 +96,10 @@ class Lattice:
         rows = zip(
             self.words[path], (begin[path] / FRAMES_PER_SECOND).tolist(), (end[path] / FRAMES_PER_SECOND).tolist()
         )
-        return [Interval(self.vocabulary[w], *span, score) for (w, *span), score in zip(rows, confidences.tolist())]
+        return [
+            Interval(self.vocabulary[w], start, stop, score)
+            for (w, start, stop), score in zip(rows, confidences.tolist())
+        ]
 
     def nbest(self, count: int) -> list[Hypothesis]:
         """The best distinct word sequences, by A* with the exact score to the end as its estimate."""
@@ -105,7 +108,8 @@ class Lattice:
         for start, *arc in zip(self.starts.tolist(), self.ends.tolist(), self.words.tolist(), self.weights.tolist()):
             leaving[start].append((arc[0], arc[1], arc[2]))
         histories: dict[tuple[int, int], int] = {}  # (earlier history, word) -> history; 0 is the empty one
-        queue, seen, finished = [(-remaining[0], 0, 0, 0.0)], set(), []
+        finished: list[tuple[int, float]] = []
+        queue, seen = [(-remaining[0], 0, 0, 0.0)], set()
         while queue and len(finished) < count:
             _, node, history, score = heapq.heappop(queue)
             if (node, history) not in seen:

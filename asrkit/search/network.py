@@ -94,10 +94,13 @@ def _arcs(grammar: Grammar, ids: IntArray, word_of: IntArray) -> Arcs:
     weights = grammar.weights[arc].astype(np.float32)
     return Arcs(
         offsets_of(np.bincount(grammar.sources[arc], minlength=len(grammar.final_weights))),
-        *(pronunciations[order].astype(np.int32), weights, grammar.targets[arc].astype(np.int32)),
+        pronunciations[order].astype(np.int32),
+        weights,
+        grammar.targets[arc].astype(np.int32),
         np.maximum.reduceat(weights, np.arange(0, len(weights), CHUNK)),
         grammar.backoff_states.astype(np.int32),
-        *(grammar.backoff_weights.astype(np.float32), grammar.final_weights.astype(np.float32)),
+        grammar.backoff_weights.astype(np.float32),
+        grammar.final_weights.astype(np.float32),
     )
 
 
@@ -161,9 +164,17 @@ class _TreeBuilder:
                 )
                 entries.append([*(self.silence if SILENCE_ID in rights else ()), *chain(*starts)])
         *columns, children = zip(*self.nodes)
+        phones, states, low, high, gates = (np.array(column, np.int32) for column in columns)
         return Tree(
-            *(np.array(column, np.int32) for column in columns),
-            *(offsets_of([len(one) for one in children]), np.fromiter(chain(*children), np.int32)),
-            *(offsets_of([len(one) for one in entries]), np.fromiter(chain(*entries), np.int32)),
-            *(np.array([SILENCE_ID in rights for _, rights in self.gates]), word_of),
+            phones,
+            states,
+            low,
+            high,
+            gates,
+            offsets_of([len(one) for one in children]),
+            np.fromiter(chain(*children), np.int32),
+            offsets_of([len(one) for one in entries]),
+            np.fromiter(chain(*entries), np.int32),
+            np.array([SILENCE_ID in rights for _, rights in self.gates]),
+            word_of,
         )

@@ -10,7 +10,7 @@ from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.tables import read_transcripts
 from asrkit.formats.text import read_lines
 from asrkit.formats.words import MARKERS
-from asrkit.runtime.arrays import IntArray, spans
+from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.errors import InputError
 from asrkit.search.grammar import NgramTrie
 from asrkit.search.options import LmOptions
@@ -61,7 +61,7 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
         counts.append(count)
         ending = np.zeros_like(tokens)
         ending[at] = index
-    lower = np.array([1 / (size - 1)])
+    lower: FloatArray = np.array([1 / (size - 1)])
     orders: list[Ngrams] = []
     for level, (history, count) in enumerate(zip(histories, counts)):
         discount, bonus = 0.0, 1.0

@@ -16,8 +16,14 @@ from asrkit.svm.selection import Selector, select
 # `entry` is the lattice node at which the path in each position began its word.
 TOKEN = np.dtype(
     [
-        *(("node", "i4"), ("state", "i4"), ("ahead", "f4"), ("slot", "i4"), ("score", "f4", 3), ("entry", "i4", 3)),
-        *(("exit", "f4"), ("exit_entry", "i4")),
+        ("node", "i4"),
+        ("state", "i4"),
+        ("ahead", "f4"),
+        ("slot", "i4"),
+        ("score", "f4", 3),
+        ("entry", "i4", 3),
+        ("exit", "f4"),
+        ("exit_entry", "i4"),
     ]
 )
 NODE = np.dtype([("score", "f8"), ("frame", "i4"), ("state", "i4"), ("gate", "i4"), ("slot", "i4")])

@@ -98,9 +98,14 @@ class MarginAligner:
             entry[0, 0], entry[np.arange(1, len(own))[:, None], near - times[0]] = 0.0, scores
             lengths = np.arange(np.diff(window).max() + 2 * self.band + 1)
             problem = Segmental(
-                *(evidence.phones[times][:, own], entry, np.full(len(lengths), self.weights[_CONFIDENCE])),
+                evidence.phones[times][:, own],
+                entry,
+                np.full(len(lengths), self.weights[_CONFIDENCE]),
                 self.weights[_DURATION] * self.durations.log_density(own[:, None], lengths),
-                *(self.durations.rates(own), self.weights[_RATE], only_at_start(len(times)), *chain(len(own))),
+                self.durations.rates(own),
+                self.weights[_RATE],
+                only_at_start(len(times)),
+                *chain(len(own)),
             )
             bounds[first : last + 1] = times[0] + search(problem).path(len(own) - 1, len(times))[1][1:-1]
         return bounds

@@ -134,7 +134,11 @@ def train_hierarchy(
             weights[np.ix_(rows, children)] = _learn(kernel, x[rows], labels, np.eye(len(children), dtype=bool), batch)
     else:
         weights = _learn(
-            kernel, x, phones, paths if options.structure == "tree" else np.eye(*paths.shape, dtype=bool), batch
+            kernel,
+            x,
+            phones,
+            paths if options.structure == "tree" else np.eye(len(paths), len(parents), dtype=bool),
+            batch,
         )
     used, greedy = weights.any(axis=1), options.structure == "greedy"
     table = Inventory.monophones(inventory.phones, 1).table

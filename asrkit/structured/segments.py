@@ -9,7 +9,7 @@ node m with duration e, scores
 where the last term is left out if either rate is 0. Durations are bounded by the length of `pooling`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,9 @@ def only_at_start(frames: int) -> FloatArray:
 def search(problem: Segmental) -> Trellis:
     sums = np.zeros((problem.evidence.shape[1], len(problem.evidence) + 1))
     np.cumsum(problem.evidence.T, axis=1, dtype=np.float64, out=sums[:, 1:])
-    return Trellis(*_fill(sums, *(np.ascontiguousarray(one) if np.ndim(one) else float(one) for one in problem[1:])))
+    rest: list[Any] = list(problem)[1:]
+    rest = [np.ascontiguousarray(one) if np.ndim(one) else float(one) for one in rest]  # One compiled signature.
+    return Trellis(*_fill(sums, *rest))
 
 
 @jit

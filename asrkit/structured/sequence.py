@@ -6,6 +6,7 @@ and the first is given one by a shared basis, so the model's size does not grow 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -173,9 +174,7 @@ def train_sequence(
         alignment = alignments.utterances.get(entry.name)
         if alignment and len(rows := np.flatnonzero(alignment.labels >= 0)):
             phones, _, bounds = Alignment(alignment.labels[rows], alignment.words[rows]).segments()
-            starts = np.concatenate(
-                [np.arange(start, stop, options.longest) for start, stop in zip(bounds, bounds[1:])]
-            )
+            starts = np.concatenate([np.arange(start, stop, options.longest) for start, stop in pairwise(bounds)])
             x = splicer(features.frames(u), rows, 0, len(alignment.labels) - 1)
             examples.append(
                 _Example(x, phones[np.searchsorted(bounds, starts, "right") - 1], np.append(starts, bounds[-1]))

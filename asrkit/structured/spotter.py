@@ -96,12 +96,10 @@ class Spotter:
             w[RATIO] + w[MEAN] / np.maximum(lengths, 1),
             w[RATIO] * ((lengths - 1) * stay + leave)
             + w[DURATION] * self.durations.log_density(labels[:, None], lengths),
-            *(
-                self.durations.rates(labels),
-                w[RATE],
-                _weighted(evidence.before[start:stop], w[RATIO]),
-                *chain(len(labels)),
-            ),
+            self.durations.rates(labels),
+            w[RATE],
+            _weighted(evidence.before[start:stop], w[RATIO]),
+            *chain(len(labels)),
         )
         trellis = search(problem)
         return (trellis.ending[-1] + _weighted(evidence.after[start : stop + 1], w[RATIO])) * POSITIONS / len(

@@ -154,12 +154,12 @@ def train_spotter(
     def false_hits(method: Spotter, probe: tuple[str, Evidence]) -> list[float]:
         return [match.score for match in method.matches(probe[1], corpus.variants[probe[0]], NEVER, 3)]
 
-    scores = {
+    found = {
         name: np.concatenate([[-1e3], *executor.map(false_hits, one, absent)])
         for name, one in zip(METHODS, (hmm, spotter))
     }
     hours = sum(len(evidence.labels) for _, evidence in absent) / FRAMES_PER_SECOND / 3600
-    return TrainedSpotter(spotter, keywords, {name: -np.sort(-values)[:5000] for name, values in scores.items()}, hours)
+    return TrainedSpotter(spotter, keywords, {name: -np.sort(-values)[:5000] for name, values in found.items()}, hours)
 
 
 def _state_durations(inventory: Inventory) -> Durations:

@@ -38,7 +38,7 @@ class Embedding:
         self.basis = basis
         self.centre = gram.mean(axis=0).astype(np.float32)
         self.inverse = _inverse_factor(gram)
-        self.signs = np.random.default_rng(0).choice(np.float32([-1, 1]), len(gram))
+        self.signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(gram))
 
     def __call__(self, x: FloatArray) -> FloatArray:
         values = self.basis.kernel(x, self.basis.centroids)

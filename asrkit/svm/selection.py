@@ -39,9 +39,19 @@ def make_selector(machines: Machines, present: BoolArray, log_prior: FloatArray,
     classes, shift = len(present), machines.slope * machines.bias + machines.intercept
     row_offsets, columns, weights = machines.expansion.hidden_weights
     return Selector(
-        *(row_offsets, columns, weights, machines.slope, shift, machine_table(*machines.pairs, classes), present),
-        *(log_prior.astype(np.float32), min(threshold, 1e200), np.ones(classes), np.zeros(classes, np.int8)),
-        *(np.zeros(len(machines), bool), np.zeros(2, np.int64)),
+        row_offsets,
+        columns,
+        weights,
+        machines.slope,
+        shift,
+        machine_table(*machines.pairs, classes),
+        present,
+        log_prior.astype(np.float32),
+        min(threshold, 1e200),
+        np.ones(classes),
+        np.zeros(classes, np.int8),
+        np.zeros(len(machines), bool),
+        np.zeros(2, np.int64),
     )
 
 

@@ -26,12 +26,11 @@ def optimise(
     diagonal = np.diag(gram).copy()
     cannot_rise = np.where(beta < upper, np.float32(0), np.float32(NEVER))
     cannot_fall = np.where(beta > lower, np.float32(0), np.float32(NEVER))
-    floor = np.min(residual - cannot_fall)
-    i = np.argmax(residual + cannot_rise)
+    i = int(np.argmax(residual + cannot_rise))
     for _ in range(2000 * len(beta)):
         j, gap = _best_partner(gram[i], diagonal, residual, cannot_fall, residual[i] + cannot_rise[i], diagonal[i])
         if gap < tolerance:
-            best = np.argmax(residual + cannot_rise)  # The packed search is only nearly exact.
+            best = int(np.argmax(residual + cannot_rise))  # The packed search is only nearly exact.
             if residual[best] + cannot_rise[best] <= residual[i] + cannot_rise[i]:
                 return
             i = best

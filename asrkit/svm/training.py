@@ -20,6 +20,7 @@ from asrkit.svm.compact import Compact
 from asrkit.svm.descent import solve_descent
 from asrkit.svm.embedding import Coordinates, Embedding
 from asrkit.svm.exact import solve_exact
+from asrkit.svm.kernel_rows import ClassBlocks
 from asrkit.svm.kernels import Kernel, candidate_kernels
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
@@ -38,6 +39,7 @@ class _Job:
     sides: IntArray
     options: SvmOptions
     settings: list[tuple[Kernel, float]]
+    blocks: ClassBlocks
     coordinates: Coordinates | None = None
 
 
@@ -51,9 +53,10 @@ def train_machines(
 ) -> Machines:
     """One machine for each row of `sides` [M, K]. `scratch` holds large temporary arrays and checkpoints."""
     options = _with_solver(options, basis)
-    _check(samples, sides, options, executor.jobs, basis)
+    blocks = ClassBlocks(samples, sides, options.gram_mb * 1e6)
+    _check(samples, sides, options, executor.jobs, basis, blocks)
     kernels = [basis.kernel] if basis else candidate_kernels(samples.x, options)
-    job = _Job(samples, sides, options, [(kernel, cost) for kernel in kernels for cost in options.c])
+    job = _Job(samples, sides, options, [(kernel, cost) for kernel in kernels for cost in options.c], blocks)
     embedding = Embedding(basis) if basis else None
     if embedding:
         dtype = np.int8 if options.solver == "dcd" else np.float32
@@ -84,7 +87,9 @@ def _with_solver(options: SvmOptions, basis: Basis | None) -> SvmOptions:
     return replace(options, solver=solver, tolerance=options.tolerance or _TOLERANCES[solver])
 
 
-def _check(samples: Samples, sides: IntArray, options: SvmOptions, jobs: int, basis: Basis | None) -> None:
+def _check(
+    samples: Samples, sides: IntArray, options: SvmOptions, jobs: int, basis: Basis | None, blocks: ClassBlocks
+) -> None:
     if not len(sides):
         raise InputError("the training data has fewer than two classes. Give data with more.")
     rows, (total, dimensions) = int((np.abs(sides) @ samples.counts).max()), samples.x.shape
@@ -94,7 +99,8 @@ def _check(samples: Samples, sides: IntArray, options: SvmOptions, jobs: int, ba
         needed = total * size * (1 if options.solver == "dcd" else 4) + 24 * size**2 + 16 * size * len(sides)
     else:
         needed = jobs * (min(options.cache_mb * 1e6, 4 * rows**2) + 4 * rows * dimensions) + 4 * rows * len(sides)
-    remedy = "Lower the dataset's --cap or --lda, the basis's --size, --cache-mb or --jobs."
+        needed += blocks.bytes
+    remedy = "Lower the dataset's --cap or --lda, the basis's --size, --cache-mb, --gram-mb or --jobs."
     require_memory(needed + samples.x.nbytes, f"training {len(sides)} machines", remedy, options.max_memory)
 
 
@@ -124,14 +130,15 @@ def _train_block(job: _Job, numbers: Sequence[int]) -> list[Trained]:
 def _train(job: _Job, number: int, kernel: Kernel, cost: float) -> Trained:
     rows, y = job.samples.rows_of(job.sides[number])
     problem = Problem(job.samples.x, rows, y, job.samples.folds[rows], kernel, cost, job.options.tolerance or 0.0)
-    solution = _solve(problem, job, np.random.default_rng([job.options.seed, number]))
+    solution = _solve(problem, job, number)
     slope, intercept, loss = fit_sigmoid(solution.held_out, y)
     accuracy = balanced_accuracy(solution.held_out, y)
     support, weights = rows[solution.support].astype(np.int32), solution.weights.astype(np.float32)
     return Trained(support, weights, solution.bias, slope, intercept, accuracy, cost, kernel.gamma, loss)
 
 
-def _solve(problem: Problem, job: _Job, rng: np.random.Generator) -> Solution:
+def _solve(problem: Problem, job: _Job, number: int) -> Solution:
+    rng = np.random.default_rng([job.options.seed, number])
     solver, cache_bytes = job.options.solver, job.options.cache_mb * 1_000_000
     if job.coordinates is not None:
         return solve_descent(problem, job.coordinates, rng) if solver == "dcd" else solve_wls(problem, job.coordinates)
@@ -140,7 +147,7 @@ def _solve(problem: Problem, job: _Job, rng: np.random.Generator) -> Solution:
 
         return solve_libsvm(problem, cache_bytes)
     if solver == "smo":
-        return solve_exact(problem, cache_bytes)
+        return solve_exact(problem, job.blocks.of(job.sides[number]), cache_bytes)
     return (solve_cvm if solver == "cvm" else solve_bvm)(problem, job.options.max_core, rng)
 
 
