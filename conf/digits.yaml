@@ -1,24 +1,43 @@
 # AN4. Each section holds the options of one command; COMMAND/NAME applies only to the system or step NAME.
+features/training:
+  speeds: [0.9, 1.0, 1.1]
 train-gmm/gmm_sat:
-  iterations: 16
+  iterations: 14
+adapt/start:
+  iterations: 1
+
 dataset:
   context: [-4, -2, 0, 2, 4]
   cap: 2500
-tune: &search
-  beam: 24
-  word-beam: 18
-decode: *search
-tie: *search
+dataset/compact:
+  folds: 2
+dataset/svm_sat:
+  cap: 3000
+  folds: 2
+  lda: 64
+basis/svm_sat:
+  relative-gamma: 0.7
+train-triphones:
+  min-occupancy: 200
 compress/compact: &small
-  rank: 512
+  rank: 768
   float16: true
 compress/svm_sat: *small
 compress/triphone: *small
+
 train-segmental:
-  cap: 600
+  cap: 300
 train-segmental/polynomial4:
   kernel: polynomial
   degree: 4
 train-segmental/polynomial6:
   kernel: polynomial
   degree: 6
+
+decode: &search
+  beam: 24
+  word-beam: 18
+tie: *search
+tune:
+  <<: *search
+  prior-exponents: [0.0, 0.3, 0.6, 0.9]

@@ -117,10 +117,12 @@ features_of() {
   esac
 }
 
+lm_of() { if [[ $1 == test ]]; then echo "$test_lm"; else echo "$dev_lm"; fi; }
+
 # decode_with NAME SET FEATURES OUTPUT [FLAG...]: decode dev or test with the system's tuned weights.
 decode_with() {
-  local lm=$test_lm
-  [[ $2 == test ]] || lm=$dev_lm
+  local lm
+  lm=$(lm_of "$2")
   run_mapped decode --profile "$1" --tuning "$work/$1/tuning" ${lm:+--lm "$lm"} "${@:5}" \
     "$(home "$1" "$2")/model" "$lexicon" "$3" "$4"
 }
@@ -187,9 +189,12 @@ compact_system() {
 
 # adapt_held_out FIRST_PASS SUFFIX: adapt dev and test, without their transcripts, to what a system hears in them.
 adapt_held_out() {
+  local lm set
   decode_with "$1" dev "$(features_of "$1" dev)" "$work/$1/decode-dev"
   for set in dev test; do
-    run adapt --first-pass "$work/$1/decode-$set" "$(home gmm_sat $set)/model" "$lexicon" "$feats/$set" "$feats/$set-$2"
+    lm=$(lm_of $set)
+    run adapt --first-pass "$work/$1/decode-$set" ${lm:+--lm "$lm"} \
+      "$(home gmm_sat $set)/model" "$lexicon" "$feats/$set" "$feats/$set-$2"
   done
 }
 

@@ -53,7 +53,10 @@ class AdaptOptions(AlignOptions):
     method: str = option(
         "fmllr", "vtln warps frequency; fmllr is a full affine map.", choices=("fmllr", "vtln", "both")
     )
-    iterations: int = option(2, "Rounds of alignment and estimation.", least=1)
+    iterations: int = option(2, "Steps of alignment and estimation.", least=1)
+    rounds: int = option(
+        1, "With --first-pass: decode with the GMM and adapt again, to this many rounds in all.", least=1
+    )
     prior_frames: float = option(
         300.0, "Weight of the training statistics, which hold short speakers in place.", above=0
     )

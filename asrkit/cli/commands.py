@@ -95,8 +95,7 @@ class Command(click.Command):
         values |= {key: given[key] for key in self.fields if given[key] is not None}
         arguments = {key: given[key] for key in self.signature if key in given and key not in self.groups}
         arguments = {key: list(value) if isinstance(value, tuple) else value for key, value in arguments.items()}
-        for key, group in self.groups.items():
-            arguments[key] = group(**{f.name: values[f.name] for f in dataclasses.fields(group) if f.name in values})
+        arguments |= {key: group.among(values) for key, group in self.groups.items()}
 
         def call(**extra: Any) -> str:
             with one_blas_thread():

@@ -79,6 +79,7 @@ def adapt(
     executor: Executor,
     *,
     first_pass: Annotated[Path | None, "Adapt to what this decode heard, instead of to the transcripts."] = None,
+    lm: Annotated[Path | None, "The language model for --rounds."] = None,
 ) -> str:
     """Map each speaker's features towards a GMM, by fMLLR or VTLN."""
     import numpy as np
@@ -87,13 +88,20 @@ def adapt(
     from asrkit.acoustic.models import open_gmm, save_model
     from asrkit.features.store import FeatureSet
     from asrkit.formats.lexicon import read_lexicon
+    from asrkit.pipeline.adapting import adapt_to_first_pass
+    from asrkit.pipeline.decoding import Language
     from asrkit.runtime.artifacts import open_artifact
 
     plain, adapter = FeatureSet.open(features), Adapter(open_gmm(gmm), read_lexicon(lexicon), options)
-    transcripts = open_artifact(first_pass, "decode").meta["hypotheses"] if first_pass else plain.transcripts()
-    adapted, transforms = adapter.adapt(
-        plain, transcripts, executor, out.allocate("values", plain.values.shape, np.float32)
-    )
+    values = out.allocate("values", plain.values.shape, np.float32)
+    if first_pass:
+        decoded, language = open_artifact(first_pass, "decode"), Language.read(lexicon, lm, None)
+        search = SearchOptions.among(decoded.manifest["options"])
+        adapted, transforms = adapt_to_first_pass(
+            adapter, language, search, plain, decoded.meta["hypotheses"], executor, values
+        )
+    else:
+        adapted, transforms = adapter.adapt(plain, plain.transcripts(), executor, values)
     adapted.save_index(out)
     save_model(adapter.model, part := out.part("adapter"))  # For `bundle`, which must adapt new speakers alike.
     part.meta["options"] = asdict(options)

@@ -84,4 +84,6 @@ def _typed(value: Any) -> Any:
         return {key.replace("-", "_"): _typed(one) for key, one in value.items()}
     if isinstance(value, list):
         return [_typed(one) for one in value]
-    return int(value) if re.fullmatch("[0-9]+", value) else {"true": True, "false": False}.get(value, value)
+    return (
+        int(value) if re.fullmatch("[0-9]+", value) else {"true": True, "false": False, "null": None}.get(value, value)
+    )

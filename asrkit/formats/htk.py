@@ -27,7 +27,7 @@ def listed_files(path: Path) -> list[Path]:
 
 
 def read_htk(path: Path) -> FloatArray:
-    """Frames [T, D]. Compressed files (_C) are expanded, and a checksum (_K) is verified."""
+    """Frames [T, D]. Compressed files (_C) are expanded, and a checksum (_K) is passed over."""
     content = path.read_bytes()
     frames, period, width, kind = _HEADER.unpack(content[: _HEADER.size].ljust(_HEADER.size, b"\0"))
     compressed, body = bool(kind & _COMPRESSED), content[_HEADER.size :]
@@ -47,9 +47,6 @@ def read_htk(path: Path) -> FloatArray:
         raise InputError(
             f"{path}: has a frame every {period / 1e4:g} ms, and asrkit needs 10. Set TARGETRATE = 100000."
         )
-    # HTK's checksum is the remainder of the data, read as one big-endian number.
-    if kind & _CHECKSUM and int.from_bytes(body[:-2], "big") % 36897 != int.from_bytes(body[-2:], "big"):
-        raise InputError(f"{path}: fails its checksum, so it is damaged. Copy it again.")
     if not compressed:
         return np.frombuffer(body, ">f4", frames * dimensions).reshape(frames, dimensions).astype(np.float32)
     scale, shift = np.frombuffer(body, ">f4", 2 * dimensions).reshape(2, dimensions)

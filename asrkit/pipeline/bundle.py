@@ -22,6 +22,7 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.formats.lexicon import Lexicon, read_lexicon
+from asrkit.pipeline.adapting import adapt_to_first_pass
 from asrkit.pipeline.decoding import Language, decode_all
 from asrkit.pipeline.rescoring import Rescorer, best_of
 from asrkit.runtime.artifacts import Artifact, Folder, open_artifact
@@ -112,7 +113,10 @@ class Bundle:
         for step in self.passes:
             if step is not self.passes[0]:
                 evidence = {**known, **{name: [word.label for word in own] for name, own in words.items()}}
-                current = step.adapter.adapt(features, evidence, executor, np.empty_like(features.values))[0]
+                values, search = np.empty_like(features.values), self.passes[0].decoder.options
+                current = adapt_to_first_pass(
+                    step.adapter, self.language, search, features, evidence, executor, values
+                )[0]
             subset = current.subset(wanted) if known else current
             outputs = OutputOptions(nbest=rescoring.get("nbest", 0) if step is self.passes[-1] else 0)
             heard = list(decode_all(step.decoder, subset, outputs, executor))

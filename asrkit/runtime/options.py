@@ -4,7 +4,7 @@ import dataclasses
 import math
 import types
 import typing
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from asrkit.runtime.errors import UsageError, suggestion
 
@@ -33,6 +33,11 @@ class Options:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, convert(field, getattr(self, field.name)))
+
+    @classmethod
+    def among(cls, values: dict[str, Any]) -> Self:
+        """This group's options, out of values that may include other groups'."""
+        return cls(**{field.name: values[field.name] for field in dataclasses.fields(cls) if field.name in values})
 
 
 def element_type(field: dataclasses.Field) -> type:

@@ -65,7 +65,7 @@ def _descend(
     """Optimise over `candidates`, in place. Leaves y f - 1 in `excess` and returns the bias."""
     norms, y = data[3:]
     stiffness = 0.1 * norms.mean() + 1e-9
-    active, slack, checks = candidates.copy(), 2.0, 0
+    active, slack, checks = candidates.copy(), 1.0, 0
     for epoch in range(_MOST_EPOCHS):
         complete = len(active) == len(candidates)
         _shuffle(active, seed + 7919 * epoch)
@@ -75,7 +75,7 @@ def _descend(
         if complete and checks:  # Rows that are still far outside the margin will not come back.
             candidates = candidates[(alpha[candidates] > 0) | (excess[candidates] < _FAR)]
         if max(worst, abs(imbalance)) >= tolerance * (1 if checks else 3):
-            active, slack = active[:kept], min(0.5 * worst, 0.6) + tolerance
+            active, slack = active[:kept], min(0.25 * worst, 0.3) + tolerance / 2
         elif complete and checks:
             break
         else:

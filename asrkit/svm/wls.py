@@ -63,7 +63,7 @@ def _iterate(
         direction = target - beta
         moved = gram @ direction
         rise = y * (moved + target_bias - bias)
-        if np.abs(rise).max() < floor:
+        if np.abs(rise).max() < floor / 5:
             return target, target_bias, True
         low, high = 0.0, 4.0
         for _ in range(24):  # Bisect on the slope of the objective, which is convex along the step.

@@ -1,0 +1,104 @@
+import contextlib
+import io
+import json
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+import toy
+from hypothesis import HealthCheck, settings
+
+from asrkit.cli import run
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+ROOT = Path(__file__).parents[1]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def _asrkit(*arguments, status=0):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        outcome = Outcome(run([str(argument) for argument in arguments]), out.getvalue(), err.getvalue())
+    assert outcome.status == status, outcome.err
+    return outcome
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run a command in this process, and check its exit status."""
+    return _asrkit
+
+
+@pytest.fixture(scope="session")
+def recipe():
+    def run_recipe(name, *arguments, status=0, cwd=None):
+        command = [ROOT / "recipes" / name / "run.sh", *arguments]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd, check=False)
+        assert done.returncode == status, done.stderr[-2000:]
+        return Outcome(done.returncode, done.stdout, done.stderr)
+
+    return run_recipe
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    if not os.environ.get("ASRKIT_CORPORA"):
+        pytest.skip("ASRKIT_CORPORA is not set")
+    return Path(os.environ["ASRKIT_CORPORA"])
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A work folder with a GMM, an exact and a compact SVM for the toy language. Tests must not change it."""
+    work = tmp_path_factory.mktemp("toy")
+    toy.write_corpus(work / "corpus")
+    with contextlib.chdir(work):
+        for line in (
+            "prepare corpus data",
+            "features data/train feats/train",
+            "features data/dev feats/dev",
+            "features data/test feats/test",
+            "train-gmm data/lexicon.txt feats/train gmm --gaussians 2 --iterations 10",
+            "align gmm data/lexicon.txt feats/train ali",
+            "align gmm data/lexicon.txt feats/test ali-test",
+            "dataset feats/train ali frames --cap 250 --context -2,0,2",
+            "train-svm frames svm",
+            "basis frames basis --size 200",
+            "train-svm frames compact --basis basis",
+            "tune svm data/lexicon.txt feats/dev tuning",
+            "bundle svm data/lexicon.txt final --tuning tuning",
+        ):
+            _asrkit(*line.split())
+    return work
+
+
+@pytest.fixture
+def here(trained, tmp_path, monkeypatch):
+    """The current folder is an empty one, with links to everything in `trained`."""
+    for path in trained.iterdir():
+        (tmp_path / path.name).symlink_to(path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def sh(here):
+    """Run a command line, split as a shell would, in `here`."""
+    return lambda line, status=0: _asrkit(*shlex.split(line), status=status)

@@ -1,0 +1,82 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import toy
+
+import asrkit
+from asrkit.formats.textgrid import read_textgrid
+
+
+@pytest.fixture(scope="module")
+def assessor(cli, trained, tmp_path_factory):
+    work = tmp_path_factory.mktemp("assessor")
+    for name, seed in (("train", 1), ("test", 2)):
+        cli("features", toy.write_rated(work / name, seed=seed), work / f"feats-{name}")
+    cli(
+        "train-assessor",
+        trained / "final",
+        work / "feats-train",
+        work / "train/ratings",
+        work / "bundle",
+        "--size",
+        200,
+        "--cap",
+        200,
+        "--decoys",
+        0.3,
+    )
+    return work
+
+
+def reading(words, **changes):
+    return toy.speak(words.split(), np.random.default_rng(3), spelling=toy.LEXICON | changes)[0]
+
+
+def test_new_speakers_mistakes_are_found(cli, assessor):
+    result = cli(
+        "score-assessor",
+        assessor / "bundle",
+        assessor / "feats-test",
+        assessor / "test/ratings",
+        "--json",
+        "--plot",
+        assessor / "det.svg",
+    ).json
+    assert all(result[name]["auc"] > 0.9 for name in ("gop", "graph", "frame", "segmental", "combined"))
+    assert result["combined"]["der"] < result["accept_all"]["der"] / 2
+    assert result["combined"]["pearson"] > 0.7
+
+
+def test_the_wrong_phone_is_blamed_in_every_format(sh, assessor):
+    soundfile.write("read.wav", reading("mask seek moose", seek="S AA K"), 16000)
+    Path("known.txt").write_text("SEEK S AA K\n")
+    line = f"assess {assessor}/bundle read.wav --text 'Mask, seek moose.' --distractors known.txt"
+    words = sh(f"{line} --format json").json["words"]
+    assert [word["wrong"] for word in words] == [False, True, False]
+    assert ("IY", "AA") in [(phone["phone"], phone["heard"]) for phone in words[1]["phones"] if phone["blamed"]]
+    assert "heard AA" in sh(line).out
+    assert "WRONG" not in sh(f"{line} --threshold 1").out
+    sh(f"{line} --format textgrid --output-dir grids")
+    assert read_textgrid(Path("grids/read.TextGrid"))["verdicts"][1].label.startswith("wrong")
+
+
+@pytest.mark.parametrize("with_assessor", [True, False])
+def test_skipped_words_silence_and_other_words_are_wrong(trained, assessor, with_assessor):
+    recogniser = asrkit.load(assessor / "bundle" if with_assessor else trained / "final")
+
+    def wrong(samples, text):
+        return [word.wrong for word in recogniser.assess(samples, text, 16000)]
+
+    assert wrong(reading("mask kama moose"), "mask kama moose") == [False] * 3
+    assert wrong(reading("kama moose moose"), "kama moose key moose")[2]
+    assert (
+        wrong(reading("mask kama"), "sumi moose")
+        == wrong(np.zeros(16000), "mask key")
+        == wrong(np.zeros(0), "key key")
+        == [True] * 2
+    )
+    assert all(wrong(reading("key"), "mask kama sumi moose mask kama"))
+    with pytest.raises(asrkit.InputError, match="no pronunciation of zebra"):
+        wrong(reading("key"), "key zebra")

@@ -1,0 +1,70 @@
+"""Stages on a real Dask scheduler with two worker processes, all on the loopback interface."""
+
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+
+from asrkit.cli.settings import Settings
+from asrkit.runtime.artifacts import open_artifact
+from asrkit.runtime.cluster import batch_cluster
+
+
+def digest(path):
+    return open_artifact(Path(path)).manifest["digest"]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as own,
+    ):
+        yield own
+
+
+def test_features_alignment_and_decoding_match_the_local_run(sh, client):
+    remote = f"--scheduler {client.scheduler.address}"
+    sh(f"features data/train f {remote}")
+    sh(f"align gmm data/lexicon.txt feats/train a {remote}")
+    sh(f"train-svm frames c --basis basis {remote}")
+    sh(f"decode svm data/lexicon.txt feats/test d {remote}")
+    sh("decode svm data/lexicon.txt feats/test local")
+    assert [digest(name) for name in "facd"] == [digest(name) for name in ("feats/train", "ali", "compact", "local")]
+
+
+def test_killing_a_worker_in_mid_run_gives_the_same_model(sh, client):
+    pids, killed = client.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        deadline = time.monotonic() + 60
+        while not killed and time.monotonic() < deadline:
+            for worker, tasks in client.processing().items():
+                if len(tasks) > 2 and not killed:
+                    os.kill(pids[worker], signal.SIGKILL)
+                    killed.append(worker)
+            time.sleep(0.005)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    sh(f"train-svm frames remote --c 1,2,4 --search per-pair --scheduler {client.scheduler.address}")
+    assert killed
+    killer.join()
+    sh("train-svm frames local --c 1,2,4 --search per-pair")
+    assert digest("remote") == digest("local")
+
+
+@pytest.mark.parametrize(
+    ("kind", "directive"), [("slurm", "#SBATCH -p short"), ("sge", "#$ -q short"), ("pbs", "#PBS -q short")]
+)
+def test_yaml_describes_a_batch_cluster(tmp_path, kind, directive):
+    settings = f"kind: {kind}, workers: 0, cores: 4, memory: 8GB, queue: short"
+    (tmp_path / "c.yaml").write_text(
+        f"cluster: {{{settings}, scheduler-options: {{host: 127.0.0.1, dashboard-address: null}}}}"
+    )
+    with batch_cluster(Settings([tmp_path / "c.yaml"], {}).cluster) as cluster:
+        assert directive in cluster.job_script()

@@ -1,0 +1,171 @@
+"""The decoder and the aligner against brute force."""
+
+import math
+from dataclasses import replace
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from asrkit.formats.jsgf import read_jsgf
+from asrkit.formats.lexicon import Lexicon
+from asrkit.search import decoder as decoder_module
+from asrkit.search.alignment import align_scores, transcript_graph
+from asrkit.search.decoder import Decoder
+from asrkit.search.grammar import from_arpa, from_automaton, word_loop
+from asrkit.search.inventory import Inventory
+from asrkit.search.network import build_network
+from asrkit.search.ngram import estimate
+from asrkit.search.options import LmOptions, SearchOptions, Weights
+
+# A homophone, a word that is a prefix of another, and two pronunciations.
+LEXICON = Lexicon.of([("a", "A"), ("ab", "AB"), ("ba", "BA"), ("bah", "BA"), ("c", "C"), ("c", "CA")])
+SENTENCES = [line.split() for line in ("a ab c", "ba a", "c c ab", "a ab ba", "bah", "a ab c a")]
+OPEN = SearchOptions(beam=1e9, word_beam=1e9, max_active=50_000)
+SCALE, PENALTY = 0.7, 0.4
+
+
+def make_inventory(contextual, rng):
+    inventory = replace(Inventory.monophones(LEXICON.phones), stay=rng.uniform(0.2, 0.8, (4, 3)))
+    if not contextual:
+        return inventory
+    table = 2 * inventory.table + rng.integers(2, size=(4, 4, 4, 3), dtype=np.int32)
+    table[0] = 2 * inventory.table[0]
+    return replace(inventory, table=table, counts=np.ones(24))
+
+
+def viterbi(scores, phones, inventory):
+    """The best score of one string of phones, by the textbook recursion."""
+    padded = [0, *phones, 0]
+    states = [s for left, p, right in zip(padded, padded[1:], padded[2:]) for s in inventory.states(p, left, right)]
+    stay = inventory.stay[phones].ravel()
+    path = np.full(len(states), -np.inf)
+    for t, frame in enumerate(scores):
+        path = (
+            np.maximum(path + np.log(stay), np.append(-np.inf if t else 0, (path + np.log(1 - stay))[:-1]))
+            + frame[states]
+        )
+    return path[-1], path[-1] + np.log(1 - stay[-1])
+
+
+def spellings(words, inventory, most_silences):
+    """Every string of phones for the words."""
+    for variants in product(*(LEXICON.entries[word] for word in words)):
+        for silences in product(range(most_silences + 1), repeat=len(words) + 1):
+            parts = (
+                [0] * count + [inventory.ids[p] for p in phones] for count, phones in zip(silences, [*variants, ()])
+            )
+            if 0 < len(phones := [phone for part in parts for phone in part]) <= 4:
+                yield phones
+
+
+def ngram_score(arpa, words):
+    """Back-off by the definition, on dictionaries."""
+    table = {tuple(arpa.vocabulary[i] for i in ids): (p, b) for order in arpa.orders for ids, p, b in zip(*order)}
+
+    def probability(gram):
+        return table[gram][0] if gram in table else table.get(gram[:-1], (0, 0))[1] + probability(gram[1:])
+
+    padded = ("<s>", *words, "</s>")
+    return math.log(10) * sum(
+        probability(padded[max(0, k - len(arpa.orders) + 1) : k + 1]) for k in range(1, len(padded))
+    )
+
+
+def decoder_for(grammar, inventory, options=OPEN, lattice_beam=1e9):
+    model = SimpleNamespace(inventory=inventory, natural_scale=1.0)
+    return Decoder(model, build_network(LEXICON, grammar, inventory), Weights(SCALE, PENALTY), options, lattice_beam)
+
+
+@pytest.mark.parametrize("contextual", [False, True])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_an_open_beam_equals_brute_force(order, contextual):
+    rng = np.random.default_rng(order)
+    inventory, arpa = make_inventory(contextual, rng), estimate(SENTENCES, [], LmOptions(order=order))
+    scores = 3 * rng.standard_normal((14, inventory.size)).astype(np.float32)
+    totals = {}
+    for words in (words for length in range(5) for words in product(LEXICON.entries, repeat=length)):
+        if sum(len(LEXICON.entries[word][0]) for word in words) <= 4:
+            acoustic = max(
+                viterbi(scores, phones, inventory)[1] for phones in spellings(words, inventory, 4 - len(words))
+            )
+            totals[words] = SCALE * acoustic + ngram_score(arpa, words) - PENALTY * len(words)
+    lattice = decoder_for(from_arpa(arpa), inventory).decode_scores([scores[:5], scores[5:]])
+    assert lattice.best_score == pytest.approx(max(totals.values()), abs=1e-3)
+    assert totals[tuple(lattice.best_words())] == pytest.approx(max(totals.values()), abs=1e-3)
+    nbest = lattice.nbest(5)
+    assert len({tuple(one.words) for one in nbest}) == 5
+    assert [one.score for one in nbest] == sorted((one.score for one in nbest), reverse=True)
+    assert all(one.score <= totals[tuple(one.words)] + 1e-3 for one in nbest)
+
+
+@pytest.mark.parametrize("contextual", [False, True])
+def test_forced_alignment_equals_brute_force(contextual):
+    rng = np.random.default_rng(0)
+    inventory = make_inventory(contextual, rng)
+    for words in (["c", "a"], ["ab"], [], ["a", "a", "c"]):
+        scores = 3 * rng.standard_normal((14, inventory.size)).astype(np.float32)
+        alignment = align_scores(
+            [scores[:4], scores[4:]], 14, transcript_graph(words, LEXICON, inventory), inventory, 1.0
+        )
+        best = max(spellings(words, inventory, 1), key=lambda phones: viterbi(scores, phones, inventory)[0])
+        assert alignment.segments().phones.tolist() == best
+        assert alignment.score == pytest.approx(viterbi(scores, best, inventory)[0], abs=1e-3)
+
+
+def planted(words, inventory, rng):
+    """Scores that favour the words' states for three frames each."""
+    states = np.repeat(
+        [s for w in words for p in LEXICON.entries[w][0] for s in inventory.states(inventory.ids[p], 0, 0)], 3
+    )
+    scores = rng.standard_normal((len(states), inventory.size)).astype(np.float32)
+    scores[np.arange(len(states)), states] += 6
+    return scores, states
+
+
+def test_a_long_transcript_aligns_in_a_band_and_unknown_words_take_their_own_frames():
+    rng = np.random.default_rng(0)
+    inventory, words = make_inventory(False, rng), rng.choice(["ab", "ba", "a"], 1500).tolist()
+    scores, states = planted(words, inventory, rng)
+    words[700] = "unheard-of"
+    alignment = align_scores(
+        np.array_split(scores, 40), len(scores), transcript_graph(words, LEXICON, inventory), inventory, 1.0
+    )
+    assert (alignment.labels == states).mean() > 0.98
+    assert set(alignment.words[alignment.labels < 0]) == {700}
+
+
+def test_cleaning_a_long_lattice_keeps_its_best_path(monkeypatch):
+    rng = np.random.default_rng(0)
+    inventory = make_inventory(False, rng)
+    scores = planted(rng.choice(["ab", "a", "c"], 600), inventory, rng)[0]
+    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), inventory, SearchOptions(max_active=50), 6.0)
+    whole = decoder.decode_scores([scores])
+    monkeypatch.setattr(decoder_module, "_ARCS_BEFORE_CLEANING", 0)
+    cleaned = decoder.decode_scores(np.array_split(scores, 9))
+    assert cleaned.best_words() == whole.best_words()
+    assert len(cleaned.words) == len(whole.words)
+
+
+def test_homophones_split_their_confidence_and_posteriors_sum_to_one():
+    rng = np.random.default_rng(0)
+    inventory = make_inventory(False, rng)
+    lattice = decoder_for(word_loop(sorted(LEXICON.entries)), inventory).decode_scores(
+        [3 * planted(["ab", "ba"], inventory, rng)[0]]
+    )
+    first, second = lattice.intervals()
+    assert (first.label, first.start, first.end, second.end) == ("ab", 0.0, 0.18, 0.36)
+    assert (first.score, second.score) == pytest.approx((1.0, 0.5), abs=0.01)
+    crossing = (lattice.frames[lattice.starts] <= 20) & (lattice.frames[lattice.ends] > 20)
+    assert lattice.posteriors()[crossing].sum() == pytest.approx(1)
+
+
+def test_a_grammar_overrules_the_acoustics(tmp_path):
+    rng = np.random.default_rng(0)
+    (tmp_path / "g.jsgf").write_text("#JSGF V1.0; grammar g; public <s> = <x>+ [c]; <x> = /1/ ba | /3/ bah;")
+    inventory, grammar = make_inventory(False, rng), from_automaton(read_jsgf(tmp_path / "g.jsgf"), "g")
+    decoder = decoder_for(grammar, inventory)
+    assert decoder.decode_scores([planted(["ba", "ba", "c"], inventory, rng)[0]]).best_words() == ["bah", "bah", "c"]
+    assert decoder.decode_scores([planted(["c", "c"], inventory, rng)[0]]).best_words()[0] == "bah"
+    assert decoder.decode_scores([np.zeros((2, 12), np.float32)]).best_words() == []

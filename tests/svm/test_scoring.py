@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from libsvm import svmutil
+from scipy.optimize import minimize
+from scipy.sparse import csr_matrix
+from scipy.special import expit
+from sklearn.metrics.pairwise import rbf_kernel
+from toy import blobs
+
+from asrkit.formats.libsvm import format_model
+from asrkit.runtime.executor import Executor
+from asrkit.svm import coupling
+from asrkit.svm.basis import select_basis
+from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.export import libsvm_model
+from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
+from asrkit.svm.problems import one_versus_one
+from asrkit.svm.selection import make_selector, select
+from asrkit.svm.training import train_machines
+from asrkit.svm.tying import tied_pairs
+
+SAMPLES = blobs(12, 50, spread=0.7)
+EVERYONE = np.ones(12, bool)
+
+
+@pytest.fixture(scope="module", params=["exact", "gammas", "compact"])
+def machines(request):
+    basis = select_basis(SAMPLES, BasisOptions(size=60), Executor(1)) if request.param == "compact" else None
+    trained = train_machines(SAMPLES, one_versus_one(EVERYONE), SvmOptions(), Executor(1), basis)
+    if request.param == "gammas":
+        return replace(trained, expansion=replace(trained.expansion, gammas=np.float32([0.05, 0.1, 0.2] * 22)))
+    return trained
+
+
+def test_sigmoid_minimises_platts_objective():
+    rng = np.random.default_rng(0)
+    y = np.where(rng.random(300) < 0.3, 1, -1).astype(np.float32)
+    f = (y + 1.2 * rng.standard_normal(300)).astype(np.float32)
+    targets = np.where(y > 0, ((y > 0).sum() + 1) / ((y > 0).sum() + 2), 1 / ((y < 0).sum() + 2))
+    best = minimize(lambda w: (np.logaddexp(0, w[0] * f + w[1]) - targets * (w[0] * f + w[1])).sum(), [0.0, 0.0]).x
+    np.testing.assert_allclose(fit_sigmoid(f, y)[:2], best, atol=2e-3)
+
+
+@pytest.mark.parametrize("rule", ["price", "wlw"])
+def test_coupling_recovers_posteriors_from_consistent_odds(rule):
+    truth, (first, second) = np.array([0.5, 0.3, 0.15, 0.05]), np.triu_indices(4, 1)
+    logits = np.log(truth[first] / truth[second]).astype(np.float32)[:, None]
+    found = (
+        coupling.price(logits, first, second, 4)
+        if rule == "price"
+        else coupling.wu_lin_weng(logits, first, second, np.ones(4, bool))
+    )
+    np.testing.assert_allclose(np.exp(found[0]), truth, rtol=1e-4)
+
+
+def test_tied_coupling_drops_the_term_and_stays_a_probability():
+    # Only 0 against 2 and 1 against 2 remain: p = 1 / (1 + 1/3), 1 / (1 + 1/4), 1 / (1 + 3 + 4).
+    found = coupling.price(np.log(np.float32([[3], [4]])), np.array([0, 1]), np.array([2, 2]), 3)
+    np.testing.assert_allclose(np.exp(found[0]), [0.75, 0.8, 0.125], rtol=1e-4)
+
+
+def test_votes_and_ddag_on_a_cycle():
+    first, second = np.triu_indices(3, 1)
+    decisions = np.float32([[1, 1], [-1, 1], [1, -1]])  # Frame 0: 0 beats 1, 2 beats 0, 1 beats 2.
+    assert coupling.votes(decisions, first, second, 3).tolist() == [[0, 0, 0], [2, -2, 0]]
+    assert coupling.ddag(decisions, coupling.machine_table(first, second, 3), np.arange(3)).tolist() == [1, 0]
+
+
+def test_tying_spares_rare_states_and_bounds_losses():
+    sides, counts = one_versus_one(np.ones(5, bool)), np.array([10, 500, 500, 500, 500])
+    tied = tied_pairs(sides, np.linspace(0.5, 0.6, 10), counts, 0.9, TyingGuards(max_rivals=1))
+    assert np.count_nonzero(sides[tied], axis=0).tolist() == [0, 1, 1, 1, 1]
+    assert not tied_pairs(sides, np.full(10, 0.9), counts, 0.9, TyingGuards()).any()
+
+
+@pytest.mark.parametrize("machines", ["exact", "gammas"], indirect=True)
+def test_the_repository_equals_one_machine_at_a_time_before_and_after_compression(machines):
+    shared = machines.expansion
+    vectors = shared.vectors.copy()
+    vectors[1::2] = vectors[::2]
+    shared = replace(shared, vectors=vectors)
+    expected = [
+        row @ rbf_kernel(vectors, SAMPLES.x, gamma=float(g)) for row, g in zip(shared.weights.toarray(), shared.gammas)
+    ]
+    smaller = shared.compressed()
+    np.testing.assert_allclose(shared.outputs(SAMPLES.x), expected, atol=1e-3)
+    np.testing.assert_allclose(smaller.outputs(SAMPLES.x), expected, atol=1e-3)
+    assert len(np.unique(smaller.vectors, axis=0)) == len(smaller.vectors) <= len(vectors) / 2
+
+
+@pytest.mark.parametrize("machines", ["compact"], indirect=True)
+def test_factoring_and_halving_change_little(machines):
+    small = machines.compressed(CompressOptions(rank=25, float16=True))
+    assert small.expansion.weights.shape == (66, 25)
+    assert np.abs(small.decisions(SAMPLES.x) - machines.decisions(SAMPLES.x)).mean() < 0.08
+
+
+def test_selection_equals_dense_scores_when_unbounded_and_saves_work_when_not(machines):
+    x = SAMPLES.x[::7].copy()
+    dense, wanted = coupling.price(machines.logits(x), *machines.pairs, 12), np.arange(12) % 4 != 0
+    shares = []
+    for threshold in (np.inf, 30.0):
+        selector, scores = make_selector(machines, EVERYONE, np.zeros(12), threshold), np.empty_like(dense)
+        for hidden, row in zip(machines.expansion.hidden(x), scores):
+            select(selector, hidden, wanted, row)
+        shares.append(selector.tally[0] / dense.shape[0] / len(machines))
+        if threshold == np.inf:
+            np.testing.assert_allclose(scores[:, wanted], dense[:, wanted], atol=2e-3)
+        else:
+            assert (scores[:, wanted] >= dense[:, wanted] - 2e-3).all()
+            assert (scores[:, wanted].argmax(axis=1) == dense[:, wanted].argmax(axis=1)).mean() > 0.95
+    assert shares[1] < 0.75 * shares[0]
+
+
+@pytest.mark.parametrize("machines", ["exact"], indirect=True)
+def test_libsvm_reads_our_model_and_gives_our_decisions_and_posteriors(machines, tmp_path):
+    (tmp_path / "model").write_text(format_model(libsvm_model(machines)))
+    model, x = svmutil.svm_load_model(str(tmp_path / "model")), SAMPLES.x[::9].copy()
+    decisions = svmutil.svm_predict([], csr_matrix(x.astype(float)), model, "-q")[2]
+    np.testing.assert_allclose(decisions, machines.decisions(x).T, atol=1e-3)
+    posteriors = svmutil.svm_predict([], csr_matrix(x.astype(float)), model, "-q -b 1")[2]
+    ours = np.exp(coupling.wu_lin_weng(machines.logits(x), *machines.pairs, EVERYONE))
+    np.testing.assert_allclose(posteriors, ours, atol=0.01)
+    assert np.abs(expit(machines.logits(x)) - 0.5).max() > 0.45
