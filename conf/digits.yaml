@@ -1,6 +1,9 @@
 # AN4. Each section holds the options of one command; COMMAND/NAME applies only to the system or step NAME.
 features/training:
   speeds: [0.9, 1.0, 1.1]
+train-gmm:
+  gaussians: 16
+  iterations: 30
 train-gmm/gmm_sat:
   iterations: 14
 adapt/start:
@@ -19,10 +22,12 @@ basis/svm_sat:
   relative-gamma: 0.7
 train-triphones:
   min-occupancy: 200
-compress/compact: &small
+compress/compact:
+  rank: 384
+  float16: true
+compress/svm_sat: &small
   rank: 768
   float16: true
-compress/svm_sat: *small
 compress/triphone: *small
 
 train-segmental:
@@ -41,3 +46,10 @@ tie: *search
 tune:
   <<: *search
   prior-exponents: [0.0, 0.3, 0.6, 0.9]
+tune/gmm: &gaussian
+  prior-exponents: [0.0, 0.5]
+  transition-scales: [1, 3]
+tune/gmm_sat: *gaussian
+decode/compact: &fast
+  frame-step: 2
+tune/compact: *fast

@@ -6,7 +6,7 @@
 # Stages skip themselves when nothing has changed, so running a recipe again resumes it.
 #
 # A recipe sets `recipe`, calls parse_options, and later sets `lexicon`, `dev_lm` and `test_lm`.
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034
 
 set -euo pipefail
 
@@ -79,12 +79,14 @@ record() {
   echo "$result" > "$work/tasks/$1.json"
 }
 
-# prepare_data [FREE_CORPUS]: data directories from --corpus, or else from a download.
+# download_unless_given NAME: without --corpus, fetch that free corpus.
+download_unless_given() {
+  [[ ! $corpus ]] || return 0
+  run download "$1" "$work/download"
+  corpus=$work/download/$1
+}
+
 prepare_data() {
-  if [[ ! $corpus ]]; then
-    run download "$1" "$work/download"
-    corpus=$work/download/$1
-  fi
   run prepare "$corpus" "$data" ${test_data:+--test "$test_data"} ${given_lexicon:+--lexicon "$given_lexicon"}
 }
 
@@ -127,16 +129,16 @@ decode_with() {
     "$(home "$1" "$2")/model" "$lexicon" "$3" "$4"
 }
 
+# tune NAME MODEL OUTPUT, with both paths inside the system's folder.
 tune() {
-  run_mapped tune --profile "$1" ${dev_lm:+--lm "$dev_lm"} \
-    "$work/$1/trial/model" "$lexicon" "$(features_of "$1" dev)" "$work/$1/tuning"
+  run_mapped tune --profile "$1" ${dev_lm:+--lm "$dev_lm"} "$work/$1/$2" "$lexicon" "$(features_of "$1" dev)" "$work/$1/$3"
 }
 
 # evaluate NAME [FIRST_PASS]: tune on dev, decode test, and bundle. An adapted system names its first pass.
 evaluate() {
   local adaptation=()
   [[ ! ${2-} ]] || adaptation=(--first-pass "$work/$2/bundle" --adapted-like "$(features_of "$1" test)")
-  tune "$1"
+  tune "$1" trial/model tuning
   decode_with "$1" test "$(features_of "$1" test)" "$work/$1/decode-test"
   run_mapped bundle --tuning "$work/$1/tuning" ${test_lm:+--lm "$test_lm"} ${adaptation[@]+"${adaptation[@]}"} \
     "$work/$1/model" "$lexicon" "$work/$1/bundle"
@@ -170,8 +172,7 @@ exact_system() {
     sample "$1" $set "$2"
     run train-svm --profile "$1" "$(home "$1" $set)/frames" "$(home "$1" $set)/pairs"
   done
-  run_mapped tune --profile "$1" ${dev_lm:+--lm "$dev_lm"} \
-    "$work/$1/trial/pairs" "$lexicon" "$(features_of "$1" dev)" "$work/$1/trial/tuning"
+  tune "$1" trial/pairs trial/tuning
   tie_system "$1" "$1" "$work/$1/trial/tuning"
 }
 

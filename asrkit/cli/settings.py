@@ -8,7 +8,7 @@ from typing import Any
 
 from asrkit.formats.text import legacy_encoding
 from asrkit.formats.yaml import Section, read_yaml
-from asrkit.runtime.errors import InputError, UsageError, suggestion
+from asrkit.runtime.errors import InputError, UsageError, listing, suggestion
 from asrkit.runtime.executor import Executor, available_cores
 from asrkit.runtime.options import convert, flag_name
 
@@ -36,7 +36,11 @@ class Settings:
                 name, where = name.replace("_", "-"), content.where[heading]
                 if name not in (*commands, "cluster"):
                     owners = [command for command, fields in commands.items() if name.replace("-", "_") in fields]
-                    fix = f'Put it under "{owners[0]}:".' if owners else suggestion(name, [*commands, "cluster"])
+                    fix = (
+                        f"Indent it under one of: {listing(sorted(owners))}."
+                        if owners
+                        else suggestion(name, [*commands, "cluster"])
+                    )
                     raise InputError(f'{where}: "{heading}" is not a command. {fix}')
                 if section != "" and not isinstance(section, Section):
                     raise InputError(

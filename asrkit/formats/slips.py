@@ -1,6 +1,6 @@
 """Mend 16-bit audio that was once copied as text.
 
-Such a copy turns the bytes CR LF, which are the sample 2573, into LF alone. From there on each sample is made of halves
+Such a copy turns the bytes CR LF, wherever they fall among the samples, into LF alone. From there on each sample is made of halves
 of two, and sounds like loud noise, until the next loss restores the step. NLTK's sample of TIMIT has this damage.
 """
 
@@ -32,16 +32,16 @@ def mend_slips(data: bytes) -> bytes | None:
 
 @jit
 def _find_slips(roughness: FloatArray, line_feeds: BoolArray) -> IntArray:
-    """The smoothest way through the two readings [2, N] that changes reading only where a sample would start with LF."""
+    """The smoothest way through the two readings [2, N] that changes reading only beside an LF."""
     scores, slipped = np.full(2 * roughness.shape[1] + 2, NEVER), np.zeros(2 * roughness.shape[1] + 2, np.bool_)
     scores[0] = 0.0
     for byte in range(len(scores) - 2):
-        if line_feeds[byte] and scores[byte] - _COST_OF_SLIP > scores[byte + 1]:
+        if (line_feeds[byte] or line_feeds[byte + 1]) and scores[byte] - _COST_OF_SLIP > scores[byte + 1]:
             scores[byte + 1], slipped[byte + 1] = scores[byte] - _COST_OF_SLIP, True
         scores[byte + 2] = scores[byte] - roughness[byte % 2, byte // 2] - _COST_OUT_OF_STEP * (byte % 2)
     byte, places = len(scores) - 2 + int(np.argmax(scores[-2:])), []
     while byte > 0:
         if slipped[byte]:
-            places.append(byte - 1)
+            places.append(byte - 1 if line_feeds[byte - 1] else byte)
         byte -= 1 if slipped[byte] else 2
     return np.array(places[::-1])

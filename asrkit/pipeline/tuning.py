@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -69,7 +70,7 @@ class DevSet:
 def tune(dev: DevSet, options: TuneOptions) -> tuple[Weights, Scores]:
     """Decode once for each prior exponent and transition scale, and rescore the lattices over scales and penalties."""
     frames = [dev.features.frames(u) for u in dev.utterances]
-    scores = list(dev.executor.map(all_scores, dev.model, frames, "Scoring"))
+    scores = list(dev.executor.map(partial(all_scores, step=dev.options.frame_step), dev.model, frames, "Scoring"))
     candidates = list(product(options.prior_exponents, options.transition_scales))
     best = resolved(dev.model)
     # Lattices are faithful only near the weights that made them, so the grid is first moved to where the minimum is.

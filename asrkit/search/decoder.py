@@ -70,7 +70,7 @@ class Decoder:
 
     def decode(self, features: FloatArray) -> Decoded:
         if not (self.options.selection and isinstance(self.model, Selectable)):
-            return Decoded(self.decode_scores(score_blocks(self.model, features)))
+            return Decoded(self.decode_scores(score_blocks(self.model, features, self.options.frame_step)))
         selector = self.model.selector(self.options.selection)
         hidden = (self.model.hidden(features, part) for part in frame_blocks(len(features)))
         return Decoded(self.decode_scores(hidden, selector), int(selector.tally[0]))

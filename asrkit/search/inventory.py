@@ -127,14 +127,17 @@ class AcousticModel(Protocol):
         """Log likelihoods [frames, states], up to a constant per frame, for a part of an utterance [T, D]."""
 
 
-def frame_blocks(frames: int) -> Iterator[slice]:
-    """Equal blocks, large enough for BLAS and small enough for the cache."""
-    return blocks(frames, -(-frames // max(1, round(frames / _BLOCK))) or 1)
+def frame_blocks(frames: int, step: int = 1) -> Iterator[slice]:
+    """Equal blocks, large enough for BLAS and small enough for the cache, when every `step`th frame is scored."""
+    return blocks(frames, -(-frames // max(1, round(frames / (step * _BLOCK)))) or 1)
 
 
-def score_blocks(model: AcousticModel, features: FloatArray) -> Iterator[FloatArray]:
-    return (model.scores(features, part) for part in frame_blocks(len(features)))
+def score_blocks(model: AcousticModel, features: FloatArray, step: int = 1) -> Iterator[FloatArray]:
+    """With a `step`, each scored frame also stands for those that follow it."""
+    for part in frame_blocks(len(features), step):
+        scores = model.scores(features, slice(part.start, part.stop, step))
+        yield scores if step == 1 else np.repeat(scores, step, axis=0)[: part.stop - part.start]
 
 
-def all_scores(model: AcousticModel, features: FloatArray) -> FloatArray:
-    return np.vstack([np.zeros((0, model.inventory.size), np.float32), *score_blocks(model, features)])
+def all_scores(model: AcousticModel, features: FloatArray, step: int = 1) -> FloatArray:
+    return np.vstack([np.zeros((0, model.inventory.size), np.float32), *score_blocks(model, features, step)])

@@ -22,6 +22,9 @@ class SearchOptions(Options):
     beam: float = option(16.0, "Drop paths this many nats behind the best.", above=0)
     word_beam: float = option(11.0, "The same, for paths that end a word.", above=0)
     max_active: int = option(3000, "Most phone models alive in a frame.", least=1, most=1_000_000)
+    frame_step: int = option(
+        1, "Score only every Nth frame, and repeat its scores. 2 halves the cost.", least=1, most=4
+    )
     optional_silence: bool = option(True, "Allow silence before, between and after words.")
     selection: float | None = option(
         None,

@@ -13,7 +13,10 @@ source "$(dirname "$0")/../common.sh"
 parse_options "$@"
 use_config children
 
-if stage 0 "Prepare the data"; then prepare_data speechocean762; fi
+if stage 0 "Prepare the data"; then
+  download_unless_given speechocean762
+  prepare_data
+fi
 
 corpus_name > /dev/null
 lexicon=$data/lexicon.txt dev_lm=$work/lm-train test_lm=$work/lm-full

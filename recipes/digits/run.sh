@@ -12,7 +12,10 @@ source "$(dirname "$0")/../common.sh"
 parse_options "$@"
 use_config digits
 
-if stage 0 "Prepare the data"; then prepare_data an4; fi
+if stage 0 "Prepare the data"; then
+  download_unless_given an4
+  prepare_data
+fi
 
 name=$(corpus_name)
 [[ $name != fsdd ]] || use_config fsdd

@@ -41,6 +41,7 @@ def test_a_flat_start_finds_the_true_boundaries(sh):
         ("gmm", ""),
         ("svm", ""),
         ("compact", ""),
+        ("compact", "--frame-step 2"),
         ("svm", "--coupling wlw"),
         ("svm", "--transition-scale 0 --word-penalty 2"),
         ("compact", "--selection 1e3"),

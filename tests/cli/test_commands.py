@@ -54,7 +54,7 @@ def test_flags_beat_later_files_which_beat_profiles_sections_and_defaults(sh):
     [
         ("train-svm:\n  gama: 1", 'c.yaml:2: train-svm has no option "gama". Did you mean "gamma"?'),
         ("datset:\n  cap: 1", 'Did you mean "dataset"?'),
-        ("cap: 1", 'Put it under "dataset:"'),
+        ("cap: 1", "under one of: dataset"),
         ("dataset:\n  cap: many", 'c.yaml:2: cap is "many". Give a whole number.'),
         ("dataset:\n  cap: 1\n  cap: 2", "already at c.yaml:2"),
         ("dataset: [", "not valid YAML"),

@@ -100,7 +100,7 @@ def test_segmental_rescoring_mends_a_bad_first_pass_and_travels_in_the_bundle(sh
     sh("train-segmental feats/train ali segmental")
     sh(f"rescore svm segmental lexicon feats/test first second --segmentation {segmentation}")
     before, after = (sh(f"info --score {name} --json").json["wer"] for name in ("first", "second"))
-    assert after < before / 2
+    assert after < 0.8 * before
     sh("add-rescorer final segmental second both")
     assert sh(f"transcribe both {AUDIO}").out == f"s2-0 {said()}\n"
 

@@ -21,7 +21,7 @@ def digest(path):
 @pytest.fixture(scope="module")
 def client():
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster) as own,
     ):
         yield own
@@ -64,7 +64,7 @@ def test_killing_a_worker_in_mid_run_gives_the_same_model(sh, client):
 def test_yaml_describes_a_batch_cluster(tmp_path, kind, directive):
     settings = f"kind: {kind}, workers: 0, cores: 4, memory: 8GB, queue: short"
     (tmp_path / "c.yaml").write_text(
-        f"cluster: {{{settings}, scheduler-options: {{host: 127.0.0.1, dashboard-address: null}}}}"
+        f"cluster: {{{settings}, scheduler-options: {{host: 127.0.0.1, dashboard-address: '127.0.0.1:0'}}}}"
     )
     with batch_cluster(Settings([tmp_path / "c.yaml"], {}).cluster) as cluster:
         assert directive in cluster.job_script()

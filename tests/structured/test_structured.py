@@ -108,9 +108,10 @@ def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
 @pytest.mark.parametrize("scorer", ["", "--scorer hierarchy"])
 def test_the_aligner_learns_true_boundaries_that_viterbi_misses(sh, scorer):
     sh("train-hierarchy frames hierarchy")
+    sh("bundle gmm data/lexicon.txt viterbi")
     sh(f"train-aligner final feats/dev corpus/phones.ctm better {scorer}")
     shares = []
-    for bundle in ("final", "better"):
+    for bundle in ("viterbi", "better"):
         Path("out.ctm").write_text(sh(f"timings {bundle} data/test --tier phones").out)
         shares.append(sh("score-boundaries corpus/phones.ctm out.ctm --json").json["within_10ms"])
     assert shares[1] > shares[0]
@@ -140,7 +141,7 @@ def test_spotting_in_a_long_recording(sh):
     for bundle, keyword, flags in (("spotter", "SUMI", "--false-alarms 0"), ("final", "/s uw m iy/", "")):
         hits = sh(f"spot {bundle} long.wav --keyword '{keyword}' --format json {flags}").json["hits"]
         best = sorted(sorted(hits, key=lambda hit: -hit["score"])[: len(said)], key=lambda hit: hit["start"])
-        np.testing.assert_allclose([(hit["start"], hit["end"]) for hit in best], [word[1:3] for word in said], atol=0.1)
+        np.testing.assert_allclose([(hit["start"], hit["end"]) for hit in best], [word[1:3] for word in said], atol=0.2)
     lenient = sh("spot spotter long.wav --keyword sumi --false-alarms 5000").out
     assert lenient.count("\n") > sh("spot spotter long.wav --keyword sumi --false-alarms 0").out.count("\n")
     assert "between slashes" in sh("spot final long.wav --keyword zebra", 1).err

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+WORK ?= work/digits
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint bench docs
+
+demo: .venv/demo.installed
+	$(BIN)/asrkit demo --work work/demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/shellcheck -x .ci/run recipes/common.sh recipes/*/run.sh scripts/*.sh
+
+# Needs the digits recipe to have run in $(WORK).
+bench: .venv/bench.installed
+	$(BIN)/python scripts/bench.py --work "$(WORK)"
+
+docs: .venv/dev.installed
+	$(BIN)/python scripts/document_commands.py > docs/commands.md
+
+.venv/%.installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,59 @@
+# Children's speech. Each section holds the options of one command; COMMAND/NAME applies only to the system NAME.
+train-lm:
+  order: 3
+train-gmm:
+  gaussians: 16
+train-gmm/gmm_sat:
+  iterations: 14
+adapt/start:
+  iterations: 1
+
+dataset:
+  context: [-6, -3, 0, 3, 6]
+  cap: 8000
+  folds: 2
+  lda: 64
+basis:
+  size: 3000
+  relative-gamma: 0.8
+train-svm:
+  tolerance: 0.2
+train-triphones:
+  max-leaves: 16
+  min-separability: 0.62
+  tolerance: 0.2
+compress:
+  rank: 1024
+  float16: true
+
+decode: &search
+  beam: 12
+  word-beam: 8
+  max-active: 1500
+  frame-step: 2
+tie:
+  <<: *search
+  threshold: [0.7, 0.8]
+tune:
+  <<: *search
+  prior-exponents: [0.15, 0.35]
+  transition-scales: 0.5
+tune/gmm: &gaussian
+  frame-step: 1
+  prior-exponents: 0
+  transition-scales: 1
+tune/gmm_sat: *gaussian
+decode/gmm: &every-frame
+  frame-step: 1
+decode/gmm_sat: *every-frame
+tune/uniform:
+  prior-exponents: 0.15
+
+train-assessor:
+  speaker-folds: 2
+  context: [-6, -3, 0, 3, 6]
+  cap: 2000
+  folds: 2
+  lda: 64
+  size: 1500
+  relative-gamma: 0.8

@@ -1,0 +1,168 @@
+"""Whole recipes, the tutorial and the installed package, as users run them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import toy
+
+from asrkit.formats.yaml import read_yaml
+
+ROOT = Path(__file__).parents[1]
+TINY = """
+features: {speeds: 1}
+train-gmm: {gaussians: 1, iterations: 8}
+dataset: {cap: 100}
+basis: {size: 100}
+tune: {prior-exponents: 0}
+train-triphones: {min-occupancy: 20}
+"""
+
+
+def results_of(cli, work):
+    """The results, after checking them against the files that they name."""
+    results = json.loads((work / "results.json").read_text())
+    for system in results["systems"].values():
+        assert cli("score", work / "data/test/text", work / system["hyp"], "--json").json["wer"] == system["wer"]
+        assert min(system["train_seconds"], system["decode_seconds"], system["model_bytes"]) > 0
+    assert (
+        cli("transcribe", work / "final", work / "data/test").out
+        == (work / results["systems"][results["final"]]["hyp"]).read_text()
+    )
+    return results
+
+
+def test_digits_on_a_reduced_an4(cli, recipe, corpora, tmp_path):
+    """A third of the speakers and small models, through to the adapted triphones."""
+    settings = "prepare: {max-speakers: 26}\nfeatures: {speeds: 1}\ntrain-gmm: {gaussians: 4}\ndataset: {cap: 600}\n"
+    (tmp_path / "small.yaml").write_text(
+        settings + "basis: {size: 800}\ntune: {prior-exponents: 0.4}\ntrain-triphones: {min-occupancy: 100}"
+    )
+    recipe("digits", "--corpus", corpora / "an4", "--work", tmp_path / "work", "--config", tmp_path / "small.yaml")
+    systems = results_of(cli, tmp_path / "work")["systems"]
+    assert systems["gmm"]["words"] == 773
+    assert systems["gmm"]["wer"] < 22
+    assert systems["svm"]["wer"] < 20
+    assert systems["triphone"]["wer"] < 16
+
+
+def test_custom_with_no_lexicon_and_hostile_words_gives_a_safe_report(cli, recipe, tmp_path):
+    corpus = toy.write_corpus(tmp_path / "my corpus", speakers=6)
+    (corpus / "lexicon.txt").unlink()
+    for path in corpus.glob("*/*.txt"):
+        path.write_text(path.read_text().replace("mask", "Маск,").replace("key", "k<b>$i"))
+    (corpus / "s3").rename(corpus / "<script>s3")
+    (tmp_path / "tiny.yaml").write_text(TINY)
+    recipe("custom", "--corpus", "my corpus", "--work", "my work", "--config", "tiny.yaml", "--jobs=2", cwd=tmp_path)
+    assert results_of(cli, tmp_path / "my work")["systems"]["svm"]["wer"] < 15
+    page = (tmp_path / "my work/report.html").read_text()
+    assert page.count("data:image/png") == 3
+    assert not re.search("<script|<b>|https?://", page)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["my corpus", "my work", "tiny.yaml"]
+
+
+def test_children_takes_any_pair_of_data_directories(cli, recipe, trained, tmp_path):
+    (tmp_path / "tiny.yaml").write_text(TINY)
+    inputs = (
+        "--corpus",
+        trained / "data/full",
+        "--test",
+        trained / "data/test",
+        "--lexicon",
+        trained / "data/lexicon.txt",
+    )
+    recipe("children", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "tiny.yaml", "--stop-stage", 2)
+    assert not (tmp_path / "work/svm").exists()
+    assert cli("info", "--score", tmp_path / "work/gmm/decode-test", "--json").json["wer"] < 5
+
+
+def test_timit_with_everything_on_a_made_up_disc(cli, recipe, tmp_path):
+    """The toy language in TIMIT's layout, with enough dev speakers for the spotter."""
+    lists, rng = read_yaml(ROOT / "conf/timit/speakers.yaml"), np.random.default_rng(0)
+    speakers = [f"TRAIN/DR1/MTR{k}" for k in range(20)] + [
+        f"TEST/DR1/{s}" for s in lists["dev"].split() + lists["core"].split()[:8]
+    ]
+    for stem in (
+        tmp_path / "TIMIT" / speaker.upper() / sentence for speaker in speakers for sentence in ("SX1", "SI2")
+    ):
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        words = rng.choice(list(toy.LEXICON), 2)
+        samples, times = toy.speak(words, rng)
+        soundfile.write(stem.with_suffix(".WAV"), samples, 16000, format="NIST")
+        stem.with_suffix(".PHN").write_text(
+            "".join(
+                f"{round(a * 16000)} {round(b * 16000)} {p.lower().replace('sil', 'h#').replace('k', 'f')}\n"
+                for p, a, b in times
+            )
+        )
+        stem.with_suffix(".WRD").write_text("".join(f"0 1 {word}\n" for word in words))
+    (tmp_path / "TIMIT/DOC").mkdir()
+    (tmp_path / "TIMIT/DOC/TIMITDIC.TXT").write_text(
+        "".join(f"{w}  /{p.lower().replace('k', 'f')}/\n" for w, p in toy.LEXICON.items())
+    )
+    (tmp_path / "tiny.yaml").write_text(TINY + "train-spotter: {pairs: 20}\ntrain-aligner: {epochs: 1}")
+    recipe(
+        "timit",
+        "--corpus",
+        tmp_path / "TIMIT",
+        "--work",
+        tmp_path / "work",
+        "--config",
+        tmp_path / "tiny.yaml",
+        "--all",
+    )
+    results = results_of(cli, tmp_path / "work")
+    assert max(results["systems"][name]["wer"] for name in ("gmm", "svm", "sequence")) < 15
+    assert results["tasks"]["alignment"]["large_margin"]["within_20ms"] > 90
+    assert results["tasks"]["hierarchy"]["tree"]["tree_error"] < 1
+    assert results["tasks"]["spotting"]["large_margin"]["auc"] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [("timit", "catalog.ldc.upenn.edu"), ("digits --job 2", 'no option "--job"'), ("custom --stage x", "whole number")],
+)
+def test_bad_usage_of_a_recipe(recipe, tmp_path, arguments, message):
+    assert message in recipe(*arguments.split(), status=2, cwd=tmp_path).err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_tutorials_commands_run(tmp_path):
+    script = "\n".join(re.findall(r"```bash\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL))
+    done = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert float(re.search(r"WER ([\d.]+)%, 95% interval", done.stdout)[1]) < 10
+
+
+def test_the_command_reference_is_current():
+    generated = subprocess.check_output([sys.executable, ROOT / "scripts/document_commands.py"], text=True)
+    assert generated == (ROOT / "docs/commands.md").read_text(), "run `make docs`"
+
+
+def test_the_wheel_carries_recipes_that_run_outside_the_checkout(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    (tmp_path / "few.yaml").write_text("synthesise: {voices: 6, utterances: 2}")
+
+    def installed(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.check_output(arguments, cwd=tmp_path, env=environment, text=True)
+
+    assert str(tmp_path / "site") in installed(sys.executable, "-c", "import asrkit; print(asrkit.__file__)")
+    assert "synthetic speech" in installed("asrkit", "demo", "--work", "w", "--config", "few.yaml", "--stop-stage", "0")
+    installed("asrkit", "recipe", "custom", "--copy", "mine")
+    assert "train:" in installed("mine/recipes/custom/run.sh", "--corpus", "w/corpus", "--stop-stage", "0")

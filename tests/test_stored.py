@@ -1,0 +1,53 @@
+"""What an earlier release stored must open, whole, in this one. scripts/store_formats.py wrote these folders."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import toy
+
+import asrkit
+from asrkit.runtime.artifacts import FORMAT
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request):
+    return STORED / f"format-{request.param}"
+
+
+def test_a_stored_bundle_does_everything(stored):
+    recogniser = asrkit.load(stored / "bundle")
+    assert (
+        recogniser.transcribe(*(audio := (toy.speak(["mask", "sumi", "key"], np.random.default_rng(0))[0], 16000))).text
+        == "mask sumi key"
+    )
+    assert [word.label for word in recogniser.align(audio[0], "mask sumi key", 16000).words] == ["mask", "sumi", "key"]
+    assert (
+        max(recogniser.spot(audio[0], ["sumi", "kama"], 16000, threshold=-1e3), key=lambda hit: hit.score).label
+        == "sumi"
+    )
+    assert [word.wrong for word in recogniser.assess(audio[0], "mask kama key", 16000)] == [False, True, False]
+
+
+def test_stored_stages_feed_todays(cli, stored, tmp_path):
+    lexicon, features = stored / "bundle/lexicon.txt", stored / "features"
+    decoded = cli(
+        "decode",
+        stored / "gmm",
+        lexicon,
+        features,
+        tmp_path / "a",
+        "--lm",
+        stored / "lm",
+        "--tuning",
+        stored / "tuning",
+    )
+    assert "WER 0.00%" in decoded.out
+    assert cli("classify", stored / "gmm", features, stored / "alignment", "--json").json["error"] < 10
+    cli("adapt", stored / "gmm", lexicon, features, tmp_path / "b", "--first-pass", stored / "decode")
+    cli("train-svm", stored / "dataset", tmp_path / "c")
+    cli("decode-sequence", stored / "sequence", features, tmp_path / "d")
+    assert len((tmp_path / "d/text").read_text().split()) > 8
+    assert cli("info", stored / "basis", "--json").json["kernel"]["kind"] == "rbf"
