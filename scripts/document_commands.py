@@ -9,9 +9,9 @@ INTRODUCTION = """# Commands and options
 
 <!-- Written by scripts/document_commands.py. Run `make docs` after changing a command. -->
 
-A stage is `asrkit STAGE INPUTS... OUTPUT [--option ...]`. Results go to standard output, and logs to standard error. The
-exit status is 0 when done, 1 for bad input and 2 for bad usage. A stage whose inputs and options have not changed is
-skipped.
+A stage is `asrkit STAGE INPUTS... OUTPUT [--option ...]`. Results go to standard output, and logs to standard error.
+The exit status is 0 when done, 1 for bad input and 2 for bad usage. A stage whose inputs and options have not changed
+is skipped.
 
 | Common option | Meaning |
 |---|---|

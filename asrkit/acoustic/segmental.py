@@ -24,7 +24,7 @@ _UNTRAINED = -10.0
 
 
 def composite_vectors(features: FloatArray, starts: IntArray, stops: IntArray, ratio: tuple[int, ...]) -> FloatArray:
-    """Each segment's regional means, and its log length [N, len(ratio) * D + 1]. A frame can be shared by two regions."""
+    """Each segment's regional means, and its log length [N, len(ratio) * D + 1]. Regions may share a frame."""
     sums = np.vstack([np.zeros(features.shape[1]), features.cumsum(axis=0, dtype=np.float64)])
     edges = starts[:, None] + np.outer(stops - starts, np.cumsum([0, *ratio]) / sum(ratio))
     whole = np.minimum(edges.astype(int), len(features) - 1)

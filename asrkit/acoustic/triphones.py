@@ -68,7 +68,7 @@ class Triphones:
         return states[:, self.owners] + self.context_weight * (within - shares)
 
     def _between_states(self, base_logits: FloatArray, logits: FloatArray) -> FloatArray:
-        """Equations 6.6 and 6.7: against a rival state, a cluster's log odds are the sum, or the mean, over its clusters."""
+        """Equations 6.6 and 6.7: a cluster's log odds against a state are the sum, or mean, over its clusters."""
         kept, shifts, term_weights, leaf_terms = self._terms
         terms = np.exp(np.clip(-(term_weights @ (logits + shifts[:, None])), -60, 60))
         odds = np.exp(-self.base.couple(base_logits, kept))[:, self.owners] + (leaf_terms @ terms).T

@@ -1,6 +1,7 @@
 """The `asrkit` command. Command modules import their heavy dependencies only when they run, so help is instant."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -40,6 +41,9 @@ def run(arguments: list[str] | None = None) -> int:
         return 128 + signal.SIGINT
     except InputError as error:
         problem, status = str(error), 2 if isinstance(error, UsageError) else 1
+    except UnicodeEncodeError as error:
+        name = ascii(error.object[max(0, error.start - 40) : error.end + 20])
+        problem, status = f"a file name near {name} is not UTF-8. Rename the file, or set LANG=C.UTF-8.", 1
     except MemoryError:
         problem, status = "out of memory. Lower --jobs, or use less data.", 1
     except OSError as error:
@@ -54,4 +58,7 @@ def main() -> None:
     # Workers are our own threads. Set before numpy loads, this also spares starting BLAS's pool.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):  # What is printed is read back as UTF-8, whatever the locale.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.exit(run())

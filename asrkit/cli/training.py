@@ -134,8 +134,8 @@ def train_svm(
     centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
     model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
     save_model(model, out)
-    accuracy = 100 * model.machines.accuracy
-    return f"{len(accuracy)} machines; cross-validated accuracy {accuracy.mean():.2f}% on average, {accuracy.min():.2f}% at worst"
+    mean, worst = model.machines.accuracy.mean(), model.machines.accuracy.min()
+    return f"{len(model.machines)} machines; cross-validated accuracy {mean:.2%} on average, {worst:.2%} at worst"
 
 
 @command("pairs tied --dev feats/dev --lexicon lexicon.txt", makes="model")

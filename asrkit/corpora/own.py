@@ -132,7 +132,12 @@ def read_manifest(path: Path) -> list[Utterance]:
                 rows.append((where, {key: fields[k].strip() for key, k in columns.items() if k < len(fields)}))
     except csv.Error as error:
         raise InputError(f"{path}:{skipped + reader.line_num}: is not valid CSV ({error}). Export it again.") from None
-    return _manifest_utterances(rows, path.parent)
+    for _, row in rows if delimiter != "," else ():  # Spreadsheets that separate with semicolons write 1,5 for 1.5.
+        row |= {key: row[key].replace(",", ".") for key in ("start", "end") if key in row}
+    utterances = _manifest_utterances(rows, path.parent)
+    if missing := [utterance.source for utterance in utterances if not Path(utterance.source).is_absolute()]:
+        log.warning("%s: %d audio files were not found: %s", path, len(missing), listing(missing))
+    return utterances
 
 
 def _header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int]]:

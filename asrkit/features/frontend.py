@@ -23,11 +23,9 @@ class FrontEnd:
     def require(self, other: "FrontEnd", source: object) -> None:
         """Check that the features at `source` are made as these were."""
         for name in (one.name for one in fields(self) if one.compare):
-            if getattr(self, name) != getattr(other, name):
+            if (mine := getattr(self, name)) != (theirs := getattr(other, name)):
                 fix = "Run `asrkit adapt` on both or on neither." if name == "adapted" else "Make them again to match."
-                raise InputError(
-                    f"{source}: made with {name} {getattr(other, name)}, but the model needs {getattr(self, name)}. {fix}"
-                )
+                raise InputError(f"{source}: made with {name} {theirs}, but the model needs {mine}. {fix}")
 
     def to_json(self) -> dict[str, Any]:
         content = asdict(self)

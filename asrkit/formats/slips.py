@@ -1,7 +1,8 @@
 """Mend 16-bit audio that was once copied as text.
 
-Such a copy turns the bytes CR LF, wherever they fall among the samples, into LF alone. From there on each sample is made of halves
-of two, and sounds like loud noise, until the next loss restores the step. NLTK's sample of TIMIT has this damage.
+Such a copy turns the bytes CR LF, wherever they fall among the samples, into LF alone. From there on each sample
+is made of halves of two, and sounds like loud noise, until the next loss restores the step. The sample of TIMIT that
+NLTK distributes has this damage.
 """
 
 import numpy as np

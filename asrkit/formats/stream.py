@@ -14,7 +14,7 @@ _LONGEST_HEADER = 1 << 16
 
 
 def read_stream(stream: BinaryIO, options: AudioOptions) -> tuple[Iterator[FloatArray], int]:
-    """Chunks of 16-bit WAV or headerless audio as they arrive, and their rate. Other formats are read to their end first."""
+    """Chunks of 16-bit WAV or headerless audio as they arrive, and their rate. Other formats are read whole."""
     head, channels, rate, order = stream.read(12), 1, options.raw_rate, options.raw_byte_order or "little"
     if head[:4] == b"RIFF":
         rate, pending = None, b""

@@ -36,7 +36,7 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
     }
     if not audio.allow_pipes and any(utterance.source.endswith("|") for utterance in utterances):
         raise InputError(
-            f"{folder}/wav.scp: has shell commands, which must be run to be checked. If you trust it, add --allow-pipes."
+            f"{folder}/wav.scp: has shell commands, which checking would run. If you trust it, add --allow-pipes."
         )
     for found in executor.map(_check_audio, audio, by_recording(utterances), "Checking audio"):
         bad |= found

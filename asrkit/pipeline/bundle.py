@@ -174,7 +174,7 @@ def with_tool(bundle: Artifact, name: str, out: Writer) -> Writer:
 
 
 def pick(bundles: Sequence[Path], out: Writer) -> str:
-    """Copy the bundle with the lowest dev error rate. Of equals, the last wins: recipes list the richer systems last."""
+    """Copy the bundle with the lowest dev error rate. Of equals the last wins, as recipes list richer ones last."""
     opened = [open_artifact(path, "bundle") for path in bundles]
     if len(opened) > 1 and (untuned := [one.path for one in opened if one.meta["dev_wer"] is None]):
         raise InputError(f"{untuned[0]}: has no dev error rate to compare. Bundle it with --tuning.")

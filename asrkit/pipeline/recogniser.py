@@ -73,7 +73,7 @@ class Recogniser:
         return list(transcripts(self._bundle, raw, self._executor).values())
 
     def stream(self, chunks: Iterable[Array], rate: int) -> Iterator[Transcript]:
-        """Transcribe one speaker's audio as it arrives, giving a transcript after each pause, with times from the start."""
+        """Transcribe one speaker's audio as it arrives, a transcript after each pause. Times run from the start."""
         resampler = soxr.ResampleStream(rate, self.rate, 1)
 
         def resampled() -> Iterator[FloatArray]:

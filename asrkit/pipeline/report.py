@@ -81,7 +81,7 @@ class _Report:
                 test = paired_test(self.scores[b], self.scores[a])
                 p = f"{test['p']:.3f}" if test["p"] >= 0.001 else "< 0.001"
                 rows.append((f"{b} against {a}", test["difference"], "{:.1f} to {:.1f}".format(*test["interval"]), p))
-        note = "A paired test on the same utterances. p is the chance of so large a difference between equally good systems."
+        note = "A paired test: p is the chance of so large a difference between equally good systems."
         return html.paragraph(note) + html.table(("systems", "WER difference", "95% interval", "p"), rows)
 
     def _pairs(self, name: str) -> list[tuple[str, str]]:

@@ -73,7 +73,7 @@ class Rescorer:
         ]
 
     def _relabel(self, segments: Segments, old: Sequence[str], new: Sequence[str]) -> Segments | None:
-        """The same segments with the phones of `new`, if each of its words has as many phones as the one it replaces."""
+        """The same segments with the phones of `new`, if each word has as many as the one that it replaces."""
         if len(old) != len(new):
             return None
         phones, ids = segments.phones.copy(), self.model.inventory.ids

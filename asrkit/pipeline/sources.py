@@ -91,7 +91,7 @@ class Sources:
         self.tally.close()
 
     def apply(self, task: Callable[[Entry, FloatArray], Result], label: str) -> Iterator[tuple[str, int, Result]]:
-        """Each utterance's name, frame count and result. The task gets normalised features; none if there is no speech."""
+        """Each utterance's name, frame count and result. The task gets normalised features, or none for silence."""
 
         def attempt(_: None, item: tuple[Entry, FloatArray]) -> Result | InputError:
             try:

@@ -50,7 +50,7 @@ class Assessor:
     def judge(
         self, features: FloatArray, words: Sequence[str], lexicon: Lexicon, distractors: Lexicon | None = None
     ) -> tuple[Reading | None, FloatArray]:
-        """The reading, and the log odds [W, 5] that each word is wrong. Audio too short for the words has no reading."""
+        """The reading, and the log odds [W, 5] that each word is wrong. Audio too short for them has no reading."""
         if len(features) > LONGEST_FRAMES:
             raise InputError("the recording is longer than five minutes. Assess it a sentence or a page at a time.")
         if len(features) < transcript_graph(words, lexicon, self.model.inventory).shortest:

@@ -72,7 +72,7 @@ class Trainer:
     executor: Executor
 
     def train(self, rated: list[Rated], aligning: AcousticModel) -> tuple[Listener, WordModel]:
-        """Acoustic models learn only from well-rated words, and the word model only from speakers they have not heard."""
+        """Acoustic models learn from well-rated words, and the word model from speakers they have not heard."""
         transcripts = {self.features.entries[one.utterance].name: one.words for one in rated}
         aligner = Aligner.of(self.features, transcripts, self.lexicon, aligning.inventory, True)
         aligned = aligner.run(aligning, self.executor, label="Aligning")
@@ -100,7 +100,7 @@ class Trainer:
             return None
 
     def _decoys(self, rated: list[Rated]) -> list[Rated]:
-        """Raters never met a skipped word or another sentence, so both are made up: by adding a word, or swapping all."""
+        """Raters never met a skipped word or another sentence, so both are made up by changing the text."""
         rng, decoys = np.random.default_rng(self.dataset.seed), []
         for k in range(round(self.options.decoys * len(rated))):
             one, other = (rated[index] for index in rng.integers(len(rated), size=2))
@@ -137,7 +137,7 @@ def measure_assessor(
     wrong_up_to: float,
     executor: Executor,
 ) -> dict[str, Any]:
-    """For each measure and their combination: detection and equal error rates, AUC, and correlation with the ratings."""
+    """For each measure and their combination: detection and equal error, AUC, and correlation with the ratings."""
     assessor.model.front_end.require(features.front_end, features.source)
     judged = executor.map(
         lambda _, one: assessor.judge(features.frames(one.utterance), one.words, lexicon)[1], None, rated, "Assessing"

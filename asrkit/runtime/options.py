@@ -75,7 +75,7 @@ def _convert_one(field: dataclasses.Field, value: Any) -> Any:
             return _BOOLEANS[str(value).lower()]
         if kind is str and not isinstance(value, str):
             raise ValueError
-        result = value if kind is str else float(value)
+        result: Any = float(value) if kind is not str else value.lower() if rules["choices"] else value
         if kind is not str and (math.isnan(result) or (kind is int and not result.is_integer())):
             raise ValueError
     except (KeyError, TypeError, ValueError):

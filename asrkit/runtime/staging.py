@@ -175,7 +175,10 @@ def _may_replace(output: Path, kind: str) -> bool:
 
 
 def _finished(output: Path, fingerprint: str) -> str | None:
-    """The summary of `output` if it is up to date. Otherwise check that replacing it would lose nothing."""
+    """The summary of `output` if it is up to date. Otherwise check that replacing it would lose nothing.
+
+    An empty `fingerprint` stands for --force.
+    """
     manifest = read_manifest(output)
     if manifest["fingerprint"] == fingerprint:
         try:
@@ -188,6 +191,12 @@ def _finished(output: Path, fingerprint: str) -> str | None:
     foreign = [name for name in _files(output) if name not in manifest["files"]]
     if foreign:
         raise InputError(f"{output}: holds files that asrkit did not write ({listing(foreign)}). Move them out first.")
+    if fingerprint and manifest["kind"] == "corpus":
+        present = ((name, digest) for name, digest in manifest["files"].items() if (output / name).exists())
+        if edited := [name for name, digest in present if file_digest(output / name) != digest]:
+            raise InputError(
+                f"{output}: was edited after it was made ({listing(edited)}). Add --force to lose the edits."
+            )
     return None
 
 

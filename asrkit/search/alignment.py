@@ -208,7 +208,7 @@ def _forward(
 
 @jit
 def _backward(graph: Graph, choices: IntArray, origins: IntArray, position: IntArray) -> IntArray:
-    """The (node, position) [T, 2] of each frame of a block. `position` moves from its last frame to the one before it."""
+    """The (node, position) [T, 2] of each frame of a block. `position` moves back to the frame before the block."""
     trace = np.empty((len(origins), 2), np.int64)
     node, k = position
     for t in range(len(origins) - 1, -1, -1):

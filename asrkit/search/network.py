@@ -43,7 +43,7 @@ class Tree(NamedTuple):
 
 
 class Arcs(NamedTuple):
-    """The grammar by pronunciation. A state's arcs are sorted, and `peaks` has the best weight of each CHUNK of arcs."""
+    """The grammar by pronunciation. A state's arcs are sorted, and `peaks` has each CHUNK of arcs' best weight."""
 
     offsets: IntArray
     pronunciations: IntArray

@@ -90,5 +90,5 @@ def perplexity(arpa: Arpa, sentences: Sentences) -> tuple[float, int]:
     for back in range(len(arpa.orders) - 1, 0, -1):
         words = tokens[np.maximum(scored - back, 0)]
         usable = (positions[scored] >= back) & (words >= 0)
-        nodes = usable * trie.follow(nodes, np.maximum(words, 0))[0]
+        nodes = np.where(usable, trie.follow(nodes, np.maximum(words, 0))[0], 0)
     return float(10 ** -trie.log10(nodes, tokens[scored]).mean()), int((tokens < 0).sum())

@@ -84,7 +84,7 @@ class MarginAligner:
     def boundaries(
         self, evidence: Evidence, phones: IntArray, start: IntArray, truth: IntArray | None = None, tolerance: int = 0
     ) -> IntArray:
-        """The best boundaries near `start`. Given the `truth`, each boundary that misses it earns 1 more (equation 3.7)."""
+        """The best boundaries near `start`. Given the `truth`, each miss of it earns 1 more (equation 3.7)."""
         bounds = start.copy()
         for first, last in _chunks(start):
             window = bounds[first - 1 : last + 2].copy()

@@ -20,7 +20,7 @@ from asrkit.runtime.jit import NEVER, jit
 class Segmental(NamedTuple):
     """`evidence` is [T, N], `entry` [N, T] and `durations` [N, L + 1]. `opening` [T] scores the start of a path.
 
-    Paths start in the nodes marked `initial`. Node n's arcs come from sources[source_offsets[n] : source_offsets[n + 1]].
+    Paths start in the nodes marked `initial`. `source_offsets` divides the arcs' `sources` among their targets.
     """
 
     evidence: FloatArray

@@ -29,7 +29,7 @@ class Basis:
     def require(self, x: FloatArray) -> None:
         if self.centroids.shape[1] != x.shape[1]:
             raise InputError(
-                f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it from this one."
+                f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it again."
             )
 
     def save(self, writer: Writer, dtype: type = np.float32) -> None:

@@ -20,7 +20,7 @@ _buffers = threading.local()
 
 
 class Block(NamedTuple):
-    """Consecutive rows of a problem: their vectors as columns [D, n], which BLAS packs fastest, and any own products."""
+    """Rows of a problem: their vectors as columns [D, n], which BLAS packs fastest, and any own products."""
 
     columns: FloatArray
     norms: FloatArray
@@ -128,9 +128,9 @@ def _assemble(
             for j in range(len(indices)):
                 target[j] = row[np.uint64(indices[j])]
     for a in range(len(new)):
-        i, target, row = np.uint64(new[a]), square[new[a]], corner[a]
+        column, target, row = np.uint64(new[a]), square[new[a]], corner[a]
         for j in range(len(indices)):
-            target[j] = square[j, i]
+            target[j] = square[j, column]
         for b in range(len(new)):
             target[np.uint64(new[b])] = row[b]
 

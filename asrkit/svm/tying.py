@@ -1,4 +1,4 @@
-"""Implicit state tying (Bolaños and Ward, 2008, section 3): machines that cannot tell their classes apart are dropped."""
+"""Implicit state tying (Bolaños and Ward, 2008, section 3): drop the machines of classes that are too alike."""
 
 import numpy as np
 

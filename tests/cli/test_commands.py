@@ -19,7 +19,8 @@ def options_of(path):
 
 
 def test_help_imports_nothing_heavy():
-    probe = "import sys; from asrkit.cli import run; run(['train-svm', '--help']); print({'numpy', 'numba', 'yaml'} & set(sys.modules))"
+    probe = "import sys; from asrkit.cli import run; run(['train-svm', '--help']);"
+    probe += "print({'numpy', 'numba', 'yaml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).endswith("set()\n")
 
 

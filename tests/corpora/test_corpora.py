@@ -123,6 +123,12 @@ def test_manifests(cli, tmp_path, header, row):
     assert (first.source, first.speaker, " ".join(first.words)) == (str(tmp_path / "a.wav"), "a", '"Go," she said')
 
 
+def test_a_manifest_with_decimal_commas_and_missing_audio(cli, tmp_path):
+    put(tmp_path / "list.csv", "audio;text;start;end\n" + "".join(f"a.wav;go;{k},5;{k + 1}\n" for k in range(4)))
+    assert "4 audio files were not found" in cli("prepare", tmp_path / "list.csv", tmp_path / "out").err
+    assert sorted(utterance.start for utterance in everything(tmp_path / "out").values()) == [0.5, 1.5, 2.5, 3.5]
+
+
 def test_an_unquoted_comma_is_not_silently_dropped(cli, tmp_path):
     put(tmp_path / "list.csv", "audio,text\na.wav,yes, please\n")
     assert "list.csv:2: has 3 columns" in cli("prepare", tmp_path / "list.csv", tmp_path / "out", status=1).err

@@ -21,7 +21,8 @@ from asrkit.runtime.errors import InputError
 from asrkit.search.grammar import from_arpa, from_automaton
 
 TABLE = "13 café au lait\n1 thé\n2\n"
-ARPA = "\\data\\\nngram 1=3\nngram 2=1\n\n\\1-grams:\n-1\ta\t-0.5\n-2\t<unk>\n-1\t</s>\n\n\\2-grams:\n-0.1\ta a\n\n\\end\\\n"
+ARPA = "\\data\\\nngram 1=3\nngram 2=1\n\n\\1-grams:\n-1\ta\t-0.5\n-2\t<unk>\n-1\t</s>\n\n"
+ARPA += "\\2-grams:\n-0.1\ta a\n\n\\end\\\n"
 
 
 @pytest.fixture

@@ -95,7 +95,8 @@ def test_segmental_rescoring_mends_a_bad_first_pass_and_travels_in_the_bundle(sh
     Path("lm").write_text(f"\\data\\\nngram 1=8\n\\1-grams:\n{unigrams.replace('-99', '-3')}\\end\\\n")
     Path("lexicon").write_text(Path("data/lexicon.txt").read_text() + "mease M IY S\nsook S UW K\n")
     sh(
-        "decode svm lexicon feats/test first --lm lm --acoustic-scale 0.03 --word-penalty -1 --nbest 50 --lattice-beam 12"
+        "decode svm lexicon feats/test first --lm lm --acoustic-scale 0.03 --word-penalty -1 "
+        "--nbest 50 --lattice-beam 12"
     )
     sh("train-segmental feats/train ali segmental")
     sh(f"rescore svm segmental lexicon feats/test first second --segmentation {segmentation}")

@@ -63,6 +63,14 @@ def test_a_stage_never_replaces_what_it_did_not_write(sh):
     assert Path("out/notes.txt").read_text() == "keep me"
 
 
+def test_corrections_to_a_prepared_corpus_are_kept(sh):
+    sh("prepare corpus out")
+    Path("out/dev/text").write_text("corrected")
+    assert "up to date" in sh("prepare corpus out").err
+    assert "dev/text" in sh("prepare corpus out --dev-share 0.3", 1).err
+    assert Path("out/dev/text").read_text() == "corrected"
+
+
 @pytest.mark.parametrize(
     ("file", "damage", "message"),
     [

@@ -60,7 +60,7 @@ def test_the_tree_and_a_hierarchical_update_by_hand():
     phones = ("SIL", "P", "T", "B", "IY", "odd")
     paths = hierarchy.paths_of(hierarchy.read_tree(resource("conf/phone-tree.yaml"), phones), 6)
     assert hierarchy.distances_of(paths)[1].tolist() == [7, 0, 2, 4, 8, 5]
-    # On the first example every score is 0, so the rival is the furthest phone, and the update meets its margin exactly.
+    # At first every score is 0, so the rival is the furthest phone, and the update meets its margin exactly.
     weights = hierarchy._learn(Kernel("linear"), np.float32([[2]]), np.array([1]), paths, batch=True)
     assert 4 * weights[0] @ (paths[1] * 1.0 - paths[4]) == pytest.approx(np.sqrt(8))
 
