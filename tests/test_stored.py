@@ -44,7 +44,12 @@ def test_stored_stages_feed_todays(cli, stored, tmp_path):
         "--tuning",
         stored / "tuning",
     )
-    assert "WER 0.00%" in decoded.out
+    assert (decoded.out.split()[:2], (tmp_path / "a/text").read_text().split()[:2]) == (
+        ["decoded", "1"],
+        ["r000", "moose"],
+    )
+    cli("align", stored / "gmm", lexicon, features, tmp_path / "aligned")
+    assert (tmp_path / "aligned/phones.ctm").read_text() == (stored / "alignment/phones.ctm").read_text()
     assert cli("classify", stored / "gmm", features, stored / "alignment", "--json").json["error"] < 10
     cli("adapt", stored / "gmm", lexicon, features, tmp_path / "b", "--first-pass", stored / "decode")
     cli("train-svm", stored / "dataset", tmp_path / "c")

@@ -24,7 +24,7 @@ from asrkit.search.inventory import SILENCE_ID, AcousticModel
 LONGEST_FRAMES = 30_000
 _CERTAIN = 12.0
 _DOUBTFUL_PHONE = 0.25
-_GOP_BOUNDARY = -2.6
+_GOP_BOUNDARY = -0.7
 
 
 def spelled(text: Sequence[str], lexicon: Lexicon) -> list[str]:
@@ -59,7 +59,7 @@ class Assessor:
             reading = self.listener.read(features, words, lexicon, distractors)
             return reading, self.word_model.log_odds(reading)
         reading = gop_reading(self.model, features, words, lexicon)
-        return reading, np.tile(3 * (_GOP_BOUNDARY - word_means(reading)[:, :1]), len(MEASURES) + 1)
+        return reading, np.tile(5 * (_GOP_BOUNDARY - word_means(reading)[:, :1]), len(MEASURES) + 1)
 
     def assess(
         self,

@@ -41,21 +41,22 @@ def force(scores: FloatArray, words: Sequence[str], lexicon: Lexicon, model: Aco
     return align_scores([scores], len(scores), graph, model.inventory, model.natural_scale)
 
 
-def goodness(scores: FloatArray, alignment: Alignment, inventory: Inventory) -> tuple[FloatArray, IntArray]:
-    """Each segment's GOP, the mean log posterior of its phone (Witt and Young, 2000), and its likeliest phone."""
+def goodness(scores: FloatArray, alignment: Alignment, inventory: Inventory) -> tuple[FloatArray, FloatArray, IntArray]:
+    """Each segment's GOP, the mean log posterior of its phone (Witt and Young, 2000); the best GOP; and whose it is."""
     phones, _, bounds = alignment.segments()
     posteriors = np.add.reduceat(
         np.exp(normalised(scores)), np.searchsorted(inventory.phone_of, range(len(inventory.phones))), axis=1
     )
     means = np.add.reduceat(np.log(posteriors + 1e-12), bounds[:-1]) / np.diff(bounds)[:, None]
-    return means[np.arange(len(phones)), phones], means.argmax(axis=1)
+    return means[np.arange(len(phones)), phones], means.max(axis=1), means.argmax(axis=1)
 
 
 def gop_reading(model: AcousticModel, features: FloatArray, words: Sequence[str], lexicon: Lexicon) -> Reading:
     """A reading whose four measures are all GOP, from any acoustic model."""
     scores = all_scores(model, features)
     alignment = force(scores, words, lexicon, model)
-    gop, heard = goodness(scores * model.natural_scale, alignment, model.inventory)
+    gop, best, heard = goodness(scores * model.natural_scale, alignment, model.inventory)
+    gop = gop - best  # Against the best phone, its range no longer depends on the model or the number of phones.
     return Reading(alignment.segments(), np.tile(gop[:, None], len(MEASURES)), heard)
 
 
@@ -97,7 +98,7 @@ class Listener:
         per_frame = np.column_stack([occupancy[frames, alignment.labels // POSITIONS], by_frame])
         means = np.log(np.add.reduceat(per_frame, bounds[:-1]) / np.diff(bounds)[:, None] + _FLOOR)
         whole = self.segmental.log_posteriors(features, bounds[:-1], bounds[1:])[np.arange(len(phones)), phones]
-        gop, heard = goodness(scores, alignment, model.inventory)
+        gop, _, heard = goodness(scores, alignment, model.inventory)
         return Reading(segments, np.column_stack([gop, means, np.maximum(whole, np.log(_FLOOR))]), heard)
 
     def _graph(self, scores: FloatArray, paths: Sequence[Alignment]) -> tuple[FloatArray, BoolArray]:

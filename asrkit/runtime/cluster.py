@@ -20,6 +20,8 @@ _CONNECT_SECONDS = 15
 class DaskExecutor(Executor):
     """Sends tasks to a scheduler. Dask reruns those of a worker that dies."""
 
+    shares_memory = False
+
     def __init__(self, jobs: int, scheduler: Any) -> None:
         """`scheduler` is an address, or a cluster from `batch_cluster`, which is closed with the executor."""
         super().__init__(jobs)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from asrkit.runtime.progress import track
 
@@ -40,6 +40,7 @@ class Executor:
     """Threads on this machine. They suit the work, because BLAS and our numba loops release the GIL."""
 
     jobs: int = 1
+    shares_memory: ClassVar[bool] = True
 
     def map(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item], label: str = ""

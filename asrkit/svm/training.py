@@ -60,7 +60,10 @@ def train_machines(
     embedding = Embedding(basis) if basis else None
     if embedding:
         dtype = np.int8 if options.solver == "dcd" else np.float32
-        job = replace(job, coordinates=embedding.embed_all(samples.x, dtype, executor, scratch))
+        job = replace(
+            job,
+            coordinates=embedding.embed_all(samples.x, dtype, executor, None if executor.shares_memory else scratch),
+        )
     if len(job.settings) > 1 and options.search == "overall":
         job = replace(job, settings=[_best_overall(job, executor)])
     checkpoints = Checkpoints(scratch)

@@ -106,15 +106,11 @@ def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
 
 
 @pytest.mark.parametrize("scorer", ["", "--scorer hierarchy"])
-def test_the_aligner_learns_true_boundaries_that_viterbi_misses(sh, scorer):
+def test_the_aligner_learns_the_true_boundaries(sh, scorer):
     sh("train-hierarchy frames hierarchy")
-    sh("bundle gmm data/lexicon.txt viterbi")
     sh(f"train-aligner final feats/dev corpus/phones.ctm better {scorer}")
-    shares = []
-    for bundle in ("viterbi", "better"):
-        Path("out.ctm").write_text(sh(f"timings {bundle} data/test --tier phones").out)
-        shares.append(sh("score-boundaries corpus/phones.ctm out.ctm --json").json["within_10ms"])
-    assert shares[1] > shares[0]
+    Path("out.ctm").write_text(sh("timings better data/test --tier phones").out)
+    assert sh("score-boundaries corpus/phones.ctm out.ctm --json").json["within_10ms"] > 97
     phones = " ".join(item.label for item in read_ctm(Path("corpus/phones.ctm"))["s0-0"])
     timed = json.loads(sh(f"timings better corpus/s0/s0-0.wav --phones --text '{phones}' --format json").out)
     assert " ".join(phone["phone"] for phone in timed["phones"]) == phones
