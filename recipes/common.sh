@@ -223,13 +223,14 @@ triphone_system() {
   done
 }
 
-# finish BUNDLE: make it $work/final, and print the results.
+# finish BUNDLE [WITH_REPORT]: make it $work/final, and print the results. --all also writes the report.
 finish() {
-  local flags=() name
+  local flags=() name table
   run pick "$1" "$work/final"
   for name in "${systems[@]}"; do flags+=(--system "$name"); done
-  echo
-  run results "${flags[@]}" "$work"
+  table=$(run results "${flags[@]}" "$work")
+  if ${2:-$all}; then run report "$work"; fi
+  printf '\n%s\n' "$table"
 }
 
 # pick_best: the system with the fewest errors on dev, as $work/best.

@@ -29,13 +29,13 @@ def transcribe(
     overwrite: Overwrite = False,
 ) -> None:
     """Turn audio files, a data directory or standard input (-) into words."""
-    from asrkit.pipeline.applying import Session
+    from asrkit.pipeline.applying import Request
 
-    session = Session.open(bundle, None, reading, skip, executor, options.format, output_dir, overwrite)
+    request = Request.open(bundle, None, reading, skip, executor, options.format, output_dir, overwrite)
     if audio == [Path("-")]:
-        session.transcribe_stream()
+        request.transcribe_stream()
     else:
-        session.transcribe(audio, options.one_speaker)
+        request.transcribe(audio, options.one_speaker)
 
 
 @command('work/final one.wav --text "three five one" --format textgrid')
@@ -57,9 +57,9 @@ def timings(
 
     It uses the bundle's large-margin aligner if there is one, and Viterbi alignment otherwise.
     """
-    from asrkit.pipeline.applying import Session
+    from asrkit.pipeline.applying import Request
 
-    Session.open(bundle, lexicon, reading, skip, executor, options.format, output_dir, overwrite).align(
+    Request.open(bundle, lexicon, reading, skip, executor, options.format, output_dir, overwrite).align(
         audio, text, phones, options.tier
     )
 
@@ -77,9 +77,9 @@ def spot(
     lexicon: MoreWords = None,
 ) -> None:
     """Print every occurrence of keywords, with its times and score."""
-    from asrkit.pipeline.applying import Session
+    from asrkit.pipeline.applying import Request
 
-    Session.open(bundle, lexicon, reading, skip, executor, options.format, None, False).spot(audio, keyword, options)
+    Request.open(bundle, lexicon, reading, skip, executor, options.format, None, False).spot(audio, keyword, options)
 
 
 @command('work/final reading.wav --text "we call it bear"')
@@ -98,7 +98,7 @@ def assess(
     overwrite: Overwrite = False,
 ) -> None:
     """Say which words of a reading were wrong, and which phones to blame."""
-    from asrkit.pipeline.applying import Session
+    from asrkit.pipeline.applying import Request
 
-    session = Session.open(bundle, lexicon, reading, skip, executor, options.format, output_dir, overwrite)
-    session.assess(audio, text, options.threshold, distractors)
+    request = Request.open(bundle, lexicon, reading, skip, executor, options.format, output_dir, overwrite)
+    request.assess(audio, text, options.threshold, distractors)

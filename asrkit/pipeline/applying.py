@@ -26,7 +26,9 @@ _STREAM = "stdin"
 
 
 @dataclass(frozen=True)
-class Session:
+class Request:
+    """A bundle, with how to read its audio and where to write its results."""
+
     bundle: Bundle
     reading: AudioOptions
     strict: bool
@@ -44,7 +46,7 @@ class Session:
         form: str,
         folder: Path | None,
         overwrite: bool,
-    ) -> "Session":
+    ) -> "Request":
         return cls(Bundle(bundle, lexicon), reading, skip.strict, executor, Output(form, folder, overwrite))
 
     def _sources(self, audio: Sequence[Path], one_speaker: bool = False) -> Sources:

@@ -50,6 +50,5 @@ fi
 
 if stage 5 "Choose the best system on dev, and report"; then
   pick_best
-  finish "$work/best"
-  run report "$work" >&2
+  finish "$work/best" true
 fi
