@@ -6,7 +6,8 @@ train-gmm:
   gaussians: 1
   iterations: 10
 adapt:
-  rounds: 4
+  rounds: 6
+  prior-frames: 50
 dataset:
   cap: 600
 basis:

@@ -8,12 +8,13 @@ train-gmm:
   iterations: 16
 dataset:
   cap: 2000
+  lda: 40
 tune: &search
   optional-silence: false
 decode: *search
 tie: *search
 dataset/hierarchy:
   states-per-phone: 1
-  cap: 2000
+  cap: 1000
 basis/sequence:
   size: 2000

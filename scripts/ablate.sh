@@ -7,7 +7,7 @@ set -euo pipefail
 work=${1:?give the work folder of the digits recipe}
 out=$work/ablation lexicon=$work/data/lexicon.txt lm=$work/data/lm.arpa gmm=$work/gmm/trial/model
 search=(--beam 24 --word-beam 18 --frame-step 2)
-dataset_flags=(--cap 800 --folds 2)
+dataset_flags=(--cap 500 --folds 2)
 
 quiet() { asrkit "$@" --quiet > /dev/null; }
 
@@ -22,7 +22,7 @@ report() {
 # system NAME FEATURES ALIGNMENT DEV_FEATURES BASIS_METHOD [DATASET_FLAG...]
 system() {
   quiet dataset "$2" "$3" "$out/$1/frames" "${dataset_flags[@]}" "${@:6}"
-  quiet basis "$out/$1/frames" "$out/$1/basis" --size 1000 --method "$5"
+  quiet basis "$out/$1/frames" "$out/$1/basis" --size 600 --method "$5"
   quiet train-svm "$out/$1/frames" "$out/$1/model" --basis "$out/$1/basis" --tolerance 0.2
   report "$1" "$4"
 }
@@ -41,7 +41,7 @@ plain=("$out/baseline/feats" "$out/baseline/ali" "$work/feats/dev")
 system random-basis "${plain[@]}" random
 system ald-basis "${plain[@]}" ald
 system lda "${plain[@]}" kmeans --lda 64
-system one-state "${plain[@]}" kmeans --states-per-phone 1 --cap 2400
+system one-state "${plain[@]}" kmeans --states-per-phone 1 --cap 1500
 system hard-frames "${plain[@]}" kmeans --hard-for "$gmm"
 on realigned "$work/data/train" "$out/baseline/model"
 on speeds "$work/data/train" "$gmm" --speeds 0.9,1,1.1
@@ -59,6 +59,6 @@ done
 
 for combine in shared product average; do
   asrkit train-triphones "$out/baseline/model" "$out/baseline/frames" "$out/tri-$combine/model" --combine $combine \
-    --min-occupancy 100 --max-pairs 100 --quiet
+    --min-occupancy 80 --max-pairs 60 --quiet
   report tri-$combine "$work/feats/dev"
 done

@@ -49,15 +49,16 @@ if stage 7 "Add phonetic context"; then
   evaluate triphone compact
 fi
 
-# rescore_with NAME [FLAG...]: train segmental SVMs and rescore the triphones' N-best lists, with the weight from dev.
+# rescore_with NAME SEGMENTER [FLAG...]: train segmental SVMs, and rescore the triphones' N-best lists on the segments
+# that another system finds. The weight is chosen on dev.
 rescore_with() {
   local set
   for set in train full; do
-    run train-segmental "${@:2}" "$feats/$set-adapted" "$(home gmm_sat $set)/ali" "$(home "$1" $set)/model"
+    run train-segmental "${@:3}" "$feats/$set-adapted" "$(home gmm_sat $set)/ali" "$(home "$1" $set)/model"
   done
-  run rescore "$work/triphone/trial/model" "$work/$1/trial/model" "$lexicon" \
+  run rescore "$work/$2/trial/model" "$work/$1/trial/model" "$lexicon" \
     "$feats/dev-adapted" "$work/triphone/nbest-dev" "$work/$1/decode-dev"
-  run rescore --like "$work/$1/decode-dev" "$work/triphone/model" "$work/$1/model" "$lexicon" \
+  run rescore --like "$work/$1/decode-dev" "$work/$2/model" "$work/$1/model" "$lexicon" \
     "$feats/test-adapted" "$work/triphone/nbest-test" "$work/$1/decode-test"
 }
 
@@ -65,11 +66,11 @@ if $all; then systems+=(segmental); fi
 
 if $all && stage 8 "Rescore with segmental SVMs"; then
   for set in dev test; do decode_with triphone $set "$feats/$set-adapted" "$work/triphone/nbest-$set" --nbest 20; done
-  rescore_with segmental
+  rescore_with segmental triphone
   run add-rescorer "$work/triphone/bundle" "$work/segmental/model" "$work/segmental/decode-dev" "$work/segmental/bundle"
   for ratio in 1-1-1 3-4-3 2-4-2; do
     for kernel in polynomial4 polynomial6 rbf; do
-      rescore_with "segmental/$ratio-$kernel" --profile $kernel --ratio ${ratio//-/,}
+      rescore_with "segmental/$ratio-$kernel" gmm_sat --profile $kernel --ratio ${ratio//-/,}
       record "segmental.$ratio.$kernel" run info --score "$work/segmental/$ratio-$kernel/decode-test"
     done
   done
