@@ -5,6 +5,7 @@ The pair is the two commonest phones of a recipe's work folder. A tenth of the s
 """
 
 import argparse
+import time
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ from asrkit.svm.training import train_machines
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, required=True)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[3000, 10_000, 30_000, 100_000])
+    parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 30_000, 100_000])
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     features, alignments = FeatureSet.open(arguments.work / "feats/full"), AlignmentSet.open(arguments.work / "gmm/ali")
     phones = alignments.labels_for(features) // 3
@@ -38,7 +39,9 @@ def main() -> None:
         samples = Samples.of(features.values[chosen], 1 * (phones[chosen] == pair[1]), 2, np.full(len(chosen), -1))
         for solver, cap in (("smo", 4000), ("cvm", 4000), ("bvm", 4000), ("cvm", 12_000), ("bvm", 12_000)):
             options, sides = SvmOptions(solver=solver, max_core=cap, c=1), one_versus_one(np.ones(2, bool))
-            seconds, machine = timed(lambda s=samples, m=sides, o=options: train_machines(s, m, o, Executor(1)))
+            seconds, machine = timed(
+                lambda s=samples, m=sides, o=options: train_machines(s, m, o, Executor(1)), 1, time.process_time
+            )
             decisions = np.concatenate(
                 [machine.decisions(features.values[test[part]])[0] for part in blocks(len(test), 512)]
             )
@@ -54,7 +57,7 @@ def main() -> None:
                     )
                 )
     print(f"{alignments.phones[pair[0]]} against {alignments.phones[pair[1]]}, one core, no folds")
-    print(format_columns(("solver", "frames", "seconds", "vectors", "accuracy %"), rows))
+    print(format_columns(("solver", "frames", "CPU s", "vectors", "accuracy %"), rows))
 
 
 if __name__ == "__main__":

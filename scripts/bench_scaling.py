@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time and peak memory of each stage at one and ten times a corpus, and of a bundle on ten and sixty minutes of audio.
+"""CPU time and peak memory of each stage at one and ten times a corpus, and of a bundle on long recordings.
 
 The larger corpus repeats the training set under new speaker names. The long recordings repeat the test set.
 """
@@ -38,13 +38,13 @@ def stages(work: Path, copies: int, out: Path) -> dict[str, tuple[float, int]]:
         ("features", out / "data", out / "feats"),
         ("train-gmm", lexicon, out / "feats", out / "gmm", "--iterations", 8, "--gaussians", 4),
         ("align", out / "gmm", lexicon, out / "feats", out / "ali"),
-        ("dataset", out / "feats", out / "ali", out / "frames", "--cap", 300 * copies, "--lda", 64),
-        ("basis", out / "frames", out / "basis", "--size", 1000),
+        ("dataset", out / "feats", out / "ali", out / "frames", "--cap", 200 * copies, "--lda", 64),
+        ("basis", out / "frames", out / "basis", "--size", 600),
         ("train-svm", out / "frames", out / "pairs", "--basis", out / "basis"),
         ("compress", out / "pairs", out / "model", "--rank", 128),
         ("decode", out / "model", lexicon, out / "feats", out / "decode", "--frame-step", 2),
     ]
-    return {command[0]: ((cost := asrkit(*command)).seconds, round(cost.peak_mb)) for command in commands}
+    return {command[0]: ((cost := asrkit(*command)).cpu_seconds, round(cost.peak_mb)) for command in commands}
 
 
 def long_recording(work: Path, minutes: int, out: Path) -> list[tuple[object, ...]]:
@@ -71,7 +71,9 @@ def long_recording(work: Path, minutes: int, out: Path) -> list[tuple[object, ..
         wer = (
             Scores.of({"": words}, {"": cost.output.split()[1:]}, Normaliser({})).wer if command == "transcribe" else ""
         )
-        rows.append((command, minutes, cost.seconds, round(60 * minutes / cost.seconds), round(cost.peak_mb), wer))
+        rows.append(
+            (command, minutes, cost.cpu_seconds, round(60 * minutes / cost.cpu_seconds), round(cost.peak_mb), wer)
+        )
     return rows
 
 
@@ -82,13 +84,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         rows = [row for minutes in (10, 60) for row in long_recording(work, minutes, Path(scratch, f"{minutes}m"))]
         print(
-            format_columns(("command", "minutes", "seconds", "times real time", "peak MB", "WER %"), sorted(rows)),
+            format_columns(("command", "minutes", "CPU s", "times real time", "peak MB", "WER %"), sorted(rows)),
             flush=True,
         )
         small, large = (stages(work, copies, Path(scratch, f"{copies}x")) for copies in (1, 10))
         print(
             format_columns(
-                ("stage", "1x seconds", "1x MB", "10x seconds", "10x MB"), [(s, *small[s], *large[s]) for s in small]
+                ("stage", "1x CPU s", "1x MB", "10x CPU s", "10x MB"), [(s, *small[s], *large[s]) for s in small]
             )
         )
 

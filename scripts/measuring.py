@@ -17,13 +17,13 @@ class Cost(NamedTuple):
     output: str
 
 
-def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
-    """The median wall time of a call, and its result."""
+def timed(call: Callable[[], T], repeats: int = 1, clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
+    """The median time of a call, and its result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = call()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return sorted(times)[len(times) // 2], result
 
 
