@@ -11,12 +11,14 @@ from asrkit.acoustic.hybrid import Hybrid
 from asrkit.evaluation.errors import Normaliser, Scores
 from asrkit.features.mfcc import FRAMES_PER_SECOND
 from asrkit.features.store import FeatureSet
+from asrkit.formats.arpa import END, START, UNKNOWN
 from asrkit.formats.intervals import Interval, format_ctm
 from asrkit.formats.lexicon import Lexicon, read_lexicon
 from asrkit.formats.tables import format_table, read_table
 from asrkit.runtime.artifacts import Artifact, open_artifact
-from asrkit.runtime.errors import InputError
+from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
 from asrkit.search.decoder import Decoder
 from asrkit.search.grammar import Grammar, read_grammar
@@ -37,7 +39,10 @@ class Language:
     @classmethod
     def read(cls, lexicon: Path, lm: Path | None, word_map: Path | None) -> "Language":
         words = read_lexicon(lexicon)
-        return cls(words, read_grammar(lm, words), read_normaliser(word_map))
+        grammar = read_grammar(lm, words)
+        if missing := [w for w in grammar.vocabulary if w not in (START, END, UNKNOWN) and not words.find(w)]:
+            log.warning("%s lacks words of %s, so they cannot be recognised: %s", lexicon, lm, listing(missing))
+        return cls(words, grammar, read_normaliser(word_map))
 
     def network(self, model: AcousticModel, options: SearchOptions) -> Network:
         return build_network(self.lexicon, self.grammar, model.inventory, options.optional_silence)

@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.formats.arpa import END, START, UNKNOWN
 from asrkit.formats.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, spans
-from asrkit.runtime.errors import InputError, listing
-from asrkit.runtime.progress import log
+from asrkit.runtime.errors import InputError
 from asrkit.search.grammar import Grammar
 from asrkit.search.inventory import SILENCE_ID, Inventory
 
@@ -68,10 +66,6 @@ def build_network(lexicon: Lexicon, grammar: Grammar, inventory: Inventory, opti
     words = sorted({word for word in spelled if word})
     if not words:
         raise InputError(f"{grammar.source}: shares no word with {lexicon.source}. Check that they belong together.")
-    if missing := [w for w, found in zip(grammar.vocabulary, spelled) if not found and w not in (START, END, UNKNOWN)]:
-        log.warning(
-            "%s lacks words of %s, so they cannot be recognised: %s", lexicon.source, grammar.source, listing(missing)
-        )
     entries = sorted(
         (tuple(inventory.ids[phone] for phone in phones), index)
         for index, word in enumerate(words)
