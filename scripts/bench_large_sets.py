@@ -37,7 +37,7 @@ def main() -> None:
     for size in [200, *arguments.sizes]:
         chosen = pool[sample(len(pool), size, rng)]
         samples = Samples.of(features.values[chosen], 1 * (phones[chosen] == pair[1]), 2, np.full(len(chosen), -1))
-        for solver, cap in (("smo", 4000), ("cvm", 4000), ("bvm", 4000), ("cvm", 12_000), ("bvm", 12_000)):
+        for solver, cap in (("smo", 4000), ("cvm", 4000), ("bvm", 4000)):
             options, sides = SvmOptions(solver=solver, max_core=cap, c=1), one_versus_one(np.ones(2, bool))
             seconds, machine = timed(
                 lambda s=samples, m=sides, o=options: train_machines(s, m, o, Executor(1)), 1, time.process_time

@@ -62,8 +62,12 @@ def _solve(problem: Problem, grow: Grow, max_core: int, rng: np.random.Generator
         core, alpha = core[order], alpha[order]
         margin = alpha @ (points.pull(core, core, alpha) + alpha / problem.cost)
         weights = (alpha * problem.y[core] / margin).astype(np.float32)
-        decisions = [points.affine(testing[part], core) @ weights for part in blocks(len(testing), _BATCH)]
-        return Solution(core, weights, float(weights.sum()), np.concatenate([np.zeros(0), *decisions]))
+        shift = 0.0
+        if grow is _move_ball:  # Its last few steps can tip every decision one way, so its bias is centred afresh.
+            batch = points.draw(rng)
+            shift = float(np.mean(problem.y[batch] - points.affine(batch, core) @ weights))
+        decisions = [points.affine(testing[part], core) @ weights + shift for part in blocks(len(testing), _BATCH)]
+        return Solution(core, weights, float(weights.sum()) + shift, np.concatenate([np.zeros(0), *decisions]))
 
     return with_folds(problem, fit)
 

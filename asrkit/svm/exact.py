@@ -10,6 +10,7 @@ import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, jit
+from asrkit.runtime.progress import log
 from asrkit.svm import smo
 from asrkit.svm.kernel_rows import Block, KernelRows
 from asrkit.svm.problems import Problem, Solution
@@ -19,6 +20,7 @@ _LARGEST_SET = 4096
 _GROWTH = 1.2
 _LOOSENESS = 0.2
 _MOST_ROUNDS = 2000
+_CROWD = 6
 
 
 def solve_exact(problem: Problem, parts: Sequence[Block], cache_bytes: int) -> Solution:
@@ -34,10 +36,12 @@ def solve_exact(problem: Problem, parts: Sequence[Block], cache_bytes: int) -> S
         change = _improve(rows.square(working), working, residual, beta, lower, upper, tolerance)
         moved = change.any(axis=1)
         rows.subtract(residual, change[moved], working[moved])
-        bias, gap, violation = _violations(residual, beta, lower, upper)
+        bias, gap, violations = _violations(residual, beta, lower, upper)
         if gap < problem.tolerance:
             break
-        working = _next_working_set(violation, beta, problem.cost)
+        working = _next_working_set(violations, beta, working, problem.cost)
+    else:
+        log.warning("a machine stopped %.2g short of its optimum. Scale its features, or lower C.", gap)
     decisions = y - residual + bias[:, None]
     support = np.flatnonzero(beta[0])
     return Solution(support, beta[0, support], float(bias[0]), (decisions * ~members).sum(axis=0))
@@ -53,18 +57,30 @@ def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
     return np.sort(np.concatenate([order[side[order]][: _FIRST_SET // 2] for side in (positive, ~positive)]))
 
 
-def _next_working_set(violation: FloatArray, beta: FloatArray, cost: float) -> IntArray:
-    """The support vectors and the worst violators. When those are too many, vectors at their bound wait outside."""
-    size = np.abs(beta)
+def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArray, cost: float) -> IntArray:
+    """The support vectors and the worst violators.
+
+    When those are too many, the rest wait outside. A step needs one variable to rise and one to fall, so the set then
+    takes the worst of each kind, with the free vectors of the last set, which keeps the search from zigzagging.
+    """
+    size, violation = np.abs(beta), violations.max(axis=0)
     support = size.any(axis=0)
-    newcomers = np.flatnonzero(~support & (violation > 0))
     most = max(_FIRST_SET, int(_GROWTH * support.sum()))
-    working = np.concatenate([np.flatnonzero(support), newcomers[np.argsort(-violation[newcomers])[:most]]])
+    working = np.concatenate([np.flatnonzero(support), _violators(violation * ~support, most)])
     if len(working) > _LARGEST_SET:
-        free = ((size > 0) & (size < np.float32(cost))).any(axis=0)
-        urgency = violation + free * np.median(np.maximum(violation[working], 0))
-        working = working[np.argsort(-urgency[working])[:_LARGEST_SET]]
-    return np.sort(working)
+        free = previous[((size[:, previous] > 0) & (size[:, previous] < np.float32(cost))).any(axis=0)]
+        kept = free[:: 1 + 2 * len(free) // _LARGEST_SET]
+        working = np.concatenate([kept, *(_violators(side, (_LARGEST_SET - len(kept)) // 2) for side in violations)])
+    return np.unique(working)
+
+
+def _violators(violation: FloatArray, most: int) -> IntArray:
+    """The worst. Among a crowd those are near copies, which one step would settle, so half are then drawn from all."""
+    order = np.flatnonzero(violation > 0)
+    order = order[np.argsort(-violation[order])]
+    if len(order) <= _CROWD * most:
+        return order[:most]
+    return np.append(order[: most // 2], order[most // 2 :: 2 * len(order) // most + 1])
 
 
 @jit
@@ -92,9 +108,9 @@ def _improve(
 def _violations(
     residual: FloatArray, beta: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> tuple[FloatArray, float, FloatArray]:
-    """Each problem's bias [P], the widest gap in the optimality conditions, and each vector's violation [n]."""
+    """Each problem's bias [P], the widest optimality gap, and each vector's urge [2, n] to rise and fall."""
     problems, n = beta.shape
-    bias, violation, gap = np.zeros(problems, np.float32), np.full(n, NEVER, np.float32), 0.0
+    bias, violation, gap = np.zeros(problems, np.float32), np.full((2, n), NEVER, np.float32), 0.0
     for p in range(problems):
         top, bottom, total, free = NEVER, -NEVER, 0.0, 0
         for k in range(n):
@@ -112,7 +128,7 @@ def _violations(
             bias[p] = int(top > NEVER) - int(bottom < -NEVER)
         for k in range(n):
             if beta[p, k] < upper[p, k]:
-                violation[k] = max(violation[k], residual[p, k] - bias[p])
+                violation[0, k] = max(violation[0, k], residual[p, k] - bias[p])
             if beta[p, k] > lower[p, k]:
-                violation[k] = max(violation[k], bias[p] - residual[p, k])
+                violation[1, k] = max(violation[1, k], bias[p] - residual[p, k])
     return bias, gap, violation
