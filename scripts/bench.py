@@ -9,6 +9,7 @@ import argparse
 import json
 import sys
 import tempfile
+import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -72,9 +73,15 @@ class Bench:
         return np.isin(np.arange(self.dataset.inventory.size), present[sample(len(present), states, self.rng)])
 
     def matrix_rate(self) -> Results:
-        a = self.rng.standard_normal((2048, 2048), np.float32)
-        seconds, _ = timed(lambda: list(self.executor.map(lambda _, __: a @ a, None, range(4 * self.executor.jobs))), 3)
-        self.gflops = 4 * self.executor.jobs * 2 * 2048**3 / seconds / 1e9
+        a, jobs = self.rng.standard_normal((1536, 1536), np.float32), self.executor.jobs
+        outputs = [np.ones_like(a) for _ in range(jobs)]
+
+        def multiply(_: None, out: np.ndarray) -> None:
+            for _repeat in range(4):
+                np.matmul(a, a, out=out)
+
+        seconds = min(timed(lambda: list(self.executor.map(multiply, None, outputs)))[0] for _ in range(6))
+        self.gflops = 4 * jobs * 2 * len(a) ** 3 / seconds / 1e9
         return {"jobs": self.executor.jobs, "matrix_gflops": self.gflops}
 
     def train(self, solver: str) -> Machines:
@@ -131,7 +138,8 @@ class Bench:
             fit_sigmoid(decisions, y)
             fit(x, y)
 
-        return timed(lambda: list(self.executor.map(pair, None, self.sides)))[0]
+        with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
+            return timed(lambda: list(self.executor.map(pair, None, self.sides)))[0]
 
     def scoring(self) -> Results:
         """The same machines, as one LIBSVM model that also shares its kernel values, from frames to posteriors."""
@@ -189,9 +197,9 @@ class Bench:
             Dataset.open(self.work / "compact/trial/frames").samples,
             Basis.load(open_artifact(self.work / "compact/trial/basis")),
         )
-        chosen = self.pick(20) & (samples.counts >= 10)
+        chosen = self.pick(40) & (samples.counts >= 10)
         rows, sides = samples.rows_of(chosen.astype(np.int8))[0], one_versus_one(chosen)
-        setup, embedding = timed(lambda: Embedding(basis))
+        embedding = Embedding(basis)
         _, small, large = (
             timed(
                 lambda step=step: train_machines(samples.take(rows[::step]), sides, SvmOptions(), self.executor, basis)
@@ -202,7 +210,6 @@ class Bench:
         products = len(samples.x[:16384]) * (2 * basis.centroids.size + len(basis.centroids) ** 2)
         return {
             "time_for_ten_times_the_frames": large / small,
-            "time_for_ten_times_the_frames_without_setup": (large - setup) / (small - setup),
             "projection_percent_of_matrix_rate": 100 * products / seconds / self.gflops / 1e9,
         }
 
@@ -278,7 +285,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, required=True, help="the work folder of recipes/digits/run.sh")
     parser.add_argument("--jobs", type=int, default=available_cores())
-    parser.add_argument("--states", type=int, default=9, help="states whose pairs are timed")
+    parser.add_argument("--states", type=int, default=14, help="states whose pairs are timed")
     parser.add_argument(
         "--sphinx-model", type=Path, help="an acoustic model from sphinxtrain, in place of pocketsphinx's own"
     )

@@ -30,8 +30,8 @@ def learn(
 ) -> FloatArray:
     """Weights that put each example's truth ahead of its rival by the rival's cost.
 
-    rival(example, weights) gives phi(truth) - phi(rival) and that cost. Of the iterates and their running means, the
-    one with the least `risk` on held-out examples is returned.
+    rival(example, weights) gives phi(truth) - phi(rival) and that cost. Of the start, the iterates and their running means,
+    the one with the least `risk` on held-out examples is returned.
     """
     if len(examples) < 2:
         raise InputError(f"there are {len(examples)} usable training examples, and two are the least. Give more data.")
@@ -40,7 +40,7 @@ def learn(
     validation, training = np.split(rng.permutation(len(examples)), [held])
     order = np.concatenate([rng.permutation(training) for _ in range(options.epochs)])
     checkpoints = set(np.linspace(0, len(order), _CANDIDATES + 1).round().astype(int).tolist())
-    weights, total, candidates = start.copy(), np.zeros_like(start), []
+    weights, total, candidates = start.copy(), np.zeros_like(start), [start] if start.any() else []
     for count, index in enumerate(track(order.tolist(), "Learning", len(order)), 1):
         difference, cost = rival(examples[index], weights)
         step = step_size(cost, float(weights @ difference), float(difference @ difference), options.aggressiveness)

@@ -31,6 +31,7 @@ from asrkit.svm.wls import solve_wls
 _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, "wls": 0.01}
 _ROWS_PER_TASK = 100_000
 _MOST_MACHINES_PER_TASK = 32
+_FEWEST_TASKS = 64
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,8 @@ def _check(
 def _tasks(job: _Job, numbers: Sequence[int]) -> list[Sequence[int]]:
     rows = float((np.abs(job.sides) @ job.samples.counts).mean()) * len(job.settings)
     quick = job.options.solver in ("smo", "dcd")
-    return batches(numbers, int(np.clip(_ROWS_PER_TASK // rows, 1, _MOST_MACHINES_PER_TASK)) if quick else 1)
+    size = min(_ROWS_PER_TASK // rows, _MOST_MACHINES_PER_TASK, len(numbers) // _FEWEST_TASKS)
+    return batches(numbers, max(int(size), 1) if quick else 1)
 
 
 def _best_overall(job: _Job, executor: Executor) -> tuple[Kernel, float]:
