@@ -30,8 +30,8 @@ def learn(
 ) -> FloatArray:
     """Weights that put each example's truth ahead of its rival by the rival's cost.
 
-    rival(example, weights) gives phi(truth) - phi(rival) and that cost. Of the start, the iterates and their running means,
-    the one with the least `risk` on held-out examples is returned.
+    rival(example, weights) gives phi(truth) - phi(rival) and that cost. Of the start, the iterates and their
+    running means, the one with the least `risk` on held-out examples is returned.
     """
     if len(examples) < 2:
         raise InputError(f"there are {len(examples)} usable training examples, and two are the least. Give more data.")
