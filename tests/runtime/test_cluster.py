@@ -2,8 +2,6 @@
 
 import os
 import signal
-import threading
-import time
 from pathlib import Path
 
 import pytest
@@ -12,6 +10,7 @@ from distributed import Client, LocalCluster
 from asrkit.cli.settings import Settings
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.cluster import batch_cluster
+from asrkit.svm.checkpoints import Checkpoints
 
 
 def digest(path):
@@ -37,23 +36,17 @@ def test_features_alignment_and_decoding_match_the_local_run(sh, client):
     assert [digest(name) for name in "facd"] == [digest(name) for name in ("feats/train", "ali", "compact", "local")]
 
 
-def test_killing_a_worker_in_mid_run_gives_the_same_model(sh, client):
-    pids, killed = client.run(os.getpid), []
+def test_killing_a_worker_in_mid_run_gives_the_same_model(sh, client, monkeypatch):
+    victims, add = [min(client.run(os.getpid).values())], Checkpoints.add
 
-    def kill_a_busy_worker():
-        deadline = time.monotonic() + 60
-        while not killed and time.monotonic() < deadline:
-            for worker, tasks in client.processing().items():
-                if len(tasks) > 2 and not killed:
-                    os.kill(pids[worker], signal.SIGKILL)
-                    killed.append(worker)
-            time.sleep(0.005)
+    def kill_at_the_first_result(*arguments):
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        add(*arguments)
 
-    killer = threading.Thread(target=kill_a_busy_worker)
-    killer.start()
+    monkeypatch.setattr(Checkpoints, "add", kill_at_the_first_result)
     sh(f"train-svm frames remote --c 1,2,4 --search per-pair --scheduler {client.scheduler.address}")
-    assert killed
-    killer.join()
+    assert not victims
     sh("train-svm frames local --c 1,2,4 --search per-pair")
     assert digest("remote") == digest("local")
 
