@@ -2,6 +2,9 @@
 
 Scores include the language-model look-ahead, and are kept relative to each frame's best so that float32 suffices for
 any length. Each word end becomes an arc of a lattice, whose nodes are (frame, grammar state, gate).
+
+A path backs off as soon as its state has no arc for any word below its node. Paths with different histories then meet
+in one token, and the best of them is the best for every such word, so the search stays exact with far fewer tokens.
 """
 
 from typing import NamedTuple
@@ -28,7 +31,7 @@ TOKEN = np.dtype(
 )
 NODE = np.dtype([("score", "f8"), ("frame", "i4"), ("state", "i4"), ("gate", "i4"), ("slot", "i4")])
 ARC = np.dtype([("start", "i4"), ("end", "i4"), ("word", "i4"), ("acoustic", "f4"), ("language", "f4")])
-MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("value", "f4")])
+MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("backed", "i4"), ("paid", "f4"), ("ahead", "f4")])
 COUNTS = np.dtype(
     [
         ("frame", "i8"),
@@ -161,19 +164,18 @@ def _enter(
         total = score + search.emissions[tree.states[node, 0]]
         if total < best - beam:  # Look-ahead only lowers a score on the way down the tree.
             continue
-        low = tree.low[node]
-        ahead = _look_ahead(search.memo, arcs, state, low, tree.high[node]) if low >= 0 else np.float32(0)
-        total += ahead - old_ahead
+        backed, paid, ahead = _look_ahead(search.memo, arcs, state, tree.low[node], tree.high[node])
+        total += paid + ahead - old_ahead
         if total < best - beam or ahead < _DEAD / 2:
             continue
-        slot = _hash(node, state, len(slots))
-        while slots[slot] >= 0 and (tokens[slots[slot]].node != node or tokens[slots[slot]].state != state):
+        slot = _hash(node, backed, len(slots))
+        while slots[slot] >= 0 and (tokens[slots[slot]].node != node or tokens[slots[slot]].state != backed):
             slot = (slot + 1) & (len(slots) - 1)
         if slots[slot] < 0:
             if counts.tokens == len(tokens):
                 continue
             slots[slot], token = counts.tokens, tokens[counts.tokens]
-            token.node, token.state, token.ahead, token.slot = node, state, ahead, slot
+            token.node, token.state, token.ahead, token.slot = node, backed, ahead, slot
             for k in range(3):
                 token.score[k], token.entry[k] = _DEAD, entry
             counts.tokens += 1
@@ -198,23 +200,29 @@ def _first_arc(arcs: Arcs, start: int, stop: int, pronunciation: int) -> int:
 
 
 @vectorised
-def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> np.float32:
-    """An upper bound on the weight, from a grammar state, of any pronunciation in a range."""
+def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> tuple[int, np.float32, np.float32]:
+    """For a range of pronunciations: the first state on the way back that has an arc for any, the weight of backing
+    off to it, and an upper bound on their weight from there. Silence has no range, and keeps its state.
+    """
+    if low < 0:
+        return np.int32(state), np.float32(0), np.float32(0)
     known = memo[_hash(state, low + (high << 10), len(memo))]
     if known.state == state and known.low == low and known.high == high:
-        return known.value
+        return known.backed, known.paid, known.ahead
     known.state, known.low, known.high = state, low, high
     best, backoff = _DEAD, np.float32(0)
     while state >= 0:
         arc = _first_arc(arcs, arcs.offsets[state], arcs.offsets[state + 1], low)
         stop = _first_arc(arcs, arc, arcs.offsets[state + 1], high)
+        if best == _DEAD:
+            known.backed, known.paid = state, backoff
         while arc < stop:
             whole = arc % CHUNK == 0 and arc + CHUNK <= stop
             best = max(best, backoff + (arcs.peaks[arc // CHUNK] if whole else arcs.weights[arc]))
             arc += CHUNK if whole else 1
         state, backoff = arcs.backoff_states[state], backoff + arcs.backoff_weights[state]
-    known.value = best
-    return best
+    known.ahead = best - known.paid
+    return known.backed, known.paid, known.ahead
 
 
 @vectorised
@@ -267,7 +275,10 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
         if gate < 0 or token.exit < -settings.word_beam:
             continue
         if tree.low[token.node] < 0 and counts.arcs < room:
-            _record(search, token, gate, token.state, -1, np.float32(0), 0.0)
+            _record(search, token, gate, token.state, -1, np.float32(0), np.float32(0), 0.0)
+        state, paid = search.nodes[token.exit_entry].state, np.float32(0)
+        while state != token.state:
+            state, paid = arcs.backoff_states[state], paid + arcs.backoff_weights[state]
         for pronunciation in range(tree.low[token.node], tree.high[token.node]):
             state, backoff, found = token.state, np.float32(0), False
             while state >= 0 and not found:
@@ -275,15 +286,18 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
                 arc = _first_arc(arcs, arcs.offsets[state], stop, pronunciation)
                 while arc < stop and arcs.pronunciations[arc] == pronunciation and counts.arcs < room:
                     word, weight = tree.word_of[pronunciation], backoff + arcs.weights[arc]
-                    _record(search, token, gate, arcs.targets[arc], word, weight, settings.penalty)
+                    _record(search, token, gate, arcs.targets[arc], word, paid, weight, settings.penalty)
                     arc, found = arc + 1, True
                 state, backoff = arcs.backoff_states[state], backoff + arcs.backoff_weights[state]
 
 
 @vectorised
-def _record(search: Search, token: Array, gate: int, state: int, word: int, weight: np.float32, penalty: float) -> None:
+def _record(
+    search: Search, token: Array, gate: int, state: int, word: int, paid: np.float32, rest: np.float32, penalty: float
+) -> None:
+    """Of the word's weight in the grammar, the token's score already holds `paid`."""
     counts, nodes, slots = search.counts[0], search.nodes, search.node_slots
-    reached = counts.offset + token["exit"] - token["ahead"]
+    reached, weight = counts.offset + token["exit"] - token["ahead"] - paid, paid + rest
     slot = _hash(gate, state, len(slots))
     while slots[slot] >= 0 and (nodes[slots[slot]].gate != gate or nodes[slots[slot]].state != state):
         slot = (slot + 1) & (len(slots) - 1)
