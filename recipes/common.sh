@@ -176,7 +176,7 @@ exact_system() {
   tie_system "$1" "$1" "$work/$1/trial/tuning"
 }
 
-# compact_system NAME ALIGNED_BY: the same machines on one shared basis, factored.
+# compact_system NAME ALIGNED_BY [OUTPUT]: the same machines on one shared basis, factored.
 compact_system() {
   local here
   for set in train full; do
@@ -184,7 +184,17 @@ compact_system() {
     sample "$1" $set "$2"
     run basis --profile "$1" "$here/frames" "$here/basis"
     run train-svm --profile "$1" --basis "$here/basis" "$here/frames" "$here/pairs"
-    run compress --profile "$1" "$here/pairs" "$here/model"
+    run compress --profile "$1" "$here/pairs" "$here/${3:-model}"
+  done
+}
+
+# refined_system NAME ALIGNED_BY: a compact system, refined on whole sequences.
+refined_system() {
+  local here
+  compact_system "$1" "$2" unrefined
+  for set in train full; do
+    here=$(home "$1" $set)
+    run refine --profile "$1" "$here/unrefined" "$(features_of "$1" $set)" "$(home "$2" $set)/ali" "$here/model"
   done
 }
 
@@ -215,10 +225,10 @@ sat_system() {
   adapt_held_out "$1" adapted
 }
 
-# triphone_system BASE: context-dependent machines on top of a system's pairs.
+# triphone_system BASE: context-dependent machines on top of a compact system.
 triphone_system() {
   for set in train full; do
-    run train-triphones "$(home "$1" $set)/pairs" "$(home "$1" $set)/frames" "$(home triphone $set)/pairs"
+    run train-triphones "$(home "$1" $set)/model" "$(home "$1" $set)/frames" "$(home triphone $set)/pairs"
     run compress --profile triphone "$(home triphone $set)/pairs" "$(home triphone $set)/model"
   done
 }

@@ -25,7 +25,8 @@ align gmm data/lexicon.txt train ali
 dataset train ali frames --cap 120 --context -2,0,2 --lda 8
 basis frames basis --size 40
 train-svm frames pairs --basis basis
-compress pairs compact --rank 20 --float16
+compress pairs small --rank 20 --float16
+refine small train ali compact --offsets -4,0,4
 tune compact data/lexicon.txt dev tuning
 train-lm data/train lm --order 2
 bundle compact data/lexicon.txt first --tuning tuning --lm lm

@@ -1,6 +1,6 @@
 """The SVM as an acoustic model: posteriors from its machines, divided by the priors that they were trained under."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.options import HybridOptions
+from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
@@ -39,6 +40,7 @@ class Hybrid:
     machines: Machines
     trained_on: IntArray
     coupling: str = "price"
+    refinement: Refinement = field(default_factory=Refinement)
     natural_scale: float = 0.4
 
     @cached_property
@@ -55,7 +57,9 @@ class Hybrid:
         return self.splicer(features, np.arange(*part.indices(len(features))), 0, len(features) - 1)
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        return self.couple(self.machines.logits(self.vectors(features, part))) + self.correction
+        wide, inner = self.refinement.surround(part, len(features))
+        scores = self.couple(self.machines.logits(self.vectors(features, wide))) + self.correction
+        return (scores + self.refinement.shifts(scores, wide.step))[inner]
 
     def couple(self, logits: FloatArray, kept: BoolArray | None = None) -> FloatArray:
         """Log posteriors [T, S], not normalised, from the log odds [M, T] of all machines or of those `kept`."""
@@ -75,8 +79,8 @@ class Hybrid:
             raise UsageError(f"{purpose} needs pairwise machines, and this model is one-versus-rest. Use --scheme ovo.")
 
     def selector(self, threshold: float) -> Selector:
-        if self.coupling != "price":
-            raise UsageError("selection needs pairwise machines with price coupling. Leave it unset for this model.")
+        if self.coupling != "price" or self.refinement.offsets:
+            raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
         return make_selector(self.machines, self.present, self.correction, threshold)
 
     def hidden(self, features: FloatArray, part: slice) -> FloatArray:
@@ -94,12 +98,13 @@ class Hybrid:
         writer.meta["coupling"] = self.coupling
         writer.array("trained_on", self.trained_on)
         self.splicer.save(writer)
+        self.refinement.save(writer)
         self.machines.save(writer)
 
     @classmethod
     def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> "Hybrid":
         parts = Splicer.load(folder), Machines.load(folder), folder.array("trained_on"), folder.meta["coupling"]
-        return cls(inventory, front_end, *parts)
+        return cls(inventory, front_end, *parts, Refinement.load(folder))
 
 
 def train_hybrid(

@@ -49,6 +49,18 @@ class HybridOptions(Options):
 
 
 @dataclass(frozen=True)
+class RefineOptions(Options):
+    offsets: tuple[int, ...] = option(
+        (-18, -12, -8, -4, -2, 0, 2, 4, 8, 12, 18), "The frames whose posteriors the layer sees.", least=-100, most=100
+    )
+    margin: float = option(0.3, "Bonus of a rival path, for each frame in a wrong phone.", least=0, most=10)
+    epochs: int = option(3, "Passes over the frames.", least=1)
+    step_size: float = option(0.007, "The most that an update moves a weight, roughly.", above=0, most=1)
+    max_frames: int = option(2_000_000, "Train on a sample of about this many frames, if there are more.", least=1)
+    seed: int = option(0, "Seed of the sample and its order.", least=0)
+
+
+@dataclass(frozen=True)
 class AdaptOptions(AlignOptions):
     method: str = option(
         "fmllr", "vtln warps frequency; fmllr is a full affine map.", choices=("fmllr", "vtln", "both")

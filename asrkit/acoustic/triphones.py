@@ -54,16 +54,22 @@ class Triphones:
         return self.base.natural_scale
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        vectors = self.base.vectors(features, part)
-        rule = self._within_states if self.combine == "shared" else self._between_states
-        return rule(self.base.machines.logits(vectors), self.machines.logits(vectors))
+        base = self.base
+        wide, inner = base.refinement.surround(part, len(features))
+        vectors = base.vectors(features, wide)
+        base_logits, logits = base.machines.logits(vectors), self.machines.logits(vectors[inner])
+        states = base.couple(base_logits) + base.correction
+        shifts = base.refinement.shifts(states, wide.step)[inner]
+        if self.combine == "shared":
+            return self._within_states(states[inner] + shifts, logits)
+        return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
 
-    def _within_states(self, base_logits: FloatArray, logits: FloatArray) -> FloatArray:
+    def _within_states(self, states: FloatArray, logits: FloatArray) -> FloatArray:
         """p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
         within = coupling.price(logits, *self.machines.pairs, len(self.owners))
         first_leaves = np.searchsorted(self.owners, np.arange(self.base.inventory.size))
         totals = np.log(np.add.reduceat(np.exp(within), first_leaves, axis=1))
-        states = self.base.couple(base_logits) + self.base.correction - self.context_weight * totals
+        states = states - self.context_weight * totals
         shares = np.log((self.trained_on + 1e-3) / (self.base.trained_on[self.owners] + 1e-3)).astype(np.float32)
         return states[:, self.owners] + self.context_weight * (within - shares)
 

@@ -9,6 +9,7 @@ from asrkit.acoustic.options import (
     DatasetOptions,
     GmmOptions,
     HybridOptions,
+    RefineOptions,
     SegmentOptions,
 )
 from asrkit.cli.commands import command
@@ -219,6 +220,24 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
     from asrkit.pipeline.compression import compress
 
     return compress(model, options, out)
+
+
+@command("svm feats/train ali refined", makes="model")
+def refine(
+    model: Path, features: Path, alignment: Path, out: "Writer", options: RefineOptions, executor: Executor
+) -> str:
+    """Add a layer that corrects an SVM's scores from their neighbours, trained on whole sequences.
+
+    Tie and compress MODEL first. Triphones that are trained on the result keep the layer.
+    """
+    from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.acoustic.refining import refine
+    from asrkit.features.store import FeatureSet
+
+    refined = refine(open_hybrid(model), FeatureSet.open(features), AlignmentSet.open(alignment), options, executor)
+    save_model(refined, out)
+    return f"{refined.refinement.weights.size} weights over {len(options.offsets)} frames"
 
 
 @command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)

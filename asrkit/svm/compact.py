@@ -42,6 +42,8 @@ class Compact:
 
     def factored(self, rank: int, importance: FloatArray) -> "Compact":
         """Keep the directions in which the outputs, scaled by `importance` [M], vary most over the centroids."""
+        if self.weights.shape[1] <= rank:
+            return self
         full = self.weights if self.projection is None else self.weights @ self.projection
         if rank * sum(full.shape) >= full.size:
             return self

@@ -32,13 +32,13 @@ fi
 if stage 2 "Train Gaussian monophones"; then gmm_system; fi
 
 if stage 3 "Train compact SVMs"; then
-  compact_system svm gmm
+  refined_system svm gmm
   evaluate svm
 fi
 
 if stage 4 "Adapt to speakers"; then sat_system svm; fi
 
-if stage 5 "Train SVMs on adapted features"; then compact_system svm_sat gmm_sat; fi
+if stage 5 "Train SVMs on adapted features"; then refined_system svm_sat gmm_sat; fi
 
 if stage 6 "Add phonetic context"; then
   triphone_system svm_sat
