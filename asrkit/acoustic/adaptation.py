@@ -23,9 +23,9 @@ from asrkit.formats.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
-from asrkit.runtime.jit import jit
-from asrkit.search.alignment import Graph, align, transcript_graph
-from asrkit.search.inventory import POSITIONS, SILENCE_ID
+from asrkit.runtime.jit import NEVER, jit
+from asrkit.search.alignment import Graph, align, align_scores, transcript_graph
+from asrkit.search.inventory import POSITIONS, SILENCE_ID, all_scores
 
 WARPS = np.linspace(0.8, 1.2, 21)
 _KNEE = 0.8
@@ -128,6 +128,16 @@ class Adapter:
             if options.method != "vtln":
                 transform = solve_fmllr(statistics.plus(self._prior_around(centre), options.prior_frames), transform)
         return transform
+
+    def fit(self, features: FloatArray, words: Sequence[str]) -> float:
+        """The words' log likelihood per frame, less that of each frame's best state."""
+        inventory, scores = self.model.inventory, all_scores(self.model, features)
+        graph = transcript_graph(self.lexicon.spell(words), self.lexicon, inventory, self.options.optional_silence)
+        try:
+            path = align_scores([scores], len(scores), graph, inventory, self.model.natural_scale)
+        except InputError:
+            return NEVER
+        return (path.score - float(scores.max(axis=1).sum())) / len(scores)
 
     def _labels(self, graph: Graph, features: FloatArray) -> IntArray:
         try:

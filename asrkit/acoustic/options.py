@@ -69,6 +69,12 @@ class AdaptOptions(AlignOptions):
     rounds: int = option(
         1, "With --first-pass: decode with the GMM and adapt again, to this many rounds in all.", least=1
     )
+    repeat_share: float = option(
+        0.4,
+        "With --first-pass: of a sentence that a speaker says many times, trust only the best fits, "
+        "as many as this share of the speaker's repeats of an average sentence.",
+        above=0,
+    )
     prior_frames: float = option(
         300.0, "Weight of the training statistics, which hold short speakers in place.", above=0
     )

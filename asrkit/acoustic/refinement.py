@@ -26,7 +26,7 @@ class Refinement:
         return wide, slice(before, before + len(range(start, stop, step)))
 
     def inputs(self, scores: FloatArray, step: int) -> FloatArray:
-        """[T, len(weights)] from the scores [T, S] of every `step`th frame: the neighbours' root posteriors, and a 1."""
+        """[T, len(weights)] from scores [T, S] of every `step`th frame: the neighbours' root posteriors, and a 1."""
         roots, frames = np.exp(normalised(scores) / 2), len(scores)
         result = np.ones((frames, len(self.offsets) * scores.shape[1] + 1), np.float32)
         neighbours = np.clip(np.arange(frames)[:, None] + self._lags(step), 0, frames - 1)

@@ -15,6 +15,7 @@ from asrkit.acoustic.segmental import composite_vectors
 from asrkit.features.mfcc import mfcc
 from asrkit.features.store import Entry, FeatureSet, in_memory
 from asrkit.formats.lexicon import read_lexicon
+from asrkit.pipeline.adapting import trusted
 from asrkit.search.inventory import all_scores
 
 
@@ -115,6 +116,16 @@ def test_a_dataset_is_capped_and_its_folds_keep_speakers_apart(trained):
     }
     pairs = {(speaker_of[x[39:78].tobytes()], fold) for x, fold in zip(dataset.samples.x, dataset.samples.folds)}
     assert len(pairs) == len(features.speakers)
+
+
+def test_adaptation_drops_a_word_that_is_always_misheard_as_another(trained):
+    model, rng = open_model(trained / "gmm"), np.random.default_rng(0)
+    said = {f"{word}{k}": word for word in ("mask", "key", "sumi") for k in range(5)}
+    raw = [(Entry(name, "one", None), mfcc(toy.speak([word], rng)[0], 16000)) for name, word in said.items()]
+    heard = {name: [word.replace("key", "mask")] for name, word in said.items()}
+    adapter = Adapter(model, read_lexicon(trained / "data/lexicon.txt"), AdaptOptions())
+    kept = trusted(adapter, in_memory(raw, model.front_end), heard)
+    assert kept == {name: [word] for name, word in said.items() if word != "key"}
 
 
 def test_features_made_otherwise_are_refused(sh):
