@@ -1,4 +1,6 @@
 # Children's speech. Each section holds the options of one command; COMMAND/NAME applies only to the system NAME.
+prepare:
+  dev-share: 0.25
 train-lm:
   order: 3
 train-gmm:
@@ -16,11 +18,15 @@ dataset:
 basis:
   size: 3000
   relative-gamma: 0.8
+basis/svm_sat:
+  size: 5000
+  relative-gamma: 0.9
 train-svm:
   tolerance: 0.2
 train-triphones:
   max-leaves: 16
   min-separability: 0.62
+  context-weight: 0.5
   tolerance: 0.2
 compress:
   rank: 1024
@@ -46,6 +52,14 @@ tune/gmm_sat: *gaussian
 decode/gmm: &every-frame
   frame-step: 1
 decode/gmm_sat: *every-frame
+decode/triphone: &wider
+  beam: 13
+  word-beam: 9
+  max-active: 2500
+tune/triphone:
+  <<: *wider
+  prior-exponents: 0.2
+  transition-scales: 1
 tune/uniform:
   prior-exponents: 0.15
 

@@ -20,6 +20,8 @@ dataset/svm_sat:
   lda: 64
 basis/svm_sat:
   relative-gamma: 0.7
+refine:
+  max-frames: 400000
 train-triphones:
   min-occupancy: 200
 compress/compact:

@@ -1,7 +1,7 @@
 """Keyword spotting: the large-margin spotter (Keshet, 2007, chapter 5), and the keyword-versus-garbage HMM.
 
 Both score a keyword as a chain of its HMM states, against a loop of all phones that explains the rest of the audio.
-The HMM uses that likelihood ratio as it is. The spotter weighs it with the thesis's other base functions, for AUC.
+The HMM uses that likelihood ratio as it is. The spotter weighs it with other base functions, for AUC.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,9 @@ from asrkit.structured.cues import DISTANCES, Durations, spectral_change
 from asrkit.structured.scorers import confidences
 from asrkit.structured.segments import Segmental, Trellis, chain, search
 
-# The weights' layout: four distances, then the likelihood ratio, the states' mean confidence, duration and rate.
-RATIO, MEAN, DURATION, RATE = range(DISTANCES, DISTANCES + 4)
-WEIGHTS = RATE + 1
+# The weights' layout: four distances, the likelihood ratio, the states' mean confidence, duration, rate and log length.
+RATIO, MEAN, DURATION, RATE, LENGTH = range(DISTANCES, DISTANCES + 5)
+WEIGHTS = LENGTH + 1
 _LONGEST_STATE = 24
 _WINDOW = 4000
 
@@ -95,7 +95,8 @@ class Spotter:
             np.outer(at_phone, evidence.change[start:stop] @ w[:DISTANCES]),
             w[RATIO] + w[MEAN] / np.maximum(lengths, 1),
             w[RATIO] * ((lengths - 1) * stay + leave)
-            + w[DURATION] * self.durations.log_density(labels[:, None], lengths),
+            + w[DURATION] * self.durations.log_density(labels[:, None], lengths)
+            + w[LENGTH] * np.log(np.maximum(lengths, 1)),
             self.durations.rates(labels),
             w[RATE],
             _weighted(evidence.before[start:stop], w[RATIO]),
@@ -147,7 +148,9 @@ class Spotter:
         ratio = evidence.before[bounds[0]] + (sums + (lengths - 1) * stay + leave).sum() + evidence.after[bounds[-1]]
         timing = self.durations.log_density(labels, lengths).sum(), self.durations.rate_change(labels, lengths)
         change = evidence.change[bounds[POSITIONS:-1:POSITIONS]].sum(axis=0)
-        return np.append(change, [ratio, (sums / lengths).sum(), *timing]) * POSITIONS / len(labels)
+        return (
+            np.append(change, [ratio, (sums / lengths).sum(), *timing, np.log(lengths).sum()]) * POSITIONS / len(labels)
+        )
 
 
 def _weighted(scores: FloatArray, weight: float) -> FloatArray:

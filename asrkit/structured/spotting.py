@@ -1,7 +1,7 @@
 """Training a spotter on pairs of utterances, setting its threshold, and measuring it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,14 +114,15 @@ def train_spotter(
         words[k] for k in sample(len(words), min(options.pairs, max(1, round(options.keyword_share * len(words)))), rng)
     ]
     hmm, durations = Spotter.hmm(model.inventory), _state_durations(model.inventory)
-    pairs = []
+    pairs, occurrences = [], sum(int(corpus.holds[word].sum()) for word in keywords)
     for word, scores in zip(keywords, executor.map(corpus.best_scores, hmm, keywords, "Finding rivals")):
         positives, negatives = (
             np.flatnonzero((corpus.holds[word] == side) & (scores > NEVER)) for side in (True, False)
         )
         # A random negative is nearly always far behind, and teaches nothing.
-        negatives = negatives[np.argsort(-scores[negatives])[: max(_HARD_NEGATIVES, len(negatives) // 10)]]
-        for _ in range(options.pairs // len(keywords) if len(positives) and len(negatives) else 0):
+        negatives = negatives[np.argsort(-scores[negatives])[: max(_HARD_NEGATIVES, len(negatives) // 25)]]
+        # Each occurrence counts alike. Otherwise the one odd reading of a rare word would set the weights.
+        for _ in range(-(-options.pairs * len(positives) // occurrences) if len(negatives) else 0):
             pairs.append(
                 _Pair(corpus.variants[word], *(corpus.evidence[rng.choice(side)] for side in (positives, negatives)))
             )
@@ -145,7 +146,9 @@ def train_spotter(
     def rival(pair: _Pair, weights: FloatArray) -> tuple[FloatArray, float]:
         return difference(pair, weights / spread) / spread, 1.0
 
-    spotter = Spotter(learn(pairs, spread[RATIO] * hmm.weights, rival, risk, learning) / spread, durations)
+    # C bounds a whole epoch's steps. Pairs share few keywords, and longer steps learn those keywords' quirks.
+    cautious = replace(learning, aggressiveness=learning.aggressiveness / max(len(pairs), 1))
+    spotter = Spotter(learn(pairs, spread[RATIO] * hmm.weights, rival, risk, cautious) / spread, durations)
     probes = [words[k] for k in sample(len(words), _CALIBRATION_KEYWORDS, rng)]
     absent = [
         (word, evidence) for word in probes for evidence, holds in zip(corpus.evidence, corpus.holds[word]) if not holds

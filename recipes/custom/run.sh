@@ -34,7 +34,7 @@ fi
 if stage 2 "Train Gaussian monophones"; then gmm_system; fi
 
 if stage 3 "Train compact SVMs"; then
-  compact_system svm gmm
+  refined_system svm gmm
   evaluate svm
 fi
 
@@ -42,7 +42,7 @@ if $all; then systems+=(gmm_sat svm_sat triphone); fi
 
 if $all && stage 4 "Adapt to speakers, and add phonetic context"; then
   sat_system svm
-  compact_system svm_sat gmm_sat
+  refined_system svm_sat gmm_sat
   evaluate svm_sat svm
   triphone_system svm_sat
   evaluate triphone svm

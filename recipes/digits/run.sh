@@ -40,7 +40,7 @@ fi
 if stage 5 "Adapt to speakers"; then sat_system compact; fi
 
 if stage 6 "Train SVMs on adapted features"; then
-  compact_system svm_sat gmm_sat
+  refined_system svm_sat gmm_sat
   evaluate svm_sat compact
 fi
 
