@@ -38,6 +38,8 @@ start=$SECONDS
 on baseline "$work/data/train" "$gmm"
 plain=("$out/baseline/feats" "$out/baseline/ali" "$work/feats/dev")
 
+quiet refine "$out/baseline/model" "${plain[@]:0:2}" "$out/refined/model"
+report refined "$work/feats/dev"
 system random-basis "${plain[@]}" random
 system ald-basis "${plain[@]}" ald
 system lda "${plain[@]}" kmeans --lda 64
