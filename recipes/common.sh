@@ -158,12 +158,12 @@ sample() {
   run dataset --profile "$1" "$(features_of "$1" "$2")" "$(home "$3" "$2")/ali" "$(home "$1" "$2")/frames"
 }
 
-# tie_system NAME PAIRS_OF TUNING: tie another system's pairs, with the threshold chosen on dev, and compress.
+# tie_system NAME PAIRS_OF TUNING [OUTPUT]: tie another system's pairs, with the threshold chosen on dev, and compress.
 tie_system() {
   run_mapped tie --profile "$1" --dev "$(features_of "$1" dev)" --lexicon "$lexicon" --tuning "$3" ${dev_lm:+--lm "$dev_lm"} \
     "$work/$2/trial/pairs" "$work/$1/trial/tied"
   run tie --profile "$1" --like "$work/$1/trial/tied" "$work/$2/pairs" "$work/$1/tied"
-  for set in train full; do run compress --profile "$1" "$(home "$1" $set)/tied" "$(home "$1" $set)/model"; done
+  for set in train full; do run compress --profile "$1" "$(home "$1" $set)/tied" "$(home "$1" $set)/${4:-model}"; done
 }
 
 # exact_system NAME ALIGNED_BY: a machine for every pair of states, tied and compressed.
@@ -188,14 +188,19 @@ compact_system() {
   done
 }
 
-# refined_system NAME ALIGNED_BY: a compact system, refined on whole sequences.
-refined_system() {
+# refine_models NAME ALIGNED_BY: from the system's unrefined models to its final ones.
+refine_models() {
   local here
-  compact_system "$1" "$2" unrefined
   for set in train full; do
     here=$(home "$1" $set)
     run refine --profile "$1" "$here/unrefined" "$(features_of "$1" $set)" "$(home "$2" $set)/ali" "$here/model"
   done
+}
+
+# refined_system NAME ALIGNED_BY: a compact system, refined on whole sequences.
+refined_system() {
+  compact_system "$1" "$2" unrefined
+  refine_models "$1" "$2"
 }
 
 # adapt_held_out FIRST_PASS SUFFIX: adapt dev and test, without their transcripts, to what a system hears in them.

@@ -168,7 +168,7 @@ def _enter(
         total += paid + ahead - old_ahead
         if total < best - beam or ahead < _DEAD / 2:
             continue
-        slot = _hash(node, backed, len(slots))
+        slot = _hash(node, int(backed), len(slots))
         while slots[slot] >= 0 and (tokens[slots[slot]].node != node or tokens[slots[slot]].state != backed):
             slot = (slot + 1) & (len(slots) - 1)
         if slots[slot] < 0:
@@ -200,7 +200,7 @@ def _first_arc(arcs: Arcs, start: int, stop: int, pronunciation: int) -> int:
 
 
 @vectorised
-def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> tuple[int, np.float32, np.float32]:
+def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> tuple[np.int32, np.float32, np.float32]:
     """For a range of pronunciations: the first state on the way back that has an arc for any, the weight of backing
     off to it, and an upper bound on their weight from there. Silence has no range, and keeps its state.
     """

@@ -22,6 +22,8 @@ from asrkit.structured.segments import Segmental, Trellis, chain, search
 # The weights' layout: four distances, the likelihood ratio, the states' mean confidence, duration, rate and log length.
 RATIO, MEAN, DURATION, RATE, LENGTH = range(DISTANCES, DISTANCES + 5)
 WEIGHTS = LENGTH + 1
+# With the other sign, a base function would reward the search for finding absurd segments.
+SIGNS = np.where(np.arange(WEIGHTS) == RATE, -1.0, 1.0)
 _LONGEST_STATE = 24
 _WINDOW = 4000
 

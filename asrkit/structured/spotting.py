@@ -19,7 +19,7 @@ from asrkit.runtime.staging import Writer
 from asrkit.search.inventory import POSITIONS, SILENCE_ID, AcousticModel, Inventory
 from asrkit.structured.cues import Durations
 from asrkit.structured.options import LearningOptions, SpotterOptions
-from asrkit.structured.spotter import RATIO, WEIGHTS, Evidence, Spotter, keyword_labels
+from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Evidence, Spotter, keyword_labels
 from asrkit.structured.update import learn
 
 METHODS = ("hmm", "large-margin")
@@ -148,7 +148,7 @@ def train_spotter(
 
     # C bounds a whole epoch's steps. Pairs share few keywords, and longer steps learn those keywords' quirks.
     cautious = replace(learning, aggressiveness=learning.aggressiveness / max(len(pairs), 1))
-    spotter = Spotter(learn(pairs, spread[RATIO] * hmm.weights, rival, risk, cautious) / spread, durations)
+    spotter = Spotter(learn(pairs, spread[RATIO] * hmm.weights, rival, risk, cautious, SIGNS) / spread, durations)
     probes = [words[k] for k in sample(len(words), _CALIBRATION_KEYWORDS, rng)]
     absent = [
         (word, evidence) for word in probes for evidence, holds in zip(corpus.evidence, corpus.holds[word]) if not holds

@@ -27,11 +27,13 @@ def learn(
     rival: Callable[[Example, FloatArray], tuple[FloatArray, float]],
     risk: Callable[[Sequence[Example], FloatArray], float],
     options: LearningOptions,
+    signs: FloatArray | float = 0.0,
 ) -> FloatArray:
     """Weights that put each example's truth ahead of its rival by the rival's cost.
 
     rival(example, weights) gives phi(truth) - phi(rival) and that cost. Of the start, the iterates and their
-    running means, the one with the least `risk` on held-out examples is returned.
+    running means, the one with the least `risk` on held-out examples is returned. A weight never takes the
+    opposite of its sign in `signs`.
     """
     if len(examples) < 2:
         raise InputError(f"there are {len(examples)} usable training examples, and two are the least. Give more data.")
@@ -45,6 +47,7 @@ def learn(
         difference, cost = rival(examples[index], weights)
         step = step_size(cost, float(weights @ difference), float(difference @ difference), options.aggressiveness)
         weights = weights + step * difference
+        weights[weights * signs < 0] = 0
         total += weights
         if count in checkpoints:
             candidates += [weights, total / count]

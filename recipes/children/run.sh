@@ -49,7 +49,8 @@ if $all; then systems+=(svm_sat svm_tied); fi
 
 if $all && stage 7 "Compare with tying, and with no language model"; then
   evaluate svm_sat svm
-  tie_system svm_tied svm "$work/svm/tuning"
+  tie_system svm_tied svm "$work/svm/tuning" unrefined
+  refine_models svm_tied gmm
   evaluate svm_tied
   for system in gmm svm svm_tied; do
     uniform=$work/$system/uniform

@@ -33,7 +33,7 @@ if stage 3 "Train exact pairwise SVMs"; then
 fi
 
 if stage 4 "Train compact SVMs"; then
-  compact_system compact gmm
+  refined_system compact gmm
   evaluate compact
 fi
 

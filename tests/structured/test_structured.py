@@ -14,8 +14,9 @@ from asrkit.formats.intervals import read_ctm
 from asrkit.runtime.resources import resource
 from asrkit.structured import aligner, hierarchy, spotter
 from asrkit.structured.cues import Durations
+from asrkit.structured.options import LearningOptions
 from asrkit.structured.segments import Segmental, search
-from asrkit.structured.update import step_size
+from asrkit.structured.update import learn, step_size
 from asrkit.svm.kernels import Kernel
 
 
@@ -54,6 +55,15 @@ def test_the_segmental_program_equals_brute_force(seed):
 
 def test_the_update_is_passive_then_aggressive_then_bounded():
     assert [step_size(1.0, margin, 4.0, 0.5) for margin in (2.0, 0.0, -9.0)] == [0, 0.25, 0.5]
+
+
+def test_a_weight_that_would_take_the_wrong_sign_stays_at_zero():
+    def learned(signs):
+        options = LearningOptions(epochs=50)
+        return learn([0, 1], np.zeros(2), lambda *_: (np.array([1.0, -1.0]), 1.0), lambda _, w: -w[0], options, signs)
+
+    assert learned(0.0) == pytest.approx([0.5, -0.5])
+    assert learned(np.ones(2)) == pytest.approx([1, 0])
 
 
 def test_the_tree_and_a_hierarchical_update_by_hand():
@@ -97,7 +107,7 @@ def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
     rng, model = np.random.default_rng(0), open_model(trained / "svm")
     evidence = spotter.Evidence.of(model, FeatureSet.open(trained / "feats/test").frames(0))
     searcher = spotter.Spotter(
-        rng.uniform(0.1, 1, 8) * [1, 1, -1, 1, 1, 1, 1, -1], Durations(rng.uniform(2, 5, 21), np.ones(21))
+        rng.uniform(0.1, 1, 9) * [1, 1, -1, 1, 1, 1, 1, -1, 1], Durations(rng.uniform(2, 5, 21), np.ones(21))
     )
     (match,) = searcher.matches(evidence, [spotter.keyword_labels(["S", "IY", "K"], model.inventory)], -1e9, 1)
     assert searcher.weights @ searcher.functions(evidence, match.labels, match.bounds) == pytest.approx(
