@@ -43,7 +43,9 @@ def test_digits_on_a_reduced_an4(cli, recipe, corpora, tmp_path):
     """A third of the speakers and small models, through to the adapted triphones."""
     settings = "prepare: {max-speakers: 26}\nfeatures: {speeds: 1}\ntrain-gmm: {gaussians: 4}\ndataset: {cap: 600}\n"
     (tmp_path / "small.yaml").write_text(
-        settings + "basis: {size: 800}\ntune: {prior-exponents: 0.4}\ntrain-triphones: {min-occupancy: 100}"
+        settings
+        + "basis: {size: 800}\nrefine: {max-frames: 60000}\n"
+        + "tune: {prior-exponents: 0.4}\ntrain-triphones: {min-occupancy: 100}"
     )
     recipe("digits", "--corpus", corpora / "an4", "--work", tmp_path / "work", "--config", tmp_path / "small.yaml")
     systems = results_of(cli, tmp_path / "work")["systems"]
