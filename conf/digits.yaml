@@ -25,7 +25,7 @@ refine:
 train-triphones:
   min-occupancy: 200
 compress/compact:
-  rank: 384
+  rank: 256
   float16: true
 compress/svm_sat: &small
   rank: 768
