@@ -28,9 +28,9 @@ compress:
 refine:
   max-frames: 400000
 tune:
-  beam: 13
-  word-beam: 9
-  max-active: 1500
+  beam: 12
+  word-beam: 7
+  max-active: 1000
   frame-step: 2
   prior-exponents: 0.25
   transition-scales: 0.5
