@@ -1,15 +1,14 @@
 """Pronunciations for words that have none: their letters, or rules learned from a lexicon."""
 
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.formats.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.formats.words import is_tag
 from asrkit.language.letters import Spelling, letters
-from asrkit.runtime.arrays import FloatArray, IntArray, sample
+from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.jit import NEVER, jit
 
 Entry = tuple[Spelling, Pronunciation]
@@ -22,57 +21,75 @@ _WIDER_CONTEXT_WEIGHT = 3
 class LetterToSound:
     """Each letter sounds as nothing, one phone or two, as it most often does among the most similar neighbours.
 
-    A sound is numbered first * P + second, for P phones. Silence's id, 0, stands for no phone.
+    A sound is numbered first * P + second, for P phones. Silence's id, 0, stands for no phone. `text` has the letters'
+    ids of all the training words, with gaps of 0 between them, and `sounds` the sound at each place in it.
     """
 
     def __init__(self, lexicon: Lexicon, neighbours: int) -> None:
         self.neighbours = neighbours
         self.phones = lexicon.phones
         self.orthography = lexicon.orthography
-        self.sounds: dict[Spelling, Counter[int]] = defaultdict(Counter)
         entries = _training_entries(lexicon)
-        for (spelling, _), sounds in zip(entries, _align(entries, self.phones)):
-            for position, sound in enumerate(sounds.tolist()):
-                for context in self._contexts(spelling, position):
-                    self.sounds[context][sound] += 1
+        alphabet = sorted({letter for spelling, _ in entries for letter in spelling})
+        self.letter_ids = {letter: index for index, letter in enumerate(alphabet, 1)}
+        phone_ids = {phone: index for index, phone in enumerate(self.phones)}
+        spellings = _Strings.of([spelling for spelling, _ in entries], self.letter_ids)
+        pronunciations = _Strings.of([phones for _, phones in entries], phone_ids)
+
+        places = np.arange(len(spellings.ids)) + neighbours * (spellings.owners + 1)
+        self.text = np.zeros(len(places) + neighbours * (len(entries) + 1), np.int64)
+        self.text[places] = spellings.ids
+        self.sounds = np.zeros_like(self.text)
+        self.sounds[places] = _align(spellings, pronunciations, len(alphabet) + 1, len(self.phones))
 
     def pronounce(self, word: str) -> Pronunciation:
         """Empty if the word has a letter that the lexicon never uses, even without its accent."""
-        spelling = tuple(self._familiar(letter) for letter in letters(word, self.orthography))
+        spelling = [self._familiar(letter) for letter in letters(word, self.orthography)]
+        if not spelling or not all(letter in self.letter_ids for letter in spelling):
+            return ()
+        padded = np.pad([self.letter_ids[letter] for letter in spelling], self.neighbours)
         phones: list[int] = []
-        for position in range(len(spelling)):
-            votes = self._votes(spelling, position)
-            if not votes:
-                return ()
-            sound, _ = votes.most_common(1)[0]
+        for centre in range(self.neighbours, self.neighbours + len(spelling)):
+            sound = int(self._votes(padded, centre).argmax())
             phones += divmod(sound, len(self.phones))
         return tuple(self.phones[phone] for phone in phones if phone)
 
     def _familiar(self, letter: str) -> str:
         """The letter, without its accent if the lexicon never has it so."""
-        if (letter,) in self.sounds:
+        if letter in self.letter_ids:
             return letter
         return unicodedata.normalize("NFD", letter)[0]
 
-    def _votes(self, spelling: Spelling, position: int) -> Counter[int]:
-        """Each context votes with its relative frequencies of sounds, and a wider one counts for more."""
-        votes: Counter[int] = Counter()
-        for width, context in enumerate(self._contexts(spelling, position)):
-            seen = self.sounds.get(context, Counter())
-            weight = _WIDER_CONTEXT_WEIGHT**width
-            total = seen.total() + 1
-            votes.update({sound: weight * count / total for sound, count in seen.items()})
+    def _votes(self, padded: IntArray, centre: int) -> FloatArray:
+        """[P * P]: ever wider contexts vote with their relative frequencies of sounds, and a wider one counts for more.
+
+        A context grows to the right and then to the left.
+        """
+        votes = np.zeros(len(self.phones) ** 2)
+        places = np.flatnonzero(self.text == padded[centre])
+        for width in range(2 * self.neighbours + 1):
+            offset = (width + 1) // 2 if width % 2 else -width // 2
+            places = places[self.text[places + offset] == padded[centre + offset]]
+            counts = np.bincount(self.sounds[places], minlength=len(votes))
+            votes += _WIDER_CONTEXT_WEIGHT**width * counts / (len(places) + 1)
         return votes
 
-    def _contexts(self, spelling: Spelling, position: int) -> Iterator[Spelling]:
-        """The letter in ever wider windows, growing to the right and then to the left."""
-        margin = ("",) * self.neighbours
-        padded = margin + spelling + margin
-        centre = position + self.neighbours
-        for width in range(2 * self.neighbours + 1):
-            left = width // 2
-            right = width - left
-            yield padded[centre - left : centre + right + 1]
+
+class _Strings(NamedTuple):
+    """Sequences of symbols as one array of ids, with their boundaries."""
+
+    ids: IntArray
+    offsets: IntArray
+
+    @classmethod
+    def of(cls, strings: list[tuple[str, ...]], ids: dict[str, int]) -> "_Strings":
+        joined = np.array([ids[symbol] for string in strings for symbol in string], np.int64)
+        return cls(joined, offsets_of([len(string) for string in strings]))
+
+    @property
+    def owners(self) -> IntArray:
+        """The sequence of each symbol."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
 
 def _training_entries(lexicon: Lexicon) -> list[Entry]:
@@ -83,39 +100,44 @@ def _training_entries(lexicon: Lexicon) -> list[Entry]:
     return [(spelling, phones) for spelling, phones in entries if len(phones) <= 2 * len(spelling)]
 
 
-def _align(entries: list[Entry], phone_set: list[str]) -> list[IntArray]:
+def _align(spellings: _Strings, pronunciations: _Strings, letter_count: int, phone_count: int) -> IntArray:
     """The sound of each letter of each entry, by Viterbi training of p(sound | letter)."""
-    alphabet = sorted({letter for spelling, _ in entries for letter in spelling})
-    letter_ids = {letter: index for index, letter in enumerate(alphabet)}
-    phone_ids = {phone: index for index, phone in enumerate(phone_set)}
-    spellings = [np.array([letter_ids[letter] for letter in spelling]) for spelling, _ in entries]
-    pronunciations = [np.array([phone_ids[phone] for phone in phones]) for _, phones in entries]
-    prior = _prior_counts(spellings, pronunciations, len(alphabet), len(phone_set))
+    prior = _prior_counts(spellings, pronunciations, letter_count, phone_count)
     counts = prior
     for _ in range(_ROUNDS):
         log_probabilities = np.log(counts / counts.sum(axis=1, keepdims=True))
+        sounds = _all_best_sounds(spellings, pronunciations, log_probabilities, phone_count)
         counts = prior.copy()
-        aligned = []
-        for spelling, phones in zip(spellings, pronunciations):
-            sounds = _best_sounds(spelling, phones, log_probabilities, len(phone_set))
-            np.add.at(counts, (spelling, sounds), 1)
-            aligned.append(sounds)
-    return aligned
+        np.add.at(counts, (spellings.ids, sounds), 1)
+    return sounds
 
 
-def _prior_counts(
-    spellings: list[IntArray], pronunciations: list[IntArray], letter_count: int, phone_count: int
-) -> FloatArray:
+def _prior_counts(spellings: _Strings, pronunciations: _Strings, letter_count: int, phone_count: int) -> FloatArray:
     """Soft counts [letters, P * P] of each letter's sounds, from spreading each word's phones evenly over it."""
+    words = spellings.owners
+    positions = np.arange(len(words)) - spellings.offsets[words]
+    opposite = positions * np.diff(pronunciations.offsets)[words] // np.diff(spellings.offsets)[words]
     single = np.full((letter_count, phone_count), 1e-3)
-    for spelling, phones in zip(spellings, pronunciations):
-        opposite = np.arange(len(spelling)) * len(phones) // len(spelling)
-        np.add.at(single, (spelling, phones[opposite]), 1)
+    np.add.at(single, (spellings.ids, pronunciations.ids[pronunciations.offsets[words] + opposite]), 1)
     single /= single.sum(axis=1, keepdims=True)
     counts = 0.1 * single[:, :, None] * single[:, None, :]  # two phones
     counts[:, 0] = single
     counts[:, 0, 0] = 0.05  # a silent letter
     return counts.reshape(letter_count, phone_count * phone_count)
+
+
+@jit
+def _all_best_sounds(
+    spellings: _Strings, pronunciations: _Strings, log_probabilities: FloatArray, phone_count: int
+) -> IntArray:
+    sounds = np.zeros_like(spellings.ids)
+    for word in range(len(spellings.offsets) - 1):
+        start = spellings.offsets[word]
+        spelling = spellings.ids[start : spellings.offsets[word + 1]]
+        phones = pronunciations.ids[pronunciations.offsets[word] : pronunciations.offsets[word + 1]]
+        for position, sound in enumerate(_best_sounds(spelling, phones, log_probabilities, phone_count)):
+            sounds[start + position] = sound
+    return sounds
 
 
 @jit

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from functools import cache
 from itertools import pairwise
 
 from asrkit.formats import ipa
@@ -77,6 +78,7 @@ def _with_marks(text: str) -> list[str]:
     return [text[start:stop] for start, stop in pairwise([*starts, len(text)])]
 
 
+@cache
 def _split_tone(letter: str, tones: str) -> tuple[str, str]:
     """A letter with its other marks, and its tone marks. On most consonants the same mark makes another letter."""
     base, *marks = tuple(unicodedata.normalize("NFD", letter))
@@ -90,6 +92,7 @@ def _split_tone(letter: str, tones: str) -> tuple[str, str]:
     return unicodedata.normalize("NFC", base + "".join(others)), "".join(tone)
 
 
+@cache
 def _unit_name(character: str) -> str:
     """In a lexicon file, a bare digit would read as a probability, and a bare mark as part of its neighbour."""
     stands_alone = character.isalpha() and ipa.only_sounds(["a", character]) == ["a", character]
