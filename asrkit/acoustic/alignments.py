@@ -9,7 +9,7 @@ import numpy as np
 
 from asrkit.acoustic.fit import align_with_fit, outliers
 from asrkit.features.frames import blank, to_frames
-from asrkit.features.store import FeatureSet
+from asrkit.features.store import Excerpt, FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
 from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.placement import Place, Tiers, write_recordings
@@ -24,6 +24,8 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 from asrkit.search.alignment import UNKNOWN, Alignment, Graph, transcript_graph
+
+_MID_SILENCE = POSITIONS * SILENCE_ID + 1
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ class AlignmentSet:
         Features made at another sample rate may have one frame more or less. It is left out.
         """
         for entry, start, stop in zip(features.entries, features.offsets, features.offsets[1:]):
+            excerpt = features.excerpts.get(entry.name)
+            if excerpt and excerpt.original in self.utterances:
+                yield entry.name, self._of_copy(excerpt, stop - start, features), slice(start, stop)
             if entry.name not in self.utterances:
                 continue
             alignment = self.utterances[entry.name]
@@ -90,6 +95,20 @@ class AlignmentSet:
             frames = min(len(alignment.labels), stop - start)
             shared = alignment._replace(labels=alignment.labels[:frames], words=alignment.words[:frames])
             yield entry.name, shared, slice(start, start + frames)
+
+    def _of_copy(self, excerpt: Excerpt, frames: int, features: FeatureSet) -> Alignment:
+        """The original's labels at the copy's frames. Its padding is silence."""
+        original = self.utterances[excerpt.original]
+        if excerpt.stop > len(original.labels) + 1:
+            raise InputError(
+                f'{self.source}: has {len(original.labels)} frames of "{excerpt.original}", where {features.source} '
+                "has more. Align the same audio again."
+            )
+        sources = np.minimum(excerpt.source_frames(frames), len(original.labels) - 1)
+        is_padding = sources < 0
+        labels = np.where(is_padding, _MID_SILENCE, original.labels[sources])
+        words = np.where(is_padding, -1, original.words[sources])
+        return Alignment(labels, words)
 
     def save(
         self,
@@ -173,6 +192,8 @@ class Aligner:
         graphs = {}
         failures = {}
         for utterance, entry in enumerate(features.entries):
+            if entry.name in features.excerpts:
+                continue
             if entry.name not in spelled:
                 failures[entry.name] = "it has no transcript. Add one to the data directory's text."
                 continue

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import soxr
 
+from asrkit.features.copies import Copier, CopySources, create_copier
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import never_blank, samples_per_frame
 from asrkit.features.frontend import create_extractor
@@ -61,6 +62,7 @@ def extract(
     audio: AudioOptions,
     executor: Executor,
     tally: Tally,
+    copier: Copier | None = None,
 ) -> Iterator[RawFeatures]:
     """Features of each usable utterance at each speed. Copies at other speeds count as other speakers."""
     piped = [utterance.name for utterance in utterances if utterance.source.endswith("|")]
@@ -70,7 +72,7 @@ def extract(
         )
     recordings = by_recording(utterances)
     task_size = min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * executor.jobs))
-    job = _Job(extractor, options, audio)
+    job = _Job(extractor, options, audio, copier)
     for outcomes in executor.map(_Job.run, job, batches(recordings, task_size), "Features"):
         for utterance, outcome in outcomes:
             if isinstance(outcome, str):
@@ -83,6 +85,7 @@ def extract(
 def write_features(
     utterances: list[Utterance],
     encoder: Path | None,
+    sources: CopySources,
     options: FeatureOptions,
     audio: AudioOptions,
     executor: Executor,
@@ -90,7 +93,8 @@ def write_features(
     out: Writer,
 ) -> str:
     extractor = create_extractor(options, encoder)
-    raw = extract(utterances, extractor, options, audio, executor, tally)
+    copier = create_copier(utterances, sources, extractor.rate, options, audio)
+    raw = extract(utterances, extractor, options, audio, executor, tally, copier)
     cmvn = options.cmvn or extractor.usual_cmvn
     features = write_normalised(tally.checked(raw), tally.source, extractor, cmvn, out)
     skipped = [entry_of(utterance) for utterance in utterances if utterance.name in tally.failures]
@@ -104,6 +108,7 @@ class _Job:
     extractor: Extractor
     options: FeatureOptions
     audio: AudioOptions
+    copier: Copier | None
 
     def run(self, recordings: Sequence[list[Utterance]]) -> list[_Outcome]:
         outcomes: list[_Outcome] = []
@@ -113,7 +118,9 @@ class _Job:
                     outcomes.append((utterance, str(audio)))
                     continue
                 try:
-                    outcomes.append((utterance, self._at_each_speed(audio.samples, utterance)))
+                    features = self._at_each_speed(audio.samples, utterance)
+                    features += self._of_copies(audio.samples, utterance)
+                    outcomes.append((utterance, features))
                 except InputError as error:
                     outcomes.append((utterance, str(error)))
         return outcomes
@@ -129,5 +136,14 @@ class _Job:
             if speed != 1:
                 entry = Entry(f"sp{speed:g}-{entry.name}", f"sp{speed:g}-{entry.speaker}", entry.words)
                 copy = soxr.resample(samples, rate * speed, rate)
-            copies.append(raw_features(entry, copy, self.extractor, self.options.seed, self.options.detect_speech))
+            copies.append(self._raw(entry, copy))
         return copies
+
+    def _of_copies(self, samples: FloatArray, utterance: Utterance) -> list[RawFeatures]:
+        if not self.copier:
+            return []
+        copies = self.copier.copies(entry_of(utterance), samples)
+        return [self._raw(copy.entry, copy.samples)._replace(excerpt=copy.excerpt) for copy in copies]
+
+    def _raw(self, entry: Entry, samples: FloatArray) -> RawFeatures:
+        return raw_features(entry, samples, self.extractor, self.options.seed, self.options.detect_speech)

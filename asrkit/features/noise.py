@@ -25,7 +25,7 @@ def mix(speech: FloatArray, noise: FloatArray, snr: float) -> FloatArray:
     return speech + np.float32(gain) * noise
 
 
-def _looped(samples: FloatArray, length: int, rng: np.random.Generator) -> FloatArray:
+def looped(samples: FloatArray, length: int, rng: np.random.Generator) -> FloatArray:
     """`length` samples from a random start, going round as often as needed, at a power of 1."""
     start = rng.integers(len(samples))
     stretch = samples.take(start + np.arange(length), mode="wrap")
@@ -55,7 +55,7 @@ class _Job:
                 self.recorded[rate] = read_audio(self.noise_file, rate, self.audio)[0]
             if not self.recorded[rate].any():
                 raise InputError(f"{self.noise_file}: is silent. Give a recording of noise.")
-            return _looped(self.recorded[rate], length, rng)
+            return looped(self.recorded[rate], length, rng)
         if self.options.noise == "white":
             return rng.standard_normal(length, np.float32)
         return self._babble(utterance.speaker, length, rate, rng)
@@ -68,7 +68,7 @@ class _Job:
             if isinstance(voice, InputError):  # Reported when its own turn comes.
                 continue
             if len(voice.samples):
-                voices.append(_looped(voice.samples, length, rng))
+                voices.append(looped(voice.samples, length, rng))
             if len(voices) == self.options.talkers:
                 break
         if not voices:

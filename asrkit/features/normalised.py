@@ -10,7 +10,7 @@ from asrkit.features.extractor import Extractor, Imported
 from asrkit.features.frames import blank, never_blank, runs_of
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.moments import Moments
-from asrkit.features.store import Entry, FeatureSet
+from asrkit.features.store import Entry, Excerpt, FeatureSet
 from asrkit.features.thinning import Grid, Thinned, halved
 from asrkit.runtime.arrays import FloatArray, offsets_of
 from asrkit.runtime.staging import Writer
@@ -22,6 +22,7 @@ class RawFeatures(NamedTuple):
     entry: Entry
     frames: FloatArray
     has_speech: bool = True
+    excerpt: Excerpt | None = None
 
 
 def write_normalised(
@@ -34,7 +35,10 @@ def write_normalised(
     grid = extractor.grid if extractor else None
     with tempfile.TemporaryFile(dir=writer.scratch) as spool:
         spooled = []
+        excerpts = {}
         for raw in utterances:
+            if raw.excerpt:
+                excerpts[raw.entry.name] = raw.excerpt
             if not extractor:
                 raw = raw._replace(frames=never_blank(raw.frames.astype(np.float32)))
             spooled.append(_spool(raw, grid, spool))
@@ -55,11 +59,11 @@ def write_normalised(
     front_end = FrontEnd(extractor or Imported(dimensions), cmvn, False, typical)
     entries = [one.summary.entry for one in spooled]
     if not grid:
-        return FeatureSet(str(source), front_end, entries, stored, starts)
+        return FeatureSet(str(source), front_end, entries, stored, starts, excerpts=excerpts)
     positions = np.concatenate([one.positions + start for one, start in zip(spooled, starts)])
     writer.array("positions", positions)
     offsets = offsets_of([len(one.positions) for one in spooled])
-    return FeatureSet(str(source), front_end, entries, Thinned(stored, positions), offsets)
+    return FeatureSet(str(source), front_end, entries, Thinned(stored, positions), offsets, excerpts=excerpts)
 
 
 def in_memory(utterances: Sequence[RawFeatures], like: FrontEnd) -> FeatureSet:

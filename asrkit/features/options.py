@@ -17,10 +17,13 @@ class FeatureOptions(Options):
         choices=("speaker", "utterance", "none"),
     )
     speeds: tuple[float, ...] = option((1.0,), "Make one copy of the data at each speed.", least=0.5, most=2.0)
+    copies: int = option(
+        0, "Add this many training copies, at random speeds and in random rooms, noise and channels.", least=0, most=100
+    )
     detect_speech: bool = option(
         True, "Leave long silences out of normalisation and training, and decode them as such."
     )
-    seed: int = option(0, "Seed of the dither.", least=0)
+    seed: int = option(0, "Seed of the dither and the copies.", least=0)
 
 
 @dataclass(frozen=True)

@@ -25,12 +25,28 @@ class Entry(NamedTuple):
     words: Sequence[str] | None
 
 
+class Excerpt(NamedTuple):
+    """What a training copy holds: the frames from `start` to `stop` of `original`, at `speed`, after `lead` frames."""
+
+    original: str
+    start: int
+    stop: int
+    speed: float
+    lead: int
+
+    def source_frames(self, frames: int) -> IntArray:
+        """For each of the copy's frames, the original's frame that it was made from, or -1 in the padding."""
+        elapsed = (np.arange(frames) - self.lead + 0.5) * self.speed
+        sources = self.start + np.floor(elapsed).astype(np.int64)
+        return np.where((sources >= self.start) & (sources < self.stop), sources, -1)
+
+
 @dataclass(frozen=True)
 class FeatureSet:
     """Utterance u has the frames values[offsets[u] : offsets[u + 1]].
 
     `origin` identifies the stage that made the features, before any adaptation. `skipped` had unusable audio.
-    `places` has, by name, the utterances that are parts of recordings.
+    `places` has, by name, the utterances that are parts of recordings, and `excerpts` the training copies.
     """
 
     source: str
@@ -41,6 +57,7 @@ class FeatureSet:
     origin: str = ""
     skipped: Sequence[Entry] = ()
     places: Mapping[str, Place] = field(default_factory=dict)
+    excerpts: Mapping[str, Excerpt] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -80,6 +97,8 @@ class FeatureSet:
         writer.meta.update(utterances=self.entries, skipped=self.skipped)
         if self.places:
             writer.meta["places"] = self.places
+        if self.excerpts:
+            writer.meta["excerpts"] = self.excerpts
         if self.origin:
             writer.meta["origin"] = self.origin
 
@@ -100,6 +119,7 @@ class FeatureSet:
             meta.get("origin") or artifact.manifest["fingerprint"],
             [Entry(*entry) for entry in meta["skipped"]],
             {name: Place(*place) for name, place in meta.get("places", {}).items()},
+            {name: Excerpt(*excerpt) for name, excerpt in meta.get("excerpts", {}).items()},
         )
 
 

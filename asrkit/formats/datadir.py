@@ -13,7 +13,7 @@ from asrkit.formats.text import number
 from asrkit.runtime.errors import InputError
 
 TABLES = ("wav.scp", "text", "utt2spk", "segments", "reco2file_and_channel")
-_COPY = re.compile(r"^((sp|snr)-?[\d.]+-)+")
+_COPY = re.compile(r"^((sp|snr|copy)-?[\d.]+-)+")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Utterance:
 
 
 def original(name: str) -> str:
-    """The speaker or utterance that a sped-up or noisy copy was made from."""
+    """The speaker or utterance that a sped-up, noisy or training copy was made from."""
     return _COPY.sub("", name)
 
 

@@ -1,0 +1,79 @@
+"""Training copies, and the labels that they take from their originals."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.features.copies import Copier
+from asrkit.features.store import Entry, Excerpt, FeatureSet
+from asrkit.features.surroundings import Surroundings, reverberated
+from asrkit.formats.datadir import original
+from asrkit.formats.intervals import Interval
+
+RATE = 16000
+
+
+def test_an_excerpt_names_the_frames_that_it_was_made_from():
+    assert Excerpt("a", 10, 16, 2.0, 2).source_frames(7).tolist() == [-1, -1, 11, 13, 15, -1, -1]
+    assert Excerpt("a", 0, 2, 0.5, 1).source_frames(6).tolist() == [-1, 0, 0, 1, 1, -1]
+
+
+def test_a_room_adds_a_tail_of_the_stated_energy_and_delays_nothing():
+    click = np.zeros(RATE, np.float32)
+    click[100] = 1
+    heard = reverberated(click, RATE, 6.0, np.random.default_rng(0))
+    assert heard[100] == pytest.approx(1, abs=1e-4)
+    assert np.abs(heard[:100]).max() < 1e-4
+    assert 10 * np.log10(np.sum(heard[101:] ** 2)) == pytest.approx(-6, abs=0.1)
+
+
+def test_each_word_of_a_copy_is_where_its_excerpt_says():
+    """The words are tones of different pitches, so each frame tells which word it came from."""
+    pitches = 500 * 1.5 ** np.arange(5)
+    time = np.arange(RATE * 3 // 10) / RATE
+    samples = np.concatenate([np.pad(np.sin(2 * np.pi * hertz * time), (0, RATE // 10)) for hertz in pitches])
+    words = [Interval(str(k), 0.4 * k, 0.4 * k + 0.3) for k in range(5)]
+    copier = Copier(20, Surroundings(RATE, [], []), {"u": words}, seed=0)
+    copies = list(copier.copies(Entry("u", "s", None), samples.astype(np.float32)))
+
+    assert len({copy.entry.name for copy in copies}) == len(copies) > 40
+    assert {(original(copy.entry.name), original(copy.entry.speaker)) for copy in copies} == {("u", "s")}
+    middles = 0
+    for _, audio, excerpt in copies:
+        assert np.abs(audio).max() < 1
+        sources = excerpt.source_frames(len(audio) // 160)
+        for frame in np.flatnonzero((sources >= 0) & (sources % 40 == 15)):
+            spectrum = np.abs(np.fft.rfft(audio[160 * (frame - 10) : 160 * (frame + 10)], RATE))
+            assert 200 + spectrum[200:].argmax() == pytest.approx(pitches[sources[frame] // 40] * excerpt.speed, abs=15)
+            middles += 1
+    assert middles > 80
+
+
+def test_copies_are_labelled_from_their_originals_and_repeat_whatever_the_jobs(sh, here):
+    (here / "noises").mkdir()
+    soundfile.write(here / "noises/hum.wav", np.random.default_rng(0).uniform(-0.1, 0.1, 8000), 8000)
+    flags = "--copies 1 --noises noises --word-times ali-test/words.ctm --cmvn speaker"
+    sh(f"features data/test copies {flags} --jobs 1")
+    sh(f"features data/test again {flags} --jobs 2")
+    features = FeatureSet.open(here / "copies")
+    assert np.array_equal(features.values, FeatureSet.open(here / "again").values)
+
+    alignments = AlignmentSet.open(here / "ali-test")
+    labels = alignments.labels_for(features)
+    is_copy = np.repeat([entry.name in features.excerpts for entry in features.entries], np.diff(features.offsets))
+    phones = len(alignments.phones)
+    in_copies, in_originals = (
+        np.bincount(labels[rows & (labels >= 0)] // 3, minlength=phones) for rows in (is_copy, ~is_copy)
+    )
+    assert in_copies[1:] == pytest.approx(in_originals[1:], rel=0.2)
+    assert in_copies[0] > in_originals[0], "the padding is silence"
+
+    assert "failed 0" in sh("align gmm data/lexicon.txt copies realigned").out
+    assert AlignmentSet.open(here / "realigned").utterances.keys() == alignments.utterances.keys()
+
+
+def test_what_copies_cannot_use_is_refused(sh, here):
+    (here / "empty").mkdir()
+    assert "Add --copies" in sh("features data/test out --noises empty", status=2).err
+    assert "empty: has no audio" in sh("features data/test out --copies 1 --noises empty", status=1).err
