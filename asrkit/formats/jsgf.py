@@ -66,9 +66,11 @@ VOID = Expression("choice", ())
 
 @dataclass
 class Jsgf:
-    """`lines` has the line on which each rule is defined."""
+    """`text` is what was parsed, and `lines` has the line on which each rule is defined."""
 
     source: str
+    text: str
+    has_tags: bool = False
     rules: dict[str, Expression] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
     lines: dict[str, int] = field(default_factory=dict)
@@ -154,7 +156,7 @@ class _Parser:
     """Recursive descent. `next` is the token that has yet to be taken."""
 
     def __init__(self, text: str, path: Path) -> None:
-        self.grammar = Jsgf(str(path))
+        self.grammar = Jsgf(str(path), text)
         self.tokens = _tokens(text, path)
         self.next = next(self.tokens)
 
@@ -246,6 +248,7 @@ class _Parser:
         while True:
             if self.next.kind == "tag":
                 item = Expression("tagged", (item, _unescaped(self._take())))
+                self.grammar.has_tags = True
             elif self._accept("+"):
                 item = Expression("repeat", item)
             elif self._accept("*"):

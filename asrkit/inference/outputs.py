@@ -144,6 +144,8 @@ def _transcript_as_json(transcript: Transcript) -> dict[str, Any]:
     }
     if transcript.phones:
         content["phones"] = as_json(transcript.phones, "phone")
+    else:
+        content["slots"] = transcript.slots
     if transcript.mismatches:
         content["mismatches"] = as_json(transcript.mismatches, "mismatch")
     return content

@@ -29,13 +29,18 @@ def transcribe(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor)
     transcripts = []
     for raw, own in zip(batch, pieces):
         recognised = [delayed(words.get(piece.entry.name, []), start) for start, piece in own]
-        joined = [word for piece_words in recognised for word in piece_words]
         if len(own) > 1 and 2 * recognised.count(()) > len(own):  # One sentence of the grammar may span the pauses.
             whole = _words(bundle, [raw], {}, executor).get(raw.entry.name, [])
-            joined = max(joined, whole, key=len)
-        mapped = bundle.lang.normaliser.rewrite(joined)
-        transcripts.append(Transcript(tuple(mapped), to_seconds(len(raw.frames))))
+            if len(whole) > sum(map(len, recognised)):
+                recognised = [tuple(whole)]
+        duration = to_seconds(len(raw.frames))
+        transcripts.append(Transcript.joined(_transcript(bundle, sentence, duration) for sentence in recognised))
     return transcripts
+
+
+def _transcript(bundle: Bundle, sentence: Sequence[Interval], duration: float) -> Transcript:
+    slots = bundle.lang.grammar.slots([word.label for word in sentence])
+    return Transcript(tuple(bundle.lang.normaliser.rewrite(sentence)), duration, slots=slots)
 
 
 def _pieces(raw: RawFeatures) -> list[tuple[float, RawFeatures]]:
@@ -66,8 +71,7 @@ def transcribe_stream(bundle: Bundle, chunks: Iterable[Array], rate: int, execut
         while sum(len(old.frames) for old in history[1:]) > _REMEMBERED_FRAMES:
             del history[0]
         offset = start / extractor.rate
-        mapped = bundle.lang.normaliser.rewrite(words)
-        yield Transcript(delayed(mapped, offset), offset + len(samples) / extractor.rate)
+        yield _transcript(bundle, delayed(words, offset), offset + len(samples) / extractor.rate)
 
 
 def _resampled(chunks: Iterable[Array], rate: int, wanted: int) -> Iterator[FloatArray]:

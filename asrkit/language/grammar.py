@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from asrkit.formats.arpa import END, START, Arpa, read_arpa
-from asrkit.formats.jsgf import read_jsgf
+from asrkit.formats.jsgf import Jsgf, read_jsgf
 from asrkit.formats.lexicon import Lexicon
+from asrkit.formats.phrases import unlinked
 from asrkit.formats.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.formats.text import read_bytes
 from asrkit.formats.words import fold
 from asrkit.language.automaton import Arc, WordAutomaton, compile_jsgf, too_many_arcs
+from asrkit.language.slots import fill_slots
 from asrkit.language.trie import NgramTrie
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
@@ -26,6 +28,7 @@ from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
 
 _ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_weights", "final_weights")
+_TAGGED = "tagged.jsgf"
 _EMPTY_ARCS_PER_WORD = 3
 
 _HEAD_BYTES = 1 << 16
@@ -40,7 +43,8 @@ class Grammar:
     """Arcs are (source, word, weight, target), and weights are natural logs.
 
     A state with no arc for a word passes it to its back-off state, if that is not -1. A state in which no sentence
-    can end has the final weight NEVER. `source` names the grammar in messages.
+    can end has the final weight NEVER. `source` names the grammar in messages. `tagged` has the rules of a JSGF
+    grammar whose tags fill slots.
     """
 
     vocabulary: list[str]
@@ -53,6 +57,13 @@ class Grammar:
     backoff_weights: FloatArray
     final_weights: FloatArray
     source: str = "the language model"
+    tagged: Jsgf | None = None
+
+    def slots(self, words: Sequence[str]) -> dict[str, str]:
+        """What the grammar's tags make of one of its sentences."""
+        if not self.tagged or not words:
+            return {}
+        return fill_slots(self.tagged, [part for word in words for part in unlinked(word)])
 
     def restricted_to(self, allowed: BoolArray) -> "Grammar":
         """Without the words that `allowed` [vocabulary] leaves out, nor the arcs that then lie on no sentence."""
@@ -135,11 +146,14 @@ class Grammar:
         for name in _ARRAYS:
             dtype = np.float32 if "weights" in name else np.int32
             writer.array(name, getattr(self, name).astype(dtype))
+        if self.tagged:
+            writer.text(_TAGGED, self.tagged.text)
 
     @classmethod
     def load(cls, folder: Folder) -> "Grammar":
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
-        return cls(folder.meta["vocabulary"], folder.meta["start"], **arrays)
+        tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
+        return cls(folder.meta["vocabulary"], folder.meta["start"], **arrays, tagged=tagged)
 
 
 def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
@@ -152,7 +166,8 @@ def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
     if head.startswith(SPHINX_MARK):
         grammar = from_arpa(read_sphinx_lm(path), str(path))
     elif _is_jsgf(head, path):
-        grammar = from_automaton(compile_jsgf(read_jsgf(path)))
+        rules = read_jsgf(path)
+        grammar = replace(from_automaton(compile_jsgf(rules)), tagged=rules if rules.has_tags else None)
     else:
         grammar = from_arpa(read_arpa(path), str(path))
     return grammar.with_phrases(lexicon.phrases)

@@ -118,3 +118,16 @@ def test_recognisers_share_models_and_keep_their_own_languages(names):
 def test_an_unusable_language_is_refused(sh, content, flags, status, message):
     Path("f.txt").write_text(content)
     assert message in sh(f"transcribe final {say('key')} {flags}", status).err
+
+
+def test_tags_fill_slots_whether_the_grammar_is_given_or_bundled(sh):
+    rules = "#JSGF V1.0 ISO8859-1; grammar g; public <s> = (mask | moose) {who} [key {café=yes}];"
+    Path("g.jsgf").write_text(rules, encoding="latin-1")
+    sh("bundle svm data/lexicon.txt tagged --lm g.jsgf")
+    say("moose key")
+    slots = {"who": "moose", "café": "yes"}
+    assert sh("transcribe final new.wav --lm g.jsgf --format json").json["slots"] == slots
+    assert sh("transcribe final new.wav --format json").json["slots"] == {}
+    recogniser = asrkit.load("tagged")
+    assert recogniser.transcribe("new.wav").slots == slots
+    assert [piece.slots for piece in recogniser.stream([soundfile.read("new.wav")[0]], toy.RATE)] == [slots]
