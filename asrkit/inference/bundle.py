@@ -33,6 +33,7 @@ from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 from asrkit.search.decoder import Decoder
+from asrkit.search.network import Network
 from asrkit.search.options import SearchOptions, Weights
 from asrkit.structured.aligner import MarginAligner
 from asrkit.structured.spotting import TrainedSpotter
@@ -42,17 +43,22 @@ _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor 
 
 @dataclass(frozen=True)
 class Pass:
-    """Passes that differ only in their `lang` share one `load_model`, which keeps what it loaded."""
+    """Passes that differ only in their `lang` share one `load_model`, which keeps what it loaded.
+
+    `stored_network` is that of `lang`, if the bundle has it ready.
+    """
 
     folder: Folder
     search: SearchOptions
     load_model: Callable[[], Model]
     lang: Lang
+    stored_network: Folder | None
 
     @classmethod
     def of(cls, folder: Folder, lang: Lang) -> "Pass":
         search = SearchOptions(**folder.meta["search"])
-        return cls(folder, search, cache(lambda: load_model(folder.part("model"), search.coupling)), lang)
+        network = folder.part("network") if folder.has("network") else None
+        return cls(folder, search, cache(lambda: load_model(folder.part("model"), search.coupling)), lang, network)
 
     @property
     def model(self) -> Model:
@@ -60,7 +66,10 @@ class Pass:
 
     @cached_property
     def decoder(self) -> Decoder:
-        network = self.lang.network(self.model, self.search)
+        if self.stored_network:
+            network = Network.load(self.stored_network)
+        else:
+            network = self.lang.network(self.model, self.search)
         weights = Weights(**self.folder.meta["weights"])
         return Decoder(self.model, network, weights, self.search)
 
@@ -117,7 +126,7 @@ class Bundle:
         bundle = copy(self)
         bundle.lexicon = known
         bundle.lang = lang
-        bundle.passes = [replace(step, lang=lang) for step in self.passes]
+        bundle.passes = [replace(step, lang=lang, stored_network=None) for step in self.passes]
         for holder_of_old_language in ("rescorer", "_proposer"):
             vars(bundle).pop(holder_of_old_language, None)
         return bundle

@@ -16,6 +16,8 @@ from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import Writer
 from asrkit.search.options import SearchOptions
 
+_WORDS_WORTH_STORING = 1000
+
 
 def write_bundle(
     model: Path, lang: Lang, tuning: Path | None, first_pass: Path | None, adapted_like: Path | None, out: Writer
@@ -27,9 +29,8 @@ def write_bundle(
         raise UsageError(
             "a model of adapted features needs both --first-pass and --adapted-like, and any other model neither."
         )
-    lang.network(acoustic, SearchOptions())  # Checks that the parts fit together.
 
-    earlier = _earlier_passes(first_pass, acoustic.front_end, lang) if first_pass else []
+    earlier = _earlier_passes(first_pass, acoustic.front_end) if first_pass else []
     for number, folder in enumerate(earlier, 1):
         out.part(f"pass{number}").include(folder)
 
@@ -42,21 +43,32 @@ def write_bundle(
     last.meta["weights"] = tuned.get("weights", {})
     last.meta["search"] = tuned.get("search", asdict(SearchOptions()))
 
-    out.text("lexicon.txt", lang.lexicon.format())
-    lang.grammar.save(out.part("grammar"))
     score = tuned.get("score", {})
     out.meta.update(passes=passes, map=lang.normaliser.mapping, dev_wer=score.get("wer"), dev_cer=score.get("cer"))
-    out.meta["pieces"] = lang.lexicon.has_pieces
+    write_language(lang, out)
     plural = "es" if passes > 1 else ""
     entries = "word pieces" if lang.lexicon.has_pieces else "words"
     return f"{passes} pass{plural}, {len(lang.lexicon.entries)} {entries}"
 
 
-def _earlier_passes(first_pass: Path, front_end: FrontEnd, lang: Lang) -> list[Folder]:
+def write_language(lang: Lang, out: Writer) -> None:
+    """Add the lexicon and grammar to a bundle that has its passes, and each pass's network if that is slow to build."""
+    out.text("lexicon.txt", lang.lexicon.format())
+    lang.grammar.save(out.part("grammar"))
+    out.meta["pieces"] = lang.lexicon.has_pieces
+    for number in range(1, out.meta["passes"] + 1):
+        step = Writer(out.path / f"pass{number}", out.scratch, out.meta[f"pass{number}"])
+        if step.meta.pop("network", None):  # That of the bundle which this pass came from.
+            shutil.rmtree(step.path / "network")
+        model = load_model(Folder(step.path, step.meta).part("model"))
+        network = lang.network(model, SearchOptions(**step.meta["search"]))  # This also checks that the parts fit.
+        if len(network.words) >= _WORDS_WORTH_STORING:
+            network.save(step.part("network"))
+
+
+def _earlier_passes(first_pass: Path, front_end: FrontEnd) -> list[Folder]:
     bundle = Bundle(first_pass)
     replace(front_end, adapted=False).require(bundle.front_end, first_pass)
-    for step in bundle.passes:
-        step.model.inventory.require(lang.lexicon)
     return [step.folder for step in bundle.passes]
 
 

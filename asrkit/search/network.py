@@ -14,7 +14,9 @@ from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
 from asrkit.language.grammar import Grammar
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, spans
+from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.staging import Writer
 
 CHUNK = 32
 _ENDED = -1
@@ -62,6 +64,19 @@ class Network(NamedTuple):
     tree: Tree
     arcs: Arcs
     start: int
+
+    def save(self, writer: Writer) -> None:
+        writer.meta["start"] = self.start
+        writer.text("words.txt", "\n".join(self.words))
+        for name, values in (self.tree._asdict() | self.arcs._asdict()).items():
+            writer.array(name, values)
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Network":
+        words = (folder.path / "words.txt").read_text(encoding="utf-8").split("\n")
+        tree = Tree(*map(folder.array, Tree._fields))
+        arcs = Arcs(*map(folder.array, Arcs._fields))
+        return cls(words, tree, arcs, folder.meta["start"])
 
 
 def build_network(lexicon: Lexicon, grammar: Grammar, inventory: Inventory, optional_silence: bool = True) -> Network:
