@@ -17,6 +17,7 @@ test_data=""
 given_lexicon=""
 given_lm=""
 encoder=""
+noises=""
 first_stage=0
 last_stage=99
 all=false
@@ -47,6 +48,7 @@ Recipe options:
   --lexicon FILE       Pronunciations, in place of the corpus's own.
   --lm FILE            An ARPA n-gram or a JSGF grammar, in place of the recipe's own.
   --encoder [FILE]     Add the system \`encoder\`: SVMs on a frozen encoder, tiny-en or this ONNX file.
+  --noises DIR         For the recipe english: everyday sounds to mix into the training copies.
   --encoding NAME      The encoding of text files that are not Unicode.
   --work DIR           Everything is written here.  [default: work/$recipe]
   --config FILE        Option values, applied on top of the recipe's own. Repeat it for several.
@@ -72,7 +74,7 @@ while (($#)); do
   esac
   case $1 in
     --jobs | --stage | --stop-stage) [[ ${2-} =~ ^[0-9]+$ ]] || fail 2 "$1 needs a whole number." ;;
-    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler)
+    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises)
       [[ ${2-} ]] || fail 2 "$1 needs a value." ;;
     *) fail 2 "there is no option \"$1\". See --help." ;;
   esac
@@ -83,6 +85,7 @@ while (($#)); do
     --lexicon) given_lexicon=$(as_path "$2") ;;
     --lm) given_lm=$2 ;;
     --encoder) encoder=$2 ;;
+    --noises) noises=$(as_path "$2") ;;
     --config | --jobs | --encoding) RECIPE_USER_FLAGS+=$1$'\n'$2$'\n' ;;
     --scheduler) export ASRKIT_SCHEDULER=$2 ;;
     --stage) first_stage=$((10#$2)) ;;
@@ -93,6 +96,7 @@ done
 
 type -P asrkit > /dev/null || fail 1 "asrkit is not on PATH. Activate the environment that it is installed in."
 [[ ! $given_lm || -e $given_lm ]] || fail 1 "$given_lm: no such file. Check the path after --lm."
+[[ ! $noises || $recipe == english ]] || fail 2 "only the recipe english takes --noises."
 data=$work/data
 feats=$work/feats
 export ASRKIT_WORK=$work # Logs name each output by its path in this folder.

@@ -12,7 +12,7 @@ import toy
 from asrkit.formats.yaml import read_yaml
 
 ROOT = Path(__file__).parents[1]
-RECIPES = ("custom", "digits", "children", "timit", "demo")
+RECIPES = ("custom", "digits", "children", "timit", "demo", "english")
 
 
 def values_of(flag, calls):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from asrkit.cli.commands import command
+from asrkit.cli.common import BundlePath
 from asrkit.formats.options import AudioOptions, SkipOptions
 from asrkit.inference.options import TimingOptions, TranscribeOptions
 from asrkit.pronunciation.options import AssessOptions
@@ -19,7 +20,7 @@ PerUtterance = Annotated[bool, "Time CTM, SRT and TextGrid from each segment's s
 
 @command("work/final one.wav two.mp3")
 def transcribe(
-    bundle: Path,
+    bundle: BundlePath,
     audio: list[Path],
     options: TranscribeOptions,
     reading: AudioOptions,
@@ -55,7 +56,7 @@ def transcribe(
 
 @command('work/final one.wav --text "three five one" --format textgrid')
 def timings(
-    bundle: Path,
+    bundle: BundlePath,
     audio: list[Path],
     options: TimingOptions,
     reading: AudioOptions,
@@ -87,7 +88,7 @@ def timings(
 
 @command('work/final talk.wav --keyword seven --keyword "/S IH K S/" --false-alarms 5')
 def spot(
-    bundle: Path,
+    bundle: BundlePath,
     audio: list[Path],
     options: SpotOptions,
     reading: AudioOptions,
@@ -112,7 +113,7 @@ def spot(
 
 @command('work/final reading.wav --text "we call it bear"')
 def assess(
-    bundle: Path,
+    bundle: BundlePath,
     audio: list[Path],
     options: AssessOptions,
     reading: AudioOptions,

@@ -3,7 +3,7 @@
 - a positional `Path`, `str` or `list[Path]` is an argument;
 - an `Options` dataclass adds each of its fields as a flag and as a YAML key;
 - a keyword-only `Annotated[type, "help"]` is a flag that has no YAML key, such as an optional input;
-- a third item there is a function that turns what the user wrote, such as a built-in name, into the value;
+- a function in any `Annotated` turns what the user wrote, such as a built-in name, into the value;
 - `executor` receives the workers, and `out`, which makes the command a stage, the artifact to fill.
 
 What the function returns is printed.
@@ -155,8 +155,6 @@ class Command(click.Command):
         for key in self.signature:
             if key in self.groups:
                 arguments[key] = self.groups[key].among(values)
-            elif isinstance(given.get(key), tuple):
-                arguments[key] = list(given[key])
             elif key in given:
                 arguments[key] = resolved(self.signature[key], given[key])
         return arguments

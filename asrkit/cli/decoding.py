@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.cli.commands import command
-from asrkit.cli.common import Lm, Tuning, WordMap
+from asrkit.cli.common import BundlePath, Lm, Tuning, WordMap, find_bundle
 from asrkit.decoding.options import ChoiceOptions, RescoreOptions, TuneOptions
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions, SearchOptions, Weights
@@ -166,7 +166,9 @@ def bundle(
     lm: Lm = None,
     map_: WordMap = None,
     tuning: Tuning = None,
-    first_pass: Annotated[Path | None, "For an adapted model: the bundle whose words guide adaptation."] = None,
+    first_pass: Annotated[
+        Path | None, "For an adapted model: the bundle whose words guide adaptation.", find_bundle
+    ] = None,
     adapted_like: Annotated[Path | None, "For an adapted model: an output of `adapt` to imitate."] = None,
 ) -> str:
     """Pack a model, lexicon, language model and settings into one movable folder."""
@@ -177,7 +179,7 @@ def bundle(
 
 
 @command("final segmental rescored-dev final-rescored", makes="bundle")
-def add_rescorer(bundle: Path, segmental: Path, rescored: Path, out: "Writer") -> str:
+def add_rescorer(bundle: BundlePath, segmental: Path, rescored: Path, out: "Writer") -> str:
     """Copy a bundle, adding segmental rescoring with the weight chosen in RESCORED."""
     from asrkit.decoding.rescoring import write_rescorer
     from asrkit.inference.packing import with_add_on
@@ -188,7 +190,7 @@ def add_rescorer(bundle: Path, segmental: Path, rescored: Path, out: "Writer") -
 
 
 @command("gmm/bundle svm/bundle final", makes="bundle")
-def pick(bundles: list[Path], out: "Writer", options: ChoiceOptions) -> str:
+def pick(bundles: Annotated[list[Path], find_bundle], out: "Writer", options: ChoiceOptions) -> str:
     """Copy the bundle that did best on the dev set."""
     from asrkit.inference.packing import pick
 

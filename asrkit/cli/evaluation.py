@@ -6,7 +6,7 @@ from typing import Annotated
 
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.cli.commands import command
-from asrkit.cli.common import Json, WordMap
+from asrkit.cli.common import BundlePath, Json, WordMap
 from asrkit.evaluation.options import ScoreOptions
 from asrkit.pronunciation.options import RatingOptions
 from asrkit.runtime.executor import Executor
@@ -63,7 +63,7 @@ def score_boundaries(reference: Path, hypothesis: Path, *, json_: Json = False) 
 
 @command("work/final feats/test --plot roc.png")
 def score_spotter(
-    bundle: Path,
+    bundle: BundlePath,
     features: Path,
     executor: Executor,
     *,
@@ -89,7 +89,7 @@ def score_spotter(
 
 @command("work/final feats/test ratings --plot det.png")
 def score_assessor(
-    bundle: Path,
+    bundle: BundlePath,
     features: Path,
     ratings: Path,
     options: RatingOptions,
@@ -141,7 +141,7 @@ def report(
 
 @command("work/final")
 def info(
-    path: Path, *, score: Annotated[bool, "Only a decode's error rate and time."] = False, json_: Json = False
+    path: BundlePath, *, score: Annotated[bool, "Only a decode's error rate and time."] = False, json_: Json = False
 ) -> str:
     """Check and describe any artifact or data directory."""
     from asrkit.reporting.info import describe, describe_score, format_facts

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from asrkit.acoustic.options import DatasetOptions
 from asrkit.cli.commands import command
+from asrkit.cli.common import BundlePath
 from asrkit.pronunciation.options import AssessorOptions
 from asrkit.runtime.executor import Executor
 from asrkit.structured.options import AlignerOptions, HierarchyOptions, LearningOptions, SequenceOptions, SpotterOptions
@@ -69,7 +70,7 @@ def train_sequence(
 
 @command("final feats/dev phones.ctm final-aligner --stand-in trial/model", makes="bundle")
 def train_aligner(
-    bundle: Path,
+    bundle: BundlePath,
     features: Path,
     ctm: Path,
     out: "Writer",
@@ -96,7 +97,7 @@ def train_aligner(
 
 @command("final feats/dev final-spotter --stand-in trial/model", makes="bundle")
 def train_spotter(
-    bundle: Path,
+    bundle: BundlePath,
     features: Path,
     out: "Writer",
     options: SpotterOptions,
@@ -122,7 +123,7 @@ def train_spotter(
 
 @command("final feats/train ratings final-assessor", makes="bundle")
 def train_assessor(
-    bundle: Path,
+    bundle: BundlePath,
     features: Path,
     ratings: Path,
     out: "Writer",

@@ -21,11 +21,14 @@ def own_parameter(declared: inspect.Parameter) -> click.Parameter:
         return click.Argument(["output"], type=_PATH)
     if declared.name == "forwarded":
         return click.Argument([declared.name], nargs=-1, type=click.UNPROCESSED, metavar="[RECIPE OPTIONS]")
-    if typing.get_origin(declared.annotation) is Annotated:
-        return _own_flag(declared)
-    if declared.annotation is str:
+    annotation = declared.annotation
+    if typing.get_origin(annotation) is Annotated:
+        if declared.kind is declared.KEYWORD_ONLY:
+            return _own_flag(declared)
+        annotation, *_ = typing.get_args(annotation)
+    if annotation is str:
         return click.Argument([declared.name], type=str)
-    if declared.annotation == list[Path]:
+    if annotation == list[Path]:
         return click.Argument([declared.name], type=_PATH, nargs=-1, required=True)
     return click.Argument([declared.name], type=_PATH)
 
@@ -43,8 +46,10 @@ def _own_flag(declared: inspect.Parameter) -> click.Option:
 
 
 def resolved(declared: inspect.Parameter, value: Any) -> Any:
-    """`value`, through the function that its flag declares after its help, if there is one."""
-    for resolve in getattr(declared.annotation, "__metadata__", ())[1:]:
+    """`value`, through the function that its annotation declares, if there is one. Several become a list."""
+    if isinstance(value, tuple):
+        return [resolved(declared, item) for item in value]
+    for resolve in filter(callable, getattr(declared.annotation, "__metadata__", ())):
         if value is not None:
             value = resolve(value)
     return value

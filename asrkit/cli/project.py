@@ -11,7 +11,7 @@ from asrkit.cli.commands import command
 from asrkit.runtime.errors import InputError, UsageError, import_extra, suggestion
 from asrkit.runtime.resources import resource
 
-_RECIPES = ("digits", "timit", "children", "custom", "demo")
+_RECIPES = ("digits", "timit", "children", "custom", "english", "demo")
 _SHELLS = ("bash", "zsh", "fish")
 
 
@@ -39,7 +39,7 @@ def recipe(
     copy: Annotated[Path | None, "Copy the recipe and its configuration into this new folder, for editing."] = None,
     forwarded: list[str],
 ) -> str:
-    """Run a recipe, or copy it out: digits, timit, children or custom.
+    """Run a recipe, or copy it out: digits, timit, children, custom or english.
 
     `asrkit recipe NAME --help` lists that recipe's options and stages.
     """

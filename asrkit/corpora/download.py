@@ -11,6 +11,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from asrkit.corpora.layouts import read_corpus
+from asrkit.language.sphinx_english import dictionary, trigram
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.progress import track
@@ -20,20 +21,50 @@ HOMES = {
     "an4": "https://github.com/cmusphinx/an4/archive/HEAD.tar.gz",
     "fsdd": "https://github.com/Jakobovski/free-spoken-digit-dataset/archive/HEAD.tar.gz",
     "speechocean762": "https://www.openslr.org/resources/101/speechocean762.tar.gz",
+    "train-clean-5": "https://www.openslr.org/resources/31/train-clean-5.tar.gz",
+    "train-clean-100": "https://www.openslr.org/resources/12/train-clean-100.tar.gz",
+    "test-clean": "https://www.openslr.org/resources/12/test-clean.tar.gz",
 }
+SPHINX_ENGLISH = "en-us"
+_LIBRISPEECH = ("train-clean-5", "train-clean-100", "test-clean")
 _PIECE = 1 << 20
 _TIMEOUT_SECONDS = 60
 
 
 def download(name: str, url: str | None, out: Writer) -> str:
+    if name == SPHINX_ENGLISH:
+        return _copy_sphinx_english(out.path / name)
     if name not in HOMES:
-        raise UsageError(f'"{name}" is not a free corpus that asrkit knows. {suggestion(name, HOMES)}')
+        advice = suggestion(name, [*HOMES, SPHINX_ENGLISH])
+        raise UsageError(f'"{name}" is not a free corpus that asrkit knows. {advice}')
     url = url or HOMES[name]
     if not url.startswith(("https://", "http://")):
         raise UsageError(f'url is "{url}". Give an http or https address.')
     _fetch(url, out.scratch / "archive")
     _unpack(out.scratch / "archive", out.path / name, url)
+    if name in _LIBRISPEECH:
+        return _check_librispeech(out.path / name, name, url)
     return _check(out.path / name, name, url)
+
+
+def _copy_sphinx_english(folder: Path) -> str:
+    files = {"lexicon.txt": dictionary(), "trigram.lm.bin": trigram()}
+    folder.mkdir()
+    for name, source in files.items():
+        shutil.copyfile(source, folder / name)
+    return "PocketSphinx's dictionary and trigram"
+
+
+def _check_librispeech(folder: Path, name: str, url: str) -> str:
+    """Keep only the part itself, without the lists of books and speakers that come beside it."""
+    part = folder / "LibriSpeech" / name
+    recordings = list(part.glob("*/*/*.flac"))
+    if not recordings:
+        raise InputError(f"{url}: does not hold {name}. Get the corpus elsewhere and give it as --corpus.")
+    for speaker in part.iterdir():
+        speaker.rename(folder / speaker.name)
+    shutil.rmtree(folder / "LibriSpeech")
+    return f"{name}: {len(recordings)} utterances"
 
 
 def _check(folder: Path, name: str, url: str) -> str:

@@ -4,7 +4,6 @@ import hashlib
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -17,8 +16,8 @@ from asrkit.features.onnx import require_runtime, run_network, unusable
 from asrkit.features.thinning import Grid, interpolate
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.errors import missing_extra
 from asrkit.runtime.progress import log
+from asrkit.runtime.resources import package_file
 from asrkit.runtime.staging import Writer
 
 TINY_EN = "tiny-en"
@@ -116,14 +115,14 @@ class Encoder(Extractor):
 
 
 def find_encoder(name: Path) -> Path:
-    """The file that `name` stands for: itself, or for tiny-en, Moonshine tiny (Jeffries et al., 2024)."""
+    """The file that `name` stands for: itself, or the packaged tiny-en."""
     if name.is_file():
         return name
     if str(name) != TINY_EN:
         raise unusable(str(name), "no such file")
-    package = find_spec("moonshine_voice")  # Importing it would load libraries that are not needed.
-    folders = package.submodule_search_locations if package else None
-    for folder in folders or ():
-        if Path(folder, _TINY_EN_FILE).is_file():
-            return Path(folder, _TINY_EN_FILE)
-    raise missing_extra(f"{TINY_EN} from moonshine-voice 0.0.62", "encoder")
+    return tiny_en("encoder")
+
+
+def tiny_en(extra: str) -> Path:
+    """Moonshine tiny's encoder (Jeffries et al., 2024). If it is missing, the error says to install `extra`."""
+    return package_file("moonshine_voice", _TINY_EN_FILE, f"{TINY_EN} from moonshine-voice 0.0.62", extra)

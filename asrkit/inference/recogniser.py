@@ -15,6 +15,7 @@ from asrkit.formats.options import AudioOptions
 from asrkit.inference.alignment import align_words
 from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle
+from asrkit.inference.english import find_bundle
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import transcribe, transcribe_stream
@@ -36,11 +37,12 @@ def load(
     lexicon: File | None = None,
     jobs: int = 1,
 ) -> "Recogniser":
-    """Open a bundle, such as a recipe's `final`. `lm` and `phrases` are those of `Recogniser.with_language`.
+    """Open a bundle, such as `english` or a recipe's `final`.
 
-    `lexicon` adds words for them, and for aligning, spotting and assessing.
+    `lm` and `phrases` are those of `Recogniser.with_language`. `lexicon` adds words for them, and for aligning,
+    spotting and assessing.
     """
-    recogniser = Recogniser(Bundle.for_audio(Path(path), _path(lexicon)), Executor(jobs))
+    recogniser = Recogniser(Bundle.for_audio(find_bundle(Path(path)), _path(lexicon)), Executor(jobs))
     if lm is None and phrases is None:
         return recogniser
     return recogniser.with_language(lm=lm, phrases=phrases)

@@ -1,6 +1,9 @@
-"""Where the recipes and configuration files are: inside an installed package, or beside it in a checkout."""
+"""Where files that are not code are: ours, in the package or beside it in a checkout, and other packages'."""
 
+from importlib.util import find_spec
 from pathlib import Path
+
+from asrkit.runtime.errors import missing_extra
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -11,3 +14,13 @@ def resource(name: str) -> Path:
     if installed.is_dir():
         return installed / name
     return _PACKAGE.parent / name
+
+
+def package_file(package: str, name: str, description: str, extra: str) -> Path:
+    """A file of a package that `extra` installs. Importing the package would load libraries that are not needed."""
+    spec = find_spec(package)
+    folders = spec.submodule_search_locations if spec else None
+    for folder in folders or ():
+        if Path(folder, name).is_file():
+            return Path(folder, name)
+    raise missing_extra(description, extra)

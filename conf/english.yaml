@@ -1,0 +1,38 @@
+# The ready English model. Each section holds the options of one command; COMMAND/NAME applies only to the step NAME.
+profiles: [training, base]
+prepare:
+  dev-share: 0.11
+train-gmm:
+  gaussians: 16
+features/training:
+  copies: 1
+
+dataset:
+  context: [-8, -3, 0, 3, 8]
+  cap: 5000
+  folds: 2
+  lda: 80
+  lda-shrinkage: 0.01
+basis:
+  size: 3000
+  relative-gamma: 0.8
+train-svm:
+  tolerance: 0.2
+refine:
+  max-frames: 1500000
+train-triphones:
+  max-leaves: 12
+  min-separability: 0.62
+  context-weight: 0.5
+  tolerance: 0.2
+# The rank is what keeps the model under 20 MB.
+compress:
+  rank: 448
+  float16: true
+
+tune:
+  beam: 14
+  word-beam: 9
+  max-active: 2000
+  frame-step: 2
+  prior-exponents: 0.25

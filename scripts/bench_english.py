@@ -1,0 +1,142 @@
+#!/usr/bin/env python3
+"""The English bundle beside PocketSphinx's English model, on sets that neither was trained on.
+
+CORPORA has the folders speech-commands, an4, librispeech and timit-sample. Each system is one whole process on one
+core, from audio files to words.
+"""
+
+import argparse
+import json
+import sys
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from measuring import Cost, Results, asrkit, process
+
+from asrkit.formats.datadir import Utterance, format_data
+from asrkit.formats.intervals import Interval, read_ctm
+
+PEER = Path(__file__).with_name("pocketsphinx_english.py")
+TIMIT_RATE = 16000
+TOLERANCES_MS = (25, 50)
+
+
+@dataclass(frozen=True)
+class Bench:
+    corpora: Path
+    work: Path
+    bundle: str
+
+    def commands(self) -> Results:
+        """A third of the speakers are kept for choosing settings, and are left out."""
+        files = sorted((self.corpora / "speech-commands").glob("*/*_*"))
+        utterances = []
+        for file in files:
+            speaker = file.name.partition("_")[0]
+            if zlib.crc32(speaker.encode()) % 3:
+                name = f"{file.parent.name}-{file.stem}"
+                utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
+        data = self._write_data("commands", utterances)
+        words = sorted({file.parent.name for file in files})
+        (data / "phrases.txt").write_text("\n".join(words))
+        (data / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
+        return self._compare(data, ["--phrases", data / "phrases.txt"], ["--jsgf", data / "words.jsgf"])
+
+    def an4(self) -> Results:
+        """PocketSphinx gets the corpus's dictionary, since it cannot propose the words that CMUdict lacks."""
+        data = self.work / "an4"
+        asrkit("prepare", self.corpora / "an4", data)
+        (dictionary,) = (self.corpora / "an4").rglob("an4.dic")
+        lm = ["--lm", data / "lm.arpa"]
+        return self._compare(data / "test", lm, [*lm, "--dict", dictionary])
+
+    def dictation(self) -> Results:
+        data = self.work / "librispeech"
+        asrkit("prepare", self.corpora / "librispeech", data)
+        return self._compare(data / "test", [], [])
+
+    def word_ends(self) -> Results:
+        references = {}
+        utterances = []
+        for file in sorted((self.corpora / "timit-sample").glob("*/*/*/*.WRD")):
+            name = f"{file.parent.name}-{file.stem}"
+            rows = [line.split() for line in file.read_text().splitlines()]
+            references[name] = [Interval(word, int(a) / TIMIT_RATE, int(b) / TIMIT_RATE) for a, b, word in rows]
+            words = tuple(word for _, _, word in rows)
+            utterances.append(Utterance(name, str(file.with_suffix(".WAV")), name, words))
+        data = self._write_data("timit", utterances)
+        runs = {
+            "asrkit": asrkit("timings", self.bundle, data, "--jobs", 1),
+            "pocketsphinx": process(sys.executable, PEER, data, "--align"),
+        }
+        results = {}
+        for system, run in runs.items():
+            ctm = self.work / f"timit-{system}.ctm"
+            ctm.write_text(run.output)
+            results[system] = _word_end_accuracy(references, read_ctm(ctm)) | _cost(run)
+        return results
+
+    def _write_data(self, name: str, utterances: list[Utterance]) -> Path:
+        data = self.work / name
+        data.mkdir(parents=True, exist_ok=True)
+        for table, content in format_data(utterances).items():
+            (data / table).write_text(content, encoding="utf-8")
+        return data
+
+    def _compare(self, data: Path, ours: Sequence[object], theirs: Sequence[object]) -> Results:
+        runs = {
+            "asrkit": asrkit("transcribe", self.bundle, data, *ours, "--jobs", 1),
+            "pocketsphinx": process(sys.executable, PEER, data, *theirs),
+        }
+        results: Results = {}
+        for system, run in runs.items():
+            hypotheses = self.work / f"{data.relative_to(self.work).parts[0]}-{system}.txt"
+            hypotheses.write_text(run.output)
+            score = json.loads(asrkit("score", data / "text", hypotheses, "--json").output)
+            results[system] = {key: score[key] for key in ("wer", "words", "interval")} | _cost(run)
+        results["cpu_vs_pocketsphinx"] = round(runs["asrkit"].cpu_seconds / runs["pocketsphinx"].cpu_seconds, 3)
+        return results
+
+
+def _cost(run: Cost) -> Results:
+    return {"cpu_seconds": round(run.cpu_seconds, 1), "peak_mb": round(run.peak_mb)}
+
+
+def _word_end_accuracy(references: dict[str, list[Interval]], aligned: dict[str, list[Interval]]) -> Results:
+    """Over the utterances of which every word was aligned. The others are counted as `left_out`."""
+    complete = [name for name, words in references.items() if len(aligned.get(name, ())) == len(words)]
+    pairs = [pair for name in complete for pair in zip(references[name], aligned[name])]
+    errors_ms = np.array([1000 * abs(true.end - found.end) for true, found in pairs])
+    shares = {f"within_{limit}ms": round(100 * float((errors_ms <= limit).mean()), 1) for limit in TOLERANCES_MS}
+    return shares | {"words": len(pairs), "left_out": len(references) - len(complete)}
+
+
+TASKS: dict[str, Callable[[Bench], Results]] = {
+    "commands": Bench.commands,
+    "an4": Bench.an4,
+    "word-ends": Bench.word_ends,
+    "dictation": Bench.dictation,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--bundle", default="english")
+    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    arguments = parser.parse_args()
+    asrkit("info", arguments.bundle)  # The first use of `english` builds it, which is not what is timed.
+    bench = Bench(arguments.corpora.resolve(), arguments.work, arguments.bundle)
+    results = {}
+    for task in arguments.tasks:
+        results[task] = TASKS[task](bench)
+        print(f"{task}: {results[task]}", file=sys.stderr)
+    print(json.dumps(results, indent=1))
+
+
+if __name__ == "__main__":
+    main()
