@@ -8,7 +8,9 @@ export PATH := $(BIN):$(PATH)
 demo: .venv/demo.installed
 	$(BIN)/asrkit demo --work work/demo
 
+# The recipes start hundreds of processes, which must not each compile the source if bytecode is turned off.
 test: lint
+	$(BIN)/python -m compileall -q asrkit
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev.installed

@@ -14,6 +14,7 @@ import soundfile
 import toy
 from encoders import write_encoder
 
+from asrkit.formats.tables import read_transcripts
 from asrkit.formats.yaml import read_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +26,16 @@ basis: {size: 100}
 tune: {prior-exponents: 0}
 train-triphones: {min-occupancy: 20}
 """
+SMALL = """
+features: {speeds: 1}
+train-gmm: {gaussians: 4, iterations: 14}
+dataset: {cap: 400}
+basis: {size: 500}
+tie: {threshold: 0.8}
+tune: {prior-exponents: 0.4}
+train-triphones: {min-occupancy: 60}
+"""
+DIGITS = {"OH", "ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"}
 
 
 def results_of(cli, work):
@@ -43,20 +54,28 @@ def results_of(cli, work):
     return results
 
 
-def test_digits_on_a_reduced_an4(cli, recipe, corpora, tmp_path):
-    """A third of the speakers and small models, through to the adapted triphones."""
-    settings = "prepare: {max-speakers: 26}\nfeatures: {speeds: 1}\ntrain-gmm: {gaussians: 4}\ndataset: {cap: 600}\n"
-    (tmp_path / "small.yaml").write_text(
-        settings
-        + "basis: {size: 800}\nrefine: {max-frames: 60000}\n"
-        + "tune: {prior-exponents: 0.4}\ntrain-triphones: {min-occupancy: 100}"
-    )
-    recipe("digits", "--corpus", corpora / "an4", "--work", tmp_path / "work", "--config", tmp_path / "small.yaml")
+def keep_lines(path, is_kept):
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(line for line in lines if is_kept(line.split())))
+
+
+def test_digits_on_an4s_digit_strings(cli, recipe, corpora, tmp_path):
+    """Half of the phones make a third of the machines. The models are small, through to the adapted triphones."""
+    an4 = tmp_path / "an4"
+    cli("prepare", corpora / "an4", an4)
+    keep_lines(an4 / "lexicon.txt", lambda fields: fields[0] in DIGITS)
+    for data in (an4 / "full", an4 / "test"):
+        names = {name for name, words in read_transcripts(data / "text").items() if set(words) <= DIGITS}
+        for table in ("wav.scp", "text", "utt2spk"):
+            keep_lines(data / table, lambda fields, names=names: fields[0] in names)
+    (tmp_path / "small.yaml").write_text(SMALL)
+
+    inputs = ("--corpus", an4 / "full", "--test", an4 / "test", "--lexicon", an4 / "lexicon.txt")
+    recipe("digits", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "small.yaml")
+
     systems = results_of(cli, tmp_path / "work")["systems"]
-    assert systems["gmm"]["words"] == 773
-    assert systems["gmm"]["wer"] < 22
-    assert systems["svm"]["wer"] < 20
-    assert systems["triphone"]["wer"] < 16
+    assert systems["gmm"]["words"] == 136
+    assert max(system["wer"] for system in systems.values()) < 6
 
 
 def test_custom_with_no_lexicon_and_hostile_words_gives_a_safe_report(cli, recipe, tmp_path):

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-import scipy.signal
+import scipy  # It loads its parts on first use, and `signal` would add a second to every command.
 
 from asrkit.features.noise import looped, mix
 from asrkit.runtime.arrays import FloatArray
