@@ -35,4 +35,4 @@ tune:
   word-beam: 9
   max-active: 2000
   frame-step: 2
-  prior-exponents: 0.25
+  prior-exponents: 0.15
