@@ -7,9 +7,10 @@ usage: ship_english.py WORK/final
 import sys
 from pathlib import Path
 
-from asrkit.inference.english import ARCHIVE, write_archive
+from asrkit.inference.english import SHIPPED, ship
 from asrkit.runtime.resources import resource
 
 if __name__ == "__main__":
-    write_archive(Path(sys.argv[1]), resource(ARCHIVE))
-    print(f"{resource(ARCHIVE)}: {resource(ARCHIVE).stat().st_size / 1e6:.1f} MB")
+    ship(Path(sys.argv[1]), resource(SHIPPED))
+    size = sum(file.stat().st_size for file in resource(SHIPPED).rglob("*.gz"))
+    print(f"{resource(SHIPPED)}: {size / 1e6:.1f} MB")

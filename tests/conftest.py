@@ -88,6 +88,15 @@ def dry_run(tmp_path):
     return run
 
 
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    """Keeps the tests out of the user's cache. Parallel workers share it, so `english` is prepared once."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["ASRKIT_CACHE"] = str(folder)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def corpora():
     if not os.environ.get("ASRKIT_CORPORA"):

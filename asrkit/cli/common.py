@@ -5,6 +5,8 @@ from typing import Annotated
 
 
 def find_bundle(name: Path) -> Path:
+    if name.is_dir():  # `info` and `pick` then need not import the recogniser.
+        return name
     from asrkit.inference import english
 
     return english.find_bundle(name)

@@ -89,7 +89,7 @@ def reverberated(samples: FloatArray, rate: int, direct_db: float, rng: np.rando
 
 
 def _one_of(recordings: Sequence[FloatArray], length: int, rng: np.random.Generator) -> FloatArray:
-    return looped(recordings[rng.integers(len(recordings))], length, rng)
+    return looped(recordings[int(rng.integers(len(recordings)))], length, rng)
 
 
 def _hiss(length: int, rng: np.random.Generator) -> FloatArray:

@@ -16,6 +16,7 @@ from asrkit.inference.transcript import Transcript
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.search.alignment import Graph, Segments, align_scores, transcript_graph
+from asrkit.search.boundaries import expected_bounds
 from asrkit.search.division import Fit, Part, divide
 from asrkit.search.passages import Evidence, common_passages
 from asrkit.structured.aligner import AlignmentCues, MarginAligner
@@ -87,14 +88,20 @@ class _Reading:
         return divide(passages, evidence, len(self.scores), lengths)
 
     def align(self, part: Part, corrector: MarginAligner | None) -> Segments:
-        """Viterbi alignment, timed from the start of the part, which a large-margin aligner then corrects."""
+        """Viterbi alignment, timed from the start of the part, which a large-margin aligner then corrects.
+
+        Without one, the boundaries of a front end with coarse frames move to their expected times.
+        """
         frames = slice(part.frames.start, part.frames.stop)
         scores = self.scores[frames]
         pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
         graph = self._graph(self.words[part.words.start : part.words.stop])
         segments = align_scores(pieces, len(scores), graph, self.model.inventory, self.model.natural_scale).segments()
         if corrector:
-            return corrector.refine(AlignmentCues.of(self.model, self.features[frames]), segments)
+            return corrector.refine(AlignmentCues.of(self.model, self.features[frames], scores), segments)
+        if grid := self.model.front_end.extractor.grid:
+            scale = self.model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
+            return segments._replace(bounds=expected_bounds(segments, scores, self.model.inventory, scale))
         return segments
 
 

@@ -39,6 +39,7 @@ from asrkit.structured.aligner import MarginAligner
 from asrkit.structured.spotting import TrainedSpotter
 
 _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor to judge speech by.
+_WIDENING = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,13 @@ class Pass:
         search = SearchOptions(**folder.meta["search"])
         network = folder.part("network") if folder.has("network") else None
         return cls(folder, search, cache(lambda: load_model(folder.part("model"), search.coupling)), lang, network)
+
+    def with_lang(self, lang: Lang) -> "Pass":
+        """A grammar of fixed sentences has few paths, and a beam that suits free speech could drop all that finish."""
+        search = SearchOptions(**self.folder.meta["search"])
+        if not lang.grammar.allows_any_order:
+            search = replace(search, beam=_WIDENING * search.beam, word_beam=_WIDENING * search.beam)
+        return replace(self, lang=lang, search=search, stored_network=None)
 
     @property
     def model(self) -> Model:
@@ -126,7 +134,7 @@ class Bundle:
         bundle = copy(self)
         bundle.lexicon = known
         bundle.lang = lang
-        bundle.passes = [replace(step, lang=lang, stored_network=None) for step in self.passes]
+        bundle.passes = [step.with_lang(lang) for step in self.passes]
         for holder_of_old_language in ("rescorer", "_proposer"):
             vars(bundle).pop(holder_of_old_language, None)
         return bundle

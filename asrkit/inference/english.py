@@ -1,49 +1,48 @@
 """The bundle called `english`: our acoustic model, with an encoder, a dictionary and a trigram from other packages.
 
-The model ships as an archive that lacks those three. The first use puts them together in the user's cache, as an
-ordinary bundle, so nothing else needs to know where it came from.
+The model ships as a bundle's compressed files, without those three. The first use puts them together in the user's
+cache, as an ordinary bundle, so nothing else needs to know where it came from.
 """
 
 import fcntl
+import gzip
 import json
 import os
 import shutil
-import zipfile
 from pathlib import Path
 
+from asrkit.decoding.lang import Lang
+from asrkit.evaluation.normaliser import Normaliser
+from asrkit.features.encoder import tiny_en
+from asrkit.formats.lexicon import read_lexicon
+from asrkit.inference.packing import write_language
+from asrkit.language.grammar import read_grammar
 from asrkit.language.sphinx_english import EXTRA, dictionary, trigram
 from asrkit.runtime.artifacts import Folder, digest_of, file_digest, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource
-from asrkit.runtime.staging import Writer, replacing, run_stage
+from asrkit.runtime.staging import Writer, run_stage, write_file
 
 NAME = "english"
-ARCHIVE = "models/english.zip"
+SHIPPED = "models/english"
 _META = "meta.json"
 _BORROWED = ("lexicon.txt", "grammar", "network", "encoder.onnx")
-_TIMESTAMP = (1980, 1, 1, 0, 0, 0)  # So that the same model gives the same archive.
 
 
 def find_bundle(name: Path) -> Path:
     """The folder that `name` stands for: itself, or the English bundle if there is no folder of that name."""
     if str(name) != NAME or name.is_dir():
         return name
-    parts = _parts()
-    version = digest_of([file_digest(path) for path in parts.values()])[:16]
+    sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram(), tiny_en(EXTRA)]
+    version = digest_of([file_digest(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
         with (folder.parent / ".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)  # Another run may be at the same work.
             if not _is_whole(folder):
-                _assemble(parts, folder)
+                _assemble(folder)
     return folder
-
-
-def _parts() -> dict[str, Path]:
-    from asrkit.features.encoder import tiny_en
-
-    return {"archive": resource(ARCHIVE), "dictionary": dictionary(), "trigram": trigram(), "encoder": tiny_en(EXTRA)}
 
 
 def _cache() -> Path:
@@ -66,16 +65,16 @@ def _is_whole(folder: Path) -> bool:
     return True
 
 
-def _assemble(parts: dict[str, Path], folder: Path) -> None:
-    from asrkit.decoding.lang import Lang
-    from asrkit.inference.packing import write_language
-
+def _assemble(folder: Path) -> None:
     def build(out: Writer) -> str:
-        with zipfile.ZipFile(parts["archive"]) as archive:
-            out.meta.update(json.loads(archive.read(_META)))
-            archive.extractall(out.path, [name for name in archive.namelist() if name != _META])
-        _add_encoder(Folder(out.path, out.meta), parts["encoder"].read_bytes())
-        write_language(Lang.read(parts["dictionary"], parts["trigram"], None), out)
+        for file in resource(SHIPPED).rglob("*.gz"):
+            name = file.relative_to(resource(SHIPPED)).with_suffix("")
+            write_file(out.path / name, gzip.decompress(file.read_bytes()))
+        out.meta.update(json.loads((out.path / _META).read_bytes()))
+        (out.path / _META).unlink()
+        _add_encoder(Folder(out.path, out.meta), tiny_en(EXTRA).read_bytes())
+        lexicon = read_lexicon(dictionary())
+        write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
         return "English, with CMUdict and PocketSphinx's trigram"
 
     log.info("preparing %s in %s, which is done once and takes about a minute", NAME, folder)
@@ -92,16 +91,20 @@ def _add_encoder(folder: Folder, weights: bytes) -> None:
             _add_encoder(folder.part(name), weights)
 
 
-def write_archive(bundle: Path, archive: Path) -> None:
-    """Store a bundle from `recipes/english` without what belongs to other packages."""
+def ship(bundle: Path, folder: Path) -> None:
+    """Replace `folder` with a bundle from `recipes/english`, less what belongs to other packages.
+
+    Each file is compressed alone and undated, so that version control stores again only those that change.
+    """
     artifact = open_artifact(bundle, "bundle")
     contents = {_META: json.dumps(_without_borrowed(artifact.meta), indent=1).encode()}
     for name in artifact.manifest["files"]:
         if set(Path(name).parts).isdisjoint(_BORROWED):
             contents[name] = (bundle / name).read_bytes()
-    with replacing(archive) as partial, zipfile.ZipFile(partial, "w") as packed:
-        for name, content in contents.items():
-            packed.writestr(zipfile.ZipInfo(name, _TIMESTAMP), content, zipfile.ZIP_DEFLATED)
+    for old in folder.rglob("*.gz"):
+        old.unlink()
+    for name, content in contents.items():
+        write_file(folder / f"{name}.gz", gzip.compress(content, mtime=0))
 
 
 def _without_borrowed(meta: dict) -> dict:

@@ -65,7 +65,8 @@ class _Parser:
             return {start: _Parse()} | self.match(body, start)
         if kind == "repeat":
             return self._repeat(body, start)
-        return self._tagged(*body, start)
+        item, tag = body
+        return self._tagged(item, tag, start)
 
     def _rule(self, name: str, start: int) -> _Parses:
         if name not in self.rules:

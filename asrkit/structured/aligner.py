@@ -40,9 +40,10 @@ class AlignmentCues(NamedTuple):
     change: FloatArray
 
     @classmethod
-    def of(cls, model: AcousticModel, features: FloatArray) -> "AlignmentCues":
+    def of(cls, model: AcousticModel, features: FloatArray, scores: FloatArray) -> "AlignmentCues":
+        """`scores` [T, S] are the model's for those features."""
         frames = len(features)
-        positions = confidences(model, features)
+        positions = confidences(model, scores)
         phones = np.log(np.exp(positions).sum(axis=2))
         padded = np.pad(positions, ((_EDGE_FRAMES, _EDGE_FRAMES), (0, 0), (0, 0)), "edge")
         onsets = sum(padded[_EDGE_FRAMES + k :][:frames, :, 0] for k in range(_EDGE_FRAMES))

@@ -11,11 +11,11 @@ from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID
-from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, track
-from asrkit.search.alignment import UNKNOWN, align, transcript_graph
+from asrkit.search.alignment import UNKNOWN, align_scores, transcript_graph
 from asrkit.structured.aligner import WEIGHTS, AlignmentCues, MarginAligner
 from asrkit.structured.cues import Durations
 from asrkit.structured.options import AlignerOptions, LearningOptions
@@ -47,12 +47,14 @@ def examples_from(
         try:
             phones = _known_phones(timed_phones, lexicon, source)
             graph = transcript_graph(phones, lexicon, model.inventory, optional_silence=False)
-            first_pass = align(model, graph, frames).segments()
+            scores = all_scores(model, frames)
+            first_pass = align_scores([scores], len(scores), graph, model.inventory, model.natural_scale).segments()
         except InputError as error:
             tally.skip(entry.name, error)
             continue
         bounds = _true_bounds(timed_phones, len(frames))
-        examples.append(Example(AlignmentCues.of(model, frames), first_pass.phones, bounds, first_pass.bounds))
+        cues = AlignmentCues.of(model, frames, scores)
+        examples.append(Example(cues, first_pass.phones, bounds, first_pass.bounds))
     tally.done = len(examples)
     tally.close()
     return examples

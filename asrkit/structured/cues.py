@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asrkit.features.frames import blank, runs_of
-from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.model import AcousticModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
@@ -16,9 +16,9 @@ _CONFIDENCE_FLOOR = -12.0
 _PRIOR_SEGMENTS = 3.0
 
 
-def confidences(model: AcousticModel, features: FloatArray) -> FloatArray:
+def confidences(model: AcousticModel, scores: FloatArray) -> FloatArray:
     """Log posteriors [T, P, 3] of each phone's positions, tempered so that all kinds of model give alike ranges."""
-    log_posteriors = normalised(model.natural_scale * all_scores(model, features))
+    log_posteriors = normalised(model.natural_scale * scores)
     return np.maximum(log_posteriors, _CONFIDENCE_FLOOR)[:, model.inventory.table[:, 0, 0]]
 
 

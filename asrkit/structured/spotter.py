@@ -13,7 +13,7 @@ import numpy as np
 from asrkit.features.frames import blank, runs_of, to_seconds
 from asrkit.formats.intervals import Interval
 from asrkit.hmm.inventory import POSITIONS, Inventory
-from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, jit
 from asrkit.structured.cues import DISTANCES, Durations, confidences, spectral_change
@@ -46,7 +46,7 @@ class SpottingCues(NamedTuple):
     @classmethod
     def of(cls, model: AcousticModel, features: FloatArray) -> "SpottingCues":
         phones = len(model.inventory.phones)
-        scores = confidences(model, features)
+        scores = confidences(model, all_scores(model, features))
         transitions = model.natural_scale * model.inventory.log_transitions
         entry = -np.log(phones)
         forward = _phone_loop(scores, transitions, entry)

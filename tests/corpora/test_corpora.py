@@ -172,6 +172,24 @@ def test_a_recipe_without_a_corpus_downloads_it_and_ignores_links(recipe, server
     assert not list(tmp_path.glob("my work/**/link"))
 
 
+def test_a_part_of_librispeech_is_unpacked_without_its_lists(cli, server, tmp_path):
+    chapter = tmp_path / "source/LibriSpeech/train-clean-5/19/198"
+    put(chapter / "19-198.trans.txt", "19-198-0000 NORTHANGER ABBEY")
+    put(chapter / "19-198-0000.flac", "")
+    put(tmp_path / "source/LibriSpeech/BOOKS.TXT", "")
+    content = io.BytesIO()
+    with tarfile.open(fileobj=content, mode="w:gz") as tar:
+        tar.add(tmp_path / "source/LibriSpeech", "LibriSpeech")
+    server.body = content.getvalue()
+
+    cli("download", "train-clean-5", tmp_path / "out", "--url", server.url)
+    assert [path.name for path in (tmp_path / "out/train-clean-5").iterdir()] == ["19"]
+    assert (tmp_path / "out/train-clean-5/19/198/19-198-0000.flac").exists()
+    assert (
+        "does not hold test-clean" in cli("download", "test-clean", tmp_path / "b", "--url", server.url, status=1).err
+    )
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [

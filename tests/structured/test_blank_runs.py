@@ -12,6 +12,7 @@ from asrkit.acoustic.options import SegmentOptions
 from asrkit.acoustic.segmental import train_segmental
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import read_lexicon
+from asrkit.hmm.model import all_scores
 from asrkit.language.grammar import from_arpa
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
@@ -49,8 +50,8 @@ def pad(frames):
 
 def test_no_spectral_change_is_found_at_the_edge_of_blank_frames(model, features):
     frames = features.frames(0)
-    trimmed = AlignmentCues.of(model, frames)
-    padded = AlignmentCues.of(model, pad(frames))
+    trimmed = AlignmentCues.of(model, frames, all_scores(model, frames))
+    padded = AlignmentCues.of(model, pad(frames), all_scores(model, pad(frames)))
     assert np.array_equal(padded.change, pad(trimmed.change))
     assert np.array_equal(padded.phones[BEFORE:][: len(frames)], trimmed.phones)
 

@@ -11,6 +11,7 @@ import asrkit
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import read_ctm
+from asrkit.hmm.model import all_scores
 from asrkit.runtime.resources import resource
 from asrkit.structured import aligner, hierarchy, spotter
 from asrkit.structured.cues import Durations
@@ -85,7 +86,7 @@ def test_hierarchies_classify_frames(sh, flags):
 def test_the_aligners_search_maximises_its_base_functions_plus_the_cost(trained):
     rng, x = np.random.default_rng(0), FeatureSet.open(trained / "feats/test").frames(0)[:24]
     cues, phones, start = (
-        aligner.AlignmentCues.of(open_model(trained / "svm"), x),
+        aligner.AlignmentCues.of(model := open_model(trained / "svm"), x, all_scores(model, x)),
         np.array([0, 2, 3, 1]),
         np.array([0, 7, 12, 17, 24]),
     )
