@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from measuring import Cost, Results, asrkit, process
 
-from asrkit.formats.datadir import Utterance, format_data
+from asrkit.formats.datadir import Utterance, format_data, read_data
 from asrkit.formats.intervals import Interval, read_ctm
 
 PEER = Path(__file__).with_name("pocketsphinx_english.py")
@@ -29,6 +29,7 @@ class Bench:
     corpora: Path
     work: Path
     bundle: str
+    every: int
 
     def commands(self) -> Results:
         """A third of the speakers are kept for choosing settings, and are left out."""
@@ -56,7 +57,8 @@ class Bench:
     def dictation(self) -> Results:
         data = self.work / "librispeech"
         asrkit("prepare", self.corpora / "librispeech", data)
-        return self._compare(data / "test", [], [])
+        sample = self._write_data("dictation", read_data(data / "test")[:: self.every])
+        return self._compare(sample, [], [])
 
     def word_ends(self) -> Results:
         references = {}
@@ -128,9 +130,10 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--bundle", default="english")
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="Dictate only every Nth utterance.")
     arguments = parser.parse_args()
     asrkit("info", arguments.bundle)  # The first use of `english` builds it, which is not what is timed.
-    bench = Bench(arguments.corpora.resolve(), arguments.work, arguments.bundle)
+    bench = Bench(arguments.corpora.resolve(), arguments.work, arguments.bundle, arguments.every)
     results = {}
     for task in arguments.tasks:
         results[task] = TASKS[task](bench)
