@@ -12,8 +12,8 @@ _REACH = 6  # Frames
 def expected_bounds(segments: Segments, scores: FloatArray, inventory: Inventory, scale: float) -> FloatArray:
     """[N + 1]: each boundary's posterior mean in frames, with its neighbours fixed, under scores [T, S] times `scale`.
 
-    Where the scores change slowly, as an encoder's do, the best path's boundary is one draw from a wide peak. The
-    peak's mean is nearer the truth. The ends, and the boundaries of unknown words, stay where they are.
+    Where the scores change slowly, as an encoder's do, the best path's boundary is one draw from a wide peak.
+    The ends, and the boundaries of unknown words, stay where they are.
     """
     phones, _, bounds = segments
     before = phones[:-1]
