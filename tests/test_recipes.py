@@ -114,6 +114,17 @@ def test_children_takes_any_pair_of_data_directories_and_an_encoder(cli, recipe,
         assert cli("info", "--score", tmp_path / "work" / system / "decode-test", "--json").json["wer"] < 5
 
 
+def test_english_on_the_toy_language(cli, recipe, trained, tmp_path):
+    (tmp_path / "tiny.yaml").write_text(TINY)
+    (tmp_path / "loop.jsgf").write_text(f"grammar g; public <s> = ({' | '.join(toy.LEXICON)})+;")
+    soundfile.write(tmp_path / "hiss.wav", np.random.default_rng(0).uniform(-0.1, 0.1, 8000), 16000)
+    inputs = ("--corpus", trained / "data/full", "--test", trained / "data/test", "--noises", "hiss.wav")
+    language = ("--lexicon", trained / "data/lexicon.txt", "--lm", "loop.jsgf")
+    encoder = ("--encoder", write_encoder(tmp_path / "bank.onnx"))
+    recipe("english", *inputs, *language, *encoder, "--work", "w", "--config", "tiny.yaml", cwd=tmp_path)
+    assert json.loads((tmp_path / "w/results.json").read_text())["systems"]["encoder"]["wer"] < 10
+
+
 def test_timit_with_everything_on_a_made_up_disc(cli, recipe, tmp_path):
     """The toy language in TIMIT's layout, with enough dev speakers for the spotter."""
     lists, rng = read_yaml(ROOT / "conf/timit/speakers.yaml"), np.random.default_rng(0)
@@ -188,6 +199,7 @@ def test_the_wheel_carries_recipes_that_run_outside_the_checkout(tmp_path):
     )
     wheel = zipfile.ZipFile(next(tmp_path.glob("*.whl")))
     assert wheel.getinfo("asrkit/share/recipes/steps/evaluate.sh").external_attr >> 16 & 0o100, "is not executable"
+    assert "asrkit/share/models/english/meta.json.gz" in wheel.namelist()
     wheel.extractall(tmp_path / "site")
     (tmp_path / "few.yaml").write_text("synthesise: {voices: 6, utterances: 2}")
 

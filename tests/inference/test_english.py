@@ -1,0 +1,83 @@
+"""The bundle called english, on synthetic speech and on AN4."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from praatio import textgrid
+
+import asrkit
+from asrkit.formats.tables import read_transcripts
+from asrkit.inference import english
+from asrkit.runtime.resources import resource
+
+DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+
+
+@pytest.fixture(scope="module")
+def speech(cli, tmp_path_factory):
+    """A folder of synthetic digit strings, each with its transcript beside it."""
+    folder = tmp_path_factory.mktemp("speech")
+    cli("synthesise", folder / "voices", "--voices", 6, "--utterances", 2)
+    cli("prepare", folder / "voices", folder / "data")
+    return folder / "data/full"
+
+
+def test_the_shipped_files_are_small_and_borrow_nothing():
+    files = [file for file in resource(english.SHIPPED).rglob("*") if file.is_file()]
+    assert 1e6 < sum(file.stat().st_size for file in files) < 20e6
+    assert {file.name.partition(".")[2] for file in files} == {"npy.gz", "json.gz"}
+
+
+def test_a_folder_of_that_name_comes_first(sh, here):
+    (here / "english").symlink_to("final")
+    assert sh("info english --json").json["front_end"]["kind"] == "mfcc"
+
+
+def test_a_cache_that_cannot_be_made_is_named(cli, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    Path("file").touch()
+    monkeypatch.setenv("ASRKIT_CACHE", "file/cache")
+    assert "Set ASRKIT_CACHE" in cli("info", "english", status=1).err
+
+
+def test_dictation_and_a_grammar_on_an4(cli, corpora, tmp_path):
+    cli("prepare", corpora / "an4", tmp_path / "an4")
+    data = tmp_path / "an4/full"
+    texts = read_transcripts(data / "text")
+    dates = [name for name, words in texts.items() if "NINETEEN" in words][:15]
+    audio = dict(line.split() for line in (data / "wav.scp").read_text().splitlines())
+    (tmp_path / "dates").write_text("".join(f"{name} {' '.join(texts[name])}\n" for name in dates))
+    assert len(dates) >= 10
+    for flags, bound in (((), 20), (("--lm", tmp_path / "an4/lm.arpa"), 10)):
+        (tmp_path / "heard").write_text(cli("transcribe", "english", *(audio[name] for name in dates), *flags).out)
+        assert cli("score", tmp_path / "dates", tmp_path / "heard", "--json").json["wer"] < bound
+
+
+def test_aligning_spotting_assessing_and_phrases_need_no_training(cli, speech, tmp_path):
+    texts = read_transcripts(speech / "text")
+    name = max(texts, key=lambda name: len(set(texts[name])))
+    words = [word.lower() for word in texts[name]]
+    absent = next(digit for digit in DIGITS if digit not in words)
+    source = dict(line.split() for line in (speech / "wav.scp").read_text().splitlines())[name]
+    folder = tmp_path / "mine"
+    folder.mkdir()
+    audio = shutil.copy(source, folder / "take.wav")
+    numerals = [str(DIGITS.index(word)) for word in words[:-1]]
+    (folder / "take.txt").write_text(", ".join([*numerals, words[-1].title()]) + ".")
+
+    cli("timings", "english", folder, "--format", "textgrid", "--output-dir", tmp_path / "grids")
+    grid = textgrid.openTextgrid(str(tmp_path / "grids/take.TextGrid"), includeEmptyIntervals=False)
+    timed = grid.getTier("words").entries
+    assert grid.tierNames == ("words", "phones")
+    assert [word.label for word in timed] == [*numerals, words[-1].title()]
+
+    recogniser = asrkit.load("english", phrases=[" ".join(words), " ".join(words[::-1]), "call the snowboy"])
+    assert recogniser.transcribe(audio).text == " ".join(words)
+    hits = recogniser.spot(audio, [" ".join(words[:2]), "smart mirror"])
+    assert [hit.label for hit in hits] == [" ".join(words[:2])]
+    assert hits[0].end == pytest.approx(timed[1].end, abs=0.1)
+    verdicts = recogniser.assess(audio, " ".join([absent, *words[1:]]))
+    assert np.argmin([verdict.score for verdict in verdicts]) == 0
+    assert verdicts[0].wrong
