@@ -28,8 +28,16 @@ echo '{}'
 
 
 def pytest_collection_modifyitems(items):
-    """A recipe on real speech is by far the longest test. It goes first, so that the others run beside it."""
-    items.sort(key=lambda item: not {"recipe", "corpora"} <= set(item.fixturenames))
+    """Two workers each start on half of the list. Recipes are slow, so they lead the halves, and quick tests end both.
+
+    The one on real speech takes as long as all the others.
+    """
+    recipes = [item for item in items if "recipe" in item.fixturenames]
+    real = [item for item in recipes if "corpora" in item.fixturenames]
+    toys = [item for item in recipes if item not in real]
+    ordered = real + [item for item in items if "recipe" not in item.fixturenames]
+    middle = len(items) // 2
+    items[:] = ordered[:middle] + toys + ordered[middle:]
 
 
 class Outcome(NamedTuple):
