@@ -10,16 +10,28 @@ from asrkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from asrkit.formats.intervals import Interval
+    from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.recogniser import Recogniser, load
     from asrkit.inference.transcript import Transcript
     from asrkit.pronunciation.verdicts import PhoneVerdict, WordVerdict
     from asrkit.svm.estimator import PairwiseSVC
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Interval", "PairwiseSVC", "PhoneVerdict", "Recogniser", "Transcript", "WordVerdict", "load"]
+__all__ = [
+    "InputError",
+    "Interval",
+    "LiveRecogniser",
+    "PairwiseSVC",
+    "PhoneVerdict",
+    "Recogniser",
+    "Transcript",
+    "WordVerdict",
+    "load",
+]
 
 _HOMES = {
     "Interval": "formats.intervals",
+    "LiveRecogniser": "inference.live",
     "PairwiseSVC": "svm.estimator",
     "PhoneVerdict": "pronunciation.verdicts",
     "Recogniser": "inference.recogniser",

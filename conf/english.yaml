@@ -31,8 +31,9 @@ compress:
   float16: true
 
 tune:
-  beam: 14
-  word-beam: 9
-  max-active: 2000
+  beam: 18
+  word-beam: 7
+  max-active: 5000
+  trials: 10000
   frame-step: 2
   prior-exponents: 0.15

@@ -6,7 +6,7 @@ from typing import Annotated
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath
 from asrkit.formats.options import AudioOptions, SkipOptions
-from asrkit.inference.options import TimingOptions, TranscribeOptions
+from asrkit.inference.options import ListenOptions, LiveOutputOptions, RejectOptions, TimingOptions, TranscribeOptions
 from asrkit.pronunciation.options import AssessOptions
 from asrkit.runtime.executor import Executor
 from asrkit.structured.options import SpotOptions
@@ -14,6 +14,8 @@ from asrkit.structured.options import SpotOptions
 OutputDir = Annotated[Path | None, "Write a file for each recording here, instead of printing."]
 Overwrite = Annotated[bool, "Replace files in --output-dir."]
 MoreWords = Annotated[Path | None, "Pronunciations to add to the bundle's."]
+NewLm = Annotated[Path | None, "Listen for this n-gram or JSGF grammar instead of the bundle's."]
+Phrases = Annotated[Path | None, "Listen for one of these phrases instead: a text file with one a line."]
 Text = Annotated[str | None, "The words of a single audio file. Otherwise they are read from beside the audio."]
 PerUtterance = Annotated[bool, "Time CTM, SRT and TextGrid from each segment's start, not from its recording's."]
 
@@ -23,12 +25,13 @@ def transcribe(
     bundle: BundlePath,
     audio: list[Path],
     options: TranscribeOptions,
+    rejection: RejectOptions,
     reading: AudioOptions,
     skip: SkipOptions,
     executor: Executor,
     *,
-    lm: Annotated[Path | None, "Listen for this n-gram or JSGF grammar instead of the bundle's."] = None,
-    phrases: Annotated[Path | None, "Listen for one of these phrases instead: a text file with one a line."] = None,
+    lm: NewLm = None,
+    phrases: Phrases = None,
     lexicon: MoreWords = None,
     output_dir: OutputDir = None,
     overwrite: Overwrite = False,
@@ -43,7 +46,7 @@ def transcribe(
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
 
-    opened = Bundle.for_audio(bundle)
+    opened = Bundle.for_audio(bundle).with_rejection(rejection)
     if lm or phrases or lexicon:
         opened = opened.with_language(lm, phrases, lexicon)
     output = Output(options.format, reading, output_dir, overwrite, per_utterance)
@@ -52,6 +55,35 @@ def transcribe(
     else:
         sources = Sources.of_audio(audio, reading, executor, skip.strict, options.one_speaker)
         transcribe_all(opened, sources, output)
+
+
+@command('english --phrases commands.txt --reject --wake "hey computer"')
+def listen(
+    bundle: BundlePath,
+    source: str | None,
+    options: ListenOptions,
+    rejection: RejectOptions,
+    output: LiveOutputOptions,
+    reading: AudioOptions,
+    executor: Executor,
+    *,
+    lm: NewLm = None,
+    phrases: Phrases = None,
+    lexicon: MoreWords = None,
+    device: Annotated[str | None, "The microphone's number, or a part of its name."] = None,
+) -> None:
+    """Recognise the microphone, or standard input (-), as someone speaks.
+
+    As text, each final result is a line of standard output, and partial ones go to standard error. As JSON, each result
+    is a line of standard output, and partial ones have "final": false.
+    """
+    from asrkit.inference.bundle import Bundle
+    from asrkit.inference.listening import listen_to
+
+    opened = Bundle.for_audio(bundle).with_rejection(rejection)
+    if lm or phrases or lexicon:
+        opened = opened.with_language(lm, phrases, lexicon)
+    listen_to(source, device, opened, options, output.format, reading, executor)
 
 
 @command('work/final one.wav --text "three five one" --format textgrid')

@@ -1,6 +1,6 @@
 """Turn a function into a command. Its signature is the whole declaration:
 
-- a positional `Path`, `str` or `list[Path]` is an argument;
+- a positional `Path`, `str` or `list[Path]` is an argument, and `str | None` an optional - for standard input;
 - an `Options` dataclass adds each of its fields as a flag and as a YAML key;
 - a keyword-only `Annotated[type, "help"]` is a flag that has no YAML key, such as an optional input;
 - a function in any `Annotated` turns what the user wrote, such as a built-in name, into the value;

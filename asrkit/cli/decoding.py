@@ -37,10 +37,11 @@ def tune(
     lm: Lm = None,
     map_: WordMap = None,
 ) -> str:
-    """Choose the decoder's scales and penalty on held-out speakers."""
+    """Choose the decoder's scales and penalty on held-out speakers, and calibrate its confidences."""
     from asrkit.acoustic.models import open_model
+    from asrkit.decoding.dev_set import DevSet
     from asrkit.decoding.lang import Lang
-    from asrkit.decoding.tuning import DevSet, write_tuning
+    from asrkit.decoding.tuning import write_tuning
     from asrkit.features.store import FeatureSet
 
     acoustic = open_model(model, search.coupling)
@@ -68,7 +69,7 @@ def decode(
 ) -> str:
     """Recognise words by beam search, giving text, CTM with confidences, N-best lists and lattices."""
     from asrkit.acoustic.models import open_model
-    from asrkit.decoding.decode import read_weights, write_decode
+    from asrkit.decoding.decode import read_verifier, read_weights, write_decode
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
     from asrkit.search.decoder import Decoder, resolved
@@ -77,7 +78,7 @@ def decode(
     lang = Lang.read(lexicon, lm, map_)
     weights = resolved(acoustic, read_weights(tuning), weights)
     decoder = Decoder(acoustic, lang.network(acoustic, search), weights, search, outputs.lattice_beam)
-    return write_decode(decoder, lang, FeatureSet.open(features), outputs, executor, out)
+    return write_decode(decoder, lang, read_verifier(tuning), FeatureSet.open(features), outputs, executor, out)
 
 
 @command("gmm lexicon.txt feats/test feats/test-adapted --first-pass decode", makes="features", cluster=True)

@@ -107,18 +107,20 @@ def train_spotter(
     scorer: Scorer = None,
     stand_in: StandIn = None,
     lexicon: Annotated[Path | None, "Pronunciations to add to the bundle's."] = None,
+    held_out: Annotated[Path | None, "Features of other speakers, on which to set the thresholds."] = None,
 ) -> str:
-    """Copy a bundle, adding a keyword spotter trained for AUC."""
+    """Copy a bundle, adding a keyword spotter trained for AUC, and thresholds for --false-alarms."""
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
     from asrkit.structured.spotter_training import train_spotter
 
     source, model, part = start_add_on(bundle, "spotter", scorer, stand_in, out, lexicon)
     frames = FeatureSet.open(features)
-    words = source.lexicon_for(frames.transcripts().values())
-    trained = train_spotter(model, words, frames, options, learning, executor)
+    others = FeatureSet.open(held_out) if held_out else None
+    words = source.lexicon_for([*frames.transcripts().values(), *(others or frames).transcripts().values()])
+    trained = train_spotter(model, words, frames, others, options, learning, executor)
     trained.save(part)
-    return f"trained on {len(trained.keywords)} keywords"
+    return f"trained on {len(trained.keywords)} keywords; {trained.method} is the default"
 
 
 @command("final feats/train ratings final-assessor", makes="bundle")

@@ -28,6 +28,8 @@ def own_parameter(declared: inspect.Parameter) -> click.Parameter:
         annotation, *_ = typing.get_args(annotation)
     if annotation is str:
         return click.Argument([declared.name], type=str)
+    if annotation == str | None:
+        return click.Argument([declared.name], type=str, required=False, metavar="[-]")
     if annotation == list[Path]:
         return click.Argument([declared.name], type=_PATH, nargs=-1, required=True)
     return click.Argument([declared.name], type=_PATH)

@@ -169,8 +169,8 @@ def tie(
     """
     from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.decoding.decode import read_weights
+    from asrkit.decoding.dev_set import DevSet
     from asrkit.decoding.lang import Lang
-    from asrkit.decoding.tuning import DevSet
     from asrkit.decoding.tying import choose_threshold, format_pairs, threshold_of
     from asrkit.features.store import FeatureSet
 

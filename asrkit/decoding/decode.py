@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 from asrkit.decoding.lang import Lang
+from asrkit.decoding.measures import Measurer
+from asrkit.decoding.verifier import Verifier, guessed_confidence
 from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frames import blank, to_seconds
@@ -22,6 +25,7 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
 from asrkit.search.decoder import Decoder
+from asrkit.search.fit import FrameFit
 from asrkit.search.lattice import Hypothesis, Lattice
 from asrkit.search.options import OutputOptions, Weights
 from asrkit.search.slf import format_slf
@@ -33,7 +37,7 @@ class Recognition(NamedTuple):
     """One utterance's best words and, where asked for, its N-best list and lattice.
 
     The words are whole, while those two keep any word pieces. `evaluated` is as in `Decoded`,
-    and `reached_final` as in `Lattice`.
+    and `reached_final` as in `Lattice`. `confidence` is the whole sentence's, if it was verified.
     """
 
     words: list[Interval]
@@ -41,6 +45,7 @@ class Recognition(NamedTuple):
     slf: str = ""
     evaluated: float = 0.0
     reached_final: bool = True
+    confidence: float | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -53,26 +58,62 @@ def read_weights(tuning: Path | None) -> Weights:
     return Weights(**open_artifact(tuning, "tuning").meta["weights"])
 
 
+def read_verifier(tuning: Path | None) -> Verifier | None:
+    return Verifier.within(open_artifact(tuning, "tuning")) if tuning else None
+
+
+class Verification(NamedTuple):
+    """Without a `verifier`, words keep the lattice's posteriors, and the sentence's confidence is a guess."""
+
+    measurer: Measurer
+    verifier: Verifier | None
+
+    def apply(self, lattice: Lattice, fit: FrameFit) -> tuple[list[Interval], float]:
+        """The best path's entries with their confidences, and the sentence's."""
+        entries = lattice.intervals()
+        measures = self.measurer.measure(lattice, fit)
+        if not measures:
+            return entries, 0.0
+        if not self.verifier:
+            return entries, guessed_confidence(measures)
+        by_entry, sentence = self.verifier(measures)
+        return [entry._replace(score=score) for entry, score in zip(entries, by_entry.tolist())], sentence
+
+
 def decode_all(
-    decoder: Decoder, features: FeatureSet, outputs: OutputOptions, executor: Executor
+    decoder: Decoder,
+    features: FeatureSet,
+    outputs: OutputOptions,
+    executor: Executor,
+    verification: Verification | None = None,
 ) -> Iterator[Recognition]:
     """Recognise each utterance, in order."""
     decoder.model.front_end.require(features.front_end, features.source)
-    runs = features.runs(_FRAMES_PER_TASK)
-    for recognitions in executor.map(_decode_run, (decoder, features, outputs), runs, "Decoding"):
+    job = _Job(decoder, features, outputs, verification)
+    for recognitions in executor.map(_Job.run, job, features.runs(_FRAMES_PER_TASK), "Decoding"):
         yield from recognitions
 
 
-def _decode_run(shared: tuple[Decoder, FeatureSet, OutputOptions], run: range) -> list[Recognition]:
-    decoder, features, outputs = shared
-    recognitions = []
-    for u in run:
-        lattice, evaluated = decoder.decode(features.frames(u))
-        nbest = lattice.nbest(outputs.nbest) if outputs.nbest else []
-        slf = format_slf(lattice, features.entries[u].name) if outputs.lattices else ""
-        words = join_intervals(lattice.intervals())
-        recognitions.append(Recognition(words, nbest, slf, evaluated, lattice.reached_final))
-    return recognitions
+@dataclass(frozen=True)
+class _Job:
+    decoder: Decoder
+    features: FeatureSet
+    outputs: OutputOptions
+    verification: Verification | None
+
+    def run(self, utterances: range) -> list[Recognition]:
+        return [self._recognise(u) for u in utterances]
+
+    def _recognise(self, u: int) -> Recognition:
+        lattice, fit, evaluated = self.decoder.decode(self.features.frames(u))
+        nbest = lattice.nbest(self.outputs.nbest) if self.outputs.nbest else []
+        slf = format_slf(lattice, self.features.entries[u].name) if self.outputs.lattices else ""
+        sentence = None
+        if self.verification and fit:
+            entries, sentence = self.verification.apply(lattice, fit)
+        else:
+            entries = lattice.intervals()
+        return Recognition(join_intervals(entries), nbest, slf, evaluated, lattice.reached_final, sentence)
 
 
 def warn_of_unfinished(results: Mapping[str, Recognition | Lattice]) -> list[str]:
@@ -97,11 +138,18 @@ def recognise_with(
 
 
 def write_decode(
-    decoder: Decoder, lang: Lang, features: FeatureSet, outputs: OutputOptions, executor: Executor, out: Writer
+    decoder: Decoder,
+    lang: Lang,
+    verifier: Verifier | None,
+    features: FeatureSet,
+    outputs: OutputOptions,
+    executor: Executor,
+    out: Writer,
 ) -> str:
     """Decode into an artifact, and return its summary."""
+    verification = Verification(Measurer(decoder.model, lang.lexicon), verifier) if verifier else None
     recognitions = {}
-    for entry, recognition in zip(features.entries, decode_all(decoder, features, outputs, executor)):
+    for entry, recognition in zip(features.entries, decode_all(decoder, features, outputs, executor, verification)):
         if recognition.slf:
             out.text(f"lattices/{quote(entry.name, safe='')}.slf", recognition.slf)
         recognitions[entry.name] = recognition._replace(slf="")

@@ -1,8 +1,7 @@
-"""Choosing the decoder's weights on a development set whose scores are computed once."""
+"""Choosing the decoder's weights on a development set."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from dataclasses import asdict, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,22 +10,16 @@ from rapidfuzz.distance import Levenshtein
 from scipy.ndimage import gaussian_filter
 
 from asrkit.decoding.decode import warn_of_unfinished
-from asrkit.decoding.lang import Lang
+from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import TuneOptions
-from asrkit.evaluation.errors import WordErrors
-from asrkit.evaluation.normaliser import Normaliser
-from asrkit.features.store import FeatureSet
+from asrkit.decoding.verifier_training import train_verifier
 from asrkit.formats.pieces import join
-from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray
-from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.search.decoder import Decoder, resolved
+from asrkit.search.decoder import resolved
 from asrkit.search.lattice import Lattice
-from asrkit.search.network import Network
 from asrkit.search.options import SearchOptions, Weights
-from asrkit.search.skipping import shorten_blanks
 
 # The grid of scales and penalties around those that made the lattices.
 _STEPS = np.arange(-5, 6)
@@ -34,61 +27,8 @@ _SCALE_STEP = 1.2
 _PENALTY_STEP = 0.75
 _LARGEST_SCALE = 100
 
-_LATTICE_BEAM = 12.0
 _MOST_MOVES = 3
 _FAITHFUL_STEPS = 4.5
-
-
-@dataclass(frozen=True)
-class DevSet:
-    """Features with transcripts, and all that it takes to decode them from scores."""
-
-    model: AcousticModel
-    lang: Lang
-    network: Network
-    features: FeatureSet
-    options: SearchOptions
-    executor: Executor
-
-    @classmethod
-    def of(
-        cls, model: AcousticModel, lang: Lang, features: FeatureSet, options: SearchOptions, executor: Executor
-    ) -> "DevSet":
-        model.front_end.require(features.front_end, features.source)
-        features.transcripts()  # Raises if there are none.
-        network = lang.network(model, options)
-        return cls(model, lang, network, features, replace(options, selection=None), executor.local)
-
-    @property
-    def utterances(self) -> list[int]:
-        """Those that have a transcript."""
-        return [u for u, entry in enumerate(self.features.entries) if entry.words is not None]
-
-    @cached_property
-    def normaliser(self) -> Normaliser:
-        """Compares words as `score` does."""
-        return self.lang.normaliser.fitted(self.features.transcripts().values(), [list(self.lang.lexicon.entries)])
-
-    @cached_property
-    def references(self) -> list[list[str]]:
-        """The normalised transcripts of `utterances`."""
-        return [self.normaliser(words) for words in self.features.transcripts().values()]
-
-    def scores(self) -> list[FloatArray]:
-        """The model's scores [T, S] of each of `utterances`, in the frames that a decoder would search."""
-        frames = [shorten_blanks(self.features.frames(u), self.network).features for u in self.utterances]
-        score = partial(all_scores, step=self.options.frame_step)
-        return list(self.executor.map(score, self.model, frames, f"Scoring {self.features.source}"))
-
-    def lattices(self, scores: Sequence[FloatArray], weights: Weights) -> list[Lattice]:
-        decoder = Decoder(self.model, self.network, weights, self.options, _LATTICE_BEAM)
-        label = f"Decoding {self.features.source}"
-        return list(self.executor.map(lambda _, block: decoder.decode_scores([block]), None, scores, label))
-
-    def score(self, lattices: Sequence[Lattice]) -> WordErrors:
-        references = self.features.transcripts()
-        hypotheses = {name: join(lattice.best_words()) for name, lattice in zip(references, lattices)}
-        return WordErrors.of(references, hypotheses, self.lang.normaliser)
 
 
 class _Round(NamedTuple):
@@ -102,7 +42,14 @@ class _Round(NamedTuple):
 
 def write_tuning(dev: DevSet, options: TuneOptions, search: SearchOptions, out: Writer) -> str:
     """Tune into an artifact, and return its summary."""
-    weights, errors = tune(dev, options)
+    log.info("tuning on %s, %d utterances", dev.features.source, len(dev.utterances))
+    scores = dev.scores()
+    weights = tune(dev, scores, options)
+    lattices = dev.lattices(scores, weights)
+    warn_of_unfinished(dict(zip(dev.transcripts, lattices)))
+    errors = dev.score(lattices)
+    if options.trials and (verifier := train_verifier(dev, weights, scores, lattices, options.trials)):
+        verifier.save(out.part("verifier"))
     out.meta.update(weights=asdict(weights), search=asdict(search), score=errors.summary())
     return f"dev WER {errors.wer:.2f}% and CER {errors.cer:.2f}% with {_describe(weights)}"
 
@@ -111,13 +58,11 @@ def _describe(weights: Weights) -> str:
     return ", ".join(f"{name.replace('_', '-')} {value:g}" for name, value in asdict(weights).items())
 
 
-def tune(dev: DevSet, options: TuneOptions) -> tuple[Weights, WordErrors]:
+def tune(dev: DevSet, scores: Sequence[FloatArray], options: TuneOptions) -> Weights:
     """Decode once for each prior exponent and transition scale, and rescore the lattices over scales and penalties."""
     candidates = list(product(options.prior_exponents, options.transition_scales))
     middle = candidates.pop(len(candidates) // 2)
     settings = 1 + len(candidates)
-    log.info("tuning on %s, %d utterances", dev.features.source, len(dev.utterances))
-    scores = dev.scores()
 
     # Lattices are faithful only near the weights that made them, so the grid is first moved to where the minimum is.
     centre = resolved(dev.model, Weights(prior_exponent=middle[0], transition_scale=middle[1]))
@@ -134,10 +79,7 @@ def tune(dev: DevSet, options: TuneOptions) -> tuple[Weights, WordErrors]:
         _log_round(rival, number, settings, dev)
         if rival.smoothed < best.smoothed:
             best = rival
-
-    lattices = dev.lattices(scores, best.weights)
-    warn_of_unfinished(dict(zip(dev.features.transcripts(), lattices)))
-    return best.weights, dev.score(lattices)
+    return best.weights
 
 
 def _log_round(result: _Round, number: int, settings: int, dev: DevSet) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from asrkit.acoustic.hybrid import Hybrid
-from asrkit.decoding.tuning import DevSet
+from asrkit.decoding.dev_set import DevSet
 from asrkit.hmm.blocks import speech_blocks
 from asrkit.hmm.model import silence_scores
 from asrkit.runtime.arrays import BoolArray, FloatArray

@@ -51,21 +51,21 @@ class Copier:
     seed: int
 
     def copies(self, entry: Entry, samples: FloatArray) -> Iterator[Copy]:
-        """They have no transcripts, and count as other speakers."""
+        """They count as other speakers."""
         rate = self.surroundings.rate
         frames = len(samples) // samples_per_frame(rate)
+        timed = self.word_times.get(entry.name, ())
         for number in range(1, self.count + 1):
             rng = np.random.default_rng([self.seed, number, zlib.crc32(entry.name.encode())])
-            cuts = []
-            if rng.random() < _SHARE_IN_EXCERPTS:
-                cuts = _cuts(self.word_times.get(entry.name, ()), rng)
+            cuts = _cuts(timed, rng) if rng.random() < _SHARE_IN_EXCERPTS else []
             bounds = sorted({0, frames, *(cut for cut in cuts if cut < frames)})
             for part, (start, stop) in enumerate(pairwise(bounds), 1):
                 speed = round(rng.uniform(*_SPEEDS), 2)
                 lead, trail = rng.integers(*_PADDING_FRAMES, size=2).tolist()
                 excerpt = Excerpt(entry.name, start, stop, speed, lead)
                 speech = _played(samples, rate, excerpt, trail)
-                renamed = Entry(f"copy{number}.{part}-{entry.name}", f"copy{number}-{entry.speaker}", None)
+                words = _words_in(excerpt, timed) if cuts else entry.words
+                renamed = Entry(f"copy{number}.{part}-{entry.name}", f"copy{number}-{entry.speaker}", words)
                 yield Copy(renamed, self.surroundings.around(speech, rng), excerpt)
 
 
@@ -114,6 +114,10 @@ def _cuts(words: Sequence[Interval], rng: np.random.Generator) -> list[int]:
         if rng.random() < (_CUT_AT_A_PAUSE if is_pause else _CUT_IN_SPEECH):
             cuts.append(to_frames((before.end + after.start) / 2))
     return cuts
+
+
+def _words_in(excerpt: Excerpt, words: Sequence[Interval]) -> list[str]:
+    return [word.label for word in words if excerpt.start <= to_frames((word.start + word.end) / 2) < excerpt.stop]
 
 
 def _played(samples: FloatArray, rate: int, excerpt: Excerpt, trail: int) -> FloatArray:

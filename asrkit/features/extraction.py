@@ -13,7 +13,7 @@ from asrkit.features.frames import never_blank, samples_per_frame
 from asrkit.features.frontend import create_extractor
 from asrkit.features.normalised import RawFeatures, write_normalised
 from asrkit.features.options import FeatureOptions
-from asrkit.features.speech import audible, detect_speech
+from asrkit.features.speech import audible, band_powers, detect_speech
 from asrkit.features.store import Entry, entry_of
 from asrkit.formats.audio import by_recording, read_utterances
 from asrkit.formats.datadir import Utterance
@@ -36,15 +36,16 @@ def raw_features(
     """`samples` are at the extractor's rate. It hears them without their long silences, as if trimmed by hand."""
     if not detect:
         return RawFeatures(entry, extractor.extract(samples, seed))
-    speech = detect_speech(samples, extractor.rate)
+    powers = band_powers(samples, extractor.rate)
+    speech = detect_speech(powers)
     has_speech = bool(speech.any())
-    kept = speech if has_speech else audible(samples, extractor.rate)
+    kept = speech if has_speech else audible(powers)
     frames = never_blank(extractor.extract(_without_gaps(samples, kept, extractor.rate), seed))
     if not kept.all():
         spread = np.zeros((len(kept), extractor.dimensions), np.float32)
         spread[kept] = frames
         frames = spread
-    return RawFeatures(entry, frames, has_speech)
+    return RawFeatures(entry, frames, has_speech, powers=powers)
 
 
 def _without_gaps(samples: FloatArray, kept: BoolArray, rate: int) -> FloatArray:

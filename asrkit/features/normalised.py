@@ -17,12 +17,16 @@ from asrkit.runtime.staging import Writer
 
 
 class RawFeatures(NamedTuple):
-    """An utterance's frames [T, D] before normalisation. If no speech was detected, only digital silence is blank."""
+    """An utterance's frames [T, D] before normalisation. If no speech was detected, only digital silence is blank.
+
+    `powers` [T, bands] is the coarse spectrum that speech detection went by.
+    """
 
     entry: Entry
     frames: FloatArray
     has_speech: bool = True
     excerpt: Excerpt | None = None
+    powers: FloatArray | None = None
 
 
 def write_normalised(

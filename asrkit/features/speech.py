@@ -25,9 +25,8 @@ _DITHER_POWER = (0.75 / 32768) ** 2
 _TINY = 1e-20
 
 
-def detect_speech(samples: FloatArray, rate: int) -> BoolArray:
+def detect_speech(powers: FloatArray) -> BoolArray:
     """[T]: the frames in or near speech. Digital silence is left out, unless it is a short gap within the speech."""
-    powers = band_powers(samples, rate)
     sounds = sounding(powers)
     if not sounds.any() and _is_tight_clip(powers):
         sounds = ~digital_silence(powers)
@@ -35,9 +34,9 @@ def detect_speech(samples: FloatArray, rate: int) -> BoolArray:
     return near & ~_dropouts(powers)
 
 
-def audible(samples: FloatArray, rate: int) -> BoolArray:
+def audible(powers: FloatArray) -> BoolArray:
     """[T]: all the frames but for stretches of digital silence."""
-    return ~_dropouts(band_powers(samples, rate))
+    return ~_dropouts(powers)
 
 
 def band_powers(samples: FloatArray, rate: int) -> FloatArray:

@@ -40,21 +40,21 @@ def cut(word: str, find: Callable[[str], str | None]) -> list[str]:
 
 def join(entries: Sequence[str]) -> list[str]:
     """Recognised entries as whole words."""
-    return [_word_of(entries[group]) for group in _groups(entries)]
+    return [_word_of(entries[group]) for group in word_groups(entries)]
 
 
 def join_intervals(entries: Sequence[Interval]) -> list[Interval]:
     """`join`, with times. A word is as certain as the least certain of its pieces."""
     labels = [entry.label for entry in entries]
     words = []
-    for group in _groups(labels):
+    for group in word_groups(labels):
         pieces = entries[group]
         scores = [piece.score for piece in pieces if piece.score is not None]
         words.append(Interval(_word_of(labels[group]), pieces[0].start, pieces[-1].end, min(scores, default=None)))
     return words
 
 
-def _groups(entries: Sequence[str]) -> list[slice]:
+def word_groups(entries: Sequence[str]) -> list[slice]:
     """Each word's entries. A continuation with no word before it starts one."""
     starts = [
         index

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from asrkit.acoustic.base import Model
 from asrkit.features.frames import to_seconds
+from asrkit.features.normalised import RawFeatures
 from asrkit.formats.intervals import Interval
 from asrkit.formats.lexicon import SILENCE, Lexicon
 from asrkit.formats.phrases import unlink_intervals, unlinked
@@ -16,7 +17,7 @@ from asrkit.inference.transcript import Transcript
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.search.alignment import Graph, Segments, align_scores, transcript_graph
-from asrkit.search.boundaries import expected_bounds
+from asrkit.search.boundaries import boundary_prior, expected_bounds
 from asrkit.search.division import Fit, Part, divide
 from asrkit.search.passages import Evidence, common_passages
 from asrkit.structured.aligner import AlignmentCues, MarginAligner
@@ -30,13 +31,14 @@ def phone_lexicon(bundle: Bundle) -> Lexicon:
     return Lexicon.of(((phone, [phone]) for phone in bundle.model.inventory.phones), "the model's phone set")
 
 
-def align_words(bundle: Bundle, features: FloatArray, text: Sequence[str], lexicon: Lexicon) -> Transcript:
-    """Align each part of `text` that was said, and list the mismatches. Words keep the spelling of `text`."""
+def align_words(bundle: Bundle, raw: RawFeatures, features: FloatArray, lexicon: Lexicon) -> Transcript:
+    """Align each part of the entry's words that was said, and list the mismatches. Words keep their spelling."""
     if not len(features):
         raise InputError("the audio has no speech to align. Check the recording.")
-    matches = lexicon.match(text)
+    matches = lexicon.match(raw.entry.words or ())
     model = bundle.scorer("aligner")
-    reading = _Reading(model, lexicon, [match.word for match in matches], features, all_scores(model, features))
+    entries = [match.word for match in matches]
+    reading = _Reading(model, lexicon, entries, features, all_scores(model, features), raw.powers)
     duration = to_seconds(len(features))
 
     words: list[Interval] = []
@@ -63,13 +65,14 @@ def align_words(bundle: Bundle, features: FloatArray, text: Sequence[str], lexic
 
 @dataclass(frozen=True)
 class _Reading:
-    """Words, with the features [T, D] and scores [T, S] of a recording of them."""
+    """Words, with the features [T, D], scores [T, S] and band powers [T, bands] of a recording of them."""
 
     model: Model
     lexicon: Lexicon
     words: list[str]
     features: FloatArray
     scores: FloatArray
+    powers: FloatArray | None
 
     @cached_property
     def _lists_silences(self) -> bool:
@@ -99,9 +102,11 @@ class _Reading:
         segments = align_scores(pieces, len(scores), graph, self.model.inventory, self.model.natural_scale).segments()
         if corrector:
             return corrector.refine(AlignmentCues.of(self.model, self.features[frames], scores), segments)
-        if grid := self.model.front_end.extractor.grid:
+        grid = self.model.front_end.extractor.grid
+        if grid and self.powers is not None:
             scale = self.model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
-            return segments._replace(bounds=expected_bounds(segments, scores, self.model.inventory, scale))
+            prior = boundary_prior(self.powers[frames])
+            return segments._replace(bounds=expected_bounds(segments, scores, prior, self.model.inventory, scale))
         return segments
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
 
-from asrkit.features.store import Entry
+from asrkit.features.normalised import RawFeatures
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.intervals import format_srt, subtitle_cues
 from asrkit.formats.lexicon import read_lexicon
@@ -65,8 +65,8 @@ def align_all(bundle: Bundle, sources: Sources, phones: bool, output: Output) ->
     lexicon = phone_lexicon(bundle) if phones else bundle.proposing_lexicon_for(transcripts)
     lexicon.spell_all({one.name: one.words or () for one in sources.utterances})  # Reports the unknown words.
 
-    def align(entry: Entry, features: FloatArray) -> Transcript:
-        return align_words(bundle, features, entry.words or (), lexicon)
+    def align(raw: RawFeatures, features: FloatArray) -> Transcript:
+        return align_words(bundle, raw, features, lexicon)
 
     for name, _, transcript in sources.apply(bundle.front_end, align, "Aligning"):
         if transcript.mismatches:
@@ -103,8 +103,8 @@ def assess_all(bundle: Bundle, sources: Sources, threshold: float, distractors: 
     mispronunciations = read_lexicon(distractors) if distractors else None
     lexicon = bundle.proposing_lexicon_for([one.words or () for one in sources.utterances])
 
-    def assess(entry: Entry, features: FloatArray) -> list[verdicts.WordVerdict]:
-        return assess_words(bundle, features, entry.words or (), lexicon, threshold, mispronunciations)
+    def assess(raw: RawFeatures, features: FloatArray) -> list[verdicts.WordVerdict]:
+        return assess_words(bundle, features, raw.entry.words or (), lexicon, threshold, mispronunciations)
 
     for name, duration, words in sources.apply(bundle.front_end, assess, "Assessing"):
         if output.format == "json":

@@ -16,14 +16,18 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_gmm, load_model
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.acoustic.segmental import SegmentalSvm
+from asrkit.decoding.decode import Verification
 from asrkit.decoding.lang import Lang
+from asrkit.decoding.measures import Measurer
 from asrkit.decoding.new_lang import with_grammar, with_words
 from asrkit.decoding.rescoring import Rescorer
+from asrkit.decoding.verifier import Verifier
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
 from asrkit.formats.lexicon import Lexicon, read_lexicon, read_stored_lexicon
 from asrkit.formats.text import read_lines
 from asrkit.formats.words import is_tag
+from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
 from asrkit.language.alphabet import Alphabet, with_spellings
 from asrkit.language.grammar import Grammar, read_grammar
 from asrkit.language.phrase_list import phrase_grammar
@@ -34,12 +38,11 @@ from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 from asrkit.search.decoder import Decoder
 from asrkit.search.network import Network
-from asrkit.search.options import SearchOptions, Weights
+from asrkit.search.options import FILLER, SearchOptions, Weights
 from asrkit.structured.aligner import MarginAligner
 from asrkit.structured.spotting import TrainedSpotter
 
 _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor to judge speech by.
-_WIDENING = 2
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,14 @@ class Pass:
         return cls(folder, search, cache(lambda: load_model(folder.part("model"), search.coupling)), lang, network)
 
     def with_lang(self, lang: Lang) -> "Pass":
-        """A grammar of fixed sentences has few paths, and a beam that suits free speech could drop all that finish."""
-        search = SearchOptions(**self.folder.meta["search"])
-        if not lang.grammar.allows_any_order:
-            search = replace(search, beam=_WIDENING * search.beam, word_beam=_WIDENING * search.beam)
+        stored = SearchOptions(**self.folder.meta["search"])
+        beams = stored if lang.grammar.allows_any_order else stored.for_fixed_sentences()
+        search = replace(self.search, beam=beams.beam, word_beam=beams.word_beam)
         return replace(self, lang=lang, search=search, stored_network=None)
+
+    def with_filler(self) -> "Pass":
+        """The filler and the confidences need every state's score, so there is no dynamic selection."""
+        return replace(self, search=replace(self.search, filler=self.search.filler or FILLER, selection=None))
 
     @property
     def model(self) -> Model:
@@ -82,6 +88,10 @@ class Pass:
         return Decoder(self.model, network, weights, self.search)
 
     @cached_property
+    def verification(self) -> Verification:
+        return Verification(Measurer(self.model, self.lang.lexicon), Verifier.within(self.folder))
+
+    @cached_property
     def adapter(self) -> Adapter:
         """What adapts the features for this pass. The first pass has none."""
         part = self.folder.part("adapter")
@@ -89,7 +99,7 @@ class Pass:
 
 
 class Bundle:
-    """Parts are loaded when they are first used."""
+    """Parts are loaded when they are first used. One that `rejects` drops sentences less sure than `threshold`."""
 
     def __init__(self, path: Path, more_words: Path | None = None) -> None:
         """`more_words` is a lexicon for aligning, spotting and assessing. Decoding keeps to the bundle's own."""
@@ -100,6 +110,8 @@ class Bundle:
         self.lang = Lang(self.lexicon, grammar, Normaliser(self.artifact.meta["map"]))
         numbers = range(1, self.artifact.meta["passes"] + 1)
         self.passes = [Pass.of(self.artifact.part(f"pass{number}"), self.lang) for number in numbers]
+        self.rejects = False
+        self.threshold = 0.0
         self._scorers: dict[str, Model] = {}
         if more_words:
             self.lexicon = self._lexicon_with(read_lexicon(more_words))
@@ -137,6 +149,18 @@ class Bundle:
         bundle.passes = [step.with_lang(lang) for step in self.passes]
         for holder_of_old_language in ("rescorer", "_proposer"):
             vars(bundle).pop(holder_of_old_language, None)
+        return bundle
+
+    def with_rejection(self, options: RejectOptions) -> "Bundle":
+        if not options.reject and options.threshold is None:
+            return self
+        if not self.passes[-1].folder.has("verifier"):
+            message = "%s has no verifier, so rejection rests on a guess. Run `tune` and `bundle` again to get one."
+            log.warning(message, self.artifact.path)
+        bundle = copy(self)
+        bundle.rejects = True
+        bundle.threshold = DEFAULT_THRESHOLD if options.threshold is None else options.threshold
+        bundle.passes = [step.with_filler() for step in self.passes]
         return bundle
 
     def lexicon_for(self, transcripts: Iterable[Sequence[str]]) -> Lexicon:

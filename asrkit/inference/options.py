@@ -4,11 +4,40 @@ from dataclasses import dataclass
 
 from asrkit.runtime.options import Options, option
 
+DEFAULT_THRESHOLD = 0.65
+WAKE_FALSE_ALARMS = 0.5
+
 
 @dataclass(frozen=True)
 class TranscribeOptions(Options):
     format: str = option("text", "What to write.", choices=("text", "json", "ctm", "srt", "textgrid"))
     one_speaker: bool = option(False, "The audio files are all of one speaker, so adapt to them together.")
+
+
+@dataclass(frozen=True)
+class RejectOptions(Options):
+    reject: bool = option(False, "Give an empty result, marked `rejected`, for other words, talk and noise.")
+    threshold: float | None = option(
+        None,
+        f"Reject what is less sure than this, in place of {DEFAULT_THRESHOLD}. It implies --reject.",
+        least=0,
+        most=1,
+    )
+
+
+@dataclass(frozen=True)
+class ListenOptions(Options):
+    wake: str | None = option(None, "Take a command only after this phrase, or these phones between slashes.")
+    false_alarms: float | None = option(
+        None, f"How often an hour of talk may pass for the wake phrase, in place of {WAKE_FALSE_ALARMS}.", least=0
+    )
+    pause: float = option(0.4, "Seconds without speech that end a complete sentence.", least=0.1, most=10)
+    partials: bool = option(True, "Give the words so far while someone speaks.")
+
+
+@dataclass(frozen=True)
+class LiveOutputOptions(Options):
+    format: str = option("text", "What to write.", choices=("text", "json"))
 
 
 @dataclass(frozen=True)

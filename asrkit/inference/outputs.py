@@ -93,7 +93,7 @@ class Output:
         if self.timed:
             self.write_tiers(name, tiers, transcript.duration)
         elif self.format == "json":
-            self.write_json(name, _transcript_as_json(transcript))
+            self.write_json(name, transcript_as_json(transcript))
         else:
             self.write(name, f"{name.strip()} {transcript.text}".rstrip() + "\n")
 
@@ -136,7 +136,7 @@ def as_json(items: Sequence[Interval], label: str, score: str = "score") -> list
     return records
 
 
-def _transcript_as_json(transcript: Transcript) -> dict[str, Any]:
+def transcript_as_json(transcript: Transcript) -> dict[str, Any]:
     content = {
         "text": transcript.text,
         "duration": transcript.duration,
@@ -145,6 +145,8 @@ def _transcript_as_json(transcript: Transcript) -> dict[str, Any]:
     if transcript.phones:
         content["phones"] = as_json(transcript.phones, "phone")
     else:
+        content["confidence"] = None if transcript.confidence is None else round(transcript.confidence, 3)
+        content["rejected"] = transcript.rejected
         content["slots"] = transcript.slots
     if transcript.mismatches:
         content["mismatches"] = as_json(transcript.mismatches, "mismatch")

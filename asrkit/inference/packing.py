@@ -39,7 +39,12 @@ def write_bundle(
     last.part("model").include(stored)
     if adapted_like:
         last.part("adapter").include(_adapter_of(adapted_like))
-    tuned = open_artifact(tuning, "tuning").meta if tuning else {}
+    tuned = {}
+    if tuning:
+        settings = open_artifact(tuning, "tuning")
+        tuned = settings.meta
+        if settings.has("verifier"):
+            last.part("verifier").include(settings.part("verifier"))
     last.meta["weights"] = tuned.get("weights", {})
     last.meta["search"] = tuned.get("search", asdict(SearchOptions()))
 

@@ -18,9 +18,7 @@ Transcripts = Mapping[str, Sequence[str]]
 _LONGEST_RESCORED_FRAMES = 6000
 
 
-def recognise(
-    bundle: Bundle, features: FeatureSet, known: Transcripts, executor: Executor
-) -> dict[str, list[Interval]]:
+def recognise(bundle: Bundle, features: FeatureSet, known: Transcripts, executor: Executor) -> dict[str, Recognition]:
     """The words of each utterance, before any mapping. Those in `known` are not decoded, but help adaptation."""
     decoded = _without(features, known)
     results = _decode(bundle, bundle.passes[0], decoded, executor)
@@ -29,7 +27,8 @@ def recognise(
         adapted = _adapt(bundle, step, features, {**known, **hypotheses}, executor)
         decoded = _without(adapted, known)
         results = _decode(bundle, step, decoded, executor)
-    warn_of_unfinished(results)
+    if not bundle.rejects:
+        warn_of_unfinished(results)
     return {name: _rescore(bundle, decoded.frames(u), result) for u, (name, result) in enumerate(results.items())}
 
 
@@ -41,8 +40,11 @@ def _without(features: FeatureSet, known: Transcripts) -> FeatureSet:
 
 def _decode(bundle: Bundle, step: Pass, features: FeatureSet, executor: Executor) -> dict[str, Recognition]:
     rescoring = bundle.add_on("rescorer")
-    nbest = rescoring.meta["nbest"] if rescoring and step is bundle.passes[-1] else 0
-    results = decode_all(step.decoder, features, OutputOptions(nbest=nbest), executor)
+    is_last = step is bundle.passes[-1]
+    nbest = rescoring.meta["nbest"] if rescoring and is_last else 0
+    results = decode_all(
+        step.decoder, features, OutputOptions(nbest=nbest), executor, step.verification if is_last else None
+    )
     return {entry.name: result for result, entry in zip(results, features.entries)}
 
 
@@ -53,14 +55,14 @@ def _adapt(bundle: Bundle, step: Pass, features: FeatureSet, words: Transcripts,
     return adapted
 
 
-def _rescore(bundle: Bundle, frames: FloatArray, result: Recognition) -> list[Interval]:
+def _rescore(bundle: Bundle, frames: FloatArray, result: Recognition) -> Recognition:
     """The best hypothesis by the segmental model, if there is one. Words that it keeps keep their confidences."""
     if not bundle.rescorer or not result.nbest or len(frames) > _LONGEST_RESCORED_FRAMES:
-        return result.words
+        return result
     candidates = bundle.rescorer.candidates(frames, result.nbest)
     best = best_of(candidates, bundle.artifact.meta["rescorer"]["weight"])
     confidences = {_roughly(word): word.score for word in result.words}
-    return [word._replace(score=confidences.get(_roughly(word))) for word in best]
+    return result._replace(words=[word._replace(score=confidences.get(_roughly(word))) for word in best])
 
 
 def _roughly(word: Interval) -> tuple[str, float]:

@@ -10,15 +10,18 @@ from asrkit.features.extraction import raw_features
 from asrkit.features.normalised import RawFeatures, normalised_frames
 from asrkit.features.store import Entry
 from asrkit.formats.audio import as_samples, read_audio
+from asrkit.formats.chunks import Chunk
 from asrkit.formats.intervals import Interval
 from asrkit.formats.options import AudioOptions
 from asrkit.inference.alignment import align_words
 from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.english import find_bundle
+from asrkit.inference.live import LiveRecogniser
+from asrkit.inference.options import ListenOptions, RejectOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import transcribe, transcribe_stream
+from asrkit.inference.transcription import transcribe
 from asrkit.pronunciation.verdicts import WordVerdict
 from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
@@ -27,6 +30,7 @@ from asrkit.structured.options import SpotOptions
 
 File = str | PathLike[str]
 Audio = File | Array
+_STREAM_PAUSE = 0.5
 
 
 def load(
@@ -35,14 +39,17 @@ def load(
     lm: File | None = None,
     phrases: File | Iterable[str] | None = None,
     lexicon: File | None = None,
+    reject: bool = False,
+    threshold: float | None = None,
     jobs: int = 1,
 ) -> "Recogniser":
     """Open a bundle, such as `english` or a recipe's `final`.
 
     `lm` and `phrases` are those of `Recogniser.with_language`. `lexicon` adds words for them, and for aligning,
-    spotting and assessing.
+    spotting and assessing. With `reject` or a `threshold`, results that are not sure enough are empty.
     """
-    recogniser = Recogniser(Bundle.for_audio(find_bundle(Path(path)), _path(lexicon)), Executor(jobs))
+    bundle = Bundle.for_audio(find_bundle(Path(path)), _path(lexicon))
+    recogniser = Recogniser(bundle.with_rejection(RejectOptions(reject, threshold)), Executor(jobs))
     if lm is None and phrases is None:
         return recogniser
     return recogniser.with_language(lm=lm, phrases=phrases)
@@ -89,16 +96,29 @@ class Recogniser:
         batch = [self._raw(audio, rate, number) for number, audio in enumerate(recordings, 1)]
         return transcribe(self._bundle, batch, self._executor)
 
-    def stream(self, chunks: Iterable[Array], rate: int) -> Iterator[Transcript]:
+    def listen(
+        self,
+        rate: int,
+        *,
+        wake: str | None = None,
+        false_alarms: float | None = None,
+        pause: float = ListenOptions.pause,
+        partials: bool = True,
+    ) -> LiveRecogniser:
+        """An object to feed live audio at `rate`. The options are those of `asrkit listen`."""
+        return LiveRecogniser(self._bundle, rate, ListenOptions(wake, false_alarms, pause, partials), self._executor)
+
+    def stream(self, chunks: Iterable[Chunk], rate: int) -> Iterator[Transcript]:
         """Transcribe one speaker's audio as it arrives, a transcript after each pause. Times run from the start."""
-        return transcribe_stream(self._bundle, chunks, rate, self._executor)
+        return self.listen(rate, pause=_STREAM_PAUSE, partials=False).results(chunks)
 
     def align(self, audio: Audio, text: str, rate: int | None = None) -> Transcript:
         """Find when each word and phone of `text` was said."""
         lexicon = self._bundle.proposing_lexicon_for([text.split()])
         lexicon.spell_all({"": text.split()})  # Reports the unknown words.
         with one_blas_thread():
-            return align_words(self._bundle, self._features(audio, rate), text.split(), lexicon)
+            raw = self._raw(audio, rate, words=text.split())
+            return align_words(self._bundle, raw, self._normalised(raw), lexicon)
 
     def spot(
         self,
@@ -131,9 +151,12 @@ class Recogniser:
         samples = as_samples(audio, rate)
         return samples if rate == self.rate else soxr.resample(samples, rate, self.rate)
 
-    def _raw(self, audio: Audio, rate: int | None, number: int = 1) -> RawFeatures:
-        entry = Entry(f"recording {number}", "speaker", None)
+    def _raw(self, audio: Audio, rate: int | None, number: int = 1, words: list[str] | None = None) -> RawFeatures:
+        entry = Entry(f"recording {number}", "speaker", words)
         return raw_features(entry, self._samples(audio, rate), self._bundle.front_end.extractor)
 
+    def _normalised(self, raw: RawFeatures) -> FloatArray:
+        return normalised_frames([raw], self._bundle.front_end)[0]
+
     def _features(self, audio: Audio, rate: int | None) -> FloatArray:
-        return normalised_frames([self._raw(audio, rate)], self._bundle.front_end)[0]
+        return self._normalised(self._raw(audio, rate))

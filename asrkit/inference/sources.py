@@ -11,7 +11,6 @@ from asrkit.features.frames import to_seconds
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.normalised import RawFeatures, normalised_frames
 from asrkit.features.options import FeatureOptions
-from asrkit.features.store import Entry
 from asrkit.formats.datadir import Utterance, name_from, read_data
 from asrkit.formats.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
@@ -84,14 +83,14 @@ class Sources:
             yield [self.utterances[index] for index in sorted(group)]
 
     def apply(
-        self, front_end: FrontEnd, task: Callable[[Entry, FloatArray], Result], label: str
+        self, front_end: FrontEnd, task: Callable[[RawFeatures, FloatArray], Result], label: str
     ) -> Iterator[tuple[str, float, Result]]:
-        """Each utterance's name, duration and result. The task gets normalised features, or none for silence."""
+        """Each utterance's name, duration and result. The task also gets normalised features, or none for silence."""
 
         def attempt(_: None, item: tuple[RawFeatures, FloatArray]) -> Result | InputError:
             raw, features = item
             try:
-                return task(raw.entry, features)
+                return task(raw, features)
             except InputError as error:
                 return error
 

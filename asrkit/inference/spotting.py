@@ -11,6 +11,8 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.inference.bundle import Bundle
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
+from asrkit.structured.false_alarms import FalseHits
+from asrkit.structured.keyword_corpus import phone_count
 from asrkit.structured.options import SpotOptions
 from asrkit.structured.spotter import Spotter, SpottingCues, keyword_labels
 
@@ -21,44 +23,54 @@ _HMM_THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class KeywordSearch:
-    """`variants` has the state labels of each keyword's pronunciations."""
+    """`variants` has the state labels of each keyword's pronunciations. Every `frame_step`th frame is scored."""
 
     model: AcousticModel
     spotter: Spotter
     variants: dict[str, list[IntArray]]
-    threshold: float
+    thresholds: dict[str, float]
+    frame_step: int
 
     @classmethod
     def of(cls, bundle: Bundle, keywords: Sequence[str], options: SpotOptions) -> "KeywordSearch":
         trained = bundle.spotter
         model = bundle.scorer("spotter")
-        default_method = "large-margin" if trained else "hmm"
+        default_method = trained.method if trained else "hmm"
         method = options.method or default_method
         if not trained and (method != "hmm" or options.false_alarms is not None):
             raise UsageError(
                 f"{bundle.artifact.path}: has no spotter, which this needs. Add one with `asrkit train-spotter`."
             )
         spotter = trained.spotter if trained and method != "hmm" else Spotter.hmm(model.inventory)
-        threshold = options.threshold
-        if threshold is None:
-            false_alarms = _FALSE_ALARMS if options.false_alarms is None else options.false_alarms
-            threshold = trained.threshold(method, false_alarms) if trained else _HMM_THRESHOLD
         lexicon = bundle.proposing_lexicon_for([keyword.split() for keyword in keywords if not _is_phones(keyword)])
         variants = {}
         for keyword in keywords:
             pronunciations = _pronunciations(keyword, lexicon, model.inventory)
             variants[keyword] = [keyword_labels(phones, model.inventory) for phones in pronunciations]
-        return cls(model, spotter, variants, threshold)
+        false_hits = trained.false_hits[method] if trained else None
+        thresholds = {keyword: _threshold(labels, false_hits, options) for keyword, labels in variants.items()}
+        return cls(model, spotter, variants, thresholds, trained.frame_step if trained else 1)
 
     def hits(self, features: FloatArray) -> list[Interval]:
         """Every hit of every keyword, in order of time."""
         if not len(features):
             return []
-        cues = SpottingCues.of(self.model, features)
+        return self.hits_in(SpottingCues.of(self.model, features, self.frame_step))
+
+    def hits_in(self, cues: SpottingCues) -> list[Interval]:
         found = []
         for keyword, variants in self.variants.items():
-            found += self.spotter.hits(cues, keyword, variants, self.threshold)
+            found += self.spotter.hits(cues, keyword, variants, self.thresholds[keyword])
         return sorted(found, key=lambda hit: hit.start)
+
+
+def _threshold(variants: list[IntArray], false_hits: FalseHits | None, options: SpotOptions) -> float:
+    if options.threshold is not None:
+        return options.threshold
+    if not false_hits:
+        return _HMM_THRESHOLD
+    per_hour = _FALSE_ALARMS if options.false_alarms is None else options.false_alarms
+    return false_hits.threshold(per_hour, phone_count(variants))
 
 
 def _is_phones(keyword: str) -> bool:

@@ -16,8 +16,13 @@ _AROUND_A_NUMERAL = "\"'(),;:!?\u2018\u2019\u201c\u201d"
 
 
 def phrase_grammar(phrases: Iterable[str], lexicon: Lexicon, source: str) -> Grammar:
-    """A prefix tree in which all phrases are equally likely. Words keep their spelling, and lose their punctuation."""
-    sentences = dict.fromkeys(filter(None, (_words(phrase, lexicon) for phrase in phrases)))
+    """Words keep their spelling, and lose their punctuation."""
+    return sentence_grammar((_words(phrase, lexicon) for phrase in phrases), source)
+
+
+def sentence_grammar(phrases: Iterable[tuple[str, ...]], source: str) -> Grammar:
+    """A prefix tree in which all phrases are equally likely."""
+    sentences = dict.fromkeys(filter(None, phrases))
     if not sentences:
         raise InputError(f"{source}: has no words. Write one phrase on each line.")
 

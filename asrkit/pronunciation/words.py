@@ -15,13 +15,13 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.detector import standardised
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions
 from asrkit.svm.problems import Samples, pair_sides
 from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0
-_CLIP = 4.0
 _WORDS_PER_BLOCK = 1024
 _ARRAYS = ("phone_means", "phone_deviations", "centre", "spread", "sigmoids")
 
@@ -90,7 +90,7 @@ class WordModel:
         """That each word is wrong [W, 5]: by each measure alone, then by the SVM."""
         slopes, intercepts = self.sigmoids.T
         alone = -word_means(scores) * slopes + intercepts
-        x = _standardised(word_vectors(scores, self.phone_means, self.phone_deviations), self.centre, self.spread)
+        x = standardised(word_vectors(scores, self.phone_means, self.phone_deviations), self.centre, self.spread)
         logits = [self.machines.logits(x[part]).mean(axis=0) for part in blocks(len(x), _WORDS_PER_BLOCK)]
         # Each machine saw only its share of the right words, which raised its odds by the number of shares.
         combined = np.concatenate(logits) - np.log(len(self.machines))
@@ -104,11 +104,6 @@ class WordModel:
     @classmethod
     def load(cls, folder: Folder) -> "WordModel":
         return cls(**{name: folder.array(name) for name in _ARRAYS}, machines=Machines.load(folder))
-
-
-def _standardised(x: FloatArray, centre: FloatArray, spread: FloatArray) -> FloatArray:
-    """Clipped, because an RBF machine far from all its data says only its bias."""
-    return np.clip((x - centre) / spread, -_CLIP, _CLIP)
 
 
 class WordExample(NamedTuple):
@@ -130,7 +125,7 @@ def train_word_model(
     centre = x.mean(axis=0)
     spread = x.std(axis=0) + np.float32(1e-3)
     folds = np.concatenate([np.full(len(example.wrong), example.fold) for example in examples])
-    machines = _train_machines(_standardised(x, centre, spread), wrong, folds, options, executor)
+    machines = _train_machines(standardised(x, centre, spread), wrong, folds, options, executor)
     return WordModel(means, deviations, centre, spread, _fit_sigmoids(examples, wrong), machines)
 
 

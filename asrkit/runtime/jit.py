@@ -35,6 +35,13 @@ def vectorised(function: Function) -> Function:
     return _compile(partial(numba.njit, nogil=True, fastmath=True, **_without_reference_counts()), function)
 
 
+def inlined(function: Function) -> Function:
+    """As `vectorised`, for a helper in an inner loop. A call would copy every field of each tuple that it is passed."""
+    return _compile(
+        partial(numba.njit, nogil=True, fastmath=True, forceinline=True, **_without_reference_counts()), function
+    )
+
+
 def callback(function: Callable, signature: Any) -> Any:
     """Compile a function that other compiled code calls through a pointer."""
     return _compile(partial(numba.cfunc, signature), function)

@@ -11,7 +11,7 @@ from asrkit.formats.intervals import Interval
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel, score_blocks
-from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER, jit
 from asrkit.search.network import flattened
@@ -23,11 +23,14 @@ _BEAM = 60.0
 
 
 class Segments(NamedTuple):
-    """Phones in order: each one's id or UNKNOWN, its word's index or -1, and the boundaries [N + 1] in frames."""
+    """Phones in order: each one's id or UNKNOWN, its word's index or -1, and the boundaries [N + 1] in frames.
+
+    Boundaries are whole numbers, until `expected_bounds` moves them between frames.
+    """
 
     phones: IntArray
     words: IntArray
-    bounds: IntArray
+    bounds: Array
 
     def _times(self) -> Iterable[tuple[float, float]]:
         """Each segment's start and end, in seconds."""

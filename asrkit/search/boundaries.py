@@ -1,19 +1,38 @@
 """Placing an alignment's boundaries between frames."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.hmm.inventory import Inventory
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.search.alignment import UNKNOWN, Segments
 
 _REACH = 6  # Frames
+_CHANGE_FRAMES = 3
+_CHANGE_FLOOR_DB = 25
+_CHANGE_WEIGHT = 1.5
 
 
-def expected_bounds(segments: Segments, scores: FloatArray, inventory: Inventory, scale: float) -> FloatArray:
-    """[N + 1]: each boundary's posterior mean in frames, with its neighbours fixed, under scores [T, S] times `scale`.
+def boundary_prior(powers: FloatArray) -> FloatArray:
+    """[T]: a log weight for a boundary before each frame, which grows with the change there in `powers` [T, bands].
 
-    Where the scores change slowly, as an encoder's do, the best path's boundary is one draw from a wide peak.
-    The ends, and the boundaries of unknown words, stay where they are.
+    The change is the distance between the mean log spectra of the few frames on either side, over its own average.
+    A floor keeps out the flicker of faint noise.
+    """
+    floor = powers.mean(axis=0) * 10 ** (-_CHANGE_FLOOR_DB / 10) + 1e-20
+    levels = np.pad(np.log(powers + floor), ((_CHANGE_FRAMES, _CHANGE_FRAMES - 1), (0, 0)), "edge")
+    step = np.repeat([-1.0, 1.0], _CHANGE_FRAMES)
+    change = np.linalg.norm(sliding_window_view(levels, len(step), axis=0) @ step, axis=1)
+    return _CHANGE_WEIGHT * change / (change.mean() + 1e-9)
+
+
+def expected_bounds(
+    segments: Segments, scores: FloatArray, prior: FloatArray, inventory: Inventory, scale: float
+) -> FloatArray:
+    """[N + 1]: each boundary's posterior mean in frames, with its neighbours fixed.
+
+    The evidence is scores [T, S] times `scale`, and a log `prior` [T]. Where the scores change slowly, as an encoder's
+    do, the best path's boundary is one draw from a wide peak. The ends, and those of unknown words, stay as they are.
     """
     phones, _, bounds = segments
     before = phones[:-1]
@@ -22,6 +41,7 @@ def expected_bounds(segments: Segments, scores: FloatArray, inventory: Inventory
     frames = candidates[:, :-1].clip(0, len(scores) - 1)
     gains = _phone_scores(scores, frames, before, inventory) - _phone_scores(scores, frames, after, inventory)
     log_weights = scale * np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
+    log_weights += prior[candidates.clip(0, len(scores) - 1)]
     log_weights[(candidates <= bounds[:-2, None]) | (candidates >= bounds[2:, None])] = -np.inf
     weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
     means = (weights * candidates).sum(axis=1) / weights.sum(axis=1)

@@ -8,8 +8,9 @@ import numpy as np
 
 from asrkit.hmm.blocks import utterance_blocks
 from asrkit.hmm.model import AcousticModel, Selector, score_blocks, silence_scores
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER
+from asrkit.search.fit import FrameFit, with_filler
 from asrkit.search.lattice import END_WORD, Lattice
 from asrkit.search.network import Network
 from asrkit.search.options import SearchOptions, Weights
@@ -23,9 +24,10 @@ _Input = tuple[FloatArray, Selector | None]
 
 
 class Decoded(NamedTuple):
-    """`evaluated` is the work of dynamic selection, in units of scoring one frame in full."""
+    """Dynamic selection gives no `fit`. `evaluated` is its work, in units of scoring one frame in full."""
 
     lattice: Lattice
+    fit: FrameFit | None
     evaluated: float = 0.0
 
 
@@ -60,19 +62,36 @@ class Decoder:
 
     def decode(self, features: FloatArray) -> Decoded:
         """Search an utterance's features [T, D]."""
-        shortened = shorten_blanks(features, self.network)
+        searched, frames = shorten_blanks(features, self.network)
         if self.options.selection:
             selector = self.model.selector(self.options.selection)
-            lattice = self._search(self._selective_inputs(shortened.features, selector))
-            evaluated = selector.evaluated
-        else:
-            lattice = self.decode_scores(score_blocks(self.model, shortened.features, self.options.frame_step))
-            evaluated = 0.0
-        return Decoded(replace(lattice, frames=shortened.frames[lattice.frames]), evaluated)
+            lattice = self._search(self._selective_inputs(searched, selector))
+            return Decoded(replace(lattice, frames=frames[lattice.frames]), None, selector.evaluated)
+        fits = []
+
+        def blocks() -> Iterator[FloatArray]:
+            for block in score_blocks(self.model, searched, self.options.frame_step):
+                fits.append(FrameFit.of(self.model, block))
+                yield block
+
+        lattice = self.decode_scores(blocks())
+        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.inventory)
+        return Decoded(replace(lattice, frames=frames[lattice.frames]), fit)
 
     def decode_scores(self, blocks: Iterable[FloatArray]) -> Lattice:
         """Search an utterance's scores, given in blocks [frames, S]."""
-        return self._search((block, None) for block in blocks)
+        return self._search((self._filled(block), None) for block in blocks)
+
+    def start(self) -> Search:
+        """A search before its first frame."""
+        return start_search(self.network, self.model.inventory.size, self.settings.max_active, self.settings.beam)
+
+    def extend(self, search: Search, scores: FloatArray) -> Search:
+        """The search after further scores [frames, S]. The one that is given is used up."""
+        return self._advance(search, self.settings, self._filled(scores), None)
+
+    def _filled(self, scores: FloatArray) -> FloatArray:
+        return with_filler(scores, self.model, self.options.filler) if self.options.filler else scores
 
     def _selective_inputs(self, features: FloatArray, selector: Selector) -> Iterator[_Input]:
         for block in utterance_blocks(features):
@@ -83,7 +102,7 @@ class Decoder:
 
     def _search(self, inputs: Iterable[_Input]) -> Lattice:
         settings = self.settings
-        search = start_search(self.network, self.model.inventory.size, settings.max_active, settings.beam)
+        search = self.start()
         last_frame: _Input = (np.zeros((0, 0), np.float32), None)
         for block, selector in inputs:
             search = self._advance(search, settings, *last_frame)
@@ -137,9 +156,14 @@ class Decoder:
         closing["word"] = END_WORD
         closing["language"] = final_weights[last_nodes]
         arcs = np.concatenate([search.arcs[: counts["arcs"]], closing])
-        lattice = Lattice(
+        lattice = self.lattice_of(arcs, np.append(nodes["frame"], counts["frame"]))
+        return replace(lattice, reached_final=bool(reached_final)).pruned(self.lattice_beam)
+
+    def lattice_of(self, arcs: Array, frames: IntArray) -> Lattice:
+        """From a search's records of arcs, and the frame of each node."""
+        return Lattice(
             vocabulary=self.network.words,
-            frames=np.append(nodes["frame"], counts["frame"]),
+            frames=frames,
             starts=arcs["start"].copy(),
             ends=arcs["end"].copy(),
             words=arcs["word"].copy(),
@@ -147,9 +171,7 @@ class Decoder:
             language=arcs["language"].copy(),
             scale=self.settings.scale,
             penalty=self.settings.penalty,
-            reached_final=bool(reached_final),
         )
-        return lattice.pruned(self.lattice_beam)
 
 
 def _settings(model: AcousticModel, weights: Weights, options: SearchOptions) -> Settings:

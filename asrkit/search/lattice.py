@@ -104,13 +104,13 @@ class Lattice:
         path = self.best_arcs()
         path = path[self.words[path] >= 0]
         intervals = []
-        for arc, confidence in zip(path, self._confidences(path).tolist()):
+        for arc, confidence in zip(path, self.confidences(path).tolist()):
             start = to_seconds(int(self.frames[self.starts[arc]]))
             end = to_seconds(int(self.frames[self.ends[arc]]))
             intervals.append(Interval(self.vocabulary[self.words[arc]], start, end, confidence))
         return intervals
 
-    def _confidences(self, path: IntArray) -> FloatArray:
+    def confidences(self, path: IntArray) -> FloatArray:
         """For each arc of a path, the posterior of its word at its middle frame."""
         start_frames = self.frames[self.starts]
         end_frames = self.frames[self.ends]

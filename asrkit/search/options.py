@@ -1,8 +1,11 @@
 """Options of the beam search and of what it writes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from asrkit.runtime.options import Options, option
+
+FILLER = 2.5  # The filler's cost when results may be rejected.
+_WIDENING = 2
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class SearchOptions(Options):
         least=1,
     )
     coupling: str | None = option(None, "Override the model's pairwise coupling.", choices=("price", "wlw"))
+    filler: float | None = option(
+        None, "Let silence take in any other sound, at about this many nats a frame.", above=0
+    )
+
+    def for_fixed_sentences(self) -> "SearchOptions":
+        """Such a grammar has few paths, and a beam that suits free speech could drop all that finish."""
+        return replace(self, beam=_WIDENING * self.beam, word_beam=_WIDENING * self.beam)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ TOKEN = np.dtype(
 )
 NODE = np.dtype([("score", "f8"), ("frame", "i4"), ("state", "i4"), ("gate", "i4"), ("slot", "i4")])
 ARC = np.dtype([("start", "i4"), ("end", "i4"), ("word", "i4"), ("acoustic", "f4"), ("language", "f4")])
-# A look-ahead that has been computed: its arguments, then its results.
-MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("backed", "i4"), ("paid", "f4"), ("ahead", "f4")])
+# A look-ahead that has been computed: a state, a range of pronunciations, and its best arc for them.
+MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("best", "f4")])
 COUNTS = np.dtype(
     [
         ("frame", "i8"),
@@ -114,6 +114,12 @@ def start_search(network: Network, states: int, max_active: int, beam: float) ->
     search.counts["nodes"] = 1
     search.counts["beam"] = beam
     return search
+
+
+def copied(search: Search) -> Search:
+    """A search that can go on without disturbing this one. The two share only their memo."""
+    changing = ("counts", "tokens", "slots", "nodes", "node_slots", "arcs")
+    return search._replace(**{name: getattr(search, name).copy() for name in changing})
 
 
 def _hash_table(capacity: int) -> IntArray:

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
-from asrkit.runtime.jit import NEVER, vectorised
+from asrkit.runtime.jit import NEVER, inlined, vectorised
 from asrkit.search.lattice import SILENCE_WORD
 from asrkit.search.network import CHUNK, Arcs, Tree
 from asrkit.search.state import EMPTY, HISTOGRAM_BINS, Search, free_slot, hash_slot
 
 _DEAD = np.float32(NEVER)
+_FEW_ARCS = 12
 _HISTOGRAM_RANGE = np.float32(100)
 
 
@@ -126,21 +127,24 @@ def _enter_phones(search: Search, tree: Tree, arcs: Arcs, best: np.float32) -> n
     for token in search.tokens[: counts.tokens]:
         if token.exit > _DEAD / 2:
             children = tree.children[tree.child_offsets[token.node] : tree.child_offsets[token.node + 1]]
-            best = _enter(search, tree, arcs, children, token.state, token.exit, token.ahead, token.exit_entry, best)
+            best = _enter(
+                search, tree, arcs, children, token.node, token.state, token.exit, token.ahead, token.exit_entry, best
+            )
     for index in range(counts.fresh, counts.nodes):
         node = search.nodes[index]
         entries = tree.entries[tree.entry_offsets[node.gate] : tree.entry_offsets[node.gate + 1]]
         score = np.float32(node.score - counts.offset)
-        best = _enter(search, tree, arcs, entries, node.state, score, np.float32(0), np.int32(index), best)
+        best = _enter(search, tree, arcs, entries, -1, node.state, score, np.float32(0), np.int32(index), best)
     return best
 
 
-@vectorised
+@inlined
 def _enter(
     search: Search,
     tree: Tree,
     arcs: Arcs,
     nodes: IntArray,
+    parent: int,
     state: int,
     score: np.float32,
     old_ahead: np.float32,
@@ -149,17 +153,27 @@ def _enter(
 ) -> np.float32:
     """Offer one path to the first position of each of the tree's `nodes`. Returns the frame's best score so far.
 
-    The path is in grammar state `state`, began its word at lattice node `entry`, and has `old_ahead` in its score.
+    The path leaves the node `parent`, or -1 between words. It is in grammar state `state`, began its word at lattice
+    node `entry`, and has `old_ahead` in its score.
     """
     counts = search.counts[0]
     tokens = search.tokens
     slots = search.slots
     beam = np.float32(counts.beam)
+    # A look-ahead serves every node with the same range: a parent's only child, or a last phone in its many contexts.
+    low = tree.low[parent] if parent >= 0 else -1
+    high = tree.high[parent] if parent >= 0 else -1
+    backed = np.int32(state)
+    paid = np.float32(0)
+    ahead = old_ahead
     for node in nodes:
         total = score + search.emissions[tree.states[node, 0]]
         if total < best - beam:  # Look-ahead only lowers a score on the way down the tree.
             continue
-        backed, paid, ahead = _look_ahead(search.memo, arcs, state, tree.low[node], tree.high[node])
+        if tree.low[node] != low or tree.high[node] != high:
+            low = tree.low[node]
+            high = tree.high[node]
+            backed, paid, ahead = _look_ahead(search.memo, arcs, state, low, high)
         total += paid + ahead - old_ahead
         if total < best - beam or ahead < _DEAD / 2:
             continue
@@ -186,7 +200,7 @@ def _enter(
     return best
 
 
-@vectorised
+@inlined
 def _token_slot(tokens: Array, slots: IntArray, node: int, state: np.int32) -> int:
     """The slot that holds the token of a tree node and a grammar state, or the empty one where it belongs."""
     slot = hash_slot(node, int(state), len(slots))
@@ -195,7 +209,7 @@ def _token_slot(tokens: Array, slots: IntArray, node: int, state: np.int32) -> i
     return slot
 
 
-@vectorised
+@inlined
 def _first_arc(arcs: Arcs, start: int, stop: int, pronunciation: int) -> int:
     """The first arc in range(start, stop) for this pronunciation or a later one, by bisection."""
     while start < stop:
@@ -207,39 +221,57 @@ def _first_arc(arcs: Arcs, start: int, stop: int, pronunciation: int) -> int:
     return start
 
 
-@vectorised
+@inlined
 def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> tuple[np.int32, np.float32, np.float32]:
     """For a range of pronunciations: the first state on the way back that has an arc for any, the weight of backing
     off to it, and an upper bound on their weight from there. Silence has no range, and keeps its state.
     """
     if low < 0:
         return np.int32(state), np.float32(0), np.float32(0)
+    best = _DEAD
+    backoff = np.float32(0)
+    backed = state
+    paid = backoff
+    while state >= 0:
+        if best < _DEAD / 2:
+            backed = state
+            paid = backoff
+        best = max(best, backoff + _best_arc(memo, arcs, state, low, high))
+        backoff += arcs.backoff_weights[state]
+        state = arcs.backoff_states[state]
+    return np.int32(backed), paid, best - paid
+
+
+@inlined
+def _best_arc(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> np.float32:
+    """The best weight of a state's own arcs for a range of pronunciations.
+
+    Only states with many arcs are remembered. They are few, and the paths of many histories back off to them.
+    """
+    start = arcs.offsets[state]
+    stop = arcs.offsets[state + 1]
+    best = _DEAD
+    if stop - start <= _FEW_ARCS:
+        for arc in range(start, stop):
+            if low <= arcs.pronunciations[arc] < high:
+                best = max(best, arcs.weights[arc])
+        return best
     known = memo[hash_slot(state, low + (high << 10), len(memo))]
     if known.state == state and known.low == low and known.high == high:
-        return known.backed, known.paid, known.ahead
+        return known.best
+    arc = _first_arc(arcs, start, stop, low)
+    while arc < stop and arcs.pronunciations[arc] < high:
+        if arc % CHUNK == 0 and arc + CHUNK <= stop and arcs.pronunciations[arc + CHUNK - 1] < high:
+            best = max(best, arcs.peaks[arc // CHUNK])
+            arc += CHUNK
+        else:
+            best = max(best, arcs.weights[arc])
+            arc += 1
     known.state = state
     known.low = low
     known.high = high
-    best = _DEAD
-    backoff = np.float32(0)
-    while state >= 0:
-        arc = _first_arc(arcs, arcs.offsets[state], arcs.offsets[state + 1], low)
-        stop = _first_arc(arcs, arc, arcs.offsets[state + 1], high)
-        if best == _DEAD:
-            known.backed = state
-            known.paid = backoff
-        while arc < stop:
-            if arc % CHUNK == 0 and arc + CHUNK <= stop:
-                weight = arcs.peaks[arc // CHUNK]
-                arc += CHUNK
-            else:
-                weight = arcs.weights[arc]
-                arc += 1
-            best = max(best, backoff + weight)
-        backoff += arcs.backoff_weights[state]
-        state = arcs.backoff_states[state]
-    known.ahead = best - known.paid
-    return known.backed, known.paid, known.ahead
+    known.best = best
+    return best
 
 
 @vectorised
@@ -327,7 +359,7 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
         counts.overflowed = True
 
 
-@vectorised
+@inlined
 def _backoff_weight(arcs: Arcs, state: int, goal: int) -> np.float32:
     """The weight of backing off from `state` until `goal`."""
     total = np.float32(0)
@@ -337,7 +369,7 @@ def _backoff_weight(arcs: Arcs, state: int, goal: int) -> np.float32:
     return total
 
 
-@vectorised
+@inlined
 def _record(
     search: Search, token: Array, gate: int, state: int, word: int, paid: np.float32, rest: np.float32, penalty: float
 ) -> None:

@@ -43,12 +43,17 @@ class SequenceOptions(Options):
 class SpotterOptions(Options):
     keyword_share: float = option(0.4, "Share of the vocabulary used as training keywords.", above=0, most=1)
     pairs: int = option(600, "Pairs of an utterance with a keyword and one without.", least=4)
+    calibration_keywords: int = option(200, "Keywords whose false hits set the thresholds.", least=1)
+    hours: float = option(2.0, "Use a sample of about this much speech, if there is more.", above=0)
+    frame_step: int = option(1, "Score only every Nth frame, now and when spotting.", least=1, most=4)
 
 
 @dataclass(frozen=True)
 class SpotOptions(Options):
     method: str | None = option(
-        None, "The default is large-margin if the bundle has a spotter.", choices=("large-margin", "hmm")
+        None,
+        "The default is the one that missed less when the bundle's spotter was trained, or else hmm.",
+        choices=("large-margin", "hmm"),
     )
     false_alarms: float | None = option(
         None, "Set the threshold for this many false hits per keyword and hour of speech.", least=0

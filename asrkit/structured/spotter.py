@@ -44,9 +44,13 @@ class SpottingCues(NamedTuple):
     speech: list[slice]
 
     @classmethod
-    def of(cls, model: AcousticModel, features: FloatArray) -> "SpottingCues":
+    def of(cls, model: AcousticModel, features: FloatArray, frame_step: int = 1) -> "SpottingCues":
+        return cls.of_scores(model, features, all_scores(model, features, frame_step))
+
+    @classmethod
+    def of_scores(cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray) -> "SpottingCues":
         phones = len(model.inventory.phones)
-        scores = confidences(model, all_scores(model, features))
+        scores = confidences(model, state_scores)
         transitions = model.natural_scale * model.inventory.log_transitions
         entry = -np.log(phones)
         forward = _phone_loop(scores, transitions, entry)
@@ -59,6 +63,11 @@ class SpottingCues(NamedTuple):
             transitions=transitions.reshape(-1, 2),
             speech=runs_of(~blank(features)),
         )
+
+    def between(self, start: int, stop: int) -> "SpottingCues":
+        """The same cues, with keywords sought only in these frames."""
+        runs = [slice(max(run.start, start), min(run.stop, stop)) for run in self.speech]
+        return self._replace(speech=[run for run in runs if run.start < run.stop])
 
     @property
     def speech_frames(self) -> int:

@@ -1,13 +1,13 @@
-"""Training a spotter on pairs of utterances, and finding the scores of its false hits."""
+"""Training a spotter on pairs of excerpts, and finding the scores of its false hits."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
@@ -16,22 +16,24 @@ from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER
+from asrkit.runtime.progress import log
 from asrkit.structured.cues import Durations
+from asrkit.structured.false_alarms import FalseHits
+from asrkit.structured.keyword_corpus import Candidates, KeywordCorpus, phone_count, sample_words
 from asrkit.structured.options import LearningOptions, SpotterOptions
 from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Spotter, SpottingCues
-from asrkit.structured.spotting import METHODS, KeywordCorpus, TrainedSpotter, sample_words
+from asrkit.structured.spotting import METHODS, TrainedSpotter
 from asrkit.structured.update import learn
 
-_TRAINING_UTTERANCES = 1000
-_CALIBRATION_KEYWORDS = 30
-_HARD_NEGATIVES = 8
-_FALSE_HITS_PER_TRIAL = 3
-_FALSE_HITS_KEPT = 5000
-_BELOW_ANY_HIT = -1e3
+_HARD_NEGATIVES = 4
+_MOST_POSITIVES = 2
+# Each keyword's best false candidates are all searched. Ever fewer of the rest are, and each then stands for several.
+_FALSE_RANKS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 22, 36, 64, 128, 256, 512])
+_COMPARED_AT = 2.0  # False alarms per keyword and hour
 
 
 class _Pair(NamedTuple):
-    """A keyword's pronunciations, an utterance that has it and one that does not."""
+    """A keyword's pronunciations, an excerpt that has it and one that does not."""
 
     variants: Sequence[IntArray]
     positive: SpottingCues
@@ -39,60 +41,82 @@ class _Pair(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """A keyword's pronunciations, and an utterance that does not have it."""
+    """One keyword in held-out speech, by each of M methods: its true scores [M, N], and a sample of false ones [M, F].
 
-    variants: Sequence[IntArray]
-    cues: SpottingCues
+    `counts` [F] is how many false hits each stands for, in `hours` of speech.
+    """
+
+    length: int
+    true: FloatArray
+    false: FloatArray
+    counts: IntArray
+    hours: float
 
 
 def train_spotter(
     model: AcousticModel,
     lexicon: Lexicon,
     features: FeatureSet,
+    held_out: FeatureSet | None,
     options: SpotterOptions,
     learning: LearningOptions,
     executor: Executor,
 ) -> TrainedSpotter:
-    corpus = KeywordCorpus.of(model, lexicon, features, executor, _TRAINING_UTTERANCES)
-    words = list(corpus.variants)
-    if not words:
-        raise InputError(
-            f"{features.source}: no word of three or more phones is in some utterances and not in others. Add data."
-        )
+    """The weights are learned on `features`. Thresholds and the better method come from `held_out`, if it is given."""
     rng = np.random.default_rng(learning.seed)
-    wanted = max(1, round(options.keyword_share * len(words)))
-    keywords = sample_words(words, min(options.pairs, wanted), rng)
+    corpus = _corpus(model, lexicon, features, options, executor)
+    wanted = max(1, round(options.keyword_share * len(corpus.variants)))
+    keywords = sample_words(list(corpus.variants), min(options.pairs, wanted), rng)
     hmm = Spotter.hmm(model.inventory)
     pairs = _pairs(corpus, keywords, hmm, options.pairs, rng, executor)
     spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.inventory)), learning)
 
-    trials = []
-    for word in sample_words(words, _CALIBRATION_KEYWORDS, rng):
-        trials += [_Trial(corpus.variants[word], corpus.cues[index]) for index in np.flatnonzero(~corpus.occurs[word])]
-    false_hits = {name: _false_hits(method, trials, executor) for name, method in zip(METHODS, (hmm, spotter))}
-    hours = to_seconds(sum(trial.cues.speech_frames for trial in trials)) / 3600
-    return TrainedSpotter(spotter, keywords, false_hits, hours)
+    if held_out:
+        del corpus, pairs  # Each holds hours of cues.
+        corpus = _corpus(model, lexicon, held_out, options, executor)
+    words = sample_words(list(corpus.variants), options.calibration_keywords, rng)
+    trials = list(executor.map(partial(_trial, corpus), (hmm, spotter), words, "Finding false hits"))
+    false_hits = [_false_hits(trials, index) for index in range(len(METHODS))]
+    hmm_misses, margin_misses = (_miss_rate(trials, index, hits) for index, hits in enumerate(false_hits))
+    message = "at %g false alarms per keyword and hour, hmm misses %.1f%% and large-margin %.1f%%"
+    log.info(message, _COMPARED_AT, 100 * hmm_misses, 100 * margin_misses)
+    better = "hmm" if hmm_misses < margin_misses else "large-margin"
+    return TrainedSpotter(spotter, keywords, dict(zip(METHODS, false_hits)), better, options.frame_step)
+
+
+def _corpus(
+    model: AcousticModel, lexicon: Lexicon, features: FeatureSet, options: SpotterOptions, executor: Executor
+) -> KeywordCorpus:
+    corpus = KeywordCorpus.of(model, options.frame_step, lexicon, features, executor, options.hours)
+    if not any(corpus.lacks(word).any() for word in corpus.variants):
+        raise InputError(
+            f"{features.source}: no word of three or more phones is in some utterances and not in others. Add data."
+        )
+    return corpus
 
 
 def _pairs(
     corpus: KeywordCorpus, keywords: list[str], hmm: Spotter, count: int, rng: np.random.Generator, executor: Executor
 ) -> list[_Pair]:
     """About `count` pairs, whose negatives are those that the HMM scores highest."""
-    occurrences = sum(int(corpus.occurs[word].sum()) for word in keywords)
     pairs = []
-    for scores, word in zip(executor.map(corpus.best_scores, hmm, keywords, "Finding rivals"), keywords):
-        positives = np.flatnonzero(corpus.occurs[word] & (scores > NEVER))
-        negatives = np.flatnonzero(~corpus.occurs[word] & (scores > NEVER))
-        if not len(negatives):
-            continue
+    for found, word in zip(executor.map(KeywordCorpus.candidates, corpus, keywords, "Finding rivals"), keywords):
+        positives = np.flatnonzero(corpus.occurs(word) & (found.scores > NEVER))
         # A random negative is nearly always far behind, and teaches nothing.
-        hardest = negatives[np.argsort(-scores[negatives])][: max(_HARD_NEGATIVES, len(negatives) // 25)]
-        # Each occurrence counts alike. Otherwise the one odd reading of a rare word would set the weights.
-        for _ in range(math.ceil(count * len(positives) / occurrences)):
-            positive = corpus.cues[rng.choice(positives)]
-            negative = corpus.cues[rng.choice(hardest)]
-            pairs.append(_Pair(corpus.variants[word], positive, negative))
+        hardest = _ranked_negatives(corpus, word, found)[:_HARD_NEGATIVES]
+        if not len(positives) or not len(hardest):
+            continue
+        for _ in range(math.ceil(count / len(keywords))):
+            positive = corpus.excerpt(found, rng.choice(positives))
+            negative = corpus.excerpt(found, rng.choice(hardest))
+            if min(hmm.best_score(cues, corpus.variants[word]) for cues in (positive, negative)) > NEVER:
+                pairs.append(_Pair(corpus.variants[word], positive, negative))
     return pairs
+
+
+def _ranked_negatives(corpus: KeywordCorpus, word: str, found: Candidates) -> IntArray:
+    negatives = np.flatnonzero(corpus.lacks(word) & (found.scores > NEVER))
+    return negatives[np.argsort(-found.scores[negatives], kind="stable")]
 
 
 def _learn_weights(pairs: list[_Pair], start: Spotter, learning: LearningOptions) -> Spotter:
@@ -138,11 +162,32 @@ def _state_durations(inventory: Inventory) -> Durations:
     return Durations(means, deviations)
 
 
-def _false_hits(spotter: Spotter, trials: list[_Trial], executor: Executor) -> FloatArray:
-    """The highest scores in the trials, in descending order."""
+def _trial(corpus: KeywordCorpus, methods: Sequence[Spotter], word: str) -> _Trial:
+    found = corpus.candidates(word)
+    variants = corpus.variants[word]
+    negatives = _ranked_negatives(corpus, word, found)
+    ranks = _FALSE_RANKS[len(negatives) > _FALSE_RANKS]
 
-    def best_scores(_: None, trial: _Trial) -> list[float]:
-        return [match.score for match in spotter.matches(trial.cues, trial.variants, NEVER, _FALSE_HITS_PER_TRIAL)]
+    def scores(utterances: Sequence[int] | IntArray) -> FloatArray:
+        excerpts = [corpus.excerpt(found, u) for u in utterances]
+        return np.array([[method.best_score(cues, variants) for cues in excerpts] for method in methods])
 
-    scores = np.concatenate([[_BELOW_ANY_HIT], *executor.map(best_scores, None, trials)])
-    return -np.sort(-scores)[:_FALSE_HITS_KEPT]
+    true = scores(corpus.holders[word][:_MOST_POSITIVES])
+    counts = np.diff(ranks, append=len(negatives))
+    return _Trial(phone_count(variants), true, scores(negatives[ranks]), counts, corpus.hours[negatives].sum())
+
+
+def _false_hits(trials: list[_Trial], method: int) -> FalseHits:
+    scores = np.concatenate([trial.false[method] for trial in trials])
+    counts = np.concatenate([trial.counts for trial in trials])
+    lengths = np.array([trial.length for trial in trials])
+    hours = np.bincount(lengths, [trial.hours for trial in trials])
+    hit_lengths = np.repeat(lengths, [len(trial.counts) for trial in trials])
+    order = np.argsort(-scores, kind="stable")
+    order = order[scores[order] > NEVER]
+    return FalseHits(scores[order], counts[order], hit_lengths[order], hours)
+
+
+def _miss_rate(trials: list[_Trial], method: int, false_hits: FalseHits) -> float:
+    thresholds = {length: false_hits.threshold(_COMPARED_AT, length) for length in {trial.length for trial in trials}}
+    return float(np.concatenate([trial.true[method] < thresholds[trial.length] for trial in trials]).mean())

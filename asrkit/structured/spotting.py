@@ -1,6 +1,5 @@
 """A trained spotter with its thresholds, and measuring it on a transcribed set."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,98 +8,50 @@ import numpy as np
 from asrkit.evaluation.detection import area_under_curve, roc_points
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import Lexicon
-from asrkit.hmm.inventory import POSITIONS
 from asrkit.hmm.model import AcousticModel
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, sample
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.structured.cues import Durations
-from asrkit.structured.spotter import Spotter, SpottingCues, keyword_labels
+from asrkit.structured.false_alarms import FalseHits
+from asrkit.structured.keyword_corpus import KeywordCorpus, sample_words
+from asrkit.structured.spotter import Spotter
 
 METHODS = ("hmm", "large-margin")
-_FEWEST_KEYWORD_PHONES = 3
 _TEST_KEYWORDS = 100
 
 
 @dataclass(frozen=True)
 class TrainedSpotter:
-    """`false_hits` has, for each method, the descending scores of the false hits in `hours` of searched speech."""
+    """`false_hits` has those of each method, and `method` is the one that missed less. Both assume the `frame_step`."""
 
     spotter: Spotter
     keywords: list[str]
-    false_hits: dict[str, FloatArray]
-    hours: float
-
-    def threshold(self, method: str, false_alarms: float) -> float:
-        """The threshold that gave this many false hits per keyword and hour on the training speakers."""
-        scores = self.false_hits[method]
-        allowed = min(int(false_alarms * self.hours), len(scores) - 1)
-        return float(scores[allowed]) + 1e-6
+    false_hits: dict[str, FalseHits]
+    method: str
+    frame_step: int
 
     def save(self, writer: Writer) -> None:
-        writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords, hours=self.hours)
+        writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)
+        writer.meta.update(method=self.method, frame_step=self.frame_step)
         self.spotter.durations.save(writer)
-        for method, scores in self.false_hits.items():
-            writer.array(f"false-{method}", scores)
+        for method, hits in self.false_hits.items():
+            hits.save(writer, method)
 
     @classmethod
     def load(cls, folder: Folder) -> "TrainedSpotter":
-        spotter = Spotter(np.array(folder.meta["weights"]), Durations.load(folder))
-        false_hits = {method: folder.array(f"false-{method}") for method in METHODS}
-        return cls(spotter, folder.meta["keywords"], false_hits, folder.meta["hours"])
-
-
-@dataclass(frozen=True)
-class KeywordCorpus:
-    """The cues of U transcribed utterances, and the words that can serve as keywords in them.
-
-    `occurs` [U] marks the utterances that have a word, and `variants` has the labels of its pronunciations.
-    """
-
-    cues: list[SpottingCues]
-    occurs: dict[str, BoolArray]
-    variants: dict[str, list[IntArray]]
-
-    @classmethod
-    def of(
-        cls, model: AcousticModel, lexicon: Lexicon, features: FeatureSet, executor: Executor, most: int
-    ) -> "KeywordCorpus":
-        """From a sample of at `most` so many utterances. A keyword is not short, and is not in all of them."""
-        model.front_end.require(features.front_end, features.source)
-        model.inventory.require(lexicon)
-        transcripts = lexicon.spell_all(features.transcripts())
-        transcribed = [utterance for utterance, entry in enumerate(features.entries) if entry.name in transcripts]
-        chosen = [transcribed[index] for index in sample(len(transcribed), most, np.random.default_rng(0))]
-        frames = [features.frames(utterance) for utterance in chosen]
-        cues = list(executor.map(SpottingCues.of, model, frames, "Scoring"))
-
-        spoken = [set(transcripts[features.entries[utterance].name]) for utterance in chosen]
-        occurs = {}
-        variants = {}
-        for word in sorted(set().union(*spoken) & set(lexicon.entries)):
-            where = np.array([word in words for words in spoken])
-            labels = [keyword_labels(phones, model.inventory) for phones in lexicon.entries[word]]
-            if not where.all() and min(map(len, labels)) >= POSITIONS * _FEWEST_KEYWORD_PHONES:
-                occurs[word] = where
-                variants[word] = labels
-        return cls(cues, occurs, variants)
-
-    def best_scores(self, spotter: Spotter, word: str) -> FloatArray:
-        """The score [U] of the word's best match in each utterance."""
-        return np.array([spotter.best_score(cues, self.variants[word]) for cues in self.cues])
-
-
-def sample_words(words: Sequence[str], most: int, rng: np.random.Generator) -> list[str]:
-    return [words[index] for index in sample(len(words), most, rng)]
+        meta = folder.meta
+        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder))
+        false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
+        return cls(spotter, meta["keywords"], false_hits, meta.get("method", "large-margin"), meta.get("frame_step", 1))
 
 
 def measure_spotting(
     model: AcousticModel, trained: TrainedSpotter | None, lexicon: Lexicon, features: FeatureSet, executor: Executor
 ) -> dict[str, Any]:
     """Each method's AUC over utterances, averaged over the words of three or more phones that training never used."""
-    corpus = KeywordCorpus.of(model, lexicon, features, executor, len(features))
+    corpus = KeywordCorpus.of(model, trained.frame_step if trained else 1, lexicon, features, executor, np.inf)
     unseen = [word for word in corpus.variants if not trained or word not in trained.keywords]
     if not unseen:
         raise InputError(
@@ -120,8 +71,8 @@ def _measure(spotter: Spotter, corpus: KeywordCorpus, keywords: list[str], execu
     areas = []
     curves = []
     for scores, word in zip(executor.map(corpus.best_scores, spotter, keywords, "Spotting"), keywords):
-        areas.append(area_under_curve(scores, corpus.occurs[word]))
-        curves.append(np.interp(false_positive_rates, *roc_points(scores, corpus.occurs[word])))
+        areas.append(area_under_curve(scores, corpus.occurs(word)))
+        curves.append(np.interp(false_positive_rates, *roc_points(scores, corpus.occurs(word))))
     curve = {
         "false_positive_rate": false_positive_rates.round(5).tolist(),
         "true_positive_rate": np.mean(curves, axis=0).round(5).tolist(),

@@ -10,8 +10,8 @@ from asrkit.acoustic.classification import classify
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.acoustic.refinement import Refinement
+from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.lang import Lang
-from asrkit.decoding.tuning import DevSet
 from asrkit.decoding.tying import choose_threshold
 from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import offsets_of

@@ -35,14 +35,15 @@ def test_each_word_of_a_copy_is_where_its_excerpt_says():
     samples = np.concatenate([np.pad(np.sin(2 * np.pi * hertz * time), (0, RATE // 10)) for hertz in pitches])
     words = [Interval(str(k), 0.4 * k, 0.4 * k + 0.3) for k in range(5)]
     copier = Copier(20, Surroundings(RATE, [], []), {"u": words}, seed=0)
-    copies = list(copier.copies(Entry("u", "s", None), samples.astype(np.float32)))
+    copies = list(copier.copies(Entry("u", "s", list("01234")), samples.astype(np.float32)))
 
     assert len({copy.entry.name for copy in copies}) == len(copies) > 40
     assert {(original(copy.entry.name), original(copy.entry.speaker)) for copy in copies} == {("u", "s")}
     middles = 0
-    for _, audio, excerpt in copies:
+    for entry, audio, excerpt in copies:
         assert np.abs(audio).max() < 1
         sources = excerpt.source_frames(len(audio) // 160)
+        assert entry.words == [str(k) for k in range(5) if excerpt.start <= 40 * k + 15 < excerpt.stop]
         for frame in np.flatnonzero((sources >= 0) & (sources % 40 == 15)):
             spectrum = np.abs(np.fft.rfft(audio[160 * (frame - 10) : 160 * (frame + 10)], RATE))
             assert 200 + spectrum[200:].argmax() == pytest.approx(pitches[sources[frame] // 40] * excerpt.speed, abs=15)

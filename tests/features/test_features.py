@@ -8,7 +8,6 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from asrkit.acoustic.dataset import speaker_folds
 from asrkit.features.mfcc import cepstra, mfcc
 from asrkit.features.moments import Moments
-from asrkit.features.pauses import split_at_pauses
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import read_data
@@ -59,14 +58,6 @@ def test_lda_finds_scikit_learns_directions():
     ours = samples.x @ discriminant_projection(samples.x, samples.labels, 2, 0.0)
     theirs = LinearDiscriminantAnalysis(n_components=2).fit_transform(samples.x, samples.labels)
     assert all(abs(np.corrcoef(a, b)[0, 1]) > 0.999 for a, b in zip(ours.T, theirs.T))
-
-
-def test_a_stream_is_cut_inside_its_pauses_and_loses_nothing():
-    pause = 0.01 * np.random.default_rng(0).standard_normal(16000, np.float32)
-    audio = np.concatenate([SPEECH[:30000], pause, SPEECH[3000:30000], pause])
-    pieces = list(split_at_pauses(np.array_split(audio, 77), 16000))
-    assert np.array_equal(np.concatenate([samples for _, samples in pieces]), audio)
-    assert 30000 < pieces[1][0] < 46000
 
 
 @pytest.mark.parametrize("noise", ["--noise white", "--noise babble", "--noise-file corpus/s0/s0-0.wav"])

@@ -7,8 +7,8 @@ from asrkit.features.extraction import raw_features
 from asrkit.features.frames import blank
 from asrkit.features.mfcc import Mfcc
 from asrkit.features.moments import Moments
-from asrkit.features.pauses import split_at_blanks, split_at_pauses
-from asrkit.features.speech import MARGIN, detect_speech
+from asrkit.features.pauses import split_at_blanks
+from asrkit.features.speech import MARGIN, band_powers, detect_speech
 from asrkit.features.store import Entry
 
 RATE = toy.RATE
@@ -25,7 +25,7 @@ def noise(seconds, level, pole=0.0):
 def test_speech_is_found_in_noise_with_its_margins(level, pole):
     samples = noise(12, level, pole)
     samples[5 * RATE : 5 * RATE + len(SPEECH)] += SPEECH
-    found = np.flatnonzero(detect_speech(samples, RATE))
+    found = np.flatnonzero(detect_speech(band_powers(samples, RATE)))
     assert len(found) == found[-1] - found[0] + 1
     assert found[0] == pytest.approx(500 + FIRST - MARGIN, abs=5)
     assert found[-1] == pytest.approx(500 + LAST + MARGIN, abs=5)
@@ -33,12 +33,12 @@ def test_speech_is_found_in_noise_with_its_margins(level, pole):
 
 @pytest.mark.parametrize("samples", [np.zeros(RATE), np.zeros(0), noise(8, 0.1), noise(1, 1e-3, 0.9), np.ones(RATE)])
 def test_steady_sound_is_not_speech(samples):
-    assert not detect_speech(samples.astype(np.float32), RATE).any()
+    assert not detect_speech(band_powers(samples.astype(np.float32), RATE)).any()
 
 
 def test_a_word_with_no_background_around_it_is_kept():
     swelling = noise(0.3, 0.1) * np.linspace(0.5, 1, round(0.3 * RATE), dtype=np.float32)
-    assert detect_speech(swelling, RATE).all()
+    assert detect_speech(band_powers(swelling, RATE)).all()
 
 
 def test_zeros_around_speech_leave_its_features_as_they_were():
@@ -69,18 +69,3 @@ def test_only_much_speech_is_cut_at_its_blanks():
     features[2000:2100] = 0
     assert split_at_blanks(features) == [slice(0, 2000), slice(2100, 5000)]
     assert split_at_blanks(features[:2500]) == [slice(0, 2500)]
-
-
-def test_a_stream_in_noise_is_cut_alike_whatever_its_chunks_and_holds_little():
-    samples = noise(40, 0.1)
-    for second in (2, 30):
-        samples[second * RATE : second * RATE + len(SPEECH)] += SPEECH
-    few, many = (list(split_at_pauses(np.array_split(samples, count), RATE)) for count in (3, 977))
-    assert [start for start, _ in few] == [start for start, _ in many]
-    assert np.array_equal(np.concatenate([piece for _, piece in few]), samples)
-    assert max(len(piece) for _, piece in few) < 7 * RATE
-    spoken = [(start, start + len(piece)) for start, piece in few if detect_speech(piece, RATE).any()]
-    assert len(spoken) == 2
-    for (start, stop), second in zip(spoken, (2, 30)):
-        assert start < second * RATE + FIRST * 160
-        assert 0 < stop - (second * RATE + LAST * 160) < RATE / 2

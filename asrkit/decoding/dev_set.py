@@ -1,0 +1,82 @@
+"""Held-out speakers, ready to be decoded again and again from scores that are computed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from asrkit.decoding.lang import Lang
+from asrkit.evaluation.errors import WordErrors
+from asrkit.evaluation.normaliser import Normaliser
+from asrkit.features.store import FeatureSet
+from asrkit.formats.pieces import join
+from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.executor import Executor
+from asrkit.search.decoder import Decoder
+from asrkit.search.lattice import Lattice
+from asrkit.search.network import Network
+from asrkit.search.options import SearchOptions, Weights
+from asrkit.search.skipping import shorten_blanks
+
+_LATTICE_BEAM = 12.0
+
+
+@dataclass(frozen=True)
+class DevSet:
+    """Features with transcripts, and all that it takes to decode them from scores."""
+
+    model: AcousticModel
+    lang: Lang
+    network: Network
+    features: FeatureSet
+    options: SearchOptions
+    executor: Executor
+
+    @classmethod
+    def of(
+        cls, model: AcousticModel, lang: Lang, features: FeatureSet, options: SearchOptions, executor: Executor
+    ) -> "DevSet":
+        model.front_end.require(features.front_end, features.source)
+        features.transcripts()  # Raises if there are none.
+        network = lang.network(model, options)
+        return cls(model, lang, network, features, replace(options, selection=None), executor.local)
+
+    @cached_property
+    def transcripts(self) -> dict[str, Sequence[str]]:
+        """Training copies are left out. They serve the verifier, but settings are chosen for the speech as it is."""
+        copies = self.features.excerpts
+        return {name: words for name, words in self.features.transcripts().items() if name not in copies}
+
+    @property
+    def utterances(self) -> list[int]:
+        """Those of `transcripts`."""
+        return [u for u, entry in enumerate(self.features.entries) if entry.name in self.transcripts]
+
+    @cached_property
+    def normaliser(self) -> Normaliser:
+        """Compares words as `score` does."""
+        return self.lang.normaliser.fitted(self.transcripts.values(), [list(self.lang.lexicon.entries)])
+
+    @cached_property
+    def references(self) -> list[list[str]]:
+        """The normalised transcripts of `utterances`."""
+        return [self.normaliser(words) for words in self.transcripts.values()]
+
+    def scores_of(self, u: int) -> FloatArray:
+        """The model's scores [T, S] of an utterance, in the frames that a decoder would search."""
+        frames = shorten_blanks(self.features.frames(u), self.network).features
+        return all_scores(self.model, frames, self.options.frame_step)
+
+    def scores(self) -> list[FloatArray]:
+        """Those of each of `utterances`."""
+        return list(self.executor.map(DevSet.scores_of, self, self.utterances, f"Scoring {self.features.source}"))
+
+    def lattices(self, scores: Sequence[FloatArray], weights: Weights) -> list[Lattice]:
+        decoder = Decoder(self.model, self.network, weights, self.options, _LATTICE_BEAM)
+        label = f"Decoding {self.features.source}"
+        return list(self.executor.map(lambda _, block: decoder.decode_scores([block]), None, scores, label))
+
+    def score(self, lattices: Sequence[Lattice]) -> WordErrors:
+        references = self.transcripts
+        hypotheses = {name: join(lattice.best_words()) for name, lattice in zip(references, lattices)}
+        return WordErrors.of(references, hypotheses, self.lang.normaliser)

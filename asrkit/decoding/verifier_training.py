@@ -1,0 +1,175 @@
+"""Training the verifier on a dev set's own decodes, and on near misses."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from asrkit.decoding.dev_set import DevSet
+from asrkit.decoding.measures import Measurer, Measures
+from asrkit.decoding.near_misses import Excerpt, NearMisses, Phrase, background, excerpts
+from asrkit.decoding.verifier import Verifier
+from asrkit.features.frames import FRAMES_PER_SECOND
+from asrkit.formats.lexicon import Lexicon
+from asrkit.formats.pieces import join, word_groups
+from asrkit.language.phrase_list import sentence_grammar
+from asrkit.runtime.arrays import BoolArray, FloatArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import batches
+from asrkit.runtime.progress import log
+from asrkit.search.decoder import Decoder
+from asrkit.search.fit import FrameFit
+from asrkit.search.lattice import Lattice
+from asrkit.search.network import build_network
+from asrkit.search.options import FILLER, Weights
+from asrkit.svm.detector import Detector
+
+_TOLERATED_ERRORS = 0.2
+_UTTERANCES_PER_TASK = 4
+_EXCERPTS_PER_GRAMMAR = 6
+_MOST_EXCERPTS_PER_SECOND = 2
+_FOLDS = 3
+_FEWEST_OF_A_CLASS = 10
+
+
+class Example(NamedTuple):
+    """A recognised sentence, which of its words [W] were right, and whether it was as a whole."""
+
+    measures: Measures
+    right: BoolArray
+    sentence_right: bool
+
+
+def train_verifier(
+    dev: DevSet, weights: Weights, scores: Sequence[FloatArray], lattices: Sequence[Lattice], trials: int
+) -> Verifier | None:
+    """`scores` and `lattices` are those of `dev.utterances`. None if there is too little to learn from."""
+    scored = dict(zip(dev.utterances, scores))
+    maker = _Trials(dev, weights, lambda u: scored[u] if u in scored else dev.scores_of(u), trials)
+    decodes = list(zip(scores, lattices, dev.references))
+    real = [example for example in dev.executor.map(_Trials.of_decode, maker, decodes) if example]
+    tasks = batches(maker.utterances, _UTTERANCES_PER_TASK)
+    made_up = dev.executor.map(_Trials.of_phrase_lists, maker, tasks, "Decoding near misses")
+    return fit_verifier(real, [example for examples in made_up for example in examples], dev)
+
+
+def fit_verifier(real: list[Example], made_up: list[Example], dev: DevSet) -> Verifier | None:
+    examples = real + made_up
+    # Neighbouring examples share their audio, so each fold is a run of them.
+    folds = np.concatenate([_FOLDS * np.arange(len(kind)) // max(len(kind), 1) for kind in (real, made_up)])
+    sentences_right = np.array([example.sentence_right for example in examples], bool)
+    if min(sentences_right.sum(), (~sentences_right).sum()) < _FEWEST_OF_A_CLASS:
+        log.info("%s has too little speech to calibrate confidences on", dev.features.source)
+        return None
+    sentence_vectors = np.array([example.measures.sentence for example in examples])
+    sentences = Detector.train(sentence_vectors, sentences_right, folds, dev.executor)
+    word_folds = np.repeat(folds, [len(example.right) for example in examples])
+    words = Detector.train(*_word_table(examples), word_folds, dev.executor)
+    if sum(int((~example.right).sum()) for example in real) >= _FEWEST_OF_A_CLASS:
+        words = words.recalibrated(*_word_table(real))  # Real decodes have far fewer errors than near misses.
+    return Verifier(words, sentences)
+
+
+def _word_table(examples: Sequence[Example]) -> tuple[FloatArray, BoolArray]:
+    vectors = np.vstack([example.measures.words for example in examples])
+    return vectors, np.concatenate([example.right for example in examples])
+
+
+def _compared(recognised: Sequence[str], said: Sequence[str]) -> tuple[BoolArray, bool]:
+    """Which recognised words are right, and whether the sentence is near enough."""
+    right = np.zeros(len(recognised), bool)
+    edits = Levenshtein.editops(recognised, said)
+    for block in edits.as_matching_blocks():
+        right[block.a : block.a + block.size] = True
+    return right, len(edits) <= _TOLERATED_ERRORS * len(said)
+
+
+@dataclass(frozen=True)
+class _Trials:
+    dev: DevSet
+    weights: Weights
+    scores_of: Callable[[int], FloatArray]
+    wanted: int
+
+    @cached_property
+    def _measurer(self) -> Measurer:
+        return Measurer(self.dev.model, self.dev.lang.lexicon)
+
+    @cached_property
+    def _near_misses(self) -> NearMisses:
+        return NearMisses(self.dev.lang.lexicon)
+
+    @cached_property
+    def utterances(self) -> list[int]:
+        """Those to cut excerpts from, training copies among them, in random order."""
+        spoken = [u for u, entry in enumerate(self.dev.features.entries) if entry.words]
+        return np.random.default_rng(0).permutation(spoken)[: self.wanted // 2].tolist()
+
+    @cached_property
+    def _excerpts_per_frame(self) -> float:
+        """Each excerpt makes two trials."""
+        frames = np.diff(self.dev.features.offsets)[self.utterances].sum()
+        return min(self.wanted / 2 / frames, _MOST_EXCERPTS_PER_SECOND / FRAMES_PER_SECOND)
+
+    def of_decode(self, decode: tuple[FloatArray, Lattice, list[str]]) -> Example | None:
+        scores, lattice, reference = decode
+        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, scores))
+        if not measures:
+            return None
+        entries = lattice.best_words()
+        words = [self.dev.normaliser([word]) for word in join(entries)]
+        right, sentence_right = _compared([part for parts in words for part in parts], reference)
+        by_word = [parts.all() for parts in np.split(right, np.cumsum([len(parts) for parts in words])[:-1])]
+        pieces = [group.stop - group.start for group in word_groups(entries)]
+        return Example(measures, np.repeat(by_word, pieces), sentence_right)
+
+    def of_phrase_lists(self, utterances: Sequence[int]) -> list[Example]:
+        """Each excerpt is decoded twice: with near misses and its own words, and with near misses alone."""
+        rng = np.random.default_rng(utterances[0])
+        cut = [excerpt for u in utterances for excerpt in self._excerpts(u, rng)]
+        examples = []
+        for group in batches(cut, _EXCERPTS_PER_GRAMMAR):
+            said = [excerpt.words for excerpt in group if excerpt.words]
+            others = [self._near_misses.of(phrase, rng) for phrase in said] + [(self._near_misses.any_word(rng),)]
+            for phrases in (said + others[::2], others):
+                decoder = self._decoder(phrases)
+                examples += filter(None, (self._of_excerpt(excerpt, decoder) for excerpt in group))
+        return examples
+
+    def _excerpts(self, u: int, rng: np.random.Generator) -> list[Excerpt]:
+        lexicon = self.dev.lang.lexicon
+        scores = self.scores_of(u)
+        words = lexicon.spell(self.dev.features.entries[u].words or ())
+        try:
+            word_at = self._measurer.align(words, FrameFit.of(self.dev.model, scores)).words
+        except InputError:  # The text is too long for the audio.
+            return []
+        if not words:
+            return []
+        cut = list(excerpts(scores, words, word_at, math.ceil(self._excerpts_per_frame * len(scores)), rng))
+        if u % _UTTERANCES_PER_TASK == 0:
+            cut.append(background(scores, word_at))
+        return [excerpt for excerpt in cut if len(excerpt.scores) and set(excerpt.words) <= lexicon.entries.keys()]
+
+    def _decoder(self, phrases: list[Phrase]) -> Decoder:
+        dev = self.dev
+        grammar = sentence_grammar(phrases, "the near misses")
+        lexicon = Lexicon({word: dev.lang.lexicon.entries[word] for word in grammar.vocabulary})
+        search = replace(dev.options.for_fixed_sentences(), filler=FILLER)
+        network = build_network(lexicon, grammar, dev.model.inventory, search.optional_silence)
+        return Decoder(dev.model, network, self.weights, search)
+
+    def _of_excerpt(self, excerpt: Excerpt, decoder: Decoder) -> Example | None:
+        lattice = decoder.decode_scores([excerpt.scores])
+        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, excerpt.scores))
+        if not measures:
+            return None
+
+        def as_said(word: str) -> str:
+            return next((said for said in excerpt.words if self._near_misses.sound_alike(word, said)), word)
+
+        return Example(measures, *_compared([as_said(word) for word in lattice.best_words()], excerpt.words))

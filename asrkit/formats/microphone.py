@@ -1,0 +1,97 @@
+"""Audio from a microphone, through PortAudio."""
+
+import queue
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.progress import log
+
+_BLOCKS_PER_SECOND = 20
+_BACKLOG_SECONDS = 30
+_PATIENCE_SECONDS = 3
+_INSTEAD = "or pipe audio into `asrkit listen BUNDLE -`"
+
+
+@contextmanager
+def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[FloatArray], int]]:
+    """Endless mono chunks, and their rate, which is `rate` if the device offers it.
+
+    `device` is a number or a part of a name. Without it, the system's default is used.
+    """
+    sounddevice = _sounddevice()
+    chosen = _find(sounddevice, device)
+    try:
+        sounddevice.check_input_settings(chosen["index"], 1, samplerate=rate)
+    except sounddevice.PortAudioError:
+        rate = round(chosen["default_samplerate"])
+    recorder = _Recorder(chosen["name"])
+    try:
+        stream = sounddevice.InputStream(rate, rate // _BLOCKS_PER_SECOND, chosen["index"], 1, callback=recorder.put)
+        stream.start()
+    except sounddevice.PortAudioError as error:
+        raise InputError(
+            f'the microphone "{chosen["name"]}" cannot be opened ({error.args[0]}). '
+            "Close other programs that use it, or choose another with --device."
+        ) from None
+    log.info('listening to "%s"; Ctrl-C stops', chosen["name"])
+    try:
+        yield recorder.chunks(), rate
+    finally:
+        with suppress(sounddevice.PortAudioError):
+            stream.close()
+
+
+def _sounddevice() -> Any:
+    try:
+        import sounddevice
+    except OSError:
+        raise InputError(
+            f"a microphone needs the PortAudio library, which is missing. Install it (libportaudio2), {_INSTEAD}."
+        ) from None
+    return sounddevice
+
+
+def _find(sounddevice: Any, device: str | None) -> dict[str, Any]:
+    inputs = [one for one in sounddevice.query_devices() if one["max_input_channels"]]
+    if not inputs:
+        raise InputError(f"no microphone was found. Connect one and allow this program to use it, {_INSTEAD}.")
+    if device is None:
+        return next((one for one in inputs if one["index"] == sounddevice.default.device[0]), inputs[0])
+    exact = [one for one in inputs if device in (str(one["index"]), one["name"])]
+    similar = [one for one in inputs if device.lower() in one["name"].lower()]
+    if not exact and not similar:
+        names = listing(f"{one['index']} ({one['name']})" for one in inputs)
+        raise InputError(f'there is no microphone "{device}". Give --device one of these: {names}.')
+    return (exact or similar)[0]
+
+
+class _Recorder:
+    """Holds what PortAudio's thread delivers, so that nothing is lost while the recogniser works."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._blocks: queue.Queue[FloatArray] = queue.Queue(_BACKLOG_SECONDS * _BLOCKS_PER_SECOND)
+        self._has_lost = False
+
+    def put(self, block: FloatArray, frames: int, time: object, status: Any) -> None:
+        self._has_lost |= status.input_overflow
+        try:
+            self._blocks.put_nowait(block[:, 0].copy())
+        except queue.Full:
+            self._has_lost = True
+
+    def chunks(self) -> Iterator[FloatArray]:
+        has_warned = False
+        while True:
+            try:
+                yield self._blocks.get(timeout=_PATIENCE_SECONDS)
+            except queue.Empty:
+                raise InputError(
+                    f'the microphone "{self._name}" has stopped sending audio. Connect it again, and start again.'
+                ) from None
+            if self._has_lost and not has_warned:
+                log.warning("some audio was lost, as this machine is not keeping up. Try a smaller grammar.")
+                has_warned = True

@@ -1,0 +1,187 @@
+"""Recognising audio as it arrives. Quiet audio costs a look at its energy, and only a sound wakes the model."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from asrkit.features.extraction import raw_features
+from asrkit.features.frames import to_frames, to_seconds
+from asrkit.features.live_audio import LiveAudio
+from asrkit.features.normalised import RawFeatures
+from asrkit.features.speech import MARGIN
+from asrkit.features.store import Entry
+from asrkit.formats.chunks import Chunk, ChunkReader
+from asrkit.formats.placement import delayed
+from asrkit.inference.bundle import Bundle
+from asrkit.inference.endpointing import LiveUtterance
+from asrkit.inference.options import WAKE_FALSE_ALARMS, ListenOptions
+from asrkit.inference.spotting import KeywordSearch
+from asrkit.inference.transcript import Transcript
+from asrkit.inference.transcription import as_transcript, recognise_speech
+from asrkit.inference.waking import WakeSearch
+from asrkit.runtime.errors import UsageError
+from asrkit.runtime.executor import Executor, one_blas_thread
+from asrkit.structured.options import SpotOptions
+
+# All lengths are in frames.
+_LOOKS_APART = 30
+_RECONSIDERED = 150  # A sound may stand out only once the quiet after it has been heard.
+_AWAKE = 500
+_REMEMBERED = 6000
+
+
+class LiveRecogniser:
+    """Made by `Recogniser.listen`. Results do not depend on how the audio is cut into chunks.
+
+    Partial results come from an incremental search. A final one is the whole utterance decoded as a file would be.
+    """
+
+    def __init__(self, bundle: Bundle, rate: int, options: ListenOptions, executor: Executor) -> None:
+        self._bundle = bundle
+        self._options = options
+        self._executor = executor
+        self._reader = ChunkReader(rate, bundle.front_end.rate)
+        self._audio = LiveAudio(bundle.front_end.rate)
+        self._decoder = bundle.passes[0].decoder
+        self._wake_phrase = None
+        if options.wake is not None:
+            self._wake_phrase = KeywordSearch.of(bundle, [options.wake], _wake_options(bundle, options))
+        self._history: list[RawFeatures] = []
+        self._sound: LiveUtterance | WakeSearch | None = None
+        self._done = 0  # The audio before this frame has been dealt with.
+        self._due = _LOOKS_APART
+        self._awake_until = -1
+        self._shown = ""
+        self._finished = False
+
+    @property
+    def awake(self) -> bool:
+        """Whether a command would be taken now: always, unless there is a wake phrase."""
+        return not self._wake_phrase or self._done <= self._awake_until
+
+    def feed(self, chunk: Chunk) -> list[Transcript]:
+        """Take an array, or bytes of mono 16-bit little-endian samples. Returns the results that it completes."""
+        if self._finished:
+            raise UsageError("this stream has finished. Call `listen` again for another.")
+        self._audio.append(self._reader.read(chunk))
+        return self._catch_up()
+
+    def finish(self) -> list[Transcript]:
+        """End the stream. Returns the results for what was still being said."""
+        if self._finished:
+            return []
+        self._finished = True
+        self._audio.append(self._reader.rest())
+        results = self._catch_up()
+        end = self._audio.frames
+        with one_blas_thread():
+            self._sound = self._sound or self._new_sound(end)
+            if isinstance(self._sound, WakeSearch):
+                self._sound.search(end)
+                self._end_wake_search(self._sound, self._sound.stop or end)
+                results += self._catch_up()
+                self._sound = self._sound or self._new_sound(end)
+            if isinstance(self._sound, LiveUtterance):
+                self._sound.look(end)
+                if self._sound.has_speech:
+                    return results + self._final(self._sound.start, end)
+            if end <= _RECONSIDERED and self.awake and not self._wake_phrase and not results:
+                return self._final(0, end)  # One word, perhaps cut so closely that it has no background.
+        return results
+
+    def results(self, chunks: Iterable[Chunk]) -> Iterator[Transcript]:
+        """`feed` all the chunks and `finish`, giving each result as it comes."""
+        for chunk in chunks:
+            yield from self.feed(chunk)
+        yield from self.finish()
+
+    def _catch_up(self) -> list[Transcript]:
+        results: list[Transcript] = []
+        while self._due <= self._audio.frames:
+            with one_blas_thread():
+                results += self._look(self._due)
+        return results
+
+    def _look(self, now: int) -> list[Transcript]:
+        self._sound = sound = self._sound or self._new_sound(now)
+        if not sound:
+            self._resume(max(self._done, now - _RECONSIDERED), now + _LOOKS_APART)
+            return []
+        sound.look(now)
+        self._due = sound.due
+        self._audio.forget_before(sound.start)
+        if sound.stop is None:
+            return self._partial(sound, now) if isinstance(sound, LiveUtterance) else []
+        if isinstance(sound, WakeSearch):
+            self._end_wake_search(sound, sound.stop)
+            return []
+        results = self._final(sound.start, sound.stop) if sound.has_speech else self._retraction(now)
+        self._resume(sound.stop, now + _LOOKS_APART)
+        return results
+
+    def _new_sound(self, now: int) -> LiveUtterance | WakeSearch | None:
+        onsets = np.flatnonzero(self._audio.sounds(self._done, now))
+        if not len(onsets):
+            return None
+        start = self._done + max(int(onsets[0]) - MARGIN, 0)
+        if self._wake_phrase and start > self._awake_until:
+            return WakeSearch(self._wake_phrase, self._audio, start, self._history)
+        searching = self._options.partials or not self._bundle.lang.grammar.allows_any_order
+        pause = to_frames(self._options.pause)
+        return LiveUtterance(self._decoder, self._audio, start, pause, self._history, searching)
+
+    def _resume(self, done: int, due: int) -> None:
+        """Wait for the next sound after frame `done`."""
+        self._sound = None
+        self._done = done
+        self._due = due
+        self._audio.forget_before(done)
+
+    def _end_wake_search(self, search: WakeSearch, stop: int) -> None:
+        if search.found:
+            self._awake_until = stop + _AWAKE
+        self._resume(stop, stop + _LOOKS_APART)
+
+    def _partial(self, utterance: LiveUtterance, now: int) -> list[Transcript]:
+        if not self._options.partials or not utterance.has_speech:
+            return []
+        partial = Transcript(tuple(self._bundle.lang.normaliser.rewrite(utterance.words)), to_seconds(now), final=False)
+        if not partial.words or partial.text == self._shown:
+            return []
+        self._shown = partial.text
+        return [partial]
+
+    def _retraction(self, now: int) -> list[Transcript]:
+        """Partial results are always followed by a final one, even if it is empty."""
+        was_shown = bool(self._shown)
+        self._shown = ""
+        return [as_transcript(self._bundle, None, to_seconds(now))] if was_shown else []
+
+    def _final(self, start: int, stop: int) -> list[Transcript]:
+        """The last minute of speech helps to normalise and adapt the utterance."""
+        bundle = self._bundle
+        raw = raw_features(
+            Entry(str(start), "speaker", None), self._audio.samples(start, stop), bundle.front_end.extractor
+        )
+        known = {old.entry.name: old.entry.words or () for old in self._history}
+        result = recognise_speech(bundle, [*self._history, raw], known, self._executor).get(raw.entry.name)
+        if not result or not (result.words or bundle.rejects):
+            return self._retraction(stop)
+        timed = result._replace(words=list(delayed(result.words, to_seconds(start))))
+        transcript = as_transcript(bundle, timed, to_seconds(stop))
+        if not transcript.rejected and (len(bundle.passes) > 1 or bundle.front_end.cmvn == "speaker"):
+            self._remember(raw._replace(entry=raw.entry._replace(words=result.labels)))
+        self._shown = ""
+        self._awake_until = -1
+        return [transcript]
+
+    def _remember(self, raw: RawFeatures) -> None:
+        self._history.append(raw)
+        while sum(len(old.frames) for old in self._history[1:]) > _REMEMBERED:
+            del self._history[0]
+
+
+def _wake_options(bundle: Bundle, options: ListenOptions) -> SpotOptions:
+    """A bundle without a spotter has only its fixed threshold, unless the user insists on a rate."""
+    default = WAKE_FALSE_ALARMS if bundle.spotter else None
+    return SpotOptions(false_alarms=default if options.false_alarms is None else options.false_alarms)

@@ -1,0 +1,49 @@
+"""Thresholds for a rate of false alarms. Short keywords have more look-alikes, so each length has its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.staging import Writer
+
+_LENGTH_SPREAD = 0.1  # Keywords count as alike if their lengths differ by about this share.
+_BELOW_ANY_HIT = -1e3
+
+
+@dataclass(frozen=True)
+class FalseHits:
+    """A sample of false hits, in descending order of their `scores` [N]. Each stands for `counts` [N] of them.
+
+    `lengths` [N] has the phones in each one's keyword, and hours[n] the speech searched for all keywords of n phones.
+    """
+
+    scores: FloatArray
+    counts: FloatArray
+    lengths: FloatArray
+    hours: FloatArray
+
+    def threshold(self, per_hour: float, length: int) -> float:
+        """The threshold that gave this many false hits per keyword and hour, for keywords of about this length."""
+        searched = np.flatnonzero(self.hours)
+        distances = (np.log(searched / length) / _LENGTH_SPREAD) ** 2
+        likeness = np.zeros(len(self.hours))
+        likeness[searched] = np.exp((distances.min() - distances) / 2)
+        rates = np.cumsum(likeness[self.lengths.astype(int)] * self.counts) / (likeness @ self.hours)
+        # A few hits of quite other lengths must not set the threshold for a rate of 0.
+        first_refused = np.searchsorted(rates, max(per_hour, 0.1 / (likeness @ self.hours)), side="right")
+        return float(self.scores[first_refused]) + 1e-6 if first_refused < len(rates) else _BELOW_ANY_HIT
+
+    def save(self, writer: Writer, method: str) -> None:
+        writer.array(f"false-{method}", np.array([self.scores, self.counts, self.lengths], np.float32))
+        writer.array("hours", self.hours)
+
+    @classmethod
+    def load(cls, folder: Folder, method: str) -> "FalseHits":
+        stored = folder.array(f"false-{method}")
+        if stored.ndim == 1:  # Older spotters have only the scores, for keywords of all lengths together.
+            ones = np.ones(len(stored))
+            return cls(stored, ones, ones, np.array([0, folder.meta["hours"]]))
+        scores, counts, lengths = stored
+        return cls(scores, counts, lengths, folder.array("hours"))
