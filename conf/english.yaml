@@ -1,11 +1,13 @@
 # The ready English model. Each section holds the options of one command; COMMAND/NAME applies only to the step NAME.
-profiles: [training, base]
+profiles: [training, held-out, base]
 prepare:
   dev-share: 0.11
 train-gmm:
   gaussians: 16
 features/training:
   copies: 1
+features/held-out:
+  copies: 2
 
 dataset:
   context: [-8, -3, 0, 3, 8]
@@ -37,3 +39,14 @@ tune:
   trials: 10000
   frame-step: 2
   prior-exponents: 0.15
+
+# A step of 4 keeps the wait for a wake phrase cheap. Slowness was chosen on a third of the wake-word recordings.
+train-spotter:
+  keyword-share: 1
+  pairs: 2000
+  hours: 1.3
+  epochs: 2
+  aggressiveness: 10
+  slowness: 0.6
+  calibration-keywords: 900
+  frame-step: 4

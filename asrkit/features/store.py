@@ -90,6 +90,11 @@ class FeatureSet:
         entries = [self.entries[u] for u in utterances]
         return replace(self, entries=entries, values=np.vstack(frames), offsets=offsets_of([len(x) for x in frames]))
 
+    def without_copies(self) -> "FeatureSet":
+        if not self.excerpts:
+            return self
+        return self.subset([u for u, entry in enumerate(self.entries) if entry.name not in self.excerpts])
+
     def save_index(self, writer: Writer) -> None:
         """Write everything but the values, which the caller has put in the artifact."""
         writer.array("offsets", self.offsets)

@@ -14,7 +14,7 @@ from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import phone_count
 from asrkit.structured.options import SpotOptions
-from asrkit.structured.spotter import Spotter, SpottingCues, keyword_labels
+from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 
 _MOST_VARIANTS = 16
 _FALSE_ALARMS = 10.0
@@ -23,13 +23,13 @@ _HMM_THRESHOLD = 0.5
 
 @dataclass(frozen=True)
 class KeywordSearch:
-    """`variants` has the state labels of each keyword's pronunciations. Every `frame_step`th frame is scored."""
+    """`variants` has the state labels of each keyword's pronunciations."""
 
     model: AcousticModel
     spotter: Spotter
     variants: dict[str, list[IntArray]]
     thresholds: dict[str, float]
-    frame_step: int
+    scoring: Scoring
 
     @classmethod
     def of(cls, bundle: Bundle, keywords: Sequence[str], options: SpotOptions) -> "KeywordSearch":
@@ -49,13 +49,13 @@ class KeywordSearch:
             variants[keyword] = [keyword_labels(phones, model.inventory) for phones in pronunciations]
         false_hits = trained.false_hits[method] if trained else None
         thresholds = {keyword: _threshold(labels, false_hits, options) for keyword, labels in variants.items()}
-        return cls(model, spotter, variants, thresholds, trained.frame_step if trained else 1)
+        return cls(model, spotter, variants, thresholds, trained.scoring if trained else Scoring())
 
     def hits(self, features: FloatArray) -> list[Interval]:
         """Every hit of every keyword, in order of time."""
         if not len(features):
             return []
-        return self.hits_in(SpottingCues.of(self.model, features, self.frame_step))
+        return self.hits_in(SpottingCues.of(self.model, features, self.scoring))
 
     def hits_in(self, cues: SpottingCues) -> list[Interval]:
         found = []

@@ -36,7 +36,7 @@ class WakeSearch:
         self.found = False
         self._keywords = keywords
         self._audio = audio
-        self._scores = LiveScores(model, keywords.frame_step, audio, start, _CONTEXT, history)
+        self._scores = LiveScores(model, keywords.scoring.frame_step, audio, start, _CONTEXT, history)
         self._kept_features = np.zeros((0, model.front_end.dimensions), np.float32)
         self._kept_scores = np.zeros((0, model.inventory.size), np.float32)
 
@@ -59,7 +59,8 @@ class WakeSearch:
         new = self._scores.up_to(now)
         features = np.vstack([self._kept_features, new.features])
         scores = np.vstack([self._kept_scores, new.scores])
-        hits = self._keywords.hits_in(SpottingCues.of_scores(self._keywords.model, features, scores))
+        keywords = self._keywords
+        hits = keywords.hits_in(SpottingCues.of_scores(keywords.model, features, scores, keywords.scoring))
         ends = [first + to_frames(hit.end) for hit in hits]
         if ends and ends[0] <= now - _TAIL:
             self.found = True

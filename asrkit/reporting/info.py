@@ -41,6 +41,8 @@ def describe(path: Path) -> dict[str, Any]:
         models = [meta[f"pass{k + 1}"]["model"] for k in range(meta["passes"])]
         facts["models"] = [model["type"] for model in models]
         facts["tools"] = [tool for tool in _TOOLS if tool in meta]
+        if "verifier" in meta[f"pass{meta['passes']}"]:
+            facts["tools"].append("verifier")
         facts |= _front_end_and_phones(models[0])
     else:
         facts |= _front_end_and_phones(meta)

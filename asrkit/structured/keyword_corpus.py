@@ -18,7 +18,7 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER, jit
-from asrkit.structured.spotter import Spotter, SpottingCues, keyword_labels
+from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 
 _FEWEST_KEYWORD_PHONES = 3
 _ROOM_FRAMES = 12
@@ -46,7 +46,13 @@ class KeywordCorpus:
 
     @classmethod
     def of(
-        cls, model: AcousticModel, step: int, lexicon: Lexicon, features: FeatureSet, executor: Executor, hours: float
+        cls,
+        model: AcousticModel,
+        scoring: Scoring,
+        lexicon: Lexicon,
+        features: FeatureSet,
+        executor: Executor,
+        hours: float,
     ) -> "KeywordCorpus":
         """From a sample of about so many `hours` at most. A keyword is not short, and is not in every utterance."""
         model.front_end.require(features.front_end, features.source)
@@ -55,9 +61,11 @@ class KeywordCorpus:
         transcribed = np.array([u for u, entry in enumerate(features.entries) if entry.name in transcripts])
         share = min(1.0, hours / _hours(np.diff(features.offsets)[transcribed].sum()))
         chosen = transcribed[sample(len(transcribed), round(share * len(transcribed)), np.random.default_rng(0))]
-        cues = executor.map(
-            lambda _, u: SpottingCues.of(model, features.frames(u), step), None, chosen.tolist(), "Scoring"
-        )
+
+        def cues_of(_: None, u: int) -> SpottingCues:
+            return SpottingCues.of(model, features.frames(u), scoring)
+
+        cues = list(executor.map(cues_of, None, chosen.tolist(), "Scoring"))
 
         spoken = [[word for word in transcripts[features.entries[u].name] if word in lexicon.entries] for u in chosen]
         holders: dict[str, list[int]] = {}
@@ -71,12 +79,12 @@ class KeywordCorpus:
             if len(holders[word]) < len(chosen) and phone_count(labels[word]) >= _FEWEST_KEYWORD_PHONES
         }
         sounds = ["".join(_as_text(labels[word][0]) for word in words) for words in spoken]
-        return cls(list(cues), holders, variants, sounds)
+        return cls(cues, holders, variants, sounds)
 
     def occurs(self, word: str) -> BoolArray:
         """[U]: the utterances that have the word."""
         where = np.zeros(len(self.cues), bool)
-        where[self.holders[word]] = True
+        where[self.holders.get(word, [])] = True
         return where
 
     def lacks(self, word: str) -> BoolArray:

@@ -29,6 +29,16 @@ _WINDOW = 4000
 _LEAST_REAL_SCORE = NEVER / 1e6
 
 
+class Scoring(NamedTuple):
+    """Every `frame_step`th frame is scored. A `relative` confidence is measured from the frame's best label.
+
+    Older spotters were trained on plain log posteriors, which also fall wherever the model is merely unsure.
+    """
+
+    frame_step: int = 1
+    relative: bool = True
+
+
 class SpottingCues(NamedTuple):
     """Each label's confidence [T, 3P], the spectral change [T, 4], and the garbage loop's scores [T + 1].
 
@@ -44,13 +54,17 @@ class SpottingCues(NamedTuple):
     speech: list[slice]
 
     @classmethod
-    def of(cls, model: AcousticModel, features: FloatArray, frame_step: int = 1) -> "SpottingCues":
-        return cls.of_scores(model, features, all_scores(model, features, frame_step))
+    def of(cls, model: AcousticModel, features: FloatArray, scoring: Scoring) -> "SpottingCues":
+        return cls.of_scores(model, features, all_scores(model, features, scoring.frame_step), scoring)
 
     @classmethod
-    def of_scores(cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray) -> "SpottingCues":
+    def of_scores(
+        cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray, scoring: Scoring
+    ) -> "SpottingCues":
         phones = len(model.inventory.phones)
         scores = confidences(model, state_scores)
+        if scoring.relative:
+            scores -= scores.max(axis=(1, 2), keepdims=True)
         transitions = model.natural_scale * model.inventory.log_transitions
         entry = -np.log(phones)
         forward = _phone_loop(scores, transitions, entry)

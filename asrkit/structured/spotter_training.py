@@ -21,7 +21,7 @@ from asrkit.structured.cues import Durations
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import Candidates, KeywordCorpus, phone_count, sample_words
 from asrkit.structured.options import LearningOptions, SpotterOptions
-from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Spotter, SpottingCues
+from asrkit.structured.spotter import LENGTH, MEAN, RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
 from asrkit.structured.spotting import METHODS, TrainedSpotter
 from asrkit.structured.update import learn
 
@@ -62,7 +62,10 @@ def train_spotter(
     learning: LearningOptions,
     executor: Executor,
 ) -> TrainedSpotter:
-    """The weights are learned on `features`. Thresholds and the better method come from `held_out`, if it is given."""
+    """The weights are learned on `features`. Thresholds and the better method come from `held_out`, if it is given.
+
+    Its training copies are left out, since false hits score highest in clean speech.
+    """
     rng = np.random.default_rng(learning.seed)
     corpus = _corpus(model, lexicon, features, options, executor)
     wanted = max(1, round(options.keyword_share * len(corpus.variants)))
@@ -70,10 +73,13 @@ def train_spotter(
     hmm = Spotter.hmm(model.inventory)
     pairs = _pairs(corpus, keywords, hmm, options.pairs, rng, executor)
     spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.inventory)), learning)
+    spotter.weights[LENGTH] += options.slowness * np.abs(spotter.weights[[RATIO, MEAN]]).sum()
 
     if held_out:
+        # Its own words would come with their inflections, and so have more look-alikes than a user's keyword has.
+        variants = corpus.variants
         del corpus, pairs  # Each holds hours of cues.
-        corpus = _corpus(model, lexicon, held_out, options, executor)
+        corpus = replace(_corpus(model, lexicon, held_out.without_copies(), options, executor), variants=variants)
     words = sample_words(list(corpus.variants), options.calibration_keywords, rng)
     trials = list(executor.map(partial(_trial, corpus), (hmm, spotter), words, "Finding false hits"))
     false_hits = [_false_hits(trials, index) for index in range(len(METHODS))]
@@ -81,13 +87,13 @@ def train_spotter(
     message = "at %g false alarms per keyword and hour, hmm misses %.1f%% and large-margin %.1f%%"
     log.info(message, _COMPARED_AT, 100 * hmm_misses, 100 * margin_misses)
     better = "hmm" if hmm_misses < margin_misses else "large-margin"
-    return TrainedSpotter(spotter, keywords, dict(zip(METHODS, false_hits)), better, options.frame_step)
+    return TrainedSpotter(spotter, keywords, dict(zip(METHODS, false_hits)), better, Scoring(options.frame_step))
 
 
 def _corpus(
     model: AcousticModel, lexicon: Lexicon, features: FeatureSet, options: SpotterOptions, executor: Executor
 ) -> KeywordCorpus:
-    corpus = KeywordCorpus.of(model, options.frame_step, lexicon, features, executor, options.hours)
+    corpus = KeywordCorpus.of(model, Scoring(options.frame_step), lexicon, features, executor, options.hours)
     if not any(corpus.lacks(word).any() for word in corpus.variants):
         raise InputError(
             f"{features.source}: no word of three or more phones is in some utterances and not in others. Add data."
@@ -172,7 +178,7 @@ def _trial(corpus: KeywordCorpus, methods: Sequence[Spotter], word: str) -> _Tri
         excerpts = [corpus.excerpt(found, u) for u in utterances]
         return np.array([[method.best_score(cues, variants) for cues in excerpts] for method in methods])
 
-    true = scores(corpus.holders[word][:_MOST_POSITIVES])
+    true = scores(corpus.holders.get(word, [])[:_MOST_POSITIVES])
     counts = np.diff(ranks, append=len(negatives))
     return _Trial(phone_count(variants), true, scores(negatives[ranks]), counts, corpus.hours[negatives].sum())
 
@@ -190,4 +196,5 @@ def _false_hits(trials: list[_Trial], method: int) -> FalseHits:
 
 def _miss_rate(trials: list[_Trial], method: int, false_hits: FalseHits) -> float:
     thresholds = {length: false_hits.threshold(_COMPARED_AT, length) for length in {trial.length for trial in trials}}
-    return float(np.concatenate([trial.true[method] < thresholds[trial.length] for trial in trials]).mean())
+    missed = np.concatenate([trial.true[method] < thresholds[trial.length] for trial in trials])
+    return missed.sum() / max(len(missed), 1)

@@ -16,7 +16,7 @@ from asrkit.runtime.staging import Writer
 from asrkit.structured.cues import Durations
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import KeywordCorpus, sample_words
-from asrkit.structured.spotter import Spotter
+from asrkit.structured.spotter import Scoring, Spotter
 
 METHODS = ("hmm", "large-margin")
 _TEST_KEYWORDS = 100
@@ -24,17 +24,17 @@ _TEST_KEYWORDS = 100
 
 @dataclass(frozen=True)
 class TrainedSpotter:
-    """`false_hits` has those of each method, and `method` is the one that missed less. Both assume the `frame_step`."""
+    """`false_hits` has those of each method, and `method` is the one that missed less. All assume the `scoring`."""
 
     spotter: Spotter
     keywords: list[str]
     false_hits: dict[str, FalseHits]
     method: str
-    frame_step: int
+    scoring: Scoring
 
     def save(self, writer: Writer) -> None:
         writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)
-        writer.meta.update(method=self.method, frame_step=self.frame_step)
+        writer.meta.update(method=self.method, scoring=self.scoring._asdict())
         self.spotter.durations.save(writer)
         for method, hits in self.false_hits.items():
             hits.save(writer, method)
@@ -44,14 +44,15 @@ class TrainedSpotter:
         meta = folder.meta
         spotter = Spotter(np.array(meta["weights"]), Durations.load(folder))
         false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
-        return cls(spotter, meta["keywords"], false_hits, meta.get("method", "large-margin"), meta.get("frame_step", 1))
+        scoring = Scoring(**meta.get("scoring", {"relative": False}))
+        return cls(spotter, meta["keywords"], false_hits, meta.get("method", "large-margin"), scoring)
 
 
 def measure_spotting(
     model: AcousticModel, trained: TrainedSpotter | None, lexicon: Lexicon, features: FeatureSet, executor: Executor
 ) -> dict[str, Any]:
     """Each method's AUC over utterances, averaged over the words of three or more phones that training never used."""
-    corpus = KeywordCorpus.of(model, trained.frame_step if trained else 1, lexicon, features, executor, np.inf)
+    corpus = KeywordCorpus.of(model, trained.scoring if trained else Scoring(), lexicon, features, executor, np.inf)
     unseen = [word for word in corpus.variants if not trained or word not in trained.keywords]
     if not unseen:
         raise InputError(

@@ -32,12 +32,15 @@ fi
 if stage 1 "Align the clean speech with Gaussians"; then
   asrkit features "$data/train" "$feats/train"
   "$steps"/train_gmm.sh "$lexicon" "$feats/train" "$work/gmm"
+  asrkit features "$data/dev" "$feats/dev"
+  asrkit align "$work/gmm/model" "$lexicon" "$feats/dev" "$work/gmm/ali-dev"
 fi
 
 if stage 2 "Encode the speech, and copies of it in other surroundings"; then
   asrkit features --profile training --encoder "$encoder" ${noises:+--noises "$noises"} \
     --word-times "$work/gmm/ali/words.ctm" "$data/train" "$feats/encoder/train"
-  asrkit features --encoder "$encoder" "$data/dev" "$feats/encoder/dev"
+  asrkit features --profile held-out --encoder "$encoder" ${noises:+--noises "$noises"} \
+    --word-times "$work/gmm/ali-dev/words.ctm" "$data/dev" "$feats/encoder/dev"
 fi
 
 # Unlike the other recipes' systems, this one is trained once, without the few dev speakers.
@@ -49,9 +52,10 @@ if stage 4 "Add phonetic context"; then
   "$steps"/train_triphones.sh --questions "$conf/questions.yaml" "$system/base" "$system"
 fi
 
-if stage 5 "Tune for dictation, and bundle"; then
+if stage 5 "Tune for dictation, calibrate, bundle, and add a spotter"; then
   asrkit tune --lm "$lm" "$system/model" "$dictionary" "$feats/encoder/dev" "$system/tuning"
-  asrkit bundle --tuning "$system/tuning" --lm "$lm" "$system/model" "$dictionary" "$system/bundle"
+  asrkit bundle --tuning "$system/tuning" --lm "$lm" "$system/model" "$dictionary" "$system/recogniser"
+  asrkit train-spotter --held-out "$feats/encoder/dev" "$system/recogniser" "$feats/encoder/train" "$system/bundle"
 fi
 
 if stage 6 "Test, and report"; then

@@ -23,7 +23,7 @@ from asrkit.runtime.jit import NEVER
 from asrkit.structured.aligner import AlignmentCues
 from asrkit.structured.options import LearningOptions, SequenceOptions
 from asrkit.structured.sequence_training import train_sequence
-from asrkit.structured.spotter import Spotter, SpottingCues, keyword_labels
+from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 from asrkit.svm.options import SvmOptions
 
 BEFORE = 700
@@ -60,12 +60,12 @@ def test_keywords_are_sought_only_in_speech(model, features, lexicon):
     frames = features.frames(0)
     variants = [keyword_labels(lexicon.entries[features.entries[0].words[1]][0], model.inventory)]
     spotter = Spotter.hmm(model.inventory)
-    trimmed = spotter.matches(SpottingCues.of(model, frames), variants, NEVER)
-    padded = spotter.matches(SpottingCues.of(model, pad(frames)), variants, NEVER)
+    trimmed = spotter.matches(SpottingCues.of(model, frames, Scoring()), variants, NEVER)
+    padded = spotter.matches(SpottingCues.of(model, pad(frames), Scoring()), variants, NEVER)
     assert padded[0].score == pytest.approx(trimmed[0].score, abs=0.01)
     assert np.array_equal(padded[0].bounds, BEFORE + trimmed[0].bounds)
     assert all(match.bounds[0] >= BEFORE and match.bounds[-1] <= BEFORE + len(frames) for match in padded)
-    assert spotter.matches(SpottingCues.of(model, 0 * frames), variants, NEVER) == []
+    assert spotter.matches(SpottingCues.of(model, 0 * frames, Scoring()), variants, NEVER) == []
 
 
 def test_the_phone_recogniser_hears_silence_in_blank_frames(trained, model, features):

@@ -105,7 +105,7 @@ def test_the_aligners_search_maximises_its_base_functions_plus_the_cost(trained)
 
 def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
     rng, model = np.random.default_rng(0), open_model(trained / "svm")
-    cues = spotter.SpottingCues.of(model, FeatureSet.open(trained / "feats/test").frames(0))
+    cues = spotter.SpottingCues.of(model, FeatureSet.open(trained / "feats/test").frames(0), spotter.Scoring())
     searcher = spotter.Spotter(
         rng.uniform(0.1, 1, 9) * [1, 1, -1, 1, 1, 1, 1, -1, 1], Durations(rng.uniform(2, 5, 21), np.ones(21))
     )

@@ -1,0 +1,80 @@
+"""Confidences, and turning away what the grammar does not cover."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import toy
+from toy import RATE
+
+import asrkit
+
+COMMANDS = ["mask", "seek", "key sumi"]
+OTHERS = ["moose", "kama", "sumi kama", "moose kama mask kama moose"]
+
+
+def spoken(text, seed=0):
+    return toy.speak(text.split(), np.random.default_rng(seed))[0]
+
+
+def clatter(seed):
+    """Bursts of noise, which no toy phone is like."""
+    rng = np.random.default_rng(seed)
+    return (rng.standard_normal(8000) * np.repeat([0.01, 0.2, 0.01, 0.3, 0.01], 1600)).astype(np.float32)
+
+
+@pytest.mark.parametrize("bundle", ["final", Path(__file__).parents[1] / "stored/format-1/bundle"])
+def test_commands_pass_and_other_words_talk_and_noise_do_not(trained, bundle):
+    recogniser = asrkit.load(trained / bundle, phrases=COMMANDS, reject=True)
+    assert [recogniser.transcribe(spoken(text), RATE).text for text in COMMANDS] == COMMANDS
+    for samples in [*map(spoken, OTHERS), clatter(0), np.zeros(RATE)]:
+        result = recogniser.transcribe(samples, RATE)
+        assert (result.rejected, result.text, result.slots) == (True, "", {})
+        assert result.confidence < 0.5
+
+
+def test_without_reject_the_nearest_phrase_is_given_with_little_confidence(trained):
+    recogniser = asrkit.load(trained / "final", phrases=COMMANDS)
+    right = recogniser.transcribe(spoken("mask"), RATE)
+    wrong = recogniser.transcribe(spoken("moose"), RATE)
+    assert wrong.text in COMMANDS
+    assert not wrong.rejected
+    assert max(wrong.confidence, wrong.words[0].score) < 0.3 < 0.8 < min(right.confidence, right.words[0].score)
+
+
+def test_only_the_wrong_word_of_a_sentence_is_doubted(trained):
+    recogniser = asrkit.load(trained / "final", phrases=["key sumi mask kama seek"])
+    words = recogniser.transcribe(spoken("key sumi moose kama seek"), RATE).words
+    assert [word.label for word in words if word.score < 0.5] == ["mask"]
+
+
+def test_the_threshold_and_the_json(sh, here):
+    soundfile.write("moose.wav", spoken("moose"), RATE)
+    (here / "g.jsgf").write_text("grammar g; public <s> = (mask | seek) {thing};")
+    rejected = sh("transcribe final moose.wav --lm g.jsgf --reject --format json").json
+    assert [rejected[key] for key in ("text", "words", "slots", "rejected")] == ["", [], {}, True]
+    accepted = sh("transcribe final moose.wav --lm g.jsgf --threshold 0 --format json").json
+    assert (accepted["slots"], accepted["rejected"]) == ({"thing": accepted["text"]}, False)
+    assert accepted["confidence"] == rejected["confidence"]
+    assert sh("transcribe final moose.wav --lm g.jsgf --reject").out == "moose\n"
+    assert "at most 1" in sh("transcribe final moose.wav --threshold 65", 2).err
+
+
+def test_a_long_recording_keeps_its_commands_and_loses_the_rest(trained):
+    pause = 0.01 * np.random.default_rng(0).standard_normal(RATE + RATE // 2, np.float32)
+    texts = ["mask", "kama moose kama", "seek", "moose"] * 6
+    samples = np.concatenate([part for seed, text in enumerate(texts) for part in (spoken(text, seed), pause)])
+    result = asrkit.load(trained / "final", phrases=COMMANDS, reject=True).transcribe(samples, RATE)
+    assert (result.text, result.rejected) == (" ".join(["mask seek"] * 6), False)
+
+
+def test_a_bundle_without_a_verifier_keeps_its_posteriors_and_warns_when_asked_to_reject(sh):
+    sh("tune svm data/lexicon.txt feats/dev plain --trials 0")
+    sh("bundle svm data/lexicon.txt unverified --tuning plain")
+    soundfile.write("moose.wav", spoken("moose"), RATE)
+    Path("one").write_text("mask")
+    assert sh("transcribe unverified moose.wav --phrases one --format json").json["words"][0]["confidence"] == 1
+    assert "has no verifier" in sh("transcribe unverified moose.wav --reject").err
+    assert "has no verifier" not in sh("transcribe final moose.wav --reject").err
+    assert "verifier" in sh("info final --json").json["tools"]
