@@ -3,13 +3,16 @@ import io
 import json
 import os
 import shlex
+import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 import toy
+import warm_start
 from hypothesis import HealthCheck, settings
 
 from asrkit.cli import run
@@ -65,10 +68,32 @@ def cli():
 
 
 @pytest.fixture(scope="session")
-def recipe():
+def warm_path():
+    """A PATH on which `asrkit` starts at once. Only on Linux is it safe to fork after loading BLAS."""
+    if sys.platform != "linux":
+        yield os.environ["PATH"]
+        return
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(f"{folder}/socket")
+        listener.listen()
+        Path(folder, "asrkit").write_text(warm_start.CLIENT.format(python=sys.executable, address=f"{folder}/socket"))
+        Path(folder, "asrkit").chmod(0o755)
+        command = [sys.executable, warm_start.__file__, str(listener.fileno())]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        with subprocess.Popen(command, pass_fds=[listener.fileno()], env=environment) as server:
+            listener.close()  # If the server dies, commands then fail instead of waiting.
+            yield f"{folder}{os.pathsep}{os.environ['PATH']}"
+            server.kill()
+
+
+@pytest.fixture(scope="session")
+def recipe(warm_path):
     def run_recipe(name, *arguments, status=0, cwd=None):
         command = [ROOT / "recipes" / name / "run.sh", *arguments]
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd, check=False)
+        environment = os.environ | {"PATH": warm_path}
+        done = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, cwd=cwd, env=environment, check=False
+        )
         assert done.returncode == status, done.stderr[-2000:]
         return Outcome(done.returncode, done.stdout, done.stderr)
 

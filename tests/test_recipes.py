@@ -23,7 +23,7 @@ features: {speeds: 1}
 train-gmm: {gaussians: 1, iterations: 8}
 dataset: {cap: 100}
 basis: {size: 100}
-tune: {prior-exponents: 0}
+tune: {prior-exponents: 0, trials: 100}
 train-triphones: {min-occupancy: 20}
 """
 SMALL = """
@@ -32,7 +32,7 @@ train-gmm: {gaussians: 4, iterations: 14}
 dataset: {cap: 400}
 basis: {size: 500}
 tie: {threshold: 0.8}
-tune: {prior-exponents: 0.4}
+tune: {prior-exponents: 0.4, trials: 200}
 train-triphones: {min-occupancy: 60}
 """
 DIGITS = {"OH", "ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"}

@@ -1,6 +1,7 @@
 """The `asrkit` command. Command modules import their heavy dependencies only when they run, so help is instant."""
 
 import errno
+import gc
 import io
 import os
 import signal
@@ -79,4 +80,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # What is printed is read back as UTF-8, whatever the locale.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    sys.exit(run())
+    # Imports make most of a run's objects, and they all stay. Collecting among them is a tenth of a short command.
+    gc.set_threshold(200_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -1,8 +1,9 @@
 """Audio from a microphone, through PortAudio."""
 
 import queue
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from asrkit.runtime.arrays import FloatArray
@@ -40,8 +41,11 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
     try:
         yield recorder.chunks(), rate
     finally:
-        with suppress(sounddevice.PortAudioError):
-            stream.close()
+        closing = threading.Thread(
+            target=stream.close, daemon=True
+        )  # A device that has hung would never let it return.
+        closing.start()
+        closing.join(1)
 
 
 def _sounddevice() -> Any:

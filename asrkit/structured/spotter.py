@@ -5,7 +5,7 @@ The HMM uses that likelihood ratio as it is. The spotter weighs it with other ba
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -168,6 +168,8 @@ class Spotter:
         for window in range(run.start, run.stop, _WINDOW):
             start = max(run.start, window - _LONGEST_STATE * len(labels))
             stop = min(run.stop, window + _WINDOW)
+            if threshold > _LEAST_REAL_SCORE and self._upper_bound(cues, labels, start, stop) < threshold:
+                continue
             scores, trellis = self._search(cues, labels, start, stop)
             is_peak = (scores > np.append(NEVER, scores[:-1])) & (scores >= np.append(scores[1:], NEVER))
             ends = np.flatnonzero(is_peak & (scores >= threshold))
@@ -175,6 +177,13 @@ class Spotter:
             for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
                 _, bounds = trellis.path(len(labels) - 1, end)
                 yield Match(float(scores[end]), labels, start + bounds)
+
+    def _upper_bound(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> float:
+        """The rate's function only ever lowers a score, and is nearly all the cost of the search."""
+        if self.weights[RATE] >= 0:
+            return np.inf
+        unhurried = replace(self, weights=np.where(np.arange(WEIGHTS) == RATE, 0.0, self.weights))
+        return float(unhurried._search(cues, labels, start, stop)[0].max())
 
     def _search(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> tuple[FloatArray, Trellis]:
         """The score [stop - start + 1] of the keyword's ending at each time in a window."""

@@ -1,6 +1,7 @@
 """Live audio: from Python, from standard input, and from a virtual microphone."""
 
 import ctypes.util
+import fcntl
 import json
 import os
 import signal
@@ -140,7 +141,8 @@ def test_listen_prints_json_or_text_from_standard_input(sh, here, monkeypatch):
 
 
 def listen_through_alsa(here, configuration, *flags):
-    (here / "alsa.conf").write_text(configuration)
+    """PortAudio aborts unless ALSA has a default, so there is one, on a card that does not exist."""
+    (here / "alsa.conf").write_text("pcm.default { type hw; card 31 }\n" + configuration)
     environment = os.environ | {"ALSA_CONFIG_PATH": str(here / "alsa.conf")}
     command = ["asrkit", "listen", "final", *flags]
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
@@ -151,13 +153,13 @@ def listen_through_alsa(here, configuration, *flags):
 def test_a_virtual_microphone(here, ending):
     """An ALSA device that records from a pipe, through PortAudio. It is lost when the pipe runs dry."""
     os.mkfifo(here / "pipe")
-    device = f'{{ type file; slave.pcm {{ type null }}; file "/dev/null"; infile "{here}/pipe" }}'
-    configuration = f"pcm.toy {{ type plug; slave {{ pcm {device}; format S16_LE; channels 1; rate {RATE} }} }}"
-    with open(os.open(here / "pipe", os.O_RDWR), "wb", buffering=0) as pipe:
+    configuration = f'pcm.toy {{ type file; slave.pcm {{ type null }}; file "/dev/null"; infile "{here}/pipe" }}'
+    with os.fdopen(os.open(here / "pipe", os.O_RDWR), "wb", buffering=0) as pipe:
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 18)
+        pipe.write(scene(0.5, "mask key", 1.5)[0].tobytes())
         process = listen_through_alsa(here, configuration, "--device", "toy")
         try:
             assert 'listening to "toy"' in process.stderr.readline()
-            pipe.write(pcm(scene(0.5, "mask key", 0.8)[0])[:64000])
             assert process.stdout.readline() == "mask key\n"
             if ending == "interrupt":
                 process.send_signal(signal.SIGINT)

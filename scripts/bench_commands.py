@@ -1,0 +1,246 @@
+#!/usr/bin/env python3
+"""Voice commands with the English bundle at its default settings: slots, rejection, wake words and live audio.
+
+CORPORA has the folders coffee, speech-commands, wake-words, noise and librispeech. A third of each of the first three
+is kept for choosing settings, and is used only with --dev. So are the noises that the model was trained on.
+"""
+
+import argparse
+import json
+import sys
+import time
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from measuring import Results, timed
+
+import asrkit
+from asrkit.features.encoder import Encoder
+from asrkit.formats.audio import read_audio
+from asrkit.formats.options import AudioOptions
+from asrkit.runtime.arrays import FloatArray, blocks
+
+RATE = 16000
+CHUNK = RATE // 20
+SNR_FRAME = 2048
+COMMANDS = ("down", "go", "left", "right", "up")
+# Of five to nine phones, and in no transcript of test-clean.
+ORDINARY_KEYWORDS = ("banana", "calendar", "elevator", "microwave", "password", "radio", "volume")
+
+
+def read(path: Path) -> FloatArray:
+    return read_audio(path, RATE, AudioOptions()).samples
+
+
+def percent(outcomes: Sequence[bool]) -> Results:
+    return {"percent": round(100 * float(np.mean(outcomes)), 1), "of": len(outcomes)}
+
+
+def in_noise(speech: FloatArray, noise: FloatArray, snr: float, seed: int) -> FloatArray:
+    """As in Picovoice's benchmarks, the ratio is that of the loudest frame of each."""
+
+    def loudest(samples: FloatArray) -> float:
+        frames = samples[: len(samples) // SNR_FRAME * SNR_FRAME].reshape(-1, SNR_FRAME)
+        return max(float((frames**2).sum(axis=1).max()), 1e-12)
+
+    start = np.random.default_rng(seed).integers(len(noise))
+    stretch = noise.take(start + np.arange(len(speech)), mode="wrap")
+    mixed = speech + stretch * np.float32(np.sqrt(loudest(speech) / loudest(stretch) / 10 ** (snr / 10)))
+    return mixed / (2 * np.abs(mixed).max())
+
+
+def room_tone(seconds: float) -> FloatArray:
+    return 1e-4 * np.random.default_rng(0).standard_normal(round(seconds * RATE), np.float32)
+
+
+def timed_finals(live: asrkit.LiveRecogniser, samples: FloatArray) -> list[tuple[float, asrkit.Transcript]]:
+    """Each final result, with the seconds of audio that had been fed when it came."""
+    results = [(part.stop / RATE, one) for part in blocks(len(samples), CHUNK) for one in live.feed(samples[part])]
+    results += [(len(samples) / RATE, one) for one in live.finish()]
+    return [(seconds, one) for seconds, one in results if one.final]
+
+
+@dataclass(frozen=True)
+class Bench:
+    corpora: Path
+    bundle: str
+    dev: bool
+    every: int
+
+    def _part(self, files: Sequence[Path]) -> list[Path]:
+        return [file for index, file in enumerate(sorted(files)) if (index % 3 == 0) == self.dev][:: self.every]
+
+    @cached_property
+    def _orders(self) -> list[Path]:
+        return self._part(list((self.corpora / "coffee/speech").iterdir()))
+
+    @cached_property
+    def _words(self) -> list[Path]:
+        files = sorted((self.corpora / "speech-commands").glob("*/*_*"))
+        chosen = [file for file in files if (zlib.crc32(file.name.partition("_")[0].encode()) % 3 == 0) == self.dev]
+        return chosen[:: self.every]
+
+    @cached_property
+    def _talk(self) -> list[Path]:
+        part = "train-clean-5" if self.dev else "test-clean"
+        files = sorted((self.corpora / "librispeech" / part).glob("*/*/*-*-*"))
+        return files[:: self.every * (10 if self.dev else 1)]
+
+    @cached_property
+    def _kitchen(self) -> FloatArray:
+        return read(next((self.corpora / "coffee").glob("kitchen.*")))
+
+    @cached_property
+    def _sounds(self) -> list[FloatArray]:
+        pattern = "*-[12]-*-*" if self.dev else "*-3-*-*"
+        return [read(file) for file in sorted((self.corpora / "noise").glob(pattern))]
+
+    def _wake_words(self) -> Iterator[tuple[str, FloatArray]]:
+        """At 10 dB, by turns in kitchen noise and in an everyday sound."""
+        for folder in sorted(filter(Path.is_dir, (self.corpora / "wake-words").iterdir())):
+            for index, file in enumerate(self._part(list(folder.iterdir()))):
+                seed = zlib.crc32(file.name.encode())
+                noise = self._kitchen if index % 2 else self._sounds[seed % len(self._sounds)]
+                yield folder.name, in_noise(read(file), noise, 10, seed)
+
+    def orders(self) -> Results:
+        """The share with every slot right."""
+        labels = json.loads((self.corpora / "coffee/labels.json").read_text())
+        results = {}
+        for snr, reject in ((None, False), (12, False), (6, False), (6, True)):
+            recogniser = asrkit.load(self.bundle, lm=self.corpora / "coffee/orders.jsgf", reject=reject)
+            right = []
+            for seed, file in enumerate(self._orders):
+                samples = read(file) if snr is None else in_noise(read(file), self._kitchen, snr, seed)
+                wanted = {slot: value.strip() for slot, value in labels[file.stem].items()}
+                right.append(recogniser.transcribe(samples, RATE).slots == wanted)
+            results[(f"{snr}dB" if snr else "clean") + ("_rejecting" if reject else "")] = percent(right)
+        return results
+
+    def rejection(self) -> Results:
+        recogniser = asrkit.load(self.bundle, phrases=COMMANDS, reject=True)
+        said = [(file.parent.name, recogniser.transcribe(file).text) for file in self._words]
+        clips = [self._kitchen[part] for part in blocks(len(self._kitchen), 5 * RATE)][:60]
+        return {
+            "commands_accepted_and_right": percent([text == word for word, text in said if word in COMMANDS]),
+            "other_words_accepted": percent([bool(text) for word, text in said if word not in COMMANDS]),
+            "talk_accepted": percent([not recogniser.transcribe(file).rejected for file in self._talk[::3]]),
+            "noise_accepted": percent([not recogniser.transcribe(one, RATE).rejected for one in self._sounds + clips]),
+        }
+
+    def clatter(self) -> Results:
+        """A word amid four seconds of kitchen noise at 6 dB, under a grammar that allows any number of words."""
+        vocabulary = sorted({file.parent.name for file in self._words})
+        results = {}
+        with TemporaryDirectory() as folder:
+            grammar = Path(folder, "loop.jsgf")
+            grammar.write_text(f"grammar loop; public <words> = ({' | '.join(vocabulary)})+;")
+            for reject in (False, True):
+                recogniser = asrkit.load(self.bundle, lm=grammar, reject=reject)
+                inserted = []
+                for seed, file in enumerate(self._words[::6]):
+                    samples = in_noise(np.pad(read(file), 2 * RATE), self._kitchen, 6, seed)
+                    words = recogniser.transcribe(samples, RATE).words
+                    inserted.append(any(word.end < 2 or word.start > 3 for word in words))
+                results["with_words_from_noise" + ("_rejecting" if reject else "")] = percent(inserted)
+        return results
+
+    def wake(self) -> Results:
+        recogniser = asrkit.load(self.bundle)
+        missed: dict[str, list[bool]] = {}
+        for phrase, samples in self._wake_words():
+            missed.setdefault(phrase, []).append(not recogniser.spot(samples, [phrase], RATE, false_alarms=0.5))
+        hits: Counter[str] = Counter()
+        hours = 0.0
+        for part in blocks(len(self._talk), 20):
+            talk = np.concatenate([read(file) for file in self._talk[part]])
+            hours += len(talk) / RATE / 3600
+            found = recogniser.spot(talk, [*missed, *ORDINARY_KEYWORDS], RATE, false_alarms=0.5)
+            hits.update(hit.label for hit in found)
+        return {
+            "missed": percent([one for outcomes in missed.values() for one in outcomes]),
+            "missed_by_phrase": {phrase: sum(outcomes) for phrase, outcomes in missed.items()},
+            "hours_of_talk": round(hours, 2),
+            "false_hits": dict(hits),
+            "false_alarms": round(sum(hits[phrase] for phrase in missed) / len(missed) / hours, 2),
+            "ordinary_false_alarms": round(
+                sum(hits[word] for word in ORDINARY_KEYWORDS) / len(ORDINARY_KEYWORDS) / hours, 2
+            ),
+        }
+
+    def live(self) -> Results:
+        """Delay is in seconds of audio, from the end of the last word as the file's result has it."""
+        recogniser = asrkit.load(self.bundle, lm=self.corpora / "coffee/orders.jsgf")
+        same = []
+        delays = []
+        for file in self._orders:
+            samples = np.append(read(file), room_tone(1))
+            whole = recogniser.transcribe(file)
+            finals = timed_finals(recogniser.listen(RATE), samples)
+            same.append([result.text for _, result in finals] == [whole.text])
+            delays.append(finals[-1][0] - whole.words[-1].end if finals and whole.words else np.inf)
+        return {
+            "same_as_file": percent(same),
+            "within_half_a_second": percent([delay <= 0.5 for delay in delays]),
+            "median_delay": round(float(np.median(delays)), 2),
+        }
+
+    def waiting(self) -> Results:
+        """CPU time as a share of the audio's length, and beside it that of the encoder alone on the same talk."""
+        recogniser = asrkit.load(self.bundle, phrases=COMMANDS)
+        talk = np.concatenate([read(file) for file in self._talk[::15]])
+
+        def cost(samples: FloatArray) -> float:
+            live = recogniser.listen(RATE, wake="smart mirror")
+            timed_finals(recogniser.listen(RATE, wake="smart mirror"), talk[: 5 * RATE])  # Loads the compiled loops.
+            start = time.process_time()
+            timed_finals(live, samples)
+            return round(100 * (time.process_time() - start) * RATE / len(samples), 2)
+
+        encoder = Encoder.create(RATE, None)
+        seconds, _ = timed(
+            lambda: [encoder.extract(talk[part]) for part in blocks(len(talk), 3 * RATE)], 1, time.process_time
+        )
+        missed = []
+        for phrase, samples in list(self._wake_words())[::2]:
+            live = recogniser.listen(RATE, wake=phrase, partials=False)
+            padded = np.append(samples, room_tone(1))
+            missed.append(not any(live.feed(padded[part]) or live.awake for part in blocks(len(padded), CHUNK)))
+        return {
+            "percent_of_a_core_on_talk": cost(talk),
+            "percent_of_a_core_in_silence": cost(room_tone(300)),
+            "percent_for_the_encoder_alone": round(100 * seconds * RATE / len(talk), 2),
+            "missed_live": percent(missed),
+        }
+
+
+TASKS: dict[str, Callable[[Bench], Results]] = {
+    task.__name__: task
+    for task in (Bench.orders, Bench.rejection, Bench.clatter, Bench.wake, Bench.live, Bench.waiting)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("--bundle", default="english")
+    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument("--dev", action="store_true", help="Use the recordings that settings are chosen on.")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="Use only every Nth recording.")
+    arguments = parser.parse_args()
+    bench = Bench(arguments.corpora, arguments.bundle, arguments.dev, arguments.every)
+    results = {}
+    for task in arguments.tasks:
+        results[task] = TASKS[task](bench)
+        print(f"{task}: {results[task]}", file=sys.stderr)
+    print(json.dumps(results, indent=1))
+
+
+if __name__ == "__main__":
+    main()
