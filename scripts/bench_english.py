@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measuring import Cost, Results, asrkit, process
+from measuring import Cost, Results, asrkit, process, write_data
 
-from asrkit.formats.datadir import Utterance, format_data, read_data
+from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.intervals import Interval, read_ctm
 
 PEER = Path(__file__).with_name("pocketsphinx_english.py")
@@ -40,7 +40,7 @@ class Bench:
             if zlib.crc32(speaker.encode()) % 3:
                 name = f"{file.parent.name}-{file.stem}"
                 utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
-        data = self._write_data("commands", utterances)
+        data = write_data(self.work / "commands", utterances)
         words = sorted({file.parent.name for file in files})
         (data / "phrases.txt").write_text("\n".join(words))
         (data / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
@@ -57,7 +57,7 @@ class Bench:
     def dictation(self) -> Results:
         data = self.work / "librispeech"
         asrkit("prepare", self.corpora / "librispeech", data)
-        sample = self._write_data("dictation", read_data(data / "test")[:: self.every])
+        sample = write_data(self.work / "dictation", read_data(data / "test")[:: self.every])
         return self._compare(sample, [], [])
 
     def word_ends(self) -> Results:
@@ -69,7 +69,7 @@ class Bench:
             references[name] = [Interval(word, int(a) / TIMIT_RATE, int(b) / TIMIT_RATE) for a, b, word in rows]
             words = tuple(word for _, _, word in rows)
             utterances.append(Utterance(name, str(file.with_suffix(".WAV")), name, words))
-        data = self._write_data("timit", utterances)
+        data = write_data(self.work / "timit", utterances)
         runs = {
             "asrkit": asrkit("timings", self.bundle, data, "--jobs", 1),
             "pocketsphinx": process(sys.executable, PEER, data, "--align"),
@@ -80,13 +80,6 @@ class Bench:
             ctm.write_text(run.output)
             results[system] = _word_end_accuracy(references, read_ctm(ctm)) | _cost(run)
         return results
-
-    def _write_data(self, name: str, utterances: list[Utterance]) -> Path:
-        data = self.work / name
-        data.mkdir(parents=True, exist_ok=True)
-        for table, content in format_data(utterances).items():
-            (data / table).write_text(content, encoding="utf-8")
-        return data
 
     def _compare(self, data: Path, ours: Sequence[object], theirs: Sequence[object]) -> Results:
         runs = {

@@ -11,13 +11,13 @@ from itertools import cycle
 from pathlib import Path
 
 import soundfile
-from measuring import asrkit
+from measuring import asrkit, write_data
 
 from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.evaluation.tables import format_columns
 from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import format_data, read_data
+from asrkit.formats.datadir import read_data
 from asrkit.formats.options import AudioOptions
 
 _RATE = 16000
@@ -33,9 +33,7 @@ def write_copies(source: Path, copies: int, data: Path) -> None:
             name = f"{copy}-{utterance.name}"
             speaker = f"{copy}-{utterance.speaker}"
             repeated.append(replace(utterance, name=name, speaker=speaker, source=detour + utterance.source))
-    data.mkdir(parents=True)
-    for name, content in format_data(repeated).items():
-        (data / name).write_text(content)
+    write_data(data, repeated)
 
 
 def stages(work: Path, copies: int, out: Path) -> dict[str, tuple[float, int]]:

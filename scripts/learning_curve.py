@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measuring import Results, asrkit, process
+from measuring import Results, asrkit, process, write_data
 
 from asrkit.evaluation import plots
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.formats.datadir import format_data, read_data
+from asrkit.formats.datadir import read_data
 
 HERE = Path(__file__).parent
 CONFIG = ("--config", HERE.parent / "conf/learning-curve.yaml")
@@ -51,11 +51,8 @@ class Point:
         return self.work / "data/lexicon.txt"
 
     def train_gmm(self, speakers: set[str]) -> Path:
-        data = self.out / "data"
-        data.mkdir(parents=True, exist_ok=True)
         utterances = [one for one in read_data(self.work / "data/train") if one.speaker in speakers]
-        for name, content in format_data(utterances).items():
-            (data / name).write_text(content, encoding="utf-8")
+        data = write_data(self.out / "data", utterances)
         model = self.out / "gmm/model"
         asrkit("features", data, self.out / "feats")
         asrkit("train-gmm", *CONFIG, self.lexicon, self.out / "feats", model)

@@ -1,11 +1,14 @@
-"""What the benchmark scripts share: timing a call, or a whole process with its memory."""
+"""What the benchmark scripts share: timing a call, or a whole process with its memory, and writing data."""
 
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+
+from asrkit.formats.datadir import Utterance, format_data
 
 T = TypeVar("T")
 Results = dict[str, Any]
@@ -37,6 +40,13 @@ def process(*command: object) -> Cost:
         sys.exit(f"failed: {' '.join(map(str, command))}")
     peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak, output)
+
+
+def write_data(folder: Path, utterances: list[Utterance]) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    for table, content in format_data(utterances).items():
+        (folder / table).write_text(content, encoding="utf-8")
+    return folder
 
 
 def asrkit(*arguments: object) -> Cost:

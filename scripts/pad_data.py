@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 import soundfile
+from measuring import write_data
 
 from asrkit.formats.audio import by_recording, read_utterances
-from asrkit.formats.datadir import Utterance, format_data, read_data
+from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
@@ -42,8 +43,7 @@ def pad(data: Path, output: Path, seconds: float, filler: str) -> None:
             file = f"audio/{len(padded)}.wav"
             soundfile.write(output / file, np.concatenate([before, audio.samples, after]), audio.rate)
             padded.append(Utterance(utterance.name, file, utterance.speaker, utterance.words))
-    for name, content in format_data(padded).items():
-        (output / name).write_text(content, encoding="utf-8")
+    write_data(output, padded)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ posteriors depend on the grammar, and they can speak against a word but never fo
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _around(unexplained: FloatArray, start: int, stop: int) -> float:
     return float(unexplained[max(start - _BESIDE_FRAMES, 0) : stop + _BESIDE_FRAMES].sum())
 
 
-def _compressed(gaps: FloatArray) -> FloatArray:
+def _compressed(gaps: FloatArray | float) -> Any:
     """Bad fits vary far more than good ones, and it is the good ones that must be told apart."""
     return np.sign(gaps) * np.sqrt(np.abs(gaps))
 

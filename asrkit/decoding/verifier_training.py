@@ -131,7 +131,7 @@ class _Trials:
         """Each excerpt is decoded twice: with near misses and its own words, and with near misses alone."""
         rng = np.random.default_rng(utterances[0])
         cut = [excerpt for u in utterances for excerpt in self._excerpts(u, rng)]
-        examples = []
+        examples: list[Example] = []
         for group in batches(cut, _EXCERPTS_PER_GRAMMAR):
             said = [excerpt.words for excerpt in group if excerpt.words]
             others = [self._near_misses.of(phrase, rng) for phrase in said] + [(self._near_misses.any_word(rng),)]

@@ -23,7 +23,7 @@ from asrkit.runtime.staging import Writer
 TINY_EN = "tiny-en"
 _TINY_EN_RATE = 16000
 _TINY_EN_FILE = "assets/tiny-en/encoder_model.ort"
-_STORED_AS = "encoder.onnx"
+STORED_AS = "encoder.onnx"
 _LARGEST_FILE = 2 << 30
 _WINDOW_SECONDS = 16  # Attention costs the square of this.
 _CONTEXT_SECONDS = 2
@@ -105,12 +105,12 @@ class Encoder(Extractor):
         require_runtime()
 
     def save(self, writer: Writer) -> None:
-        (writer.path / _STORED_AS).write_bytes(self.weights)
+        (writer.path / STORED_AS).write_bytes(self.weights)
 
     @classmethod
     def load(cls, folder: Folder, stored: dict[str, Any]) -> Self:
         geometry = Geometry(*(stored["settings"][name] for name in Geometry._fields))
-        file = folder.path / _STORED_AS
+        file = folder.path / STORED_AS
         return cls(stored["rate"], stored["dimensions"], geometry, file.read_bytes(), str(file))
 
 

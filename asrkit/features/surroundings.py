@@ -76,7 +76,7 @@ class Surroundings:
 
 
 def reverberated(samples: FloatArray, rate: int, direct_db: float, rng: np.random.Generator) -> FloatArray:
-    """In a room whose response is an impulse, and then noise that decays exponentially (Polack, 1993).
+    """In a room whose response is an impulse, and then noise that decays exponentially.
 
     `direct_db` is how far the impulse's energy is above that of the rest.
     """

@@ -20,7 +20,7 @@ from asrkit.runtime.progress import log
 _NAME = "standard input"
 _LONGEST_HEADER = 1 << 16
 _END_OF_SAMPLES = re.compile(ANY_SIGNATURE.pattern + rb"|LIST.{4}(?:INFO|adtl)|(?i:id3) .{4}ID3", re.DOTALL)
-_BLOCKS_PER_SECOND = 10
+_BLOCKS_PER_SECOND = 20
 _INTEGER_CODECS = (1, 0xFFFE)  # PCM, and the extensible header, which at 16 bits is PCM too.
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from asrkit.decoding.lang import Lang
 from asrkit.evaluation.normaliser import Normaliser
-from asrkit.features.encoder import tiny_en
+from asrkit.features import encoder
 from asrkit.formats.lexicon import read_lexicon
 from asrkit.inference.packing import write_language
 from asrkit.language.grammar import read_grammar
@@ -27,14 +27,14 @@ from asrkit.runtime.staging import Writer, run_stage, write_file
 NAME = "english"
 SHIPPED = "models/english"
 _META = "meta.json"
-_BORROWED = ("lexicon.txt", "grammar", "network", "encoder.onnx")
+_BORROWED = ("lexicon.txt", "grammar", "network", encoder.STORED_AS)
 
 
 def find_bundle(name: Path) -> Path:
     """The folder that `name` stands for: itself, or the English bundle if there is no folder of that name."""
     if str(name) != NAME or name.is_dir():
         return name
-    sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram(), tiny_en(EXTRA)]
+    sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram(), encoder.tiny_en(EXTRA)]
     version = digest_of([file_digest(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
@@ -72,7 +72,7 @@ def _assemble(folder: Path) -> None:
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
         out.meta.update(json.loads((out.path / _META).read_bytes()))
         (out.path / _META).unlink()
-        _add_encoder(Folder(out.path, out.meta), tiny_en(EXTRA).read_bytes())
+        _add_encoder(Folder(out.path, out.meta), encoder.tiny_en(EXTRA).read_bytes())
         lexicon = read_lexicon(dictionary())
         write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
         return "English, with CMUdict and PocketSphinx's trigram"
@@ -85,7 +85,7 @@ def _assemble(folder: Path) -> None:
 def _add_encoder(folder: Folder, weights: bytes) -> None:
     """Give the encoder to each model in `folder` or its parts."""
     if folder.meta.get("front_end", {}).get("kind") == "encoder":
-        (folder.path / "encoder.onnx").write_bytes(weights)
+        (folder.path / encoder.STORED_AS).write_bytes(weights)
     for name, meta in folder.meta.items():
         if isinstance(meta, dict) and (folder.path / name).is_dir():
             _add_encoder(folder.part(name), weights)

@@ -52,6 +52,7 @@ class LiveRecogniser:
         self._due = _LOOKS_APART
         self._awake_until = -1
         self._shown = ""
+        self._has_answered = False
         self._finished = False
 
     @property
@@ -85,7 +86,7 @@ class LiveRecogniser:
                 self._sound.look(end)
                 if self._sound.has_speech:
                     return results + self._final(self._sound.start, end)
-            if end <= _RECONSIDERED and self.awake and not self._wake_phrase and not results:
+            if end <= _RECONSIDERED and not self._wake_phrase and not self._has_answered:
                 return self._final(0, end)  # One word, perhaps cut so closely that it has no background.
         return results
 
@@ -172,6 +173,7 @@ class LiveRecogniser:
         if not transcript.rejected and (len(bundle.passes) > 1 or bundle.front_end.cmvn == "speaker"):
             self._remember(raw._replace(entry=raw.entry._replace(words=result.labels)))
         self._shown = ""
+        self._has_answered = True
         self._awake_until = -1
         return [transcript]
 

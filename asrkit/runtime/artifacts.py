@@ -12,7 +12,7 @@ from asrkit.runtime import limits
 from asrkit.runtime.arrays import Array
 from asrkit.runtime.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 Manifest = dict[str, Any]
 _TEXT_FIELDS = ("asrkit", "kind", "stage", "summary", "fingerprint", "digest")

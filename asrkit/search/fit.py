@@ -50,8 +50,8 @@ class FrameFit(NamedTuple):
 def with_filler(scores: FloatArray, model: AcousticModel, cost: float) -> FloatArray:
     """Scores [T, S] in which silence is never more than `cost`, at the natural scale, below a frame's best state.
 
-    Silence then takes in any sound that fits no word of the grammar better, as an online garbage model does (Boite
-    et al., 1993).
+    Silence then takes in any sound that fits no word of the grammar better, as an online garbage model does
+    (Boite et al., 1993).
     """
     silent = np.flatnonzero(model.inventory.phone_of == SILENCE_ID)
     floor = scores.max(axis=1, keepdims=True) - np.float32(cost / model.natural_scale)

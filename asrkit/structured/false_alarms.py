@@ -30,10 +30,11 @@ class FalseHits:
         distances = (np.log(searched / length) / _LENGTH_SPREAD) ** 2
         likeness = np.zeros(len(self.hours))
         likeness[searched] = np.exp((distances.min() - distances) / 2)
-        rates = np.cumsum(likeness[self.lengths.astype(int)] * self.counts) / (likeness @ self.hours)
+        hits = np.cumsum(likeness[self.lengths.astype(int)] * self.counts)
         # A few hits of quite other lengths must not set the threshold for a rate of 0.
-        first_refused = np.searchsorted(rates, max(per_hour, 0.1 / (likeness @ self.hours)), side="right")
-        return float(self.scores[first_refused]) + 1e-6 if first_refused < len(rates) else _BELOW_ANY_HIT
+        allowed = max(per_hour * float(likeness @ self.hours), 0.1)
+        first_refused = np.searchsorted(hits, allowed, side="right")
+        return float(self.scores[first_refused]) + 1e-6 if first_refused < len(hits) else _BELOW_ANY_HIT
 
     def save(self, writer: Writer, method: str) -> None:
         writer.array(f"false-{method}", np.array([self.scores, self.counts, self.lengths], np.float32))
@@ -42,7 +43,7 @@ class FalseHits:
     @classmethod
     def load(cls, folder: Folder, method: str) -> "FalseHits":
         stored = folder.array(f"false-{method}")
-        if stored.ndim == 1:  # Older spotters have only the scores, for keywords of all lengths together.
+        if stored.ndim == 1:  # Those of format 1 have only the scores, for keywords of all lengths together.
             ones = np.ones(len(stored))
             return cls(stored, ones, ones, np.array([0, folder.meta["hours"]]))
         scores, counts, lengths = stored

@@ -32,7 +32,7 @@ _LEAST_REAL_SCORE = NEVER / 1e6
 class Scoring(NamedTuple):
     """Every `frame_step`th frame is scored. A `relative` confidence is measured from the frame's best label.
 
-    Older spotters were trained on plain log posteriors, which also fall wherever the model is merely unsure.
+    Spotters of format 1 were trained on plain log posteriors, which also fall wherever the model is merely unsure.
     """
 
     frame_step: int = 1

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from praatio import textgrid
 
 import asrkit
@@ -81,3 +82,24 @@ def test_aligning_spotting_assessing_and_phrases_need_no_training(cli, speech, t
     verdicts = recogniser.assess(audio, " ".join([absent, *words[1:]]))
     assert np.argmin([verdict.score for verdict in verdicts]) == 0
     assert verdicts[0].wrong
+
+
+def test_commands_are_taken_after_the_wake_phrase_and_other_words_are_rejected(corpora):
+    def recordings(folder, count):
+        return [soundfile.read(file, dtype="float32")[0] for file in sorted((corpora / folder).iterdir())[:count]]
+
+    recogniser = asrkit.load("english", phrases=["left", "right"], reject=True)
+    texts = {
+        word: [recogniser.transcribe(samples, 16000).text for samples in recordings(f"speech-commands/{word}", 10)]
+        for word in ("left", "zero")
+    }
+    assert texts["left"].count("left") >= 7
+    assert texts["zero"] == [""] * 10
+
+    command = recordings("speech-commands/left", 10)[texts["left"].index("left")]
+    pause = np.zeros(16000, np.float32)
+    stream = [
+        part for wake in recordings("wake-words/smart mirror", 4) for part in (command, pause, wake, command, pause)
+    ]
+    results = recogniser.listen(16000, wake="smart mirror", partials=False).results(stream)
+    assert [result.text for result in results] in (["left"] * 3, ["left"] * 4)

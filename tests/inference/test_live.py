@@ -179,3 +179,9 @@ def test_a_missing_microphone(here, configuration, message):
     process = listen_through_alsa(here, configuration, "--device", "headset")
     assert message in process.communicate(timeout=60)[1]
     assert process.returncode == 1
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(0, ["key"]), (0.8, ["key"]), (None, [])])
+def test_a_very_short_stream_is_answered_once(recogniser, seconds, expected):
+    chunks = [] if seconds is None else cut(scene("key", seconds)[0], 160)
+    assert finals(recogniser.listen(RATE).results(chunks)) == expected
