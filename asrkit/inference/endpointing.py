@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from asrkit.features.frames import to_seconds
+from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.normalised import RawFeatures
 from asrkit.features.speech import MARGIN
@@ -28,6 +28,8 @@ _HESITATION = 150  # The pause that ends a sentence which the grammar holds to b
 _LONGEST_WAIT = 200
 _LONGEST_UTTERANCE = 2000
 _QUIET_STRETCH = 10
+_GRACE = 20
+_RISE_DB = 8
 
 
 class LiveUtterance:
@@ -92,8 +94,13 @@ class LiveUtterance:
 
     def _await_pause(self, now: int) -> None:
         speech_end = int(self._speech[-1]) + 1
+        if self._partial.complete and self._partial.words:  # A word may end too faintly to count as speech.
+            speech_end = max(speech_end, self.start + to_frames(self._partial.words[-1].end))
         paused = now - speech_end
         needed = self._pause if self._partial.complete else max(self._pause, _HESITATION)
+        if needed <= paused < needed + _GRACE and self._may_be_resuming(speech_end, now):
+            self.due = now + _LOOKS_APART[0]
+            return
         if paused >= needed:
             self.stop = min(now, speech_end + MARGIN)
         elif now - self.start >= _LONGEST_UTTERANCE:
@@ -101,6 +108,11 @@ class LiveUtterance:
         # The next look is when the pause could first be long enough, since the sentence may turn out complete.
         remaining = self._pause - paused if paused < self._pause else self._pause // 2
         self.due = now + int(np.clip(remaining, *_LOOKS_APART))
+
+    def _may_be_resuming(self, speech_end: int, now: int) -> bool:
+        """Whether the pause ends in a rise that is too recent for the model to have judged."""
+        power = self._audio.power(speech_end, now)
+        return bool(power[-_SHORTEST_SOUND:].max() > np.median(power) * 10 ** (_RISE_DB / 10))
 
     def _quietest(self, start: int, stop: int) -> int:
         totals = np.convolve(self._audio.power(start, stop), np.ones(_QUIET_STRETCH), "valid")
