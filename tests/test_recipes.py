@@ -115,7 +115,7 @@ def test_children_takes_any_pair_of_data_directories_and_an_encoder(cli, recipe,
 
 
 def test_english_on_the_toy_language(cli, recipe, trained, tmp_path):
-    (tmp_path / "tiny.yaml").write_text(TINY)
+    (tmp_path / "tiny.yaml").write_text(TINY + "train-spotter: {pairs: 20}")
     (tmp_path / "loop.jsgf").write_text(f"grammar g; public <s> = ({' | '.join(toy.LEXICON)})+;")
     soundfile.write(tmp_path / "hiss.wav", np.random.default_rng(0).uniform(-0.1, 0.1, 8000), 16000)
     inputs = ("--corpus", trained / "data/full", "--test", trained / "data/test", "--noises", "hiss.wav")
@@ -123,6 +123,7 @@ def test_english_on_the_toy_language(cli, recipe, trained, tmp_path):
     encoder = ("--encoder", write_encoder(tmp_path / "bank.onnx"))
     recipe("english", *inputs, *language, *encoder, "--work", "w", "--config", "tiny.yaml", cwd=tmp_path)
     assert json.loads((tmp_path / "w/results.json").read_text())["systems"]["encoder"]["wer"] < 10
+    assert cli("info", tmp_path / "w/final", "--json").json["tools"] == ["spotter", "verifier"]
 
 
 def test_timit_with_everything_on_a_made_up_disc(cli, recipe, tmp_path):

@@ -62,16 +62,20 @@ def fit_verifier(real: list[Example], made_up: list[Example], dev: DevSet) -> Ve
     # Neighbouring examples share their audio, so each fold is a run of them.
     folds = np.concatenate([_FOLDS * np.arange(len(kind)) // max(len(kind), 1) for kind in (real, made_up)])
     sentences_right = np.array([example.sentence_right for example in examples], bool)
-    if min(sentences_right.sum(), (~sentences_right).sum()) < _FEWEST_OF_A_CLASS:
-        log.info("%s has too little speech to calibrate confidences on", dev.features.source)
+    if not _has_both(sentences_right) or not _has_both(_word_table(examples)[1]):
+        log.info("%s has too few right and wrong words to calibrate confidences on", dev.features.source)
         return None
     sentence_vectors = np.array([example.measures.sentence for example in examples])
     sentences = Detector.train(sentence_vectors, sentences_right, folds, dev.executor)
     word_folds = np.repeat(folds, [len(example.right) for example in examples])
     words = Detector.train(*_word_table(examples), word_folds, dev.executor)
-    if sum(int((~example.right).sum()) for example in real) >= _FEWEST_OF_A_CLASS:
+    if real and _has_both(_word_table(real)[1]):
         words = words.recalibrated(*_word_table(real))  # Real decodes have far fewer errors than near misses.
     return Verifier(words, sentences)
+
+
+def _has_both(right: BoolArray) -> bool:
+    return bool(min(right.sum(), (~right).sum()) >= _FEWEST_OF_A_CLASS)
 
 
 def _word_table(examples: Sequence[Example]) -> tuple[FloatArray, BoolArray]:

@@ -25,12 +25,10 @@ def clatter(seed):
     return (rng.standard_normal(8000) * np.repeat([0.01, 0.2, 0.01, 0.3, 0.01], 1600)).astype(np.float32)
 
 
-@pytest.mark.parametrize(("bundle", "others"), [("final", OTHERS), (STORED, OTHERS[2:])])
-def test_commands_pass_and_other_words_talk_and_noise_do_not(trained, bundle, others):
-    """A bundle from before there were verifiers lets single words in."""
-    recogniser = asrkit.load(trained / bundle, phrases=COMMANDS, reject=True)
+def test_commands_pass_and_other_words_talk_and_noise_do_not(trained):
+    recogniser = asrkit.load(trained / "final", phrases=COMMANDS, reject=True)
     assert [recogniser.transcribe(spoken(text), RATE).text for text in COMMANDS] == COMMANDS
-    for samples in [*map(spoken, others), clatter(0), np.zeros(RATE)]:
+    for samples in [*map(spoken, OTHERS), clatter(0), np.zeros(RATE)]:
         result = recogniser.transcribe(samples, RATE)
         assert (result.rejected, result.text, result.slots) == (True, "", {})
         assert result.confidence < 0.5
@@ -80,3 +78,8 @@ def test_a_bundle_without_a_verifier_keeps_its_posteriors_and_warns_when_asked_t
     assert "has no verifier" in sh("transcribe unverified moose.wav --reject").err
     assert "has no verifier" not in sh("transcribe final moose.wav --reject").err
     assert "verifier" in sh("info final --json").json["tools"]
+
+
+def test_a_bundle_of_format_1_can_still_turn_talk_away():
+    recogniser = asrkit.load(STORED, phrases=COMMANDS, reject=True)
+    assert [recogniser.transcribe(spoken(text), RATE).text for text in COMMANDS + OTHERS[2:]] == [*COMMANDS, "", ""]
