@@ -40,13 +40,13 @@ tune:
   frame-step: 2
   prior-exponents: 0.15
 
-# A step of 4 keeps the wait for a wake phrase cheap. Slowness was chosen on a third of the wake-word recordings.
+# A step of 4 keeps the wait for a wake phrase cheap. The bonus was chosen on a third of the wake-word recordings.
 train-spotter:
   keyword-share: 1
   pairs: 2000
   hours: 1.3
   epochs: 2
   aggressiveness: 10
-  slowness: 0.6
+  call-bonus: 2
   calibration-keywords: 900
   frame-step: 4

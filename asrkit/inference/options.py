@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from asrkit.runtime.options import Options, option
 
-DEFAULT_THRESHOLD = 0.65
+DEFAULT_THRESHOLD = 0.6
 WAKE_FALSE_ALARMS = 0.5
 
 

@@ -41,7 +41,9 @@ class KeywordSearch:
             raise UsageError(
                 f"{bundle.artifact.path}: has no spotter, which this needs. Add one with `asrkit train-spotter`."
             )
-        spotter = trained.spotter if trained and method != "hmm" else Spotter.hmm(model.inventory)
+        spotter = trained.spotter if trained else Spotter.hmm(model.inventory)
+        if method == "hmm":
+            spotter = Spotter.hmm(model.inventory, spotter.call_bonus)
         lexicon = bundle.proposing_lexicon_for([keyword.split() for keyword in keywords if not _is_phones(keyword)])
         variants = {}
         for keyword in keywords:

@@ -43,7 +43,7 @@ class SequenceOptions(Options):
 class SpotterOptions(Options):
     keyword_share: float = option(0.4, "Share of the vocabulary used as training keywords.", above=0, most=1)
     pairs: int = option(600, "Pairs of an utterance with a keyword and one without.", least=4)
-    slowness: float = option(0.0, "Favour keywords that are said slowly, as wake phrases are, by this much.", least=0)
+    call_bonus: float = option(0.0, "Score added to a match that is said slowly after a pause, as calls are.", least=0)
     calibration_keywords: int = option(200, "Keywords whose false hits set the thresholds.", least=1)
     hours: float = option(2.0, "Use a sample of about this much speech, if there is more.", above=0)
     frame_step: int = option(1, "Score only every Nth frame, now and when spotting.", least=1, most=4)

@@ -26,6 +26,8 @@ WEIGHTS = LENGTH + 1
 SIGNS = np.where(np.arange(WEIGHTS) == RATE, -1.0, 1.0)
 _LONGEST_STATE = 24
 _WINDOW = 4000
+_CALLED_PHONE_FRAMES = (6.7, 8.6)  # From the pace of read speech to that of a call.
+_PAUSE_FRAMES = 15
 _LEAST_REAL_SCORE = NEVER / 1e6
 
 
@@ -120,16 +122,20 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class Spotter:
-    """Scores are per phone of the keyword, so that one threshold serves keywords of every length."""
+    """Scores are per phone of the keyword, so that one threshold serves keywords of every length.
+
+    A match gains up to `call_bonus` if it sounds like a call: said slowly, after a pause.
+    """
 
     weights: FloatArray
     durations: Durations
+    call_bonus: float = 0.0
 
     @classmethod
-    def hmm(cls, inventory: Inventory) -> "Spotter":
+    def hmm(cls, inventory: Inventory, call_bonus: float = 0.0) -> "Spotter":
         """The spotter that weighs the likelihood ratio alone."""
         size = POSITIONS * len(inventory.phones)
-        return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)))
+        return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)), call_bonus)
 
     def hits(self, cues: SpottingCues, keyword: str, variants: Sequence[IntArray], threshold: float) -> list[Interval]:
         hits = []
@@ -165,18 +171,23 @@ class Spotter:
         self, cues: SpottingCues, run: slice, labels: IntArray, threshold: float, most: int | None
     ) -> Iterator[Match]:
         """The matches that end at a local maximum of the score. A long run is searched in overlapping windows."""
+        least = threshold - self.call_bonus
         for window in range(run.start, run.stop, _WINDOW):
             start = max(run.start, window - _LONGEST_STATE * len(labels))
             stop = min(run.stop, window + _WINDOW)
-            if threshold > _LEAST_REAL_SCORE and self._upper_bound(cues, labels, start, stop) < threshold:
+            if threshold > _LEAST_REAL_SCORE and self._upper_bound(cues, labels, start, stop) < least:
                 continue
             scores, trellis = self._search(cues, labels, start, stop)
             is_peak = (scores > np.append(NEVER, scores[:-1])) & (scores >= np.append(scores[1:], NEVER))
-            ends = np.flatnonzero(is_peak & (scores >= threshold))
+            ends = np.flatnonzero(is_peak & (scores >= least))
             ends = ends[start + ends > window]  # The others belong to the window before.
             for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
                 _, bounds = trellis.path(len(labels) - 1, end)
-                yield Match(float(scores[end]), labels, start + bounds)
+                score = float(scores[end])
+                if self.call_bonus:
+                    score += self.call_bonus * _likeness_to_a_call(cues, start + bounds)
+                if score >= threshold:
+                    yield Match(score, labels, start + bounds)
 
     def _upper_bound(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> float:
         """The rate's function only ever lowers a score, and is nearly all the cost of the search."""
@@ -226,6 +237,16 @@ class Spotter:
         functions[RATE] = self.durations.rate_change(labels, lengths)
         functions[LENGTH] = np.log(lengths).sum()
         return functions * POSITIONS / len(labels)
+
+
+def _likeness_to_a_call(cues: SpottingCues, bounds: IntArray) -> float:
+    """From 0 to 1, for a match with these boundaries. Look-alikes in running talk are seldom both slow and first."""
+    slowness = np.interp(np.log(np.diff(bounds[::POSITIONS])).mean(), np.log(_CALLED_PHONE_FRAMES), (0, 1))
+    before = cues.labels[max(bounds[0] - _PAUSE_FRAMES, 0) : bounds[0]]
+    if not len(before):
+        return float(slowness)
+    silence_gap = (before[:, :POSITIONS].max(axis=1) - before.max(axis=1)).mean()
+    return float(slowness * max(1 + silence_gap, 0))
 
 
 def _weighted(scores: FloatArray, weight: float) -> FloatArray:

@@ -21,7 +21,7 @@ from asrkit.structured.cues import Durations
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import Candidates, KeywordCorpus, phone_count, sample_words
 from asrkit.structured.options import LearningOptions, SpotterOptions
-from asrkit.structured.spotter import LENGTH, MEAN, RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
+from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
 from asrkit.structured.spotting import METHODS, TrainedSpotter
 from asrkit.structured.update import learn
 
@@ -73,7 +73,8 @@ def train_spotter(
     hmm = Spotter.hmm(model.inventory)
     pairs = _pairs(corpus, keywords, hmm, options.pairs, rng, executor)
     spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.inventory)), learning)
-    spotter.weights[LENGTH] += options.slowness * np.abs(spotter.weights[[RATIO, MEAN]]).sum()
+    spotter = replace(spotter, call_bonus=options.call_bonus)
+    hmm = replace(hmm, call_bonus=options.call_bonus)
 
     if held_out:
         # Its own words would come with their inflections, and so have more look-alikes than a user's keyword has.

@@ -34,7 +34,7 @@ class TrainedSpotter:
 
     def save(self, writer: Writer) -> None:
         writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)
-        writer.meta.update(method=self.method, scoring=self.scoring._asdict())
+        writer.meta.update(method=self.method, scoring=self.scoring._asdict(), call_bonus=self.spotter.call_bonus)
         self.spotter.durations.save(writer)
         for method, hits in self.false_hits.items():
             hits.save(writer, method)
@@ -42,7 +42,7 @@ class TrainedSpotter:
     @classmethod
     def load(cls, folder: Folder) -> "TrainedSpotter":
         meta = folder.meta
-        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder))
+        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta.get("call_bonus", 0.0))
         false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
         scoring = Scoring(**meta.get("scoring", {"relative": False}))
         return cls(spotter, meta["keywords"], false_hits, meta.get("method", "large-margin"), scoring)
@@ -60,7 +60,8 @@ def measure_spotting(
         )
     keywords = sample_words(unseen, _TEST_KEYWORDS, np.random.default_rng(0))
     results: dict[str, Any] = {"keywords": len(keywords)}
-    results["hmm"] = _measure(Spotter.hmm(model.inventory), corpus, keywords, executor)
+    hmm = Spotter.hmm(model.inventory, trained.spotter.call_bonus if trained else 0.0)
+    results["hmm"] = _measure(hmm, corpus, keywords, executor)
     if trained:
         results["large_margin"] = _measure(trained.spotter, corpus, keywords, executor)
     return results

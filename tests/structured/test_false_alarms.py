@@ -4,10 +4,11 @@ import pytest
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import read_lexicon
+from asrkit.hmm.inventory import Inventory
 from asrkit.runtime.executor import Executor
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import KeywordCorpus
-from asrkit.structured.spotter import Scoring, Spotter
+from asrkit.structured.spotter import Scoring, Spotter, SpottingCues
 
 
 def test_each_length_has_the_threshold_of_its_own_false_hits():
@@ -30,3 +31,20 @@ def test_the_quick_search_finds_the_spotters_best_match(trained):
         (match,) = spotter.matches(corpus.cues[u], corpus.variants["sumi"], -1e9, 1)
         assert found.scores[u] == pytest.approx(match.score, abs=1e-3)
         assert found.spans[u].tolist() == match.bounds[[0, -1]].tolist()
+
+
+def test_only_a_slow_match_after_a_pause_gets_the_bonus():
+    inventory = Inventory.monophones(["SIL", "A", "B"])
+
+    def gain(before, frames_per_state):
+        labels = np.concatenate([np.full(20, before), np.repeat([3, 4, 5], frames_per_state), np.full(20, 1)])
+        flat = np.zeros(len(labels) + 1)
+        confidences = np.where(np.arange(9) == labels[:, None], 0.0, -8.0)
+        cues = SpottingCues(
+            confidences, np.zeros((len(labels), 4)), flat, flat, np.zeros((9, 2)), [slice(0, len(labels))]
+        )
+        cues = cues._replace(transitions=np.tile([0.01, 0.0], (9, 1)))  # So that the match takes all its frames.
+        plain, calling = (Spotter.hmm(inventory, bonus).best_score(cues, [np.arange(3, 6)]) for bonus in (0, 2))
+        return calling - plain
+
+    assert [gain(1, 4), gain(1, 2), gain(7, 4)] == pytest.approx([2, 0, 0])
