@@ -163,6 +163,11 @@ class Bundle:
         bundle.passes = [step.with_filler() for step in self.passes]
         return bundle
 
+    @property
+    def drops_strays(self) -> bool:
+        """In free speech a doubtful phrase is more often hard speech than noise, so there the user must ask."""
+        return self.passes[-1].folder.has("verifier") and (self.rejects or not self.lang.grammar.allows_any_order)
+
     def lexicon_for(self, transcripts: Iterable[Sequence[str]]) -> Lexicon:
         """The lexicon for aligning, spotting and assessing these words. One of letters spells those that it lacks."""
         return with_spellings(self.lexicon, transcripts, self._alphabet)

@@ -10,6 +10,7 @@ from asrkit.decoding.rescoring import best_of
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.inference.bundle import Bundle, Pass
+from asrkit.inference.strays import command_frames
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions
@@ -27,6 +28,8 @@ def recognise(bundle: Bundle, features: FeatureSet, known: Transcripts, executor
         adapted = _adapt(bundle, step, features, {**known, **hypotheses}, executor)
         decoded = _without(adapted, known)
         results = _decode(bundle, step, decoded, executor)
+    if bundle.drops_strays:
+        results |= _without_strays(bundle, decoded, results, executor)
     if not bundle.rejects:
         warn_of_unfinished(results)
     return {name: _rescore(bundle, decoded.frames(u), result) for u, (name, result) in enumerate(results.items())}
@@ -46,6 +49,22 @@ def _decode(bundle: Bundle, step: Pass, features: FeatureSet, executor: Executor
         step.decoder, features, OutputOptions(nbest=nbest), executor, step.verification if is_last else None
     )
     return {entry.name: result for result, entry in zip(results, features.entries)}
+
+
+def _without_strays(
+    bundle: Bundle, features: FeatureSet, results: Mapping[str, Recognition], executor: Executor
+) -> dict[str, Recognition]:
+    """Decode again with the strays' frames blank, so that the grammar still holds. Only surer results are returned."""
+    kept = {u: frames for u, one in enumerate(results.values()) if (frames := command_frames(one.words))}
+    if not kept:
+        return {}
+    trimmed = features.subset(list(kept))
+    for index, frames in enumerate(kept.values()):
+        outside = np.ones(len(trimmed.frames(index)), bool)
+        outside[frames] = False
+        trimmed.frames(index)[outside] = 0
+    again = _decode(bundle, bundle.passes[-1], trimmed, executor)
+    return {name: one for name, one in again.items() if (one.confidence or 0) > (results[name].confidence or 0)}
 
 
 def _adapt(bundle: Bundle, step: Pass, features: FeatureSet, words: Transcripts, executor: Executor) -> FeatureSet:

@@ -82,3 +82,11 @@ def test_a_bundle_without_a_verifier_keeps_its_posteriors_and_warns_when_asked_t
 def test_a_bundle_of_format_1_can_still_turn_talk_away():
     recogniser = asrkit.load(STORED, phrases=COMMANDS, reject=True)
     assert [recogniser.transcribe(spoken(text), RATE).text for text in COMMANDS + OTHERS[2:]] == [*COMMANDS, "", ""]
+
+
+def test_what_is_said_apart_from_a_command_does_not_become_words(trained, tmp_path):
+    (tmp_path / "g.jsgf").write_text("grammar g; public <s> = (mask | seek)+;")
+    pause = 0.01 * np.random.default_rng(0).standard_normal(RATE // 4, np.float32)
+    samples = np.concatenate([spoken("moose"), pause, spoken("seek mask"), pause, clatter(0), spoken("moose")])
+    assert len(asrkit.load(STORED, lm=tmp_path / "g.jsgf").transcribe(samples, RATE).words) > 2
+    assert asrkit.load(trained / "final", lm=tmp_path / "g.jsgf").transcribe(samples, RATE).text == "seek mask"
