@@ -178,7 +178,7 @@ def test_two_sides_of_a_call_are_simply_averaged(read, caplog):
 def test_a_stream_is_decoded_as_it_arrives():
     stream = io.BytesIO(with_length("WAV", 0))
     chunks, rate = read_stream(stream, AudioOptions())
-    assert len(next(chunks)) == rate // 10
+    assert len(next(chunks)) == rate // 20
     assert stream.tell() < 4000
 
 

@@ -78,7 +78,7 @@ def test_corrections_to_a_prepared_corpus_are_kept(sh):
         ("vectors.npy", lambda content: content[:-1] + b"!", "vectors.npy: truncated or altered"),
         ("manifest.json", lambda content: content[:200], "manifest.json: truncated or altered"),
         ("manifest.json", lambda content: content.replace(b'"SIL"', b'"SIT"'), "manifest.json: truncated or altered"),
-        ("manifest.json", lambda content: content.replace(b'"format": 1', b'"format": 99'), "copy: has format 99"),
+        ("manifest.json", lambda content: content.replace(b'"format": 2', b'"format": 99'), "copy: has format 99"),
     ],
 )
 def test_a_damaged_or_newer_artifact_is_refused_by_name(sh, file, damage, message):
