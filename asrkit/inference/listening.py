@@ -35,7 +35,10 @@ def listen_to(
 
     def show(results: list[Transcript]) -> None:
         for result in results:
-            _print_json(name, result) if format == "json" else _print_text(result)
+            if format == "json":
+                _print_json(name, result)
+            else:
+                _print_text(result)
 
     with _open(source, device, bundle.front_end.rate, reading) as (chunks, rate):
         live = LiveRecogniser(bundle, rate, options, executor)

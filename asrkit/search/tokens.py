@@ -15,11 +15,10 @@ import numpy as np
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, inlined, vectorised
 from asrkit.search.lattice import SILENCE_WORD
-from asrkit.search.network import CHUNK, Arcs, Tree
+from asrkit.search.look_ahead import DEAD, backoff_weight, first_arc, look_ahead
+from asrkit.search.network import Arcs, Tree
 from asrkit.search.state import EMPTY, HISTOGRAM_BINS, Search, free_slot, hash_slot
 
-_DEAD = np.float32(NEVER)
-_FEW_ARCS = 12
 _HISTOGRAM_RANGE = np.float32(100)
 
 
@@ -90,9 +89,9 @@ def _mark_wanted(search: Search, tree: Tree) -> None:
     for token in search.tokens[: counts.tokens]:
         for k in range(3):
             before = max(k - 1, 0)
-            if max(token.score[k], token.score[before]) > _DEAD / 2:
+            if max(token.score[k], token.score[before]) > DEAD / 2:
                 wanted[tree.states[token.node, k]] = True
-        if token.exit > _DEAD / 2:
+        if token.exit > DEAD / 2:
             for child in tree.children[tree.child_offsets[token.node] : tree.child_offsets[token.node + 1]]:
                 wanted[tree.states[child, 0]] = True
     for node in search.nodes[counts.fresh : counts.nodes]:
@@ -105,7 +104,7 @@ def _move_within_phones(search: Search, tree: Tree, settings: Settings) -> np.fl
     """One Viterbi step in each live phone model. Returns the best score."""
     emissions = search.emissions
     transitions = settings.transitions
-    best = _DEAD
+    best = DEAD
     for token in search.tokens[: search.counts[0].tokens]:
         phone = tree.phones[token.node]
         score = token.score
@@ -125,7 +124,7 @@ def _enter_phones(search: Search, tree: Tree, arcs: Arcs, best: np.float32) -> n
     """Pass the paths that left a phone, or ended a word, in the last frame into the phones that follow."""
     counts = search.counts[0]
     for token in search.tokens[: counts.tokens]:
-        if token.exit > _DEAD / 2:
+        if token.exit > DEAD / 2:
             children = tree.children[tree.child_offsets[token.node] : tree.child_offsets[token.node + 1]]
             best = _enter(
                 search, tree, arcs, children, token.node, token.state, token.exit, token.ahead, token.exit_entry, best
@@ -173,9 +172,9 @@ def _enter(
         if tree.low[node] != low or tree.high[node] != high:
             low = tree.low[node]
             high = tree.high[node]
-            backed, paid, ahead = _look_ahead(search.memo, arcs, state, low, high)
+            backed, paid, ahead = look_ahead(search.memo, arcs, state, low, high)
         total += paid + ahead - old_ahead
-        if total < best - beam or ahead < _DEAD / 2:
+        if total < best - beam or ahead < DEAD / 2:
             continue
         slot = _token_slot(tokens, slots, node, backed)
         if slots[slot] == EMPTY:
@@ -190,7 +189,7 @@ def _enter(
             token.ahead = ahead
             token.slot = slot
             for k in range(3):
-                token.score[k] = _DEAD
+                token.score[k] = DEAD
                 token.entry[k] = entry
         token = tokens[slots[slot]]
         if total > token.score[0]:
@@ -209,71 +208,6 @@ def _token_slot(tokens: Array, slots: IntArray, node: int, state: np.int32) -> i
     return slot
 
 
-@inlined
-def _first_arc(arcs: Arcs, start: int, stop: int, pronunciation: int) -> int:
-    """The first arc in range(start, stop) for this pronunciation or a later one, by bisection."""
-    while start < stop:
-        middle = (start + stop) >> 1
-        if arcs.pronunciations[middle] < pronunciation:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
-
-
-@inlined
-def _look_ahead(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> tuple[np.int32, np.float32, np.float32]:
-    """For a range of pronunciations: the first state on the way back that has an arc for any, the weight of backing
-    off to it, and an upper bound on their weight from there. Silence has no range, and keeps its state.
-    """
-    if low < 0:
-        return np.int32(state), np.float32(0), np.float32(0)
-    best = _DEAD
-    backoff = np.float32(0)
-    backed = state
-    paid = backoff
-    while state >= 0:
-        if best < _DEAD / 2:
-            backed = state
-            paid = backoff
-        best = max(best, backoff + _best_arc(memo, arcs, state, low, high))
-        backoff += arcs.backoff_weights[state]
-        state = arcs.backoff_states[state]
-    return np.int32(backed), paid, best - paid
-
-
-@inlined
-def _best_arc(memo: Array, arcs: Arcs, state: int, low: int, high: int) -> np.float32:
-    """The best weight of a state's own arcs for a range of pronunciations.
-
-    Only states with many arcs are remembered. They are few, and the paths of many histories back off to them.
-    """
-    start = arcs.offsets[state]
-    stop = arcs.offsets[state + 1]
-    best = _DEAD
-    if stop - start <= _FEW_ARCS:
-        for arc in range(start, stop):
-            if low <= arcs.pronunciations[arc] < high:
-                best = max(best, arcs.weights[arc])
-        return best
-    known = memo[hash_slot(state, low + (high << 10), len(memo))]
-    if known.state == state and known.low == low and known.high == high:
-        return known.best
-    arc = _first_arc(arcs, start, stop, low)
-    while arc < stop and arcs.pronunciations[arc] < high:
-        if arc % CHUNK == 0 and arc + CHUNK <= stop and arcs.pronunciations[arc + CHUNK - 1] < high:
-            best = max(best, arcs.peaks[arc // CHUNK])
-            arc += CHUNK
-        else:
-            best = max(best, arcs.weights[arc])
-            arc += 1
-    known.state = state
-    known.low = low
-    known.high = high
-    known.best = best
-    return best
-
-
 @vectorised
 def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> None:
     """Apply the beam and the limit on active models, shift the best score to 0, and note which paths can leave."""
@@ -282,7 +216,7 @@ def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> 
     slots = search.slots
     beam = _histogram_beam(search, settings, best)
     counts.beam = min(settings.beam, beam + 0.5)  # Entries far beyond this frame's cut would not survive the next.
-    if best > _DEAD / 2:
+    if best > DEAD / 2:
         counts.offset += best
 
     for token in tokens[: counts.tokens]:
@@ -293,7 +227,7 @@ def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> 
         if max(score[0], score[1], score[2]) < best - beam:
             continue
         for k in range(3):
-            score[k] = score[k] - best if score[k] >= best - beam else _DEAD
+            score[k] = score[k] - best if score[k] >= best - beam else DEAD
         token.exit = score[2] + settings.transitions[tree.phones[token.node], 2, 1]
         token.exit_entry = token.entry[2]
         token.slot = free_slot(slots, token.node, token.state)
@@ -339,7 +273,7 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
         is_silence = tree.low[token.node] < 0
         if is_silence and counts.arcs < room:
             _record(search, token, gate, token.state, SILENCE_WORD, np.float32(0), np.float32(0), 0.0)
-        paid = _backoff_weight(arcs, search.nodes[token.exit_entry].state, token.state)
+        paid = backoff_weight(arcs, search.nodes[token.exit_entry].state, token.state)
         for pronunciation in range(tree.low[token.node], tree.high[token.node]):
             word = tree.word_of[pronunciation]
             state = token.state
@@ -347,7 +281,7 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
             found = False
             while state >= 0 and not found:
                 stop = arcs.offsets[state + 1]
-                arc = _first_arc(arcs, arcs.offsets[state], stop, pronunciation)
+                arc = first_arc(arcs, arcs.offsets[state], stop, pronunciation)
                 while arc < stop and arcs.pronunciations[arc] == pronunciation and counts.arcs < room:
                     weight = backoff + arcs.weights[arc]
                     _record(search, token, gate, arcs.targets[arc], word, paid, weight, settings.penalty)
@@ -357,16 +291,6 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
                 state = arcs.backoff_states[state]
     if counts.arcs == room:
         counts.overflowed = True
-
-
-@inlined
-def _backoff_weight(arcs: Arcs, state: int, goal: int) -> np.float32:
-    """The weight of backing off from `state` until `goal`."""
-    total = np.float32(0)
-    while state != goal:
-        total += arcs.backoff_weights[state]
-        state = arcs.backoff_states[state]
-    return total
 
 
 @inlined
