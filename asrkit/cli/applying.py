@@ -46,9 +46,7 @@ def transcribe(
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
 
-    opened = Bundle.for_audio(bundle).with_rejection(rejection)
-    if lm or phrases or lexicon:
-        opened = opened.with_language(lm, phrases, lexicon)
+    opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
     output = Output(options.format, reading, output_dir, overwrite, per_utterance)
     if audio == [Path("-")]:
         transcribe_standard_input(opened, executor, output)
@@ -80,9 +78,7 @@ def listen(
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.listening import listen_to
 
-    opened = Bundle.for_audio(bundle).with_rejection(rejection)
-    if lm or phrases or lexicon:
-        opened = opened.with_language(lm, phrases, lexicon)
+    opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
     listen_to(source, device, opened, options, output.format, reading, executor)
 
 

@@ -67,7 +67,7 @@ class Pass:
     def with_lang(self, lang: Lang) -> "Pass":
         stored = SearchOptions(**self.folder.meta["search"])
         beams = stored if lang.grammar.allows_any_order else stored.for_fixed_sentences()
-        search = replace(self.search, beam=beams.beam, word_beam=beams.word_beam)
+        search = replace(beams, filler=self.search.filler, selection=self.search.selection)
         return replace(self, lang=lang, search=search, stored_network=None)
 
     def with_filler(self) -> "Pass":
@@ -99,7 +99,7 @@ class Pass:
 
 
 class Bundle:
-    """Parts are loaded when they are first used. One that `rejects` drops sentences less sure than `threshold`."""
+    """Parts are loaded when they are first used. With a `threshold`, sentences that are less sure are rejected."""
 
     def __init__(self, path: Path, more_words: Path | None = None) -> None:
         """`more_words` is a lexicon for aligning, spotting and assessing. Decoding keeps to the bundle's own."""
@@ -110,8 +110,7 @@ class Bundle:
         self.lang = Lang(self.lexicon, grammar, Normaliser(self.artifact.meta["map"]))
         numbers = range(1, self.artifact.meta["passes"] + 1)
         self.passes = [Pass.of(self.artifact.part(f"pass{number}"), self.lang) for number in numbers]
-        self.rejects = False
-        self.threshold = 0.0
+        self.threshold: float | None = None
         self._scorers: dict[str, Model] = {}
         if more_words:
             self.lexicon = self._lexicon_with(read_lexicon(more_words))
@@ -131,6 +130,8 @@ class Bundle:
         """The same models, listening for `lm` or `phrases` instead, or else for the words of `lexicon` as well."""
         if lm and phrases is not None:
             raise UsageError("--lm and --phrases each say what may be said. Give one of them.")
+        if not lm and phrases is None and not lexicon:
+            return self
         extra = read_lexicon(lexicon) if lexicon else Lexicon({})
         known = self._lexicon_with(extra)
         if lm:
@@ -158,10 +159,13 @@ class Bundle:
             message = "%s has no verifier, so rejection rests on a guess. Run `tune` and `bundle` again to get one."
             log.warning(message, self.artifact.path)
         bundle = copy(self)
-        bundle.rejects = True
         bundle.threshold = DEFAULT_THRESHOLD if options.threshold is None else options.threshold
         bundle.passes = [step.with_filler() for step in self.passes]
         return bundle
+
+    @property
+    def rejects(self) -> bool:
+        return self.threshold is not None
 
     @property
     def drops_strays(self) -> bool:

@@ -50,8 +50,6 @@ def load(
     """
     bundle = Bundle.for_audio(find_bundle(Path(path)), _path(lexicon))
     recogniser = Recogniser(bundle.with_rejection(RejectOptions(reject, threshold)), Executor(jobs))
-    if lm is None and phrases is None:
-        return recogniser
     return recogniser.with_language(lm=lm, phrases=phrases)
 
 

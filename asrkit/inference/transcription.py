@@ -38,7 +38,7 @@ def as_transcript(bundle: Bundle, result: Recognition | None, duration: float) -
     """One sentence as the user sees it: with its slots and mapped words, or rejected."""
     if not result or not result.words:
         return Transcript((), duration, confidence=0.0, rejected=bundle.rejects)
-    if bundle.rejects and (result.confidence or 0.0) < bundle.threshold:
+    if (result.confidence or 0.0) < (bundle.threshold or 0.0):
         return Transcript((), duration, confidence=result.confidence, rejected=True)
     words = tuple(bundle.lang.normaliser.rewrite(result.words))
     return Transcript(words, duration, slots=bundle.lang.grammar.slots(result.labels), confidence=result.confidence)

@@ -109,7 +109,7 @@ class Decoder:
             search = self._advance(search, settings, block[:-1], selector)
             last_frame = (block[-1:], selector)
         # In the last frame the best path may be in mid-word, and must not crowd out those that end one.
-        search = self._advance(search, settings._replace(word_beam=_WIDE_OPEN), *last_frame)
+        search = self._advance(search, settings._replace(word_beam=_WIDE_OPEN, boundary_step=1), *last_frame)
         return self._lattice(search)
 
     def _advance(self, search: Search, settings: Settings, block: FloatArray, selector: Selector | None) -> Search:
@@ -187,7 +187,9 @@ def _settings(model: AcousticModel, weights: Weights, options: SearchOptions) ->
         penalty=value["word_penalty"],
         beam=min(options.beam + widening, _WIDE_OPEN),
         word_beam=min(options.word_beam + widening, _WIDE_OPEN),
+        last_phone_beam=min((options.last_phone_beam or options.beam) + widening, _WIDE_OPEN),
         max_active=options.max_active,
+        boundary_step=options.boundary_step,
         prior=prior.astype(np.float32),
         transitions=transitions.astype(np.float32),
     )

@@ -13,7 +13,7 @@ import numpy as np
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
 from asrkit.language.grammar import Grammar
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, spans
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, offsets_of, spans
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.staging import Writer
@@ -21,27 +21,39 @@ from asrkit.runtime.staging import Writer
 CHUNK = 32
 _ENDED = -1
 
+# A phone model. The search meets these at random, so all that it needs of one lies in half a cache line.
+TREE_NODE = np.dtype(
+    [
+        ("states", "i4", 3),
+        ("low", "i4"),  # its range of pronunciations, or -1 for silence
+        ("high", "i4"),
+        ("gate", "i4"),  # -1 unless it ends a word
+        ("first_child", "i4"),  # in `children`
+        ("child_count", "u2"),
+        ("phone", "u2"),
+    ]
+)
+
 
 class Tree(NamedTuple):
-    """A node is a phone model: its phone, states [3], range of pronunciations (-1 for silence), and what follows it.
+    """An inner node is followed by its children. A node that ends a word is followed by a gate.
 
-    An inner node is followed by its children. A node that ends a word is followed by a gate, which stands for the
-    word's last phone and the phones that may come next, and lists the nodes that can start the next word: its entries.
-    Gate 0 follows silence. `may_finish` marks the gates at which the utterance can end, and `word_of` has each
-    pronunciation's word.
+    A gate stands for the word's last phone and the phones that may come next, and lists the nodes that can start the
+    next word: its entries. Gate 0 follows silence. `may_finish` marks the gates at which the utterance can end, and
+    `word_of` has each pronunciation's word.
     """
 
-    phones: IntArray
-    states: IntArray
-    low: IntArray
-    high: IntArray
-    gates: IntArray
-    child_offsets: IntArray
+    nodes: Array
     children: IntArray
     entry_offsets: IntArray
     entries: IntArray
     may_finish: BoolArray
     word_of: IntArray
+
+    @property
+    def has_silence(self) -> bool:
+        phones = self.nodes["phone"]
+        return bool(phones[0] == SILENCE_ID or SILENCE_ID in phones)  # Optional silence is the first node.
 
 
 class Arcs(NamedTuple):
@@ -74,8 +86,9 @@ class Network(NamedTuple):
     @classmethod
     def load(cls, folder: Folder) -> "Network":
         words = (folder.path / "words.txt").read_text(encoding="utf-8").split("\n")
-        tree = Tree(*map(folder.array, Tree._fields))
-        arcs = Arcs(*map(folder.array, Arcs._fields))
+        # Unlike a mapped file, a copy gets large pages, in which a random access is cheaper.
+        tree = Tree(*(folder.array(name).copy() for name in Tree._fields))
+        arcs = Arcs(*(folder.array(name).copy() for name in Arcs._fields))
         return cls(words, tree, arcs, folder.meta["start"])
 
 
@@ -235,13 +248,13 @@ class _TreeBuilder:
             entries_of += [self._entries(left, rights) for left, rights in new_gates]
         child_offsets, children = flattened([node.children for node in self.nodes])
         entry_offsets, entries = flattened(entries_of)
+        nodes = np.zeros(len(self.nodes), TREE_NODE)
+        for field in ("states", "low", "high", "gate", "phone"):
+            nodes[field] = [getattr(node, field) for node in self.nodes]
+        nodes["first_child"] = child_offsets[:-1]
+        nodes["child_count"] = np.diff(child_offsets)
         return Tree(
-            phones=np.array([node.phone for node in self.nodes], np.int32),
-            states=np.array([node.states for node in self.nodes], np.int32),
-            low=np.array([node.low for node in self.nodes], np.int32),
-            high=np.array([node.high for node in self.nodes], np.int32),
-            gates=np.array([node.gate for node in self.nodes], np.int32),
-            child_offsets=child_offsets,
+            nodes=nodes,
             children=children,
             entry_offsets=entry_offsets,
             entries=entries,

@@ -24,9 +24,15 @@ class Weights(Options):
 class SearchOptions(Options):
     beam: float = option(16.0, "Drop paths this many nats behind the best.", above=0)
     word_beam: float = option(11.0, "The same, for paths that end a word.", above=0)
+    last_phone_beam: float | None = option(
+        None, "The same, for paths that enter a word's last phone, which has a model for each next phone.", above=0
+    )
     max_active: int = option(3000, "Most phone models alive in a frame.", least=1, most=1_000_000)
     frame_step: int = option(
         1, "Score only every Nth frame, and repeat its scores. 2 halves the cost.", least=1, most=4
+    )
+    boundary_step: int = option(
+        1, "Let phones end only at every Nth frame. 2 nearly halves the search of a large vocabulary.", least=1, most=2
     )
     optional_silence: bool = option(True, "Allow silence before, between and after words.")
     selection: float | None = option(
@@ -40,8 +46,9 @@ class SearchOptions(Options):
     )
 
     def for_fixed_sentences(self) -> "SearchOptions":
-        """Such a grammar has few paths, and a beam that suits free speech could drop all that finish."""
-        return replace(self, beam=_WIDENING * self.beam, word_beam=_WIDENING * self.beam)
+        """Such a grammar has few paths, and savings that suit free speech could drop all that finish."""
+        wide = _WIDENING * self.beam
+        return replace(self, beam=wide, word_beam=wide, last_phone_beam=None, boundary_step=1)
 
 
 @dataclass(frozen=True)

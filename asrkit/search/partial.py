@@ -31,6 +31,6 @@ def partial_result(decoder: Decoder, search: Search) -> Partial:
     arcs = search.arcs[: counts["arcs"]]
     lattice = decoder.lattice_of(arcs[arcs["end"] <= last_node], search.nodes["frame"][: last_node + 1])
     words = [word._replace(score=None) for word in lattice.pruned(0.0).intervals()]
-    in_silence = decoder.network.tree.low[token["node"]] < 0
+    in_silence = decoder.network.tree.nodes["low"][token["node"]] < 0
     may_end = decoder.network.arcs.final_weights[token["state"]] > NEVER / 2
     return Partial(words, bool(words and in_silence and may_end))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.features.frames import blank, runs_of
-from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.search.network import Network
 
@@ -23,8 +22,8 @@ class Shortened(NamedTuple):
 def shorten_blanks(features: FloatArray, network: Network) -> Shortened:
     """Every path would spend the skipped frames in silence, so they decide nothing. Without speech, none is kept."""
     is_blank = blank(features)
-    has_silence = (network.tree.phones == SILENCE_ID).any()
-    edge = _EDGE_FRAMES if has_silence else 1  # Without a silence model, what is kept must be too short for a word.
+    # Without a silence model, what is kept must be too short for a word.
+    edge = _EDGE_FRAMES if network.tree.has_silence else 1
     searched = np.full(len(features), not is_blank.all())
     for run in runs_of(is_blank):
         searched[run][edge:-edge] = False

@@ -35,6 +35,7 @@ COUNTS = np.dtype(
         ("arcs", "i8"),
         ("offset", "f8"),  # what has been taken off the tokens' scores
         ("beam", "f8"),  # the beam for entering a phone
+        ("at_boundary", "?"),  # the latest frame let paths leave their phones
         ("overflowed", "?"),  # a frame had more tokens or word ends than there is room for
     ]
 )
@@ -95,7 +96,7 @@ def free_slot(slots: IntArray, a: int, b: int) -> int:
 
 def start_search(network: Network, states: int, max_active: int, beam: float) -> Search:
     """A search before its first frame: no tokens, and one lattice node."""
-    possible = len(network.tree.phones) * len(network.arcs.final_weights)
+    possible = len(network.tree.nodes) * len(network.arcs.final_weights)
     capacity = min(4 * max_active + _SPARE_TOKENS, 4 * possible)
     memo_entries = min(_MEMO_ENTRIES, 2 << possible.bit_length())
     search = Search(
@@ -113,6 +114,7 @@ def start_search(network: Network, states: int, max_active: int, beam: float) ->
     search.nodes[0] = (0.0, 0, network.start, 0, 0)
     search.counts["nodes"] = 1
     search.counts["beam"] = beam
+    search.counts["at_boundary"] = True
     return search
 
 

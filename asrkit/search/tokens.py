@@ -20,6 +20,8 @@ from asrkit.search.network import Arcs, Tree
 from asrkit.search.state import EMPTY, HISTOGRAM_BINS, Search, free_slot, hash_slot
 
 _HISTOGRAM_RANGE = np.float32(100)
+# With boundaries two frames apart a phone would last at least four, which is too slow. So it may skip its last state.
+_SKIP_COST = np.float32(1.5)
 
 
 class Settings(NamedTuple):
@@ -29,9 +31,24 @@ class Settings(NamedTuple):
     penalty: float
     beam: float
     word_beam: float
+    last_phone_beam: float
     max_active: int
+    boundary_step: int
     prior: FloatArray
     transitions: FloatArray
+
+
+class _Path(NamedTuple):
+    """A path that leaves the tree node `parent`, or -1 between words, in a `state` of the grammar.
+
+    Its `score` includes the look-ahead `ahead`, and it began its word at the lattice node `entry`.
+    """
+
+    parent: np.int32
+    state: int
+    score: np.float32
+    ahead: np.float32
+    entry: np.int32
 
 
 @vectorised
@@ -74,10 +91,14 @@ def _advance_frame(search: Search, tree: Tree, arcs: Arcs, settings: Settings, s
     for s in range(len(emissions)):
         emissions[s] = settings.scale * scores[s] + settings.prior[s]
     best = _move_within_phones(search, tree, settings)
-    best = _enter_phones(search, tree, arcs, best)
-    _prune(search, tree, settings, best)
-    search.counts[0].frame += 1
-    _end_words(search, tree, arcs, settings)
+    counts = search.counts[0]
+    if counts.at_boundary:
+        best = _enter_phones(search, tree, arcs, settings, best)
+    counts.frame += 1
+    counts.at_boundary = counts.frame % settings.boundary_step == 0
+    if counts.at_boundary:
+        _prune(search, tree, settings, best)
+        _end_words(search, tree, arcs, settings)
 
 
 @vectorised
@@ -87,16 +108,17 @@ def _mark_wanted(search: Search, tree: Tree) -> None:
     wanted = search.wanted
     wanted[:] = False
     for token in search.tokens[: counts.tokens]:
+        model = tree.nodes[token.node]
         for k in range(3):
             before = max(k - 1, 0)
             if max(token.score[k], token.score[before]) > DEAD / 2:
-                wanted[tree.states[token.node, k]] = True
+                wanted[model.states[k]] = True
         if token.exit > DEAD / 2:
-            for child in tree.children[tree.child_offsets[token.node] : tree.child_offsets[token.node + 1]]:
-                wanted[tree.states[child, 0]] = True
+            for child in tree.children[model.first_child : model.first_child + model.child_count]:
+                wanted[tree.nodes[child].states[0]] = True
     for node in search.nodes[counts.fresh : counts.nodes]:
         for entry in tree.entries[tree.entry_offsets[node.gate] : tree.entry_offsets[node.gate + 1]]:
-            wanted[tree.states[entry, 0]] = True
+            wanted[tree.nodes[entry].states[0]] = True
 
 
 @vectorised
@@ -106,74 +128,66 @@ def _move_within_phones(search: Search, tree: Tree, settings: Settings) -> np.fl
     transitions = settings.transitions
     best = DEAD
     for token in search.tokens[: search.counts[0].tokens]:
-        phone = tree.phones[token.node]
+        model = tree.nodes[token.node]
+        phone = model.phone
         score = token.score
         entry = token.entry
         for k in (2, 1):
             stay = score[k] + transitions[phone, k, 0]
             move = score[k - 1] + transitions[phone, k - 1, 1]
             entry[k] = entry[k - 1] if move > stay else entry[k]
-            score[k] = max(stay, move) + emissions[tree.states[token.node, k]]
-        score[0] += transitions[phone, 0, 0] + emissions[tree.states[token.node, 0]]
+            score[k] = max(stay, move) + emissions[model.states[k]]
+        score[0] += transitions[phone, 0, 0] + emissions[model.states[0]]
         best = max(best, score[0], score[1], score[2])
     return best
 
 
 @vectorised
-def _enter_phones(search: Search, tree: Tree, arcs: Arcs, best: np.float32) -> np.float32:
+def _enter_phones(search: Search, tree: Tree, arcs: Arcs, settings: Settings, best: np.float32) -> np.float32:
     """Pass the paths that left a phone, or ended a word, in the last frame into the phones that follow."""
     counts = search.counts[0]
+    beam = np.float32(counts.beam)
+    last_phone_beam = np.float32(min(counts.beam, settings.last_phone_beam))
     for token in search.tokens[: counts.tokens]:
         if token.exit > DEAD / 2:
-            children = tree.children[tree.child_offsets[token.node] : tree.child_offsets[token.node + 1]]
-            best = _enter(
-                search, tree, arcs, children, token.node, token.state, token.exit, token.ahead, token.exit_entry, best
-            )
+            model = tree.nodes[token.node]
+            children = tree.children[model.first_child : model.first_child + model.child_count]
+            path = _Path(token.node, token.state, token.exit, token.ahead, token.exit_entry)
+            best = _enter(search, tree, arcs, children, path, last_phone_beam, best)
     for index in range(counts.fresh, counts.nodes):
         node = search.nodes[index]
         entries = tree.entries[tree.entry_offsets[node.gate] : tree.entry_offsets[node.gate + 1]]
-        score = np.float32(node.score - counts.offset)
-        best = _enter(search, tree, arcs, entries, -1, node.state, score, np.float32(0), np.int32(index), best)
+        path = _Path(np.int32(-1), node.state, np.float32(node.score - counts.offset), np.float32(0), np.int32(index))
+        best = _enter(search, tree, arcs, entries, path, beam, best)
     return best
 
 
 @inlined
 def _enter(
-    search: Search,
-    tree: Tree,
-    arcs: Arcs,
-    nodes: IntArray,
-    parent: int,
-    state: int,
-    score: np.float32,
-    old_ahead: np.float32,
-    entry: np.int32,
-    best: np.float32,
+    search: Search, tree: Tree, arcs: Arcs, nodes: IntArray, path: _Path, last_phone_beam: np.float32, best: np.float32
 ) -> np.float32:
-    """Offer one path to the first position of each of the tree's `nodes`. Returns the frame's best score so far.
-
-    The path leaves the node `parent`, or -1 between words. It is in grammar state `state`, began its word at lattice
-    node `entry`, and has `old_ahead` in its score.
-    """
+    """Offer one path to the first position of each of the tree's `nodes`. Returns the frame's best score so far."""
     counts = search.counts[0]
     tokens = search.tokens
     slots = search.slots
-    beam = np.float32(counts.beam)
+    inner_beam = np.float32(counts.beam)
     # A look-ahead serves every node with the same range: a parent's only child, or a last phone in its many contexts.
-    low = tree.low[parent] if parent >= 0 else -1
-    high = tree.high[parent] if parent >= 0 else -1
-    backed = np.int32(state)
+    low = tree.nodes[path.parent].low if path.parent >= 0 else -1
+    high = tree.nodes[path.parent].high if path.parent >= 0 else -1
+    backed = np.int32(path.state)
     paid = np.float32(0)
-    ahead = old_ahead
+    ahead = path.ahead
     for node in nodes:
-        total = score + search.emissions[tree.states[node, 0]]
+        model = tree.nodes[node]
+        beam = last_phone_beam if model.gate >= 0 else inner_beam
+        total = path.score + search.emissions[model.states[0]]
         if total < best - beam:  # Look-ahead only lowers a score on the way down the tree.
             continue
-        if tree.low[node] != low or tree.high[node] != high:
-            low = tree.low[node]
-            high = tree.high[node]
-            backed, paid, ahead = look_ahead(search.memo, arcs, state, low, high)
-        total += paid + ahead - old_ahead
+        if model.low != low or model.high != high:
+            low = model.low
+            high = model.high
+            backed, paid, ahead = look_ahead(search.memo, arcs, path.state, low, high)
+        total += paid + ahead - path.ahead
         if total < best - beam or ahead < DEAD / 2:
             continue
         slot = _token_slot(tokens, slots, node, backed)
@@ -190,11 +204,11 @@ def _enter(
             token.slot = slot
             for k in range(3):
                 token.score[k] = DEAD
-                token.entry[k] = entry
+                token.entry[k] = path.entry
         token = tokens[slots[slot]]
         if total > token.score[0]:
             token.score[0] = total
-            token.entry[0] = entry
+            token.entry[0] = path.entry
             best = max(best, total)
     return best
 
@@ -228,8 +242,12 @@ def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> 
             continue
         for k in range(3):
             score[k] = score[k] - best if score[k] >= best - beam else DEAD
-        token.exit = score[2] + settings.transitions[tree.phones[token.node], 2, 1]
+        model = tree.nodes[token.node]
+        token.exit = score[2] + settings.transitions[model.phone, 2, 1]
         token.exit_entry = token.entry[2]
+        if settings.boundary_step > 1 and model.low >= 0 and score[1] - _SKIP_COST > token.exit:
+            token.exit = score[1] - _SKIP_COST
+            token.exit_entry = token.entry[1]
         token.slot = free_slot(slots, token.node, token.state)
         slots[token.slot] = kept
         tokens[kept] = token
@@ -267,14 +285,15 @@ def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> No
     counts.fresh = counts.nodes
     room = counts.arcs + len(search.tokens)
     for token in search.tokens[: counts.tokens]:
-        gate = tree.gates[token.node]
+        model = tree.nodes[token.node]
+        gate = model.gate
         if gate < 0 or token.exit < -settings.word_beam:
             continue
-        is_silence = tree.low[token.node] < 0
+        is_silence = model.low < 0
         if is_silence and counts.arcs < room:
             _record(search, token, gate, token.state, SILENCE_WORD, np.float32(0), np.float32(0), 0.0)
         paid = backoff_weight(arcs, search.nodes[token.exit_entry].state, token.state)
-        for pronunciation in range(tree.low[token.node], tree.high[token.node]):
+        for pronunciation in range(model.low, model.high):
             word = tree.word_of[pronunciation]
             state = token.state
             backoff = np.float32(0)

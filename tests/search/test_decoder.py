@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +13,7 @@ from asrkit.hmm.inventory import Inventory
 from asrkit.language.grammar import from_arpa, read_grammar, word_loop
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
+from asrkit.language.phrase_list import sentence_grammar
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 from asrkit.search import decoder as decoding
@@ -104,6 +105,48 @@ def test_an_open_beam_equals_brute_force(order, contextual):
     assert len({tuple(one.words) for one in nbest}) == 5
     assert [one.score for one in nbest] == sorted((one.score for one in nbest), reverse=True)
     assert all(one.score <= totals[tuple(one.words)] + 1e-3 for one in nbest)
+
+
+@pytest.mark.parametrize("contextual", [False, True])
+def test_boundaries_at_every_second_frame_equal_brute_force(contextual):
+    rng = np.random.default_rng(5)
+    inventory = make_inventory(contextual, rng)
+    scores = 3 * rng.standard_normal((11, inventory.size)).astype(np.float32)
+    phones = [inventory.ids[phone] for phone in "ABC"]
+
+    def segment(index, start, stop):
+        padded = [0, *phones, 0]
+        states = inventory.states(phones[index], padded[index], padded[index + 2])
+        stay = inventory.stay[phones[index]]
+        totals = []
+        for lengths in product(range(1, 8), range(1, 8), range(8)):
+            if sum(lengths) == stop - start:
+                heard = scores[np.arange(start, stop), np.repeat(states, lengths)].sum()
+                stays = np.maximum(np.array(lengths) - 1, 0) @ np.log(stay)
+                moves = np.log(1 - stay).sum() if lengths[2] else np.log(1 - stay[0]) - 1.5 / SCALE
+                totals.append(SCALE * (heard + stays + moves))
+        return max(totals, default=-np.inf)
+
+    best = max(segment(0, 0, a) + segment(1, a, b) + segment(2, b, 11) for a, b in combinations(range(2, 11, 2), 2))
+    model = SimpleNamespace(inventory=inventory, natural_scale=1.0)
+    grammar = sentence_grammar([("abc",)], "one word")
+    network = build_network(Lexicon.of([("abc", "ABC")]), grammar, inventory, optional_silence=False)
+    decoder = Decoder(model, network, Weights(SCALE, 0), replace(OPEN, boundary_step=2))
+    assert decoder.decode_scores([scores[:3], scores[3:]]).best_score == pytest.approx(best, abs=1e-3)
+
+
+def test_the_last_phones_beam_drops_only_what_starts_far_behind():
+    rng = np.random.default_rng(0)
+    inventory = make_inventory(False, rng)
+    scores, _ = planted(["ab", "ba", "ab"], inventory, rng)
+    wide, narrow = (
+        decoder_for(word_loop(sorted(LEXICON.entries)), inventory, replace(OPEN, last_phone_beam=beam)).decode_scores(
+            [scores]
+        )
+        for beam in (None, 4)
+    )
+    assert narrow.best_score == pytest.approx(wide.best_score)
+    assert len(narrow.words) < 0.9 * len(wide.words)
 
 
 @pytest.mark.parametrize("contextual", [False, True])
