@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from asrkit.decoding.lang import Lang
 from asrkit.evaluation.errors import WordErrors
@@ -12,6 +13,7 @@ from asrkit.formats.pieces import join
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.spool import Spool
 from asrkit.search.decoder import Decoder
 from asrkit.search.lattice import Lattice
 from asrkit.search.network import Network
@@ -67,9 +69,10 @@ class DevSet:
         frames = shorten_blanks(self.features.frames(u), self.network).features
         return all_scores(self.model, frames, self.options.frame_step)
 
-    def scores(self) -> list[FloatArray]:
-        """Those of each of `utterances`."""
-        return list(self.executor.map(DevSet.scores_of, self, self.utterances, f"Scoring {self.features.source}"))
+    def scores(self, scratch: Path | None = None) -> Spool:
+        """Those of each of `utterances`. An hour of triphones' scores takes gigabytes, so they wait in `scratch`."""
+        label = f"Scoring {self.features.source}"
+        return Spool(self.executor.map(DevSet.scores_of, self, self.utterances, label), scratch)
 
     def lattices(self, scores: Sequence[FloatArray], weights: Weights) -> list[Lattice]:
         decoder = Decoder(self.model, self.network, weights, self.options, _LATTICE_BEAM)

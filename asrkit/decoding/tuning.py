@@ -43,7 +43,7 @@ class _Round(NamedTuple):
 def write_tuning(dev: DevSet, options: TuneOptions, search: SearchOptions, out: Writer) -> str:
     """Tune into an artifact, and return its summary."""
     log.info("tuning on %s, %d utterances", dev.features.source, len(dev.utterances))
-    scores = dev.scores()
+    scores = dev.scores(out.scratch)
     weights = tune(dev, scores, options)
     lattices = dev.lattices(scores, weights)
     warn_of_unfinished(dict(zip(dev.transcripts, lattices)))
