@@ -8,6 +8,7 @@ features/training:
   copies: 1
 features/held-out:
   copies: 2
+  noise-clips: 3
 
 dataset:
   context: [-8, -3, 0, 3, 8]
@@ -35,7 +36,9 @@ compress:
 tune:
   beam: 18
   word-beam: 7
+  last-phone-beam: 10
   max-active: 5000
+  boundary-step: 2
   trials: 10000
   frame-step: 2
   prior-exponents: 0.15

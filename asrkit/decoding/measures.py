@@ -82,13 +82,16 @@ class Measurer:
         doubts = np.log(1 + _SURE - np.column_stack([lattice.confidences(arcs), flat.confidences(arcs)]))
         own = np.column_stack([own, _compressed(path_gaps), doubts])
         around = _around(unexplained, spans[0].start, spans[-1].stop)
-        sentence = _of_sentence(own, int((stops - starts).sum()), around, float(unexplained.sum()))
+        spoken = np.vstack([fit.gaps[span] for span in spans]).astype(np.float32)
+        sentence = _of_sentence(own, spoken, around, float(unexplained.sum()))
         return Measures(_in_context(own), sentence)
 
     def _of_word(self, word: str, gaps: FloatArray, unexplained: float) -> list[float]:
         """From the gaps [T, 3P] of the word's frames, and the speech that is left to silence beside it."""
         if word not in self._graphs:
             self._graphs[word] = transcript_graph([word], self.lexicon, self._labels, optional_silence=False)
+        if len(gaps) < self._graphs[word].shortest:  # The search skipped states.
+            gaps = np.repeat(gaps, 2, axis=0)
         alignment = self._align(self._graphs[word], gaps)
         phones, _, bounds = alignment.segments()
         lengths = np.diff(bounds)
@@ -136,13 +139,16 @@ def _in_context(own: FloatArray) -> FloatArray:
     return np.column_stack([own, neighbours, sentence, np.full(len(own), np.log(len(own)))]).astype(np.float32)
 
 
-def _of_sentence(own: FloatArray, frames: int, around: float, anywhere: float) -> FloatArray:
+def _of_sentence(own: FloatArray, gaps: FloatArray, around: float, anywhere: float) -> FloatArray:
     """The words' vectors averaged over their phones, the worst word, and the speech that no word accounts for.
 
     Such speech far from the words may be someone else's. It counts only against a sentence that may fit by chance.
+    The `gaps` [T, 3P] of the words' frames show how many labels come close to the best, as many do in a strange noise.
     """
     phones = np.exp(own[:, LOG_PHONES])
     mean = phones @ own / phones.sum()
     worst = own[:, [GAP, MARGIN, WORST_MARGIN]].min(axis=0)
-    whole = [np.log(phones.sum()), np.log1p(around), np.sqrt(around / frames), np.log1p(anywhere) / phones.sum()]
-    return np.concatenate([mean, worst, whole]).astype(np.float32)
+    vagueness = np.log(np.exp(gaps).sum(axis=1)).mean()
+    whole = [vagueness, np.log(phones.sum()), np.log1p(around)]
+    shares = [np.sqrt(around / len(gaps)), np.log1p(anywhere) / phones.sum()]
+    return np.concatenate([mean, worst, whole, shares]).astype(np.float32)

@@ -48,9 +48,9 @@ def train_verifier(
     dev: DevSet, weights: Weights, scores: Sequence[FloatArray], lattices: Sequence[Lattice], trials: int
 ) -> Verifier | None:
     """`scores` and `lattices` are those of `dev.utterances`. None if there is too little to learn from."""
-    scored = dict(zip(dev.utterances, scores))
-    maker = _Trials(dev, weights, lambda u: scored[u] if u in scored else dev.scores_of(u), trials)
-    decodes = list(zip(scores, lattices, dev.references))
+    places = {u: index for index, u in enumerate(dev.utterances)}
+    maker = _Trials(dev, weights, lambda u: scores[places[u]] if u in places else dev.scores_of(u), trials)
+    decodes = list(zip(dev.utterances, lattices, dev.references))
     real = [example for example in dev.executor.map(_Trials.of_decode, maker, decodes) if example]
     tasks = batches(maker.utterances, _UTTERANCES_PER_TASK)
     made_up = dev.executor.map(_Trials.of_phrase_lists, maker, tasks, "Decoding near misses")
@@ -109,9 +109,9 @@ class _Trials:
 
     @cached_property
     def utterances(self) -> list[int]:
-        """Those to cut excerpts from, training copies among them, in random order."""
-        spoken = [u for u, entry in enumerate(self.dev.features.entries) if entry.words]
-        return np.random.default_rng(0).permutation(spoken)[: self.wanted // 2].tolist()
+        """Those to cut excerpts from, training copies and noise clips among them, in random order."""
+        transcribed = [u for u, entry in enumerate(self.dev.features.entries) if entry.words is not None]
+        return np.random.default_rng(0).permutation(transcribed)[: self.wanted // 2].tolist()
 
     @cached_property
     def _excerpts_per_frame(self) -> float:
@@ -119,9 +119,9 @@ class _Trials:
         frames = np.diff(self.dev.features.offsets)[self.utterances].sum()
         return min(self.wanted / 2 / frames, _MOST_EXCERPTS_PER_SECOND / FRAMES_PER_SECOND)
 
-    def of_decode(self, decode: tuple[FloatArray, Lattice, list[str]]) -> Example | None:
-        scores, lattice, reference = decode
-        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, scores))
+    def of_decode(self, decode: tuple[int, Lattice, list[str]]) -> Example | None:
+        u, lattice, reference = decode
+        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, self.scores_of(u)))
         if not measures:
             return None
         entries = lattice.best_words()
@@ -148,11 +148,11 @@ class _Trials:
         lexicon = self.dev.lang.lexicon
         scores = self.scores_of(u)
         words = lexicon.spell(self.dev.features.entries[u].words or ())
+        if not words:
+            return [Excerpt(scores, ())] if len(scores) else []
         try:
             word_at = self._measurer.align(words, FrameFit.of(self.dev.model, scores)).words
         except InputError:  # The text is too long for the audio.
-            return []
-        if not words:
             return []
         cut = list(excerpts(scores, words, word_at, math.ceil(self._excerpts_per_frame * len(scores)), rng))
         if u % _UTTERANCES_PER_TASK == 0:

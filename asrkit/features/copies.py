@@ -14,6 +14,7 @@ import numpy as np
 import soxr
 
 from asrkit.features.frames import samples_per_frame, to_frames
+from asrkit.features.noise import looped
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt
 from asrkit.features.surroundings import Surroundings
@@ -23,6 +24,7 @@ from asrkit.formats.intervals import Interval, read_ctm
 from asrkit.formats.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, sample
 from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.progress import log
 
 _SPEEDS = (0.85, 1.15)
 _SHARE_IN_EXCERPTS = 0.6
@@ -32,6 +34,8 @@ _CUT_IN_SPEECH = 0.12
 _PADDING_FRAMES = (10, 70)
 _FADE_SECONDS = 0.005
 _VOICES = 60
+_NOISE_OCTAVES = 0.8
+_NOISE_SECONDS = (1.5, 4.0)
 _LONGEST_BACKGROUND_SECONDS = 60
 
 
@@ -43,9 +47,10 @@ class Copy(NamedTuple):
 
 @dataclass(frozen=True)
 class Copier:
-    """Makes `count` copies of each utterance. Those with `word_times` may be cut between words."""
+    """Makes `count` copies of each utterance, and `noise_clips`. Those with `word_times` may be cut between words."""
 
     count: int
+    noise_clips: int
     surroundings: Surroundings
     word_times: Mapping[str, Sequence[Interval]]
     seed: int
@@ -67,6 +72,20 @@ class Copier:
                 words = _words_in(excerpt, timed) if cuts else entry.words
                 renamed = Entry(f"copy{number}.{part}-{entry.name}", f"copy{number}-{entry.speaker}", words)
                 yield Copy(renamed, self.surroundings.around(speech, rng), excerpt)
+        for number in range(1, self.noise_clips + 1):
+            yield self._noise_clip(entry, number)
+
+    def _noise_clip(self, entry: Entry, number: int) -> Copy:
+        """A copy that holds none of its original. A model may know the sound, so its speed is changed greatly."""
+        rng = np.random.default_rng([self.seed, 0, zlib.crc32(entry.name.encode()), number])
+        rate = self.surroundings.rate
+        sounds = self.surroundings.sounds
+        speed = 2 ** rng.uniform(-_NOISE_OCTAVES, _NOISE_OCTAVES)
+        length = round(rng.uniform(*_NOISE_SECONDS) * speed * rate)
+        stretch = looped(sounds[int(rng.integers(len(sounds)))], length, rng)
+        samples = self.surroundings.around(soxr.resample(stretch, rate * speed, rate), rng)
+        renamed = Entry(f"copy0.{number}-{entry.name}", f"copy0-{entry.speaker}", [])
+        return Copy(renamed, samples, Excerpt(entry.name, start=0, stop=0, speed=1.0, lead=0))
 
 
 class CopySources(NamedTuple):
@@ -81,8 +100,8 @@ def create_copier(
 ) -> Copier | None:
     """The far voices are some of the utterances themselves."""
     if not options.copies:
-        if sources.sounds or sources.word_times:
-            raise UsageError("noises and word-times are for training copies. Add --copies 1.")
+        if sources.sounds or sources.word_times or options.noise_clips:
+            raise UsageError("noises, noise-clips and word-times are for training copies. Add --copies 1.")
         return None
     rng = np.random.default_rng(options.seed)
     voices = []
@@ -92,7 +111,10 @@ def create_copier(
             voices.append(voice.samples[: _LONGEST_BACKGROUND_SECONDS * rate])
     sounds = _read_sounds(sources.sounds, rate, audio) if sources.sounds else []
     word_times = read_ctm(sources.word_times) if sources.word_times else {}
-    return Copier(options.copies, Surroundings(rate, sounds, voices), word_times, options.seed)
+    if options.noise_clips and not sounds:
+        log.warning("there are no noise clips without --noises, so rejection will not learn from any")
+    noise_clips = options.noise_clips if sounds else 0
+    return Copier(options.copies, noise_clips, Surroundings(rate, sounds, voices), word_times, options.seed)
 
 
 def _read_sounds(path: Path, rate: int, audio: AudioOptions) -> list[FloatArray]:

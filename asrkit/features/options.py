@@ -20,6 +20,12 @@ class FeatureOptions(Options):
     copies: int = option(
         0, "Add this many training copies, at random speeds and in random rooms, noise and channels.", least=0, most=100
     )
+    noise_clips: int = option(
+        0,
+        "With --copies, add this many clips of --noises alone for each utterance. `tune` learns to reject them.",
+        least=0,
+        most=100,
+    )
     detect_speech: bool = option(
         True, "Leave long silences out of normalisation and training, and decode them as such."
     )

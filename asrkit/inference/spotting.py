@@ -11,10 +11,9 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.inference.bundle import Bundle
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
-from asrkit.structured.false_alarms import FalseHits
-from asrkit.structured.keyword_corpus import phone_count
 from asrkit.structured.options import SpotOptions
 from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
+from asrkit.structured.spotting import TrainedSpotter
 
 _MOST_VARIANTS = 16
 _FALSE_ALARMS = 10.0
@@ -49,8 +48,7 @@ class KeywordSearch:
         for keyword in keywords:
             pronunciations = _pronunciations(keyword, lexicon, model.inventory)
             variants[keyword] = [keyword_labels(phones, model.inventory) for phones in pronunciations]
-        false_hits = trained.false_hits[method] if trained else None
-        thresholds = {keyword: _threshold(labels, false_hits, options) for keyword, labels in variants.items()}
+        thresholds = {keyword: _threshold(labels, trained, method, options) for keyword, labels in variants.items()}
         return cls(model, spotter, variants, thresholds, trained.scoring if trained else Scoring())
 
     def hits(self, features: FloatArray) -> list[Interval]:
@@ -66,13 +64,13 @@ class KeywordSearch:
         return sorted(found, key=lambda hit: hit.start)
 
 
-def _threshold(variants: list[IntArray], false_hits: FalseHits | None, options: SpotOptions) -> float:
+def _threshold(variants: list[IntArray], trained: TrainedSpotter | None, method: str, options: SpotOptions) -> float:
     if options.threshold is not None:
         return options.threshold
-    if not false_hits:
+    if not trained:
         return _HMM_THRESHOLD
     per_hour = _FALSE_ALARMS if options.false_alarms is None else options.false_alarms
-    return false_hits.threshold(per_hour, phone_count(variants))
+    return trained.threshold(method, variants, per_hour)
 
 
 def _is_phones(keyword: str) -> bool:

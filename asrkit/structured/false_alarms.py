@@ -17,14 +17,16 @@ class FalseHits:
     """A sample of false hits, in descending order of their `scores` [N]. Each stands for `counts` [N] of them.
 
     `lengths` [N] has the phones in each one's keyword, and hours[n] the speech searched for all keywords of n phones.
+    Each score is less its keyword's crowding with look-alikes, times `crowding_weight`.
     """
 
     scores: FloatArray
     counts: FloatArray
     lengths: FloatArray
     hours: FloatArray
+    crowding_weight: float = 0.0
 
-    def threshold(self, per_hour: float, length: int) -> float:
+    def threshold(self, per_hour: float, length: int, crowding: float = 0.0) -> float:
         """The threshold that gave this many false hits per keyword and hour, for keywords of about this length."""
         searched = np.flatnonzero(self.hours)
         distances = (np.log(searched / length) / _LENGTH_SPREAD) ** 2
@@ -34,11 +36,14 @@ class FalseHits:
         # A few hits of quite other lengths must not set the threshold for a rate of 0.
         allowed = max(per_hour * float(likeness @ self.hours), 0.1)
         first_refused = np.searchsorted(hits, allowed, side="right")
-        return float(self.scores[first_refused]) + 1e-6 if first_refused < len(hits) else _BELOW_ANY_HIT
+        if first_refused == len(hits):
+            return _BELOW_ANY_HIT
+        return float(self.scores[first_refused]) + self.crowding_weight * crowding + 1e-6
 
     def save(self, writer: Writer, method: str) -> None:
         writer.array(f"false-{method}", np.array([self.scores, self.counts, self.lengths], np.float32))
         writer.array("hours", self.hours)
+        writer.meta[f"crowding-{method}"] = self.crowding_weight
 
     @classmethod
     def load(cls, folder: Folder, method: str) -> "FalseHits":
@@ -47,4 +52,4 @@ class FalseHits:
             ones = np.ones(len(stored))
             return cls(stored, ones, ones, np.array([0, folder.meta["hours"]]))
         scores, counts, lengths = stored
-        return cls(scores, counts, lengths, folder.array("hours"))
+        return cls(scores, counts, lengths, folder.array("hours"), folder.meta.get(f"crowding-{method}", 0.0))

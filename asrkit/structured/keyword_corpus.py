@@ -18,6 +18,7 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER, jit
+from asrkit.structured.look_alikes import LookAlikes
 from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 
 _FEWEST_KEYWORD_PHONES = 3
@@ -99,6 +100,10 @@ class KeywordCorpus:
         """[U]: the speech in each utterance."""
         return np.array([_hours(cues.speech_frames) for cues in self.cues])
 
+    def look_alikes(self) -> LookAlikes:
+        sentences = [np.array([ord(label) for label in sounds], int) // POSITIONS for sounds in self.sounds]
+        return LookAlikes.of(sentences, [cues.labels[run] for cues in self.cues for run in cues.speech])
+
     def best_scores(self, spotter: Spotter, word: str) -> FloatArray:
         """The score [U] of the word's best match in each utterance."""
         return np.array([spotter.best_score(cues, self.variants[word]) for cues in self.cues])
@@ -109,6 +114,11 @@ class KeywordCorpus:
         for labels in self.variants[word]:
             _scan(*self._joined, labels, self.cues[0].transitions[labels].astype(np.float64), scores, spans)
         return Candidates(scores, spans)
+
+    def ranked_negatives(self, word: str, candidates: Candidates) -> IntArray:
+        """The utterances in which a hit would be false, best candidate first."""
+        negatives = np.flatnonzero(self.lacks(word) & (candidates.scores > NEVER))
+        return negatives[np.argsort(-candidates.scores[negatives], kind="stable")]
 
     def excerpt(self, candidates: Candidates, utterance: int) -> SpottingCues:
         """The cues around an utterance's candidate."""

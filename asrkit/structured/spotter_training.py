@@ -1,9 +1,8 @@
-"""Training a spotter on pairs of excerpts, and finding the scores of its false hits."""
+"""Training a spotter on pairs of excerpts: one with a keyword, and one with a look-alike."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +15,15 @@ from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER
-from asrkit.runtime.progress import log
 from asrkit.structured.cues import Durations
-from asrkit.structured.false_alarms import FalseHits
-from asrkit.structured.keyword_corpus import Candidates, KeywordCorpus, phone_count, sample_words
+from asrkit.structured.keyword_corpus import KeywordCorpus, sample_words
 from asrkit.structured.options import LearningOptions, SpotterOptions
 from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
+from asrkit.structured.spotter_calibration import calibrate
 from asrkit.structured.spotting import METHODS, TrainedSpotter
 from asrkit.structured.update import learn
 
 _HARD_NEGATIVES = 4
-_MOST_POSITIVES = 2
-# Each keyword's best false candidates are all searched. Ever fewer of the rest are, and each then stands for several.
-_FALSE_RANKS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 22, 36, 64, 128, 256, 512])
-_COMPARED_AT = 2.0  # False alarms per keyword and hour
 
 
 class _Pair(NamedTuple):
@@ -38,19 +32,6 @@ class _Pair(NamedTuple):
     variants: Sequence[IntArray]
     positive: SpottingCues
     negative: SpottingCues
-
-
-class _Trial(NamedTuple):
-    """One keyword in held-out speech, by each of M methods: its true scores [M, N], and a sample of false ones [M, F].
-
-    `counts` [F] is how many false hits each stands for, in `hours` of speech.
-    """
-
-    length: int
-    true: FloatArray
-    false: FloatArray
-    counts: IntArray
-    hours: float
 
 
 def train_spotter(
@@ -76,19 +57,15 @@ def train_spotter(
     spotter = replace(spotter, call_bonus=options.call_bonus)
     hmm = replace(hmm, call_bonus=options.call_bonus)
 
+    look_alikes = corpus.look_alikes()
     if held_out:
         # Its own words would come with their inflections, and so have more look-alikes than a user's keyword has.
         variants = corpus.variants
         del corpus, pairs  # Each holds hours of cues.
         corpus = replace(_corpus(model, lexicon, held_out.without_copies(), options, executor), variants=variants)
     words = sample_words(list(corpus.variants), options.calibration_keywords, rng)
-    trials = list(executor.map(partial(_trial, corpus), (hmm, spotter), words, "Finding false hits"))
-    false_hits = [_false_hits(trials, index) for index in range(len(METHODS))]
-    hmm_misses, margin_misses = (_miss_rate(trials, index, hits) for index, hits in enumerate(false_hits))
-    message = "at %g false alarms per keyword and hour, hmm misses %.1f%% and large-margin %.1f%%"
-    log.info(message, _COMPARED_AT, 100 * hmm_misses, 100 * margin_misses)
-    better = "hmm" if hmm_misses < margin_misses else "large-margin"
-    return TrainedSpotter(spotter, keywords, dict(zip(METHODS, false_hits)), better, Scoring(options.frame_step))
+    false_hits, better = calibrate(corpus, words, dict(zip(METHODS, (hmm, spotter))), look_alikes, executor)
+    return TrainedSpotter(spotter, keywords, false_hits, better, Scoring(options.frame_step), look_alikes)
 
 
 def _corpus(
@@ -110,7 +87,7 @@ def _pairs(
     for found, word in zip(executor.map(KeywordCorpus.candidates, corpus, keywords, "Finding rivals"), keywords):
         positives = np.flatnonzero(corpus.occurs(word) & (found.scores > NEVER))
         # A random negative is nearly always far behind, and teaches nothing.
-        hardest = _ranked_negatives(corpus, word, found)[:_HARD_NEGATIVES]
+        hardest = corpus.ranked_negatives(word, found)[:_HARD_NEGATIVES]
         if not len(positives) or not len(hardest):
             continue
         for _ in range(math.ceil(count / len(keywords))):
@@ -119,11 +96,6 @@ def _pairs(
             if min(hmm.best_score(cues, corpus.variants[word]) for cues in (positive, negative)) > NEVER:
                 pairs.append(_Pair(corpus.variants[word], positive, negative))
     return pairs
-
-
-def _ranked_negatives(corpus: KeywordCorpus, word: str, found: Candidates) -> IntArray:
-    negatives = np.flatnonzero(corpus.lacks(word) & (found.scores > NEVER))
-    return negatives[np.argsort(-found.scores[negatives], kind="stable")]
 
 
 def _learn_weights(pairs: list[_Pair], start: Spotter, learning: LearningOptions) -> Spotter:
@@ -167,35 +139,3 @@ def _state_durations(inventory: Inventory) -> Durations:
     means = np.where(silent, 0, 1 / (1 - stay))
     deviations = np.maximum(np.sqrt(stay) / (1 - stay), 1)
     return Durations(means, deviations)
-
-
-def _trial(corpus: KeywordCorpus, methods: Sequence[Spotter], word: str) -> _Trial:
-    found = corpus.candidates(word)
-    variants = corpus.variants[word]
-    negatives = _ranked_negatives(corpus, word, found)
-    ranks = _FALSE_RANKS[len(negatives) > _FALSE_RANKS]
-
-    def scores(utterances: Sequence[int] | IntArray) -> FloatArray:
-        excerpts = [corpus.excerpt(found, u) for u in utterances]
-        return np.array([[method.best_score(cues, variants) for cues in excerpts] for method in methods])
-
-    true = scores(corpus.holders.get(word, [])[:_MOST_POSITIVES])
-    counts = np.diff(ranks, append=len(negatives))
-    return _Trial(phone_count(variants), true, scores(negatives[ranks]), counts, corpus.hours[negatives].sum())
-
-
-def _false_hits(trials: list[_Trial], method: int) -> FalseHits:
-    scores = np.concatenate([trial.false[method] for trial in trials])
-    counts = np.concatenate([trial.counts for trial in trials])
-    lengths = np.array([trial.length for trial in trials])
-    hours = np.bincount(lengths, [trial.hours for trial in trials])
-    hit_lengths = np.repeat(lengths, [len(trial.counts) for trial in trials])
-    order = np.argsort(-scores, kind="stable")
-    order = order[scores[order] > NEVER]
-    return FalseHits(scores[order], counts[order], hit_lengths[order], hours)
-
-
-def _miss_rate(trials: list[_Trial], method: int, false_hits: FalseHits) -> float:
-    thresholds = {length: false_hits.threshold(_COMPARED_AT, length) for length in {trial.length for trial in trials}}
-    missed = np.concatenate([trial.true[method] < thresholds[trial.length] for trial in trials])
-    return missed.sum() / max(len(missed), 1)

@@ -1,5 +1,6 @@
 """A trained spotter with its thresholds, and measuring it on a transcribed set."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,15 @@ from asrkit.evaluation.detection import area_under_curve, roc_points
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.model import AcousticModel
+from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.structured.cues import Durations
 from asrkit.structured.false_alarms import FalseHits
-from asrkit.structured.keyword_corpus import KeywordCorpus, sample_words
+from asrkit.structured.keyword_corpus import KeywordCorpus, phone_count, sample_words
+from asrkit.structured.look_alikes import LookAlikes
 from asrkit.structured.spotter import Scoring, Spotter
 
 METHODS = ("hmm", "large-margin")
@@ -31,6 +34,12 @@ class TrainedSpotter:
     false_hits: dict[str, FalseHits]
     method: str
     scoring: Scoring
+    look_alikes: LookAlikes | None
+
+    def threshold(self, method: str, variants: Sequence[IntArray], per_hour: float) -> float:
+        """For a keyword with these labels, the threshold that should give so many false hits in an hour of speech."""
+        crowding = self.look_alikes.crowding(variants) if self.look_alikes else 0.0
+        return self.false_hits[method].threshold(per_hour, phone_count(variants), crowding)
 
     def save(self, writer: Writer) -> None:
         writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)
@@ -38,6 +47,8 @@ class TrainedSpotter:
         self.spotter.durations.save(writer)
         for method, hits in self.false_hits.items():
             hits.save(writer, method)
+        if self.look_alikes:
+            self.look_alikes.save(writer)
 
     @classmethod
     def load(cls, folder: Folder) -> "TrainedSpotter":
@@ -45,7 +56,8 @@ class TrainedSpotter:
         spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta.get("call_bonus", 0.0))
         false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
         scoring = Scoring(**meta.get("scoring", {"relative": False}))
-        return cls(spotter, meta["keywords"], false_hits, meta.get("method", "large-margin"), scoring)
+        method = meta.get("method", "large-margin")
+        return cls(spotter, meta["keywords"], false_hits, method, scoring, LookAlikes.load(folder))
 
 
 def measure_spotting(

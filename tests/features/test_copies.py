@@ -1,5 +1,7 @@
 """Training copies, and the labels that they take from their originals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -34,7 +36,7 @@ def test_each_word_of_a_copy_is_where_its_excerpt_says():
     time = np.arange(RATE * 3 // 10) / RATE
     samples = np.concatenate([np.pad(np.sin(2 * np.pi * hertz * time), (0, RATE // 10)) for hertz in pitches])
     words = [Interval(str(k), 0.4 * k, 0.4 * k + 0.3) for k in range(5)]
-    copier = Copier(20, Surroundings(RATE, [], []), {"u": words}, seed=0)
+    copier = Copier(20, 0, Surroundings(RATE, [], []), {"u": words}, seed=0)
     copies = list(copier.copies(Entry("u", "s", list("01234")), samples.astype(np.float32)))
 
     assert len({copy.entry.name for copy in copies}) == len(copies) > 40
@@ -78,3 +80,14 @@ def test_what_copies_cannot_use_is_refused(sh, here):
     (here / "empty").mkdir()
     assert "Add --copies" in sh("features data/test out --noises empty", status=2).err
     assert "empty: has no audio" in sh("features data/test out --copies 1 --noises empty", status=1).err
+
+
+def test_noise_clips_have_no_words_and_are_labelled_silence(sh, here):
+    soundfile.write(here / "hum.wav", np.sin(np.arange(8000) * 0.3) * np.hanning(8000), 8000)
+    sh("features data/test clips --copies 1 --noise-clips 2 --noises hum.wav")
+    features = FeatureSet.open(here / "clips")
+    clips = features.subset([u for u, entry in enumerate(features.entries) if not entry.words])
+    assert len(clips) == 2 * len(features.without_copies())
+    clips = replace(clips, excerpts=features.excerpts)
+    assert set(AlignmentSet.open(here / "ali-test").labels_for(clips) // 3) - {-1} == {0}
+    assert "no noise clips without --noises" in sh("features data/test none --copies 1 --noise-clips 2").err

@@ -1,14 +1,19 @@
 """The bundle called english, on synthetic speech and on AN4."""
 
+import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from praatio import textgrid
 
 import asrkit
+from asrkit.corpora.synthetic import _Espeak
 from asrkit.formats.tables import read_transcripts
 from asrkit.inference import english
 from asrkit.runtime.resources import resource
@@ -103,3 +108,17 @@ def test_commands_are_taken_after_the_wake_phrase_and_other_words_are_rejected(c
     ]
     results = recogniser.listen(16000, wake="smart mirror", partials=False).results(stream)
     assert [result.text for result in results] in (["left"] * 3, ["left"] * 4)
+
+
+def test_the_manuals_voice_controlled_program_runs(tmp_path):
+    """Its grammar, slots and wake phrase, on synthetic speech."""
+    page = (Path(__file__).parents[2] / "docs/voice.md").read_text()
+    for language, name in (("jsgf", "lights.jsgf"), ("python", "lights.py")):
+        (tmp_path / name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1])
+    espeak = _Espeak()
+    said = []
+    for text in ("turn on the kitchen light", "smart mirror", "switch off the garden lights"):
+        said += [soxr.resample(espeak.say(text, "en-us", 140, 50), espeak.rate, 16000) / 2, np.zeros(12000)]
+    audio = (32767 * np.concatenate(said)).astype("<i2").tobytes()
+    done = subprocess.run([sys.executable, "lights.py"], input=audio, cwd=tmp_path, capture_output=True, check=True)
+    assert done.stdout.decode().splitlines() == ["The garden light is off."]

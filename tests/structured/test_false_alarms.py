@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from asrkit.hmm.inventory import Inventory
 from asrkit.runtime.executor import Executor
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import KeywordCorpus
+from asrkit.structured.look_alikes import LookAlikes
 from asrkit.structured.spotter import Scoring, Spotter, SpottingCues
 
 
@@ -48,3 +51,25 @@ def test_only_a_slow_match_after_a_pause_gets_the_bonus():
         return calling - plain
 
     assert [gain(1, 4), gain(1, 2), gain(7, 4)] == pytest.approx([2, 0, 0])
+
+
+def test_crowding_is_the_sum_over_all_phone_strings():
+    rng = np.random.default_rng(0)
+    pairs = rng.dirichlet(np.ones(9)).reshape(3, 3)
+    confusions = rng.random((3, 3))
+    bigram = pairs / pairs.sum(axis=1, keepdims=True)
+    total = sum(
+        pairs[before, a] * bigram[a, b] * confusions[a, 2] * confusions[b, 1]
+        for before, a, b in itertools.product(range(3), repeat=3)
+    )
+    labels = np.array([6, 7, 8, 3, 4, 5])
+    assert LookAlikes(pairs, confusions).crowding([labels]) == pytest.approx(np.log(total) / 2)
+
+
+def test_a_keyword_of_common_phones_has_the_higher_threshold():
+    frames = np.where(np.arange(9) // 3 == np.arange(30)[:, None] % 3, 0.0, -6.0)
+    look_alikes = LookAlikes.of([np.array([1] * 50 + [2])], [frames])
+    common, rare = (look_alikes.crowding([np.tile(np.arange(3) + 3 * phone, 3)]) for phone in (1, 2))
+    hits = FalseHits(np.array([5.0]), np.ones(1), np.array([3]), np.array([0, 0, 0, 1.0]), crowding_weight=2)
+    assert common > rare + 0.3
+    assert hits.threshold(0, 3, common) - hits.threshold(0, 3, rare) == pytest.approx(2 * (common - rare))
