@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid import Hybrid
@@ -19,6 +19,7 @@ from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.svm import coupling
+from asrkit.svm.compact import Compact
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions
 
@@ -32,8 +33,8 @@ class _Terms(NamedTuple):
 
     kept: BoolArray
     prior_shifts: FloatArray
-    from_machines: csr_array
-    to_leaves: csr_array
+    from_machines: "scipy.sparse.csr_array"
+    to_leaves: "scipy.sparse.csr_array"
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,30 @@ class Triphones(Model):
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base
         wide, inner = base.refinement.surround(part, len(features))
-        vectors = base.vectors(features, wide)
-        base_logits = base.machines.logits(vectors)
-        logits = self.machines.logits(vectors[inner])
+        base_logits, logits = self._logits(base.vectors(features, wide), inner)
         state_scores = base.couple(base_logits) + base.correction
         shifts = base.refinement.shifts(state_scores, wide.step)[inner]
         if self.combine == "shared":
             return self._within_states(state_scores[inner] + shifts, logits)
         return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
+
+    def _logits(self, vectors: FloatArray, inner: slice) -> tuple[FloatArray, FloatArray]:
+        """Those of the base's machines for all the vectors, and of the contexts' for the `inner` ones."""
+        if not self._on_one_basis:
+            return self.base.machines.logits(vectors), self.machines.logits(vectors[inner])
+        between_states, within_states = self._on_one_basis
+        values = between_states.basis.values(vectors)
+        base_logits = self.base.machines.calibrated(between_states.outputs_from(values))
+        return base_logits, self.machines.calibrated(within_states.outputs_from(values[inner]))
+
+    @cached_property
+    def _on_one_basis(self) -> tuple[Compact, Compact] | None:
+        """The expansions of the base and of the contexts, if they can share their kernel values."""
+        first = self.base.machines.expansion
+        second = self.machines.expansion
+        if isinstance(first, Compact) and isinstance(second, Compact) and first.basis.equals(second.basis):
+            return first, second
+        return None
 
     def _within_states(self, state_scores: FloatArray, logits: FloatArray) -> FloatArray:
         """[T, L] from the states' scores [T, S]: p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
@@ -117,8 +134,8 @@ class Triphones(Model):
         return _Terms(
             kept=~has_trees[self.base.machines.pairs],
             prior_shifts=prior_shifts.astype(np.float32),
-            from_machines=csr_array((weights.astype(np.float32), (terms, machines))),
-            to_leaves=csr_array(distinct[:, 1:].T.astype(np.float32)),
+            from_machines=scipy.sparse.csr_array((weights.astype(np.float32), (terms, machines))),
+            to_leaves=scipy.sparse.csr_array(distinct[:, 1:].T.astype(np.float32)),
         )
 
     def context_independent(self) -> Hybrid:

@@ -57,3 +57,15 @@ def never_blank(features: FloatArray) -> FloatArray:
     """Nudge, in place, any row that is zero by chance, so that it is not taken for a blank one."""
     features[blank(features), 0] = _NUDGE
     return features
+
+
+def widened(marked: BoolArray, before: int, after: int) -> BoolArray:
+    """[T]: the marked frames, and so many before and after each."""
+    totals = np.cumsum(np.pad(marked, (after + 1, before)))
+    return totals[before + after + 1 :] > totals[: len(marked)]
+
+
+def lasting(marked: BoolArray, frames: int) -> BoolArray:
+    """[T]: the marked frames that are in runs of at least so many."""
+    interrupted = widened(np.append(~marked, True), frames - 1, 0)
+    return widened(~interrupted[:-1], 0, frames - 1)

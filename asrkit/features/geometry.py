@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from asrkit.features.onnx import unusable
 from asrkit.runtime.arrays import Array, FloatArray
@@ -100,7 +100,7 @@ def _offset_of_clicks(encode: Callable[[FloatArray], FloatArray], probe: FloatAr
     response = np.maximum(response - np.median(response), 0)
     if not response.max() > 0:
         raise unusable(source, "gives frames that do not follow the audio")
-    peak = np.flatnonzero(binary_dilation(response > response.max() / 2))
+    peak = np.flatnonzero(scipy.ndimage.binary_dilation(response > response.max() / 2))
     frame = np.average(peak, weights=response[peak])
     return float(clicks.mean() + _CLICK_SAMPLES / 2 - hop * frame)
 

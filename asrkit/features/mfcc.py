@@ -5,9 +5,8 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.fft
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from python_speech_features import get_filterbanks, hz2mel, mel2hz
 
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import samples_per_frame
@@ -46,6 +45,8 @@ class Mfcc(Extractor):
 
         It therefore needs no second pass over the audio (Pitz and Ney, 2005). Energy is left alone.
         """
+        from python_speech_features import hz2mel, mel2hz
+
         top = self.rate / 2
         centres = mel2hz(np.linspace(0, hz2mel(top), FILTERS + 2)[1:-1])
         knee = _WARP_KNEE * top * min(1, 1 / factor)
@@ -102,4 +103,6 @@ def _derivative(values: FloatArray) -> FloatArray:
 
 @cache
 def _mel_filters(rate: int, fft_size: int) -> FloatArray:
+    from python_speech_features import get_filterbanks  # Slow to import, and an encoder has no use for it.
+
     return np.ascontiguousarray(get_filterbanks(FILTERS, fft_size, rate).T, np.float32)

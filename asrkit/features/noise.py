@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-from scipy.io import wavfile
+import scipy
 
 from asrkit.features.options import NoiseOptions
 from asrkit.formats.audio import Audio, by_recording, read_audio, read_utterances
@@ -124,5 +124,5 @@ def _write_copy(job: _Job, clean: Utterance, audio: Audio) -> Utterance:
     file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
     noise = job.noise(clean, len(audio.samples), audio.rate)
     # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
-    wavfile.write(job.folder / file, audio.rate, mix(audio.samples, noise, snr))
+    scipy.io.wavfile.write(job.folder / file, audio.rate, mix(audio.samples, noise, snr))
     return Utterance(prefix + clean.name, file, prefix + clean.speaker, clean.words)

@@ -3,12 +3,12 @@
 It errs towards speech. Any sound that comes and goes passes, and only steady noise and digital silence do not.
 """
 
-import numpy as np
-import scipy.fft
-from scipy import ndimage
+from functools import cache
 
-from asrkit.features.frames import FRAMES_PER_SECOND, runs_of, samples_per_frame
-from asrkit.runtime.arrays import BoolArray, FloatArray, blocks
+import numpy as np
+
+from asrkit.features.frames import FRAMES_PER_SECOND, lasting, runs_of, samples_per_frame, widened
+from asrkit.runtime.arrays import BoolArray, FloatArray, blocks, percentile
 
 MARGIN = 40  # Frames kept on each side of a sound, for its weak edges and the silence that models expect.
 _BAND_EDGES_HZ = (150, 450, 750, 1050, 1450, 1950, 2550, 3250, 4050, 5550, 8050)
@@ -30,8 +30,7 @@ def detect_speech(powers: FloatArray) -> BoolArray:
     sounds = sounding(powers)
     if not sounds.any() and _is_tight_clip(powers):
         sounds = ~digital_silence(powers)
-    near = ndimage.maximum_filter1d(sounds, 2 * MARGIN + 1, mode="constant")
-    return near & ~_dropouts(powers)
+    return widened(sounds, MARGIN, MARGIN) & ~_dropouts(powers)
 
 
 def audible(powers: FloatArray) -> BoolArray:
@@ -43,16 +42,23 @@ def band_powers(samples: FloatArray, rate: int) -> FloatArray:
     """[T, bands]: each frame's mean square in each band. Frames do not overlap, so a stream can be taken in pieces."""
     hop = samples_per_frame(rate)
     frames = samples[: len(samples) // hop * hop].reshape(-1, hop)
-    window = np.hanning(hop + 2)[1:-1].astype(np.float32)
-    band_of_bin = np.digitize(scipy.fft.rfftfreq(hop, 1 / rate), _BAND_EDGES_HZ)
-    bands = np.intersect1d(band_of_bin, range(1, len(_BAND_EDGES_HZ)))
-    filters = np.equal.outer(band_of_bin, bands) * np.float32(2 / hop / (window**2).sum())
-    powers = np.empty((len(frames), len(bands)), np.float32)
+    window, filters = _filter_bank(rate)
+    powers = np.empty((len(frames), filters.shape[1]), np.float32)
     for part in blocks(len(frames), 4096):
         centred = frames[part] - frames[part].mean(axis=1, keepdims=True)
-        spectrum = scipy.fft.rfft(centred * window)
+        spectrum = np.fft.rfft(centred * window)
         powers[part] = (spectrum.real**2 + spectrum.imag**2) @ filters
     return powers
+
+
+@cache
+def _filter_bank(rate: int) -> tuple[FloatArray, FloatArray]:
+    """A frame's window, and the weights [bins, bands] of its power spectrum."""
+    hop = samples_per_frame(rate)
+    window = np.hanning(hop + 2)[1:-1].astype(np.float32)
+    band_of_bin = np.digitize(np.fft.rfftfreq(hop, 1 / rate), _BAND_EDGES_HZ)
+    bands = np.intersect1d(band_of_bin, range(1, len(_BAND_EDGES_HZ)))
+    return window, np.equal.outer(band_of_bin, bands) * np.float32(2 / hop / (window**2).sum())
 
 
 def digital_silence(powers: FloatArray) -> BoolArray:
@@ -73,9 +79,9 @@ def sounding(powers: FloatArray) -> BoolArray:
     if not active.any():
         return active
     loudness = _decibels(smoothed.sum(axis=1))
-    voice = np.percentile(loudness[active], 90)
+    voice = percentile(loudness[active], 90)
     active &= loudness > voice - _BELOW_VOICE_DB
-    return ndimage.binary_opening(active, np.ones(_SHORTEST_SOUND, bool))
+    return lasting(active, _SHORTEST_SOUND)
 
 
 def _dropouts(powers: FloatArray) -> BoolArray:
@@ -99,18 +105,19 @@ def _is_tight_clip(powers: FloatArray) -> bool:
 
 def _smoothed(powers: FloatArray, silent: BoolArray) -> FloatArray:
     """A moving average that passes over digital silence, which would drag down the frames beside it."""
-    box = np.ones(_SMOOTHING)
-    sums = ndimage.convolve1d(powers, box, axis=0, mode="constant")
-    counts = ndimage.convolve1d((~silent).astype(np.float32), box, mode="constant")
-    return sums / np.maximum(counts, 1)[:, None]
+    padded = np.zeros((len(powers) + _SMOOTHING - 1, powers.shape[1] + 1), np.float32)
+    padded[_SMOOTHING // 2 :][: len(powers)] = np.column_stack([powers, ~silent])
+    sums = np.add.reduce([padded[shift:][: len(powers)] for shift in range(_SMOOTHING)])
+    return sums[:, :-1] / np.maximum(sums[:, -1:], 1)
 
 
 def _noise_floor(levels: FloatArray, silent: BoolArray) -> FloatArray:
     """[T, bands]: the quiet end of each second's levels, and of those the lowest within a few seconds."""
     heard = levels[~silent]
     seconds = np.array_split(heard, max(1, len(heard) // FRAMES_PER_SECOND))
-    quiet = [np.percentile(second, _FLOOR_PERCENTILE, axis=0) for second in seconds]
-    lowest = ndimage.minimum_filter1d(quiet, 2 * _FLOOR_SECONDS + 1, axis=0, mode="nearest")
+    quiet = [percentile(second, _FLOOR_PERCENTILE) for second in seconds]
+    nearby = np.arange(len(quiet))[:, None] + np.arange(-_FLOOR_SECONDS, _FLOOR_SECONDS + 1)
+    lowest = np.take(quiet, nearby, axis=0, mode="clip").min(axis=1)
     floor = np.zeros_like(levels)
     floor[~silent] = np.repeat(lowest, [len(second) for second in seconds], axis=0)
     return floor

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from asrkit.features.frames import Frames
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
@@ -33,6 +33,14 @@ class Splicer:
         """The same, where `offsets` has the boundaries of the utterances in `features`."""
         owner = np.searchsorted(offsets, rows, side="right")
         return self(features, rows, offsets[owner - 1], offsets[owner] - 1)
+
+    def dimensions(self, of_features: int) -> int:
+        return len(self.context) * of_features if self.projection is None else self.projection.shape[1]
+
+    def equals(self, other: "Splicer") -> bool:
+        if self.projection is None or other.projection is None:
+            return self.context == other.context and self.projection is other.projection
+        return self.context == other.context and np.array_equal(self.projection, other.projection)
 
     def save(self, writer: Writer) -> None:
         writer.meta["context"] = self.context

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # It loads its parts on first use, and `signal` would add a second to every command.
+import scipy
 
 from asrkit.features.noise import looped, mix
 from asrkit.runtime.arrays import FloatArray

@@ -54,7 +54,9 @@ class Lexicon:
     def of(cls, pairs: Iterable[tuple[str, Iterable[str]]], source: str = "the lexicon") -> "Lexicon":
         entries: dict[str, list[Pronunciation]] = {}
         for word, phones in pairs:
-            pronunciation = tuple(SILENCE if phone == "sil" else phone for phone in phones)
+            pronunciation = tuple(phones)
+            if "sil" in pronunciation:
+                pronunciation = tuple(SILENCE if phone == "sil" else phone for phone in pronunciation)
             variants = entries.setdefault(word, [])
             if pronunciation not in variants:
                 variants.append(pronunciation)
@@ -106,16 +108,18 @@ class Lexicon:
         self, transcripts: Iterable[Iterable[str]], orthography: Orthography | None = None
     ) -> list[list[Match]]:
         """`match` each transcript. They are taken to be in the lexicon's orthography unless another is given."""
-        writing = orthography or self.orthography
 
         @cache
         def match_token(token: str, unquoted: str) -> list[Match]:
-            return self._match_token(token, unquoted, writing)
+            return self._match_token(token, unquoted, orthography or self.orthography)
 
         matched = []
         for transcript in transcripts:
             tokens = self._tokens(transcript)
-            pieces = map(match_token, tokens, writing.unquoted(tokens))
+            if all(token in self.entries for token in tokens):  # A large lexicon's orthography is slow to infer.
+                matched.append([Match(token, token) for token in tokens])
+                continue
+            pieces = map(match_token, tokens, (orthography or self.orthography).unquoted(tokens))
             matched.append([match for piece in pieces for match in piece])
         return matched
 

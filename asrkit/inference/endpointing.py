@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
-from asrkit.features.frames import to_frames, to_seconds
+from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.normalised import RawFeatures
 from asrkit.features.speech import MARGIN
@@ -80,7 +79,7 @@ class LiveUtterance:
         speechlike = FrameFit.of(self._decoder.model, scores).speechlike > _SPEECHLIKE
         self._speechlike = np.append(self._speechlike[:known], speechlike)
         sounds = self._audio.sounds(self.start, now)
-        speech = ndimage.binary_opening(self._speechlike & sounds, np.ones(_SHORTEST_SOUND, bool))
+        speech = lasting(self._speechlike & sounds, _SHORTEST_SOUND)
         self._speech = self.start + np.flatnonzero(speech)
         if self.has_speech:
             self._await_pause(now)

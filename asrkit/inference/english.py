@@ -9,6 +9,7 @@ import gzip
 import json
 import os
 import shutil
+import zlib
 from pathlib import Path
 
 from asrkit.decoding.lang import Lang
@@ -18,7 +19,7 @@ from asrkit.formats.lexicon import read_lexicon
 from asrkit.inference.packing import write_language
 from asrkit.language.grammar import read_grammar
 from asrkit.language.sphinx_english import EXTRA, dictionary, trigram
-from asrkit.runtime.artifacts import Folder, digest_of, file_digest, open_artifact
+from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource
@@ -27,6 +28,7 @@ from asrkit.runtime.staging import Writer, run_stage, write_file
 NAME = "english"
 SHIPPED = "models/english"
 _META = "meta.json"
+_GLANCE_BYTES = 1 << 16
 _BORROWED = ("lexicon.txt", "grammar", "network", encoder.STORED_AS)
 
 
@@ -35,7 +37,7 @@ def find_bundle(name: Path) -> Path:
     if str(name) != NAME or name.is_dir():
         return name
     sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram(), encoder.tiny_en(EXTRA)]
-    version = digest_of([file_digest(path) for path in sources])[:16]
+    version = digest_of([_glance_at(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
         with (folder.parent / ".lock").open("w") as lock:
@@ -43,6 +45,14 @@ def find_bundle(name: Path) -> Path:
             if not _is_whole(folder):
                 _assemble(folder)
     return folder
+
+
+def _glance_at(path: Path) -> str:
+    """Tells a file's versions apart without reading it all. A gzip file ends with its checksum."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        stream.seek(max(size - _GLANCE_BYTES, 0))
+        return f"{size} {zlib.crc32(stream.read())}"
 
 
 def _cache() -> Path:

@@ -10,6 +10,7 @@ from asrkit.features.normalised import RawFeatures
 from asrkit.features.speech import MARGIN
 from asrkit.inference.live_scores import LiveScores
 from asrkit.inference.spotting import KeywordSearch
+from asrkit.runtime.arrays import percentile
 from asrkit.structured.spotter import SpottingCues
 
 # All lengths are in frames.
@@ -72,6 +73,6 @@ class WakeSearch:
     def _is_lull(self, now: int) -> bool:
         """Whether the latest frames are far quieter than the batch's loudest, or the batch has no sound at all."""
         power = self._audio.power(self._scores.settled, now)
-        if power[-_LULL:].mean() <= np.percentile(power, 90) * 10 ** (-_LULL_DB / 10):
+        if power[-_LULL:].mean() <= percentile(power, 90) * 10 ** (-_LULL_DB / 10):
             return True
         return len(power) > 2 * MARGIN and not self._audio.sounds(now - MARGIN, now).any()

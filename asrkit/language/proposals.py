@@ -45,8 +45,8 @@ class Proposer:
         if numerals.entries:
             log.info("%s: these numerals are read as English words: %s", source, listing(numerals.entries))
 
-        is_numeral = self.given.orthography.is_numeral
-        others = [word for word in words if word not in numerals.entries and not is_numeral(word)]
+        unread = [word for word in words if word not in numerals.entries]
+        others = [word for word in unread if not self.given.orthography.is_numeral(word)]
         if not by_rules or len(others) > _MOST_PROPOSALS:
             return numerals
         proposed = self.propose(others)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from asrkit.acoustic.models import load_hybrid, save_model
 from asrkit.acoustic.segmental import SegmentalSvm
@@ -69,7 +69,7 @@ class Assessor:
         intervals = scores.segments.phone_intervals(names)
         confidences = np.exp(scores.measures).mean(axis=1).clip(0, 1)
         verdicts = []
-        for index, (word, right) in enumerate(zip(words, expit(-log_odds[:, -1]))):
+        for index, (word, right) in enumerate(zip(words, scipy.special.expit(-log_odds[:, -1]))):
             wrong = bool(1 - right > threshold)
             own = np.flatnonzero(scores.segments.words == index)
             # A wrong word's worst phone is blamed, with any other that is doubtful.

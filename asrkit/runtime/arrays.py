@@ -38,6 +38,15 @@ def grown(array: Array, rows: int) -> Array:
     return larger
 
 
+def percentile(values: FloatArray, percent: float) -> FloatArray:
+    """As numpy's, along the first axis. On the small arrays of live audio it is ten times as fast."""
+    ordered = np.sort(values, axis=0)
+    below, share = divmod((len(values) - 1) * percent / 100, 1)
+    low = ordered[int(below)]
+    high = ordered[min(int(below) + 1, len(values) - 1)]
+    return low + share * (high - low)
+
+
 def sample(total: int, most: int, rng: np.random.Generator) -> IntArray:
     """At most `most` distinct indices below `total`, in ascending order."""
     if total <= most:

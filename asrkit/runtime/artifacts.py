@@ -20,17 +20,27 @@ _TABLE_FIELDS = ("options", "inputs", "lineage", "files", "meta")
 
 # A file this small is hashed every time, since its time of change may be too coarse to show a quick rewrite.
 _SMALL_FILE_BYTES = 1 << 20
-_hashed: dict[tuple[int, ...], str] = {}
+_hashed: dict[str, str] = {}
 
 
 def file_digest(path: Path) -> str:
     """SHA-256 of a file. An unchanged file is read once per process."""
+    stamp = file_stamp(path)
+    if stamp in _hashed:
+        return _hashed[stamp]
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    if stamp:
+        _hashed[stamp] = digest
+    return digest
+
+
+def file_stamp(path: Path) -> str | None:
+    """What any write to a file changes, and any copy of it. A small file has none."""
     status = path.stat()
-    key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    if key not in _hashed or status.st_size < _SMALL_FILE_BYTES:
-        with path.open("rb") as stream:
-            _hashed[key] = hashlib.file_digest(stream, "sha256").hexdigest()
-    return _hashed[key]
+    if status.st_size < _SMALL_FILE_BYTES:
+        return None
+    return f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def digest_of(value: Any) -> str:
@@ -138,7 +148,10 @@ def _is_lineage_step(step: Any, lineage: dict[str, Any]) -> bool:
 
 
 def open_artifact(path: Path, *kinds: str) -> Artifact:
-    """Open an artifact of one of `kinds` (any, if none is given), checking every file against the manifest."""
+    """Open an artifact of one of `kinds` (any, if none is given), checking every file against the manifest.
+
+    A file that still has the stamp with which it was sealed is not read for this.
+    """
     manifest = read_manifest(path)
     if kinds and manifest["kind"] not in kinds:
         raise InputError(
@@ -147,7 +160,12 @@ def open_artifact(path: Path, *kinds: str) -> Artifact:
         )
     for name, digest in manifest["files"].items():
         file = path / name
-        if not file.is_file() or file_digest(file) != digest:
+        if not file.is_file() or not (_is_untouched(file, digest, manifest) or file_digest(file) == digest):
             state = "truncated or altered" if file.exists() else "missing"
             raise InputError(f"{file}: {state}. Restore it, or rerun `asrkit {manifest['stage']}` to make it again.")
     return Artifact(path, manifest["meta"], manifest)
+
+
+def _is_untouched(file: Path, digest: str, manifest: Manifest) -> bool:
+    stamps = manifest.get("stamps")
+    return isinstance(stamps, dict) and stamps.get(file_stamp(file)) == digest

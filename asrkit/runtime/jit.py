@@ -74,9 +74,14 @@ def _warn_of_no_cache() -> None:
     log.warning("compiled code cannot be cached, so every run starts slowly. Set NUMBA_CACHE_DIR to a folder of yours.")
 
 
+@cache
+def _source_digest(file: str) -> str:
+    return file_digest(Path(file))
+
+
 def _imports_digest(function: Callable) -> str:
     """A digest of what numba builds into `function` from other files: callees, constants and these settings."""
-    imported: dict[str, Any] = {__name__: file_digest(Path(__file__))}
+    imported: dict[str, Any] = {__name__: _source_digest(__file__)}
     for name, value in function.__globals__.items():
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         if home in _module_digests and home != function.__module__:
@@ -85,7 +90,7 @@ def _imports_digest(function: Callable) -> str:
             imported[name] = repr(value)
     source = getattr(sys.modules.get(function.__module__), "__file__", None)
     if source:
-        _module_digests[function.__module__] = digest_of([file_digest(Path(source)), imported])
+        _module_digests[function.__module__] = digest_of([_source_digest(source), imported])
     return digest_of(imported)[:8]
 
 

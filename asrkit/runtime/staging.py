@@ -23,6 +23,7 @@ from asrkit.runtime.artifacts import (
     content_digest,
     digest_of,
     file_digest,
+    file_stamp,
     is_artifact,
     read_manifest,
 )
@@ -220,6 +221,8 @@ def _seal(writer: Writer, header: dict[str, Any]) -> None:
     """Write the manifest, and see that everything is on the disk before the folder is renamed."""
     names = content_files(writer.path)
     manifest = header | {"files": {name: file_digest(writer.path / name) for name in names}}
+    stamps = {file_stamp(writer.path / name): digest for name, digest in manifest["files"].items()}
+    manifest["stamps"] = {stamp: digest for stamp, digest in stamps.items() if stamp}
     manifest["meta"] = json.loads(json.dumps(writer.meta))
     manifest["digest"] = content_digest(manifest)
     writer.text(MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")

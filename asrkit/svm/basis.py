@@ -1,9 +1,10 @@
 """One set of centroids for all machines to share."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
 from asrkit.runtime.artifacts import Folder
@@ -25,6 +26,17 @@ class Basis:
 
     kernel: Kernel
     centroids: FloatArray
+
+    def values(self, x: FloatArray) -> FloatArray:
+        """k(x, centroids) [T, r]."""
+        return self.kernel.from_products(x @ self.centroids.T, squared_norms(x), self._norms)
+
+    @cached_property
+    def _norms(self) -> FloatArray:
+        return squared_norms(self.centroids)
+
+    def equals(self, other: "Basis | None") -> bool:
+        return other is not None and self.kernel == other.kernel and np.array_equal(self.centroids, other.centroids)
 
     def require(self, x: FloatArray) -> None:
         if self.centroids.shape[1] != x.shape[1]:

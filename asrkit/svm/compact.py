@@ -38,9 +38,15 @@ class Compact:
         """Decisions without their biases [M, T]."""
         return self.weights @ self.hidden(x).T
 
+    def outputs_from(self, kernel_values: FloatArray) -> FloatArray:
+        """The same, from k(x, basis) [T, r]."""
+        return self.weights @ self._projected(kernel_values).T
+
     def hidden(self, x: FloatArray) -> FloatArray:
         """The values [T, R] to which the weights apply."""
-        values = self.basis.kernel(x, self.basis.centroids)
+        return self._projected(self.basis.values(x))
+
+    def _projected(self, values: FloatArray) -> FloatArray:
         return values if self.projection is None else values @ self.projection.T
 
     @cached_property

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
+import scipy
 
 from asrkit.runtime.arrays import Array, FloatArray, blocks
 from asrkit.runtime.executor import Executor
@@ -41,7 +40,7 @@ class Embedding:
         self.signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(gram))
 
     def __call__(self, x: FloatArray) -> FloatArray:
-        values = self.basis.kernel(x, self.basis.centroids)
+        values = self.basis.values(x)
         values -= self.centre
         phi = np.empty_like(values)
         for panel in blocks(len(self.centre), _PANEL):  # Skips the zero half of the triangle.

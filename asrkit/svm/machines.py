@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ from asrkit.svm.options import CompressOptions
 from asrkit.svm.repository import Repository
 
 _PER_MACHINE = ("sides", "bias", "slope", "intercept", "accuracy", "cost")
+
+
+class Calibration(NamedTuple):
+    """What cross-validation found for one machine."""
+
+    slope: float
+    intercept: float
+    accuracy: float
+    cost: float
+    gamma: float
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,15 @@ class Machines:
     def kernel(self) -> Kernel:
         return self.expansion.kernel
 
+    def calibrations_for(self, sides: IntArray) -> dict[int, Calibration]:
+        """For each row of `sides` [N, K] that one of these machines has too, that machine's."""
+        expansion = self.expansion
+        gammas = expansion.gammas if isinstance(expansion, Repository) else np.full(len(self), self.kernel.gamma)
+        table = np.column_stack([self.slope, self.intercept, self.accuracy, self.cost, gammas]).tolist()
+        own = {row.tobytes(): Calibration(*values) for row, values in zip(self.sides.astype(np.int8), table)}
+        keys = (row.tobytes() for row in sides.astype(np.int8))
+        return {number: own[key] for number, key in enumerate(keys) if key in own}
+
     def describe_storage(self) -> list[str]:
         """A line on what sharing support vectors saves. Compact machines have no such line."""
         repository = self.expansion
@@ -69,7 +89,10 @@ class Machines:
 
     def logits(self, x: FloatArray) -> FloatArray:
         """Log odds [M, T] for a block of vectors [T, D]."""
-        outputs = self.expansion.outputs(x)
+        return self.calibrated(self.expansion.outputs(x))
+
+    def calibrated(self, outputs: FloatArray) -> FloatArray:
+        """Turn the expansion's outputs [M, T] into log odds, in place."""
         _scale_rows(outputs, self.slope, self.slope * self.bias + self.intercept)
         return outputs
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
@@ -41,7 +41,7 @@ class Repository:
     gammas: FloatArray
     vectors: FloatArray
     offsets: IntArray
-    weights: csr_array
+    weights: "scipy.sparse.csr_array"
 
     @property
     def kernel_evaluations(self) -> int:
@@ -104,10 +104,10 @@ class Repository:
                 panels.append(_Panel(vectors, squared_norms(vectors), uses))
         return panels
 
-    def _uses(self, block: csr_array) -> list[_Use]:
+    def _uses(self, block: "scipy.sparse.csr_array") -> list[_Use]:
         """A panel's weights [vectors, M] as one dense matrix for each gamma."""
         machines, columns = np.unique(block.indices, return_inverse=True)
-        narrowed = csr_array((block.data, columns, block.indptr), (block.shape[0], len(machines)))
+        narrowed = scipy.sparse.csr_array((block.data, columns, block.indptr), (block.shape[0], len(machines)))
         dense = narrowed.toarray().T
         gammas = np.unique(self.gammas[machines])
         uses = []
@@ -135,7 +135,7 @@ class Repository:
         new_column = np.searchsorted(kept, used[first][inverse])  # For each of `used`.
         columns = new_column[np.searchsorted(used, self.weights.indices)]
         shape = (len(self.gammas), len(kept))
-        weights = csr_array((self.weights.data.copy(), columns, self.weights.indptr.copy()), shape)
+        weights = scipy.sparse.csr_array((self.weights.data.copy(), columns, self.weights.indptr.copy()), shape)
         weights.sum_duplicates()
         return replace(self, vectors=self.vectors[kept], offsets=np.searchsorted(kept, self.offsets), weights=weights)
 
@@ -153,7 +153,7 @@ class Repository:
         gammas = folder.array("gammas")
         vectors = folder.array("vectors")
         parts = tuple(folder.array(name) for name in ("weights", "weight_vectors", "weight_offsets"))
-        weights = csr_array(parts, (len(gammas), len(vectors)))
+        weights = scipy.sparse.csr_array(parts, (len(gammas), len(vectors)))
         return cls(Kernel(**folder.meta["kernel"]), gammas, vectors, folder.array("vector_offsets"), weights)
 
 

@@ -6,7 +6,7 @@ margin, which are far fewer than the centroids, and a line search keeps it from 
 """
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.svm.embedding import Coordinates

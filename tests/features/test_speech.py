@@ -1,15 +1,19 @@
 import numpy as np
 import pytest
 import toy
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
 from scipy.signal import lfilter
 
 from asrkit.features.extraction import raw_features
-from asrkit.features.frames import blank
+from asrkit.features.frames import blank, lasting, widened
 from asrkit.features.mfcc import Mfcc
 from asrkit.features.moments import Moments
 from asrkit.features.pauses import split_at_blanks
 from asrkit.features.speech import MARGIN, band_powers, detect_speech
 from asrkit.features.store import Entry
+from asrkit.runtime.arrays import percentile
 
 RATE = toy.RATE
 SPEECH, TIMES = toy.speak(["mask", "key", "sumi"], np.random.default_rng(0))
@@ -69,3 +73,16 @@ def test_only_much_speech_is_cut_at_its_blanks():
     features[2000:2100] = 0
     assert split_at_blanks(features) == [slice(0, 2000), slice(2100, 5000)]
     assert split_at_blanks(features[:2500]) == [slice(0, 2500)]
+
+
+@given(marked=st.lists(st.booleans(), max_size=30), frames=st.integers(1, 6))
+def test_runs_are_widened_and_sifted_as_scipy_does(marked, frames):
+    marked = np.array([*marked, True])
+    assert np.array_equal(lasting(marked, frames), ndimage.binary_opening(marked, np.ones(frames, bool)))
+    expected = ndimage.maximum_filter1d(marked, 2 * frames + 1, mode="constant")
+    assert np.array_equal(widened(marked, frames, frames), expected)
+
+
+@given(values=st.lists(st.floats(-100, 100), min_size=1, max_size=9), percent=st.integers(0, 100))
+def test_percentiles_are_numpys(values, percent):
+    assert percentile(np.array(values), percent) == pytest.approx(np.percentile(values, percent), abs=1e-9)

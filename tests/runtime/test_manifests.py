@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrkit.runtime import limits
+from asrkit.runtime import artifacts, limits
 from asrkit.runtime.artifacts import content_digest, file_digest, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import run_stage
@@ -104,3 +104,17 @@ def test_a_manifest_cannot_name_a_file_outside_its_folder(artifact, absolute):
     (artifact / "manifest.json").write_text(json.dumps(forged))
     with pytest.raises(InputError, match="truncated or altered"):
         open_artifact(artifact)
+
+
+def test_a_large_file_is_read_again_only_if_it_was_touched(tmp_path, monkeypatch):
+    run_stage(tmp_path / "big", "test", "model", {}, {}, lambda out: out.text("values", "a" * 2_000_000) or "")
+    with monkeypatch.context() as patch:
+        patch.setattr(artifacts, "file_digest", lambda path: pytest.fail(f"{path} was read"))
+        open_artifact(tmp_path / "big")
+
+    file = tmp_path / "big/values"
+    before = file.stat()
+    file.write_text("b" * 2_000_000)
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    with pytest.raises(InputError, match="altered"):
+        open_artifact(tmp_path / "big")
