@@ -56,6 +56,9 @@ tune/gmm_sat: *gaussian
 decode/compact: &fast
   frame-step: 2
 tune/compact: *fast
+decode/svm: *fast
+tie/svm: *fast
+tune/svm: *fast
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

@@ -3,6 +3,7 @@
 # A system NAME is a folder of $work. It is trained twice:
 #   NAME/trial/model   on the `train` speakers, so that its settings can be tuned on `dev`;
 #   NAME/model         on the `full` set, train and dev together, to decode `test` with those settings.
+# A step that is given --like NAME/trial makes the second from the first, at a fraction of the cost.
 # Commands skip themselves when nothing has changed, so running a recipe again resumes it.
 # shellcheck shell=bash disable=SC2034
 
@@ -25,6 +26,9 @@ all=false
 # What every command is given, one word on each line, since a step cannot inherit an array.
 export RECIPE_CONFIGS=""
 export RECIPE_USER_FLAGS=""
+
+# Whether the last step deletes the intermediate files.
+export RECIPE_CLEAN=false
 
 # The stage that is running, if one has started.
 export RECIPE_STAGE=""
@@ -57,6 +61,7 @@ Recipe options:
   --stage N            Start at this stage, and reuse what earlier stages left as it is.
   --stop-stage N       End after this stage.
   --all                Run every comparison system and task, and write WORK/report.html.
+  --clean              At the end, delete the files that only training needs.
 
 Stages:
 END
@@ -68,6 +73,7 @@ END
 while (($#)); do
   case $1 in
     --all) all=true && shift && continue ;;
+    --clean) RECIPE_CLEAN=true && shift && continue ;;
     -h | --help) print_help && exit 0 ;;
     --encoder) if [[ ${2:--} == -* ]]; then set -- "$1" tiny-en "${@:2}"; fi ;;
     --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;

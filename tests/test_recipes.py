@@ -71,7 +71,10 @@ def test_digits_on_an4s_digit_strings(cli, recipe, corpora, tmp_path):
     (tmp_path / "small.yaml").write_text(SMALL)
 
     inputs = ("--corpus", an4 / "full", "--test", an4 / "test", "--lexicon", an4 / "lexicon.txt")
-    recipe("digits", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "small.yaml")
+    recipe("digits", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "small.yaml", "--clean")
+    left = {path.parent.name for path in tmp_path.glob("work/**/manifest.json")}
+    assert left.isdisjoint({"frames", "pairs", "full", "full-adapted"})
+    cli("report", tmp_path / "work")
 
     systems = results_of(cli, tmp_path / "work")["systems"]
     assert systems["gmm"]["words"] == 136

@@ -24,7 +24,7 @@ from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER
-from asrkit.search.alignment import UNKNOWN, Graph, align, transcript_graph
+from asrkit.search.alignment import UNKNOWN, Graph, transcript_graph
 
 WARPS = np.linspace(0.8, 1.2, 21)
 
@@ -129,7 +129,7 @@ class Adapter:
 
     def _align(self, graph: Graph, features: FloatArray) -> IntArray:
         try:
-            return align(self.model, graph, features).labels
+            return self.model.align(graph, features).labels
         except InputError:  # Such an utterance is still transformed; it only adds no statistics.
             return np.full(len(features), UNKNOWN)
 

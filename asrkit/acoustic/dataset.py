@@ -88,8 +88,12 @@ def make_dataset(
     options: DatasetOptions,
     hard_for: AcousticModel | None,
     executor: Executor,
+    splicer: Splicer | None = None,
 ) -> Dataset:
-    """With the model `hard_for`, part of each capped state is the frames on which that model's margin is smallest."""
+    """With the model `hard_for`, part of each capped state is the frames on which that model's margin is smallest.
+
+    A `splicer` takes the place of the options' context and LDA.
+    """
     labels = alignments.labels_for(features)
     inventory = Inventory.monophones(alignments.phones, options.states_per_phone).counted(labels)
     states = inventory.states_of(labels)
@@ -102,24 +106,29 @@ def make_dataset(
     chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in _rows_by_state(states, inventory.size)]
     rows = np.concatenate(chosen)
 
-    splicer = Splicer(options.context)
     runs = np.union1d(features.offsets, run_offsets(features.values))
-    dimensions = len(options.context) * features.front_end.dimensions
-    if options.lda:
-        if options.lda > dimensions:
-            log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, dimensions)
-        lda_rows = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
-        spliced = _splice(features.values, runs, lda_rows, splicer, dimensions)
-        dimensions = min(options.lda, dimensions)
-        projection = discriminant_projection(spliced, states[lda_rows], dimensions, options.lda_shrinkage)
-        splicer = Splicer(options.context, projection)
-        del spliced  # With an encoder's features it is the largest array of all.
-
-    x = _splice(features.values, runs, rows, splicer, dimensions)
+    splicer = splicer or _fit_splicer(features.values, runs, rows, states, options, rng)
+    x = _splice(features.values, runs, rows, splicer)
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
     contexts = alignments.contexts_for(features)[rows]
     return Dataset(samples, contexts, inventory, features.front_end, splicer)
+
+
+def _fit_splicer(
+    values: Frames, runs: IntArray, rows: IntArray, states: IntArray, options: DatasetOptions, rng: np.random.Generator
+) -> Splicer:
+    """With any LDA, learned on a sample of `rows`."""
+    plain = Splicer(options.context)
+    if not options.lda:
+        return plain
+    dimensions = plain.dimensions(values.shape[1])
+    if options.lda > dimensions:
+        log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, dimensions)
+    rows = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
+    spliced = _splice(values, runs, rows, plain)
+    projection = discriminant_projection(spliced, states[rows], min(options.lda, dimensions), options.lda_shrinkage)
+    return Splicer(options.context, projection)
 
 
 def _rows_by_state(states: IntArray, state_count: int) -> list[IntArray]:
@@ -182,8 +191,9 @@ def _margins(
     return np.concatenate(list(margins))
 
 
-def _splice(values: Frames, runs: IntArray, rows: IntArray, splicer: Splicer, dimensions: int) -> FloatArray:
+def _splice(values: Frames, runs: IntArray, rows: IntArray, splicer: Splicer) -> FloatArray:
     """The vectors of `rows` of `values`. No context crosses one of the boundaries `runs`."""
+    dimensions = splicer.dimensions(values.shape[1])
     require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
     x = np.empty((len(rows), dimensions), np.float32)
     for part in blocks(len(rows), _FRAMES_PER_BLOCK):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, blocks
-from asrkit.runtime.jit import jit
+from asrkit.runtime.jit import inlined, vectorised
 
 _SWEEPS = 20
 _FRAMES_PER_BLOCK = 256
@@ -28,14 +28,17 @@ class Statistics(NamedTuple):
     def of_frames(cls, frames: FloatArray, precisions: FloatArray, targets: FloatArray, count: float) -> "Statistics":
         """From `frames` [N, D], and each one's sums of p / variance [N, D] and of p * mean / variance [N, D]."""
         dimensions = frames.shape[1]
-        quadratic = np.zeros((dimensions, (dimensions + 1) ** 2))
+        rows, columns = np.triu_indices(dimensions + 1)  # Each G is symmetric.
+        triangles = np.zeros((dimensions, len(rows)))
         linear = np.zeros((dimensions, dimensions + 1))
         for part in blocks(len(frames), _FRAMES_PER_BLOCK):
-            extended = np.pad(frames[part], ((0, 0), (0, 1)), constant_values=1)
-            outer_products = extended[:, :, None] * extended[:, None, :]
-            quadratic += precisions[part].T @ outer_products.reshape(len(extended), -1)
-            linear += targets[part].T @ extended
-        return cls(count, quadratic.reshape(dimensions, dimensions + 1, -1), linear)
+            extended = np.vstack([frames[part].T, np.ones(part.stop - part.start, frames.dtype)])
+            triangles += precisions[part].T @ (extended[rows] * extended[columns]).T
+            linear += targets[part].T @ extended.T
+        quadratic = np.empty((dimensions, dimensions + 1, dimensions + 1))
+        quadratic[:, rows, columns] = triangles
+        quadratic[:, columns, rows] = triangles
+        return cls(count, quadratic, linear)
 
     @classmethod
     def of_mixture(cls, weights: FloatArray, means: FloatArray, variances: FloatArray) -> "Statistics":
@@ -74,29 +77,58 @@ def solve_fmllr(statistics: Statistics, start: FloatArray) -> FloatArray:
     transform = start.copy()
     quadratic_inverses = np.linalg.inv(statistics.quadratic)
     inverse = np.linalg.inv(start[:, :-1])
-    _update_rows(statistics.frames, quadratic_inverses, statistics.linear, transform, inverse)
+    origins = np.einsum("ijk,ik->ij", quadratic_inverses, statistics.linear)
+    _update_rows(statistics.frames, quadratic_inverses, origins, transform, inverse, np.zeros((3, len(start) + 1)))
     return transform
 
 
-@jit
+@vectorised
 def _update_rows(
-    frames: float, quadratic_inverses: FloatArray, linear: FloatArray, transform: FloatArray, inverse: FloatArray
+    frames: float,
+    quadratic_inverses: FloatArray,
+    origins: FloatArray,
+    transform: FloatArray,
+    inverse: FloatArray,
+    work: FloatArray,
 ) -> None:
-    """Each row in turn takes its optimum, (alpha c + k) G^-1, where c is its row of cofactors.
+    """Each row in turn takes its optimum, (alpha c + k) G^-1, where c is its row of cofactors and k G^-1 its origin.
 
     alpha is the positive root of a alpha^2 + b alpha = n. `inverse` is kept equal to the inverse of A.
     """
     size = len(transform)
+    cofactors = work[0]
+    direction = work[1]
+    change = work[2]
     for step in range(_SWEEPS * size):
         i = step % size
-        cofactors = np.append(inverse[:, i], 0.0)
-        direction = (quadratic_inverses[i] * cofactors).sum(axis=1)
-        origin = (quadratic_inverses[i] * linear[i]).sum(axis=1)
-        a = (cofactors * direction).sum()
-        b = (cofactors * origin).sum()
+        for j in range(size):
+            cofactors[j] = inverse[j, i]
+        for j in range(size + 1):
+            direction[j] = _dot(quadratic_inverses[i, j], cofactors)
+        a = _dot(cofactors, direction)
+        b = _dot(cofactors, origins[i])
         alpha = (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)
-        row = alpha * direction + origin
+
         # The Sherman-Morrison formula, for a change to one row.
-        change = ((row - transform[i])[:size].reshape(size, 1) * inverse).sum(axis=0)
-        inverse -= cofactors[:size].reshape(size, 1) * change / (1 + change[i])
-        transform[i] = row
+        change[:] = 0
+        for j in range(size + 1):
+            value = alpha * direction[j] + origins[i, j]
+            if j < size:
+                _add(change, inverse[j], value - transform[i, j])
+            transform[i, j] = value
+        for j in range(size):
+            _add(inverse[j], change[:size], -cofactors[j] / (1 + change[i]))
+
+
+@inlined
+def _dot(first: FloatArray, second: FloatArray) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@inlined
+def _add(target: FloatArray, source: FloatArray, factor: float) -> None:
+    for k in range(len(source)):
+        target[k] += factor * source[k]

@@ -8,11 +8,14 @@ import numpy as np
 
 from asrkit.acoustic.base import Model
 from asrkit.features.frontend import FrontEnd
+from asrkit.hmm.blocks import Block, utterance_blocks
 from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.model import silence_scores
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.jit import fast_exp, vectorised
 from asrkit.runtime.staging import Writer
+from asrkit.search.alignment import UNKNOWN, Alignment, Graph, align, align_scores
 
 _UNUSED_LOG_WEIGHT = -1e10
 
@@ -39,13 +42,23 @@ class Gmm(Model):
         return np.ascontiguousarray(coefficients.T, np.float32)
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        powers = moments(features[part])
-        terms, gaussians, states = self._coefficients.shape
-        log_densities = powers @ self._coefficients.reshape(terms, -1)
-        peaks = np.empty((len(powers), states), np.float32)
-        sums = np.empty_like(peaks)
-        _sum_densities(log_densities.reshape(len(powers), gaussians, states), peaks, sums)
-        return peaks + np.log(sums)
+        return _log_likelihoods(self._coefficients, features[part])
+
+    def align(self, graph: Graph, features: FloatArray) -> Alignment:
+        """As `search.alignment.align`, but only the graph's own states are scored."""
+        if (graph.phones == UNKNOWN).any():  # An unknown word's score comes from all the states.
+            return align(self, graph, features)
+        used, renumbered = np.unique(graph.states, return_inverse=True)
+        coefficients = self._coefficients.take(used, axis=2)
+
+        def scores(block: Block) -> FloatArray:
+            if block.blank:
+                return silence_scores(self, block.frames).take(used, axis=1)
+            return _log_likelihoods(coefficients, block.run[block.part])
+
+        narrowed = graph._replace(states=renumbered.reshape(graph.states.shape).astype(np.int32))
+        blocks = map(scores, utterance_blocks(features))
+        return align_scores(blocks, len(features), narrowed, self.inventory, self.natural_scale)
 
     def responsibilities(self, state: int, powers: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The posteriors [N, G] of a state's Gaussians for frames' `moments`, and the frames' log likelihoods [N]."""
@@ -71,19 +84,21 @@ def moments(frames: FloatArray) -> FloatArray:
     return np.hstack([frames, frames * frames, np.ones((len(frames), 1), np.float32)])
 
 
+def _log_likelihoods(coefficients: FloatArray, frames: FloatArray) -> FloatArray:
+    """[T, S] for the mixtures' coefficients [2D + 1, G, S]. The sums run along time, whose rows are long."""
+    terms, gaussians, states = coefficients.shape
+    log_densities = coefficients.reshape(terms, -1).T @ moments(frames).T
+    log_densities = log_densities.reshape(gaussians, states * len(frames))
+    peaks = log_densities.max(axis=0)
+    sums = np.zeros_like(peaks)
+    _add_densities(log_densities, peaks, sums)
+    return np.ascontiguousarray((peaks + np.log(sums)).reshape(states, len(frames)).T)
+
+
 @vectorised
-def _sum_densities(log_densities: FloatArray, peaks: FloatArray, sums: FloatArray) -> None:
-    """The two halves of a log-sum-exp over the middle axis of [T, G, S], which is peaks + log(sums) [T, S]."""
-    for t in range(len(log_densities)):
-        peak = peaks[t]
-        peak[:] = _UNUSED_LOG_WEIGHT
-        for g in range(log_densities.shape[1]):
-            row = log_densities[t, g]
-            for s in range(len(row)):
-                peak[s] = max(peak[s], row[s])
-        total = sums[t]
-        total[:] = 0
-        for g in range(log_densities.shape[1]):
-            row = log_densities[t, g]
-            for s in range(len(row)):
-                total[s] += fast_exp(row[s] - peak[s])
+def _add_densities(log_densities: FloatArray, peaks: FloatArray, sums: FloatArray) -> None:
+    """Add exp(log_densities - peaks) [G, N] over G to `sums` [N]."""
+    for g in range(len(log_densities)):
+        row = log_densities[g]
+        for n in range(len(row)):
+            sums[n] += fast_exp(row[n] - peaks[n])

@@ -1,6 +1,7 @@
 """Viterbi training of monophone mixtures, from a flat start or from a given alignment."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -36,24 +37,66 @@ def train_gmm(
     """The model, and the mean log likelihood of a training frame."""
     phones = start.phones if start else lexicon.phones
     inventory = Inventory.monophones(phones, options.states_per_phone)
-    aligner = Aligner.of(features, features.transcripts(), lexicon, inventory, options.optional_silence, tally)
-    tally.done = len(aligner.graphs)
-    tally.close()
+    aligner = _aligner(features, lexicon, inventory, options, tally)
     alignments = start or _flat_start(aligner, lexicon, inventory, options.optional_silence)
     labels = alignments.labels_for(features)
     shape = (inventory.size, 1, features.front_end.dimensions)
     model = Gmm(inventory, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
     for step in track(range(options.iterations), "Training mixtures", options.iterations):
         if _realigns(step, options, flat_start=not start):
-            labels = aligner.run(model, executor.local).labels_for(features)
+            labels = _realigned(aligner, model, executor)
         model = _split(model, _mixture_size(step, options), options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, labels, executor.local)
-    counts = np.bincount(inventory.phone_of, model.inventory.counts)
+    _warn_of_unseen_phones(model.inventory)
+    return model, likelihood
+
+
+def retrain_gmm(
+    model: Gmm, features: FeatureSet, lexicon: Lexicon, options: GmmOptions, executor: Executor, tally: Tally
+) -> tuple[Gmm, float]:
+    """As `train_gmm`, going on from a model of most of the same speech."""
+    model.front_end.require(features.front_end, features.source)
+    aligner = _aligner(features, lexicon, model.inventory, options, tally)
+    for step in track(range(options.further_iterations), "Training mixtures", options.further_iterations):
+        if step % options.realign_every == 0:
+            labels = _realigned(aligner, model, executor)
+        model = _split(model, options.gaussians, options.frames_per_gaussian)
+        model, likelihood = _reestimate(model, features.values, labels, executor.local)
+    _warn_of_unseen_phones(model.inventory)
+    return model, likelihood
+
+
+def _aligner(
+    features: FeatureSet, lexicon: Lexicon, inventory: Inventory, options: GmmOptions, tally: Tally
+) -> Aligner:
+    aligner = Aligner.of(features, features.transcripts(), lexicon, inventory, options.optional_silence, tally)
+    tally.done = len(aligner.graphs)
+    tally.close()
+    return aligner
+
+
+def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
+    """The labels of all the frames. An utterance that cannot be aligned has none."""
+    features = aligner.features
+
+    def align_run(_: None, run: range) -> dict[str, Alignment]:
+        aligned = {}
+        for u in filter(aligner.graphs.__contains__, run):
+            with suppress(InputError):
+                aligned[features.entries[u].name] = model.align(aligner.graphs[u], features.frames(u))
+        return aligned
+
+    parts = executor.local.map(align_run, None, features.runs())
+    utterances = {name: alignment for part in parts for name, alignment in part.items()}
+    return AlignmentSet(model.inventory.phones, utterances, {}).labels_for(features)
+
+
+def _warn_of_unseen_phones(inventory: Inventory) -> None:
+    counts = np.bincount(inventory.phone_of, inventory.counts)
     unseen = [phone for phone, count in zip(inventory.phones, counts) if not count]
     if unseen:
         message = "no training frames for the phones %s; words that use them will be recognised poorly"
         log.warning(message, listing(unseen))
-    return model, likelihood
 
 
 def _realigns(step: int, options: GmmOptions, flat_start: bool) -> bool:

@@ -18,7 +18,7 @@ from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import Selector
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
@@ -124,6 +124,17 @@ class Hybrid(Model):
         if not self.pairwise:
             raise UsageError(f"{purpose} needs pairwise machines, and this model is one-versus-rest. Use --scheme ovo.")
 
+    def require_fit_with(self, dataset: Dataset) -> None:
+        """Refuse a dataset whose vectors or states are not this model's."""
+        self.front_end.require(dataset.front_end, "the dataset")
+        states = dataset.inventory
+        same_states = self.inventory.phones == states.phones and self.inventory.size == states.size
+        if not same_states or not self.splicer.equals(dataset.splicer):
+            raise InputError(
+                "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
+                "from an alignment with the same phones."
+            )
+
     def with_coupling(self, rule: str) -> "Hybrid":
         if not self.pairwise:
             return self
@@ -210,6 +221,28 @@ def train_hybrid(
         sides = sides[~tied]
     machines = train_machines(samples, sides, svm, executor, basis, scratch)
     return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
+
+
+def retrain_hybrid(
+    like: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
+) -> Hybrid:
+    """The machines of `like`, fitted to a dataset that has more speakers. All else is kept, the refinement too.
+
+    Pairs that were tied stay so. Only states that had no frames get new machines, which are cross-validated.
+    """
+    like.require_fit_with(dataset)
+    counts = dataset.samples.counts
+    present = counts > 0
+    if like.pairwise:
+        sides = one_versus_one(present)
+        first = sides.argmax(axis=1)
+        second = sides.argmin(axis=1)
+        had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
+        sides = sides[had_machine | ~like.present[first] | ~like.present[second]]
+    else:
+        sides = one_versus_rest(present)
+    machines = train_machines(dataset.samples, sides, svm, executor, like.machines.basis, scratch, like.machines)
+    return replace(like, inventory=dataset.inventory, machines=machines, trained_on=counts)
 
 
 def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:

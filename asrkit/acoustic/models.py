@@ -75,3 +75,10 @@ def open_gmm(path: Path) -> Gmm:
 
 def open_hybrid(path: Path) -> Hybrid:
     return load_hybrid(open_artifact(path, "model"))
+
+
+def open_triphones(path: Path) -> Triphones:
+    model = open_model(path)
+    if not isinstance(model, Triphones):
+        raise InputError(f"{path}: is {model.description}, without contexts. Give an output of `train-triphones`.")
+    return model

@@ -17,6 +17,7 @@ class GmmOptions(AlignOptions):
         30, "A state gets no more Gaussians than its frames can feed at this rate.", least=1
     )
     iterations: int = option(24, "Rounds of re-estimation. Mixtures grow over the middle half.", least=1)
+    further_iterations: int = option(4, "With --like, the rounds in place of those.", least=1)
     realign_every: int = option(2, "Rounds between alignments, after the first third.", least=1)
     states_per_phone: int = option(3, "3, or 1 for one state that lasts at least three frames.", least=1, most=3)
 

@@ -42,8 +42,7 @@ def train_triphones(
 ) -> Triphones:
     """The new machines use the base model's kernel, and its basis if it has one."""
     base.require_pairwise("context modelling")
-    if not np.array_equal(base.trained_on, dataset.samples.counts):
-        raise InputError("the model was not trained on this dataset. Give the dataset that `train-svm` was given.")
+    _require_own_dataset(base, dataset)
     basis = base.machines.basis
     kernel = base.machines.kernel
     gamma = () if basis else (kernel.gamma,)
@@ -60,15 +59,42 @@ def train_triphones(
         raise InputError("no state's contexts can be split. Lower --min-occupancy or the gain thresholds, or add data.")
 
     leaves, owners = _number_leaves(pairs, base.inventory)
-    left, right = dataset.contexts.T
-    labels = leaves[dataset.samples.labels, left, right]
-    samples = Samples.of(dataset.samples.x, labels, len(owners), dataset.samples.folds)
+    samples = _by_leaf(dataset, leaves, len(owners))
     sides = _sides(pairs, leaves, len(owners))
     machines = train_machines(samples, sides, svm, executor, basis, scratch)
     inventory = _in_context(base.inventory, leaves, owners)
     return Triphones(
         inventory, base.front_end, base, machines, owners, samples.counts, options.combine, options.context_weight
     )
+
+
+def retrain_triphones(
+    like: Triphones, base: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
+) -> Triphones:
+    """The trees and the calibration of `like`, with machines fitted to the dataset of another `base`."""
+    _require_own_dataset(base, dataset)
+    like.base.require_fit_with(dataset)
+    phones = len(base.inventory.phones)
+    leaves = np.empty((base.inventory.size, phones, phones), np.int32)
+    leaves[base.inventory.table[:, 0, 0]] = like.inventory.table.transpose(0, 3, 1, 2)
+    samples = _by_leaf(dataset, leaves, len(like.owners))
+    sides = like.machines.sides
+    if not (((sides > 0) @ samples.counts) * ((sides < 0) @ samples.counts)).all():
+        raise InputError("the dataset has no frames for some clusters of --like. Leave that out, to grow new trees.")
+    machines = train_machines(samples, sides, svm, executor, base.machines.basis, scratch, like.machines)
+    inventory = _in_context(base.inventory, leaves, like.owners)
+    return replace(like, inventory=inventory, base=base, machines=machines, trained_on=samples.counts)
+
+
+def _require_own_dataset(base: Hybrid, dataset: Dataset) -> None:
+    if not np.array_equal(base.trained_on, dataset.samples.counts):
+        raise InputError("the model was not trained on this dataset. Give the dataset that `train-svm` was given.")
+
+
+def _by_leaf(dataset: Dataset, leaves: IntArray, leaf_count: int) -> Samples:
+    left, right = dataset.contexts.T
+    labels = leaves[dataset.samples.labels, left, right]
+    return Samples.of(dataset.samples.x, labels, leaf_count, dataset.samples.folds)
 
 
 def _tree_roots(base: Hybrid, options: ContextOptions) -> list[tuple[int, ...]]:

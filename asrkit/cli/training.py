@@ -38,19 +38,26 @@ def train_gmm(
     executor: Executor,
     *,
     alignment: Annotated[Path | None, "Start from this alignment instead of a flat start."] = None,
+    like: Annotated[Path | None, "Go on from this GMM, which was trained on most of the same speech."] = None,
 ) -> str:
     """Train Gaussian monophones from audio and transcripts alone."""
     import numpy as np
 
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.gmm_training import train_gmm
-    from asrkit.acoustic.models import save_model
+    from asrkit.acoustic.gmm_training import retrain_gmm, train_gmm
+    from asrkit.acoustic.models import open_gmm, save_model
     from asrkit.features.store import FeatureSet
     from asrkit.formats.lexicon import read_lexicon
 
-    start = AlignmentSet.open(alignment) if alignment else None
+    if alignment and like:
+        raise UsageError("--alignment and --like are two ways to start. Give one of them.")
+    frames = FeatureSet.open(features)
     tally = Tally(features, skip.strict)
-    model, likelihood = train_gmm(FeatureSet.open(features), read_lexicon(lexicon), start, options, executor, tally)
+    if like:
+        model, likelihood = retrain_gmm(open_gmm(like), frames, read_lexicon(lexicon), options, executor, tally)
+    else:
+        start = AlignmentSet.open(alignment) if alignment else None
+        model, likelihood = train_gmm(frames, read_lexicon(lexicon), start, options, executor, tally)
     save_model(model, out)
     size = f"{model.inventory.size} states, {np.count_nonzero(model.weights)} Gaussians"
     return f"{tally.close()}; {size}, log likelihood {likelihood:.2f} a frame"
@@ -97,15 +104,22 @@ def dataset(
     executor: Executor,
     *,
     hard_for: Annotated[Path | None, "Prefer the frames that this model finds hard."] = None,
+    like: Annotated[Path | None, "Use this SVM's context and LDA, for `train-svm --like`."] = None,
 ) -> str:
     """Sample each state's frames, splice them, and assign folds by speaker."""
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.dataset import make_dataset
-    from asrkit.acoustic.models import open_model
+    from asrkit.acoustic.models import open_hybrid, open_model
     from asrkit.features.store import FeatureSet
 
     judge = open_model(hard_for) if hard_for else None
-    frames = make_dataset(FeatureSet.open(features), AlignmentSet.open(alignment), options, judge, executor)
+    feature_set = FeatureSet.open(features)
+    splicer = None
+    if like:
+        earlier = open_hybrid(like)
+        earlier.front_end.require(feature_set.front_end, features)
+        splicer = earlier.splicer
+    frames = make_dataset(feature_set, AlignmentSet.open(alignment), options, judge, executor, splicer)
     frames.save(out)
     return frames.describe()
 
@@ -131,16 +145,25 @@ def train_svm(
     executor: Executor,
     *,
     basis: Annotated[Path | None, "Train a compact model on this basis, with its kernel."] = None,
+    like: Annotated[Path | None, "Fit this SVM's machines again, to more of the same speech."] = None,
 ) -> str:
-    """Train a calibrated SVM for each pair of states."""
+    """Train a calibrated SVM for each pair of states.
+
+    With --like, that model's kernel, basis, costs, sigmoids and refinement are kept, and nothing is cross-validated.
+    """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.hybrid import train_hybrid
-    from asrkit.acoustic.models import save_model
+    from asrkit.acoustic.hybrid import retrain_hybrid, train_hybrid
+    from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis
 
-    centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
-    model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
+    if basis and like:
+        raise UsageError("the model of --like has its own basis. Leave out --basis.")
+    if like:
+        model = retrain_hybrid(open_hybrid(like), Dataset.open(dataset), svm, executor, out.scratch)
+    else:
+        centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
+        model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
     save_model(model, out)
     mean = model.machines.accuracy.mean()
     worst = model.machines.accuracy.min()
@@ -202,20 +225,24 @@ def train_triphones(
     executor: Executor,
     *,
     questions: Annotated[Path | None, "Phonetic classes, in place of the English ones in conf/questions.yaml."] = None,
+    like: Annotated[Path | None, "Keep the trees and sigmoids of these triphones, of most of the same speech."] = None,
 ) -> str:
     """Cluster each state's contexts by separability, and train machines between the clusters.
 
     The kernel, and any basis, are those of MODEL.
     """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.acoustic.models import open_hybrid, open_triphones, save_model
     from asrkit.acoustic.trees import read_questions
-    from asrkit.acoustic.triphone_training import clustering_figures, train_triphones
+    from asrkit.acoustic.triphone_training import clustering_figures, retrain_triphones, train_triphones
     from asrkit.runtime.resources import resource
 
     base = open_hybrid(model)
-    classes = read_questions(questions or resource("conf/questions.yaml"), base.inventory.phones)
-    triphones = train_triphones(base, Dataset.open(dataset), classes, options, svm, executor, out.scratch)
+    if like:
+        triphones = retrain_triphones(open_triphones(like), base, Dataset.open(dataset), svm, executor, out.scratch)
+    else:
+        classes = read_questions(questions or resource("conf/questions.yaml"), base.inventory.phones)
+        triphones = train_triphones(base, Dataset.open(dataset), classes, options, svm, executor, out.scratch)
     save_model(triphones, out)
     figures = clustering_figures(triphones)
     out.meta["clustering"] = figures

@@ -27,11 +27,13 @@ def choose_threshold(
     candidates = sorted({0.0, *thresholds})
     masks = [model.kept_at(threshold, guards) for threshold in candidates]
 
+    score = partial(_scores_keeping, model, masks)
     frames = [dev.features.frames(u) for u in dev.utterances]
-    scores = list(dev.executor.map(partial(_scores_keeping, model), masks, frames, "Scoring"))
+    scores = list(dev.executor.map(score, dev.options.frame_step, frames, "Scoring"))
     curve = []
     for index, (threshold, kept) in enumerate(zip(candidates, masks)):
-        lattices = dev.lattices([utterance[index] for utterance in scores], weights)
+        if not index or (kept != masks[index - 1]).any():
+            lattices = dev.lattices([utterance[index] for utterance in scores], weights)
         point = {"threshold": threshold, "tied": int((~kept).sum()), "wer": dev.score(lattices).wer}
         log.info("threshold %(threshold).2f: %(tied)d pairs tied, dev WER %(wer).2f%%", point)
         curve.append(point)
@@ -39,11 +41,12 @@ def choose_threshold(
     return best["threshold"], curve
 
 
-def _scores_keeping(model: Hybrid, masks: Sequence[BoolArray], features: FloatArray) -> FloatArray:
-    """An utterance's scores [masks, T, S] under each choice of machines to keep."""
+def _scores_keeping(model: Hybrid, masks: Sequence[BoolArray], step: int, features: FloatArray) -> FloatArray:
+    """An utterance's scores [masks, T, S] under each choice of machines to keep, from every `step`th frame."""
     scores = np.stack([silence_scores(model, len(features))] * len(masks))
-    for block in speech_blocks(features):
-        scores[:, block.rows] = model.scores_keeping(block.run, block.part, masks)
+    for block in speech_blocks(features, step):
+        scored = model.scores_keeping(block.run, block.part, masks)
+        scores[:, block.rows] = np.repeat(scored, step, axis=1)[:, : block.frames]
     return scores
 
 

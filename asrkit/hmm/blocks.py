@@ -58,6 +58,6 @@ def utterance_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
             yield Block(rows, run, slice(part.start, part.stop, step), is_blank)
 
 
-def speech_blocks(features: FloatArray) -> Iterator[Block]:
+def speech_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
     """The blocks that are not blank."""
-    return (block for block in utterance_blocks(features) if not block.blank)
+    return (block for block in utterance_blocks(features, step) if not block.blank)

@@ -95,27 +95,26 @@ def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArr
     When those are too many, the rest wait outside. A step needs one variable to rise and one to fall, so the set then
     takes the worst of each kind, with the free vectors of the last set, which keeps the search from zigzagging.
     """
-    size = np.abs(beta)
-    violation = violations.max(axis=0)
-    support = size.any(axis=0)
-    most = max(_FIRST_SET, int(_GROWTH * support.sum()))
-    newcomers = _violators(violation * ~support, most)
-    working = np.concatenate([np.flatnonzero(support), newcomers])
-    if len(working) > _LARGEST_SET:
-        inside_bounds = (size[:, previous] > 0) & (size[:, previous] < np.float32(cost))
-        free = previous[inside_bounds.any(axis=0)]
-        stride = 1 + 2 * len(free) // _LARGEST_SET
-        kept = free[::stride]
-        room = (_LARGEST_SET - len(kept)) // 2
-        rising = _violators(violations[0], room)
-        falling = _violators(violations[1], room)
-        working = np.concatenate([kept, rising, falling])
-    return np.unique(working)
+    chosen = (beta != 0).any(axis=0)
+    most = max(_FIRST_SET, int(_GROWTH * np.count_nonzero(chosen)))
+    chosen[_violators(violations.max(axis=0) * ~chosen, most)] = True
+    if np.count_nonzero(chosen) <= _LARGEST_SET:
+        return np.flatnonzero(chosen)
+    size = np.abs(beta[:, previous])
+    free = previous[((size > 0) & (size < np.float32(cost))).any(axis=0)]
+    stride = 1 + 2 * len(free) // _LARGEST_SET
+    kept = free[::stride]
+    room = (_LARGEST_SET - len(kept)) // 2
+    rising = _violators(violations[0], room)
+    falling = _violators(violations[1], room)
+    return np.unique(np.concatenate([kept, rising, falling]))
 
 
 def _violators(violation: FloatArray, most: int) -> IntArray:
     """The worst. Among a crowd those are near copies, which one step would settle, so half are then drawn from all."""
     order = np.flatnonzero(violation > 0)
+    if len(order) <= most:
+        return order
     order = order[np.argsort(-violation[order])]
     if len(order) <= _CROWD * most:
         return order[:most]

@@ -29,7 +29,7 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, x: FloatArray, with_products: bool = False) -> "Block":
         columns = np.ascontiguousarray(x.T)
-        products = x @ columns if with_products else None
+        products = x @ x.T if with_products else None  # Written so, BLAS computes only one triangle.
         return cls(columns, squared_norms(x), products)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.errors import InputError, UsageError
@@ -22,7 +22,7 @@ from asrkit.svm.embedding import Coordinates, Embedding
 from asrkit.svm.exact import solve_exact
 from asrkit.svm.kernel_rows import ClassBlocks
 from asrkit.svm.kernels import Kernel, candidate_kernels
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import Calibration, Machines
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
 from asrkit.svm.problems import Problem, Samples, Solution
 from asrkit.svm.repository import Repository
@@ -36,13 +36,17 @@ _FEWEST_TASKS = 64
 
 @dataclass(frozen=True)
 class _Job:
-    """What every worker needs. `settings` are the kernels and costs that each machine tries."""
+    """What every worker needs. `settings` are the kernels and costs that each machine tries.
+
+    `known` has, by number, the machines that take those and their calibration from an earlier fit.
+    """
 
     samples: Samples
     sides: IntArray
     options: SvmOptions
     settings: list[tuple[Kernel, float]]
     blocks: ClassBlocks
+    known: dict[int, Calibration]
     coordinates: Coordinates | None = None
 
 
@@ -53,14 +57,21 @@ def train_machines(
     executor: Executor,
     basis: Basis | None = None,
     scratch: Path | None = None,
+    like: Machines | None = None,
 ) -> Machines:
-    """One machine for each row of `sides` [M, K]. `scratch` holds large temporary arrays and checkpoints."""
+    """One machine for each row of `sides` [M, K]. `scratch` holds large temporary arrays and checkpoints.
+
+    `like` was trained on most of the same data. Its kernel, costs and sigmoids are kept, so nothing is cross-validated.
+    """
     options = _with_solver(options, basis)
     blocks = ClassBlocks(samples, sides, options.gram_mb * 1e6)
     _check(samples, sides, options, executor.jobs, basis, blocks)
-    kernels = [basis.kernel] if basis else candidate_kernels(samples.x, options)
-    settings = [(kernel, cost) for kernel in kernels for cost in options.c]
-    job = _Job(samples, sides, options, settings, blocks)
+    if like:
+        settings = [(like.kernel, float(np.median(like.cost)))]
+    else:
+        kernels = [basis.kernel] if basis else candidate_kernels(samples.x, options)
+        settings = [(kernel, cost) for kernel in kernels for cost in options.c]
+    job = _Job(samples, sides, options, settings, blocks, like.calibrations_for(sides) if like else {})
     embedding = Embedding(basis) if basis else None
     if embedding:
         dtype = np.int8 if options.solver == "dcd" else np.float32
@@ -169,6 +180,9 @@ def _train_block(job: _Job, numbers: Sequence[int]) -> list[Trained]:
     """Each machine under the setting that gives it the least held-out cross-entropy."""
     best = []
     for number in numbers:
+        if number in job.known:
+            best.append(_train_again(job, number))
+            continue
         trials = (_train(job, number, kernel, cost) for kernel, cost in job.settings)
         best.append(min(trials, key=lambda machine: machine.loss))
     return best
@@ -180,9 +194,21 @@ def _train(job: _Job, number: int, kernel: Kernel, cost: float) -> Trained:
     solution = _solve(problem, job, number)
     slope, intercept, loss = fit_sigmoid(solution.held_out, y)
     accuracy = balanced_accuracy(solution.held_out, y)
-    support = rows[solution.support].astype(np.int32)
-    weights = solution.weights.astype(np.float32)
-    return Trained(support, weights, solution.bias, slope, intercept, accuracy, cost, kernel.gamma, loss)
+    return _trained(problem, solution, Calibration(slope, intercept, accuracy, cost, kernel.gamma), loss)
+
+
+def _train_again(job: _Job, number: int) -> Trained:
+    known = job.known[number]
+    rows, y = job.samples.rows_of(job.sides[number])
+    kernel = replace(job.settings[0][0], gamma=known.gamma)
+    never_held_out = np.full(len(rows), -1)
+    problem = Problem(job.samples.x, rows, y, never_held_out, kernel, known.cost, job.options.tolerance or 0.0)
+    return _trained(problem, _solve(problem, job, number), known, loss=0.0)
+
+
+def _trained(problem: Problem, solution: Solution, calibration: Calibration, loss: float) -> Trained:
+    support = problem.rows[solution.support].astype(np.int32)
+    return Trained(support, solution.weights.astype(np.float32), solution.bias, *calibration, loss)
 
 
 def _solve(problem: Problem, job: _Job, number: int) -> Solution:
@@ -225,6 +251,6 @@ def _repository(trained: list[Trained], job: _Job, gammas: FloatArray) -> Reposi
     values = np.concatenate([machine.weights for machine in trained])
     support = np.concatenate([machine.support for machine in trained])
     offsets = offsets_of([len(machine.support) for machine in trained])
-    weights = csr_array((values, support, offsets), (len(trained), len(job.samples.x)))
+    weights = scipy.sparse.csr_array((values, support, offsets), (len(trained), len(job.samples.x)))
     kernel, _ = job.settings[0]
     return Repository(kernel, gammas, job.samples.x, job.samples.offsets, weights)

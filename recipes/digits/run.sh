@@ -42,7 +42,7 @@ fi
 
 if stage 2 "Train Gaussian monophones"; then
   "$steps"/train_gmm.sh "$lexicon" "$feats/train" "$work/gmm/trial"
-  "$steps"/train_gmm.sh "$lexicon" "$feats/full" "$work/gmm"
+  "$steps"/train_gmm.sh --like "$work/gmm/trial" "$lexicon" "$feats/full" "$work/gmm"
   "$steps"/evaluate.sh --profile gmm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm"
 fi
 
@@ -58,21 +58,22 @@ fi
 
 if stage 3 "Train exact pairwise SVMs"; then
   "$steps"/train_exact.sh --profile svm "$feats/train" "$work/gmm/trial/ali" "$work/svm/trial"
-  "$steps"/train_exact.sh --profile svm "$feats/full" "$work/gmm/ali" "$work/svm"
+  "$steps"/train_exact.sh --profile svm --like "$work/svm/trial" "$feats/full" "$work/gmm/ali" "$work/svm"
   "$steps"/tie.sh --profile svm --lm "$lm" "$lexicon" "$feats/dev" "$work/svm"
   "$steps"/evaluate.sh --profile svm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/svm"
 fi
 
 if stage 4 "Train compact SVMs"; then
   "$steps"/train_compact.sh --profile compact "$feats/train" "$work/gmm/trial/ali" "$work/compact/trial"
-  "$steps"/train_compact.sh --profile compact "$feats/full" "$work/gmm/ali" "$work/compact"
+  "$steps"/train_compact.sh --profile compact --like "$work/compact/trial" \
+    "$feats/full" "$work/gmm/ali" "$work/compact"
   "$steps"/evaluate.sh --profile compact "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/compact"
 fi
 
 if stage 5 "Adapt to speakers"; then
   "$steps"/train_sat.sh --profile gmm_sat \
     "$lexicon" "$feats/train" "$work/gmm/trial" "$feats/train-adapted" "$work/gmm_sat/trial"
-  "$steps"/train_sat.sh --profile gmm_sat \
+  "$steps"/train_sat.sh --profile gmm_sat --like "$work/gmm_sat/trial" \
     "$lexicon" "$feats/full" "$work/gmm" "$feats/full-adapted" "$work/gmm_sat"
 
   # The adapted GMM's first pass is the plain GMM, so that it owes nothing to an SVM.
@@ -88,7 +89,8 @@ fi
 
 if stage 6 "Train SVMs on adapted features"; then
   "$steps"/train_compact.sh --profile svm_sat "$feats/train-adapted" "$work/gmm_sat/trial/ali" "$work/svm_sat/trial"
-  "$steps"/train_compact.sh --profile svm_sat "$feats/full-adapted" "$work/gmm_sat/ali" "$work/svm_sat"
+  "$steps"/train_compact.sh --profile svm_sat --like "$work/svm_sat/trial" \
+    "$feats/full-adapted" "$work/gmm_sat/ali" "$work/svm_sat"
   "$steps"/evaluate.sh --profile svm_sat --first-pass "$work/compact" "${lms[@]}" \
     "$lexicon" "$feats"/{dev,test}-adapted "$work/svm_sat"
 fi
@@ -96,8 +98,7 @@ fi
 if stage 7 "Add phonetic context"; then
   "$steps"/train_triphones.sh --profile triphone --questions "$conf/questions.yaml" \
     "$work/svm_sat/trial" "$work/triphone/trial"
-  "$steps"/train_triphones.sh --profile triphone --questions "$conf/questions.yaml" \
-    "$work/svm_sat" "$work/triphone"
+  "$steps"/train_triphones.sh --profile triphone --like "$work/triphone/trial" "$work/svm_sat" "$work/triphone"
   "$steps"/evaluate.sh --profile triphone --first-pass "$work/compact" "${lms[@]}" \
     "$lexicon" "$feats"/{dev,test}-adapted "$work/triphone"
 fi

@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # Speaker-adaptive training: adapt each speaker to a GMM, train a new GMM on the result, and adapt again to that.
 #
-# usage: train_sat.sh [--profile NAME] LEXICON FEATURES GMM ADAPTED_FEATURES OUTPUT
+# usage: train_sat.sh [--profile NAME] [--like TRIAL] LEXICON FEATURES GMM ADAPTED_FEATURES OUTPUT
 #
 # GMM is an output of train_gmm.sh. Writes ADAPTED_FEATURES, OUTPUT/model and OUTPUT/ali.
 # The profile `start` applies to the first adaptation.
+# With --like, speakers are adapted once, to the model of an earlier output, and training goes on from that model.
 
 profile=""
+like=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
 expect "$# == 5"
@@ -16,7 +18,12 @@ gmm=$3
 adapted=$4
 out=$5
 
-asrkit adapt --profile start "$gmm/model" "$lexicon" "$features" "$out/feats"
-asrkit train-gmm ${profile:+--profile "$profile"} --alignment "$gmm/ali" "$lexicon" "$out/feats" "$out/model"
-asrkit adapt "$out/model" "$lexicon" "$features" "$adapted"
+if [[ $like ]]; then
+  asrkit adapt "$like/model" "$lexicon" "$features" "$adapted"
+  asrkit train-gmm ${profile:+--profile "$profile"} --like "$like/model" "$lexicon" "$adapted" "$out/model"
+else
+  asrkit adapt --profile start "$gmm/model" "$lexicon" "$features" "$out/feats"
+  asrkit train-gmm ${profile:+--profile "$profile"} --alignment "$gmm/ali" "$lexicon" "$out/feats" "$out/model"
+  asrkit adapt "$out/model" "$lexicon" "$features" "$adapted"
+fi
 asrkit align "$out/model" "$lexicon" "$adapted" "$out/ali"

@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
 # Add machines between phonetic contexts to a compact model.
 #
-# usage: train_triphones.sh [--profile NAME] [--questions FILE] BASE OUTPUT
+# usage: train_triphones.sh [--profile NAME] [--questions FILE] [--like TRIAL] BASE OUTPUT
 #
 # BASE is an output of train_compact.sh. Writes OUTPUT/pairs and OUTPUT/model.
+# With --like, the trees and sigmoids are those of an earlier output.
 
 profile=""
+like=""
 questions=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
@@ -14,5 +16,5 @@ base=$1
 out=$2
 
 asrkit train-triphones ${profile:+--profile "$profile"} ${questions:+--questions "$questions"} \
-  "$base/model" "$base/frames" "$out/pairs"
+  ${like:+--like "$like/model"} "$base/model" "$base/frames" "$out/pairs"
 asrkit compress ${profile:+--profile "$profile"} "$out/pairs" "$out/model"
