@@ -1,14 +1,15 @@
 #!/usr/bin/env python3
 """Time asrkit against its peers on the work folder of the digits recipe. The last line printed is JSON.
 
-Every figure is a ratio from this one run, so run it on an otherwise idle machine. scikit-learn, scikit-learn-intelex
-and pocketsphinx are used if they are installed.
+Every figure is a ratio from this one run, so run it on an otherwise idle machine. scikit-learn, scikit-learn-intelex,
+thundersvm-cpu and pocketsphinx are used if they are installed.
 """
 
 import argparse
 import json
 import tempfile
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import bench_systems
@@ -37,6 +38,20 @@ def matrix_rate(executor: Executor, rng: np.random.Generator) -> float:
     return repeats * executor.jobs * 2 * len(matrix) ** 3 / fastest / 1e9
 
 
+def peer_ratios(samples: list[dict[str, float]]) -> Results:
+    """Each peer's median ratio over the samples of states, with the lowest and the highest."""
+    results: Results = {}
+    medians = {}
+    for peer in samples[0]:
+        ratios = [sample[peer] for sample in samples]
+        medians[peer] = float(np.median(ratios))
+        results[f"train_vs_{peer}"] = medians[peer]
+        results[f"train_vs_{peer}_range"] = [round(min(ratios), 1), round(max(ratios), 1)]
+    if medians:
+        results["fastest_peer"] = min(medians, key=medians.__getitem__)
+    return results
+
+
 def measure(arguments: argparse.Namespace, scratch: Path) -> Iterator[Results]:
     """Each group of figures, as soon as it is known."""
     work = arguments.work
@@ -46,7 +61,15 @@ def measure(arguments: argparse.Namespace, scratch: Path) -> Iterator[Results]:
     gflops = matrix_rate(executor, rng)
     yield {"jobs": executor.jobs, "matrix_gflops": gflops}
     yield pairs.training(gflops)
+    further = [PairBench(work, arguments.states, executor, rng) for _ in range(arguments.repeats - 1)]
+    yield peer_ratios([sample.against_peers() for sample in (pairs, *further)])
     yield pairs.scoring(scratch)
+    if find_spec("sklearn"):
+        import bench_estimator
+
+        yield bench_estimator.on_images()
+        held_out = pairs.held_out, pairs.held_out_labels
+        yield bench_estimator.compact(*pairs.frames(), held_out, pairs.options.gamma[0])
     if (work / "compact/bundle").is_dir():
         yield bench_systems.hot_paths(work, executor, gflops)
         yield bench_systems.compact_training(work, executor, gflops, rng)
@@ -59,6 +82,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True, help="the work folder of recipes/digits/run.sh")
     parser.add_argument("--jobs", type=int, default=available_cores())
     parser.add_argument("--states", type=int, default=14, help="states whose pairs are timed")
+    parser.add_argument("--repeats", type=int, default=3, help="samples of states to time the faster peers on")
     parser.add_argument(
         "--sphinx-model", type=Path, help="an acoustic model from sphinxtrain, in place of pocketsphinx's own"
     )

@@ -7,18 +7,17 @@ is kept for choosing settings, and is used only with --dev. So are the noises th
 
 import argparse
 import json
-import sys
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from measuring import Results, timed
+from measuring import Results, run_tasks, timed
 
 import asrkit
 from asrkit.features.encoder import Encoder
@@ -30,8 +29,9 @@ RATE = 16000
 CHUNK = RATE // 20
 SNR_FRAME = 2048
 COMMANDS = ("down", "go", "left", "right", "up")
-# Of five to nine phones, and in no transcript of test-clean.
+# None of these is in a transcript of test-clean. The short ones have three to five phones.
 ORDINARY_KEYWORDS = ("banana", "calendar", "elevator", "microwave", "password", "radio", "volume")
+SHORT_KEYWORDS = ("alarm", "jazz", "juice", "menu", "mute", "pizza", "scroll", "skip", "taxi", "zoom")
 
 
 def read(path: Path) -> FloatArray:
@@ -161,17 +161,20 @@ class Bench:
         for part in blocks(len(self._talk), 20):
             talk = np.concatenate([read(file) for file in self._talk[part]])
             hours += len(talk) / RATE / 3600
-            found = recogniser.spot(talk, [*missed, *ORDINARY_KEYWORDS], RATE, false_alarms=0.5)
+            found = recogniser.spot(talk, [*missed, *ORDINARY_KEYWORDS, *SHORT_KEYWORDS], RATE, false_alarms=0.5)
             hits.update(hit.label for hit in found)
+
+        def false_alarms(keywords: Collection[str]) -> float:
+            return round(sum(hits[keyword] for keyword in keywords) / len(keywords) / hours, 2)
+
         return {
             "missed": percent([one for outcomes in missed.values() for one in outcomes]),
             "missed_by_phrase": {phrase: sum(outcomes) for phrase, outcomes in missed.items()},
             "hours_of_talk": round(hours, 2),
             "false_hits": dict(hits),
-            "false_alarms": round(sum(hits[phrase] for phrase in missed) / len(missed) / hours, 2),
-            "ordinary_false_alarms": round(
-                sum(hits[word] for word in ORDINARY_KEYWORDS) / len(ORDINARY_KEYWORDS) / hours, 2
-            ),
+            "false_alarms": false_alarms(missed),
+            "ordinary_false_alarms": false_alarms(ORDINARY_KEYWORDS),
+            "short_false_alarms": false_alarms(SHORT_KEYWORDS),
         }
 
     def live(self) -> Results:
@@ -235,11 +238,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, metavar="N", help="Use only every Nth recording.")
     arguments = parser.parse_args()
     bench = Bench(arguments.corpora, arguments.bundle, arguments.dev, arguments.every)
-    results = {}
-    for task in arguments.tasks:
-        results[task] = TASKS[task](bench)
-        print(f"{task}: {results[task]}", file=sys.stderr)
-    print(json.dumps(results, indent=1))
+    run_tasks(TASKS, arguments.tasks, bench)
 
 
 if __name__ == "__main__":

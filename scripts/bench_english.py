@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measuring import Cost, Results, asrkit, process, write_data
+import soundfile
+from measuring import Cost, Results, asrkit, process, run_tasks, timed, write_data
 
 from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.intervals import Interval, read_ctm
@@ -42,9 +43,20 @@ class Bench:
                 utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
         data = write_data(self.work / "commands", utterances)
         words = sorted({file.parent.name for file in files})
-        (data / "phrases.txt").write_text("\n".join(words))
-        (data / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
-        return self._compare(data, ["--phrases", data / "phrases.txt"], ["--jsgf", data / "words.jsgf"])
+        return self._compare(data, *_one_of(words, data))
+
+    def start_up(self) -> Results:
+        """The wall time for one file of three seconds, as the median of five runs."""
+        folder = self.work / "start-up"
+        file = folder / "command.wav"
+        data = write_data(folder, [Utterance("command", str(file.resolve()), "command")])
+        words = sorted(path.name for path in (self.corpora / "speech-commands").iterdir() if path.is_dir())
+        samples, rate = soundfile.read(min((self.corpora / "speech-commands" / words[0]).iterdir()))
+        soundfile.write(file, np.pad(samples, rate), rate)
+        phrases, grammar = _one_of(words, data)
+        ours, _ = timed(lambda: asrkit("transcribe", self.bundle, file, *phrases), repeats=5)
+        theirs, _ = timed(lambda: process(sys.executable, PEER, data, *grammar), repeats=5)
+        return {"seconds": round(ours, 2), "wall_vs_pocketsphinx": round(ours / theirs, 2)}
 
     def an4(self) -> Results:
         """PocketSphinx gets the corpus's dictionary, since it cannot propose the words that CMUdict lacks."""
@@ -96,6 +108,13 @@ class Bench:
         return results
 
 
+def _one_of(words: Sequence[str], folder: Path) -> tuple[list[object], list[object]]:
+    """Our flags and PocketSphinx's, for a grammar of any one of the words."""
+    (folder / "phrases.txt").write_text("\n".join(words))
+    (folder / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
+    return ["--phrases", folder / "phrases.txt"], ["--jsgf", folder / "words.jsgf"]
+
+
 def _cost(run: Cost) -> Results:
     return {"cpu_seconds": round(run.cpu_seconds, 1), "peak_mb": round(run.peak_mb)}
 
@@ -114,6 +133,7 @@ TASKS: dict[str, Callable[[Bench], Results]] = {
     "an4": Bench.an4,
     "word-ends": Bench.word_ends,
     "dictation": Bench.dictation,
+    "start-up": Bench.start_up,
 }
 
 
@@ -127,11 +147,7 @@ def main() -> None:
     arguments = parser.parse_args()
     asrkit("info", arguments.bundle)  # The first use of `english` builds it, which is not what is timed.
     bench = Bench(arguments.corpora.resolve(), arguments.work, arguments.bundle, arguments.every)
-    results = {}
-    for task in arguments.tasks:
-        results[task] = TASKS[task](bench)
-        print(f"{task}: {results[task]}", file=sys.stderr)
-    print(json.dumps(results, indent=1))
+    run_tasks(TASKS, arguments.tasks, bench)
 
 
 if __name__ == "__main__":

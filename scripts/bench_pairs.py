@@ -1,4 +1,4 @@
-"""For bench.py: training and scoring a sample of the pairwise machines, against LIBSVM and scikit-learn."""
+"""For bench.py: training and scoring a sample of the pairwise machines, against LIBSVM and faster peers."""
 
 import warnings
 from collections.abc import Callable
@@ -29,6 +29,8 @@ from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import one_versus_one
 from asrkit.svm.training import train_machines
+
+_PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm", "thundersvm": "thundersvm"}
 
 
 def pick_states(dataset: Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -84,17 +86,30 @@ class PairBench:
             "sign_agreement_percent": 100 * same_sign[relevant].mean(),
             "train_vs_cross_products_at_matrix_rate": cross_products / gflops / 1e9 / seconds,
         }
-        for package in ("sklearn", "sklearnex"):
-            if find_spec(package):
-                estimator = import_module(f"{package}.svm").SVC
-                results[f"train_vs_{package}"] = self._time_estimator(estimator) / seconds
         return results
 
-    def _time_estimator(self, estimator: Any) -> float:
-        """The same folds, sigmoids and final fit, a pair on each core."""
+    def against_peers(self) -> dict[str, float]:
+        """For each of the peers that is installed, its time over ours."""
+        seconds, _ = timed(lambda: self._train("smo"), repeats=3)
+        peers = {name: module for name, module in _PEERS.items() if find_spec(name)}
+        return {name: self._time_estimator(name, import_module(module).SVC) / seconds for name, module in peers.items()}
+
+    def frames(self) -> tuple[np.ndarray, np.ndarray]:
+        """The training frames [N, D] of the chosen states, and their states [N]."""
+        samples = self.dataset.samples
+        rows, _ = samples.rows_of(self.chosen.astype(np.int8))
+        return samples.x[rows], samples.labels[rows]
+
+    def _time_estimator(self, peer: str, estimator: Any) -> float:
+        """The same folds, sigmoids and final fit. Each core takes a pair, but ThunderSVM shares one among them all."""
         samples = self.dataset.samples
         settings = _scikit_learn_settings(self.options)
-        if "n_jobs" in estimator().get_params():
+        executor = self.executor
+        if peer == "thundersvm":
+            del settings["cache_size"]
+            settings["n_jobs"] = executor.jobs
+            executor = Executor(1)
+        elif "n_jobs" in estimator().get_params():
             settings["n_jobs"] = 1
 
         def train_pair(_: None, sides: np.ndarray) -> None:
@@ -105,12 +120,13 @@ class PairBench:
             for fold in np.unique(folds):
                 held = folds == fold
                 if len(set(y[~held])) == 2:
-                    decisions[held] = estimator(**settings).fit(x[~held], y[~held]).decision_function(x[held])
+                    fitted = estimator(**settings).fit(x[~held], y[~held])
+                    decisions[held] = fitted.decision_function(x[held]).ravel()
             fit_sigmoid(decisions, y)
             estimator(**settings).fit(x, y)
 
         with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
-            seconds, _ = timed(lambda: list(self.executor.map(train_pair, None, list(self.sides))))
+            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.sides))))
         return seconds
 
     def scoring(self, scratch: Path) -> Results:

@@ -1,10 +1,11 @@
 """What the benchmark scripts share: timing a call, or a whole process with its memory, and writing data."""
 
+import json
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -51,3 +52,12 @@ def write_data(folder: Path, utterances: list[Utterance]) -> Path:
 
 def asrkit(*arguments: object) -> Cost:
     return process(sys.executable, "-m", "asrkit", *arguments, "--quiet")
+
+
+def run_tasks(tasks: Mapping[str, Callable[[T], Results]], names: Sequence[str], bench: T) -> None:
+    """Log each task's figures as soon as they are known, and then print them all as JSON."""
+    results = {}
+    for name in names:
+        results[name] = tasks[name](bench)
+        print(f"{name}: {results[name]}", file=sys.stderr)
+    print(json.dumps(results, indent=1))

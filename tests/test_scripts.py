@@ -74,10 +74,13 @@ def test_bench_keeps_its_options_and_keys(run, work, monkeypatch):
     monkeypatch.setattr("bench._MATRIX_SIDE", 64)
     monkeypatch.setattr("bench_systems._VOCABULARY", 50)
     monkeypatch.setattr("bench_systems._SENTENCES", 100)
-    lines = run("bench", "--work", work, "--jobs", 1, "--states", 3, "--sphinx-model", "unused")
+    monkeypatch.setattr("bench_estimator._SHIFTS", (0,))
+    monkeypatch.setattr("bench_estimator._NYSTROEM_SIZES", (50,))
+    lines = run("bench", "--work", work, "--jobs", 1, "--states", 3, "--repeats", 2, "--sphinx-model", "unused")
     results = json.loads(lines[-1])
     assert set(BENCH_KEYS.split()) <= set(results)
     assert results["pairs"] == 3
+    assert results["images_accuracy"] == pytest.approx(results["images_svc_accuracy"], abs=1)
     assert results["sign_agreement_percent"] > 95
 
 
