@@ -42,6 +42,11 @@ tune:
   trials: 10000
   frame-step: 2
   prior-exponents: 0.15
+# Tuning needs rich lattices. The best path is about as good on dev with a narrower search.
+bundle: &narrower
+  beam: 16
+  max-active: 2500
+decode: *narrower
 
 # A step of 4 keeps the wait for a wake phrase cheap. The bonus was chosen on a third of the wake-word recordings.
 train-spotter:

@@ -158,11 +158,12 @@ def decode_sequence(model: Path, features: Path, out: "Writer", executor: Execut
     return save_recognitions(recognitions, read_normaliser(map_), feature_set, out)
 
 
-@command("svm lexicon.txt final --lm lm --tuning tuning", makes="bundle")
+@command("svm lexicon.txt final --lm lm --tuning tuning", makes="bundle", defaults=tuned_search)
 def bundle(
     model: Path,
     lexicon: Path,
     out: "Writer",
+    search: SearchOptions,
     *,
     lm: Lm = None,
     map_: WordMap = None,
@@ -176,7 +177,7 @@ def bundle(
     from asrkit.decoding.lang import Lang
     from asrkit.inference.packing import write_bundle
 
-    return write_bundle(model, Lang.read(lexicon, lm, map_), tuning, first_pass, adapted_like, out)
+    return write_bundle(model, Lang.read(lexicon, lm, map_), tuning, search, first_pass, adapted_like, out)
 
 
 @command("final segmental rescored-dev final-rescored", makes="bundle")

@@ -20,7 +20,13 @@ _WORDS_WORTH_STORING = 1000
 
 
 def write_bundle(
-    model: Path, lang: Lang, tuning: Path | None, first_pass: Path | None, adapted_like: Path | None, out: Writer
+    model: Path,
+    lang: Lang,
+    tuning: Path | None,
+    search: SearchOptions,
+    first_pass: Path | None,
+    adapted_like: Path | None,
+    out: Writer,
 ) -> str:
     """`model` becomes the last pass, after those of the bundle `first_pass`."""
     stored = open_artifact(model, "model")
@@ -46,7 +52,7 @@ def write_bundle(
         if settings.has("verifier"):
             last.part("verifier").include(settings.part("verifier"))
     last.meta["weights"] = tuned.get("weights", {})
-    last.meta["search"] = tuned.get("search", asdict(SearchOptions()))
+    last.meta["search"] = asdict(search)
 
     score = tuned.get("score", {})
     out.meta.update(passes=passes, map=lang.normaliser.mapping, dev_wer=score.get("wer"), dev_cer=score.get("cer"))

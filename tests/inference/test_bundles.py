@@ -118,3 +118,10 @@ def test_a_two_pass_bundle_repeats_the_staged_result_and_copes_with_one_word(sh)
     assert sh("transcribe two data/test").out == Path("second/text").read_text()
     assert asrkit.load("two").transcribe(toy.speak(["key"], np.random.default_rng(0), 1.05)[0], 16000).text == "key"
     assert sh("info two --json").json["models"] == ["svm", "gmm"]
+
+
+def test_a_bundle_searches_as_its_tuning_did_unless_told_otherwise(sh, here):
+    sh("tune gmm data/lexicon.txt feats/dev wide --beam 30 --max-active 900 --trials 0 --prior-exponents 0")
+    sh("bundle gmm data/lexicon.txt narrow --tuning wide --max-active 500")
+    search = json.loads((here / "narrow/manifest.json").read_text())["meta"]["pass1"]["search"]
+    assert (search["beam"], search["max_active"]) == (30, 500)
