@@ -3,36 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.dataset import Dataset
-from asrkit.acoustic.options import HybridOptions
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import Selector
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, UsageError
-from asrkit.runtime.executor import Executor
-from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
 from asrkit.svm import coupling
-from asrkit.svm.basis import Basis
 from asrkit.svm.machines import Machines
-from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.problems import Samples, one_versus_one, one_versus_rest
+from asrkit.svm.options import CompressOptions, TyingGuards
 from asrkit.svm.selection import PairwiseSelector, make_tournament
-from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
 _UNTRAINED_SCORE = -30.0
-_FEWEST_TRIAL_FRAMES = 20
 
 
 @dataclass(frozen=True)
@@ -191,64 +183,3 @@ class Hybrid(Model):
             coupling=folder.meta["coupling"],
             refinement=Refinement.load(folder),
         )
-
-
-def train_hybrid(
-    dataset: Dataset,
-    basis: Basis | None,
-    svm: SvmOptions,
-    options: HybridOptions,
-    guards: TyingGuards,
-    executor: Executor,
-    scratch: Path | None = None,
-) -> Hybrid:
-    """Train a machine for each pair of states, or for each state. With a `basis`, the model is compact."""
-    samples = dataset.samples
-    counts = samples.counts
-    if options.scheme == "ovo":
-        sides = one_versus_one(counts > 0)
-        rule = options.coupling
-    else:
-        sides = one_versus_rest(counts > 0)
-        rule = "ovr"
-    if options.tie_below:
-        if options.scheme != "ovo":
-            raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
-        trial_samples = _share_of_each_state(samples, options.tie_sample, svm.seed)
-        trial = train_machines(trial_samples, sides, svm, executor, basis)
-        tied = tied_pairs(sides, trial.accuracy, counts, options.tie_below, guards)
-        log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(sides))
-        sides = sides[~tied]
-    machines = train_machines(samples, sides, svm, executor, basis, scratch)
-    return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
-
-
-def retrain_hybrid(
-    like: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
-) -> Hybrid:
-    """The machines of `like`, fitted to a dataset that has more speakers. All else is kept, the refinement too.
-
-    Pairs that were tied stay so. Only states that had no frames get new machines, which are cross-validated.
-    """
-    like.require_fit_with(dataset)
-    counts = dataset.samples.counts
-    present = counts > 0
-    if like.pairwise:
-        sides = one_versus_one(present)
-        first = sides.argmax(axis=1)
-        second = sides.argmin(axis=1)
-        had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
-        sides = sides[had_machine | ~like.present[first] | ~like.present[second]]
-    else:
-        sides = one_versus_rest(present)
-    machines = train_machines(dataset.samples, sides, svm, executor, like.machines.basis, scratch, like.machines)
-    return replace(like, inventory=dataset.inventory, machines=machines, trained_on=counts)
-
-
-def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:
-    rng = np.random.default_rng(seed)
-    rows = []
-    for start, count in zip(offsets_of(samples.counts), samples.counts):
-        wanted = max(_FEWEST_TRIAL_FRAMES, int(share * count))
-        rows.append(start + sample(count, wanted, rng))
-    return samples.take(np.concatenate(rows))

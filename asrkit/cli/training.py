@@ -152,7 +152,7 @@ def train_svm(
     With --like, that model's kernel, basis, costs, sigmoids and refinement are kept, and nothing is cross-validated.
     """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.hybrid import retrain_hybrid, train_hybrid
+    from asrkit.acoustic.hybrid_training import retrain_hybrid, train_hybrid
     from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis

@@ -6,7 +6,7 @@ import numpy as np
 
 from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.dataset import make_dataset, speaker_folds
-from asrkit.acoustic.hybrid import train_hybrid
+from asrkit.acoustic.hybrid_training import train_hybrid
 from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
 from asrkit.acoustic.segmental import train_segmental
 from asrkit.features.store import FeatureSet

@@ -39,7 +39,7 @@ def grown(array: Array, rows: int) -> Array:
 
 
 def percentile(values: FloatArray, percent: float) -> FloatArray:
-    """As numpy's, along the first axis. On the small arrays of live audio it is ten times as fast."""
+    """As numpy's, along the first axis. It has far less overhead, which matters on live audio's small arrays."""
     ordered = np.sort(values, axis=0)
     below, share = divmod((len(values) - 1) * percent / 100, 1)
     low = ordered[int(below)]
