@@ -20,7 +20,8 @@ from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import Samples, one_versus_one
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _MOST_CORE_VECTORS = 4000

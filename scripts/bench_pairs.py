@@ -27,7 +27,7 @@ from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.export import libsvm_model
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import one_versus_one
+from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm", "thundersvm": "thundersvm"}
@@ -70,12 +70,11 @@ class PairBench:
         self._train("smo")  # Loads the compiled code.
         seconds, machines = timed(lambda: self._train("smo"), repeats=5)
         libsvm_seconds, reference = timed(lambda: self._train("libsvm"))
-        relevant = self.sides[:, self.held_out_labels] != 0
+        relevant = self.sides.dense()[:, self.held_out_labels] != 0
         same_sign = (machines.decisions(self.held_out) > 0) == (reference.decisions(self.held_out) > 0)
         gaps = np.abs(_dual_objectives(machines) / _dual_objectives(reference) - 1)
         samples = self.dataset.samples
-        positives = (self.sides > 0) @ samples.counts
-        negatives = (self.sides < 0) @ samples.counts
+        positives, negatives = self.sides.totals(samples.counts)
         cross_products = 2 * samples.x.shape[1] * (positives * negatives).sum()
         results = {
             "pairs": len(self.sides),
@@ -126,7 +125,7 @@ class PairBench:
             estimator(**settings).fit(x, y)
 
         with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
-            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.sides))))
+            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.sides.dense()))))
         return seconds
 
     def scoring(self, scratch: Path) -> Results:

@@ -28,7 +28,7 @@ from asrkit.svm.basis import Basis
 from asrkit.svm.compact import Compact
 from asrkit.svm.embedding import Embedding
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import one_versus_one
+from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _VOCABULARY = 20_000

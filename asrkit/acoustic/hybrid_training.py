@@ -15,7 +15,8 @@ from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.basis import Basis
 from asrkit.svm.options import SvmOptions, TyingGuards
-from asrkit.svm.problems import Samples, one_versus_one, one_versus_rest
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
@@ -47,7 +48,7 @@ def train_hybrid(
         trial = train_machines(trial_samples, sides, svm, executor, basis)
         tied = tied_pairs(sides, trial.accuracy, counts, options.tie_below, guards)
         log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(sides))
-        sides = sides[~tied]
+        sides = sides.take(np.flatnonzero(~tied))
     machines = train_machines(samples, sides, svm, executor, basis, scratch)
     return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
 
@@ -64,10 +65,9 @@ def retrain_hybrid(
     present = counts > 0
     if like.pairwise:
         sides = one_versus_one(present)
-        first = sides.argmax(axis=1)
-        second = sides.argmin(axis=1)
+        first, second = sides.pairs
         had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
-        sides = sides[had_machine | ~like.present[first] | ~like.present[second]]
+        sides = sides.take(np.flatnonzero(had_machine | ~like.present[first] | ~like.present[second]))
     else:
         sides = one_versus_rest(present)
     machines = train_machines(dataset.samples, sides, svm, executor, like.machines.basis, scratch, like.machines)

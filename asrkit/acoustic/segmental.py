@@ -20,7 +20,8 @@ from asrkit.runtime.staging import Writer
 from asrkit.svm.coupling import normalised
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions
-from asrkit.svm.problems import Samples, one_versus_rest
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_rest
 from asrkit.svm.training import train_machines
 
 _UNTRAINED_LOG_POSTERIOR = -10.0

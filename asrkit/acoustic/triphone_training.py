@@ -19,6 +19,7 @@ from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
+from asrkit.svm.sides import Sides
 from asrkit.svm.training import train_machines
 
 
@@ -79,7 +80,7 @@ def retrain_triphones(
     leaves[base.inventory.table[:, 0, 0]] = like.inventory.table.transpose(0, 3, 1, 2)
     samples = _by_leaf(dataset, leaves, len(like.owners))
     sides = like.machines.sides
-    if not (((sides > 0) @ samples.counts) * ((sides < 0) @ samples.counts)).all():
+    if not np.all(sides.totals(samples.counts)):
         raise InputError("the dataset has no frames for some clusters of --like. Leave that out, to grow new trees.")
     machines = train_machines(samples, sides, svm, executor, base.machines.basis, scratch, like.machines)
     inventory = _in_context(base.inventory, leaves, like.owners)
@@ -144,13 +145,13 @@ def _number_leaves(pairs: list[_ClusterPair], inventory: Inventory) -> tuple[Int
     return leaves, np.array(owners)
 
 
-def _sides(pairs: list[_ClusterPair], leaves: IntArray, leaf_count: int) -> IntArray:
+def _sides(pairs: list[_ClusterPair], leaves: IntArray, leaf_count: int) -> Sides:
     """[M, L]: +1 for the leaves in each machine's positive cluster, and -1 for those in its negative one."""
-    sides = np.zeros((len(pairs), leaf_count), np.int8)
-    for machine, pair in enumerate(pairs):
-        for (state, cluster), sign in zip(pair, (1, -1)):
-            sides[machine, leaves[state][cluster.contexts]] = sign
-    return sides
+
+    def leaves_of(side: _StateCluster) -> IntArray:
+        return leaves[side.state][side.cluster.contexts]
+
+    return Sides.of_groups([(leaves_of(positive), leaves_of(negative)) for positive, negative in pairs], leaf_count)
 
 
 def _in_context(monophones: Inventory, leaves: IntArray, owners: IntArray) -> Inventory:
@@ -180,7 +181,7 @@ def _pair_figures(model: Triphones) -> dict[str, float]:
     table = coupling.machine_table(first, second, model.base.inventory.size)
     base_machines = np.abs(table[model.state_pairs]) - 1
     replaced, pair_of = np.unique(base_machines, return_inverse=True)
-    sizes = ((machines.sides > 0) @ model.trained_on) * ((machines.sides < 0) @ model.trained_on)
+    sizes = np.prod(machines.sides.totals(model.trained_on), axis=0)
     before = model.base.machines.accuracy[replaced]
     after = np.bincount(pair_of, sizes * machines.accuracy) / np.bincount(pair_of, sizes)
     return {"pairs": len(replaced), "accuracy_before": 100 * float(before.mean()), "accuracy": 100 * after.mean()}

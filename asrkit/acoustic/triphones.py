@@ -114,8 +114,9 @@ class Triphones(Model):
     @cached_property
     def _terms(self) -> _Terms:
         first, second = self.state_pairs
-        positive = self.machines.sides > 0
-        negative = self.machines.sides < 0
+        sides = self.machines.sides.dense()
+        positive = sides > 0
+        negative = sides < 0
         state_frames = self.base.trained_on
         state_odds = state_frames[first] / state_frames[second]
         prior_shifts = np.log(state_odds * (negative @ self.trained_on) / (positive @ self.trained_on))

@@ -4,15 +4,17 @@ import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from asrkit.formats.text import legacy_encoding
-from asrkit.formats.yaml import Section, read_yaml
 from asrkit.runtime.errors import InputError, UsageError, listing, suggestion
 from asrkit.runtime.executor import Executor, available_cores
 from asrkit.runtime.options import BOOLEANS, convert, flag_name
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource
+
+if TYPE_CHECKING:
+    from asrkit.formats.yaml import Section
 
 Fields = Mapping[str, dataclasses.Field]
 Values = dict[str, Any]
@@ -87,12 +89,16 @@ class Settings:
 
     def _original_declares(self, profile: str) -> bool:
         """Whether a file is a copy of a recipe's configuration, made before that listed `profile`."""
+        from asrkit.formats.yaml import read_yaml
+
         originals = [resource("conf") / path.name for path in self.paths]
         lists = [read_yaml(original).get("profiles", []) for original in originals if original.is_file()]
         return any(profile in names for names in lists)
 
     def _read(self, path: Path) -> dict[str, Values]:
         """The checked options of each COMMAND and COMMAND/PROFILE in a file."""
+        from asrkit.formats.yaml import Section, read_yaml
+
         content = read_yaml(path)
         sections = {}
         for heading, section in content.items():
@@ -133,7 +139,7 @@ def _profile_names(value: Any, where: str) -> list[str]:
     return value
 
 
-def _checked(section: Section, command: str, fields: Fields) -> Values:
+def _checked(section: "Section", command: str, fields: Fields) -> Values:
     """A section's values, converted and keyed by field name."""
     known = {flag_name(field): field for field in fields.values()}
     values = {}

@@ -10,7 +10,6 @@ from urllib.parse import quote
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.measures import Measurer
 from asrkit.decoding.verifier import Verifier, guessed_confidence
-from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.store import FeatureSet
@@ -169,6 +168,8 @@ def save_recognitions(
     recognitions: Mapping[str, Recognition], normaliser: Normaliser, features: FeatureSet, out: Writer
 ) -> str:
     """Write text, CTM and any N-best lists, and the references and error rate where the features have transcripts."""
+    from asrkit.evaluation.errors import WordErrors  # Slow to import, and a bundle scores nothing.
+
     entries = [*features.entries, *features.skipped]
     hypotheses = {name: one.labels for name, one in recognitions.items()}
     text = {entry.name: normaliser.mapped(hypotheses.get(entry.name, [])) for entry in entries}

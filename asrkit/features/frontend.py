@@ -62,6 +62,8 @@ class FrontEnd:
 
     def require(self, other: "FrontEnd", source: object) -> None:
         """Check that the features at `source` are made as these were."""
+        if other is self:  # An encoder's settings are slow to find.
+            return
         theirs = other._choices() | other.extractor.settings
         for name, needed in (self._choices() | self.extractor.settings).items():
             if theirs.get(name) != needed:

@@ -33,7 +33,7 @@ from asrkit.runtime.progress import log
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
 
-_LITERAL = ";;; literal: each line is a word and its phones, and no sign has a special meaning"
+LITERAL = ";;; literal: each line is a word and its phones, and no sign has a special meaning"
 _COMPOUND_JOINTS = re.compile("[-\u2010\u2011\u2013,;/]+")
 _MOST_EDGE_MARKS = 3
 
@@ -47,7 +47,7 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class Lexicon:
-    entries: dict[str, list[Pronunciation]]
+    entries: Mapping[str, list[Pronunciation]]
     source: str = "the lexicon"
 
     @classmethod
@@ -97,8 +97,10 @@ class Lexicon:
 
     def updated(self, other: "Lexicon") -> "Lexicon":
         """With the words of `other`, whose pronunciations replace those of the words that both have."""
+        if not other.entries:
+            return self
         added = {self.find(word) or word: variants for word, variants in other.entries.items()}
-        return replace(self, entries=self.entries | added)
+        return replace(self, entries={**self.entries, **added})
 
     def match(self, tokens: Iterable[str]) -> list[Match]:
         """The words of a transcript in order. Punctuation and sentence markers go; unknown words and tags stay."""
@@ -216,7 +218,7 @@ class Lexicon:
         """A word and its phones on each line, after a line that says so if they could be read in another way."""
         lines = [f"{word} {' '.join(phones)}" for word in sorted(self.entries) for phones in self.entries[word]]
         if lines and not self._reads_back(lines):
-            lines.insert(0, _LITERAL)
+            lines.insert(0, LITERAL)
         return "".join(f"{line}\n" for line in lines)
 
     def _reads_back(self, lines: list[str]) -> bool:
@@ -246,22 +248,15 @@ def warn_of_numerals(numerals: Counter[str]) -> None:
 def read_lexicon(path: Path) -> Lexicon:
     """A lexicon in any layout that is published."""
     lines = list(read_lines(path))
-    if lines and lines[0][1] == _LITERAL:
-        return Lexicon.of(_literal_entries(lines, path), str(path))
+    if lines and lines[0][1] == LITERAL:
+        return Lexicon.of(literal_entries(lines, path), str(path))
     return Lexicon.of(parse_entries(lines, path), str(path))
 
 
-def read_stored_lexicon(path: Path) -> Lexicon:
-    """What `Lexicon.format` wrote into an artifact, in any version, exactly as it stands."""
-    lines = path.read_text(encoding="utf-8").split("\n")
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    return Lexicon.of(_literal_entries(numbered, path), str(path))
-
-
-def _literal_entries(lines: list[Line], path: Path) -> list[Entry]:
+def literal_entries(lines: list[Line], path: Path) -> list[Entry]:
     entries = []
     for number, line in lines:
-        if line == _LITERAL:
+        if line == LITERAL:
             continue
         word, *phones = line.split()
         if not phones:

@@ -4,8 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from praatio.utilities import textgrid_io
-
 from asrkit.formats.intervals import LATEST_SECONDS, MONO, Interval
 from asrkit.formats.text import decode, number, read_bytes
 from asrkit.runtime.errors import InputError, listing
@@ -181,6 +179,8 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
     ends = [items[-1].end for items in laid_out.values() if items]
     end = max(float(duration), 0.01, *ends)
     grid = {"xmin": 0.0, "xmax": end, "tiers": [_tier(name, items, end) for name, items in laid_out.items()]}
+    from praatio.utilities import textgrid_io
+
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=False)
 
 

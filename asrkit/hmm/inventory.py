@@ -74,7 +74,7 @@ class Inventory:
         counts = np.maximum(self.counts, 1)
         return np.log(counts / counts.mean()).astype(np.float32)
 
-    @property
+    @cached_property
     def log_transitions(self) -> FloatArray:
         """[P, 3, 2]: the log probabilities of staying and of moving on."""
         return np.log(np.stack([self.stay, 1 - self.stay], axis=-1)).astype(np.float32)

@@ -24,7 +24,8 @@ from asrkit.decoding.rescoring import Rescorer
 from asrkit.decoding.verifier import Verifier
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
-from asrkit.formats.lexicon import Lexicon, read_lexicon, read_stored_lexicon
+from asrkit.formats.lexicon import Lexicon, read_lexicon
+from asrkit.formats.stored_lexicon import read_stored_lexicon
 from asrkit.formats.text import read_lines
 from asrkit.formats.words import is_tag
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
@@ -199,9 +200,9 @@ class Bundle:
     def _proposer(self) -> Proposer:
         return Proposer(self.lexicon)
 
-    @cached_property
+    @property
     def front_end(self) -> FrontEnd:
-        return FrontEnd.load(self.passes[0].folder.part("model"))
+        return self.model.front_end
 
     def add_on(self, name: str) -> Folder | None:
         return self.artifact.part(name) if name in self.artifact.meta else None

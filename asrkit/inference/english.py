@@ -7,7 +7,6 @@ cache, as an ordinary bundle, so nothing else needs to know where it came from.
 import fcntl
 import gzip
 import json
-import os
 import shutil
 import zlib
 from pathlib import Path
@@ -22,7 +21,7 @@ from asrkit.language.sphinx_english import EXTRA, dictionary, trigram
 from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.runtime.resources import resource
+from asrkit.runtime.resources import resource, user_cache
 from asrkit.runtime.staging import Writer, run_stage, write_file
 
 NAME = "english"
@@ -56,8 +55,7 @@ def _glance_at(path: Path) -> str:
 
 
 def _cache() -> Path:
-    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "asrkit")
-    folder = Path(os.environ.get("ASRKIT_CACHE") or default).expanduser()
+    folder = user_cache()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -57,7 +57,7 @@ def _write_all_machines(source: Path, target: Path) -> None:
 def _write_one_machine(source: Path, pair: str, target: Path) -> None:
     model = open_hybrid(source)
     in_pair = _states_in(pair, model.inventory.state_names)
-    in_machine = model.machines.sides != 0  # [M, K]
+    in_machine = model.machines.sides.dense() != 0  # [M, K]
     matching = np.flatnonzero((in_machine == in_pair).all(axis=1))
     if not len(matching):
         raise InputError(f"{source}: has no machine for {pair}, as they are tied or untrained. Choose another pair.")

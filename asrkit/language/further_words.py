@@ -32,7 +32,7 @@ def with_further_words(lexicon: Lexicon, further: Lexicon) -> Lexicon:
         for variant in variants
         if phones.issuperset(variant)
     )
-    return Lexicon(usable.entries | lexicon.entries)
+    return Lexicon({**usable.entries, **lexicon.entries})
 
 
 def _case_of(words: Collection[str], lexicon: Lexicon) -> Callable[[str], str]:

@@ -21,7 +21,7 @@ from asrkit.language.automaton import Arc, WordAutomaton, compile_jsgf, too_many
 from asrkit.language.slots import fill_slots
 from asrkit.language.trie import NgramTrie
 from asrkit.runtime import limits
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER
@@ -80,16 +80,11 @@ class Grammar:
 
     def _on_a_sentence(self, usable: BoolArray) -> BoolArray:
         """For each arc, whether the `usable` arcs lead to it from the start, and from it to a final state."""
-        from scipy.sparse import csr_array  # Slow to import, and only JSGF grammars need it.
-        from scipy.sparse.csgraph import dijkstra
-
-        states = len(self.final_weights)
-        edges = (self.sources[usable].astype(np.int32), self.targets[usable].astype(np.int32))
-        graph = csr_array((np.ones(usable.sum()), edges), shape=(states, states))
-        finals = np.flatnonzero(self.final_weights > NEVER / 2)
-        from_start = dijkstra(graph, indices=self.start)
-        to_end = dijkstra(graph.T, indices=finals, min_only=True)
-        return np.isfinite(from_start[self.sources] + to_end[self.targets])
+        sources = self.sources[usable]
+        targets = self.targets[usable]
+        from_start = _reachable(np.arange(len(self.final_weights)) == self.start, sources, targets)
+        to_end = _reachable(self.final_weights > NEVER / 2, targets, sources)
+        return from_start[self.sources] & to_end[self.targets]
 
     def with_phrases(self, phrases: Mapping[str, Sequence[str]]) -> "Grammar":
         """With an arc for each of the `phrases`, beside each path of arcs that spells its words."""
@@ -154,6 +149,21 @@ class Grammar:
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
         tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
         return cls(folder.meta["vocabulary"], folder.meta["start"], **arrays, tagged=tagged)
+
+
+def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:
+    """The states that arcs lead to from the states that `origins` marks, and those themselves."""
+    offsets = offsets_of(np.bincount(sources, minlength=len(origins))).tolist()
+    successors = targets[np.argsort(sources)].tolist()
+    reached = origins.tolist()
+    waiting = np.flatnonzero(origins).tolist()
+    while waiting:
+        state = waiting.pop()
+        for successor in successors[offsets[state] : offsets[state + 1]]:
+            if not reached[successor]:
+                reached[successor] = True
+                waiting.append(successor)
+    return np.array(reached)
 
 
 def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:

@@ -53,7 +53,7 @@ class Proposer:
         if proposed.entries:
             lines = [f"{word} /{' '.join(variants[0])}/" for word, variants in proposed.entries.items()]
             log.warning("%s: proposed pronunciations, which --lexicon can correct: %s", source, listing(lines, _LISTED))
-        return Lexicon(numerals.entries | proposed.entries)
+        return Lexicon({**numerals.entries, **proposed.entries})
 
 
 def read_numerals(numerals: Iterable[str], given: Lexicon) -> Lexicon:

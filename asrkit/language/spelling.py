@@ -43,14 +43,14 @@ def write_lexicon(
     given = read_lexicon(extend) if extend else None
     if given:
         known, proposed = _extend(given, sentences, deliberate, orthography, options)
-        lexicon = Lexicon(known.entries | proposed.entries)
+        lexicon = Lexicon({**known.entries, **proposed.entries})
         out.text("proposed.txt", proposed.format())
         summary = _list_proposals(known, proposed)
     else:
         spelled = _spell_with_letters(_segmented(words), deliberate, orthography, options)
         if not spelled.entries:
             raise InputError(f"{data[0]}/text: has no words with letters. Write the transcripts in words.")
-        lexicon = Lexicon(spelled.entries | _noises(sentences).entries)
+        lexicon = Lexicon({**spelled.entries, **_noises(sentences).entries})
         summary = f"{len(spelled.entries)} words, spelled with {len(spelled.phones) - 1} letters"
     found = Counter(word for matches in lexicon.match_all(sentences, orthography) for word, _ in matches)
     missing = Counter({word: count for word, count in found.items() if not (word in lexicon.entries or is_tag(word))})
@@ -120,7 +120,7 @@ def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: 
         raise InputError(f"{source}: does not spell words with their letters, which --pieces needs. Leave one out.")
     words = {word: frequencies[word] for word in alphabet.spell_all(lexicon.entries).entries}
     noises = {word: variants for word, variants in lexicon.entries.items() if is_tag(word)}
-    return Lexicon(learn_pieces(words, alphabet, count).entries | noises)
+    return Lexicon({**learn_pieces(words, alphabet, count).entries, **noises})
 
 
 def _further_words(lexicon: Lexicon, given: Lexicon | None, lm: Path | None, options: LexiconOptions) -> Lexicon:
@@ -132,7 +132,7 @@ def _further_words(lexicon: Lexicon, given: Lexicon | None, lm: Path | None, opt
     source = given or lexicon
     known = {word: source.entries[entry] for word in words if (entry := source.find(word))}
     new_words = [word for word in words if word not in known and not lexicon.orthography.is_numeral(word)]
-    return Lexicon(known | _propose(new_words, source, options).entries)
+    return Lexicon({**known, **_propose(new_words, source, options).entries})
 
 
 def _distinct_words(spellings: Counter[str], deliberate: Collection[str], orthography: Orthography) -> list[str]:

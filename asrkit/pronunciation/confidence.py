@@ -81,7 +81,7 @@ class PhoneScorer:
         paths = [alignment]
         if distractors and any(word in distractors.entries for word in words):
             with suppress(InputError):  # Distractors that are too long for the audio were not said.
-                paths.append(_align(scores, words, Lexicon(lexicon.entries | distractors.entries), model))
+                paths.append(_align(scores, words, Lexicon({**lexicon.entries, **distractors.entries}), model))
         lattice = self._phone_decoder.decode_scores([scores])
         posteriors, in_graph = phone_posteriors(lattice, paths, scores, model.inventory)
         by_graph = posteriors[np.arange(len(features)), alignment.labels // POSITIONS]

@@ -1,5 +1,6 @@
 """Where files that are not code are: ours, in the package or beside it in a checkout, and other packages'."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,3 +25,9 @@ def package_file(package: str, name: str, description: str, extra: str) -> Path:
         if Path(folder, name).is_file():
             return Path(folder, name)
     raise missing_extra(description, extra)
+
+
+def user_cache() -> Path:
+    """The folder for what asrkit makes once for this user. It may not exist yet."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "asrkit")
+    return Path(os.path.expanduser(os.environ.get("ASRKIT_CACHE") or default))  # noqa: PTH111  A user may have no home.

@@ -13,7 +13,7 @@ from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel, score_blocks
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.jit import NEVER, jit
+from asrkit.runtime.jit import NEVER, inlined, vectorised
 from asrkit.search.network import flattened
 
 UNKNOWN = -1
@@ -200,14 +200,20 @@ def align_scores(
     for block in scores:
         if (graph.phones == UNKNOWN).any():
             block = _with_unknown_state(block)
-        history.append(_forward(graph, transitions, block, path, band, beam))
+        choices = np.empty(len(block) * min(len(path), 2 * _WIDEST_BAND), np.int16)
+        origins = np.empty(len(block), np.int64)
+        used = _forward(graph, transitions, block, path, band, beam, choices, origins)
+        history.append((choices[:used].copy(), origins))
 
     ends = graph.sources[graph.source_offsets[-2] :]
     end = ends[path[ends, -1].argmax()]
     if path[end, -1] < NEVER / 2:
         raise InputError("the audio ends before its transcript does. Check that the two belong together.")
     cursor = np.array([end, POSITIONS - 1])
-    traces = [_backward(graph, choices, origins, cursor) for choices, origins in reversed(history)]
+    traces = []
+    for choices, origins in reversed(history):
+        traces.append(np.empty((len(origins), 2), np.int64))
+        _backward(graph, choices, origins, cursor, traces[-1])
     nodes, positions = np.vstack(traces[::-1]).T
     return Alignment(_labels(graph.phones[nodes], positions), graph.words[nodes], float(path[end, -1]))
 
@@ -219,11 +225,18 @@ def _with_unknown_state(scores: FloatArray) -> FloatArray:
     return np.column_stack([scores, best.mean(axis=1)])
 
 
-@jit
+@vectorised
 def _forward(
-    graph: Graph, transitions: FloatArray, scores: FloatArray, path: FloatArray, band: IntArray, beam: float
-) -> tuple[IntArray, IntArray]:
-    """Advance the best scores `path` [nodes, 3] and the range of live nodes `band` over a block.
+    graph: Graph,
+    transitions: FloatArray,
+    scores: FloatArray,
+    path: FloatArray,
+    band: IntArray,
+    beam: float,
+    choices: IntArray,
+    origins: IntArray,
+) -> int:
+    """Advance the best scores `path` [nodes, 3] and the range of live nodes `band`. Returns the `choices` used.
 
     choices[origins[t] + node] tells how each position was reached. Its bits 1 and 2 are set if a path moved into that
     position, and the higher bits number the arc into position 0, from 1, or are 0 if the path stayed.
@@ -231,10 +244,9 @@ def _forward(
     states = graph.states
     offsets = graph.source_offsets
     sources = graph.sources
-    choices = np.empty(len(scores) * min(len(path), 2 * _WIDEST_BAND), np.int16)
-    origins = np.empty(len(scores), np.int64)
     used = 0
-    low, high = band
+    low = band[0]
+    high = band[1]
     for t in range(len(scores)):
         high = min(graph.reach[high - 1], low + 2 * _WIDEST_BAND)
         origins[t] = used - low
@@ -261,10 +273,10 @@ def _forward(
         low, high = _narrowed(path, low, high, best - beam)
     band[0] = low
     band[1] = high
-    return choices[:used].copy(), origins
+    return used
 
 
-@jit
+@inlined
 def _narrowed(path: FloatArray, low: int, high: int, floor: float) -> tuple[int, int]:
     """Drop the worse end of the band until both ends reach `floor` and it is narrow enough."""
     while high - low > 1:
@@ -281,11 +293,11 @@ def _narrowed(path: FloatArray, low: int, high: int, floor: float) -> tuple[int,
     return low, high
 
 
-@jit
-def _backward(graph: Graph, choices: IntArray, origins: IntArray, cursor: IntArray) -> IntArray:
-    """The (node, position) [T, 2] of each frame of a block. `cursor` moves from its last frame to the one before it."""
-    trace = np.empty((len(origins), 2), np.int64)
-    node, position = cursor
+@vectorised
+def _backward(graph: Graph, choices: IntArray, origins: IntArray, cursor: IntArray, trace: IntArray) -> None:
+    """Write each frame's (node, position) [T, 2]. `cursor` moves from the block's last frame to the one before it."""
+    node = cursor[0]
+    position = cursor[1]
     for t in range(len(origins) - 1, -1, -1):
         trace[t, 0] = node
         trace[t, 1] = position
@@ -298,4 +310,3 @@ def _backward(graph: Graph, choices: IntArray, origins: IntArray, cursor: IntArr
             position = POSITIONS - 1
     cursor[0] = node
     cursor[1] = position
-    return trace

@@ -3,7 +3,6 @@
 import heapq
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from asrkit.features.frames import to_seconds
 from asrkit.formats.intervals import Interval
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, spans
-from asrkit.runtime.jit import NEVER, jit
+from asrkit.runtime.jit import NEVER, vectorised
 
 SILENCE_WORD = -1
 END_WORD = -2
@@ -48,11 +47,15 @@ class Lattice:
 
     def _forward(self, add: bool) -> FloatArray:
         """Each node's score from the start: the best path's, or with `add` the sum over paths."""
-        return _sweep(self.starts, self.ends, self.weights, len(self.frames), False, add)
+        scores = np.empty(len(self.frames))
+        _sweep(self.starts, self.ends, self.weights, False, add, scores)
+        return scores
 
     def _backward(self, add: bool) -> FloatArray:
         """Likewise, each node's score to the end."""
-        return _sweep(self.ends, self.starts, self.weights, len(self.frames), True, add)
+        scores = np.empty(len(self.frames))
+        _sweep(self.ends, self.starts, self.weights, True, add, scores)
+        return scores
 
     def pruned(self, beam: float) -> "Lattice":
         """Only the arcs of paths within `beam` of the best."""
@@ -75,19 +78,32 @@ class Lattice:
         )
 
     def best_arcs(self) -> IntArray:
-        return _best_path(self.starts, self.ends, self.weights, len(self.frames))
+        (path,) = self._best_paths(self.weights[:, None])
+        return path
+
+    def _best_paths(self, weights: FloatArray) -> list[IntArray]:
+        """The arcs of the best path under each column of weights [arcs, W]."""
+        shape = (len(self.frames), weights.shape[1])
+        arrivals = np.full(shape, -1)
+        paths = np.full(shape[::-1], -1)
+        _best_arrivals(self.starts, self.ends, weights, np.empty(shape), arrivals)
+        _trace_back(self.starts, arrivals, paths)
+        return [path[path >= 0] for path in paths]
 
     def best_words(self) -> list[str]:
-        words = self.words[self.best_arcs()]
-        return [self.vocabulary[word] for word in words.tolist() if word >= 0]
+        return self._words_of(self.best_arcs())
+
+    def _words_of(self, path: IntArray) -> list[str]:
+        return [self.vocabulary[word] for word in self.words[path].tolist() if word >= 0]
 
     def best_words_at(self, scales: FloatArray, penalties: FloatArray) -> list[tuple[str, ...]]:
         """The best words under each scale and, within each scale, each penalty."""
-        words, stops = _best_on_grid(
-            self.starts, self.ends, self.words, self.acoustic, self.language, len(self.frames), scales, penalties
-        )
-        labels = [self.vocabulary[word] for word in words.tolist()]
-        return [tuple(labels[start:stop]) for start, stop in pairwise([0, *stops.tolist()])]
+        costs = np.outer(self.words >= 0, penalties)
+        paths = []
+        for scale in scales:
+            unpenalised = scale * self.acoustic + self.language
+            paths += self._best_paths(unpenalised[:, None] - costs)
+        return [tuple(self._words_of(path)) for path in paths]
 
     @property
     def best_score(self) -> float:
@@ -181,58 +197,46 @@ class _Histories:
         return backwards[::-1]
 
 
-@jit
+@vectorised
 def _sweep(
-    sources: IntArray, targets: IntArray, weights: FloatArray, nodes: int, reverse: bool, add: bool
-) -> FloatArray:
-    """Carry scores along the arcs from the first node or, in `reverse`, from the last."""
-    origin = nodes - 1 if reverse else 0
-    scores = np.full(nodes, NEVER)
-    scores[origin] = 0.0
+    sources: IntArray, targets: IntArray, weights: FloatArray, reverse: bool, add: bool, scores: FloatArray
+) -> None:
+    """Carry `scores` along the arcs from the first node or, in `reverse`, from the last."""
+    scores[:] = NEVER
+    scores[-1 if reverse else 0] = 0.0
     for step in range(len(weights)):
         arc = len(weights) - 1 - step if reverse else step
         new = scores[sources[arc]] + weights[arc]
         old = scores[targets[arc]]
-        scores[targets[arc]] = np.logaddexp(old, new) if add else max(old, new)
-    return scores
+        scores[targets[arc]] = max(old, new)
+        if add:
+            scores[targets[arc]] += np.log1p(np.exp(-abs(old - new)))
 
 
-@jit
-def _best_path(starts: IntArray, ends: IntArray, weights: FloatArray, nodes: int) -> IntArray:
-    """The arcs of the best path, in order."""
-    scores = np.full(nodes, NEVER)
+@vectorised
+def _best_arrivals(
+    starts: IntArray, ends: IntArray, weights: FloatArray, scores: FloatArray, arrivals: IntArray
+) -> None:
+    """For each weighting [arcs, W], the `scores` [nodes, W] of the nodes' best paths, and their last arcs."""
+    scores[:] = NEVER
     scores[0] = 0.0
-    arrival = np.full(nodes, -1)
     for arc in range(len(weights)):
-        score = scores[starts[arc]] + weights[arc]
-        if score > scores[ends[arc]]:
-            scores[ends[arc]] = score
-            arrival[ends[arc]] = arc
-    path = [arrival[-1]]
-    while starts[path[-1]] > 0:
-        path.append(arrival[starts[path[-1]]])
-    return np.array(path[::-1])
+        before = scores[starts[arc]]
+        after = scores[ends[arc]]
+        arrival = arrivals[ends[arc]]
+        weight = weights[arc]
+        for w in range(len(weight)):
+            score = before[w] + weight[w]
+            arrival[w] = arc if score > after[w] else arrival[w]
+            after[w] = max(score, after[w])
 
 
-@jit
-def _best_on_grid(
-    starts: IntArray,
-    ends: IntArray,
-    words: IntArray,
-    acoustic: FloatArray,
-    language: FloatArray,
-    nodes: int,
-    scales: FloatArray,
-    penalties: FloatArray,
-) -> tuple[IntArray, IntArray]:
-    """All the best paths' words in one array, and where each path ends in it."""
-    found = [np.int32(0) for _ in range(0)]  # An empty list whose type numba can tell.
-    stops = []
-    for scale in scales:
-        for penalty in penalties:
-            weights = scale * acoustic + language - penalty * (words >= 0)
-            for arc in _best_path(starts, ends, weights, nodes):
-                if words[arc] >= 0:
-                    found.append(words[arc])
-            stops.append(len(found))
-    return np.array(found), np.array(stops)
+@vectorised
+def _trace_back(starts: IntArray, arrivals: IntArray, paths: IntArray) -> None:
+    """Write the arcs of each weighting's best path at the end of its row of `paths` [W, nodes]."""
+    for w in range(len(paths)):
+        node = place = len(arrivals) - 1
+        while node > 0 and arrivals[node, w] >= 0:
+            paths[w, place] = arrivals[node, w]
+            node = starts[arrivals[node, w]]
+            place -= 1

@@ -11,7 +11,8 @@ from asrkit.runtime.staging import Writer
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, SvmOptions
-from asrkit.svm.problems import Samples, one_versus_one
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_one
 
 _CLIP = 4.0
 _BASIS = BasisOptions(size=120, relative_gamma=(0.1,))

@@ -15,7 +15,8 @@ from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions
-from asrkit.svm.problems import Samples, one_versus_one
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _BLOCK = 512

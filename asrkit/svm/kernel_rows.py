@@ -14,6 +14,7 @@ from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 from asrkit.runtime.jit import vectorised
 from asrkit.svm.kernels import squared_norms
 from asrkit.svm.problems import Problem, Samples
+from asrkit.svm.sides import Sides
 
 _FEWEST_USES = 6  # A class in fewer pairs gains too little from keeping its own products.
 _buffers = threading.local()
@@ -36,10 +37,9 @@ class Block(NamedTuple):
 class ClassBlocks:
     """The blocks of the classes, made when first needed. Own products are kept for as many as fit in `budget` bytes."""
 
-    def __init__(self, samples: Samples, sides: IntArray, budget: float) -> None:
+    def __init__(self, samples: Samples, sides: Sides, budget: float) -> None:
         self.samples = samples
-        pairs = sides[np.count_nonzero(sides, axis=1) == 2]
-        uses = np.count_nonzero(pairs, axis=0)
+        uses = sides.take(np.flatnonzero(np.diff(sides.offsets) == 2)).uses
         sizes = np.where(uses >= _FEWEST_USES, 4.0 * samples.counts**2, np.inf)
         self.with_products = np.zeros(len(sizes), bool)
         smallest_first = np.argsort(sizes, kind="stable")

@@ -1,7 +1,6 @@
 """A set of calibrated binary machines over the same vectors."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from asrkit.svm.compact import Compact
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.options import CompressOptions
 from asrkit.svm.repository import Repository
+from asrkit.svm.sides import Sides
 
-_PER_MACHINE = ("sides", "bias", "slope", "intercept", "accuracy", "cost")
+_PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
 
 
 class Calibration(NamedTuple):
@@ -38,7 +38,7 @@ class Machines:
     """
 
     expansion: Repository | Compact
-    sides: IntArray
+    sides: Sides
     bias: FloatArray
     slope: FloatArray
     intercept: FloatArray
@@ -48,10 +48,10 @@ class Machines:
     def __len__(self) -> int:
         return len(self.sides)
 
-    @cached_property
+    @property
     def pairs(self) -> tuple[IntArray, IntArray]:
         """The positive and the negative class [M] of one-versus-one machines."""
-        return self.sides.argmax(axis=1), self.sides.argmin(axis=1)
+        return self.sides.pairs
 
     @property
     def basis(self) -> Basis | None:
@@ -62,14 +62,13 @@ class Machines:
     def kernel(self) -> Kernel:
         return self.expansion.kernel
 
-    def calibrations_for(self, sides: IntArray) -> dict[int, Calibration]:
+    def calibrations_for(self, sides: Sides) -> dict[int, Calibration]:
         """For each row of `sides` [N, K] that one of these machines has too, that machine's."""
         expansion = self.expansion
         gammas = expansion.gammas if isinstance(expansion, Repository) else np.full(len(self), self.kernel.gamma)
         table = np.column_stack([self.slope, self.intercept, self.accuracy, self.cost, gammas]).tolist()
-        own = {row.tobytes(): Calibration(*values) for row, values in zip(self.sides.astype(np.int8), table)}
-        keys = (row.tobytes() for row in sides.astype(np.int8))
-        return {number: own[key] for number, key in enumerate(keys) if key in own}
+        own = {key: Calibration(*values) for key, values in zip(self.sides.keys(), table)}
+        return {number: own[key] for number, key in enumerate(sides.keys()) if key in own}
 
     def describe_storage(self) -> list[str]:
         """A line on what sharing support vectors saves. Compact machines have no such line."""
@@ -98,7 +97,7 @@ class Machines:
 
     def subset(self, machines: IntArray) -> "Machines":
         columns = [getattr(self, name)[machines] for name in _PER_MACHINE]
-        return Machines(self.expansion.subset(machines), *columns)
+        return Machines(self.expansion.subset(machines), self.sides.take(machines), *columns)
 
     def compressed(self, options: CompressOptions) -> "Machines":
         if isinstance(self.expansion, Repository):
@@ -117,6 +116,7 @@ class Machines:
 
     def save(self, writer: Writer) -> None:
         self.expansion.save(writer)
+        self.sides.save(writer)
         for name in _PER_MACHINE:
             writer.array(name, getattr(self, name))
 
@@ -124,7 +124,7 @@ class Machines:
     def load(cls, folder: Folder) -> "Machines":
         expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
         columns = [np.asarray(folder.array(name)) for name in _PER_MACHINE]
-        return cls(expansion, *columns)
+        return cls(expansion, Sides.load(folder), *columns)
 
 
 @vectorised

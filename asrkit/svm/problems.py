@@ -47,27 +47,6 @@ class Samples:
         return rows, y.astype(np.float32)
 
 
-def pair_sides(first: IntArray, second: IntArray, classes: int) -> IntArray:
-    """Sides [M, K] of machines that each set one class against one other."""
-    sides = np.zeros((len(first), classes), np.int8)
-    sides[np.arange(len(first)), first] = 1
-    sides[np.arange(len(first)), second] = -1
-    return sides
-
-
-def one_versus_one(present: BoolArray) -> IntArray:
-    """Sides [M, K] of a machine for each pair of the classes that `present` [K] marks."""
-    classes = np.flatnonzero(present)
-    first, second = np.triu_indices(len(classes), 1)
-    return pair_sides(classes[first], classes[second], len(present))
-
-
-def one_versus_rest(present: BoolArray) -> IntArray:
-    """Sides [M, K] of a machine for each class that `present` [K] marks, against all the others."""
-    signs = 2 * np.eye(len(present), dtype=np.int8) - 1
-    return (signs * present)[present]
-
-
 class Problem(NamedTuple):
     """One binary problem: the `rows` [n] of `x` with labels `y` [n] of +1 or -1, and each one's fold [n].
 

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
@@ -75,6 +74,8 @@ class PairwiseSelector:
     """
 
     def __init__(self, context: Tournament, inputs: Callable[[FloatArray, slice], FloatArray]) -> None:
+        import numba
+
         self.context = context
         self.inputs = inputs
         self.score = _pointer_to_select(numba.typeof(context))
@@ -87,6 +88,8 @@ class PairwiseSelector:
 
 @cache
 def _pointer_to_select(tournament_type: Any) -> Callable:
+    import numba
+
     vector = numba.float32[::1]
     signature = numba.void(tournament_type, vector, numba.boolean[::1], vector)
     return callback(_call_select, signature)

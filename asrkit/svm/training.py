@@ -26,6 +26,7 @@ from asrkit.svm.machines import Calibration, Machines
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
 from asrkit.svm.problems import Problem, Samples, Solution
 from asrkit.svm.repository import Repository
+from asrkit.svm.sides import Sides
 from asrkit.svm.wls import solve_wls
 
 _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, "wls": 0.01}
@@ -42,7 +43,7 @@ class _Job:
     """
 
     samples: Samples
-    sides: IntArray
+    sides: Sides
     options: SvmOptions
     settings: list[tuple[Kernel, float]]
     blocks: ClassBlocks
@@ -52,7 +53,7 @@ class _Job:
 
 def train_machines(
     samples: Samples,
-    sides: IntArray,
+    sides: Sides,
     options: SvmOptions,
     executor: Executor,
     basis: Basis | None = None,
@@ -116,7 +117,7 @@ def _with_solver(options: SvmOptions, basis: Basis | None) -> SvmOptions:
 
 
 def _check(
-    samples: Samples, sides: IntArray, options: SvmOptions, jobs: int, basis: Basis | None, blocks: ClassBlocks
+    samples: Samples, sides: Sides, options: SvmOptions, jobs: int, basis: Basis | None, blocks: ClassBlocks
 ) -> None:
     """Refuse a job that has nothing to train, or that would not fit in memory."""
     if not len(sides):
@@ -140,9 +141,10 @@ def _check(
     require_memory(needed + samples.x.nbytes, f"training {len(sides)} machines", remedy, options.max_memory)
 
 
-def _problem_sizes(samples: Samples, sides: IntArray) -> IntArray:
+def _problem_sizes(samples: Samples, sides: Sides) -> IntArray:
     """The rows [M] that each machine trains on."""
-    return np.abs(sides) @ samples.counts
+    positives, negatives = sides.totals(samples.counts)
+    return positives + negatives
 
 
 def _tasks(job: _Job, numbers: Sequence[int]) -> list[Sequence[int]]:

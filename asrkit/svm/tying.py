@@ -4,20 +4,19 @@ import numpy as np
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.svm.options import TyingGuards
+from asrkit.svm.sides import Sides
 
 
 def tied_pairs(
-    sides: IntArray, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards
+    sides: Sides, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards
 ) -> BoolArray:
     """Which machines [M] to drop, least accurate first.
 
     A class scores higher for every rival that it loses. Unguarded, a rare class fails cross-validation against
     everything, loses all its rivals and wins every frame. So rare classes are never tied, and losses are bounded.
     """
-    first = sides.argmax(axis=1)
-    second = sides.argmin(axis=1)
-    rivals = np.count_nonzero(sides, axis=0)
-    spare = np.minimum(guards.max_rivals, rivals - 1)
+    first, second = sides.pairs
+    spare = np.minimum(guards.max_rivals, sides.uses - 1)
     spare[counts < guards.min_frames] = 0
     too_alike = int((accuracy < threshold).sum())
     tied = np.zeros(len(sides), bool)

@@ -144,7 +144,7 @@ def test_triphones_follow_their_formula_and_decode_and_align(sh, here, combine, 
         "--min-occupancy 25 --confusable 1 --max-pairs 6 --min-gain 1"
     )
     model, x = open_model(here / "tri"), FeatureSet.open(here / "feats/test").frames(0)[30:31]
-    vector, sides, owners = model.base.vectors(x, slice(0, 1)), model.machines.sides, model.owners
+    vector, sides, owners = model.base.vectors(x, slice(0, 1)), model.machines.sides.dense(), model.owners
     logits, sizes, scores = (
         model.machines.logits(vector)[:, 0].astype(float),
         model.base.trained_on,

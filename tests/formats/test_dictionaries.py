@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrkit.formats.lexicon import Lexicon, read_lexicon, read_stored_lexicon
+from asrkit.formats.lexicon import Lexicon, read_lexicon
+from asrkit.formats.stored_lexicon import read_stored_lexicon
 from asrkit.formats.trn import read_trn
 from asrkit.formats.words import separate_tags
 from asrkit.runtime.errors import InputError

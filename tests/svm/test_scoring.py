@@ -16,8 +16,8 @@ from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.export import libsvm_model
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.problems import one_versus_one
 from asrkit.svm.selection import make_tournament, select
+from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
@@ -73,7 +73,7 @@ def test_tying_spares_rare_states_and_bounds_losses():
     sides = one_versus_one(np.ones(5, bool))
     counts = np.array([10, 500, 500, 500, 500])
     tied = tied_pairs(sides, np.linspace(0.5, 0.6, 10), counts, 0.9, TyingGuards(max_rivals=1))
-    assert np.count_nonzero(sides[tied], axis=0).tolist() == [0, 1, 1, 1, 1]
+    assert np.count_nonzero(sides.dense()[tied], axis=0).tolist() == [0, 1, 1, 1, 1]
     assert not tied_pairs(sides, np.full(10, 0.9), counts, 0.9, TyingGuards()).any()
 
 

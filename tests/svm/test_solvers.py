@@ -10,7 +10,8 @@ from asrkit.svm import exact
 from asrkit.svm.basis import Basis, select_basis
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.options import BasisOptions, SvmOptions
-from asrkit.svm.problems import Samples, one_versus_one, one_versus_rest
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 
 GAMMA = 0.1
