@@ -4,12 +4,20 @@ import subprocess
 import sys
 
 PROGRAM = """
-import sys, asrkit.inference.applying
-print(*(name for name in sys.argv[1:] if name in sys.modules))
+import sys
+from asrkit.cli import run
+status = run(sys.argv[1:])
+print(*sys.modules, file=sys.stderr)
+sys.exit(status)
 """
+HEAVY = {"numba", "scipy.fft", "scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib", "rapidfuzz", "yaml"}
 
 
-def test_recognition_imports_no_heavy_package_that_it_may_not_need():
-    heavy = ["scipy.ndimage", "scipy.special", "scipy.sparse", "scipy.fft", "scipy.io", "scipy.signal", "matplotlib"]
-    done = subprocess.run([sys.executable, "-c", PROGRAM, "numpy", *heavy], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["numpy"]
+def test_recognition_imports_no_heavy_package_once_its_code_is_compiled(sh, here):
+    sh("bundle compact data/lexicon.txt quick --tuning tuning")
+    command = [sys.executable, "-c", PROGRAM, "transcribe", "quick", "corpus/s0/s0-0.wav"]
+    for _ in range(2):
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = set(done.stderr.split())
+    assert "numpy" in imported
+    assert not imported & HEAVY

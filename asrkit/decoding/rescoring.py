@@ -11,7 +11,6 @@ from asrkit.acoustic.segmental import SegmentalSvm
 from asrkit.decoding.decode import Recognition, read_nbest, save_recognitions
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
-from asrkit.evaluation.errors import WordErrors
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.formats.pieces import join_intervals
@@ -123,6 +122,8 @@ def rescore(
     executor: Executor,
 ) -> tuple[dict[str, Recognition], float]:
     """What is recognised under the best of `weights`, and that weight. The smallest wins a draw."""
+    from asrkit.evaluation.errors import WordErrors  # Slow to import, and a bundle scores nothing.
+
     for model in (rescorer.model, rescorer.segmental):
         model.front_end.require(features.front_end, features.source)
     names = [entry.name for entry in features.entries]

@@ -5,12 +5,11 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import samples_per_frame
-from asrkit.runtime.arrays import FloatArray, blocks
+from asrkit.runtime.arrays import Array, FloatArray, blocks
 from asrkit.runtime.artifacts import Folder
 
 CEPSTRA = 13
@@ -45,16 +44,13 @@ class Mfcc(Extractor):
 
         It therefore needs no second pass over the audio (Pitz and Ney, 2005). Energy is left alone.
         """
-        from python_speech_features import hz2mel, mel2hz
-
         top = self.rate / 2
-        centres = mel2hz(np.linspace(0, hz2mel(top), FILTERS + 2)[1:-1])
+        centres = _band_edges(self.rate)[1:-1]
         knee = _WARP_KNEE * top * min(1, 1 / factor)
         warped = np.interp(centres, [0, knee, top], [0, factor * knee, top])
-        bands = hz2mel(warped) / hz2mel(top) * (FILTERS + 1) - 1
-        spectra = np.sqrt(2 / FILTERS) * np.cos(np.pi / FILTERS * np.outer(bands + 0.5, np.arange(1, CEPSTRA)))
+        bands = _mels(warped) / _mels(top) * (FILTERS + 1) - 1
         static = np.eye(CEPSTRA)
-        static[1:, 1:] = scipy.fft.dct(spectra, axis=0, norm="ortho")[1:CEPSTRA]
+        static[1:, 1:] = _cosines(np.arange(FILTERS)).T @ _cosines(bands)
         return np.kron(np.eye(3), static)
 
     @classmethod
@@ -74,8 +70,7 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
     hop = samples_per_frame(rate)
     width = round(rate * _WINDOW_SECONDS)
     fft_size = 1 << (width - 1).bit_length()
-    window = np.hamming(width).astype(np.float32)
-    filters = _mel_filters(rate, fft_size)
+    window, filters, dct = _analysis(rate, width, fft_size)
     rng = np.random.default_rng(seed)
     result = np.empty((len(samples) // hop, CEPSTRA), np.float32)
     for part in blocks(len(result), _BLOCK):
@@ -85,11 +80,12 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
         signal = np.pad(samples[max(start, 0) : stop], overhang, "reflect")
         signal = signal + np.float32(dither) * rng.standard_normal(len(signal), np.float32)
         signal = signal[1:] - np.float32(_PREEMPHASIS) * signal[:-1]
-        spectrum = scipy.fft.rfft(sliding_window_view(signal, width)[::hop] * window, fft_size)
-        power = (spectrum.real**2 + spectrum.imag**2) / fft_size
-        log_mel = np.log(np.maximum(power @ filters, _POWER_FLOOR))
-        result[part] = scipy.fft.dct(log_mel, norm="ortho")[:, :CEPSTRA]
-        result[part, 0] = np.log(np.maximum(power.sum(axis=1), _POWER_FLOOR))
+        frames = np.zeros((part.stop - part.start, fft_size), np.float32)
+        np.multiply(sliding_window_view(signal, width)[::hop], window, out=frames[:, :width])
+        squares = np.square(np.fft.rfft(frames, norm="ortho").view(np.float32))
+        log_powers = np.log(np.maximum(squares @ filters, _POWER_FLOOR))
+        result[part, 0] = log_powers[:, 0]
+        result[part, 1:] = log_powers[:, 1:] @ dct
     return result
 
 
@@ -102,7 +98,31 @@ def _derivative(values: FloatArray) -> FloatArray:
 
 
 @cache
-def _mel_filters(rate: int, fft_size: int) -> FloatArray:
-    from python_speech_features import get_filterbanks  # Slow to import, and an encoder has no use for it.
+def _analysis(rate: int, width: int, fft_size: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The window [width], the filters [2 bins, 1 + FILTERS] and the DCT [FILTERS, 12].
 
-    return np.ascontiguousarray(get_filterbanks(FILTERS, fft_size, rate).T, np.float32)
+    The filters apply to the squares of each bin's real and imaginary part. The first passes all, to give the energy.
+    """
+    bins = np.arange(fft_size // 2 + 1)[:, None]
+    edges = np.floor((fft_size + 1) * _band_edges(rate) / rate)
+    left, centre, right = edges[:-2], edges[1:-1], edges[2:]
+    rising = (bins - left) / np.maximum(centre - left, 1)
+    falling = (right - bins) / np.maximum(right - centre, 1)
+    triangles = np.maximum(np.where(bins < centre, rising, falling), 0)
+    filters = np.hstack([np.ones_like(bins), triangles]).repeat(2, axis=0)
+    dct = _cosines(np.arange(FILTERS))
+    return np.hamming(width).astype(np.float32), filters.astype(np.float32), dct.astype(np.float32)
+
+
+def _band_edges(rate: int) -> FloatArray:
+    """[FILTERS + 2] in hertz, evenly spaced in mels up to half the rate."""
+    return 700 * (10 ** (np.linspace(0, _mels(rate / 2), FILTERS + 2) / 2595) - 1)
+
+
+def _mels(hertz: FloatArray | float) -> FloatArray:
+    return 2595 * np.log10(1 + hertz / 700)
+
+
+def _cosines(bands: Array) -> FloatArray:
+    """The orthonormal DCT's functions 1 to 12 [N, 12], at the positions of `bands` [N], which need not be whole."""
+    return np.sqrt(2 / FILTERS) * np.cos(np.pi / FILTERS * np.outer(bands + 0.5, np.arange(1, CEPSTRA)))

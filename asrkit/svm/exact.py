@@ -78,10 +78,9 @@ def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
     positive = y > 0
     negative = y < 0
     balance = positive / max(positive.sum(), 1) - negative / max(negative.sum(), 1)
-    boundaries = np.cumsum([len(part.norms) for part in parts[:-1]], dtype=int)
-    shares = np.split(balance.astype(np.float32), boundaries)
-    line = sum(part.columns @ share for part, share in zip(parts, shares))
-    projections = np.concatenate([line @ part.columns for part in parts])
+    shares = np.split(balance.astype(np.float32), np.cumsum([part.size for part in parts[:-1]], dtype=int))
+    line = sum(part.weighted_sum(share) for part, share in zip(parts, shares))
+    projections = np.concatenate([(line @ part.panels).ravel()[: part.size] for part in parts])
     order = np.argsort(projections * y)
     positives = order[positive[order]]
     negatives = order[negative[order]]

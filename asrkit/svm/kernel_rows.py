@@ -1,9 +1,10 @@
 """The kernel matrix of one problem, a batch of rows at a time.
 
-Every pair of a class needs that class's own dot products, so those are computed once. A pair adds only its cross block,
-and only the rows of it that the solver asks for.
+Every pair of a class needs that class's own kernel matrix, so that is computed once. A pair adds only its cross block,
+and only the rows of it that the solver asks for. The work is bound by memory, so nothing is copied that need not be.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,175 +12,284 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
-from asrkit.runtime.jit import vectorised
-from asrkit.svm.kernels import squared_norms
+from asrkit.runtime.jit import jit, vectorised
+from asrkit.svm.kernels import Formula, Kernel, apply_formula, squared_norms
 from asrkit.svm.problems import Problem, Samples
 from asrkit.svm.sides import Sides
 
-_FEWEST_USES = 6  # A class in fewer pairs gains too little from keeping its own products.
+_FEWEST_USES = 6  # A class in fewer pairs gains too little from keeping its own matrix.
+_PANEL = 64  # BLAS multiplies a few rows by so narrow a matrix without repacking it.
+_BATCH = 80
+_GRAM_ROWS = 256
 _buffers = threading.local()
 
 
 class Block(NamedTuple):
-    """Rows of a problem: their vectors as columns [D, n], which BLAS packs fastest, and any own products."""
+    """Some of a problem's vectors, as columns in `panels` [n / width, D, width], and their own kernel matrix.
 
-    columns: FloatArray
+    Vectors of zeros fill the last panel, and `norms` has them too. `gram` is empty if it is not kept.
+    """
+
+    size: int
+    panels: FloatArray
     norms: FloatArray
-    products: FloatArray | None = None
+    gram: FloatArray
 
     @classmethod
-    def of(cls, x: FloatArray, with_products: bool = False) -> "Block":
-        columns = np.ascontiguousarray(x.T)
-        products = x @ x.T if with_products else None  # Written so, BLAS computes only one triangle.
-        return cls(columns, squared_norms(x), products)
+    def of(cls, x: FloatArray, kernel: Kernel | None = None) -> "Block":
+        padded = np.pad(x, ((0, -len(x) % _PANEL), (0, 0)))
+        panels = padded.reshape(-1, _PANEL, x.shape[1]).transpose(0, 2, 1)
+        gram = _gram(x, kernel) if kernel else np.zeros((0, 0), np.float32)
+        return cls(len(x), np.ascontiguousarray(panels), squared_norms(padded), gram)
+
+    def weighted_sum(self, weights: FloatArray) -> FloatArray:
+        """[D], for a weight on each vector."""
+        padded = np.pad(weights, (0, len(self.norms) - self.size))
+        return (self.panels @ padded.reshape(-1, _PANEL, 1)).sum(axis=0).ravel()
+
+
+def _gram(x: FloatArray, kernel: Kernel) -> FloatArray:
+    """k(x, x). The upper triangle is copied from the lower."""
+    gram = np.empty((len(x), len(x)), np.float32)
+    norms = squared_norms(x)
+    for part in blocks(len(x), _GRAM_ROWS):
+        lower = _reused("lower", part.stop - part.start, part.stop)
+        np.matmul(x[part], x[: part.stop].T, out=lower)
+        kernel.from_products(lower, norms[part], norms[: part.stop])
+        _set_rows_and_columns(gram, np.arange(part.start, part.stop), lower)
+    return gram
 
 
 class ClassBlocks:
-    """The blocks of the classes, made when first needed. Own products are kept for as many as fit in `budget` bytes."""
+    """The blocks of the classes, made when first needed.
 
-    def __init__(self, samples: Samples, sides: Sides, budget: float) -> None:
+    As many as fit in `budget` bytes keep their own matrix, under each of so many `kernels`.
+    """
+
+    def __init__(self, samples: Samples, sides: Sides, budget: float, kernels: int = 1) -> None:
         self.samples = samples
         uses = sides.take(np.flatnonzero(np.diff(sides.offsets) == 2)).uses
-        sizes = np.where(uses >= _FEWEST_USES, 4.0 * samples.counts**2, np.inf)
-        self.with_products = np.zeros(len(sizes), bool)
+        sizes = np.where(uses >= _FEWEST_USES, 4.0 * kernels * samples.counts**2, np.inf)
+        self.with_gram = np.zeros(len(sizes), bool)
         smallest_first = np.argsort(sizes, kind="stable")
-        self.with_products[smallest_first] = np.cumsum(sizes[smallest_first]) <= budget
-        self.bytes = samples.x.nbytes + sizes[self.with_products].sum()
-        self._made: dict[int, Block] = {}
+        self.with_gram[smallest_first] = np.cumsum(sizes[smallest_first]) <= budget
+        self.bytes = kernels * samples.x.nbytes + sizes[self.with_gram].sum()
+        self._made: dict[tuple[int, Kernel], Block] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_made": {}}  # A cluster's workers make their own.
 
-    def of(self, sides: IntArray) -> list[Block]:
+    def of(self, sides: IntArray, kernel: Kernel) -> list[Block]:
         """The blocks of a problem, in the order of its rows."""
         classes = np.flatnonzero(sides).tolist()
         if len(classes) != 2:
             rows, _ = self.samples.rows_of(sides)
             return [Block.of(self.samples.x[rows])]
-        for k in classes:
-            if k not in self._made:
-                self._made[k] = Block.of(self.samples.of_class(k), self.with_products[k])
-        return [self._made[k] for k in classes]
+        for k in reversed(classes):  # Workers on neighbouring pairs share the first class, and now do not both make it.
+            if (k, kernel) not in self._made:
+                self._made[k, kernel] = Block.of(self.samples.of_class(k), kernel if self.with_gram[k] else None)
+        return [self._made[k, kernel] for k in classes]
 
 
-def _reused(name: str, rows: int, columns: int) -> FloatArray:
+def _reused(name: str, *shape: int) -> FloatArray:
     """A matrix in memory that this thread has used before. Faulting in fresh pages costs as much as the products."""
-    size = rows * columns
+    size = math.prod(shape)
     buffer = getattr(_buffers, name, None)
     if buffer is None or len(buffer) < size:
         buffer = np.empty(size, np.float32)
         setattr(_buffers, name, buffer)
-    return buffer[:size].reshape(rows, columns)
+    return buffer[:size].reshape(shape)
+
+
+class _Cache(NamedTuple):
+    """Rows of the kernel matrix, in the columns of one `block`, which are those from `start` on.
+
+    Row i is in `values` [panels, capacity, width] at `slots[i]`, or that is -1. The first `used[0]` slots are taken.
+    """
+
+    block: Block
+    start: int
+    values: FloatArray
+    slots: IntArray
+    used: IntArray
 
 
 class KernelRows:
-    """A cache of kernel rows, emptied whenever `cache_bytes` is full. All `indices` are ascending.
-
-    `slots` [n] has each row's place in `values`, or -1.
-    """
+    """The kernel matrix, as the solver uses it. A cache is emptied when it is full. All `indices` are ascending."""
 
     def __init__(self, problem: Problem, parts: Sequence[Block], cache_bytes: int) -> None:
-        self.problem = problem
-        self.parts = parts
+        self._problem = problem
+        self._formula = problem.kernel.formula
+        self._norms = np.concatenate([part.norms[: part.size] for part in parts])
         size = len(problem.y)
-        self.bounds = offsets_of([len(part.norms) for part in parts]).tolist()
-        self.norms = np.concatenate([part.norms for part in parts])
-        capacity = max(16, cache_bytes // (4 * size))
-        self.values = _reused("rows", min(size, capacity), size)
-        self.slots = np.full(size, -1)
-        self.used = 0
+        capacity = min(size, max(16, cache_bytes // (4 * size)))
+        self._caches = []
+        for part, start in zip(parts, offsets_of([part.size for part in parts]).tolist()):
+            values = _reused(f"rows {len(self._caches)}", len(part.panels), capacity, _PANEL)
+            self._caches.append(_Cache(part, start, values, np.full(size, -1), np.zeros(1, np.int64)))
+        self._places = np.full(size, -1)
+        self._square = np.zeros((0, 0), np.float32)
+        self._squares = 0
 
     def square(self, indices: IntArray) -> FloatArray:
-        """K[indices][:, indices]. Only the corner that no cached row covers is computed."""
-        slots = self.slots[indices]
-        square = _reused("square", len(indices), len(indices))
-        new = np.flatnonzero(slots < 0)
-        x = self.problem.x[self.problem.rows[indices[new]]]
-        norms = self.norms[indices[new]]
-        corner = self.problem.kernel.from_products(x @ x.T, norms, norms)
-        _assemble(square, self.values, indices, slots, new, corner)
+        """K[indices][:, indices]. What the last square had is copied from it."""
+        self._squares += 1
+        square = _reused(f"square {self._squares % 2}", len(indices), len(indices))
+        vectors = _Vectors(self._problem.x, self._problem.rows, self._norms, self._formula)
+        _fill_square(square, indices, self._square, self._places, vectors)
+        self._square = square
         return square
 
     def subtract(self, residual: FloatArray, change: FloatArray, indices: IntArray) -> None:
         """residual [P, n] -= change [m, P]' @ K[indices]."""
-        known = self.slots[indices] >= 0
-        _subtract_rows(residual, change[known], self.values, self.slots[indices[known]])
-        indices = indices[~known]
-        change = change[~known]
-        for batch in blocks(len(indices), len(self.values)):
-            slots = self._compute(indices[batch])
-            _subtract_rows(residual, change[batch], self.values, slots)
-
-    def _compute(self, new: IntArray) -> IntArray:
-        """Put rows in the cache, and return their slots."""
-        if self.used + len(new) > len(self.values):
-            self.slots[:] = -1
-            self.used = 0
-        values = self.values[self.used : self.used + len(new)]
-        x = self.problem.x[self.problem.rows[new]]
-        for part, start, stop in zip(self.parts, self.bounds, self.bounds[1:]):
-            first = last = 0
-            if part.products is not None:  # The rows from this block have their products with it already.
-                first, last = new.searchsorted((start, stop)).tolist()
-                _copy_rows(values[first:last], start, part.products, new[first:last] - start)
-            for others in (slice(0, first), slice(last, len(new))):
-                if others.stop > others.start:
-                    np.matmul(x[others], part.columns, out=values[others, start:stop])
-        self.problem.kernel.from_products(values, self.norms[new], self.norms)
-        slots = np.arange(self.used, self.used + len(new))
-        self.slots[new] = slots
-        self.used += len(new)
-        return slots
+        vectors = _Vectors(self._problem.x, self._problem.rows, self._norms, self._formula)
+        for cache in self._caches:
+            _subtract(residual, change, indices, cache, vectors)
 
 
-@vectorised
-def _copy_rows(target: FloatArray, column: int, source: FloatArray, rows: IntArray) -> None:
-    for k in range(len(rows)):
-        to = target[k, column:]
-        row = source[rows[k]]
-        for t in range(len(row)):
-            to[t] = row[t]
+class _Vectors(NamedTuple):
+    """The problem's vector i is x[rows[i]], and has the squared norm norms[i]."""
+
+    x: FloatArray
+    rows: IntArray
+    norms: FloatArray
+    formula: Formula
 
 
-@vectorised
-def _assemble(
-    square: FloatArray, cache: FloatArray, indices: IntArray, slots: IntArray, new: IntArray, corner: FloatArray
+@jit
+def _gathered(vectors: _Vectors, indices: IntArray) -> FloatArray:
+    x = np.empty((len(indices), vectors.x.shape[1]), np.float32)
+    for k, index in enumerate(indices):
+        _copy(vectors.x[vectors.rows[index]], x[k])
+    return x
+
+
+@jit
+def _fill_square(
+    square: FloatArray, indices: IntArray, earlier: FloatArray, places: IntArray, vectors: _Vectors
 ) -> None:
-    """Fill `square` from the cached rows, their mirror images, and the `corner` where `new` rows meet."""
-    # Unsigned indices spare numba its check for negative ones.
-    for i in range(len(indices)):
-        if slots[i] >= 0:
-            row = cache[slots[i]]
-            target = square[i]
-            for j in range(len(indices)):
-                target[j] = row[np.uint64(indices[j])]
-    for a in range(len(new)):
-        column = np.uint64(new[a])
-        target = square[new[a]]
-        row = corner[a]
-        for j in range(len(indices)):
-            target[j] = square[j, column]
-        for b in range(len(new)):
-            target[np.uint64(new[b])] = row[b]
+    """`places` [n] has each vector's place in the `earlier` square, or -1, and then gets its place in this one."""
+    _copy_square(square, earlier, places[indices])
+    new = np.flatnonzero(places[indices] < 0)
+    x = _gathered(vectors, indices)
+    norms = vectors.norms[indices]
+    for first in range(0, len(new), _GRAM_ROWS):
+        batch = new[first : first + _GRAM_ROWS]
+        rows = np.dot(_gathered(vectors, indices[batch]), x.T)
+        apply_formula(vectors.formula, rows, norms[batch], norms)
+        _set_rows_and_columns(square, batch, rows)
+    places[:] = -1
+    for place, index in enumerate(indices):
+        places[index] = place
+
+
+@jit
+def _subtract(residual: FloatArray, change: FloatArray, indices: IntArray, cache: _Cache, vectors: _Vectors) -> None:
+    """In the cache's columns. Each row comes from the block's own matrix, from the cache, or is computed."""
+    block = cache.block
+    stop = cache.start + len(block.gram)
+    is_own = (indices >= cache.start) & (indices < stop)
+    _subtract_rows(residual, cache.start, change, np.flatnonzero(is_own), block.gram, indices[is_own] - cache.start)
+
+    is_cached = cache.slots[indices] >= 0
+    if is_cached.any():
+        weights = np.zeros((len(residual), cache.used[0]), np.float32)
+        for k in np.flatnonzero(is_cached):
+            _copy(change[k], weights[:, cache.slots[indices[k]]])
+        for panel in range(len(block.panels)):
+            _subtract_panel(residual, cache, panel, np.dot(weights, cache.values[panel, : cache.used[0]]))
+
+    missing = np.flatnonzero(~is_own & ~is_cached)
+    step = min(_BATCH, cache.values.shape[1])
+    for first in range(0, len(missing), step):
+        batch = missing[first : first + step]
+        weights = np.empty((len(residual), len(batch)), np.float32)
+        for k in range(len(batch)):
+            _copy(change[batch[k]], weights[:, k])
+        _subtract_new_rows(residual, weights, indices[batch], cache, vectors)
+
+
+@jit
+def _subtract_new_rows(
+    residual: FloatArray, weights: FloatArray, new: IntArray, cache: _Cache, vectors: _Vectors
+) -> None:
+    """A panel at a time, so that its values are made and used while they are in the processor's cache."""
+    if cache.used[0] + len(new) > cache.values.shape[1]:
+        cache.slots[:] = -1
+        cache.used[0] = 0
+    first = cache.used[0]
+    for index in new:
+        cache.slots[index] = cache.used[0]
+        cache.used[0] += 1
+    x = _gathered(vectors, new)
+    norms = vectors.norms[new]
+    for panel in range(len(cache.block.panels)):
+        values = cache.values[panel, first : cache.used[0]]
+        np.dot(x, cache.block.panels[panel], values)
+        apply_formula(vectors.formula, values, norms, cache.block.norms[panel * _PANEL : (panel + 1) * _PANEL])
+        _subtract_panel(residual, cache, panel, np.dot(weights, values))
 
 
 @vectorised
-def _subtract_rows(residual: FloatArray, change: FloatArray, cache: FloatArray, slots: IntArray) -> None:
-    """Four rows at a time, so that the residuals are read and written a quarter as often."""
+def _subtract_panel(residual: FloatArray, cache: _Cache, panel: int, amounts: FloatArray) -> None:
+    start = cache.start + panel * _PANEL
+    stop = min(start + _PANEL, cache.start + cache.block.size)
+    for p in range(len(residual)):
+        target = residual[p, start:stop]
+        for t in range(len(target)):
+            target[t] -= amounts[p, t]
+
+
+@vectorised
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@vectorised
+def _copy_square(square: FloatArray, earlier: FloatArray, places: IntArray) -> None:
+    """square[i, j] = earlier[places[i], places[j]]. Where a place is -1, it is left to be overwritten."""
+    for i in range(len(places)):
+        if places[i] >= 0:
+            row = earlier[places[i]]
+            target = square[i]
+            for j in range(len(places)):
+                target[j] = row[np.uint64(max(places[j], 0))]  # Unsigned, it is spared numba's check for negatives.
+
+
+@vectorised
+def _set_rows_and_columns(square: FloatArray, indices: IntArray, rows: FloatArray) -> None:
+    """Write `rows` [m, n] at `indices` of a symmetric matrix, as the start of its rows and of its columns."""
+    for j in range(rows.shape[1]):
+        target = square[j]
+        for k in range(len(indices)):
+            target[np.uint64(indices[k])] = rows[k, j]
+    for k in range(len(indices)):
+        target = square[indices[k]]
+        row = rows[k]
+        for j in range(len(row)):
+            target[j] = row[j]
+
+
+@vectorised
+def _subtract_rows(
+    residual: FloatArray, start: int, change: FloatArray, which: IntArray, rows: FloatArray, slots: IntArray
+) -> None:
+    """residual[:, start:] -= change[which]' @ rows[slots], by four rows, so that it is written a quarter as often."""
     last = len(slots) - 1
     for k in range(0, len(slots), 4):
         k1 = min(k + 1, last)
         k2 = min(k + 2, last)
         k3 = min(k + 3, last)
-        a = cache[slots[k]]
-        b = cache[slots[k1]]
-        c = cache[slots[k2]]
-        d = cache[slots[k3]]
+        a = rows[slots[k]]
+        b = rows[slots[k1]]
+        c = rows[slots[k2]]
+        d = rows[slots[k3]]
         for p in range(len(residual)):
-            wa = change[k, p]
-            wb = change[k1, p] * np.float32(k1 > k)
-            wc = change[k2, p] * np.float32(k2 > k1)
-            wd = change[k3, p] * np.float32(k3 > k2)
-            target = residual[p]
-            for t in range(len(target)):
+            wa = change[which[k], p]
+            wb = change[which[k1], p] * np.float32(k1 > k)
+            wc = change[which[k2], p] * np.float32(k2 > k1)
+            wd = change[which[k3], p] * np.float32(k3 > k2)
+            target = residual[p, start:]
+            for t in range(len(a)):
                 target[t] -= wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]

@@ -9,7 +9,7 @@ import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.errors import InputError, UsageError
-from asrkit.runtime.executor import Executor, batches
+from asrkit.runtime.executor import Executor, batches, one_blas_thread
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
 from asrkit.svm.ball_machine import solve_bvm, solve_cvm
@@ -65,23 +65,27 @@ def train_machines(
     `like` was trained on most of the same data. Its kernel, costs and sigmoids are kept, so nothing is cross-validated.
     """
     options = _with_solver(options, basis)
-    blocks = ClassBlocks(samples, sides, options.gram_mb * 1e6)
-    _check(samples, sides, options, executor.jobs, basis, blocks)
     if like:
         settings = [(like.kernel, float(np.median(like.cost)))]
     else:
         kernels = [basis.kernel] if basis else candidate_kernels(samples.x, options)
         settings = [(kernel, cost) for kernel in kernels for cost in options.c]
-    job = _Job(samples, sides, options, settings, blocks, like.calibrations_for(sides) if like else {})
+    known = like.calibrations_for(sides) if like else {}
+    gammas = {kernel.gamma for kernel, _ in settings if options.search == "per-pair"}
+    gammas |= {calibration.gamma for calibration in known.values()}
+    blocks = ClassBlocks(samples, sides, options.gram_mb * 1e6, kernels=max(len(gammas), 1))
+    _check(samples, sides, options, executor.jobs, basis, blocks)
+    job = _Job(samples, sides, options, settings, blocks, known)
     embedding = Embedding(basis) if basis else None
     if embedding:
         dtype = np.int8 if options.solver == "dcd" else np.float32
         shared_folder = None if executor.shares_memory else scratch
         coordinates = embedding.embed_all(samples.x, dtype, executor, shared_folder)
         job = replace(job, coordinates=coordinates)
-    if len(job.settings) > 1 and options.search == "overall":
-        job = replace(job, settings=[_best_overall(job, executor)])
-    trained = _train_all(job, executor, Checkpoints(scratch))
+    with one_blas_thread(scipy_too=True):
+        if len(job.settings) > 1 and options.search == "overall":
+            job = replace(job, settings=[_best_overall(job, executor)])
+        trained = _train_all(job, executor, Checkpoints(scratch))
     return _gather(trained, job, embedding)
 
 
@@ -169,7 +173,8 @@ def _best_overall(job: _Job, executor: Executor) -> tuple[Kernel, float]:
     numbers = sample(len(job.sides), job.options.search_pairs, rng).tolist()
     losses = []
     for kernel, cost in job.settings:
-        trial = replace(job, settings=[(kernel, cost)])
+        blocks = ClassBlocks(job.samples, job.sides.take(np.array(numbers)), job.options.gram_mb * 1e6)
+        trial = replace(job, settings=[(kernel, cost)], blocks=blocks)
         results = executor.map(_train_block, trial, _tasks(trial, numbers))
         machines = [machine for block in results for machine in block]
         losses.append(np.mean([machine.loss for machine in machines]))
@@ -226,7 +231,7 @@ def _solve(problem: Problem, job: _Job, number: int) -> Solution:
 
         return solve_libsvm(problem, cache_bytes)
     if solver == "smo":
-        return solve_exact(problem, job.blocks.of(job.sides[number]), cache_bytes)
+        return solve_exact(problem, job.blocks.of(job.sides[number], problem.kernel), cache_bytes)
     if solver == "cvm":
         return solve_cvm(problem, job.options.max_core, rng)
     return solve_bvm(problem, job.options.max_core, rng)

@@ -39,7 +39,7 @@ def site(tmp_path):
 
 def call_outer(site):
     """Run a new process that prints the result of `outer`, and whether its code came from the cache."""
-    program = "from outer import outer; print(outer(), bool(outer.stats.cache_hits))"
+    program = "from outer import outer; print(outer(), bool(outer.dispatcher.stats.cache_hits))"
     environment = os.environ | {"HOME": str(site / "home"), "TMPDIR": str(site / "temporary")}
     for name in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
         environment.pop(name, None)
@@ -86,6 +86,6 @@ def test_a_numba_without_that_option_is_not_given_it(monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.delattr(cpu, "CPUTargetOptions")
-        compiled = vectorised(double)
+        compiled = vectorised(double).dispatcher
     assert "_nrt" not in compiled.targetoptions
     assert compiled(2) == 4
