@@ -46,11 +46,12 @@ def transformed(features: FloatArray, transform: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Adapter:
-    """Adapts speakers to `model`."""
+    """Adapts speakers to `model`. `earlier` has the statistics of any speech that the speaker has said already."""
 
     model: Gmm
     lexicon: Lexicon
     options: AdaptOptions
+    earlier: Statistics | None = None
 
     def check(self, features: FeatureSet) -> None:
         """Refuse features or a lexicon that do not suit the model or the method."""
@@ -77,28 +78,53 @@ class Adapter:
 
     def estimate(self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]) -> FloatArray:
         """One speaker's transform [D, D + 1], from utterances and what was, or probably was, said in them."""
-        options = self.options
-        dimensions = self.model.front_end.dimensions
-        identity = np.eye(dimensions, dimensions + 1)
         if not utterances:
-            return identity
+            return self._start
+        transform, _ = self._iterate(utterances, transcripts)
+        return transform
+
+    def statistics(self, features: FloatArray, words: Sequence[str]) -> Statistics:
+        """What one utterance adds to `earlier`."""
+        _, statistics = self._iterate([features], [self.lexicon.spell(words)])
+        return statistics
+
+    def after(self, earlier: Statistics) -> "Adapter":
+        """This adapter for a speaker's further speech."""
+        adapter = replace(self, earlier=earlier)
+        vars(adapter)["_prior"] = self._prior  # It takes longer than an utterance does.
+        return adapter
+
+    def _iterate(
+        self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]
+    ) -> tuple[FloatArray, Statistics]:
+        """Align and estimate in turn. Returns the last transform, and the utterances' statistics that led to it."""
         graphs = [self._graph(words) for words in transcripts]
         frames = np.vstack(utterances)
         speech = ~blank(frames)
-        transform = identity
-        warp = identity
-        for _ in range(options.iterations):
+        transform = self._start
+        for _ in range(self.options.iterations):
             labels = [self._align(graph, transformed(x, transform)) for graph, x in zip(graphs, utterances)]
             statistics = self._accumulate(frames[speech], np.concatenate(labels)[speech], transform)
-            if options.method in ("vtln", "both"):
-                # A warp has one parameter, so it needs less of the prior.
-                smoothed = statistics.plus(self._prior, options.prior_frames / 10)
-                warp = max(self._warps, key=smoothed.objective)
-                transform = warp
-            if options.method in ("fmllr", "both"):
-                smoothed = statistics.plus(self._prior.before(warp), options.prior_frames)
-                transform = solve_fmllr(smoothed, transform)
-        return transform
+            transform = self._solve(statistics.plus(self.earlier) if self.earlier else statistics, transform)
+        return transform, statistics
+
+    def _solve(self, statistics: Statistics, start: FloatArray) -> FloatArray:
+        options = self.options
+        prior = self._prior
+        if options.method != "fmllr":
+            # A warp has one parameter, so it needs less of the prior.
+            smoothed = statistics.plus(prior, options.prior_frames / 10)
+            start = max(self._warps, key=smoothed.objective)
+            if options.method == "vtln":
+                return start
+            prior = prior.before(start)
+        return solve_fmllr(statistics.plus(prior, options.prior_frames), start)
+
+    @cached_property
+    def _start(self) -> FloatArray:
+        dimensions = self.model.front_end.dimensions
+        identity = np.eye(dimensions, dimensions + 1)
+        return self._solve(self.earlier, identity) if self.earlier else identity
 
     def fit(self, features: FloatArray, words: Sequence[str]) -> float:
         """How well words fit an utterance, as `align_with_fit` measures it."""

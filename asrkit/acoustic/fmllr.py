@@ -60,16 +60,26 @@ class Statistics(NamedTuple):
 
     def before(self, transform: FloatArray) -> "Statistics":
         """The statistics of the frames that `transform` maps onto these."""
-        dimensions = len(transform)
-        last_row = np.eye(1, dimensions + 1, dimensions)
-        inverse = np.linalg.inv(np.vstack([transform, last_row]))
-        return Statistics(self.frames, inverse @ self.quadratic @ inverse.T, self.linear @ inverse.T)
+        return self._mapped(np.linalg.inv(_square(transform)))
+
+    def after(self, transform: FloatArray) -> "Statistics":
+        """The statistics of the frames that `transform` maps these onto."""
+        return self._mapped(_square(transform))
+
+    def _mapped(self, matrix: FloatArray) -> "Statistics":
+        return Statistics(self.frames, matrix @ self.quadratic @ matrix.T, self.linear @ matrix.T)
 
     def objective(self, transform: FloatArray) -> float:
         log_determinant = np.linalg.slogdet(transform[:, :-1])[1]
         linear = (transform * self.linear).sum()
         quadratic = np.einsum("ij,ijk,ik->", transform, self.quadratic, transform, optimize=True)
         return self.frames * log_determinant + linear - quadratic / 2
+
+
+def _square(transform: FloatArray) -> FloatArray:
+    """A transform [D, D + 1] as a map [D + 1, D + 1] of extended frames."""
+    dimensions = len(transform)
+    return np.vstack([transform, np.eye(1, dimensions + 1, dimensions)])
 
 
 def solve_fmllr(statistics: Statistics, start: FloatArray) -> FloatArray:

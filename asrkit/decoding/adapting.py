@@ -1,6 +1,6 @@
 """Adapting a feature set to its transcripts, or to what a first pass recognised."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -25,26 +25,35 @@ _ALWAYS_TRUSTED = 5
 
 
 def trusted(adapter: Adapter, features: FeatureSet, hypotheses: Transcripts) -> dict[str, Sequence[str]]:
-    """The hypotheses, without the worse fits among a speaker's many repeats of one sentence.
+    """The hypotheses, without each speaker's `doubtful_repeats`."""
+    kept = dict(hypotheses)
+    names = [entry.name for entry in features.entries]
+
+    def fit(u: int) -> float:
+        return adapter.fit(features.frames(u), hypotheses[names[u]])
+
+    for utterances in features.speakers.values():
+        sentences = {u: hypotheses[names[u]] for u in utterances if names[u] in hypotheses}
+        for u in doubtful_repeats(sentences, fit, adapter.options.repeat_share):
+            del kept[names[u]]
+    return kept
+
+
+def doubtful_repeats(sentences: Mapping[int, Sequence[str]], fit: Callable[[int], float], share: float) -> list[int]:
+    """Of one speaker's utterances, the worse fits among many repeats of a sentence.
 
     A speaker's way of saying one word may always be recognised as another. Adapting to those mistakes would entrench
     them, and they fit worse than the true cases of that other word.
     """
-    kept = dict(hypotheses)
-    for utterances in features.speakers.values():
-        repeats: dict[tuple[str, ...], list[int]] = {}
-        for u in utterances:
-            name = features.entries[u].name
-            if name in hypotheses:
-                repeats.setdefault(tuple(hypotheses[name]), []).append(u)
-        share = adapter.options.repeat_share * len(utterances) / max(len(repeats), 1)
-        quota = max(_ALWAYS_TRUSTED, round(share))
-        for words, group in repeats.items():
-            if len(group) > quota:
-                best_first = sorted(group, key=lambda u: -adapter.fit(features.frames(u), words))
-                for u in best_first[quota:]:
-                    del kept[features.entries[u].name]
-    return kept
+    repeats: dict[tuple[str, ...], list[int]] = {}
+    for utterance, words in sentences.items():
+        repeats.setdefault(tuple(words), []).append(utterance)
+    quota = max(_ALWAYS_TRUSTED, round(share * len(sentences) / max(len(repeats), 1)))
+    doubtful = []
+    for group in repeats.values():
+        if len(group) > quota:
+            doubtful += sorted(group, key=lambda utterance: -fit(utterance))[quota:]
+    return doubtful
 
 
 def adapt_to_first_pass(

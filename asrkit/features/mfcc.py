@@ -17,6 +17,7 @@ FILTERS = 26
 _WINDOW_SECONDS = 0.025
 _PREEMPHASIS = 0.97
 _DITHER = 1 / 32768
+_UNIFORM_WIDTH = 12**0.5  # Of uniform noise whose deviation is 1
 _POWER_FLOOR = 1e-20
 _BLOCK = 1000
 _WARP_KNEE = 0.8
@@ -78,7 +79,7 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
         stop = start + (part.stop - part.start - 1) * hop + width + 1
         overhang = (max(-start, 0), max(stop - len(samples), 0))
         signal = np.pad(samples[max(start, 0) : stop], overhang, "reflect")
-        signal = signal + np.float32(dither) * rng.standard_normal(len(signal), np.float32)
+        signal = signal + np.float32(dither * _UNIFORM_WIDTH) * (rng.random(len(signal), np.float32) - np.float32(0.5))
         signal = signal[1:] - np.float32(_PREEMPHASIS) * signal[:-1]
         frames = np.zeros((part.stop - part.start, fft_size), np.float32)
         np.multiply(sliding_window_view(signal, width)[::hop], window, out=frames[:, :width])

@@ -81,6 +81,12 @@ class Moments:
             features[run] /= deviation
             never_blank(features[run])
 
+    @property
+    def transform(self) -> FloatArray:
+        """What `normalise` does, as an affine map [D, D + 1]."""
+        scales = 1 / np.sqrt(self.variance)
+        return np.column_stack([np.diag(scales), -self.mean * scales])
+
     def to_json(self) -> dict[str, Any]:
         return {
             "frames": self.frames,

@@ -72,15 +72,20 @@ def write_normalised(
 
 def in_memory(utterances: Sequence[RawFeatures], like: FrontEnd) -> FeatureSet:
     """Normalise raw features as a model's were, backing off to its training speakers where there is little speech."""
-    summaries = [_Summary.of(raw) for raw in utterances]
-    moments, _ = _speaker_moments(summaries, like.cmvn, like.dimensions)
     values = np.vstack([raw.frames for raw in utterances])
     offsets = offsets_of([len(raw.frames) for raw in utterances])
-    for own, start, stop in zip(moments, offsets, offsets[1:]):
-        if like.cmvn == "speaker":
-            own = own.backed_off(like.typical, like.extractor.has_energy)
+    for own, start, stop in zip(normalisers(utterances, like), offsets, offsets[1:]):
         own.normalise(values[start:stop])
     return FeatureSet("the audio", like, [raw.entry for raw in utterances], values, offsets)
+
+
+def normalisers(utterances: Sequence[RawFeatures], like: FrontEnd) -> list[Moments]:
+    """The moments by which `in_memory` normalises each utterance."""
+    summaries = [_Summary.of(raw) for raw in utterances]
+    moments, _ = _speaker_moments(summaries, like.cmvn, like.dimensions)
+    if like.cmvn != "speaker":
+        return moments
+    return [own.backed_off(like.typical, like.extractor.has_energy) for own in moments]
 
 
 def normalised_frames(batch: Sequence[RawFeatures], like: FrontEnd) -> list[FloatArray]:

@@ -7,17 +7,17 @@ import numpy as np
 from asrkit.features.extraction import raw_features
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
-from asrkit.features.normalised import RawFeatures
 from asrkit.features.speech import MARGIN
 from asrkit.features.store import Entry
 from asrkit.formats.chunks import Chunk, ChunkReader
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.endpointing import LiveUtterance
+from asrkit.inference.live_speaker import LiveSpeaker
 from asrkit.inference.options import WAKE_FALSE_ALARMS, ListenOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import as_transcript, recognise_speech
+from asrkit.inference.transcription import as_transcript
 from asrkit.inference.waking import WakeSearch
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor, one_blas_thread
@@ -27,7 +27,6 @@ from asrkit.structured.options import SpotOptions
 _LOOKS_APART = 30
 _RECONSIDERED = 150  # A sound may stand out only once the quiet after it has been heard.
 _AWAKE = 500
-_REMEMBERED = 6000
 
 
 class LiveRecogniser:
@@ -46,7 +45,7 @@ class LiveRecogniser:
         self._wake_phrase = None
         if options.wake is not None:
             self._wake_phrase = KeywordSearch.of(bundle, [options.wake], _wake_options(bundle, options))
-        self._history: list[RawFeatures] = []
+        self._speaker = LiveSpeaker(bundle)
         self._sound: LiveUtterance | WakeSearch | None = None
         self._done = 0  # The audio before this frame has been dealt with.
         self._due = _LOOKS_APART
@@ -126,10 +125,10 @@ class LiveRecogniser:
             return None
         start = self._done + max(int(onsets[0]) - MARGIN, 0)
         if self._wake_phrase and start > self._awake_until:
-            return WakeSearch(self._wake_phrase, self._audio, start, self._history)
+            return WakeSearch(self._wake_phrase, self._audio, start, self._speaker.history)
         searching = self._options.partials or not self._bundle.lang.grammar.allows_any_order
         pause = to_frames(self._options.pause)
-        return LiveUtterance(self._decoder, self._audio, start, pause, self._history, searching)
+        return LiveUtterance(self._decoder, self._audio, start, pause, self._speaker.history, searching)
 
     def _resume(self, done: int, due: int) -> None:
         """Wait for the next sound after frame `done`."""
@@ -159,28 +158,20 @@ class LiveRecogniser:
         return [as_transcript(self._bundle, None, to_seconds(now))] if was_shown else []
 
     def _final(self, start: int, stop: int) -> list[Transcript]:
-        """The last minute of speech helps to normalise and adapt the utterance."""
         bundle = self._bundle
-        raw = raw_features(
-            Entry(str(start), "speaker", None), self._audio.samples(start, stop), bundle.front_end.extractor
-        )
-        known = {old.entry.name: old.entry.words or () for old in self._history}
-        result = recognise_speech(bundle, [*self._history, raw], known, self._executor).get(raw.entry.name)
+        samples = self._audio.samples(start, stop)
+        raw = raw_features(Entry(str(start), "speaker", None), samples, bundle.front_end.extractor)
+        result = self._speaker.recognise(raw, self._executor)
         if not result or not (result.words or bundle.rejects):
             return self._retraction(stop)
         timed = result._replace(words=list(delayed(result.words, to_seconds(start))))
         transcript = as_transcript(bundle, timed, to_seconds(stop))
-        if not transcript.rejected and (len(bundle.passes) > 1 or bundle.front_end.cmvn == "speaker"):
-            self._remember(raw._replace(entry=raw.entry._replace(words=result.labels)))
+        if not transcript.rejected:
+            self._speaker.remember(raw, result.labels)
         self._shown = ""
         self._has_answered = True
         self._awake_until = -1
         return [transcript]
-
-    def _remember(self, raw: RawFeatures) -> None:
-        self._history.append(raw)
-        while sum(len(old.frames) for old in self._history[1:]) > _REMEMBERED:
-            del self._history[0]
 
 
 def _wake_options(bundle: Bundle, options: ListenOptions) -> SpotOptions:

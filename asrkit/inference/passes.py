@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from asrkit.acoustic.adaptation import Adapter
 from asrkit.decoding.adapting import adapt_to_first_pass
 from asrkit.decoding.decode import Recognition, decode_all, warn_of_unfinished
 from asrkit.decoding.rescoring import best_of
@@ -15,30 +16,26 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions
 
-Transcripts = Mapping[str, Sequence[str]]
 _LONGEST_RESCORED_FRAMES = 6000
 
 
-def recognise(bundle: Bundle, features: FeatureSet, known: Transcripts, executor: Executor) -> dict[str, Recognition]:
-    """The words of each utterance, before any mapping. Those in `known` are not decoded, but help adaptation."""
-    decoded = _without(features, known)
-    results = _decode(bundle, bundle.passes[0], decoded, executor)
-    for step in bundle.passes[1:]:
+def recognise(
+    bundle: Bundle, features: FeatureSet, executor: Executor, adapters: Sequence[Adapter] = ()
+) -> dict[str, Recognition]:
+    """The words of each utterance, before any mapping. Any `adapters` take the place of the later passes' own."""
+    first, *later = bundle.passes
+    decoded = features
+    results = _decode(bundle, first, decoded, executor)
+    for step, adapter in zip(later, adapters or [step.adapter for step in later]):
         hypotheses = {name: result.labels for name, result in results.items()}
-        adapted = _adapt(bundle, step, features, {**known, **hypotheses}, executor)
-        decoded = _without(adapted, known)
+        values = np.empty(features.values.shape, np.float32)
+        decoded, _ = adapt_to_first_pass(adapter, bundle.lang, first.search, features, hypotheses, executor, values)
         results = _decode(bundle, step, decoded, executor)
     if bundle.drops_strays:
         results |= _without_strays(bundle, decoded, results, executor)
     if not bundle.rejects:
         warn_of_unfinished(results)
     return {name: _rescore(bundle, decoded.frames(u), result) for u, (name, result) in enumerate(results.items())}
-
-
-def _without(features: FeatureSet, known: Transcripts) -> FeatureSet:
-    if not known:
-        return features
-    return features.subset([u for u, entry in enumerate(features.entries) if entry.name not in known])
 
 
 def _decode(bundle: Bundle, step: Pass, features: FeatureSet, executor: Executor) -> dict[str, Recognition]:
@@ -65,13 +62,6 @@ def _without_strays(
         trimmed.frames(index)[outside] = 0
     again = _decode(bundle, bundle.passes[-1], trimmed, executor)
     return {name: one for name, one in again.items() if (one.confidence or 0) > (results[name].confidence or 0)}
-
-
-def _adapt(bundle: Bundle, step: Pass, features: FeatureSet, words: Transcripts, executor: Executor) -> FeatureSet:
-    search = bundle.passes[0].search
-    values = np.empty(features.values.shape, np.float32)
-    adapted, _ = adapt_to_first_pass(step.adapter, bundle.lang, search, features, words, executor, values)
-    return adapted
 
 
 def _rescore(bundle: Bundle, frames: FloatArray, result: Recognition) -> Recognition:

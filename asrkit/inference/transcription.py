@@ -8,7 +8,7 @@ from asrkit.features.normalised import RawFeatures, in_memory
 from asrkit.features.pauses import split_at_blanks
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
-from asrkit.inference.passes import Transcripts, recognise
+from asrkit.inference.passes import recognise
 from asrkit.inference.transcript import Transcript
 from asrkit.runtime.executor import Executor, one_blas_thread
 
@@ -16,7 +16,7 @@ from asrkit.runtime.executor import Executor, one_blas_thread
 def transcribe(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> list[Transcript]:
     """A transcript for each utterance. Those of one speaker are normalised and adapted together."""
     pieces = [_pieces(raw) for raw in batch]
-    results = recognise_speech(bundle, [piece for own in pieces for _, piece in own], {}, executor)
+    results = recognise_speech(bundle, [piece for own in pieces for _, piece in own], executor)
     transcripts = []
     for raw, own in zip(batch, pieces):
         sentences = []
@@ -25,7 +25,7 @@ def transcribe(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor)
             if result and result.words:
                 sentences.append(result._replace(words=list(delayed(result.words, start))))
         if len(own) > max(1, 2 * len(sentences)):  # One sentence of the grammar may span the pauses.
-            whole = recognise_speech(bundle, [raw], {}, executor).get(raw.entry.name)
+            whole = recognise_speech(bundle, [raw], executor).get(raw.entry.name)
             if whole and len(whole.words) > sum(len(sentence.words) for sentence in sentences):
                 sentences = [whole]
         duration = to_seconds(len(raw.frames))
@@ -57,13 +57,11 @@ def _pieces(raw: RawFeatures) -> list[tuple[float, RawFeatures]]:
     return pieces
 
 
-def recognise_speech(
-    bundle: Bundle, batch: Sequence[RawFeatures], known: Transcripts, executor: Executor
-) -> dict[str, Recognition]:
+def recognise_speech(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> dict[str, Recognition]:
     """Utterances without speech are left out: normalisation would blow their noise up to the size of speech."""
     spoken = [raw for raw in batch if raw.has_speech]
-    if len(spoken) <= len(known):
+    if not spoken:
         return {}
     with one_blas_thread():
         features = in_memory(spoken, bundle.front_end)
-        return recognise(bundle, features, known, executor)
+        return recognise(bundle, features, executor)

@@ -1,0 +1,85 @@
+"""What a stream remembers of its speaker: the last minute of speech, which normalises and adapts the next utterance.
+
+An utterance is aligned once, and leaves its adaptation statistics. So a pause costs the same however much came before.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+from asrkit.acoustic.adaptation import Adapter
+from asrkit.acoustic.fmllr import Statistics
+from asrkit.decoding.adapting import doubtful_repeats
+from asrkit.decoding.decode import Recognition
+from asrkit.features.moments import Moments
+from asrkit.features.normalised import RawFeatures, in_memory, normalisers
+from asrkit.features.store import FeatureSet
+from asrkit.inference.bundle import Bundle
+from asrkit.inference.passes import recognise
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.executor import Executor
+
+_REMEMBERED_FRAMES = 6000
+
+
+class _Contribution(NamedTuple):
+    """An utterance as one adapter saw it. The statistics are those from before the speaker's normalisation."""
+
+    words: Sequence[str]
+    fit: float
+    statistics: Statistics
+
+
+class LiveSpeaker:
+    def __init__(self, bundle: Bundle) -> None:
+        self.history: list[RawFeatures] = []
+        self._bundle = bundle
+        self._contributions: list[list[_Contribution]] = [
+            [] for _ in bundle.passes[1:]
+        ]  # For each of `history`, in each pass
+
+    def recognise(self, raw: RawFeatures, executor: Executor) -> Recognition | None:
+        if not raw.has_speech:
+            return None
+        adapters = self.adapters(raw)
+        return recognise(self._bundle, self._normalised(raw), executor, adapters)[raw.entry.name]
+
+    def remember(self, raw: RawFeatures, words: Sequence[str]) -> None:
+        if not self._contributions and self._bundle.front_end.cmvn != "speaker":
+            return
+        for adapter, contributions in zip(self.adapters(raw), self._contributions):
+            frames = self._normalised(raw).frames(0)
+            statistics = adapter.statistics(frames, words).before(self._normalisation(raw))
+            contributions.append(_Contribution(words, adapter.fit(frames, words), statistics))
+        self.history.append(raw)
+        while sum(len(old.frames) for old in self.history[1:]) > _REMEMBERED_FRAMES:
+            for oldest_first in (self.history, *self._contributions):
+                del oldest_first[0]
+
+    def adapters(self, raw: RawFeatures) -> list[Adapter]:
+        """Each later pass's adapter for the next utterance, with what the earlier ones taught it."""
+        adapters = [step.adapter for step in self._bundle.passes[1:]]
+        if not self.history:
+            return adapters
+        return [
+            adapter.after(_pooled(contributions, adapter.options.repeat_share).after(self._normalisation(raw)))
+            for adapter, contributions in zip(adapters, self._contributions)
+        ]
+
+    def _normalised(self, raw: RawFeatures) -> FeatureSet:
+        return in_memory([*self.history, raw], self._bundle.front_end).subset([len(self.history)])
+
+    def _normalisation(self, raw: RawFeatures) -> FloatArray:
+        """The map [D, D + 1] that now normalises all the speaker's frames. It moves with each utterance."""
+        front_end = self._bundle.front_end
+        if front_end.cmvn != "speaker":
+            return Moments.unit(front_end.dimensions).transform
+        return normalisers([*self.history, raw], front_end)[-1].transform
+
+
+def _pooled(contributions: Sequence[_Contribution], repeat_share: float) -> Statistics:
+    sentences = {number: one.words for number, one in enumerate(contributions)}
+    doubtful = doubtful_repeats(sentences, lambda number: contributions[number].fit, repeat_share)
+    return reduce(
+        Statistics.plus, [one.statistics for number, one in enumerate(contributions) if number not in doubtful]
+    )
