@@ -1,28 +1,18 @@
 """Segmental SVMs (Ganapathiraju et al., 2000): one fixed-length vector, and one posterior, for a whole phone."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.acoustic.dataset import speaker_folds
-from asrkit.acoustic.options import SegmentOptions
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
-from asrkit.features.store import FeatureSet
 from asrkit.hmm.blocks import speech_before
 from asrkit.hmm.inventory import SILENCE_ID
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.svm.coupling import normalised
 from asrkit.svm.machines import Machines
-from asrkit.svm.options import CompressOptions, SvmOptions
-from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_rest
-from asrkit.svm.training import train_machines
 
 _UNTRAINED_LOG_POSTERIOR = -10.0
 _SEGMENTS_PER_BLOCK = 512
@@ -69,7 +59,7 @@ class SegmentalSvm:
         return log_posteriors
 
     def _classify(self, features: FloatArray, starts: IntArray, stops: IntArray) -> FloatArray:
-        x = _scaled(composite_vectors(features, starts, stops, self.ratio), self.limits)
+        x = scaled(composite_vectors(features, starts, stops, self.ratio), self.limits)
         trained, _ = self.machines.pairs
         log_priors = np.log(self.trained_on[trained])
         log_posteriors = np.full((len(x), len(self.phones)), _UNTRAINED_LOG_POSTERIOR, np.float32)
@@ -102,53 +92,6 @@ class SegmentalSvm:
         )
 
 
-def _scaled(x: FloatArray, limits: FloatArray) -> FloatArray:
+def scaled(x: FloatArray, limits: FloatArray) -> FloatArray:
     low, high = limits
     return np.clip(2 * (x - low) / np.maximum(high - low, 1e-6) - 1, -1, 1)
-
-
-def train_segmental(
-    features: FeatureSet,
-    alignments: AlignmentSet,
-    options: SegmentOptions,
-    svm: SvmOptions,
-    executor: Executor,
-    scratch: Path | None = None,
-) -> SegmentalSvm:
-    """Train on a sample of each phone's aligned segments."""
-    alignments.require(features)
-    x, phones, folds = _segments(features, alignments, options, svm.seed)
-    rng = np.random.default_rng(svm.seed)
-    chosen = []
-    for phone in range(len(alignments.phones)):
-        phone_rows = np.flatnonzero(phones == phone)
-        chosen.append(phone_rows[sample(len(phone_rows), options.cap, rng)])
-    rows = np.concatenate(chosen)
-    limits = np.stack([x[rows].min(axis=0), x[rows].max(axis=0)])
-    samples = Samples.of(_scaled(x[rows], limits), phones[rows], len(alignments.phones), folds[rows])
-    machines = train_machines(samples, one_versus_rest(samples.counts > 0), svm, executor, None, scratch)
-    machines = machines.compressed(CompressOptions())
-    return SegmentalSvm(alignments.phones, features.front_end, options.ratio, limits, machines, samples.counts)
-
-
-def _segments(
-    features: FeatureSet, alignments: AlignmentSet, options: SegmentOptions, seed: int
-) -> tuple[FloatArray, IntArray, IntArray]:
-    """Every aligned segment's composite vector [N, D], phone [N] and fold [N], without the blank frames."""
-    utterance_folds = speaker_folds(features, options.folds, seed)
-    vectors = []
-    phones = []
-    folds = []
-    for utterance, entry in enumerate(features.entries):
-        if entry.name not in alignments.utterances:
-            continue
-        frames = features.frames(utterance)
-        segments = alignments.utterances[entry.name].segments()
-        bounds = speech_before(frames).take(segments.bounds, mode="clip")
-        heard = np.diff(bounds) > 0
-        if not heard.any():
-            continue
-        vectors.append(composite_vectors(frames[~blank(frames)], bounds[:-1][heard], bounds[1:][heard], options.ratio))
-        phones.append(segments.phones[heard])
-        folds.append(np.full(heard.sum(), utterance_folds[utterance]))
-    return np.concatenate(vectors), np.concatenate(phones), np.concatenate(folds)

@@ -284,7 +284,7 @@ def train_segmental(
 ) -> str:
     """Train one-versus-rest SVMs on whole phones, for `rescore`."""
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.segmental import train_segmental
+    from asrkit.acoustic.segmental_training import train_segmental
     from asrkit.features.store import FeatureSet
 
     frames = FeatureSet.open(features)

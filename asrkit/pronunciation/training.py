@@ -8,7 +8,7 @@ from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.dataset import make_dataset, speaker_folds
 from asrkit.acoustic.hybrid_training import train_hybrid
 from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
-from asrkit.acoustic.segmental import train_segmental
+from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID
@@ -19,7 +19,8 @@ from asrkit.language.options import LmOptions
 from asrkit.pronunciation.confidence import PhoneScorer, PhoneScores
 from asrkit.pronunciation.options import AssessorOptions
 from asrkit.pronunciation.ratings import RatedUtterance
-from asrkit.pronunciation.words import WordExample, WordModel, train_word_model
+from asrkit.pronunciation.word_training import WordExample, train_word_model
+from asrkit.pronunciation.words import WordModel
 from asrkit.runtime.arrays import BoolArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor

@@ -106,7 +106,7 @@ class _Call:
             raise InputError("a Dask worker runs other code than this asrkit. Install the same there, and restart it.")
         shared = _received.get(self.token)
         if shared is None:
-            one_blas_thread(scipy_too=True)
+            one_blas_thread()
             shared = pickle.loads(message)  # noqa: S301  Dask's own wire format, from our own client; never stored
             _received.clear()
             _received[self.token] = shared

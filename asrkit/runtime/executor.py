@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any, ClassVar, TypeVar
 
 from asrkit.runtime.progress import track
@@ -26,19 +25,16 @@ def available_cores() -> int:
 
 
 @cache
-def _blas(scipy_too: bool) -> Any:
+def _blas() -> Any:
+    import numpy  # noqa: F401  threadpoolctl sees only the libraries that are already loaded
     from threadpoolctl import ThreadpoolController
 
-    import_module("scipy.linalg" if scipy_too else "numpy")  # threadpoolctl sees only libraries that are loaded.
     return ThreadpoolController()
 
 
-def one_blas_thread(scipy_too: bool = False) -> Any:
-    """Limit BLAS to one thread; as a context manager, until the block ends.
-
-    SciPy has a BLAS of its own, which is slow to load. Compiled code multiplies with that one.
-    """
-    return _blas(scipy_too).limit(limits=1, user_api="blas")
+def one_blas_thread() -> Any:
+    """Limit BLAS to one thread; as a context manager, until the block ends."""
+    return _blas().limit(limits=1, user_api="blas")
 
 
 @dataclass

@@ -15,10 +15,10 @@ from asrkit.svm import smo
 from asrkit.svm.kernel_rows import Block, KernelRows
 from asrkit.svm.problems import Problem, Solution
 
-_FIRST_SET = 160
+_FIRST_SET = 192
 _LARGEST_SET = 4096
-_GROWTH = 1.2  # Violators that may join the working set in a round, for each support vector.
-_LOOSENESS = 0.2  # While the gap is wider than this, a round need only narrow it to this share.
+_GROWTH = 0.7  # Violators that may join the working set in a round, for each support vector.
+_LOOSENESS = 0.1  # While the gap is wider than this, a round need only narrow it to this share.
 _MOST_ROUNDS = 2000
 _LOOSEST_SHARED = 1e-3
 _CROWD = 6  # Violators are a crowd when there are this many for each place.

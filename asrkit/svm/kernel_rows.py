@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
+from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of
 from asrkit.runtime.jit import jit, vectorised
 from asrkit.svm.kernels import Formula, Kernel, apply_formula, squared_norms
+from asrkit.svm.panels import WIDTH, multiply, packed
 from asrkit.svm.problems import Problem, Samples
 from asrkit.svm.sides import Sides
 
 _FEWEST_USES = 6  # A class in fewer pairs gains too little from keeping its own matrix.
-_PANEL = 64  # BLAS multiplies a few rows by so narrow a matrix without repacking it.
-_BATCH = 80
-_GRAM_ROWS = 256
+_BATCH = 96
 _buffers = threading.local()
 
 
@@ -37,27 +36,29 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, x: FloatArray, kernel: Kernel | None = None) -> "Block":
-        padded = np.pad(x, ((0, -len(x) % _PANEL), (0, 0)))
-        panels = padded.reshape(-1, _PANEL, x.shape[1]).transpose(0, 2, 1)
-        gram = _gram(x, kernel) if kernel else np.zeros((0, 0), np.float32)
-        return cls(len(x), np.ascontiguousarray(panels), squared_norms(padded), gram)
+        norms = np.pad(squared_norms(x), (0, -len(x) % WIDTH))
+        panels = packed(x)
+        gram = np.empty((len(x), len(x)) if kernel else (0, 0), np.float32)
+        if kernel:
+            _fill_gram(gram, x, panels, norms, kernel.formula)
+        return cls(len(x), panels, norms, gram)
 
     def weighted_sum(self, weights: FloatArray) -> FloatArray:
         """[D], for a weight on each vector."""
         padded = np.pad(weights, (0, len(self.norms) - self.size))
-        return (self.panels @ padded.reshape(-1, _PANEL, 1)).sum(axis=0).ravel()
+        return (self.panels @ padded.reshape(-1, WIDTH, 1)).sum(axis=0).ravel()
 
 
-def _gram(x: FloatArray, kernel: Kernel) -> FloatArray:
-    """k(x, x). The upper triangle is copied from the lower."""
-    gram = np.empty((len(x), len(x)), np.float32)
-    norms = squared_norms(x)
-    for part in blocks(len(x), _GRAM_ROWS):
-        lower = _reused("lower", part.stop - part.start, part.stop)
-        np.matmul(x[part], x[: part.stop].T, out=lower)
-        kernel.from_products(lower, norms[part], norms[: part.stop])
-        _set_rows_and_columns(gram, np.arange(part.start, part.stop), lower)
-    return gram
+@jit
+def _fill_gram(gram: FloatArray, x: FloatArray, panels: FloatArray, norms: FloatArray, formula: Formula) -> None:
+    """k(x, x). Only the upper triangle is computed."""
+    values = np.empty((len(x), WIDTH), np.float32)
+    for panel in range(len(panels)):
+        start = panel * WIDTH
+        stop = min(start + WIDTH, len(x))
+        multiply(x[:stop], panels[panel], values)
+        apply_formula(formula, values[:stop], norms, norms[start : start + WIDTH])
+        _set_columns_and_rows(gram, np.arange(start, stop), values[:stop])
 
 
 class ClassBlocks:
@@ -125,7 +126,7 @@ class KernelRows:
         capacity = min(size, max(16, cache_bytes // (4 * size)))
         self._caches = []
         for part, start in zip(parts, offsets_of([part.size for part in parts]).tolist()):
-            values = _reused(f"rows {len(self._caches)}", len(part.panels), capacity, _PANEL)
+            values = _reused(f"rows {len(self._caches)}", len(part.panels), capacity, WIDTH)
             self._caches.append(_Cache(part, start, values, np.full(size, -1), np.zeros(1, np.int64)))
         self._places = np.full(size, -1)
         self._square = np.zeros((0, 0), np.float32)
@@ -173,11 +174,15 @@ def _fill_square(
     new = np.flatnonzero(places[indices] < 0)
     x = _gathered(vectors, indices)
     norms = vectors.norms[indices]
-    for first in range(0, len(new), _GRAM_ROWS):
-        batch = new[first : first + _GRAM_ROWS]
-        rows = np.dot(_gathered(vectors, indices[batch]), x.T)
-        apply_formula(vectors.formula, rows, norms[batch], norms)
-        _set_rows_and_columns(square, batch, rows)
+    panels = packed(x[new])
+    values = np.empty((len(x), WIDTH), np.float32)
+    for panel in range(len(panels)):
+        columns = new[panel * WIDTH : (panel + 1) * WIDTH]
+        column_norms = np.zeros(WIDTH, np.float32)
+        column_norms[: len(columns)] = norms[columns]
+        multiply(x, panels[panel], values)
+        apply_formula(vectors.formula, values, norms, column_norms)
+        _set_columns_and_rows(square, columns, values)
     places[:] = -1
     for place, index in enumerate(indices):
         places[index] = place
@@ -196,8 +201,9 @@ def _subtract(residual: FloatArray, change: FloatArray, indices: IntArray, cache
         weights = np.zeros((len(residual), cache.used[0]), np.float32)
         for k in np.flatnonzero(is_cached):
             _copy(change[k], weights[:, cache.slots[indices[k]]])
+        amounts = np.empty((len(residual), WIDTH), np.float32)
         for panel in range(len(block.panels)):
-            _subtract_panel(residual, cache, panel, np.dot(weights, cache.values[panel, : cache.used[0]]))
+            _subtract_panel(residual, weights, cache.values[panel], cache, panel, amounts)
 
     missing = np.flatnonzero(~is_own & ~is_cached)
     step = min(_BATCH, cache.values.shape[1])
@@ -223,17 +229,22 @@ def _subtract_new_rows(
         cache.used[0] += 1
     x = _gathered(vectors, new)
     norms = vectors.norms[new]
+    amounts = np.empty((len(residual), WIDTH), np.float32)
     for panel in range(len(cache.block.panels)):
         values = cache.values[panel, first : cache.used[0]]
-        np.dot(x, cache.block.panels[panel], values)
-        apply_formula(vectors.formula, values, norms, cache.block.norms[panel * _PANEL : (panel + 1) * _PANEL])
-        _subtract_panel(residual, cache, panel, np.dot(weights, values))
+        multiply(x, cache.block.panels[panel], values)
+        apply_formula(vectors.formula, values, norms, cache.block.norms[panel * WIDTH : (panel + 1) * WIDTH])
+        _subtract_panel(residual, weights, values, cache, panel, amounts)
 
 
 @vectorised
-def _subtract_panel(residual: FloatArray, cache: _Cache, panel: int, amounts: FloatArray) -> None:
-    start = cache.start + panel * _PANEL
-    stop = min(start + _PANEL, cache.start + cache.block.size)
+def _subtract_panel(
+    residual: FloatArray, weights: FloatArray, values: FloatArray, cache: _Cache, panel: int, amounts: FloatArray
+) -> None:
+    """residual -= weights [P, m] @ values [m, WIDTH], in the columns of one panel. `amounts` is room to work in."""
+    multiply(weights, values, amounts)
+    start = cache.start + panel * WIDTH
+    stop = min(start + WIDTH, cache.start + cache.block.size)
     for p in range(len(residual)):
         target = residual[p, start:stop]
         for t in range(len(target)):
@@ -258,17 +269,18 @@ def _copy_square(square: FloatArray, earlier: FloatArray, places: IntArray) -> N
 
 
 @vectorised
-def _set_rows_and_columns(square: FloatArray, indices: IntArray, rows: FloatArray) -> None:
-    """Write `rows` [m, n] at `indices` of a symmetric matrix, as the start of its rows and of its columns."""
-    for j in range(rows.shape[1]):
-        target = square[j]
+def _set_columns_and_rows(square: FloatArray, indices: IntArray, values: FloatArray) -> None:
+    """Write `values` [n, WIDTH] at `indices` of a symmetric matrix, as the start of its columns and of its rows."""
+    for first in range(0, len(values), WIDTH):
+        part = values[first : first + WIDTH]
+        for j in range(len(part)):
+            target = square[first + j]
+            for k in range(len(indices)):
+                target[np.uint64(indices[k])] = part[j, k]
         for k in range(len(indices)):
-            target[np.uint64(indices[k])] = rows[k, j]
-    for k in range(len(indices)):
-        target = square[indices[k]]
-        row = rows[k]
-        for j in range(len(row)):
-            target[j] = row[j]
+            target = square[indices[k], first:]
+            for j in range(len(part)):
+                target[j] = part[j, k]
 
 
 @vectorised

@@ -9,7 +9,7 @@ import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.errors import InputError, UsageError
-from asrkit.runtime.executor import Executor, batches, one_blas_thread
+from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
 from asrkit.svm.ball_machine import solve_bvm, solve_cvm
@@ -82,10 +82,9 @@ def train_machines(
         shared_folder = None if executor.shares_memory else scratch
         coordinates = embedding.embed_all(samples.x, dtype, executor, shared_folder)
         job = replace(job, coordinates=coordinates)
-    with one_blas_thread(scipy_too=True):
-        if len(job.settings) > 1 and options.search == "overall":
-            job = replace(job, settings=[_best_overall(job, executor)])
-        trained = _train_all(job, executor, Checkpoints(scratch))
+    if len(job.settings) > 1 and options.search == "overall":
+        job = replace(job, settings=[_best_overall(job, executor)])
+    trained = _train_all(job, executor, Checkpoints(scratch))
     return _gather(trained, job, embedding)
 
 

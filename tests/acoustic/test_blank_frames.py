@@ -20,7 +20,7 @@ from asrkit.acoustic.options import (
     SegmentOptions,
 )
 from asrkit.acoustic.refinement_training import refine
-from asrkit.acoustic.segmental import train_segmental
+from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import read_lexicon

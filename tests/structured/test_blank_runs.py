@@ -9,7 +9,7 @@ from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import SegmentOptions
-from asrkit.acoustic.segmental import train_segmental
+from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores

@@ -1,0 +1,83 @@
+"""Training the model that judges words, on rated speech."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.pronunciation.confidence import MEASURES, PhoneScores
+from asrkit.pronunciation.options import AssessorOptions
+from asrkit.pronunciation.words import WordModel, phone_values, word_means, word_vectors
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor
+from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.detector import standardised
+from asrkit.svm.machines import Machines
+from asrkit.svm.options import CompressOptions, SvmOptions
+from asrkit.svm.problems import Samples
+from asrkit.svm.sides import Sides
+from asrkit.svm.training import train_machines
+
+_PRIOR_PHONES = 10.0
+
+
+class WordExample(NamedTuple):
+    """An utterance's scores, which of its words [W] were mispronounced, and its speaker's fold."""
+
+    scores: PhoneScores
+    wrong: BoolArray
+    fold: int
+
+
+def train_word_model(
+    examples: Sequence[WordExample], phone_count: int, options: AssessorOptions, executor: Executor
+) -> WordModel:
+    wrong = np.concatenate([example.wrong for example in examples])
+    if wrong.all() or not wrong.any():
+        raise InputError("the rated words are all right or all wrong. Check the ratings, and --wrong-up-to.")
+    means, deviations = _phone_statistics(examples, phone_count)
+    x = np.vstack([word_vectors(example.scores, means, deviations) for example in examples])
+    centre = x.mean(axis=0)
+    spread = x.std(axis=0) + np.float32(1e-3)
+    folds = np.concatenate([np.full(len(example.wrong), example.fold) for example in examples])
+    machines = _train_machines(standardised(x, centre, spread), wrong, folds, options, executor)
+    return WordModel(means, deviations, centre, spread, _fit_sigmoids(examples, wrong), machines)
+
+
+def _phone_statistics(examples: Sequence[WordExample], phone_count: int) -> tuple[FloatArray, FloatArray]:
+    """The means and deviations [P, 5] of each phone's values in right words. Rare phones lean on the overall ones."""
+    right_phones = []
+    right_values = []
+    for example in examples:
+        phones, words, values = phone_values(example.scores)
+        right = ~example.wrong[words]
+        right_phones.append(phones[right])
+        right_values.append(values[right])
+    phones = np.concatenate(right_phones)
+    values = np.concatenate(right_values)
+    one_hot = phones == np.arange(phone_count)[:, None]
+    counts = one_hot.sum(axis=1, keepdims=True) + _PRIOR_PHONES
+    means = (one_hot @ values + _PRIOR_PHONES * values.mean(axis=0)) / counts
+    variances = (one_hot @ (values - means[phones]) ** 2 + _PRIOR_PHONES * values.var(axis=0)) / counts
+    return means, np.sqrt(variances) + 1e-3
+
+
+def _train_machines(
+    x: FloatArray, wrong: BoolArray, folds: IntArray, options: AssessorOptions, executor: Executor
+) -> Machines:
+    """Class 0 is the wrong words, and the right ones are dealt into further classes of about its size."""
+    shares = max(1, round((~wrong).sum() / wrong.sum()))
+    dealt = np.random.default_rng(0).permutation((~wrong).cumsum()) % shares
+    samples = Samples.of(x, np.where(wrong, 0, 1 + dealt), shares + 1, folds)
+    rivals = 1 + np.flatnonzero(samples.counts[1:])
+    sides = Sides.of_pairs(np.zeros_like(rivals), rivals, shares + 1)
+    svm = SvmOptions(c=(options.word_c,), relative_gamma=(options.word_gamma,))
+    return train_machines(samples, sides, svm, executor).compressed(CompressOptions())
+
+
+def _fit_sigmoids(examples: Sequence[WordExample], wrong: BoolArray) -> FloatArray:
+    """The slope and intercept [4, 2] that turn each measure's negated word mean into log odds."""
+    decisions = -np.vstack([word_means(example.scores) for example in examples]).astype(np.float32)
+    y = np.where(wrong, 1, -1).astype(np.float32)
+    return np.array([fit_sigmoid(decisions[:, measure].copy(), y)[:2] for measure in range(len(MEASURES))])
