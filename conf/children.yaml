@@ -6,6 +6,7 @@ train-lm:
   order: 3
 train-gmm:
   gaussians: 16
+  realign-every: 3
 train-gmm/gmm_sat:
   iterations: 14
 adapt/start:

@@ -5,6 +5,7 @@ features/training:
 train-gmm:
   gaussians: 16
   iterations: 30
+  realign-every: 4
 train-gmm/gmm_sat:
   iterations: 14
 adapt/start:

@@ -5,6 +5,7 @@ features:
 train-gmm:
   gaussians: 1
   iterations: 10
+  realign-every: 2
 adapt:
   rounds: 6
   prior-frames: 50
