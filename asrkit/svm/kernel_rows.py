@@ -7,7 +7,7 @@ and only the rows of it that the solver asks for. The work is bound by memory, s
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of
 from asrkit.runtime.jit import jit, vectorised
 from asrkit.svm.kernels import Formula, Kernel, apply_formula, squared_norms
 from asrkit.svm.panels import WIDTH, multiply, packed
-from asrkit.svm.problems import Problem, Samples
-from asrkit.svm.sides import Sides
+from asrkit.svm.problems import Problem
 
-_FEWEST_USES = 6  # A class in fewer pairs gains too little from keeping its own matrix.
 _BATCH = 96
 _buffers = threading.local()
 
@@ -59,37 +57,6 @@ def _fill_gram(gram: FloatArray, x: FloatArray, panels: FloatArray, norms: Float
         multiply(x[:stop], panels[panel], values)
         apply_formula(formula, values[:stop], norms, norms[start : start + WIDTH])
         _set_columns_and_rows(gram, np.arange(start, stop), values[:stop])
-
-
-class ClassBlocks:
-    """The blocks of the classes, made when first needed.
-
-    As many as fit in `budget` bytes keep their own matrix, under each of so many `kernels`.
-    """
-
-    def __init__(self, samples: Samples, sides: Sides, budget: float, kernels: int = 1) -> None:
-        self.samples = samples
-        uses = sides.take(np.flatnonzero(np.diff(sides.offsets) == 2)).uses
-        sizes = np.where(uses >= _FEWEST_USES, 4.0 * kernels * samples.counts**2, np.inf)
-        self.with_gram = np.zeros(len(sizes), bool)
-        smallest_first = np.argsort(sizes, kind="stable")
-        self.with_gram[smallest_first] = np.cumsum(sizes[smallest_first]) <= budget
-        self.bytes = kernels * samples.x.nbytes + sizes[self.with_gram].sum()
-        self._made: dict[tuple[int, Kernel], Block] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_made": {}}  # A cluster's workers make their own.
-
-    def of(self, sides: IntArray, kernel: Kernel) -> list[Block]:
-        """The blocks of a problem, in the order of its rows."""
-        classes = np.flatnonzero(sides).tolist()
-        if len(classes) != 2:
-            rows, _ = self.samples.rows_of(sides)
-            return [Block.of(self.samples.x[rows])]
-        for k in reversed(classes):  # Workers on neighbouring pairs share the first class, and now do not both make it.
-            if (k, kernel) not in self._made:
-                self._made[k, kernel] = Block.of(self.samples.of_class(k), kernel if self.with_gram[k] else None)
-        return [self._made[k, kernel] for k in classes]
 
 
 def _reused(name: str, *shape: int) -> FloatArray:

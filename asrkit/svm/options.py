@@ -33,7 +33,7 @@ class SvmOptions(KernelOptions):
     tolerance: float | None = option(None, "When the solver stops. The default depends on the solver.", above=0)
     max_core: int = option(4000, "Most core vectors of a cvm or bvm machine.", least=2)
     cache_mb: int = option(400, "Kernel cache of each worker.", least=1)
-    gram_mb: int = option(1200, "Memory for each class's own dot products, which all its pairs reuse.", least=0)
+    gram_mb: int = option(1200, "Memory for the classes' own kernel matrices, which their pairs share.", least=0)
     max_memory: float | None = option(
         None, "Refuse a job that needs more GB than this, or than the machine has.", above=0
     )

@@ -16,11 +16,11 @@ from asrkit.svm.ball_machine import solve_bvm, solve_cvm
 from asrkit.svm.basis import Basis
 from asrkit.svm.calibration import balanced_accuracy, fit_sigmoid
 from asrkit.svm.checkpoints import Checkpoints, Trained
+from asrkit.svm.class_blocks import ClassBlocks
 from asrkit.svm.compact import Compact
 from asrkit.svm.descent import solve_descent
 from asrkit.svm.embedding import Coordinates, Embedding
 from asrkit.svm.exact import solve_exact
-from asrkit.svm.kernel_rows import ClassBlocks
 from asrkit.svm.kernels import Kernel, candidate_kernels
 from asrkit.svm.machines import Calibration, Machines
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
@@ -91,7 +91,8 @@ def train_machines(
 def _train_all(job: _Job, executor: Executor, checkpoints: Checkpoints) -> list[Trained]:
     """Every machine in order. Those that an earlier run saved are not trained again."""
     everything = range(len(job.sides))
-    tasks = _tasks(job, [number for number in everything if number not in checkpoints.done])
+    waiting = [number for number in everything if number not in checkpoints.done]
+    tasks = _tasks(job, job.blocks.in_order(waiting))
     costs = _costs(job, tasks)
     try:
         for results, numbers in zip(executor.map(_train_block, job, tasks, "Training machines", costs), tasks):
