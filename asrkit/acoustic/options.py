@@ -103,6 +103,9 @@ class ContextOptions(Options):
     max_questions: int = option(
         6, "Cross-validate this many questions at a node, picked by the means' distance.", least=1
     )
+    near_centroids: int = option(
+        1000, "Compact models: train a state's machines on this many of the centroids, the nearest.", least=1
+    )
     multi_rule: bool = option(True, "Pair trees: reuse a node's trials to split off several clusters at once.")
     context_weight: float = option(
         1.0, "Shared trees: weight of the cluster's log posterior within its state.", least=0

@@ -17,6 +17,8 @@ from asrkit.runtime.arrays import BoolArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
+from asrkit.svm.local_bases import train_on_local_bases
+from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
 from asrkit.svm.sides import Sides
@@ -62,7 +64,7 @@ def train_triphones(
     leaves, owners = _number_leaves(pairs, base.inventory)
     samples = _by_leaf(dataset, leaves, len(owners))
     sides = _sides(pairs, leaves, len(owners))
-    machines = train_machines(samples, sides, svm, executor, basis, scratch)
+    machines = _train(samples, sides, owners, base, options, svm, executor, scratch)
     inventory = _in_context(base.inventory, leaves, owners)
     return Triphones(
         inventory, base.front_end, base, machines, owners, samples.counts, options.combine, options.context_weight
@@ -70,7 +72,13 @@ def train_triphones(
 
 
 def retrain_triphones(
-    like: Triphones, base: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
+    like: Triphones,
+    base: Hybrid,
+    dataset: Dataset,
+    options: ContextOptions,
+    svm: SvmOptions,
+    executor: Executor,
+    scratch: Path | None = None,
 ) -> Triphones:
     """The trees and the calibration of `like`, with machines fitted to the dataset of another `base`."""
     _require_own_dataset(base, dataset)
@@ -82,9 +90,29 @@ def retrain_triphones(
     sides = like.machines.sides
     if not np.all(sides.totals(samples.counts)):
         raise InputError("the dataset has no frames for some clusters of --like. Leave that out, to grow new trees.")
-    machines = train_machines(samples, sides, svm, executor, base.machines.basis, scratch, like.machines)
+    machines = _train(samples, sides, like.owners, base, options, svm, executor, scratch, like.machines)
     inventory = _in_context(base.inventory, leaves, like.owners)
     return replace(like, inventory=inventory, base=base, machines=machines, trained_on=samples.counts)
+
+
+def _train(
+    samples: Samples,
+    sides: Sides,
+    owners: IntArray,
+    base: Hybrid,
+    options: ContextOptions,
+    svm: SvmOptions,
+    executor: Executor,
+    scratch: Path | None,
+    like: Machines | None = None,
+) -> Machines:
+    """The machines between clusters. On a large basis, those of one state, or pair of states, use a part of it."""
+    basis = base.machines.basis
+    if not basis or len(basis.centroids) <= options.near_centroids:
+        return train_machines(samples, sides, svm, executor, basis, scratch, like)
+    first, second = sides.pairs
+    groups = owners[first] * base.inventory.size + owners[second]
+    return train_on_local_bases(samples, sides, groups, svm, executor, basis, options.near_centroids, like)
 
 
 def _require_own_dataset(base: Hybrid, dataset: Dataset) -> None:

@@ -188,6 +188,7 @@ def tie(
 ) -> str:
     """Tie states by dropping the machines that cannot tell them apart.
 
+    With --dev and no --tuning, it tunes the untied model first.
     OUTPUT/pairs.tsv lists every pair's cross-validated accuracy.
     """
     from asrkit.acoustic.models import open_hybrid, save_model
@@ -200,7 +201,8 @@ def tie(
     untied = open_hybrid(model)
     if dev and lexicon:
         held_out = DevSet.of(untied, Lang.read(lexicon, lm, map_), FeatureSet.open(dev), search, executor)
-        threshold, curve = choose_threshold(untied, held_out, read_weights(tuning), options.threshold, guards)
+        weights = read_weights(tuning) if tuning else None
+        threshold, curve = choose_threshold(untied, held_out, weights, options.threshold, guards)
     elif like:
         threshold, curve = threshold_of(like)
     elif len(options.threshold) == 1 and not dev:
@@ -238,11 +240,12 @@ def train_triphones(
     from asrkit.runtime.resources import resource
 
     base = open_hybrid(model)
+    frames = Dataset.open(dataset)
     if like:
-        triphones = retrain_triphones(open_triphones(like), base, Dataset.open(dataset), svm, executor, out.scratch)
+        triphones = retrain_triphones(open_triphones(like), base, frames, options, svm, executor, out.scratch)
     else:
         classes = read_questions(questions or resource("conf/questions.yaml"), base.inventory.phones)
-        triphones = train_triphones(base, Dataset.open(dataset), classes, options, svm, executor, out.scratch)
+        triphones = train_triphones(base, frames, classes, options, svm, executor, out.scratch)
     save_model(triphones, out)
     figures = clustering_figures(triphones)
     out.meta["clustering"] = figures

@@ -8,6 +8,8 @@ import numpy as np
 
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.decoding.dev_set import DevSet
+from asrkit.decoding.options import TuneOptions
+from asrkit.decoding.tuning import tune
 from asrkit.hmm.blocks import speech_blocks
 from asrkit.hmm.model import silence_scores
 from asrkit.runtime.arrays import BoolArray, FloatArray
@@ -21,20 +23,25 @@ Curve = list[dict[str, float]]
 
 
 def choose_threshold(
-    model: Hybrid, dev: DevSet, weights: Weights, thresholds: Sequence[float], guards: TyingGuards
+    model: Hybrid, dev: DevSet, weights: Weights | None, thresholds: Sequence[float], guards: TyingGuards
 ) -> tuple[float, Curve]:
-    """The best threshold, and the results at each. No tying is a candidate, and wins a draw."""
+    """The best threshold, and the results at each. No tying is a candidate, and wins a draw.
+
+    Unless `weights` are given, they are tuned for the untied model.
+    """
     candidates = sorted({0.0, *thresholds})
     masks = [model.kept_at(threshold, guards) for threshold in candidates]
-
-    score = partial(_scores_keeping, model, masks)
+    _, first_uses, mask_numbers = np.unique(masks, axis=0, return_index=True, return_inverse=True)
+    score = partial(_scores_keeping, model, [masks[index] for index in first_uses])
     frames = [dev.features.frames(u) for u in dev.utterances]
-    scores = list(dev.executor.map(score, dev.options.frame_step, frames, "Scoring"))
+    by_utterance = dev.executor.map(score, dev.options.frame_step, frames, "Scoring")
+    by_mask = list(zip(*by_utterance))
+
+    weights = weights or tune(dev, by_mask[mask_numbers[0]], TuneOptions())
+    rates = [dev.score(dev.lattices(scores, weights)).wer for scores in by_mask]
     curve = []
-    for index, (threshold, kept) in enumerate(zip(candidates, masks)):
-        if not index or (kept != masks[index - 1]).any():
-            lattices = dev.lattices([utterance[index] for utterance in scores], weights)
-        point = {"threshold": threshold, "tied": int((~kept).sum()), "wer": dev.score(lattices).wer}
+    for threshold, kept, number in zip(candidates, masks, mask_numbers):
+        point = {"threshold": threshold, "tied": int((~kept).sum()), "wer": rates[number]}
         log.info("threshold %(threshold).2f: %(tied)d pairs tied, dev WER %(wer).2f%%", point)
         curve.append(point)
     best = min(curve, key=lambda point: point["wer"])

@@ -7,7 +7,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar, TypeVar
 
@@ -42,6 +42,7 @@ class Executor:
     """Threads on this machine. They suit the work, because BLAS and our numba loops release the GIL."""
 
     jobs: int = 1
+    shows_progress: bool = field(default=True, kw_only=True)
     shares_memory: ClassVar[bool] = True
 
     def map(
@@ -53,12 +54,13 @@ class Executor:
         costs: Sequence[float] | None = None,
     ) -> Iterator[Result]:
         """Yield task(shared, item) for each item, in order. `label` and `costs` are as for `track`."""
-        return track(self._results(task, shared, items), label, len(items), costs)
+        shown = label if self.shows_progress else ""
+        return track(self._results(task, shared, items), shown, len(items), costs)
 
     @property
     def local(self) -> "Executor":
         """An executor whose tasks share this process's memory."""
-        return Executor(self.jobs)
+        return Executor(self.jobs, shows_progress=self.shows_progress)
 
     def close(self) -> None:
         """Release the workers."""

@@ -17,7 +17,7 @@ from asrkit.svm.options import CompressOptions
 from asrkit.svm.repository import Repository
 from asrkit.svm.sides import Sides
 
-_PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
+PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
 
 
 class Calibration(NamedTuple):
@@ -96,7 +96,7 @@ class Machines:
         return outputs
 
     def subset(self, machines: IntArray) -> "Machines":
-        columns = [getattr(self, name)[machines] for name in _PER_MACHINE]
+        columns = [getattr(self, name)[machines] for name in PER_MACHINE]
         return Machines(self.expansion.subset(machines), self.sides.take(machines), *columns)
 
     def compressed(self, options: CompressOptions) -> "Machines":
@@ -117,13 +117,13 @@ class Machines:
     def save(self, writer: Writer) -> None:
         self.expansion.save(writer)
         self.sides.save(writer)
-        for name in _PER_MACHINE:
+        for name in PER_MACHINE:
             writer.array(name, getattr(self, name))
 
     @classmethod
     def load(cls, folder: Folder) -> "Machines":
         expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
-        columns = [np.asarray(folder.array(name)) for name in _PER_MACHINE]
+        columns = [np.asarray(folder.array(name)) for name in PER_MACHINE]
         return cls(expansion, Sides.load(folder), *columns)
 
 

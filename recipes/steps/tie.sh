@@ -16,10 +16,8 @@ dev_features=$2
 system=$3
 trial=$system/trial
 
-asrkit tune ${profile:+--profile "$profile"} ${lm:+--lm "$lm"} ${map:+--map "$map"} --trials 0 \
-  "$trial/pairs" "$lexicon" "$dev_features" "$trial/tuning"
 asrkit tie ${profile:+--profile "$profile"} ${lm:+--lm "$lm"} ${map:+--map "$map"} \
-  --dev "$dev_features" --lexicon "$lexicon" --tuning "$trial/tuning" "$trial/pairs" "$trial/tied"
+  --dev "$dev_features" --lexicon "$lexicon" "$trial/pairs" "$trial/tied"
 asrkit tie ${profile:+--profile "$profile"} --like "$trial/tied" "$system/pairs" "$system/tied"
 
 asrkit compress ${profile:+--profile "$profile"} "$trial/tied" "$trial/model"

@@ -9,9 +9,10 @@ from asrkit.runtime.executor import Executor
 from asrkit.svm import exact
 from asrkit.svm.basis import Basis, select_basis
 from asrkit.svm.kernels import Kernel
+from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_one, one_versus_rest
+from asrkit.svm.sides import Sides, one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 
 GAMMA = 0.1
@@ -49,6 +50,27 @@ def test_folds_and_sigmoids_agree_with_libsvms():
     theirs = train(samples, solver="libsvm")
     np.testing.assert_allclose(ours.accuracy, theirs.accuracy, atol=0.01)
     np.testing.assert_allclose(ours.logits(samples.x), theirs.logits(samples.x), atol=0.1)
+
+
+def test_class_matrices_that_do_not_all_fit_give_the_same_machines():
+    samples = blobs(30, 130, spread=1.3)  # 2 MB of matrices
+    held_in_turn = train(samples, gram_mb=1)
+    none_held = train(samples, gram_mb=0)
+    np.testing.assert_allclose(held_in_turn.decisions(samples.x), none_held.decisions(samples.x), atol=0.01)
+
+
+def test_machines_on_the_near_centroids_decide_as_those_on_all_do():
+    near = blobs(2, 200, spread=1.2)
+    x = np.vstack([near.x, near.x + 20])
+    samples = Samples(x, 200 * np.arange(5), np.tile(near.folds, 2))
+    sides = Sides.of_pairs(np.array([0, 2]), np.array([1, 3]), 4)
+    basis = Basis(Kernel("rbf", GAMMA), x[::10])
+    options = SvmOptions(tolerance=0.01)
+    whole = train_machines(samples, sides, options, Executor(), basis)
+    local = train_on_local_bases(samples, sides, np.array([0, 1]), options, Executor(2), basis, 40)
+    assert np.array_equal(local.expansion.weights != 0, np.repeat(np.eye(2), 40, axis=1))
+    np.testing.assert_allclose(local.decisions(x)[0, :400], whole.decisions(x)[0, :400], atol=0.15)
+    np.testing.assert_allclose(local.decisions(x)[1, 400:], whole.decisions(x)[1, 400:], atol=0.15)
 
 
 @pytest.mark.parametrize(("solver", "tolerance", "error"), [("wls", 1e-3, 0.02), ("dcd", 1e-3, 0.1)])
