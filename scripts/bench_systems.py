@@ -85,7 +85,7 @@ def compact_training(work: Path, executor: Executor, gflops: float, rng: np.rand
     embedding = Embedding(basis)
     frames = samples.x[:16384]
     seconds, _ = timed(lambda: embedding.embed_all(frames, np.int8, executor, None))
-    operations = len(frames) * (2 * basis.centroids.size + len(basis.centroids) ** 2)
+    operations = len(frames) * 2 * (basis.centroids.size + embedding.products)
     return {
         "time_for_ten_times_the_frames": for_all / for_a_tenth,
         "projection_percent_of_matrix_rate": 100 * operations / seconds / gflops / 1e9,

@@ -1,64 +1,114 @@
 """Coordinates in the span of a basis, where a compact kernel machine is a linear one (the Nyström map).
 
 With K(basis, basis) = LL', phi(x) = L^-1 k(basis, x) has phi(a).phi(b) = k(a, b) inside the span.
+
+That costs the square of the basis's size for each vector. So a large basis is cut into a few shared centroids and
+groups of neighbours, and groups are taken to be independent once the shared ones are known (Snelson and Ghahramani,
+2007). L^-1 is then mostly zeros. The span is the same, and only the norm that the solver keeps small differs a little.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from asrkit.runtime.arrays import Array, FloatArray, blocks
+from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import allocate
 from asrkit.svm.basis import Basis
+from asrkit.svm.integer_rows import LINE
 from asrkit.svm.kernels import squared_norms
 
 _RIDGE = 1e-5
 _BLOCK = 1024
-_PANEL = 384
+_LARGEST_WHOLE = 1000
+_SHARED = 384
+_GROUP = 256
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """phi(x_n) = scales[n] * values[n], with `values` [N, r] in int8 or float32, and |phi|^2 in `norms` [N]."""
+    """phi(x_n) = scales[n] * values[n], with `values` [N, r] in float32 or int8, and |phi|^2 in `norms` [N].
+
+    r is `width`. Rows of int8 go on with zeros, to a whole number of the processor's cache lines.
+    """
 
     values: Array
     scales: FloatArray
     norms: FloatArray
+    width: int
+
+
+class _Rows(NamedTuple):
+    """The rows `own` of L^-1: their columns of the shared centroids, and of their own group."""
+
+    own: slice
+    on_shared: FloatArray
+    on_own: FloatArray
 
 
 class Embedding:
     """Centres phi, which the bias absorbs, and rotates it so that all coordinates are alike and suit 8 bits."""
 
     def __init__(self, basis: Basis) -> None:
-        gram = basis.kernel(basis.centroids, basis.centroids).astype(np.float64)
+        size = len(basis.centroids)
+        shared = size if size <= _LARGEST_WHOLE else _SHARED
+        is_shared = np.isin(np.arange(size), np.arange(shared) * size // shared)
         self.basis = basis
-        self.centre = gram.mean(axis=0).astype(np.float32)
-        self.inverse = _inverse_factor(gram)
-        self.signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(gram))
+        self._shared = slice(0, shared)
+        self._order = np.argsort(~is_shared, kind="stable")  # A basis lists a class's centroids together.
+        self._ordered = replace(basis, centroids=basis.centroids[self._order])
+        self._centre = self._ordered.values(basis.centroids).mean(axis=0)
+        self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), size)
+        self._shared_inverse = self._inverse_among(np.arange(shared))
+        self._groups = []
+        for group in blocks(size - shared, _GROUP):
+            own = slice(shared + group.start, shared + group.stop)
+            rows = self._inverse_among(np.r_[self._shared, own])[shared:]
+            self._groups.append(_Rows(own, rows[:, :shared].copy(), rows[:, shared:].copy()))
+
+    def _inverse_among(self, members: IntArray) -> FloatArray:
+        centroids = self._ordered.centroids[members]
+        return _inverse_factor(self.basis.kernel(centroids, centroids).astype(np.float64))
 
     def __call__(self, x: FloatArray) -> FloatArray:
-        values = self.basis.values(x)
-        values -= self.centre
+        values = self._ordered.values(x)
+        values -= self._centre
+        shared = values[:, self._shared]
         phi = np.empty_like(values)
-        for panel in blocks(len(self.centre), _PANEL):  # Skips the zero half of the triangle.
-            np.matmul(values[:, : panel.stop], self.inverse[panel, : panel.stop].T, out=phi[:, panel])
-        phi *= self.signs
+        for panel in blocks(shared.shape[1], _GROUP):  # Skips the zero half of the triangle.
+            np.matmul(shared[:, : panel.stop], self._shared_inverse[panel, : panel.stop].T, out=phi[:, panel])
+        for own, on_shared, on_own in self._groups:
+            np.add(shared @ on_shared.T, values[:, own] @ on_own.T, out=phi[:, own])
+        phi *= self._signs
         return scipy.fft.dct(phi, norm="ortho", overwrite_x=True)
 
     def on_centroids(self, weights: FloatArray, bias: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Rewrite w.phi(x) + b, for weights [M, r], as w'.k(basis, x) + b'."""
-        direct = (scipy.fft.idct(weights, norm="ortho") * self.signs) @ self.inverse
-        direct_bias = bias - direct.astype(np.float64) @ self.centre
-        return direct, direct_bias.astype(np.float32)
+        unrotated = scipy.fft.idct(weights, norm="ortho") * self._signs
+        ordered = np.empty_like(unrotated)
+        ordered[:, self._shared] = unrotated[:, self._shared] @ self._shared_inverse
+        for own, on_shared, on_own in self._groups:
+            ordered[:, self._shared] += unrotated[:, own] @ on_shared
+            ordered[:, own] = unrotated[:, own] @ on_own
+        direct_bias = bias - np.einsum("mr,r->m", ordered, self._centre, dtype=np.float64)
+        return ordered[:, np.argsort(self._order)], direct_bias.astype(np.float32)
+
+    @property
+    def products(self) -> int:
+        """The multiplications that map one vector's kernel values."""
+        return self._shared_inverse.size // 2 + sum(rows.on_shared.size + rows.on_own.size for rows in self._groups)
 
     def embed_all(self, x: FloatArray, dtype: type, executor: Executor, scratch: Path | None) -> Coordinates:
         """Coordinates of all of `x`, in a file under `scratch` if there is one, where cluster workers can map it."""
-        shape = (len(x), len(self.centre))
+        width = len(self._centre)
+        shape = (len(x), LINE * math.ceil(width / LINE) if dtype == np.int8 else width)
         values = allocate(scratch / "coordinates.npy", shape, dtype) if scratch else np.empty(shape, dtype)
-        result = Coordinates(values, np.ones(len(x), np.float32), np.empty(len(x), np.float32))
+        values[:, width:] = 0
+        result = Coordinates(values, np.ones(len(x), np.float32), np.empty(len(x), np.float32), width)
         parts = list(blocks(len(x), _BLOCK))
         for _ in executor.local.map(self._fill, (x, result), parts, "Projecting on the basis"):
             pass
@@ -73,7 +123,7 @@ class Embedding:
             result.scales[part] = np.maximum(largest, 1e-12) / 127
             phi /= result.scales[part, None]
             np.rint(phi, out=phi)
-        result.values[part] = phi
+        result.values[part, : result.width] = phi
 
 
 def _inverse_factor(gram: FloatArray) -> FloatArray:
