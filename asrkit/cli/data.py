@@ -175,6 +175,19 @@ def features(
     return write_features(read_data(data), encoder, sources, options, audio, executor, Tally(data, skip.strict), out)
 
 
+@command("feats/full data/train feats/train", makes="features")
+def subset(features: Path, data: Path, out: "Writer") -> str:
+    """Copy the features of a data directory's utterances out of a larger set.
+
+    They keep the transcripts and the normalisation that they have there.
+    """
+    from asrkit.features.store import FeatureSet
+    from asrkit.features.subset import write_subset
+    from asrkit.formats.datadir import read_data
+
+    return write_subset(FeatureSet.open(features), {utterance.name for utterance in read_data(data)}, out)
+
+
 @command("feats.scp feats/train --to features --data data/train")
 def convert(
     source: Path,

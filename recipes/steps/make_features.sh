@@ -11,9 +11,20 @@ expect "$# >= 2"
 data=$1
 out=$2
 
-for set in train full; do
-  asrkit features --profile training "${@:3}" "$data/$set" "$out/$set"
-done
+# It is, unless one of them was edited by hand.
+train_is_part_of_full() {
+  local table
+  for table in "$data"/train/{wav.scp,segments,text,utt2spk}; do
+    if [[ -f $table ]] && grep -qvxFf "$data/full/${table##*/}" "$table"; then return 1; fi
+  done
+}
+
+asrkit features --profile training "${@:3}" "$data/full" "$out/full"
+if train_is_part_of_full; then
+  asrkit subset "$out/full" "$data/train" "$out/train"
+else
+  asrkit features --profile training "${@:3}" "$data/train" "$out/train"
+fi
 for set in dev test; do
   asrkit features "${@:3}" "$data/$set" "$out/$set"
 done
