@@ -17,7 +17,7 @@ from asrkit.formats.textgrid import format_textgrid
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
 from asrkit.language.alphabet import Alphabet, with_spellings
-from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
@@ -65,6 +65,17 @@ class AlignmentSet:
             neighbours = np.column_stack([padded[:-2], padded[2:]])
             contexts[rows] = np.repeat(neighbours, np.diff(bounds), axis=0)
         return contexts
+
+    def word_edges_for(self, features: FeatureSet) -> BoolArray:
+        """Whether each of `contexts_for` [N, 2] is a phone of another word."""
+        edges = np.zeros((len(features.values), 2), bool)
+        for _, alignment, rows in self._aligned(features):
+            phones, words, bounds = alignment.segments()
+            changes = np.diff(words) != 0
+            before = np.append(False, changes & (phones[:-1] > SILENCE_ID))
+            after = np.append(changes & (phones[1:] > SILENCE_ID), False)
+            edges[rows] = np.repeat(np.column_stack([before, after]), np.diff(bounds), axis=0)
+        return edges
 
     def require(self, features: FeatureSet) -> None:
         """Check that these are alignments of `features`."""

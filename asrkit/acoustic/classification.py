@@ -30,7 +30,9 @@ def classify(
     true_phones = _in_inventory(aligned_phones, alignments, inventory)
     left, right = 0, 0
     if inventory.contextual:
-        left, right = _in_inventory(alignments.contexts_for(features)[aligned], alignments, inventory).T
+        contexts = _in_inventory(alignments.contexts_for(features)[aligned], alignments, inventory)
+        across = np.array([inventory.across_words(phone) for phone in range(len(inventory.phones))])
+        left, right = np.where(alignments.word_edges_for(features)[aligned], across[contexts], contexts).T
     true_states = inventory.table[true_phones, left, right, positions]
 
     states = _classify_frames(model, features, options.decision, executor)[aligned]

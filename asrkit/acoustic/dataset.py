@@ -1,6 +1,6 @@
 """Frame datasets: a balanced sample of each state's frames, spliced, with folds that keep speakers apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,9 +16,9 @@ from asrkit.formats.datadir import original
 from asrkit.hmm.blocks import run_offsets, speech_before
 from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import AcousticModel, all_scores
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of, sample
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
 from asrkit.runtime.artifacts import open_artifact
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
@@ -32,13 +32,20 @@ _LOWEST_SHARE = 15  # With fewer frames, a state could be missing from a fold.
 
 @dataclass(frozen=True)
 class Dataset:
-    """`contexts` [N, 2] has the phones before and after each sample's own."""
+    """`contexts` [N, 2] has the phones on each side of a sample's own, and `word_edges` those of other words."""
 
     samples: Samples
     contexts: IntArray
     inventory: Inventory
     front_end: FrontEnd
     splicer: Splicer
+    word_edges: BoolArray | None = None
+
+    def with_word_positions(self) -> "Dataset":
+        """With the contexts of an inventory that has word positions."""
+        if self.word_edges is None:
+            raise InputError("the dataset does not record where words end. Make it again with `asrkit dataset`.")
+        return replace(self, contexts=self.contexts + len(self.inventory.phones) * self.word_edges)
 
     def describe(self) -> str:
         frames, dimensions = self.samples.x.shape
@@ -53,6 +60,8 @@ class Dataset:
         writer.array("offsets", self.samples.offsets)
         writer.array("folds", self.samples.folds)
         writer.array("contexts", self.contexts)
+        if self.word_edges is not None:
+            writer.array("word_edges", self.word_edges)
         self.front_end.save(writer)
         self.inventory.save(writer)
         self.splicer.save(writer)
@@ -66,6 +75,7 @@ class Dataset:
             inventory=Inventory.load(artifact),
             front_end=FrontEnd.load(artifact),
             splicer=Splicer.load(artifact),
+            word_edges=artifact.array("word_edges") if artifact.has("word_edges") else None,
         )
 
 
@@ -112,7 +122,8 @@ def make_dataset(
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
     contexts = alignments.contexts_for(features)[rows]
-    return Dataset(samples, contexts, inventory, features.front_end, splicer)
+    word_edges = alignments.word_edges_for(features)[rows]
+    return Dataset(samples, contexts, inventory, features.front_end, splicer, word_edges)
 
 
 def _fit_splicer(

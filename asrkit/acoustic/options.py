@@ -56,8 +56,11 @@ class RefineOptions(Options):
         (-18, -12, -8, -4, -2, 0, 2, 4, 8, 12, 18), "The frames whose posteriors the layer sees.", least=-100, most=100
     )
     margin: float = option(0.3, "Bonus of a rival path, for each frame in a wrong phone.", least=0, most=10)
-    epochs: int = option(3, "Passes over the frames.", least=1)
+    epochs: int = option(3, "Passes over the frames. 0 takes away the layer that a model has.", least=0)
     step_size: float = option(0.007, "The most that an update moves a weight, roughly.", above=0, most=1)
+    scale: float | None = option(
+        None, "The layer sees the scores times this. Unset, it is 1 for an SVM and 0.3 for a GMM.", above=0, most=10
+    )
     max_frames: int = option(2_000_000, "Train on a sample of about this many frames, if there are more.", least=1)
     seed: int = option(0, "Seed of the sample and its order.", least=0)
 
@@ -90,6 +93,7 @@ class ContextOptions(Options):
         "shared: one tree per state. product and average: two trees per confusable pair, as in the thesis.",
         choices=("shared", "product", "average"),
     )
+    word_positions: bool = option(False, "Also ask whether a neighbouring phone is in another word.")
     min_occupancy: int = option(150, "Fewest frames in a cluster.", least=10)
     min_gain: float = option(1.002, "Pair trees: least ratio of separability after a split to that before.", least=1)
     min_separability: float = option(

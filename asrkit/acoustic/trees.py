@@ -12,6 +12,7 @@ import numpy as np
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.options import ContextOptions
 from asrkit.formats.yaml import read_yaml
+from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, sample
 from asrkit.runtime.errors import InputError
 from asrkit.svm import smo
@@ -36,6 +37,18 @@ def read_questions(path: Path, phones: tuple[str, ...]) -> BoolArray:
         questions.append(np.isin(folded_phones, folded_members))
     useful = [question for question in questions if 0 < question.sum() < len(phones)]
     return np.unique(useful, axis=0)
+
+
+def with_word_positions(questions: BoolArray) -> BoolArray:
+    """The questions [Q, 2P] about neighbours in any word, in this word alone, and in other words alone.
+
+    Two more ask only whether the neighbour is in this word. A pause counts as another word for one, and not the other.
+    """
+    nowhere = np.zeros_like(questions)
+    in_other_word = np.repeat([False, True], questions.shape[1])
+    at_edge = in_other_word | (np.arange(len(in_other_word)) == SILENCE_ID)
+    by_place = np.block([[questions, questions], [questions, nowhere], [nowhere, questions]])
+    return np.vstack([by_place, in_other_word, at_edge])
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +168,7 @@ class TreeBuilder:
         return correct / sum(len(cluster) for cluster in parts + rivals)
 
     def _root(self, state: int) -> Cluster:
-        phones = len(self.dataset.inventory.phones)
+        phones = self.questions.shape[1]
         offsets = self.dataset.samples.offsets
         return Cluster(np.ones((phones, phones), bool), np.arange(offsets[state], offsets[state + 1]))
 
@@ -181,7 +194,7 @@ class TreeBuilder:
             return []
         x = self.dataset.samples.x[node.rows]
         centred = x - x.mean(axis=0)
-        phones = np.arange(len(self.dataset.inventory.phones))
+        phones = np.arange(self.questions.shape[1])
         by_distance: dict[float, BoolArray] = {}
         for side in self._sides_asked_about(state):
             neighbours = self.dataset.contexts[node.rows, side]

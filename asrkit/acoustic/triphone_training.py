@@ -10,7 +10,7 @@ import numpy as np
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.options import ContextOptions
-from asrkit.acoustic.trees import Cluster, TreeBuilder
+from asrkit.acoustic.trees import Cluster, TreeBuilder, with_word_positions
 from asrkit.acoustic.triphones import Triphones
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
 from asrkit.runtime.arrays import BoolArray, IntArray
@@ -46,6 +46,9 @@ def train_triphones(
     """The new machines use the base model's kernel, and its basis if it has one."""
     base.require_pairwise("context modelling")
     _require_own_dataset(base, dataset)
+    if options.word_positions:
+        dataset = dataset.with_word_positions()
+        questions = with_word_positions(questions)
     basis = base.machines.basis
     kernel = base.machines.kernel
     gamma = () if basis else (kernel.gamma,)
@@ -61,7 +64,7 @@ def train_triphones(
     if not pairs:
         raise InputError("no state's contexts can be split. Lower --min-occupancy or the gain thresholds, or add data.")
 
-    leaves, owners = _number_leaves(pairs, base.inventory)
+    leaves, owners = _number_leaves(pairs, base.inventory, questions.shape[1])
     samples = _by_leaf(dataset, leaves, len(owners))
     sides = _sides(pairs, leaves, len(owners))
     machines = _train(samples, sides, owners, base, options, svm, executor, scratch)
@@ -83,7 +86,9 @@ def retrain_triphones(
     """The trees and the calibration of `like`, with machines fitted to the dataset of another `base`."""
     _require_own_dataset(base, dataset)
     like.base.require_fit_with(dataset)
-    phones = len(base.inventory.phones)
+    phones = like.inventory.table.shape[1]
+    if phones > len(base.inventory.phones):
+        dataset = dataset.with_word_positions()
     leaves = np.empty((base.inventory.size, phones, phones), np.int32)
     leaves[base.inventory.table[:, 0, 0]] = like.inventory.table.transpose(0, 3, 1, 2)
     samples = _by_leaf(dataset, leaves, len(like.owners))
@@ -152,12 +157,11 @@ def _cluster_pairs(builder: TreeBuilder, states: tuple[int, ...]) -> list[_Clust
     return list(product(positives, negatives))
 
 
-def _number_leaves(pairs: list[_ClusterPair], inventory: Inventory) -> tuple[IntArray, IntArray]:
-    """Each state's leaf in each context [S, P, P], and each leaf's state [L].
+def _number_leaves(pairs: list[_ClusterPair], inventory: Inventory, phones: int) -> tuple[IntArray, IntArray]:
+    """Each state's leaf in each context [S, P, P], and each leaf's state [L]. P is `phones`.
 
     Two contexts of a state share a leaf if they are in the same clusters.
     """
-    phones = len(inventory.phones)
     clusters_by_state: list[dict[Cluster, None]] = [{} for _ in range(inventory.size)]  # Ordered sets.
     for pair in pairs:
         for state, cluster in pair:

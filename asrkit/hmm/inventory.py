@@ -21,7 +21,8 @@ class Inventory:
     """Every phone is a chain of three positions, so it lasts at least three frames.
 
     table[phone, left, right, position] is the state that scores a position; without context, left and right have
-    size 1. `counts` [S] has each state's frames in the training corpus, and `stay` [P, 3] the self-loop probabilities.
+    size 1. With word positions they have size 2P, and a neighbour in another word counts as its phone plus P.
+    `counts` [S] has each state's frames in the training corpus, and `stay` [P, 3] the self-loop probabilities.
 
     A state is what Kaldi calls a pdf. Alignments hold labels instead, 3 * phone + position, which suit every model.
     """
@@ -50,6 +51,11 @@ class Inventory:
     @property
     def contextual(self) -> bool:
         return self.table.shape[1] > 1
+
+    def across_words(self, phone: int) -> int:
+        """The context that a phone gives to a neighbour in another word. Silence is the same everywhere."""
+        has_positions = self.table.shape[1] > len(self.phones)
+        return phone + len(self.phones) if has_positions and phone != SILENCE_ID else phone
 
     @cached_property
     def ids(self) -> dict[str, int]:

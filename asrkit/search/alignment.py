@@ -139,23 +139,29 @@ def _pronunciations(word: str, lexicon: Lexicon, inventory: Inventory) -> list[l
 
 def _in_context(nodes: list[_Node], inventory: Inventory) -> list[_Node]:
     """Copy each node for each pair of neighbouring phones that it can have, and give the copies their states."""
-    context = [max(node.phone, SILENCE_ID) if inventory.contextual else 0 for node in nodes]
+
+    def context(neighbour: int, of: int) -> int:
+        phone = max(nodes[neighbour].phone, SILENCE_ID) if inventory.contextual else 0
+        return phone if nodes[neighbour].word == nodes[of].word else inventory.across_words(phone)
+
     rights: list[set[int]] = [set() for _ in nodes]
     for index, node in enumerate(nodes):
         for source in node.sources:
-            rights[source].add(context[index])
+            rights[source].add(context(index, source))
 
     unknown_states = (inventory.size,) * POSITIONS
     expanded = [nodes[0]]
     copies = {(0, right): [0] for right in rights[0]}  # Each node's copies for each context on its right.
     for index, (phone, word, sources, _) in enumerate(nodes[1:-1], 1):
-        for left in sorted({context[source] for source in sources}):
-            before = [copy for source in sources if context[source] == left for copy in copies[source, context[index]]]
+        by_left: dict[int, list[int]] = {}
+        for source in sources:
+            by_left.setdefault(context(source, index), []).extend(copies[source, context(index, source)])
+        for left, before in sorted(by_left.items()):
             for right in sorted(rights[index]):
                 copies.setdefault((index, right), []).append(len(expanded))
                 states = inventory.states(phone, left, right) if phone >= 0 else unknown_states
                 expanded.append(_Node(phone, word, before, states))
-    last = [copy for source in nodes[-1].sources for copy in copies[source, context[-1]]]
+    last = [copy for source in nodes[-1].sources for copy in copies[source, SILENCE_ID]]
     return [*expanded, _Node(SILENCE_ID, _NO_WORD, last)]
 
 

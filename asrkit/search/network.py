@@ -207,7 +207,7 @@ class _TreeBuilder:
         """The states and the gate of each variant of a word's last phone."""
         variants: dict[tuple[int, ...], list[int]] = {}
         for right in self.contexts:
-            variants.setdefault(self.states(phone, left, right), []).append(right)
+            variants.setdefault(self.states(phone, left, self.inventory.across_words(right)), []).append(right)
         endings = []
         for states, rights in variants.items():
             gate = (self._context(phone), tuple(rights))
@@ -238,7 +238,7 @@ class _TreeBuilder:
         entries = list(self.silence) if SILENCE_ID in rights else []
         for phone, low, high in self.first_phones:
             if self._context(phone) in rights:
-                entries += self.subtrees(low, high, 0, left)
+                entries += self.subtrees(low, high, 0, self.inventory.across_words(left))
         return entries
 
     def finish(self, word_of: IntArray) -> Tree:

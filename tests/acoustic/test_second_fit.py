@@ -72,3 +72,13 @@ def test_scoring_only_a_transcripts_states_gives_the_same_alignment(trained):
     quick, plain = model.align(graph, frames), align(model, graph, frames)
     assert np.array_equal(quick.labels, plain.labels)
     assert quick.score == pytest.approx(plain.score, rel=1e-5)
+
+
+def test_triphones_with_word_positions_are_fitted_again_and_recognise(sh, here):
+    sh("train-triphones compact frames tri --min-occupancy 25 --word-positions --near-centroids 80")
+    sh("train-triphones compact frames again --like tri --near-centroids 80")
+    inventory = open_model(here / "again").inventory
+    assert inventory.table.shape[1] == 2 * len(inventory.phones)
+    sh("decode again data/lexicon.txt feats/test decode")
+    assert sh("info --score decode --json").json["wer"] < 5
+    assert sh("classify again feats/test ali-test --json").json["state_accuracy"] > 50

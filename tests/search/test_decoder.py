@@ -36,16 +36,21 @@ def make_inventory(contextual, rng):
     inventory = replace(Inventory.monophones(LEXICON.phones), stay=rng.uniform(0.2, 0.8, (4, 3)))
     if not contextual:
         return inventory
-    table = 2 * inventory.table + rng.integers(2, size=(4, 4, 4, 3), dtype=np.int32)
+    width = 8 if contextual == "word positions" else 4
+    table = 2 * inventory.table + rng.integers(2, size=(4, width, width, 3), dtype=np.int32)
     table[0] = 2 * inventory.table[0]
     return replace(inventory, table=table, counts=np.ones(24))
 
 
-def viterbi(scores, phones, inventory):
-    """The best score of one string of phones, by the textbook recursion."""
-    padded = [0, *phones, 0]
-    states = [s for left, p, right in zip(padded, padded[1:], padded[2:]) for s in inventory.states(p, left, right)]
-    stay = inventory.stay[phones].ravel()
+def viterbi(scores, spelling, inventory):
+    """The best score of one string of (phone, its word's number), by the textbook recursion."""
+    padded = [(0, -1), *spelling, (0, -1)]
+    shift = 4 if inventory.table.shape[1] == 8 else 0
+    states = []
+    for before, (phone, word), after in zip(padded, padded[1:], padded[2:]):
+        contexts = [other + shift * (other > 0 and its_word != word) for other, its_word in (before, after)]
+        states += inventory.states(phone, *contexts)
+    stay = inventory.stay[[phone for phone, _ in spelling]].ravel()
     path = np.full(len(states), -np.inf)
     for t, frame in enumerate(scores):
         entering = -np.inf if t else 0
@@ -61,7 +66,7 @@ def spellings(words, inventory, most_silences):
             parts = (
                 [0] * count + [inventory.ids[p] for p in phones] for count, phones in zip(silences, [*variants, ()])
             )
-            phones = [phone for part in parts for phone in part]
+            phones = [(phone, word) for word, part in enumerate(parts) for phone in part]
             if 0 < len(phones) <= 4:
                 yield phones
 
@@ -84,7 +89,7 @@ def decoder_for(grammar, inventory, options=OPEN, lattice_beam=1e9):
     return Decoder(model, build_network(LEXICON, grammar, inventory), Weights(SCALE, PENALTY), options, lattice_beam)
 
 
-@pytest.mark.parametrize("contextual", [False, True])
+@pytest.mark.parametrize("contextual", [False, True, "word positions"])
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_an_open_beam_equals_brute_force(order, contextual):
     rng = np.random.default_rng(order)
@@ -149,7 +154,7 @@ def test_the_last_phones_beam_drops_only_what_starts_far_behind():
     assert len(narrow.words) < 0.9 * len(wide.words)
 
 
-@pytest.mark.parametrize("contextual", [False, True])
+@pytest.mark.parametrize("contextual", [False, True, "word positions"])
 def test_forced_alignment_equals_brute_force(contextual):
     rng = np.random.default_rng(0)
     inventory = make_inventory(contextual, rng)
@@ -159,7 +164,7 @@ def test_forced_alignment_equals_brute_force(contextual):
             [scores[:4], scores[4:]], 14, transcript_graph(words, LEXICON, inventory), inventory, 1.0
         )
         best = max(spellings(words, inventory, 1), key=lambda phones: viterbi(scores, phones, inventory)[0])
-        assert alignment.segments().phones.tolist() == best
+        assert alignment.segments().phones.tolist() == [phone for phone, _ in best]
         assert alignment.score == pytest.approx(viterbi(scores, best, inventory)[0], abs=1e-3)
 
 
