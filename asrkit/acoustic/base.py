@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
+from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import Selector
@@ -68,6 +69,10 @@ class Model(ABC):
     def with_coupling(self, rule: str) -> "Model":
         """The same model, coupling its pairwise outputs by `rule`. One with nothing to couple is unchanged."""
         return self
+
+    def with_refinement(self, layer: Refinement) -> "Model":
+        """The same model, with `layer` on its context-independent scores in place of any that it had."""
+        raise UsageError(f"{self.description} cannot be refined. Give a GMM or an SVM.")
 
     def compressed(self, options: CompressOptions) -> "Model | None":
         """A smaller model with the same states and nearly the same scores, or None if there is no such thing."""

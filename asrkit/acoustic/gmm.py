@@ -1,12 +1,13 @@
 """Mixtures of diagonal Gaussians: the baseline, the first aligner, and the target of speaker adaptation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model
+from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import Block, utterance_blocks
 from asrkit.hmm.inventory import Inventory
@@ -27,6 +28,7 @@ class Gmm(Model):
     weights: FloatArray
     means: FloatArray
     variances: FloatArray
+    refinement: Refinement = field(default_factory=Refinement)
 
     description = "a GMM"
     natural_scale = 0.12
@@ -42,11 +44,18 @@ class Gmm(Model):
         return np.ascontiguousarray(coefficients.T, np.float32)
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        return _log_likelihoods(self._coefficients, features[part])
+        wide, inner = self.refinement.surround(part, len(features))
+        scores = _log_likelihoods(self._coefficients, features[wide])
+        if self.refinement.offsets:
+            scores += self.refinement.shifts(scores, wide.step)
+        return scores[inner]
+
+    def with_refinement(self, layer: Refinement) -> "Gmm":
+        return replace(self, refinement=layer)
 
     def align(self, graph: Graph, features: FloatArray) -> Alignment:
         """As `search.alignment.align`, but only the graph's own states are scored."""
-        if (graph.phones == UNKNOWN).any():  # An unknown word's score comes from all the states.
+        if self.refinement.offsets or (graph.phones == UNKNOWN).any():  # These need the scores of all the states.
             return align(self, graph, features)
         used, renumbered = np.unique(graph.states, return_inverse=True)
         coefficients = self._coefficients.take(used, axis=2)
@@ -73,10 +82,12 @@ class Gmm(Model):
         writer.array("weights", self.weights.astype(np.float32))
         writer.array("means", self.means.astype(np.float32))
         writer.array("variances", self.variances.astype(np.float32))
+        self.refinement.save(writer)
 
     @classmethod
     def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
-        return cls(inventory, front_end, folder.array("weights"), folder.array("means"), folder.array("variances"))
+        weights, means, variances = (folder.array(name) for name in ("weights", "means", "variances"))
+        return cls(inventory, front_end, weights, means, variances, Refinement.load(folder))
 
 
 def moments(frames: FloatArray) -> FloatArray:

@@ -132,6 +132,9 @@ class Hybrid(Model):
             return self
         return replace(self, coupling=rule)
 
+    def with_refinement(self, layer: Refinement) -> "Hybrid":
+        return replace(self, refinement=layer)
+
     def compressed(self, options: CompressOptions) -> "Hybrid":
         return replace(self, machines=self.machines.compressed(options))
 

@@ -12,10 +12,14 @@ from asrkit.svm.coupling import normalised
 
 @dataclass(frozen=True)
 class Refinement:
-    """`weights` is [len(offsets) * S + 1, S], with the bias last. With no `offsets`, it changes nothing."""
+    """`weights` is [len(offsets) * S + 1, S], with the bias last. With no `offsets`, it changes nothing.
+
+    The layer works on scores times `scale`, which makes a GMM's about as sharp as an SVM's.
+    """
 
     offsets: tuple[int, ...] = ()
     weights: FloatArray = field(default_factory=lambda: np.zeros((1, 1), np.float32))
+    scale: float = 1.0
 
     def surround(self, part: slice, frames: int) -> tuple[slice, slice]:
         """The frames to score so that those of `part` have their neighbours, and where `part` lies among them."""
@@ -30,7 +34,7 @@ class Refinement:
         """[T, len(weights)] from scores [T, S] of every `step`th frame: the neighbours' root posteriors, and a 1."""
         frames, states = scores.shape
         width = len(self.offsets) * states
-        root_posteriors = np.exp(normalised(scores) / 2)
+        root_posteriors = np.exp(normalised(self.scale * scores) / 2)
         neighbours = np.clip(np.arange(frames)[:, None] + self._lags(step), 0, frames - 1)
         inputs = np.ones((frames, width + 1), np.float32)
         inputs[:, :-1] = root_posteriors[neighbours].reshape(frames, width)
@@ -40,7 +44,7 @@ class Refinement:
         """What to add to those scores [T, S]."""
         if not self.offsets:
             return np.zeros_like(scores)
-        return self.inputs(scores, step) @ self.weights
+        return self.inputs(scores, step) @ self.weights / self.scale
 
     def _lags(self, step: int) -> IntArray:
         """The offsets, counted in scored frames."""
@@ -49,10 +53,12 @@ class Refinement:
     def save(self, writer: Writer) -> None:
         if self.offsets:
             writer.meta["refined_over"] = self.offsets
+            writer.meta["refined_at_scale"] = self.scale
             writer.array("refinement", self.weights)
 
     @classmethod
     def load(cls, folder: Folder) -> "Refinement":
         if "refined_over" not in folder.meta:
             return cls()
-        return cls(tuple(folder.meta["refined_over"]), folder.array("refinement"))
+        scale = folder.meta.get("refined_at_scale", 1.0)
+        return cls(tuple(folder.meta["refined_over"]), folder.array("refinement"), scale)

@@ -8,13 +8,14 @@ this is the only step that sees their errors as the decoder does.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.base import Model
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.options import RefineOptions
 from asrkit.acoustic.refinement import Refinement
@@ -56,7 +57,7 @@ class _Objective:
         for chunk in chunks:
             x = layer.inputs(chunk.scores, _FRAME_STEP)
             inputs.append(x)
-            errors.append(self._errors(chunk.scores + x @ layer.weights, chunk.labels))
+            errors.append(self._errors(layer.scale * chunk.scores + x @ layer.weights, chunk.labels))
         return np.vstack(inputs).T @ np.vstack(errors)
 
     def _errors(self, scores: FloatArray, labels: IntArray) -> FloatArray:
@@ -102,31 +103,35 @@ class _Adam:
 
 
 def refine(
-    model: Hybrid, features: FeatureSet, alignments: AlignmentSet, options: RefineOptions, executor: Executor
-) -> Hybrid:
+    model: Model, features: FeatureSet, alignments: AlignmentSet, options: RefineOptions, executor: Executor
+) -> Model:
     """The model with a new refinement, in place of any that it had."""
     model.front_end.require(features.front_end, features.source)
     if alignments.phones != model.inventory.phones:
         raise InputError(f"{alignments.source}: has other phones than the model. Give the one that it was trained on.")
-    unrefined = replace(model, refinement=Refinement())
+    unrefined = model.with_refinement(Refinement())
+    if not options.epochs:
+        return unrefined
+    monophones = unrefined.context_independent()
+    scale = options.scale or round(model.natural_scale / Hybrid.natural_scale, 4)
     rng = np.random.default_rng(options.seed)
     labels = alignments.labels_for(features)
-    chunks = _scored_chunks(unrefined, features, labels, options.max_frames, rng, executor)
+    chunks = _scored_chunks(monophones, features, labels, options.max_frames, rng, executor)
     minibatches = _minibatches(chunks, options.epochs, rng)
 
-    objective = _Objective(model.inventory, _phone_bigram(alignments), options.margin)
-    states = model.inventory.size
+    objective = _Objective(monophones.inventory, _phone_bigram(alignments), options.margin)
+    states = monophones.inventory.size
     optimiser = _Adam((len(options.offsets) * states + 1, states), options.step_size)
     for minibatch in track(minibatches, "Refining", len(minibatches)):
-        layer = Refinement(options.offsets, optimiser.weights)
+        layer = Refinement(options.offsets, optimiser.weights, scale)
         tasks = batches(minibatch, math.ceil(len(minibatch) / _TASKS_PER_MINIBATCH))
         first, *others = executor.local.map(objective.gradient, layer, tasks)
         optimiser.step(sum(others, first))
-    return replace(model, refinement=Refinement(options.offsets, optimiser.average))
+    return model.with_refinement(Refinement(options.offsets, optimiser.average, scale))
 
 
 def _scored_chunks(
-    model: Hybrid, features: FeatureSet, labels: IntArray, max_frames: int, rng: np.random.Generator, executor: Executor
+    model: Model, features: FeatureSet, labels: IntArray, max_frames: int, rng: np.random.Generator, executor: Executor
 ) -> list[_Chunk]:
     """Cut the labelled runs of speech into pieces, and score a sample of about `max_frames` frames of them."""
     pieces = []

@@ -13,6 +13,7 @@ import scipy
 
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid import Hybrid
+from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.inventory import Inventory
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
@@ -144,6 +145,9 @@ class Triphones(Model):
 
     def with_coupling(self, rule: str) -> "Triphones":
         return replace(self, base=self.base.with_coupling(rule))
+
+    def with_refinement(self, layer: Refinement) -> "Triphones":
+        return replace(self, base=self.base.with_refinement(layer))
 
     def compressed(self, options: CompressOptions) -> "Triphones":
         return replace(self, machines=self.machines.compressed(options), base=self.base.compressed(options))

@@ -267,18 +267,21 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
 def refine(
     model: Path, features: Path, alignment: Path, out: "Writer", options: RefineOptions, executor: Executor
 ) -> str:
-    """Add a layer that corrects an SVM's scores from their neighbours, trained on whole sequences.
+    """Add a layer that corrects an SVM's or a GMM's scores from their neighbours, trained on whole sequences.
 
     Tie and compress MODEL first, so that the layer learns from its final scores. Later stages keep the layer.
     """
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.acoustic.models import open_model, save_model
     from asrkit.acoustic.refinement_training import refine
     from asrkit.features.store import FeatureSet
 
-    refined = refine(open_hybrid(model), FeatureSet.open(features), AlignmentSet.open(alignment), options, executor)
+    refined = refine(open_model(model), FeatureSet.open(features), AlignmentSet.open(alignment), options, executor)
     save_model(refined, out)
-    return f"{refined.refinement.weights.size} weights over {len(options.offsets)} frames"
+    if not options.epochs:
+        return "no refinement"
+    states = refined.context_independent().inventory.size
+    return f"{(len(options.offsets) * states + 1) * states} weights over {len(options.offsets)} frames"
 
 
 @command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)

@@ -55,6 +55,17 @@ def test_refining_a_weak_model_helps_new_speakers(sh, here, states):
     assert "no refinement" in sh("decode refined data/lexicon.txt feats/test out --selection 100", 2).err
 
 
+def test_a_gmm_is_refined_at_an_svms_scale_and_the_layer_can_be_taken_away(sh, here):
+    sh("refine gmm feats/train ali refined --epochs 5")
+    sh("refine refined feats/train ali plain --epochs 0")
+    x = FeatureSet.open(here / "feats/test").frames(0)
+    gmm, refined, plain = (open_model(here / name) for name in ("gmm", "refined", "plain"))
+    assert np.array_equal(all_scores(plain, x), all_scores(gmm, x))
+    at_its_own_scale = replace(refined.refinement, scale=1.0).shifts(0.3 * all_scores(gmm, x), 1)
+    assert np.abs(at_its_own_scale).max() > 0.01
+    np.testing.assert_allclose(0.3 * (all_scores(refined, x) - all_scores(gmm, x)), at_its_own_scale, atol=1e-3)
+
+
 @pytest.mark.parametrize("combine", ["shared", "average"])
 def test_triphones_keep_the_refinement(sh, here, combine):
     sh("refine compact feats/train ali refined")
