@@ -24,6 +24,7 @@ basis/svm_sat:
   size: 5000
   relative-gamma: 0.9
 train-svm:
+  c: 1.5
   tolerance: 0.2
 train-triphones:
   max-leaves: 16
@@ -73,6 +74,8 @@ train-assessor:
   lda: 64
   size: 1500
   relative-gamma: 0.8
+pick:
+  significance: 0.05
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

@@ -20,6 +20,7 @@ tune:
   <<: *search
   criterion: mean
 pick:
+  significance: 0.05
   criterion: mean
 
 # Gaussians that have heard little speech leave thousands of paths within the beam, which gain nothing.

@@ -43,3 +43,5 @@ decode: &search
 tune:
   <<: *search
   prior-exponents: 0
+pick:
+  significance: 0.05

@@ -22,6 +22,8 @@ noises=""
 first_stage=0
 last_stage=99
 all=false
+folds=""
+recipe_arguments=("$@")
 
 # What every command is given, one word on each line, since a step cannot inherit an array.
 export RECIPE_CONFIGS=""
@@ -60,6 +62,8 @@ Recipe options:
   --scheduler ADDRESS  Run on the Dask scheduler at this address.
   --stage N            Start at this stage, and reuse what earlier stages left as it is.
   --stop-stage N       End after this stage.
+  --folds N            Choose the final system on N more groups of speakers, running the recipe for each. 0 is none.
+                       digits, children and timit take 3 if dev has only one or two speakers.
   --all                Run every comparison system and task, and write WORK/report.html.
   --clean              At the end, delete the files that only training needs.
 
@@ -79,7 +83,7 @@ while (($#)); do
     --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
   esac
   case $1 in
-    --jobs | --stage | --stop-stage) [[ ${2-} =~ ^[0-9]+$ ]] || fail 2 "$1 needs a whole number." ;;
+    --jobs | --stage | --stop-stage | --folds) [[ ${2-} =~ ^[0-9]+$ ]] || fail 2 "$1 needs a whole number." ;;
     --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises)
       [[ ${2-} ]] || fail 2 "$1 needs a value." ;;
     *) fail 2 "there is no option \"$1\". See --help." ;;
@@ -94,6 +98,7 @@ while (($#)); do
     --noises) noises=$(as_path "$2") ;;
     --config | --jobs | --encoding) RECIPE_USER_FLAGS+=$1$'\n'$2$'\n' ;;
     --scheduler) export ASRKIT_SCHEDULER=$2 ;;
+    --folds) folds=$((10#$2)) ;;
     --stage) first_stage=$((10#$2)) ;;
     --stop-stage) last_stage=$((10#$2)) ;;
   esac
@@ -103,6 +108,8 @@ done
 type -P asrkit > /dev/null || fail 1 "asrkit is not on PATH. Activate the environment that it is installed in."
 [[ ! $given_lm || -e $given_lm ]] || fail 1 "$given_lm: no such file. Check the path after --lm."
 [[ ! $noises || $recipe == english ]] || fail 2 "only the recipe english takes --noises."
+[[ ${folds:-0} == 0 || $recipe != english ]] || fail 2 "the recipe english has one system, so it takes no --folds."
+[[ $folds != 1 ]] || fail 2 "one fold would leave nothing to train on. Give --folds 0, or 2 or more."
 data=$work/data
 feats=$work/feats
 export ASRKIT_WORK=$work # Logs name each output by its path in this folder.
@@ -122,6 +129,24 @@ export -f asrkit
 
 # has_encoder BUNDLE: succeeds if the bundle listens through an encoder, so that its add-ons need those features.
 has_encoder() { [[ -f $1/pass1/model/encoder.onnx ]]; }
+
+# dev_is_tiny: succeeds if dev has only one or two speakers, whom any system could suit by luck.
+dev_is_tiny() { [[ -f $data/dev/utt2spk ]] && (($(cut -d ' ' -f 2 "$data/dev/utt2spk" | sort -u | wc -l) < 3)); }
+
+# cross_validate STAGE: run the recipe up to that stage in $work/folds/K, for each K up to $folds.
+# Fold K is tested on every Nth training speaker, and trained without them. The real test set plays no part.
+cross_validate() {
+  local k fold
+  for ((k = 1; k <= ${folds:-0}; k++)); do
+    fold=$work/folds/$k
+    printf '\n== Fold %s of %s\n' "$k" "$folds" >&2
+    mkdir -p "$fold"
+    echo "prepare: {fold: [$k, $folds]}" > "$fold/fold.yaml"
+    if [[ -d $work/download ]]; then ln -sfn ../../download "$fold/download"; fi
+    bash "$0" ${recipe_arguments[@]+"${recipe_arguments[@]}"} \
+      --config "$fold/fold.yaml" --work "$fold" --folds 0 --stage 0 --stop-stage "$1"
+  done
+}
 
 # stage NUMBER TITLE: succeeds if the stage is to run. The recipe ends at the first stage past --stop-stage.
 stage() {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, Lm, Tuning, WordMap, find_bundle
-from asrkit.decoding.options import ChoiceOptions, RescoreOptions, TuneOptions
+from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions, SearchOptions, Weights
 
@@ -191,9 +191,18 @@ def add_rescorer(bundle: BundlePath, segmental: Path, rescored: Path, out: "Writ
     return write_rescorer(segmental, rescored, part, out)
 
 
-@command("gmm/bundle svm/bundle final", makes="bundle")
-def pick(bundles: Annotated[list[Path], find_bundle], out: "Writer", options: ChoiceOptions) -> str:
-    """Copy the bundle that did best on the dev set."""
-    from asrkit.inference.packing import pick
+@command("gmm/bundle svm/bundle final --significance 0.05", makes="bundle")
+def pick(
+    bundles: Annotated[list[Path], find_bundle],
+    out: "Writer",
+    options: PickOptions,
+    *,
+    fold: Annotated[list[Path], "A decode of other held-out speakers, as FOLD/SYSTEM/DECODE. Repeat it for each."],
+) -> str:
+    """Copy the bundle that did best on the dev set.
 
-    return pick(bundles, options, out)
+    For --significance, list the simpler ones first. The errors of any --fold count with those of SYSTEM/bundle.
+    """
+    from asrkit.inference.choice import pick
+
+    return pick(bundles, fold, options, out)

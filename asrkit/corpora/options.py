@@ -11,6 +11,9 @@ class PrepareOptions(Options):
     test_share: float = option(
         0.15, "Share of the speakers held out for testing, if the corpus has no test set.", above=0, most=0.5
     )
+    fold: tuple[int, ...] = option(
+        (), "For cross-validation, K,N: test on the Kth of N groups of the training speakers.", least=1
+    )
     max_speakers: int | None = option(None, "Keep only this many training speakers, for a quick run.", least=2)
     tier: str | None = option(None, "The TextGrid or ELAN tier that holds the transcript, or several: ann,bob.")
 

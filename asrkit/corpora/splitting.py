@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, ids_of, speakers_of, with_distinct_ids
 from asrkit.corpora.options import PrepareOptions
 from asrkit.formats.datadir import Utterance
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 
 FEWEST_SPEAKERS = 3  # Holding one out must leave two to train on.
@@ -44,11 +45,27 @@ def split_corpus(corpus: Corpus, options: PrepareOptions) -> dict[str, list[Utte
     if options.max_speakers:
         kept = spread(speakers_of(full), options.max_speakers)
         full = [utterance for utterance in full if utterance.speaker in kept]
-    if corpus.dev:
-        return {"train": full, "dev": corpus.dev, "full": full, "test": test}
-    candidates = corpus.dev_candidates or speakers_of(full) - speakers_of(test)
-    train, dev = hold_out(full, options.dev_share, candidates, by_word)
+    train, dev = full, corpus.dev
+    if not dev:
+        candidates = corpus.dev_candidates or speakers_of(full) - speakers_of(test)
+        train, dev = hold_out(full, options.dev_share, candidates, by_word)
+    if options.fold:
+        train, test = _fold_of(train, options.fold)
+        held_out = {utterance.name for utterance in test}
+        full = [utterance for utterance in full if utterance.name not in held_out]
     return {"train": train, "dev": dev, "full": full, "test": test}
+
+
+def _fold_of(train: list[Utterance], fold: tuple[int, ...]) -> Split:
+    """Every Nth speaker from the Kth on, or every Nth utterance if there are fewer speakers than that."""
+    if len(fold) != 2 or fold[1] < max(fold[0], 2):
+        raise UsageError("fold is not K,N with N at least 2 and at least K. Give one such as 1,3.")
+    number, count = fold
+    speakers = sorted(speakers_of(train))
+    if len(speakers) < count:
+        return _partition(train, [index % count == number - 1 for index in range(len(train))])
+    chosen = set(speakers[number - 1 :: count])
+    return _partition(train, [utterance.speaker in chosen for utterance in train])
 
 
 def hold_out(utterances: list[Utterance], share: float, candidates: set[str], by_word: bool) -> Split:

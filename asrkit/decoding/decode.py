@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
 from asrkit.decoding.lang import Lang
@@ -16,9 +16,9 @@ from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
 from asrkit.formats.pieces import join_intervals
 from asrkit.formats.placement import write_recordings
-from asrkit.formats.tables import format_table
+from asrkit.formats.tables import format_table, read_transcripts
 from asrkit.runtime.arrays import FloatArray
-from asrkit.runtime.artifacts import Artifact, open_artifact
+from asrkit.runtime.artifacts import Artifact, digest_of, open_artifact
 from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
@@ -28,6 +28,9 @@ from asrkit.search.fit import FrameFit
 from asrkit.search.lattice import Hypothesis, Lattice
 from asrkit.search.options import OutputOptions, Weights
 from asrkit.search.slf import format_slf
+
+if TYPE_CHECKING:
+    from asrkit.evaluation.errors import WordErrors
 
 _FRAMES_PER_TASK = 2000
 
@@ -191,6 +194,21 @@ def save_recognitions(
         out.meta["score"] = WordErrors.of(references, hypotheses, normaliser).summary()
         summary += f"; WER {out.meta['score']['wer']:.2f}%"
     return summary
+
+
+def errors_of(decode: Artifact) -> "WordErrors":
+    from asrkit.evaluation.errors import WordErrors
+
+    if "score" not in decode.meta:
+        raise InputError(f"{decode.path}: has no transcripts to score against. Add `text` to its data.")
+    references = read_transcripts(decode.path / "reference")
+    return WordErrors.of(references, read_transcripts(decode.path / "text"), Normaliser({}))
+
+
+def record_dev_errors(errors: "WordErrors", out: Writer) -> None:
+    """Keep what `pick` needs to compare systems utterance by utterance. It holds none of their names or words."""
+    out.array("dev_errors", errors.table)
+    out.meta["dev_set"] = digest_of(errors.names)
 
 
 def _format_nbest(recognitions: Mapping[str, Recognition]) -> str:

@@ -16,6 +16,13 @@ class ChoiceOptions(Options):
 
 
 @dataclass(frozen=True)
+class PickOptions(ChoiceOptions):
+    significance: float | None = option(
+        None, "Take the first bundle that the best does not beat at this p-value, such as 0.05.", above=0, most=0.5
+    )
+
+
+@dataclass(frozen=True)
 class TuneOptions(ChoiceOptions):
     prior_exponents: tuple[float, ...] = option(
         (0.0, 0.3, 0.6), "Exponents of the state priors to try.", least=-5, most=5

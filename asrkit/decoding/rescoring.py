@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.acoustic.segmental import SegmentalSvm
-from asrkit.decoding.decode import Recognition, read_nbest, save_recognitions
+from asrkit.decoding.decode import Recognition, errors_of, read_nbest, record_dev_errors, save_recognitions
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
 from asrkit.features.store import FeatureSet
@@ -180,6 +180,9 @@ def write_rescorer(segmental: Path, rescored: Path, part: Writer, bundle: Writer
     settings = rescoring_of(rescored)
     part.include(open_artifact(segmental, "segmental model"))
     part.meta.update(settings)
-    score = open_artifact(rescored).meta.get("score", {})
-    bundle.meta["dev_wer"] = score.get("wer")
+    decode = open_artifact(rescored)
+    score = decode.meta.get("score", {})
+    bundle.meta.update(dev_wer=score.get("wer"), dev_cer=score.get("cer"))
+    if score:
+        record_dev_errors(errors_of(decode), bundle)
     return f"rescores {settings['nbest']} hypotheses with weight {settings['weight']:g}"

@@ -9,7 +9,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from scipy.ndimage import gaussian_filter
 
-from asrkit.decoding.decode import warn_of_unfinished
+from asrkit.decoding.decode import record_dev_errors, warn_of_unfinished
 from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import TuneOptions
 from asrkit.decoding.verifier_training import train_verifier
@@ -51,6 +51,7 @@ def write_tuning(dev: DevSet, options: TuneOptions, search: SearchOptions, out: 
     if options.trials and (verifier := train_verifier(dev, weights, scores, lattices, options.trials)):
         verifier.save(out.part("verifier"))
     out.meta.update(weights=asdict(weights), search=asdict(search), score=errors.summary())
+    record_dev_errors(errors, out)
     return f"dev WER {errors.wer:.2f}% and CER {errors.cer:.2f}% with {_describe(weights)}"
 
 

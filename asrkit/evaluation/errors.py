@@ -10,11 +10,12 @@ from rapidfuzz.distance import Levenshtein
 
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.formats.datadir import original
-from asrkit.runtime.arrays import IntArray
+from asrkit.runtime.arrays import Array, IntArray
 
 Transcripts = Mapping[str, Sequence[str]]
 COUNTS = ("words", "substitutions", "deletions", "insertions")
 _RESAMPLES = 2000
+_ROUNDING = 1e-9
 
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int, int]:
@@ -75,6 +76,11 @@ class WordErrors:
         return self.counts[:, 1:].sum(axis=1)
 
     @property
+    def table(self) -> IntArray:
+        """[U, 4]: each utterance's words, errors in them, characters, and errors in those."""
+        return np.column_stack([self.words, self.errors, self.character_counts])
+
+    @property
     def wer(self) -> float:
         return round(_percent(self.errors, self.words), 2)
 
@@ -110,20 +116,22 @@ class WordErrors:
 
 
 def paired_test(a: WordErrors, b: WordErrors, seed: int = 0) -> dict[str, Any]:
-    """The difference a - b on the same utterances, its 95% interval, and a two-sided p-value.
-
-    The p-value is the share of random swaps of the two systems' errors, per utterance, that differ at least as much.
-    """
-    rng = np.random.default_rng(seed)
+    """The difference a - b on the same utterances, its 95% interval, and a two-sided p-value."""
     differences = a.errors - b.errors
-    changed = differences[differences != 0]
-    swapped = np.array([changed @ rng.choice([-1, 1], len(changed)) for _ in range(_RESAMPLES)])
-    as_extreme = np.count_nonzero(np.abs(swapped) >= abs(changed.sum()))
     return {
         "difference": round(a.wer - b.wer, 2),
         "interval": _bootstrap_interval(differences, a.words, seed),
-        "p": float((1 + as_extreme) / (1 + _RESAMPLES)),
+        "p": swap_test(differences, seed),
     }
+
+
+def swap_test(differences: Array, seed: int = 0) -> float:
+    """The share of random swaps of two systems' errors, per utterance [U], whose totals differ at least as much."""
+    rng = np.random.default_rng(seed)
+    changed = differences[differences != 0]
+    swapped = np.array([changed @ rng.choice([-1, 1], len(changed)) for _ in range(_RESAMPLES)])
+    as_extreme = np.count_nonzero(np.abs(swapped) >= abs(changed.sum()) - _ROUNDING)
+    return float((1 + as_extreme) / (1 + _RESAMPLES))
 
 
 def _percent(errors: IntArray, lengths: IntArray) -> float:

@@ -1,14 +1,12 @@
-"""Writing bundles: packing a model, copying a bundle to give it an add-on, and picking the best of several."""
+"""Writing bundles: packing a model, and copying a bundle to give it an add-on."""
 
 import shutil
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_model, open_scorer
 from asrkit.decoding.lang import Lang
-from asrkit.decoding.options import ChoiceOptions
 from asrkit.features.frontend import FrontEnd
 from asrkit.inference.bundle import Bundle
 from asrkit.runtime.artifacts import Artifact, Folder, open_artifact
@@ -51,6 +49,9 @@ def write_bundle(
         tuned = settings.meta
         if settings.has("verifier"):
             last.part("verifier").include(settings.part("verifier"))
+        if settings.has("dev_errors"):
+            out.array("dev_errors", settings.array("dev_errors"))
+            out.meta["dev_set"] = tuned["dev_set"]
     last.meta["weights"] = tuned.get("weights", {})
     last.meta["search"] = asdict(search)
 
@@ -113,27 +114,3 @@ def start_add_on(
     if scorer:
         part.part("scorer").include(open_artifact(scorer))
     return source, model.context_independent(), part
-
-
-def pick(bundles: Sequence[Path], options: ChoiceOptions, out: Writer) -> str:
-    """Copy the bundle with the lowest dev error rate. Of equals the last wins, as recipes list richer ones last."""
-    opened = [open_artifact(path, "bundle") for path in bundles]
-    untuned = [bundle.path for bundle in opened if bundle.meta["dev_wer"] is None]
-    if untuned and len(opened) > 1:
-        raise InputError(f"{untuned[0]}: has no dev error rate to compare. Bundle it with --tuning.")
-    if any(bundle.meta.get("dev_cer") is None for bundle in opened):  # Older bundles do not record it.
-        options = ChoiceOptions(criterion="wer")
-
-    def error_rate(bundle: Artifact) -> float:
-        return options.error_rate(bundle.meta["dev_wer"] or 0, bundle.meta.get("dev_cer") or 0)
-
-    best = min(reversed(opened), key=error_rate)
-    out.include(best)
-    system = best.path.resolve().parent.name if best.path.name == "bundle" else best.path.name
-    out.meta.setdefault("system", system)
-    summary = f"picked {out.meta['system']}"
-    if not untuned:
-        summary += f", with dev WER {best.meta['dev_wer']:.2f}%"
-    if options.criterion != "wer":
-        summary += f" and CER {best.meta['dev_cer']:.2f}%"
-    return summary

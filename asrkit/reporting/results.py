@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from asrkit.evaluation.errors import WordErrors
-from asrkit.evaluation.normaliser import Normaliser
+from asrkit.decoding.decode import errors_of
 from asrkit.evaluation.tables import figure_rows, format_columns
-from asrkit.formats.tables import read_transcripts
 from asrkit.formats.text import read_text
 from asrkit.reporting.descriptions import describe_system
 from asrkit.reporting.diagnosis import diagnose, format_diagnosis, suggest
-from asrkit.runtime.artifacts import Folder, is_artifact, read_manifest
+from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact, read_manifest
 from asrkit.runtime.errors import InputError
 
 
@@ -83,7 +81,7 @@ def _system(work: Path, name: str) -> dict[str, Any]:
     result: dict[str, Any] = {"description": describe_system(system / "model", bundle.get("pieces", False))}
     result |= {key: score[key] for key in ("wer", "words", "substitutions", "deletions", "insertions", "interval")}
     result |= {
-        "cer": score["cer"] if "cer" in score else _count_cer(system / "decode-test"),
+        "cer": score["cer"] if "cer" in score else errors_of(open_artifact(system / "decode-test")).cer,
         "hyp": f"{name}/decode-test/text",
         "dev_wer": bundle.get("dev_wer"),
         "dev_cer": bundle.get("dev_cer"),
@@ -94,13 +92,6 @@ def _system(work: Path, name: str) -> dict[str, Any]:
     }
     result |= {key: model["meta"][key] for key in ("kernel_evaluations", "clustering") if key in model["meta"]}
     return result
-
-
-def _count_cer(decode: Path) -> float:
-    """For a decode that was stored without it."""
-    references = read_transcripts(decode / "reference")
-    hypotheses = read_transcripts(decode / "text")
-    return WordErrors.of(references, hypotheses, Normaliser({})).cer
 
 
 def _seconds_since(lineage: dict[str, Any], origin: str) -> float:

@@ -12,8 +12,9 @@ recipe=children
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/children.yaml"
 
+# The simplest come first.
 systems=(gmm svm gmm_sat triphone)
-if $all; then systems+=(svm_sat svm_tied); fi
+if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 
 if stage 0 "Prepare the data"; then
@@ -122,8 +123,10 @@ if $all && stage 7 "Compare with tying, and with no language model"; then
 fi
 
 final=$work/best
-if stage 8 "Choose the best system on dev"; then
-  "$steps"/pick_best.sh "$work" "${systems[@]}"
+if stage 8 "Choose the final system"; then
+  if dev_is_tiny; then folds=${folds:-3}; fi
+  cross_validate 7
+  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
 fi
 
 if $all && [[ -f $data/ratings ]]; then

@@ -115,13 +115,15 @@ if $all && stage 4 "Adapt to speakers, and add phonetic context"; then
     "$lexicon" "$feats"/{dev,test}-adapted "$work/triphone"
 fi
 
-if stage 5 "Choose the best system on dev, and report"; then
-  systems=(gmm)
-  # Of equals the last wins, and a system that knows only real words is the safer one.
-  if $open_vocabulary && [[ -d $work/open/bundle ]]; then systems+=(open); fi
-  if $mfcc_svms; then systems+=(svm); fi
-  if $all; then systems+=(gmm_sat svm_sat triphone); fi
+if stage 5 "Choose the final system, and report"; then
+  # In order of preference. The first three are alike to use, and a GMM leads SVMs on a small dev set mostly by luck.
+  systems=()
   if [[ $encoder ]]; then systems+=(encoder); fi
-  "$steps"/pick_best.sh "$work" "${systems[@]}"
+  if $mfcc_svms; then systems+=(svm); fi
+  systems+=(gmm)
+  if $open_vocabulary && [[ -d $work/open/bundle ]]; then systems+=(open); fi
+  if $all; then systems+=(gmm_sat svm_sat triphone); fi
+  cross_validate 4
+  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
   "$steps"/report.sh --page true "$work/best" "$work" "${systems[@]}"
 fi

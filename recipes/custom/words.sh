@@ -49,7 +49,8 @@ if stage 5 "Choose the final system, and report"; then
     # Dev may be one take of each word in the training voice. MFCCs could win that by luck, and then fail on others.
     "$steps"/pick_best.sh "$work" encoder
   else
-    "$steps"/pick_best.sh "$work" "${systems[@]}"
+    cross_validate 3
+    "$steps"/pick_best.sh --folds "$folds" "$work" svm gmm
   fi
   "$steps"/report.sh --page true "$work/best" "$work" "${systems[@]}"
 fi

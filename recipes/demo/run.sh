@@ -50,7 +50,8 @@ if stage 3 "Train pairwise SVMs"; then
 fi
 
 if stage 4 "Report"; then
-  "$steps"/pick_best.sh "$work" "${systems[@]}"
+  cross_validate 3
+  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
   "$steps"/report.sh --page "$all" "$work/best" "$work" "${systems[@]}"
   echo
   echo "The test voices were not heard in training. All of this speech is synthetic, and much easier than real speech."

@@ -11,7 +11,8 @@ recipe=digits
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/digits.yaml"
 
-systems=(gmm svm compact gmm_sat svm_sat triphone)
+# The simplest come first.
+systems=(gmm compact svm gmm_sat svm_sat triphone)
 if $all; then systems+=(segmental); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 
@@ -158,8 +159,10 @@ if $all && stage 10 "Select classifiers dynamically"; then
 fi
 
 final=$work/best
-if stage 11 "Choose the best system on dev"; then
-  "$steps"/pick_best.sh "$work" "${systems[@]}"
+if stage 11 "Choose the final system"; then
+  if dev_is_tiny; then folds=${folds:-3}; fi
+  cross_validate 8
+  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
 fi
 
 if $all; then final=$work/spotter; fi

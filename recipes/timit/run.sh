@@ -64,8 +64,10 @@ if stage 4 "Train exact pairwise SVMs"; then
 fi
 
 final=$work/best
-if stage 5 "Choose the best system on dev"; then
-  "$steps"/pick_best.sh "$work" "${systems[@]}"
+if stage 5 "Choose the final system"; then
+  if dev_is_tiny; then folds=${folds:-3}; fi
+  cross_validate 4
+  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
 fi
 
 # The aligner and the spotter are added to the best bundle, so they must use its front end.
