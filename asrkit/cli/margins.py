@@ -133,6 +133,8 @@ def train_assessor(
     dataset: DatasetOptions,
     basis: BasisOptions,
     executor: Executor,
+    *,
+    readers: Annotated[Path | None, "Calibrate for readers like these speakers, who are listed one on a line."] = None,
 ) -> str:
     """Copy a bundle, adding a detector of mispronounced words.
 
@@ -142,7 +144,7 @@ def train_assessor(
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
     from asrkit.pronunciation.assessor import save_assessor
-    from asrkit.pronunciation.ratings import read_ratings
+    from asrkit.pronunciation.ratings import read_ratings, read_readers
     from asrkit.pronunciation.training import AssessorTrainer
 
     source, model, part = start_add_on(bundle, "assessor", None, None, out)
@@ -150,7 +152,7 @@ def train_assessor(
     lexicon = source.lexicon_for(frames.transcripts().values())
     rated = read_ratings(ratings, frames, lexicon)
     trainer = AssessorTrainer(frames, lexicon, options, dataset, basis, executor)
-    scorer, word_model = trainer.train(rated, model)
+    scorer, word_model = trainer.train(rated, model, read_readers(readers, frames) if readers else None)
     save_assessor(scorer, word_model, part)
     words = sum(len(one.words) for one in rated)
     wrong = sum(int((one.ratings <= options.wrong_up_to).sum()) for one in rated)

@@ -29,6 +29,7 @@ def read(root: Path) -> Corpus:
     scores = root / "resource/scores.json"
     if scores.is_file():
         corpus.files["ratings"] = format_table(_read_ratings(scores))
+        corpus.files["readers"] = "".join(f"{speaker}\n" for speaker in sorted(children))
     return corpus
 
 

@@ -14,6 +14,7 @@ from asrkit.formats.text import number
 from asrkit.pronunciation.assessor import Assessor
 from asrkit.pronunciation.confidence import MEASURES
 from asrkit.runtime.arrays import BoolArray, FloatArray
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 
@@ -47,6 +48,14 @@ def read_ratings(path: Path, features: FeatureSet, lexicon: Lexicon) -> list[Rat
     return rated
 
 
+def read_readers(path: Path, features: FeatureSet) -> set[str]:
+    """The speakers that start the lines of a file."""
+    readers = set(read_rows(path))
+    if readers.isdisjoint(features.speakers):
+        raise InputError(f"{path}: names no speaker of {features.source}. Give one of its speakers on each line.")
+    return readers
+
+
 def measure_assessor(
     assessor: Assessor,
     features: FeatureSet,
@@ -55,7 +64,10 @@ def measure_assessor(
     wrong_up_to: float,
     executor: Executor,
 ) -> dict[str, Any]:
-    """For each measure and their combination: detection and equal error, AUC, and correlation with the ratings."""
+    """For each measure and their combination: equal error, AUC, and correlation with the ratings.
+
+    Detection error, precision and recall are those of the default threshold.
+    """
     assessor.model.front_end.require(features.front_end, features.source)
 
     def word_log_odds(_: None, one: RatedUtterance) -> FloatArray:
@@ -76,8 +88,12 @@ def _figures(log_odds: FloatArray, wrong: BoolArray, ratings: FloatArray) -> dic
     false_alarm_rates = np.geomspace(2e-3, 0.9, 60)
     miss_rates = 1 - np.interp(false_alarm_rates, *roc_points(log_odds, wrong))
     correlation = np.corrcoef(np.tanh(-log_odds / 2), ratings)[0, 1]
+    flagged = log_odds > 0
+    caught = int((flagged & wrong).sum())
     return {
-        "der": round(100 * float(np.mean((log_odds > 0) != wrong)), 2),
+        "der": round(100 * float(np.mean(flagged != wrong)), 2),
+        "precision": round(100 * caught / max(int(flagged.sum()), 1), 1),
+        "recall": round(100 * caught / max(int(wrong.sum()), 1), 1),
         "eer": round(100 * equal_error_rate(log_odds, wrong), 2),
         "auc": round(area_under_curve(log_odds, wrong), 4),
         "pearson": round(float(correlation), 4),

@@ -1,5 +1,6 @@
 """Training an assessor on rated readings."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from asrkit.acoustic.hybrid_training import train_hybrid
 from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
 from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
+from asrkit.formats.datadir import original
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel
@@ -43,10 +45,12 @@ class AssessorTrainer:
     basis: BasisOptions
     executor: Executor
 
-    def train(self, rated: list[RatedUtterance], model: AcousticModel) -> tuple[PhoneScorer, WordModel]:
+    def train(
+        self, rated: list[RatedUtterance], model: AcousticModel, readers: Collection[str] | None = None
+    ) -> tuple[PhoneScorer, WordModel]:
         """Acoustic models learn from well-rated words, and the word model from speakers they have not heard.
 
-        `model` only aligns the readings.
+        `model` only aligns the readings. Probabilities are calibrated on the speakers `readers`, or else on all.
         """
         transcripts = {self._name(one): one.words for one in rated}
         aligner = Aligner.of(self.features, transcripts, self.lexicon, model.inventory, optional_silence=True)
@@ -59,16 +63,21 @@ class AssessorTrainer:
             log.info("scoring fold %d of %d", fold + 1, self.options.speaker_folds)
             training = [one for one in rated if folds[one.utterance] != fold]
             held_out = [one for one in rated if folds[one.utterance] == fold]
-            held_out += self._decoys(held_out)
+            calibrating = [readers is None or self._speaker(one) in readers for one in held_out]
+            decoys = self._decoys(held_out)
             scorer = self._train_scorer(training, alignments)
-            for scores, one in zip(self.executor.map(self._score, scorer, held_out, "Scoring"), held_out):
+            all_scores = self.executor.map(self._score, scorer, held_out + decoys, "Scoring")
+            for scores, one, calibrates in zip(all_scores, held_out + decoys, calibrating + [False] * len(decoys)):
                 if scores is not None:
-                    examples.append(WordExample(scores, self._wrong(one), fold))
+                    examples.append(WordExample(scores, self._wrong(one), fold, calibrates))
         word_model = train_word_model(examples, len(alignments.phones), self.options, self.executor)
         return self._train_scorer(rated, alignments), word_model
 
     def _name(self, one: RatedUtterance) -> str:
         return self.features.entries[one.utterance].name
+
+    def _speaker(self, one: RatedUtterance) -> str:
+        return original(self.features.entries[one.utterance].speaker)
 
     def _wrong(self, one: RatedUtterance) -> BoolArray:
         return one.ratings <= self.options.wrong_up_to

@@ -1,6 +1,7 @@
 """Training the model that judges words, on rated speech."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from asrkit.pronunciation.words import WordModel, phone_values, word_means, word
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.detector import standardised
 from asrkit.svm.machines import Machines
@@ -20,14 +22,20 @@ from asrkit.svm.sides import Sides
 from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0
+_FOLDS = 3
+_FEWEST_OF_A_CLASS = 10
 
 
 class WordExample(NamedTuple):
-    """An utterance's scores, which of its words [W] were mispronounced, and its speaker's fold."""
+    """An utterance's scores, which of its words [W] were mispronounced, and its speaker's fold.
+
+    It `calibrates` if it is a real reading by one of the readers that the assessor is meant for.
+    """
 
     scores: PhoneScores
     wrong: BoolArray
     fold: int
+    calibrates: bool
 
 
 def train_word_model(
@@ -42,7 +50,24 @@ def train_word_model(
     spread = x.std(axis=0) + np.float32(1e-3)
     folds = np.concatenate([np.full(len(example.wrong), example.fold) for example in examples])
     machines = _train_machines(standardised(x, centre, spread), wrong, folds, options, executor)
-    return WordModel(means, deviations, centre, spread, _fit_sigmoids(examples, wrong), machines)
+    model = WordModel(means, deviations, centre, spread, _fit_sigmoids(examples), machines)
+
+    calibrates = np.concatenate([np.full(len(example.wrong), example.calibrates) for example in examples])
+    held_out = np.zeros(len(x), np.float32)
+    for fold in np.unique(folds):
+        own = folds == fold
+        if not _has_both(wrong[~own]):
+            return model
+        others = _train_machines(standardised(x[~own], centre, spread), wrong[~own], None, options, executor)
+        held_out[own] = replace(model, machines=others).combined(x[own])
+    if not _has_both(wrong[calibrates]):
+        log.warning("the readers have too few right and wrong words to calibrate on, so every speaker counts")
+        return model
+    return replace(model, to_readers=_sigmoid(held_out[calibrates], wrong[calibrates]))
+
+
+def _has_both(wrong: BoolArray) -> bool:
+    return bool(min(wrong.sum(), (~wrong).sum()) >= _FEWEST_OF_A_CLASS)
 
 
 def _phone_statistics(examples: Sequence[WordExample], phone_count: int) -> tuple[FloatArray, FloatArray]:
@@ -64,9 +89,14 @@ def _phone_statistics(examples: Sequence[WordExample], phone_count: int) -> tupl
 
 
 def _train_machines(
-    x: FloatArray, wrong: BoolArray, folds: IntArray, options: AssessorOptions, executor: Executor
+    x: FloatArray, wrong: BoolArray, folds: IntArray | None, options: AssessorOptions, executor: Executor
 ) -> Machines:
-    """Class 0 is the wrong words, and the right ones are dealt into further classes of about its size."""
+    """Class 0 is the wrong words, and the right ones are dealt into further classes of about its size.
+
+    Without `folds`, each is a run of words, which mostly keeps speakers apart.
+    """
+    if folds is None:
+        folds = _FOLDS * np.arange(len(x)) // len(x)
     shares = max(1, round((~wrong).sum() / wrong.sum()))
     dealt = np.random.default_rng(0).permutation((~wrong).cumsum()) % shares
     samples = Samples.of(x, np.where(wrong, 0, 1 + dealt), shares + 1, folds)
@@ -76,8 +106,16 @@ def _train_machines(
     return train_machines(samples, sides, svm, executor).compressed(CompressOptions())
 
 
-def _fit_sigmoids(examples: Sequence[WordExample], wrong: BoolArray) -> FloatArray:
+def _fit_sigmoids(examples: Sequence[WordExample]) -> FloatArray:
     """The slope and intercept [4, 2] that turn each measure's negated word mean into log odds."""
-    decisions = -np.vstack([word_means(example.scores) for example in examples]).astype(np.float32)
-    y = np.where(wrong, 1, -1).astype(np.float32)
-    return np.array([fit_sigmoid(decisions[:, measure].copy(), y)[:2] for measure in range(len(MEASURES))])
+    readers = [example for example in examples if example.calibrates]
+    if readers and _has_both(np.concatenate([example.wrong for example in readers])):
+        examples = readers
+    decisions = -np.vstack([word_means(example.scores) for example in examples])
+    wrong = np.concatenate([example.wrong for example in examples])
+    return np.array([_sigmoid(decisions[:, measure], wrong) for measure in range(len(MEASURES))])
+
+
+def _sigmoid(decisions: FloatArray, wrong: BoolArray) -> FloatArray:
+    slope, intercept, _ = fit_sigmoid(decisions.astype(np.float32), np.where(wrong, 1, -1).astype(np.float32))
+    return np.array([slope, intercept])

@@ -1,6 +1,6 @@
 """From phones' confidence measures to the probability that a word was mispronounced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -67,6 +67,7 @@ class WordModel:
     """Right words far outnumber wrong ones, so each machine sets all the wrong ones against one share of the right.
 
     `sigmoids` [4, 2] calibrates each measure's word mean alone, for comparison with the combination.
+    `to_readers` [2] is the slope and intercept that fit the combination's log odds to the readers it is meant for.
     """
 
     phone_means: FloatArray
@@ -75,22 +76,29 @@ class WordModel:
     spread: FloatArray
     sigmoids: FloatArray
     machines: Machines
+    to_readers: FloatArray = field(default_factory=lambda: np.array([1.0, 0.0]))
 
     def log_odds(self, scores: PhoneScores) -> FloatArray:
         """That each word is wrong [W, 5]: by each measure alone, then by the SVM."""
         slopes, intercepts = self.sigmoids.T
         alone = -word_means(scores) * slopes + intercepts
-        x = standardised(word_vectors(scores, self.phone_means, self.phone_deviations), self.centre, self.spread)
+        slope, intercept = self.to_readers
+        combined = self.combined(word_vectors(scores, self.phone_means, self.phone_deviations))
+        return np.column_stack([alone, slope * combined + intercept])
+
+    def combined(self, vectors: FloatArray) -> FloatArray:
+        """The machines' log odds [W], for readers like all of those in training."""
+        x = standardised(vectors, self.centre, self.spread)
         logits = [self.machines.logits(x[part]).mean(axis=0) for part in blocks(len(x), _WORDS_PER_BLOCK)]
         # Each machine saw only its share of the right words, which raised its odds by the number of shares.
-        combined = np.concatenate(logits) - np.log(len(self.machines))
-        return np.column_stack([alone, combined])
+        return np.concatenate(logits) - np.log(len(self.machines))
 
     def save(self, writer: Writer) -> None:
         self.machines.save(writer)
-        for name in _ARRAYS:
+        for name in (*_ARRAYS, "to_readers"):
             writer.array(name, getattr(self, name))
 
     @classmethod
     def load(cls, folder: Folder) -> "WordModel":
-        return cls(**{name: folder.array(name) for name in _ARRAYS}, machines=Machines.load(folder))
+        model = cls(**{name: folder.array(name) for name in _ARRAYS}, machines=Machines.load(folder))
+        return replace(model, to_readers=folder.array("to_readers")) if folder.has("to_readers") else model

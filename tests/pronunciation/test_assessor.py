@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 import soundfile
 import toy
+from scipy.special import expit
 
 import asrkit
 from asrkit.formats.textgrid import read_textgrid
+from asrkit.pronunciation.confidence import PhoneScores
+from asrkit.pronunciation.options import AssessorOptions
+from asrkit.pronunciation.word_training import WordExample, train_word_model
+from asrkit.runtime.executor import Executor
+from asrkit.search.alignment import Segments
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +53,29 @@ def test_new_speakers_mistakes_are_found(cli, assessor):
     assert all(result[name]["auc"] > 0.9 for name in ("gop", "graph", "frame", "segmental", "combined"))
     assert result["combined"]["der"] < result["accept_all"]["der"] / 2
     assert result["combined"]["pearson"] > 0.7
+    assert min(result["combined"]["precision"], result["combined"]["recall"]) > 70
+
+
+def test_probabilities_are_calibrated_to_the_readers():
+    """Two groups sound alike, and one errs five times as often. The scores say only a little."""
+    rng = np.random.default_rng(0)
+
+    def reading(share_wrong, fold):
+        wrong = rng.random(8) < share_wrong
+        segments = Segments(np.ones(8, int), np.arange(8), 5 * np.arange(9))
+        measures = rng.standard_normal((8, 4)) - 0.5 * wrong[:, None]
+        return WordExample(PhoneScores(segments, measures, segments.phones), wrong, fold, share_wrong < 0.2)
+
+    examples = [reading(share, number % 2) for share in (0.08, 0.4) for number in range(200)]
+    model = train_word_model(examples, 2, AssessorOptions(), Executor())
+    log_odds = np.vstack([model.log_odds(reading(0.08, 0).scores) for _ in range(100)])
+    np.testing.assert_allclose(expit(log_odds).mean(axis=0), 0.08, atol=0.025)
+
+
+def test_readers_must_be_among_the_speakers(sh, assessor):
+    Path("readers").write_text("nobody\n")
+    line = f"train-assessor final {assessor}/feats-train {assessor}/train/ratings out --readers readers"
+    assert "readers: names no speaker" in sh(line, status=1).err
 
 
 def test_the_wrong_phone_is_blamed_in_every_format(sh, assessor):
