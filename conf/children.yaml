@@ -1,12 +1,11 @@
 # Children's speech. Each section holds the options of one command; COMMAND/NAME applies only to the system NAME.
-profiles: [training, start, gmm, svm, gmm_sat, svm_sat, svm_tied, triphone, uniform, encoder]
+profiles: [training, start, gmm, gmm_refined, svm, gmm_sat, svm_sat, svm_tied, triphone, uniform, encoder]
 prepare:
   dev-share: 0.25
 train-lm:
   order: 3
 train-gmm:
   gaussians: 16
-  realign-every: 3
 train-gmm/gmm_sat:
   iterations: 14
 adapt/start:
@@ -55,6 +54,10 @@ tune/gmm_sat: *gaussian
 decode/gmm: &every-frame
   frame-step: 1
 decode/gmm_sat: *every-frame
+decode/gmm_refined: *every-frame
+tune/gmm_refined:
+  <<: *gaussian
+  prior-exponents: [0.5, 1.1]
 decode/triphone: &wider
   beam: 13
   word-beam: 9

@@ -1,5 +1,6 @@
 # AN4. Each section holds the options of one command; COMMAND/NAME applies only to the system or step NAME.
-profiles: [training, start, gmm, svm, compact, gmm_sat, svm_sat, triphone, polynomial4, polynomial6, rbf, encoder]
+profiles:
+  [training, start, gmm, gmm_refined, svm, compact, gmm_sat, svm_sat, triphone, polynomial4, polynomial6, rbf, encoder]
 features/training:
   speeds: [0.9, 1.0, 1.1]
 train-gmm:
@@ -54,6 +55,9 @@ tune/gmm: &gaussian
   prior-exponents: [0.0, 0.5]
   transition-scales: [1, 3]
 tune/gmm_sat: *gaussian
+tune/gmm_refined:
+  prior-exponents: [0.0, 0.6, 1.2]
+  transition-scales: [1, 3]
 decode/compact: &fast
   frame-step: 2
 tune/compact: *fast

@@ -122,3 +122,23 @@ def test_an_add_on_gets_the_encoders_features_when_that_system_is_best(dry_run, 
     (tmp_path / "w/best/pass1/model").mkdir(parents=True)
     (tmp_path / "w/best/pass1/model/encoder.onnx").touch()
     assert features_used() in (["w/feats/encoder/dev"], ["w/feats/encoder/full"])
+
+
+def test_a_tiny_dev_set_brings_folds_that_count_in_the_choice(dry_run, tmp_path):
+    def folds(*flags):
+        calls = dry_run("timit", *flags)
+        (pick,) = [call for call in calls if call[0] == "pick" and call[-1] == "w/best"]
+        return values_of("--fold", [pick]), [call[-1] for call in calls if call[0] == "prepare"]
+
+    (tmp_path / "w/svm/bundle").mkdir(parents=True)
+    (tmp_path / "w/data/dev").mkdir()
+    for k in (1, 2, 3):
+        shutil.copytree(tmp_path / "w/data", tmp_path / f"w/folds/{k}/data")
+    (tmp_path / "w/data/dev/utt2spk").write_text("a ann\nb ann\nc bob\n")
+    decodes, prepared = folds()
+    assert decodes == {f"w/folds/{k}/svm/decode-test" for k in (1, 2, 3)}
+    assert prepared == ["w/data", "w/folds/1/data", "w/folds/2/data", "w/folds/3/data"]
+    assert read_yaml(tmp_path / "w/folds/2/fold.yaml")["prepare"]["fold"] == ["2", "3"]
+    assert folds("--folds", 0) == (set(), ["w/data"])
+    (tmp_path / "w/data/dev/utt2spk").write_text("a ann\nb bob\nc cy\n")
+    assert folds() == (set(), ["w/data"])

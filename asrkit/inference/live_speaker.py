@@ -34,9 +34,8 @@ class LiveSpeaker:
     def __init__(self, bundle: Bundle) -> None:
         self.history: list[RawFeatures] = []
         self._bundle = bundle
-        self._contributions: list[list[_Contribution]] = [
-            [] for _ in bundle.passes[1:]
-        ]  # For each of `history`, in each pass
+        # In each later pass, one for each of `history`.
+        self._contributions: list[list[_Contribution]] = [[] for _ in bundle.passes[1:]]
 
     def recognise(self, raw: RawFeatures, executor: Executor) -> Recognition | None:
         if not raw.has_speech:
@@ -53,8 +52,9 @@ class LiveSpeaker:
             contributions.append(_Contribution(words, adapter.fit(frames, words), statistics))
         self.history.append(raw)
         while sum(len(old.frames) for old in self.history[1:]) > _REMEMBERED_FRAMES:
-            for oldest_first in (self.history, *self._contributions):
-                del oldest_first[0]
+            del self.history[0]
+            for contributions in self._contributions:
+                del contributions[0]
 
     def adapters(self, raw: RawFeatures) -> list[Adapter]:
         """Each later pass's adapter for the next utterance, with what the earlier ones taught it."""

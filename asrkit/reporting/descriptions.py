@@ -37,7 +37,7 @@ def _traits(model: Folder) -> list[str]:
         "compact": has_machines and model.has("centroids"),
         "one-versus-rest": model.meta.get("coupling") == "ovr",
         "tied": has_machines and _lacks_pairs(model),
-        "refined": model.has("refined_over"),
+        "refined": (model.part("base") if model.has("base") else model).has("refined_over"),
         "speaker-adapted": front_end["adapted"],
         f"{front_end['kind']} features": front_end["kind"] != "mfcc",
     }

@@ -91,7 +91,7 @@ class KernelRows:
         self._norms = np.concatenate([part.norms[: part.size] for part in parts])
         size = len(problem.y)
         capacity = min(size, max(16, cache_bytes // (4 * size)))
-        self._caches = []
+        self._caches: list[_Cache] = []
         for part, start in zip(parts, offsets_of([part.size for part in parts]).tolist()):
             values = _reused(f"rows {len(self._caches)}", len(part.panels), capacity, WIDTH)
             self._caches.append(_Cache(part, start, values, np.full(size, -1), np.zeros(1, np.int64)))
@@ -174,8 +174,8 @@ def _subtract(residual: FloatArray, change: FloatArray, indices: IntArray, cache
 
     missing = np.flatnonzero(~is_own & ~is_cached)
     step = min(_BATCH, cache.values.shape[1])
-    for first in range(0, len(missing), step):
-        batch = missing[first : first + step]
+    for done in range(0, len(missing), step):
+        batch = missing[done : done + step]
         weights = np.empty((len(residual), len(batch)), np.float32)
         for k in range(len(batch)):
             _copy(change[batch[k]], weights[:, k])

@@ -5,7 +5,7 @@
 #        run.sh --corpus TRAIN_DIR --test TEST_DIR --lexicon FILE [--lm ARPA] [OPTION...]
 #
 # Without --corpus it downloads speechocean762. --all adds the thesis's comparison of GMM, SVM and tied SVM with and
-# without the trigram, and pronunciation error detection where the corpus has ratings.
+# without the trigram, each model with and without refinement, and pronunciation errors where the corpus has ratings.
 
 recipe=children
 # shellcheck source=recipes/common.sh
@@ -16,6 +16,8 @@ use_config "$conf/children.yaml"
 systems=(gmm svm gmm_sat triphone)
 if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
+twins=()
+if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined triphone_unrefined); fi
 
 if stage 0 "Prepare the data"; then
   if [[ ! $corpus ]]; then
@@ -122,6 +124,22 @@ if $all && stage 7 "Compare with tying, and with no language model"; then
   done
 fi
 
+if $all && stage 7 "Test each model with and without refinement"; then
+  "$steps"/make_twin.sh "$feats"/{train,full} "$work/gmm" "$work"/gmm{,_refined}
+  "$steps"/evaluate.sh --profile gmm_refined "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm_refined"
+  "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full} "$work/gmm" "$work"/svm{,_unrefined}
+  "$steps"/evaluate.sh --profile svm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/svm_unrefined"
+
+  "$steps"/make_twin.sh "$feats"/{train,full}-adapted "$work/gmm_sat" "$work"/gmm_sat{,_refined}
+  "$steps"/evaluate.sh --profile gmm_refined --first-pass "$work/gmm" "${lms[@]}" \
+    "$lexicon" "$feats"/{dev,test}-gmm_sat "$work/gmm_sat_refined"
+  for name in svm_sat triphone; do
+    "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full}-adapted "$work/gmm_sat" "$work/$name"{,_unrefined}
+    "$steps"/evaluate.sh --profile $name --first-pass "$work/svm" "${lms[@]}" \
+      "$lexicon" "$feats"/{dev,test}-adapted "$work/${name}_unrefined"
+  done
+fi
+
 final=$work/best
 if stage 8 "Choose the final system"; then
   if dev_is_tiny; then folds=${folds:-3}; fi
@@ -134,11 +152,13 @@ if $all && [[ -f $data/ratings ]]; then
   if stage 9 "Detect mispronunciations"; then
     best_feats=$feats
     if has_encoder "$work/best"; then best_feats=$feats/encoder; fi
-    asrkit train-assessor "$work/best" "$best_feats/full" "$data/ratings" "$final"
+    readers=""
+    if [[ -f $data/readers ]]; then readers=$data/readers; fi
+    asrkit train-assessor ${readers:+--readers "$readers"} "$work/best" "$best_feats/full" "$data/ratings" "$final"
     "$steps"/record.sh "$work" pronunciation score-assessor "$final" "$best_feats/test" "$data/ratings"
   fi
 fi
 
 if stage 10 "Report"; then
-  "$steps"/report.sh --page "$all" "$final" "$work" "${systems[@]}"
+  "$steps"/report.sh --page "$all" "$final" "$work" "${systems[@]}" ${twins[@]+"${twins[@]}"}
 fi

@@ -3,8 +3,8 @@
 #
 # usage: run.sh [--corpus DIR] [OPTION...]
 #
-# Without --corpus it downloads AN4. --all adds segmental rescoring, noise tests, dynamic classifier selection and
-# keyword spotting.
+# Without --corpus it downloads AN4. --all adds segmental rescoring, each model with and without refinement, noise
+# tests, dynamic classifier selection and keyword spotting.
 
 recipe=digits
 # shellcheck source=recipes/common.sh
@@ -15,6 +15,8 @@ use_config "$conf/digits.yaml"
 systems=(gmm compact svm gmm_sat svm_sat triphone)
 if $all; then systems+=(segmental); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
+twins=()
+if $all; then twins=(gmm_refined compact_unrefined gmm_sat_refined svm_sat_unrefined triphone_unrefined); fi
 
 if stage 0 "Prepare the data"; then
   if [[ ! $corpus ]]; then
@@ -130,6 +132,22 @@ if $all && stage 8 "Rescore with segmental SVMs"; then
   done
 fi
 
+if $all && stage 9 "Test each model with and without refinement"; then
+  "$steps"/make_twin.sh "$feats"/{train,full} "$work/gmm" "$work"/gmm{,_refined}
+  "$steps"/evaluate.sh --profile gmm_refined "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm_refined"
+  "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full} "$work/gmm" "$work"/compact{,_unrefined}
+  "$steps"/evaluate.sh --profile compact "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/compact_unrefined"
+
+  "$steps"/make_twin.sh "$feats"/{train,full}-adapted "$work/gmm_sat" "$work"/gmm_sat{,_refined}
+  "$steps"/evaluate.sh --profile gmm_refined --first-pass "$work/gmm" "${lms[@]}" \
+    "$lexicon" "$feats"/{dev,test}-gmm_sat "$work/gmm_sat_refined"
+  for name in svm_sat triphone; do
+    "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full}-adapted "$work/gmm_sat" "$work/$name"{,_unrefined}
+    "$steps"/evaluate.sh --profile $name --first-pass "$work/compact" "${lms[@]}" \
+      "$lexicon" "$feats"/{dev,test}-adapted "$work/${name}_unrefined"
+  done
+fi
+
 if $all && stage 9 "Test in noise"; then
   for noise in white babble; do
     for name in gmm svm compact; do
@@ -178,5 +196,5 @@ if $all && stage 12 "Spot keywords"; then
 fi
 
 if stage 13 "Report"; then
-  "$steps"/report.sh --page "$all" "$final" "$work" "${systems[@]}"
+  "$steps"/report.sh --page "$all" "$final" "$work" "${systems[@]}" ${twins[@]+"${twins[@]}"}
 fi
