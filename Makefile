@@ -1,9 +1,10 @@
 PYTHON ?= python3
 WORK ?= work/digits
+CORPORA ?= $(or $(ASRKIT_CORPORA),corpora)
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench results docs
 
 demo: .venv/demo.installed
 	$(BIN)/asrkit demo --work work/demo
@@ -22,6 +23,10 @@ lint: .venv/dev.installed
 # Needs the digits recipe to have run in $(WORK).
 bench: .venv/bench.installed
 	$(BIN)/python scripts/bench.py --work "$(WORK)"
+
+# CORPORA is a folder laid out as docs/results.md says. TABLES names some of its tables; the default is all.
+results: .venv/dev.installed .venv/bench.installed
+	$(BIN)/python scripts/results.py --corpora "$(CORPORA)" $(TABLES)
 
 docs: .venv/dev.installed
 	$(BIN)/python scripts/document_commands.py > docs/commands.md

@@ -5,12 +5,13 @@ The pair is the two commonest phones of a recipe's work folder. A tenth of the s
 """
 
 import argparse
+import json
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import timed
+from measuring import Results, timed
 from threadpoolctl import threadpool_limits
 
 from asrkit.acoustic.alignments import AlignmentSet
@@ -48,8 +49,7 @@ class PhonePair:
         no_folds = np.full(len(rows), -1)
         return Samples.of(self.frames[rows], self.labels[rows], 2, no_folds)
 
-    def compare(self, samples: Samples, solver: str) -> tuple[object, ...]:
-        """One row of the table."""
+    def compare(self, samples: Samples, solver: str) -> Results:
         options = SvmOptions(solver=solver, max_core=_MOST_CORE_VECTORS, c=(1,))
         sides = one_versus_one(np.ones(2, bool))
         seconds, machines = timed(lambda: train_machines(samples, sides, options, Executor(1)), clock=time.process_time)
@@ -57,8 +57,7 @@ class PhonePair:
         decisions = np.concatenate([machines.decisions(part)[0] for part in parts])
         accuracy = 100 * float(np.mean((decisions > 0) == (self.labels[self.test] == 0)))
         sparse_weights: Any = machines.expansion.weights
-        name = solver if solver == "smo" else f"{solver} at most {_MOST_CORE_VECTORS}"
-        return name, len(samples.x), seconds, sparse_weights.nnz, accuracy
+        return {"frames": len(samples.x), "seconds": seconds, "vectors": sparse_weights.nnz, "accuracy": accuracy}
 
 
 def main() -> None:
@@ -69,14 +68,17 @@ def main() -> None:
     pair = PhonePair(arguments.work)
     rng = np.random.default_rng(0)
 
-    def rows_for(size: int) -> list[tuple[object, ...]]:
+    results: dict[str, list[Results]] = {"smo": [], "cvm": [], "bvm": []}
+    for solver in results:
+        pair.compare(pair.draw(200, rng), solver)  # Loads the compiled code.
+    for size in arguments.sizes:
         samples = pair.draw(size, rng)
-        return [pair.compare(samples, solver) for solver in ("smo", "cvm", "bvm")]
-
-    rows_for(200)  # Loads the compiled code.
-    rows = [row for size in arguments.sizes for row in rows_for(size)]
-    print(f"{pair.name}, one core, no folds")
+        for solver, own in results.items():
+            own.append(pair.compare(samples, solver))
+    rows = [(solver, *one.values()) for solver, own in results.items() for one in own]
+    print(f"{pair.name}, one core, no folds, at most {_MOST_CORE_VECTORS} core vectors")
     print(format_columns(("solver", "frames", "CPU s", "vectors", "accuracy %"), rows))
+    print(json.dumps(results))
 
 
 if __name__ == "__main__":

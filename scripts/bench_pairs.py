@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -31,6 +32,7 @@ from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm", "thundersvm": "thundersvm"}
+_THUNDERSVM_PAIRS = 4  # It is far slower than the others.
 
 
 def pick_states(dataset: Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -89,9 +91,14 @@ class PairBench:
 
     def against_peers(self) -> dict[str, float]:
         """For each of the peers that is installed, its time over ours."""
+        few_pairs = copy(self)
+        few_pairs.sides = self.sides.take(np.arange(min(len(self.sides), _THUNDERSVM_PAIRS)))
+        benches = {peer: few_pairs if peer == "thundersvm" else self for peer in _PEERS if find_spec(peer)}
+        return {peer: bench._against(peer) for peer, bench in benches.items()}
+
+    def _against(self, peer: str) -> float:
         seconds, _ = timed(lambda: self._train("smo"), repeats=3)
-        peers = {name: module for name, module in _PEERS.items() if find_spec(name)}
-        return {name: self._time_estimator(name, import_module(module).SVC) / seconds for name, module in peers.items()}
+        return self._time_estimator(peer, import_module(_PEERS[peer]).SVC) / seconds
 
     def frames(self) -> tuple[np.ndarray, np.ndarray]:
         """The training frames [N, D] of the chosen states, and their states [N]."""

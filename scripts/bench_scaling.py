@@ -1,64 +1,102 @@
 #!/usr/bin/env python3
-"""CPU time and peak memory of each stage at one and ten times a corpus, and of a bundle on long recordings.
+"""CPU time and peak memory at one and ten times the speech: of each stage, and of a bundle on one long recording.
 
-The larger corpus repeats the training set under new speaker names. The long recordings repeat the test set.
+With --librispeech, the SVMs learn from the encoder's features of a tenth of the training set and of all of it, and the
+bundle is `english`. With --work, they learn from MFCCs of one and of ten copies of that recipe's training set, and the
+bundle is its `final`. The last line printed is JSON.
 """
 
 import argparse
+import json
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
 
 import soundfile
-from measuring import asrkit, write_data
+from measuring import Cost, Results, asrkit, write_data
 
 from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.evaluation.tables import format_columns
+from asrkit.features.frames import to_seconds
+from asrkit.features.store import FeatureSet
 from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import read_data
+from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.options import AudioOptions
 
 _RATE = 16000
+_TIMES = 10
+_CAP = 200
 
 
-def write_copies(source: Path, copies: int, data: Path) -> None:
-    """A data directory with each utterance of `source` several times, under new names and speakers."""
+@dataclass(frozen=True)
+class Setting:
+    """`training` has the utterances for each multiple of the speech, and `test` those of the long recordings."""
+
+    training: dict[int, list[Utterance]]
+    test: list[Utterance]
+    lexicon: Path
+    bundle: Path | str
+    encoder: bool
+
+    @classmethod
+    def of_librispeech(cls, corpus: Path, scratch: Path) -> "Setting":
+        asrkit("prepare", corpus, scratch / "data")
+        asrkit("download", "en-us", scratch / "sphinx")
+        asrkit("lexicon", "--extend", scratch / "sphinx/en-us/lexicon.txt", scratch / "data/full", scratch / "words")
+        asrkit("info", "english")  # Its first use builds it, which is not what is timed.
+        full = read_data(scratch / "data/full")
+        training = {1: full[::_TIMES], _TIMES: full}
+        return cls(training, read_data(scratch / "data/test"), scratch / "words/lexicon.txt", "english", True)
+
+    @classmethod
+    def of_recipe(cls, work: Path) -> "Setting":
+        full = read_data(work / "data/full")
+        test = read_data(work / "data/test")
+        one_speaker = [utterance for utterance in test if utterance.speaker == test[0].speaker]
+        training = {times: _copies(full, times) for times in (1, _TIMES)}
+        return cls(training, one_speaker, work / "data/lexicon.txt", work / "final", False)
+
+
+def _copies(utterances: list[Utterance], copies: int) -> list[Utterance]:
+    """Each utterance several times, under new names and speakers."""
     repeated = []
     for copy in range(copies):
-        for utterance in read_data(source):
+        for utterance in utterances:
             # Each copy's path is spelled differently, or one decoding of a file would serve them all.
             detour = f"/{Path(utterance.source).parts[1]}/.." * copy
             name = f"{copy}-{utterance.name}"
             speaker = f"{copy}-{utterance.speaker}"
             repeated.append(replace(utterance, name=name, speaker=speaker, source=detour + utterance.source))
-    write_data(data, repeated)
+    return repeated
 
 
-def stages(work: Path, copies: int, out: Path) -> dict[str, tuple[float, int]]:
+def stages(setting: Setting, times: int, out: Path) -> dict[str, Cost]:
     """The cap grows with the corpus, so that the SVM does see ten times the frames."""
-    lexicon = work / "data/lexicon.txt"
-    write_copies(work / "data/full", copies, out / "data")
-    commands: list[tuple[object, ...]] = [
-        ("features", out / "data", out / "feats"),
-        ("train-gmm", lexicon, out / "feats", out / "gmm", "--iterations", 8, "--gaussians", 4),
-        ("align", out / "gmm", lexicon, out / "feats", out / "ali"),
-        ("dataset", out / "feats", out / "ali", out / "frames", "--cap", 200 * copies, "--lda", 64),
-        ("basis", out / "frames", out / "basis", "--size", 600),
-        ("train-svm", out / "frames", out / "pairs", "--basis", out / "basis"),
-        ("compress", out / "pairs", out / "model", "--rank", 128),
-        ("decode", out / "model", lexicon, out / "feats", out / "decode", "--frame-step", 2),
-    ]
-    costs = {str(command[0]): asrkit(*command) for command in commands}
-    return {stage: (cost.cpu_seconds, round(cost.peak_mb)) for stage, cost in costs.items()}
+    data = write_data(out / "data", setting.training[times])
+    lexicon = setting.lexicon
+    features = out / "feats"
+    costs = {
+        "features": asrkit("features", data, features),
+        "train-gmm": asrkit("train-gmm", lexicon, features, out / "gmm", "--iterations", 8, "--gaussians", 4),
+        "align": asrkit("align", out / "gmm", lexicon, features, out / "ali"),
+    }
+    if setting.encoder:
+        features = out / "encoded"
+        costs["features --encoder"] = asrkit("features", "--encoder", "tiny-en", data, features)
+    return costs | {
+        "dataset": asrkit("dataset", features, out / "ali", out / "frames", "--cap", _CAP * times, "--lda", 64),
+        "basis": asrkit("basis", out / "frames", out / "basis", "--size", 600),
+        "train-svm": asrkit("train-svm", out / "frames", out / "pairs", "--basis", out / "basis"),
+        "compress": asrkit("compress", out / "pairs", out / "unrefined", "--rank", 128),
+        "refine": asrkit("refine", out / "unrefined", features, out / "ali", out / "model"),
+    }
 
 
-def write_long_recording(source: Path, minutes: int, data: Path) -> list[str]:
-    """A data directory with one speaker's utterances over and over, as one file. Returns its words."""
-    utterances = read_data(source)
-    own = [utterance for utterance in utterances if utterance.speaker == utterances[0].speaker]
-    clips = cycle((read_audio(utterance.source, _RATE, AudioOptions())[0], utterance.words) for utterance in own)
+def write_long_recording(utterances: list[Utterance], minutes: float, data: Path) -> list[str]:
+    """A data directory with the utterances as one file, repeated if need be. Returns its words."""
+    clips = cycle((read_audio(one.source, _RATE, AudioOptions()).samples, one.words) for one in utterances)
     words: list[str] = []
     data.mkdir()
     with soundfile.SoundFile(data / "long.wav", "w", _RATE, 1) as file:
@@ -71,35 +109,50 @@ def write_long_recording(source: Path, minutes: int, data: Path) -> list[str]:
     return words
 
 
-def long_recording(work: Path, minutes: int, data: Path) -> list[tuple[object, ...]]:
-    """A row of the table for each command that applies a bundle."""
-    words = write_long_recording(work / "data/test", minutes, data)
+def long_recording(setting: Setting, minutes: float, data: Path) -> tuple[dict[str, Cost], float]:
+    """The cost of each command that applies a bundle, and the word error rate of its transcript."""
+    words = write_long_recording(setting.test, minutes, data)
     commands = {"timings": [], "transcribe": [], "spot": ["--keyword", max(words, key=len)]}
-    rows: list[tuple[object, ...]] = []
-    for command, flags in commands.items():
-        cost = asrkit(command, work / "final", data, *flags)
-        wer: float | str = ""
-        if command == "transcribe":
-            _name, *hypothesis = cost.output.split()
-            wer = WordErrors.of({"": words}, {"": hypothesis}, Normaliser({})).wer
-        speed = round(60 * minutes / cost.cpu_seconds)
-        rows.append((command, minutes, cost.cpu_seconds, speed, round(cost.peak_mb), wer))
-    return rows
+    costs = {command: asrkit(command, setting.bundle, data, *flags) for command, flags in commands.items()}
+    _name, *hypothesis = costs["transcribe"].output.split()
+    return costs, WordErrors.of({"": words}, {"": hypothesis}, Normaliser({})).wer
+
+
+def measure(setting: Setting, minutes: float, scratch: Path) -> Results:
+    long_recording(setting, 0.1, scratch / "first")  # Compiles the inner loops.
+    results: Results = {"training_minutes": [], "recording_minutes": [], "wer": [], "steps": {}}
+    for times in (1, _TIMES):
+        out = scratch / f"{times}x"
+        length = minutes * times / _TIMES
+        costs = stages(setting, times, out)
+        applying, wer = long_recording(setting, length, out / "long")
+        results["training_minutes"].append(round(to_seconds(len(FeatureSet.open(out / "feats").values)) / 60, 1))
+        results["recording_minutes"].append(length)
+        results["wer"].append(wer)
+        for name, cost in (costs | applying).items():
+            step = results["steps"].setdefault(name, {"cpu_seconds": [], "peak_mb": []})
+            step["cpu_seconds"].append(round(cost.cpu_seconds, 1))
+            step["peak_mb"].append(round(cost.peak_mb))
+    return results
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--work", type=Path, required=True, help="the work folder of recipes/digits/run.sh")
-    work = parser.parse_args().work
-    with tempfile.TemporaryDirectory() as scratch:
-        rows = [row for minutes in (10, 60) for row in long_recording(work, minutes, Path(scratch, f"{minutes}m"))]
-        header = ("command", "minutes", "CPU s", "times real time", "peak MB", "WER %")
-        print(format_columns(header, sorted(rows)), flush=True)
-
-        small = stages(work, 1, Path(scratch, "1x"))
-        large = stages(work, 10, Path(scratch, "10x"))
-        rows = [(stage, *small[stage], *large[stage]) for stage in small]
-        print(format_columns(("stage", "1x CPU s", "1x MB", "10x CPU s", "10x MB"), rows))
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--librispeech", type=Path, help="a folder with a training and a test part")
+    source.add_argument("--work", type=Path, help="the work folder of recipes/digits/run.sh")
+    parser.add_argument("--minutes", type=float, default=60, help="the length of the longer recording")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        if arguments.work:
+            setting = Setting.of_recipe(arguments.work)
+        else:
+            setting = Setting.of_librispeech(arguments.librispeech, scratch)
+        results = measure(setting, arguments.minutes, scratch)
+    rows = [(name, *step["cpu_seconds"], *step["peak_mb"]) for name, step in results["steps"].items()]
+    print(format_columns(("step", "1x CPU s", "10x CPU s", "1x MB", "10x MB"), rows))
+    print(json.dumps(results))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The scripts keep up with the package. Benchmarks run on the toy language, where only their form means anything."""
 
 import json
+import re
 import runpy
 import sys
 from importlib import import_module
@@ -85,6 +86,35 @@ def test_bench_keeps_its_options_and_keys(run, work, monkeypatch):
 
 
 def test_bench_large_sets_compares_three_solvers(run, work):
-    rows = [line.split() for line in run("bench_large_sets", "--work", work, "--sizes", 100)[-3:]]
-    assert [row[0] for row in rows] == ["smo", "cvm", "bvm"]
-    assert all(float(row[-1]) > 80 for row in rows)
+    results = json.loads(run("bench_large_sets", "--work", work, "--sizes", 100)[-1])
+    assert list(results) == ["smo", "cvm", "bvm"]
+    assert all(one["accuracy"] > 80 for (one,) in results.values())
+
+
+def test_the_manuals_tables_are_those_of_the_stored_figures():
+    results = import_module("results")
+    pages = [page.read_text() for page in results.PAGES]
+    assert [results.with_tables(page) for page in pages] == pages, "run scripts/results.py"
+    assert sorted(re.findall(r"<!-- table (\S+) -->", "".join(pages))) == sorted(results.TABLES)
+    assert {name for table in results.TABLES.values() for name in table.experiments} == set(results.EXPERIMENTS)
+
+
+def test_results_measures_once_and_rewrites_only_its_table(run, monkeypatch, tmp_path):
+    calls = []
+    page = tmp_path / "page.md"
+    page.write_text("Before\n<!-- table cluster -->\n| 1 |\n<!-- end -->\n<!-- table fsdd -->old<!-- end -->\n")
+    figures = {"artifacts": 1234, "identical": 7, "tasks": 9}
+    monkeypatch.setattr("results.EXPERIMENTS", {"cluster": lambda lab: calls.append(lab) or figures})
+    monkeypatch.setattr("results.FIGURES", tmp_path / "figures")
+    monkeypatch.setattr("results.PAGES", [page])
+    monkeypatch.setattr("results.git", lambda command, *_: {"rev-parse": "abc1234"}.get(command, ""))
+    for _ in range(2):
+        run("results", "cluster", "--corpora", tmp_path, "--work", tmp_path)
+    assert len(calls) == 1
+    assert re.fullmatch(
+        r"(?s)Before\n.*\| Artifacts \| 1,234 \|.*commit abc1234.*-->old<!-- end -->\n", page.read_text()
+    )
+
+    monkeypatch.setattr("results.git", lambda *_: " M asrkit/svm/smo.py")
+    with pytest.raises(SystemExit, match="committed code"):
+        run("results", "cluster", "--corpora", tmp_path)
