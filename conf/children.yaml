@@ -26,6 +26,7 @@ train-svm:
   c: 1.5
   tolerance: 0.2
 train-triphones:
+  word-positions: true
   max-leaves: 16
   min-separability: 0.62
   context-weight: 0.5

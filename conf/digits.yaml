@@ -26,6 +26,7 @@ basis/svm_sat:
 refine:
   max-frames: 400000
 train-triphones:
+  word-positions: true
   min-occupancy: 200
 compress/compact:
   rank: 256
