@@ -37,3 +37,6 @@ train-svm/encoder:
 compress/encoder:
   rank: 384
   float16: true
+# On a few minutes of speech the machines are right about every training frame, and a refinement learns nothing useful.
+refine/encoder:
+  epochs: 0

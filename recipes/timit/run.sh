@@ -52,13 +52,14 @@ fi
 
 if [[ $encoder ]] && stage 3 "With --encoder, train compact SVMs on its features"; then
   "$steps"/train_compact.sh --profile encoder "$feats/encoder/train" "$labels/trial/ali" "$work/encoder/trial"
-  "$steps"/train_compact.sh --profile encoder "$feats/encoder/full" "$labels/ali" "$work/encoder"
+  "$steps"/train_compact.sh --profile encoder --like "$work/encoder/trial" \
+    "$feats/encoder/full" "$labels/ali" "$work/encoder"
   "$steps"/evaluate.sh --profile encoder "${lms[@]}" --map "$map" "$lexicon" "$feats"/encoder/{dev,test} "$work/encoder"
 fi
 
 if stage 4 "Train exact pairwise SVMs"; then
   "$steps"/train_exact.sh --profile svm "$feats/train" "$labels/trial/ali" "$work/svm/trial"
-  "$steps"/train_exact.sh --profile svm "$feats/full" "$labels/ali" "$work/svm"
+  "$steps"/train_exact.sh --profile svm --like "$work/svm/trial" "$feats/full" "$labels/ali" "$work/svm"
   "$steps"/tie.sh --profile svm --lm "$dev_lm" --map "$map" "$lexicon" "$feats/dev" "$work/svm"
   "$steps"/evaluate.sh --profile svm "${lms[@]}" --map "$map" "$lexicon" "$feats"/{dev,test} "$work/svm"
 fi
