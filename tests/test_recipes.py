@@ -30,11 +30,19 @@ SMALL = """
 features: {speeds: 1}
 train-gmm: {gaussians: 4, iterations: 14}
 dataset: {cap: 400}
+dataset/svm: {cap: 200}
 basis: {size: 500}
 tie: {threshold: 0.8}
 tune: {prior-exponents: 0.4, trials: 200}
 train-triphones: {min-occupancy: 60}
 """
+# Each system's test features, and the percentage of frames in a wrong phone that it must stay under.
+FRAME_ERRORS = {
+    "svm": ("test", 16),
+    "compact": ("test", 15),
+    "svm_sat": ("test-adapted", 10.8),
+    "triphone": ("test-adapted", 11.3),
+}
 DIGITS = {"OH", "ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"}
 
 
@@ -78,7 +86,15 @@ def test_digits_on_an4s_digit_strings(cli, recipe, corpora, tmp_path):
 
     systems = results_of(cli, tmp_path / "work")["systems"]
     assert systems["gmm"]["words"] == 136
-    assert max(system["wer"] for system in systems.values()) < 6
+    assert max(system["wer"] for system in systems.values()) < 4.5
+    assert np.mean([system[rate] for system in systems.values() for rate in ("dev_wer", "wer")]) < 3
+
+    # So few words show only a large regression. Frames show a small one.
+    work = tmp_path / "work"
+    cli("align", work / "gmm/model", work / "data/lexicon.txt", work / "feats/test", tmp_path / "ali")
+    for system, (features, bound) in FRAME_ERRORS.items():
+        frames = cli("classify", work / system / "model", work / "feats" / features, tmp_path / "ali", "--json").json
+        assert frames["error"] < bound, system
 
 
 def test_custom_with_no_lexicon_and_hostile_words_gives_a_safe_report(cli, recipe, tmp_path):
@@ -111,10 +127,12 @@ def test_children_takes_any_pair_of_data_directories_and_an_encoder(cli, recipe,
         "--encoder",
         write_encoder(tmp_path / "bank.onnx"),
     )
-    recipe("children", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "tiny.yaml", "--stop-stage", 2)
-    assert not (tmp_path / "work/svm").exists()
-    for system in ("gmm", "encoder"):
-        assert cli("info", "--score", tmp_path / "work" / system / "decode-test", "--json").json["wer"] < 5
+    recipe("children", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "tiny.yaml", "--folds", 0)
+    results = results_of(cli, tmp_path / "work")
+    assert results["systems"].keys() == {"gmm", "svm", "gmm_sat", "triphone", "encoder"}
+    assert max(system["wer"] for system in results["systems"].values()) < 5
+    assert results["systems"]["triphone"]["description"] == "triphone SVMs: refined, speaker-adapted"
+    assert results["final"] == "gmm"  # Nothing can beat it significantly on so easy a language.
 
 
 def test_english_on_the_toy_language(cli, recipe, trained, tmp_path):

@@ -15,6 +15,8 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
 
+_FEWEST_UTTERANCES = 15
+
 
 class _Choice(NamedTuple):
     """The bundle that is taken, and what the summary says about a rival that it was preferred to."""
@@ -79,6 +81,9 @@ def _by_utterances(bundles: Sequence[Artifact], folds: Sequence[Path], options: 
         log.info("errors on dev and the folds: %s", ", ".join(f"{name} {rate}%" for name, rate in rates.items()))
 
     leader = int(np.argmin([own.sum() for own in shares]))
+    if len(shares[leader]) < _FEWEST_UTTERANCES:
+        log.info("so few utterances can show no lead to be significant, so the fewest errors win. Folds would add more")
+        return _Choice(bundles[leader])
     for bundle, own in zip(bundles[:leader], shares):
         p = swap_test(own - shares[leader]) / 2  # The lead can only be one way.
         if options.significance and p > options.significance:

@@ -118,7 +118,7 @@ def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
 @pytest.mark.parametrize("scorer", ["", "--scorer hierarchy"])
 def test_the_aligner_learns_the_true_boundaries(sh, scorer):
     sh("train-hierarchy frames hierarchy")
-    sh(f"train-aligner final feats/dev corpus/phones.ctm better {scorer}")
+    sh(f"train-aligner final feats/train corpus/phones.ctm better --epochs 2 {scorer}")
     Path("out.ctm").write_text(sh("timings better data/test --tier phones").out)
     assert sh("score-boundaries corpus/phones.ctm out.ctm --json").json["within_10ms"] > 97
     phones = " ".join(item.label for item in read_ctm(Path("corpus/phones.ctm"))["s0-0"])
