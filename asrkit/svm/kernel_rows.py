@@ -177,8 +177,8 @@ def _subtract(residual: FloatArray, change: FloatArray, indices: IntArray, cache
     for done in range(0, len(missing), step):
         batch = missing[done : done + step]
         weights = np.empty((len(residual), len(batch)), np.float32)
-        for k in range(len(batch)):
-            _copy(change[batch[k]], weights[:, k])
+        for column, row in enumerate(batch):
+            _copy(change[row], weights[:, column])
         _subtract_new_rows(residual, weights, indices[batch], cache, vectors)
 
 
