@@ -125,19 +125,7 @@ if $all && stage 7 "Compare with tying, and with no language model"; then
 fi
 
 if $all && stage 7 "Test each model with and without refinement"; then
-  "$steps"/make_twin.sh "$feats"/{train,full} "$work/gmm" "$work"/gmm{,_refined}
-  "$steps"/evaluate.sh --profile gmm_refined "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm_refined"
-  "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full} "$work/gmm" "$work"/svm{,_unrefined}
-  "$steps"/evaluate.sh --profile svm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/svm_unrefined"
-
-  "$steps"/make_twin.sh "$feats"/{train,full}-adapted "$work/gmm_sat" "$work"/gmm_sat{,_refined}
-  "$steps"/evaluate.sh --profile gmm_refined --first-pass "$work/gmm" "${lms[@]}" \
-    "$lexicon" "$feats"/{dev,test}-gmm_sat "$work/gmm_sat_refined"
-  for name in svm_sat triphone; do
-    "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full}-adapted "$work/gmm_sat" "$work/$name"{,_unrefined}
-    "$steps"/evaluate.sh --profile $name --first-pass "$work/svm" "${lms[@]}" \
-      "$lexicon" "$feats"/{dev,test}-adapted "$work/${name}_unrefined"
-  done
+  "$steps"/evaluate_twins.sh "${lms[@]}" "$lexicon" "$feats" "$work" svm
 fi
 
 final=$work/best

@@ -133,19 +133,7 @@ if $all && stage 8 "Rescore with segmental SVMs"; then
 fi
 
 if $all && stage 9 "Test each model with and without refinement"; then
-  "$steps"/make_twin.sh "$feats"/{train,full} "$work/gmm" "$work"/gmm{,_refined}
-  "$steps"/evaluate.sh --profile gmm_refined "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm_refined"
-  "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full} "$work/gmm" "$work"/compact{,_unrefined}
-  "$steps"/evaluate.sh --profile compact "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/compact_unrefined"
-
-  "$steps"/make_twin.sh "$feats"/{train,full}-adapted "$work/gmm_sat" "$work"/gmm_sat{,_refined}
-  "$steps"/evaluate.sh --profile gmm_refined --first-pass "$work/gmm" "${lms[@]}" \
-    "$lexicon" "$feats"/{dev,test}-gmm_sat "$work/gmm_sat_refined"
-  for name in svm_sat triphone; do
-    "$steps"/make_twin.sh --epochs 0 "$feats"/{train,full}-adapted "$work/gmm_sat" "$work/$name"{,_unrefined}
-    "$steps"/evaluate.sh --profile $name --first-pass "$work/compact" "${lms[@]}" \
-      "$lexicon" "$feats"/{dev,test}-adapted "$work/${name}_unrefined"
-  done
+  "$steps"/evaluate_twins.sh "${lms[@]}" "$lexicon" "$feats" "$work" compact
 fi
 
 if $all && stage 9 "Test in noise"; then
