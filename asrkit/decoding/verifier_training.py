@@ -26,14 +26,13 @@ from asrkit.search.fit import FrameFit
 from asrkit.search.lattice import Lattice
 from asrkit.search.network import build_network
 from asrkit.search.options import FILLER, Weights
-from asrkit.svm.detector import Detector
+from asrkit.svm.detector import Detector, has_both
 
 _TOLERATED_ERRORS = 0.2
 _UTTERANCES_PER_TASK = 4
 _EXCERPTS_PER_GRAMMAR = 6
 _MOST_EXCERPTS_PER_SECOND = 2
 _FOLDS = 3
-_FEWEST_OF_A_CLASS = 10
 
 
 class Example(NamedTuple):
@@ -62,20 +61,16 @@ def fit_verifier(real: list[Example], made_up: list[Example], dev: DevSet) -> Ve
     # Neighbouring examples share their audio, so each fold is a run of them.
     folds = np.concatenate([_FOLDS * np.arange(len(kind)) // max(len(kind), 1) for kind in (real, made_up)])
     sentences_right = np.array([example.sentence_right for example in examples], bool)
-    if not _has_both(sentences_right) or not _has_both(_word_table(examples)[1]):
+    if not has_both(sentences_right) or not has_both(_word_table(examples)[1]):
         log.info("%s has too few right and wrong words to calibrate confidences on", dev.features.source)
         return None
     sentence_vectors = np.array([example.measures.sentence for example in examples])
     sentences = Detector.train(sentence_vectors, sentences_right, folds, dev.executor)
     word_folds = np.repeat(folds, [len(example.right) for example in examples])
     words = Detector.train(*_word_table(examples), word_folds, dev.executor)
-    if real and _has_both(_word_table(real)[1]):
+    if real and has_both(_word_table(real)[1]):
         words = words.recalibrated(*_word_table(real))  # Real decodes have far fewer errors than near misses.
     return Verifier(words, sentences)
-
-
-def _has_both(right: BoolArray) -> bool:
-    return bool(min(right.sum(), (~right).sum()) >= _FEWEST_OF_A_CLASS)
 
 
 def _word_table(examples: Sequence[Example]) -> tuple[FloatArray, BoolArray]:

@@ -14,7 +14,7 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm.calibration import fit_sigmoid
-from asrkit.svm.detector import standardised
+from asrkit.svm.detector import has_both, standardised
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions
 from asrkit.svm.problems import Samples
@@ -23,7 +23,6 @@ from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0
 _FOLDS = 3
-_FEWEST_OF_A_CLASS = 10
 
 
 class WordExample(NamedTuple):
@@ -56,18 +55,14 @@ def train_word_model(
     held_out = np.zeros(len(x), np.float32)
     for fold in np.unique(folds):
         own = folds == fold
-        if not _has_both(wrong[~own]):
+        if not has_both(wrong[~own]):
             return model
         others = _train_machines(standardised(x[~own], centre, spread), wrong[~own], None, options, executor)
         held_out[own] = replace(model, machines=others).combined(x[own])
-    if not _has_both(wrong[calibrates]):
+    if not has_both(wrong[calibrates]):
         log.warning("the readers have too few right and wrong words to calibrate on, so every speaker counts")
         return model
     return replace(model, to_readers=_sigmoid(held_out[calibrates], wrong[calibrates]))
-
-
-def _has_both(wrong: BoolArray) -> bool:
-    return bool(min(wrong.sum(), (~wrong).sum()) >= _FEWEST_OF_A_CLASS)
 
 
 def _phone_statistics(examples: Sequence[WordExample], phone_count: int) -> tuple[FloatArray, FloatArray]:
@@ -109,7 +104,7 @@ def _train_machines(
 def _fit_sigmoids(examples: Sequence[WordExample]) -> FloatArray:
     """The slope and intercept [4, 2] that turn each measure's negated word mean into log odds."""
     readers = [example for example in examples if example.calibrates]
-    if readers and _has_both(np.concatenate([example.wrong for example in readers])):
+    if readers and has_both(np.concatenate([example.wrong for example in readers])):
         examples = readers
     decisions = -np.vstack([word_means(example.scores) for example in examples])
     wrong = np.concatenate([example.wrong for example in examples])

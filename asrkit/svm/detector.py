@@ -15,8 +15,14 @@ from asrkit.svm.problems import Samples
 from asrkit.svm.sides import one_versus_one
 
 _CLIP = 4.0
+_FEWEST_OF_A_CLASS = 10
 _BASIS = BasisOptions(size=120, relative_gamma=(0.1,))
 _SVM = SvmOptions(c=(2.0,))
+
+
+def has_both(truth: BoolArray) -> bool:
+    """Whether there are enough of each class to learn from."""
+    return bool(min(truth.sum(), (~truth).sum()) >= _FEWEST_OF_A_CLASS)
 
 
 def standardised(x: FloatArray, centre: FloatArray, spread: FloatArray) -> FloatArray:
