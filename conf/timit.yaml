@@ -37,6 +37,6 @@ train-svm/encoder:
 compress/encoder:
   rank: 384
   float16: true
-# On a few minutes of speech the machines are right about every training frame, and a refinement learns nothing useful.
+# On the few minutes of the TIMIT sample, a refinement adds errors on held-out speakers.
 refine/encoder:
   epochs: 0
