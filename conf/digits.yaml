@@ -46,12 +46,12 @@ train-segmental/polynomial6:
   degree: 6
 
 decode: &search
-  beam: 24
-  word-beam: 18
-tie: *search
-tune:
+  beam: 36
+  word-beam: 27
+tune: &grid
   <<: *search
   prior-exponents: [0.0, 0.3, 0.6, 0.9]
+tie: *grid
 tune/gmm: &gaussian
   prior-exponents: [0.0, 0.5]
   transition-scales: [1, 3]

@@ -15,7 +15,7 @@ from asrkit.acoustic.options import (
 from asrkit.cli.commands import command
 from asrkit.cli.common import Lm, Tuning, WordMap
 from asrkit.cli.decoding import tuned_search
-from asrkit.decoding.options import TieOptions
+from asrkit.decoding.options import GridOptions, TieOptions
 from asrkit.formats.options import SkipOptions
 from asrkit.language.options import LmOptions
 from asrkit.runtime.errors import UsageError
@@ -177,6 +177,7 @@ def tie(
     options: TieOptions,
     guards: TyingGuards,
     search: SearchOptions,
+    grid: GridOptions,
     executor: Executor,
     *,
     dev: Annotated[Path | None, "Choose the threshold by decoding these features."] = None,
@@ -201,7 +202,7 @@ def tie(
     untied = open_hybrid(model)
     if dev and lexicon:
         held_out = DevSet.of(untied, Lang.read(lexicon, lm, map_), FeatureSet.open(dev), search, executor)
-        weights = read_weights(tuning) if tuning else None
+        weights = read_weights(tuning) if tuning else grid
         threshold, curve = choose_threshold(untied, held_out, weights, options.threshold, guards)
     elif like:
         threshold, curve = threshold_of(like)

@@ -23,11 +23,15 @@ class PickOptions(ChoiceOptions):
 
 
 @dataclass(frozen=True)
-class TuneOptions(ChoiceOptions):
+class GridOptions(ChoiceOptions):
     prior_exponents: tuple[float, ...] = option(
         (0.0, 0.3, 0.6), "Exponents of the state priors to try.", least=-5, most=5
     )
     transition_scales: tuple[float, ...] = option((1.0,), "Weights of the transitions to try.", least=0, most=100)
+
+
+@dataclass(frozen=True)
+class TuneOptions(GridOptions):
     trials: int = option(1000, "About how many near misses and phrases calibrate the confidences. 0 is none.", least=0)
 
 

@@ -11,8 +11,9 @@ from scipy.ndimage import gaussian_filter
 
 from asrkit.decoding.decode import record_dev_errors, warn_of_unfinished
 from asrkit.decoding.dev_set import DevSet
-from asrkit.decoding.options import TuneOptions
+from asrkit.decoding.options import GridOptions, TuneOptions
 from asrkit.decoding.verifier_training import train_verifier
+from asrkit.evaluation.errors import WordErrors
 from asrkit.formats.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.progress import log
@@ -29,6 +30,7 @@ _LARGEST_SCALE = 100
 
 _MOST_MOVES = 3
 _FAITHFUL_STEPS = 4.5
+_WORDS_PER_SQUARED_STEP = 0.02  # What a move must gain. Errors are often flat along a ridge of scales and penalties.
 
 
 class _Round(NamedTuple):
@@ -40,14 +42,20 @@ class _Round(NamedTuple):
     steps: float
 
 
+class Tuned(NamedTuple):
+    """Weights, with the lattices and the errors of a search under them."""
+
+    weights: Weights
+    lattices: list[Lattice]
+    errors: WordErrors
+
+
 def write_tuning(dev: DevSet, options: TuneOptions, search: SearchOptions, out: Writer) -> str:
     """Tune into an artifact, and return its summary."""
     log.info("tuning on %s, %d utterances", dev.features.source, len(dev.utterances))
     scores = dev.scores(out.scratch)
-    weights = tune(dev, scores, options)
-    lattices = dev.lattices(scores, weights)
+    weights, lattices, errors = tune(dev, scores, options)
     warn_of_unfinished(dict(zip(dev.transcripts, lattices)))
-    errors = dev.score(lattices)
     if options.trials and (verifier := train_verifier(dev, weights, scores, lattices, options.trials)):
         verifier.save(out.part("verifier"))
     out.meta.update(weights=asdict(weights), search=asdict(search), score=errors.summary())
@@ -59,7 +67,7 @@ def _describe(weights: Weights) -> str:
     return ", ".join(f"{name.replace('_', '-')} {value:g}" for name, value in asdict(weights).items())
 
 
-def tune(dev: DevSet, scores: Sequence[FloatArray], options: TuneOptions) -> Weights:
+def tune(dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tuned:
     """Decode once for each prior exponent and transition scale, and rescore the lattices over scales and penalties."""
     candidates = list(product(options.prior_exponents, options.transition_scales))
     middle = candidates.pop(len(candidates) // 2)
@@ -74,13 +82,33 @@ def tune(dev: DevSet, scores: Sequence[FloatArray], options: TuneOptions) -> Wei
         if best.steps < _FAITHFUL_STEPS:
             break
 
+    rounds = [best]
     for number, (exponent, transition_scale) in enumerate(candidates, 2):
         centre = replace(best.weights, prior_exponent=exponent, transition_scale=transition_scale)
         rival = _best_near(centre, dev, scores, options)
         _log_round(rival, number, settings, dev)
+        rounds.append(rival)
         if rival.smoothed < best.smoothed:
             best = rival
-    return best.weights
+    return _confirmed(rounds, dev, scores, options)
+
+
+def _confirmed(rounds: list[_Round], dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tuned:
+    """Search under the best round's weights, and under the next's if that is worse than its lattices promised.
+
+    A larger scale narrows the beams, so the search can lose paths that the lattices had.
+    """
+    least = np.inf
+    for promise in sorted(rounds, key=lambda one: one.smoothed):
+        if promise.smoothed >= least:
+            break
+        lattices = dev.lattices(scores, promise.weights)
+        errors = dev.score(lattices)
+        shortfall = max(options.error_rate(errors.wer, errors.cer) - promise.rate, 0)
+        if promise.smoothed + shortfall < least:
+            least = promise.smoothed + shortfall
+            best = Tuned(promise.weights, lattices, errors)
+    return best
 
 
 def _log_round(result: _Round, number: int, settings: int, dev: DevSet) -> None:
@@ -88,7 +116,7 @@ def _log_round(result: _Round, number: int, settings: int, dev: DevSet) -> None:
     log.info(message, number, settings, dev.features.source, result.rate, _describe(result.weights))
 
 
-def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: TuneOptions) -> _Round:
+def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> _Round:
     """Decode, and find the bottom of the smoothed grid of errors. On a small set the raw minimum is noise."""
     lattices = dev.lattices(scores, centre)
     old_scale = lattices[0].scale
@@ -98,7 +126,7 @@ def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], optio
     rates = _rates_on_grid(lattices, scales, penalties, dev, options)
 
     one_word = 100 / max(sum(map(len, dev.references)), 1)
-    pull_to_centre = 1e-3 * one_word * np.add.outer(_STEPS**2, _STEPS**2)
+    pull_to_centre = _WORDS_PER_SQUARED_STEP * one_word * np.add.outer(_STEPS**2, _STEPS**2)
     smoothed = gaussian_filter(rates, 1.0, mode="nearest") + pull_to_centre
     row, column = np.unravel_index(smoothed.argmin(), smoothed.shape)
     scale = round(float(scales[row]), 4)
@@ -110,7 +138,7 @@ def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], optio
 
 
 def _rates_on_grid(
-    lattices: list[Lattice], scales: FloatArray, penalties: FloatArray, dev: DevSet, options: TuneOptions
+    lattices: list[Lattice], scales: FloatArray, penalties: FloatArray, dev: DevSet, options: GridOptions
 ) -> FloatArray:
     """The error rate [scales, penalties] that the criterion names."""
     characters = dev.normaliser.characters

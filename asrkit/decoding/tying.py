@@ -8,7 +8,7 @@ import numpy as np
 
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.decoding.dev_set import DevSet
-from asrkit.decoding.options import TuneOptions
+from asrkit.decoding.options import GridOptions
 from asrkit.decoding.tuning import tune
 from asrkit.hmm.blocks import speech_blocks
 from asrkit.hmm.model import silence_scores
@@ -23,11 +23,11 @@ Curve = list[dict[str, float]]
 
 
 def choose_threshold(
-    model: Hybrid, dev: DevSet, weights: Weights | None, thresholds: Sequence[float], guards: TyingGuards
+    model: Hybrid, dev: DevSet, weights: Weights | GridOptions, thresholds: Sequence[float], guards: TyingGuards
 ) -> tuple[float, Curve]:
     """The best threshold, and the results at each. No tying is a candidate, and wins a draw.
 
-    Unless `weights` are given, they are tuned for the untied model.
+    If `weights` are options, they are tuned under those for the untied model.
     """
     candidates = sorted({0.0, *thresholds})
     masks = [model.kept_at(threshold, guards) for threshold in candidates]
@@ -37,7 +37,8 @@ def choose_threshold(
     by_utterance = dev.executor.map(score, dev.options.frame_step, frames, "Scoring")
     by_mask = list(zip(*by_utterance))
 
-    weights = weights or tune(dev, by_mask[mask_numbers[0]], TuneOptions())
+    if isinstance(weights, GridOptions):
+        weights = tune(dev, by_mask[mask_numbers[0]], weights).weights
     rates = [dev.score(dev.lattices(scores, weights)).wer for scores in by_mask]
     curve = []
     for threshold, kept, number in zip(candidates, masks, mask_numbers):

@@ -2,6 +2,11 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
+
+from asrkit.decoding import tuning
+from asrkit.decoding.options import GridOptions
+from asrkit.search.options import Weights
 
 DECODE = "decode gmm data/lexicon.txt feats/dev"
 
@@ -25,6 +30,18 @@ def test_tune_reports_each_setting_and_names_its_set(sh):
     said = sh("tune gmm data/lexicon.txt feats/dev out --prior-exponents 0,0.5").err
     assert "setting 1 of 2 on feats/dev" in said
     assert "setting 2 of 2 on feats/dev" in said
+
+
+def test_tuning_passes_over_weights_whose_search_loses_what_their_lattices_promised():
+    searched = {1.2: 19.0, 0.4: 16.9, 0.5: 17.0}  # The error rate at each scale.
+    dev = SimpleNamespace(
+        lattices=lambda _, weights: weights.acoustic_scale,
+        score=lambda scale: SimpleNamespace(wer=searched.pop(scale), cer=0),
+    )
+    promised = {0.5: 17.0, 1.2: 16.6, 0.4: 16.8}
+    rounds = [tuning._Round(Weights(acoustic_scale=scale), rate, rate, 0) for scale, rate in promised.items()]
+    assert tuning._confirmed(rounds, dev, [], GridOptions()).weights.acoustic_scale == 0.4
+    assert list(searched) == [0.5], "a round that promises no better needs no search"
 
 
 def test_a_grammar_that_nothing_finishes_gives_a_warning_and_no_words(sh):
