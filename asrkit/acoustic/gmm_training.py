@@ -14,7 +14,7 @@ from asrkit.features.frames import Frames, blank
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally, log, track
@@ -23,7 +23,6 @@ from asrkit.search.alignment import UNKNOWN, Alignment, Segments
 _VARIANCE_FLOOR = 0.02  # of features that have variance 1
 _PRIOR_FRAMES = 3.0
 _SPLIT_DEVIATIONS = 0.2
-_EARLY_FRAMES = 120_000
 _QUIET = 0.3
 _PHONES_OF_UNKNOWN_WORD = 4
 
@@ -38,21 +37,21 @@ def train_gmm(
 ) -> tuple[Gmm, float]:
     """The model, and the mean log likelihood of a training frame.
 
-    In the first third of training, a flat start is realigned at every step, on a sample. A given alignment is kept.
+    In the first third of training, a flat start is realigned at every step. A given alignment is kept.
     """
     phones = start.phones if start else lexicon.phones
     inventory = Inventory.monophones(phones, options.states_per_phone)
     aligner = _aligner(features, lexicon, inventory, options, tally)
-    early_aligner = _on_a_sample(aligner)
-    alignments = start or _flat_start(early_aligner, lexicon, inventory, options.optional_silence)
+    alignments = start or _flat_start(aligner, lexicon, inventory, options.optional_silence)
     labels = alignments.labels_for(features)
     shape = (inventory.size, 1, features.front_end.dimensions)
     model = Gmm(inventory, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
     early_steps = math.ceil(options.iterations / 3)
+    realigning = set(range(early_steps, options.iterations, options.realign_every))
+    if not start:
+        realigning.update(range(1, early_steps))
     for step in track(range(options.iterations), "Training mixtures", options.iterations):
-        if 0 < step < early_steps and not start:
-            labels = _realigned(early_aligner, model, executor)
-        elif step >= early_steps and (step - early_steps) % options.realign_every == 0:
+        if step in realigning:
             labels = _realigned(aligner, model, executor)
         model = _split(model, _mixture_size(step, options), options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, labels, executor.local)
@@ -82,15 +81,6 @@ def _aligner(
     tally.done = len(aligner.graphs)
     tally.close()
     return aligner
-
-
-def _on_a_sample(aligner: Aligner) -> Aligner:
-    """About `_EARLY_FRAMES` of its speech, which is ample for one or two Gaussians in a state."""
-    utterances = list(aligner.graphs)
-    frames = int(np.diff(aligner.features.offsets)[utterances].sum())
-    wanted = math.ceil(len(utterances) * _EARLY_FRAMES / max(frames, 1))
-    chosen = [utterances[index] for index in sample(len(utterances), wanted, np.random.default_rng(0))]
-    return replace(aligner, graphs={u: aligner.graphs[u] for u in chosen})
 
 
 def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
