@@ -17,8 +17,9 @@ from asrkit.svm.problems import Problem, Solution
 
 _FIRST_SET = 192
 _LARGEST_SET = 4096
-_GROWTH = 0.7  # Violators that may join the working set in a round, for each support vector.
-_LOOSENESS = 0.1  # While the gap is wider than this, a round need only narrow it to this share.
+_GROWTH = 1.0  # Violators that may join the working set in a round, for each support vector.
+_LOOSENESS = 0.1  # While the gap is wider than this and violators wait outside, a round narrows it only to this share.
+_REACH = 0.3  # Near the end, a vector that misses violating by this share of the gap joins too, which saves a round.
 _MOST_ROUNDS = 2000
 _LOOSEST_SHARED = 1e-3
 _CROWD = 6  # Violators are a crowd when there are this many for each place.
@@ -55,9 +56,10 @@ def _solve_together(
     rows = KernelRows(problem, parts, cache_bytes)
     working = _likely_support(parts, y)
     gap = 1.0
+    some_wait = True
     for _ in range(_MOST_ROUNDS):
         tolerance = 0.9 * problem.tolerance
-        if gap > _LOOSENESS:
+        if gap > _LOOSENESS and some_wait:
             tolerance = max(tolerance, _LOOSENESS * gap)
         gram = rows.square(working)
         change = _improve(gram, working, residual, beta, lower, upper, tolerance)
@@ -66,7 +68,9 @@ def _solve_together(
         bias, gap, violations = _violations(residual, beta, lower, upper)
         if gap < problem.tolerance:
             break
-        working = _next_working_set(violations, beta, working, problem.cost)
+        reach = np.float32(_REACH * gap if gap < 1 else 0)
+        working = _next_working_set(violations + reach, beta, working, problem.cost)
+        some_wait = bool((np.delete(violations, working, axis=1) > 0).any())
     else:
         log.warning("a machine stopped %.2g short of its optimum. Scale its features, or lower C.", gap)
     decisions = y - residual + bias[:, None]
