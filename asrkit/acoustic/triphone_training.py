@@ -16,6 +16,7 @@ from asrkit.hmm.inventory import SILENCE_ID, Inventory
 from asrkit.runtime.arrays import BoolArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.machines import Machines
@@ -46,7 +47,9 @@ def train_triphones(
     """The new machines use the base model's kernel, and its basis if it has one."""
     base.require_pairwise("context modelling")
     _require_own_dataset(base, dataset)
-    if options.word_positions:
+    if options.word_positions and dataset.word_edges is not None and not dataset.word_edges.any():
+        log.info("no word of the alignment runs into another, so the trees do not ask about word positions")
+    elif options.word_positions:
         dataset = dataset.with_word_positions()
         questions = with_word_positions(questions)
     basis = base.machines.basis

@@ -1,13 +1,20 @@
 """`--like`: the fit on all speakers, from the fit without the dev speakers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_model
+from asrkit.acoustic.options import ContextOptions
+from asrkit.acoustic.triphone_training import train_triphones
 from asrkit.features.store import FeatureSet
 from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores
+from asrkit.runtime.executor import Executor
 from asrkit.search.alignment import align, transcript_graph
+from asrkit.svm.options import SvmOptions
 
 
 @pytest.fixture
@@ -72,6 +79,16 @@ def test_scoring_only_a_transcripts_states_gives_the_same_alignment(trained):
     quick, plain = model.align(graph, frames), align(model, graph, frames)
     assert np.array_equal(quick.labels, plain.labels)
     assert quick.score == pytest.approx(plain.score, rel=1e-5)
+
+
+def test_word_positions_are_left_out_when_the_alignment_has_no_words(sh, here):
+    dataset = Dataset.open(here / "frames")
+    wordless = replace(dataset, word_edges=np.zeros_like(dataset.word_edges))
+    base = open_model(here / "compact")
+    options = ContextOptions(word_positions=True, min_occupancy=25)
+    phones = len(base.inventory.phones)
+    model = train_triphones(base, wordless, np.eye(phones, dtype=bool), options, SvmOptions(), Executor(1))
+    assert model.inventory.table.shape[1] == phones
 
 
 def test_triphones_with_word_positions_are_fitted_again_and_recognise(sh, here):
