@@ -11,6 +11,7 @@ print(*sys.modules, file=sys.stderr)
 sys.exit(status)
 """
 HEAVY = {"numba", "scipy.fft", "scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib", "rapidfuzz", "yaml"}
+UNUSED = {"cli.training", "corpora.folders", "features.copies", "inference.live", "pronunciation.assessor"}
 
 
 def test_recognition_imports_no_heavy_package_once_its_code_is_compiled(sh, here):
@@ -21,3 +22,4 @@ def test_recognition_imports_no_heavy_package_once_its_code_is_compiled(sh, here
     imported = set(done.stderr.split())
     assert "numpy" in imported
     assert not imported & HEAVY
+    assert not imported & {f"asrkit.{name}" for name in UNUSED}

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model, PairAccuracy
-from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
@@ -23,6 +22,9 @@ from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, TyingGuards
 from asrkit.svm.selection import PairwiseSelector, make_tournament
 from asrkit.svm.tying import tied_pairs
+
+if TYPE_CHECKING:
+    from asrkit.acoustic.dataset import Dataset
 
 _UNTRAINED_SCORE = -30.0
 
@@ -116,7 +118,7 @@ class Hybrid(Model):
         if not self.pairwise:
             raise UsageError(f"{purpose} needs pairwise machines, and this model is one-versus-rest. Use --scheme ovo.")
 
-    def require_fit_with(self, dataset: Dataset) -> None:
+    def require_fit_with(self, dataset: "Dataset") -> None:
         """Refuse a dataset whose vectors or states are not this model's."""
         self.front_end.require(dataset.front_end, "the dataset")
         states = dataset.inventory

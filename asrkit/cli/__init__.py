@@ -6,6 +6,8 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import click
@@ -16,10 +18,11 @@ from asrkit.runtime.errors import InputError, UsageError
 if TYPE_CHECKING:
     from asrkit.cli.commands import SectionedGroup
 
+_MODULES = ("project", "data", "training", "decoding", "margins", "applying", "evaluation")
 
-def build() -> "SectionedGroup":
-    """The command with all its subcommands. Each module's docstring is the heading that --help lists them under."""
-    from asrkit.cli import applying, data, decoding, evaluation, margins, project, training
+
+def build(modules: Sequence[str] = _MODULES) -> "SectionedGroup":
+    """The command with the subcommands of `modules`, whose docstrings are their headings in --help."""
     from asrkit.cli.commands import COMMANDS, SectionedGroup
 
     group = SectionedGroup(
@@ -28,7 +31,8 @@ def build() -> "SectionedGroup":
         epilog="`asrkit COMMAND --help` gives a command's options and an example.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for module in (project, data, training, decoding, margins, applying, evaluation):
+    for name in modules:
+        module = import_module(f"asrkit.cli.{name}")
         heading = (module.__doc__ or "").rstrip(".")
         commands = [command for command in COMMANDS.values() if command.function.__module__ == module.__name__]
         group.add_section(heading, commands)
@@ -36,10 +40,21 @@ def build() -> "SectionedGroup":
     return add_version_flag(group)
 
 
+def _build_for(arguments: Sequence[str]) -> "SectionedGroup":
+    """A command that applies a bundle is often short, so it loads the others only if a configuration may name them."""
+    group = build(["applying"])
+    is_enough = (
+        arguments and arguments[0] in group.commands and not any(one.startswith("--config") for one in arguments)
+    )
+    return group if is_enough else build()
+
+
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line. The exit status is 0 when done, 1 for bad input and 2 for bad usage."""
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        return build().main(arguments, "asrkit", standalone_mode=False) or 0
+        return _build_for(arguments).main(arguments, "asrkit", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -41,14 +41,16 @@ def transcribe(
 
     A word of --lm or --phrases that the bundle lacks gets a proposed pronunciation, which is shown.
     """
-    from asrkit.inference.applying import transcribe_all, transcribe_standard_input
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
+    from asrkit.inference.transcription import transcribe_all
 
     opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
     output = Output(options.format, reading, output_dir, overwrite, per_utterance)
     if audio == [Path("-")]:
+        from asrkit.inference.applying import transcribe_standard_input
+
         transcribe_standard_input(opened, executor, output)
     else:
         sources = Sources.of_audio(audio, reading, executor, skip.strict, options.one_speaker)

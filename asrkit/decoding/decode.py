@@ -107,7 +107,7 @@ class _Job:
         return [self._recognise(u) for u in utterances]
 
     def _recognise(self, u: int) -> Recognition:
-        lattice, fit, evaluated = self.decoder.decode(self.features.frames(u))
+        lattice, fit, evaluated = self.decoder.decode(self.features.frames(u), self.verification is not None)
         nbest = lattice.nbest(self.outputs.nbest) if self.outputs.nbest else []
         slf = format_slf(lattice, self.features.entries[u].name) if self.outputs.lattices else ""
         sentence = None

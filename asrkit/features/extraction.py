@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soxr
 
-from asrkit.features.copies import Copier, CopySources, create_copier
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import never_blank, samples_per_frame
 from asrkit.features.frontend import create_extractor
@@ -24,6 +24,9 @@ from asrkit.runtime.errors import InputError, counting
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
+
+if TYPE_CHECKING:  # Only training makes copies.
+    from asrkit.features.copies import Copier, CopySources
 
 _RECORDINGS_PER_TASK = 16
 # An utterance's features at each speed, or why it has none.
@@ -63,7 +66,7 @@ def extract(
     audio: AudioOptions,
     executor: Executor,
     tally: Tally,
-    copier: Copier | None = None,
+    copier: "Copier | None" = None,
 ) -> Iterator[RawFeatures]:
     """Features of each usable utterance at each speed. Copies at other speeds count as other speakers."""
     piped = [utterance.name for utterance in utterances if utterance.source.endswith("|")]
@@ -86,13 +89,15 @@ def extract(
 def write_features(
     utterances: list[Utterance],
     encoder: Path | None,
-    sources: CopySources,
+    sources: "CopySources",
     options: FeatureOptions,
     audio: AudioOptions,
     executor: Executor,
     tally: Tally,
     out: Writer,
 ) -> str:
+    from asrkit.features.copies import create_copier
+
     extractor = create_extractor(options, encoder)
     copier = create_copier(utterances, sources, extractor.rate, options, audio)
     raw = extract(utterances, extractor, options, audio, executor, tally, copier)
@@ -109,7 +114,7 @@ class _Job:
     extractor: Extractor
     options: FeatureOptions
     audio: AudioOptions
-    copier: Copier | None
+    copier: "Copier | None"
 
     def run(self, recordings: Sequence[list[Utterance]]) -> list[_Outcome]:
         outcomes: list[_Outcome] = []

@@ -94,7 +94,7 @@ def _derivative(values: FloatArray) -> FloatArray:
     """The slope of a line through five frames, with the end frames repeated."""
     if not len(values):
         return values
-    padded = np.pad(values, ((2, 2), (0, 0)), "edge")
+    padded = values.take(np.arange(-2, len(values) + 2), axis=0, mode="clip")
     return (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10
 
 

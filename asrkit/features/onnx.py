@@ -11,7 +11,8 @@ from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError, import_extra
 
 # A tensor kept in another file names it under the key "location". The byte before is the end of the key's length.
-_EXTERNAL_DATA = re.compile(rb"[\x00\x08]location")
+# A pattern that starts with plain letters is found ten times as fast, so that byte is checked afterwards.
+_EXTERNAL_DATA = re.compile(rb"location(?<=[\x00\x08]location)")
 _WAVEFORM_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
 _LENGTH_TYPES = {"tensor(int64)": np.int64, "tensor(int32)": np.int32, "tensor(bool)": np.bool_}
 _ADVICE = "Give an ONNX file that maps a waveform of any length to frames, or tiny-en."

@@ -19,7 +19,6 @@ from asrkit.inference.recogniser import Recogniser
 from asrkit.inference.sources import Sources
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import transcribe
 from asrkit.pronunciation import verdicts
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import UsageError, listing
@@ -28,15 +27,6 @@ from asrkit.runtime.progress import log
 from asrkit.structured.options import SpotOptions
 
 _STREAM = "stdin"
-
-
-def transcribe_all(bundle: Bundle, sources: Sources, output: Output) -> None:
-    output.expect(sources.utterances)
-    for batch in sources.batches(bundle.front_end):
-        transcripts = transcribe(bundle, batch, sources.executor)
-        for raw, transcript in zip(batch, transcripts):
-            output.write_transcript(raw.entry.name, transcript)
-    output.finish()
 
 
 def transcribe_standard_input(bundle: Bundle, executor: Executor, output: Output) -> None:

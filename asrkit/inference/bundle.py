@@ -10,17 +10,15 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from asrkit.acoustic.adaptation import Adapter
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_gmm, load_model
 from asrkit.acoustic.options import AdaptOptions
-from asrkit.acoustic.segmental import SegmentalSvm
 from asrkit.decoding.decode import Verification
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.measures import Measurer
 from asrkit.decoding.new_lang import with_grammar, with_words
-from asrkit.decoding.rescoring import Rescorer
 from asrkit.decoding.verifier import Verifier
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
@@ -33,15 +31,19 @@ from asrkit.language.alphabet import Alphabet, with_spellings
 from asrkit.language.grammar import Grammar, read_grammar
 from asrkit.language.phrase_list import phrase_grammar
 from asrkit.language.proposals import Proposer
-from asrkit.pronunciation.assessor import Assessor, load_assessor
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 from asrkit.search.decoder import Decoder
 from asrkit.search.network import Network
 from asrkit.search.options import FILLER, SearchOptions, Weights
-from asrkit.structured.aligner import MarginAligner
-from asrkit.structured.spotting import TrainedSpotter
+
+if TYPE_CHECKING:  # Most runs use none of these, and importing them all would slow a short one.
+    from asrkit.acoustic.adaptation import Adapter
+    from asrkit.decoding.rescoring import Rescorer
+    from asrkit.pronunciation.assessor import Assessor
+    from asrkit.structured.aligner import MarginAligner
+    from asrkit.structured.spotting import TrainedSpotter
 
 _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor to judge speech by.
 
@@ -93,8 +95,10 @@ class Pass:
         return Verification(Measurer(self.model, self.lang.lexicon), Verifier.within(self.folder))
 
     @cached_property
-    def adapter(self) -> Adapter:
+    def adapter(self) -> "Adapter":
         """What adapts the features for this pass. The first pass has none."""
+        from asrkit.acoustic.adaptation import Adapter
+
         part = self.folder.part("adapter")
         return Adapter(load_gmm(part), self.lang.lexicon, AdaptOptions(**part.meta["options"]))
 
@@ -112,6 +116,7 @@ class Bundle:
         numbers = range(1, self.artifact.meta["passes"] + 1)
         self.passes = [Pass.of(self.artifact.part(f"pass{number}"), self.lang) for number in numbers]
         self.threshold: float | None = None
+        self.verifies = True
         self._scorers: dict[str, Model] = {}
         if more_words:
             self.lexicon = self._lexicon_with(read_lexicon(more_words))
@@ -162,6 +167,12 @@ class Bundle:
         bundle = copy(self)
         bundle.threshold = DEFAULT_THRESHOLD if options.threshold is None else options.threshold
         bundle.passes = [step.with_filler() for step in self.passes]
+        return bundle
+
+    def without_confidences(self) -> "Bundle":
+        """Verifying is a good part of the time, and is left out unless it can change the words."""
+        bundle = copy(self)
+        bundle.verifies = self.rejects or self.drops_strays
         return bundle
 
     @property
@@ -216,26 +227,35 @@ class Bundle:
         return self._scorers[add_on]
 
     @cached_property
-    def rescorer(self) -> Rescorer | None:
+    def rescorer(self) -> "Rescorer | None":
         part = self.add_on("rescorer")
         if not part:
             return None
+        from asrkit.acoustic.segmental import SegmentalSvm
+        from asrkit.decoding.rescoring import Rescorer
+
         segmental = SegmentalSvm.load(part)
         optional_silence = self.passes[0].search.optional_silence
         return Rescorer(self.passes[-1].model, segmental, self.lang, part.meta["segmentation"], optional_silence)
 
     @cached_property
-    def aligner(self) -> MarginAligner | None:
+    def aligner(self) -> "MarginAligner | None":
+        from asrkit.structured.aligner import MarginAligner
+
         part = self.add_on("aligner")
         return MarginAligner.load(part) if part else None
 
     @cached_property
-    def spotter(self) -> TrainedSpotter | None:
+    def spotter(self) -> "TrainedSpotter | None":
+        from asrkit.structured.spotting import TrainedSpotter
+
         part = self.add_on("spotter")
         return TrainedSpotter.load(part) if part else None
 
     @cached_property
-    def assessor(self) -> Assessor:
+    def assessor(self) -> "Assessor":
+        from asrkit.pronunciation.assessor import Assessor, load_assessor
+
         part = self.add_on("assessor")
         if part:
             return load_assessor(part)

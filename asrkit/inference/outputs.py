@@ -44,6 +44,10 @@ class Output:
     def timed(self) -> bool:
         return self.format in _TIMED
 
+    @property
+    def shows_confidences(self) -> bool:
+        return self.format in ("json", "ctm")
+
     def expect(self, utterances: Sequence[Utterance]) -> None:
         """Check, before any work, that the results for these utterances can all be written without loss."""
         tracks: dict[tuple[str, str], str] = {}

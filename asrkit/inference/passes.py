@@ -1,13 +1,11 @@
 """Normalised features through a bundle's decoding passes, and its rescorer."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asrkit.acoustic.adaptation import Adapter
-from asrkit.decoding.adapting import adapt_to_first_pass
 from asrkit.decoding.decode import Recognition, decode_all, warn_of_unfinished
-from asrkit.decoding.rescoring import best_of
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.inference.bundle import Bundle, Pass
@@ -16,20 +14,21 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions
 
+if TYPE_CHECKING:
+    from asrkit.acoustic.adaptation import Adapter
+
 _LONGEST_RESCORED_FRAMES = 6000
 
 
 def recognise(
-    bundle: Bundle, features: FeatureSet, executor: Executor, adapters: Sequence[Adapter] = ()
+    bundle: Bundle, features: FeatureSet, executor: Executor, adapters: Sequence["Adapter"] = ()
 ) -> dict[str, Recognition]:
     """The words of each utterance, before any mapping. Any `adapters` take the place of the later passes' own."""
     first, *later = bundle.passes
     decoded = features
     results = _decode(bundle, first, decoded, executor)
     for step, adapter in zip(later, adapters or [step.adapter for step in later]):
-        hypotheses = {name: result.labels for name, result in results.items()}
-        values = np.empty(features.values.shape, np.float32)
-        decoded, _ = adapt_to_first_pass(adapter, bundle.lang, first.search, features, hypotheses, executor, values)
+        decoded = _adapted(bundle, adapter, features, results, executor)
         results = _decode(bundle, step, decoded, executor)
     if bundle.drops_strays:
         results |= _without_strays(bundle, decoded, results, executor)
@@ -38,13 +37,24 @@ def recognise(
     return {name: _rescore(bundle, decoded.frames(u), result) for u, (name, result) in enumerate(results.items())}
 
 
+def _adapted(
+    bundle: Bundle, adapter: "Adapter", features: FeatureSet, results: Mapping[str, Recognition], executor: Executor
+) -> FeatureSet:
+    from asrkit.decoding.adapting import adapt_to_first_pass
+
+    hypotheses = {name: result.labels for name, result in results.items()}
+    values = np.empty(features.values.shape, np.float32)
+    search = bundle.passes[0].search
+    adapted, _ = adapt_to_first_pass(adapter, bundle.lang, search, features, hypotheses, executor, values)
+    return adapted
+
+
 def _decode(bundle: Bundle, step: Pass, features: FeatureSet, executor: Executor) -> dict[str, Recognition]:
     rescoring = bundle.add_on("rescorer")
     is_last = step is bundle.passes[-1]
     nbest = rescoring.meta["nbest"] if rescoring and is_last else 0
-    results = decode_all(
-        step.decoder, features, OutputOptions(nbest=nbest), executor, step.verification if is_last else None
-    )
+    verification = step.verification if is_last and bundle.verifies else None
+    results = decode_all(step.decoder, features, OutputOptions(nbest=nbest), executor, verification)
     return {entry.name: result for result, entry in zip(results, features.entries)}
 
 
@@ -68,6 +78,8 @@ def _rescore(bundle: Bundle, frames: FloatArray, result: Recognition) -> Recogni
     """The best hypothesis by the segmental model, if there is one. Words that it keeps keep their confidences."""
     if not bundle.rescorer or not result.nbest or len(frames) > _LONGEST_RESCORED_FRAMES:
         return result
+    from asrkit.decoding.rescoring import best_of
+
     candidates = bundle.rescorer.candidates(frames, result.nbest)
     best = best_of(candidates, bundle.artifact.meta["rescorer"]["weight"])
     confidences = {_roughly(word): word.score for word in result.words}

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.features.extraction import extract
 from asrkit.features.frames import to_seconds
 from asrkit.features.frontend import FrontEnd
@@ -145,12 +144,11 @@ def _gather(paths: Sequence[Path], with_transcripts: bool, one_speaker: bool) ->
 def _utterances_at(path: Path, with_transcripts: bool, one_speaker: bool) -> list[Utterance]:
     if (path / "wav.scp").exists():
         return read_data(path)
-    if path.is_dir():
-        found = read_folder(path, with_transcripts)
-    elif with_transcripts and path.exists():
-        found = read_beside(path)
-    else:
-        found = []
+    found = []
+    if path.is_dir() or (with_transcripts and path.exists()):
+        from asrkit.corpora.folders import read_beside, read_folder  # Slow to import, for one short file.
+
+        found = read_folder(path, with_transcripts) if path.is_dir() else read_beside(path)
 
     utterances = []
     for utterance in found or [Utterance(name_from(path), str(path), "")]:

@@ -1,6 +1,7 @@
 """Raw features to transcripts."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from asrkit.decoding.decode import Recognition
 from asrkit.features.frames import to_seconds
@@ -11,6 +12,21 @@ from asrkit.inference.bundle import Bundle
 from asrkit.inference.passes import recognise
 from asrkit.inference.transcript import Transcript
 from asrkit.runtime.executor import Executor, one_blas_thread
+
+if TYPE_CHECKING:
+    from asrkit.inference.outputs import Output
+    from asrkit.inference.sources import Sources
+
+
+def transcribe_all(bundle: Bundle, sources: "Sources", output: "Output") -> None:
+    output.expect(sources.utterances)
+    if not output.shows_confidences:
+        bundle = bundle.without_confidences()
+    for batch in sources.batches(bundle.front_end):
+        transcripts = transcribe(bundle, batch, sources.executor)
+        for raw, transcript in zip(batch, transcripts):
+            output.write_transcript(raw.entry.name, transcript)
+    output.finish()
 
 
 def transcribe(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> list[Transcript]:

@@ -1,6 +1,7 @@
 """Language models as the decoder sees them: one kind of automaton for word loops, n-grams and JSGF grammars."""
 
 import heapq
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -28,6 +29,7 @@ from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
 
 _ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_weights", "final_weights")
+_VOCABULARY = "vocabulary.json"
 _TAGGED = "tagged.jsgf"
 _EMPTY_ARCS_PER_WORD = 3
 
@@ -137,7 +139,8 @@ class Grammar:
         )
 
     def save(self, writer: Writer) -> None:
-        writer.meta.update(vocabulary=self.vocabulary, start=self.start)
+        writer.meta["start"] = self.start
+        writer.text(_VOCABULARY, json.dumps(self.vocabulary))
         for name in _ARRAYS:
             dtype = np.float32 if "weights" in name else np.int32
             writer.array(name, getattr(self, name).astype(dtype))
@@ -148,7 +151,11 @@ class Grammar:
     def load(cls, folder: Folder) -> "Grammar":
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
         tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
-        return cls(folder.meta["vocabulary"], folder.meta["start"], **arrays, tagged=tagged)
+        if "vocabulary" in folder.meta:  # As in format 1. A large one made the manifest slow to check.
+            vocabulary = folder.meta["vocabulary"]
+        else:
+            vocabulary = json.loads((folder.path / _VOCABULARY).read_bytes())
+        return cls(vocabulary, folder.meta["start"], **arrays, tagged=tagged)
 
 
 def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:

@@ -47,7 +47,7 @@ def percentile(values: FloatArray, percent: float) -> FloatArray:
     return low + share * (high - low)
 
 
-def sample(total: int, most: int, rng: np.random.Generator) -> IntArray:
+def sample(total: int, most: int, rng: "np.random.Generator") -> IntArray:
     """At most `most` distinct indices below `total`, in ascending order."""
     if total <= most:
         return np.arange(total)

@@ -60,13 +60,16 @@ class Decoder:
         if options.selection:
             model.selector(options.selection)  # A model that cannot select says so now, before any work is done.
 
-    def decode(self, features: FloatArray) -> Decoded:
+    def decode(self, features: FloatArray, with_fit: bool = True) -> Decoded:
         """Search an utterance's features [T, D]."""
         searched, frames = shorten_blanks(features, self.network)
         if self.options.selection:
             selector = self.model.selector(self.options.selection)
             lattice = self._search(self._selective_inputs(searched, selector))
             return Decoded(replace(lattice, frames=frames[lattice.frames]), None, selector.evaluated)
+        if not with_fit:
+            lattice = self.decode_scores(score_blocks(self.model, searched, self.options.frame_step))
+            return Decoded(replace(lattice, frames=frames[lattice.frames]), None)
         fits = []
 
         def blocks() -> Iterator[FloatArray]:

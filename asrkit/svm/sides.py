@@ -24,7 +24,7 @@ class Sides:
 
     @classmethod
     def of(cls, matrix: IntArray) -> "Sides":
-        machines, classes = np.nonzero(matrix)
+        machines, classes = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])  # Far faster than nonzero
         offsets = offsets_of(np.bincount(machines, minlength=len(matrix)))
         return cls(offsets, classes.astype(np.int32), matrix[machines, classes].astype(np.int8), matrix.shape[1])
 

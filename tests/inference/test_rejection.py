@@ -8,6 +8,7 @@ import toy
 from toy import RATE
 
 import asrkit
+from asrkit.decoding.decode import Verification
 
 STORED = Path(__file__).parents[1] / "stored/format-1/bundle"
 COMMANDS = ["mask", "seek", "key sumi"]
@@ -58,6 +59,17 @@ def test_the_threshold_and_the_json(sh, here):
     assert accepted["confidence"] == rejected["confidence"]
     assert sh("transcribe final moose.wav --lm g.jsgf --reject").out == "moose\n"
     assert "at most 1" in sh("transcribe final moose.wav --threshold 65", 2).err
+
+
+def test_plain_text_is_not_verified_unless_that_can_change_it(sh, monkeypatch):
+    soundfile.write("moose.wav", spoken("moose"), RATE)
+    verified = []
+    apply = Verification.apply
+    monkeypatch.setattr(Verification, "apply", lambda *arguments: verified.append(True) or apply(*arguments))
+    assert sh("transcribe final moose.wav").out == "moose moose\n"
+    assert not verified
+    sh("transcribe final moose.wav --reject")
+    assert verified
 
 
 def test_a_long_recording_keeps_its_commands_and_loses_the_rest(trained):
