@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measuring import Cost, Results, asrkit, process, run_tasks, timed, write_data
+from measuring import Cost, Results, asrkit, process, run_tasks, write_data
 
 from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.intervals import Interval, read_ctm
@@ -46,7 +46,7 @@ class Bench:
         return self._compare(data, *_one_of(words, data))
 
     def start_up(self) -> Results:
-        """The wall time for one file of three seconds, as the median of five runs."""
+        """The wall time for one file of three seconds, as the median of nine runs in turn with the peer."""
         folder = self.work / "start-up"
         file = folder / "command.wav"
         data = write_data(folder, [Utterance("command", str(file.resolve()), "command")])
@@ -54,8 +54,11 @@ class Bench:
         samples, rate = soundfile.read(min((self.corpora / "speech-commands" / words[0]).iterdir()))
         soundfile.write(file, np.pad(samples, rate), rate)
         phrases, grammar = _one_of(words, data)
-        ours, _ = timed(lambda: asrkit("transcribe", self.bundle, file, *phrases), repeats=5)
-        theirs, _ = timed(lambda: process(sys.executable, PEER, data, *grammar), repeats=5)
+        runs = [
+            (asrkit("transcribe", self.bundle, file, *phrases), process(sys.executable, PEER, data, *grammar))
+            for _ in range(9)
+        ]
+        ours, theirs = np.median([[run.seconds for run in pair] for pair in runs], axis=0).tolist()
         return {"seconds": round(ours, 2), "wall_vs_pocketsphinx": round(ours / theirs, 2)}
 
     def an4(self) -> Results:

@@ -65,7 +65,7 @@ def decoding(speed: Results) -> str:
 
 def start_up(english: Results) -> str:
     """One file of three seconds through `transcribe english --phrases`, and through PocketSphinx's English model with
-    the same nine words. Each is a whole process, as the median of five.
+    the same nine words. Each is a whole process, as the median of nine.
     """
     figures = english["start-up"]
     rows = [("Wall time, ours over PocketSphinx's", places(figures["wall_vs_pocketsphinx"]))]

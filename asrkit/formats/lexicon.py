@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import product
 from pathlib import Path
@@ -49,6 +49,7 @@ class Match(NamedTuple):
 class Lexicon:
     entries: Mapping[str, list[Pronunciation]]
     source: str = "the lexicon"
+    may_have_phrases: bool = field(default=True, compare=False)  # Knowing that it has none spares a pass over it.
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[str, Iterable[str]]], source: str = "the lexicon") -> "Lexicon":
@@ -89,6 +90,8 @@ class Lexicon:
     @cached_property
     def phrases(self) -> dict[str, list[str]]:
         """The entries that stand for several words, with those words."""
+        if not self.may_have_phrases:
+            return {}
         return {entry: unlinked(entry) for entry in self.entries if LINK in entry}
 
     def find(self, word: str) -> str | None:
@@ -100,7 +103,7 @@ class Lexicon:
         if not other.entries:
             return self
         added = {self.find(word) or word: variants for word, variants in other.entries.items()}
-        return replace(self, entries={**self.entries, **added})
+        return Lexicon({**self.entries, **added}, self.source)
 
     def match(self, tokens: Iterable[str]) -> list[Match]:
         """The words of a transcript in order. Punctuation and sentence markers go; unknown words and tags stay."""

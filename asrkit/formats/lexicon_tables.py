@@ -3,7 +3,6 @@
 import csv
 import re
 from pathlib import Path
-from statistics import fmean
 
 from asrkit.formats.pronunciations import enclosed_variants, is_decimal
 from asrkit.runtime.errors import InputError
@@ -69,7 +68,7 @@ def _is_title(cells: Cells) -> bool:
     later_words = cells[0].split()[1:]
     if len(cells) > 1 or not later_words or not later_words[0].isalpha():
         return False
-    return fmean(map(len, later_words)) > _TYPICAL_WORD_LENGTH
+    return _mean_length(later_words) > _TYPICAL_WORD_LENGTH
 
 
 def _by_heading(heading: Cells, rows: list[tuple[int, Cells]], path: Path) -> list[Line]:
@@ -122,7 +121,7 @@ def _phone_columns(rows: list[Cells]) -> list[int]:
         symbols = " ".join(cells).split()
         if not phones and _are_spaced_phones(cells):
             phones = set(symbols)
-        if fmean(symbol in phones for symbol in symbols) > 0.5:
+        if 2 * sum(symbol in phones for symbol in symbols) > len(symbols):
             columns.append(column)
     return columns
 
@@ -130,4 +129,8 @@ def _phone_columns(rows: list[Cells]) -> list[int]:
 def _are_spaced_phones(cells: Cells) -> bool:
     text = " ".join(cells)
     is_spaced = 2 * sum(" " in cell for cell in cells) > len(cells)
-    return is_spaced and any(map(str.isalpha, text)) and fmean(map(len, text.split())) < _TYPICAL_WORD_LENGTH
+    return is_spaced and any(map(str.isalpha, text)) and _mean_length(text.split()) < _TYPICAL_WORD_LENGTH
+
+
+def _mean_length(words: list[str]) -> float:
+    return sum(map(len, words)) / len(words)

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_gmm, load_model
-from asrkit.acoustic.options import AdaptOptions
 from asrkit.decoding.decode import Verification
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.measures import Measurer
@@ -98,6 +97,7 @@ class Pass:
     def adapter(self) -> "Adapter":
         """What adapts the features for this pass. The first pass has none."""
         from asrkit.acoustic.adaptation import Adapter
+        from asrkit.acoustic.options import AdaptOptions
 
         part = self.folder.part("adapter")
         return Adapter(load_gmm(part), self.lang.lexicon, AdaptOptions(**part.meta["options"]))

@@ -46,23 +46,29 @@ class LiveSpeaker:
     def remember(self, raw: RawFeatures, words: Sequence[str]) -> None:
         if not self._contributions and self._bundle.front_end.cmvn != "speaker":
             return
-        for adapter, contributions in zip(self.adapters(raw), self._contributions):
-            frames = self._normalised(raw).frames(0)
-            statistics = adapter.statistics(frames, words).before(self._normalisation(raw))
-            contributions.append(_Contribution(words, adapter.fit(frames, words), statistics))
+        if self._contributions:
+            self._contribute(raw, words)
         self.history.append(raw)
         while sum(len(old.frames) for old in self.history[1:]) > _REMEMBERED_FRAMES:
             del self.history[0]
             for contributions in self._contributions:
                 del contributions[0]
 
+    def _contribute(self, raw: RawFeatures, words: Sequence[str]) -> None:
+        frames = self._normalised(raw).frames(0)
+        normalisation = self._normalisation(raw)
+        for adapter, contributions in zip(self.adapters(raw), self._contributions):
+            statistics = adapter.statistics(frames, words).before(normalisation)
+            contributions.append(_Contribution(words, adapter.fit(frames, words), statistics))
+
     def adapters(self, raw: RawFeatures) -> list[Adapter]:
         """Each later pass's adapter for the next utterance, with what the earlier ones taught it."""
         adapters = [step.adapter for step in self._bundle.passes[1:]]
-        if not self.history:
+        if not self.history or not adapters:
             return adapters
+        normalisation = self._normalisation(raw)
         return [
-            adapter.after(_pooled(contributions, adapter.options.repeat_share).after(self._normalisation(raw)))
+            adapter.after(_pooled(contributions, adapter.options.repeat_share).after(normalisation))
             for adapter, contributions in zip(adapters, self._contributions)
         ]
 

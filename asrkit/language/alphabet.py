@@ -69,4 +69,4 @@ def with_spellings(lexicon: Lexicon, transcripts: Iterable[Sequence[str]], alpha
         return lexicon
     words = {word for matches in lexicon.match_all(transcripts) for word, _ in matches}
     spelled = alphabet.spell_all(sorted(words.difference(lexicon.entries))).entries
-    return replace(lexicon, entries={**lexicon.entries, **spelled}) if spelled else lexicon
+    return Lexicon({**lexicon.entries, **spelled}, lexicon.source) if spelled else lexicon

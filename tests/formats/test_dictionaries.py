@@ -87,6 +87,8 @@ def test_what_is_written_reads_back_whatever_its_symbols(tmp_path, pairs):
     path = saved(tmp_path, lexicon.format())
     assert read_lexicon(path).entries == lexicon.entries
     assert read_stored_lexicon(path).entries == lexicon.entries
+    word_by_word = read_stored_lexicon(path).entries
+    assert {word: word_by_word[word] for word in lexicon.entries} == lexicon.entries
 
 
 @given(st.sampled_from([content for _, content in LAYOUTS.values()]), st.integers(0, 80), st.integers(0, 80), signs)
