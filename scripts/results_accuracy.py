@@ -210,22 +210,26 @@ def large_margin(timit: Results, an4: Results) -> str:
 
 def pronunciation(on_mfccs: Results, on_encoder: Runs) -> str:
     """The 3,619 words of the test children, against the ratings of the corpus's five experts. A word rated 6 or less is
-    wrong. Errors, precision and recall are at the default threshold, after calibration on the training children.
-    Pearson's correlation is between the rating and the probability that the word is right.
+    wrong. Errors, precision and recall are at the default threshold of 0.5 unless another is named, after calibration
+    on the training children. Pearson's correlation is between the rating and the probability that the word is right.
+    GOPT's published 0.55 (Gong et al., 2022) is over the whole test set, adults included.
     """
     mfcc = on_mfccs["tasks"]["pronunciation"]
+    encoded = on_encoder[0]["tasks"]["pronunciation"]
     measures = {
         "GOP": mfcc["gop"],
         "Graph posterior": mfcc["graph"],
         "Frame posterior": mfcc["frame"],
         "Segmental posterior": mfcc["segmental"],
         "Combined": mfcc["combined"],
-        "Combined, on the encoder": on_encoder[0]["tasks"]["pronunciation"]["combined"],
+        "Combined, on the encoder": encoded["combined"],
     }
     rows: list[tuple[object, ...]] = [("Accepting everything", mfcc["accept_all"]["der"], *[None] * 5)]
     for title, one in measures.items():
         rates = [one[key] for key in ("der", "precision", "recall", "eer")]
         rows.append((title, *rates, places(one["auc"], 3), places(one["pearson"])))
+    for threshold, one in encoded["thresholds"].items():
+        rows.append((f"The same, at {threshold}", one["der"], one["precision"], one["recall"], *[None] * 3))
     return markdown(("Measure", "Errors", "Precision", "Recall", "Equal error", "AUC", "Pearson"), rows)
 
 

@@ -18,6 +18,8 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 
+_LOWER_THRESHOLDS = (0.3, 0.2, 0.1)
+
 
 class RatedUtterance(NamedTuple):
     """An utterance of a feature set, the words to be read, and each one's rating."""
@@ -66,7 +68,8 @@ def measure_assessor(
 ) -> dict[str, Any]:
     """For each measure and their combination: equal error, AUC, and correlation with the ratings.
 
-    Detection error, precision and recall are those of the default threshold.
+    Detection error, precision and recall are those of the default threshold. For the verdicts' own measure,
+    `thresholds` has them at lower ones too.
     """
     assessor.model.front_end.require(features.front_end, features.source)
 
@@ -81,19 +84,28 @@ def measure_assessor(
     names = (*MEASURES, "combined") if assessor.scorer else MEASURES[:1]
     for name, column in zip(names, log_odds.T):
         results[name] = _figures(column, wrong, ratings)
+    results["thresholds"] = {
+        str(threshold): _flagging(log_odds[:, -1] > np.log(threshold / (1 - threshold)), wrong)
+        for threshold in _LOWER_THRESHOLDS
+    }
     return results
+
+
+def _flagging(flagged: BoolArray, wrong: BoolArray) -> dict[str, float]:
+    """In percent: the wrong verdicts, the flagged words that are wrong, and the wrong words that are flagged."""
+    caught = int((flagged & wrong).sum())
+    return {
+        "der": round(100 * float(np.mean(flagged != wrong)), 2),
+        "precision": round(100 * caught / max(int(flagged.sum()), 1), 1),
+        "recall": round(100 * caught / max(int(wrong.sum()), 1), 1),
+    }
 
 
 def _figures(log_odds: FloatArray, wrong: BoolArray, ratings: FloatArray) -> dict[str, Any]:
     false_alarm_rates = np.geomspace(2e-3, 0.9, 60)
     miss_rates = 1 - np.interp(false_alarm_rates, *roc_points(log_odds, wrong))
     correlation = np.corrcoef(np.tanh(-log_odds / 2), ratings)[0, 1]
-    flagged = log_odds > 0
-    caught = int((flagged & wrong).sum())
-    return {
-        "der": round(100 * float(np.mean(flagged != wrong)), 2),
-        "precision": round(100 * caught / max(int(flagged.sum()), 1), 1),
-        "recall": round(100 * caught / max(int(wrong.sum()), 1), 1),
+    return _flagging(log_odds > 0, wrong) | {
         "eer": round(100 * equal_error_rate(log_odds, wrong), 2),
         "auc": round(area_under_curve(log_odds, wrong), 4),
         "pearson": round(float(correlation), 4),

@@ -54,6 +54,8 @@ def test_new_speakers_mistakes_are_found(cli, assessor):
     assert result["combined"]["der"] < result["accept_all"]["der"] / 2
     assert result["combined"]["pearson"] > 0.7
     assert min(result["combined"]["precision"], result["combined"]["recall"]) > 70
+    assert result["thresholds"]["0.1"]["recall"] >= result["combined"]["recall"]
+    assert result["thresholds"]["0.1"]["precision"] <= result["combined"]["precision"]
 
 
 def test_probabilities_are_calibrated_to_the_readers():
