@@ -32,7 +32,7 @@ train-triphones:
   context-weight: 0.5
   tolerance: 0.2
 compress:
-  rank: 1024
+  rank: 576
   float16: true
 
 decode: &search
@@ -93,8 +93,6 @@ dataset/encoder:
 basis/encoder:
   size: 3000
   relative-gamma: 0.8
-compress/encoder:
-  rank: 768
 decode/encoder: &widest
   beam: 15
   word-beam: 11

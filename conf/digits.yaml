@@ -32,7 +32,7 @@ compress/compact:
   rank: 256
   float16: true
 compress/svm_sat: &small
-  rank: 768
+  rank: 384
   float16: true
 compress/triphone: *small
 
