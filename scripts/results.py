@@ -47,7 +47,8 @@ def machine() -> str:
     text = described.read_text() if described.exists() else ""
     facts = dict(re.findall(r"(?m)^(model name|cpu MHz)\s*: (.*)$", text))
     speed = f" at {float(facts['cpu MHz']) / 1000:.1f} GHz" if "cpu MHz" in facts else ""
-    return f"{available_cores()} cores of {facts.get('model name', platform.machine())}{speed}"
+    cores = "one core" if available_cores() == 1 else f"{available_cores()} cores"
+    return f"{cores} of {facts.get('model name', platform.machine())}{speed}"
 
 
 def stored(experiment: str) -> Results | None:

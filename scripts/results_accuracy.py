@@ -50,8 +50,8 @@ def children(runs: Runs, sphinx: Results) -> str:
 
 
 def fsdd(runs: Runs) -> str:
-    """Errors in 1,000 isolated digits by two speakers, as the mean of three seeds. Dev is one speaker, so `final` is
-    chosen with three folds. Most of the gain comes from adapting to the best repeats of each word.
+    """Errors in 1,000 isolated digits by two speakers. Dev is one speaker, so `final` is chosen with three folds.
+    Most of the gain comes from adapting to the best repeats of each word.
     """
     return _systems(runs)
 

@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Each corpus's recipe, its folder, and how many seeds it is short enough for.
 CORPORA = {
     "an4": ("digits", "an4", 3),
-    "fsdd": ("digits", "fsdd", 3),
+    "fsdd": ("digits", "fsdd", 1),
     "timit": ("timit", "timit-sample", 3),
     "children": ("children", "speechocean762", 1),
 }
@@ -199,14 +199,15 @@ def cluster(lab: Lab) -> Results:
     """Two workers on this machine, whose every artifact is compared with that of a run without them."""
     from distributed import LocalCluster
 
-    flags = ("--corpus", lab.corpora / "fsdd", "--folds", 0)
-    folders = lab.work / "without-cluster", lab.work / "with-cluster"
-    lab.recipe("digits", folders[0], *flags)
+    alone = lab.trained("fsdd")
+    shared = lab.work / "cluster"
+    shutil.rmtree(shared, ignore_errors=True)
+    flags = ("--corpus", lab.corpora / "fsdd", "--work", shared, "--stop-stage", 7)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as workers:
-        lab.recipe("digits", folders[1], *flags, "--scheduler", workers.scheduler_address)
-        tasks = sum(group.states["forgotten"] for group in workers.scheduler.task_prefixes.values())
-    names = [path.parent.relative_to(folders[0]) for path in folders[0].rglob("manifest.json")]
-    same = [read_manifest(folders[0] / name)["files"] == read_manifest(folders[1] / name)["files"] for name in names]
+        process(sys.executable, "-m", "asrkit", "recipe", "digits", *flags, "--scheduler", workers.scheduler_address)
+        tasks = sum(prefix.state_counts["memory"] for prefix in workers.scheduler.task_prefixes.values())
+    names = [path.parent.relative_to(shared) for path in shared.rglob("manifest.json")]
+    same = [read_manifest(alone / name)["files"] == read_manifest(shared / name)["files"] for name in names]
     return {"artifacts": len(same), "identical": sum(same), "tasks": tasks}
 
 

@@ -106,7 +106,7 @@ def scaling(growth: Results) -> str:
 
 
 def cluster(comparison: Results) -> str:
-    """The digits recipe on FSDD, once with threads and once with `--scheduler` and two local Dask workers."""
+    """Every system of the digits recipe on FSDD, with `--scheduler` and two local Dask workers, and without."""
     rows = [("Artifacts", comparison["artifacts"]), ("Those whose files are identical", comparison["identical"])]
     return markdown(("With and without a cluster", ""), [*rows, ("Tasks that the workers ran", comparison["tasks"])])
 
