@@ -17,6 +17,7 @@ from measuring import Results, process
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = "154c9e0"
+_LAST_TRAINING_STAGE = 7  # After it, so tiny a dev set would start a cross-validation.
 _TINY = """
 prepare: {max-speakers: 20}
 features: {speeds: 1}
@@ -48,7 +49,7 @@ def cost(source: Path, recipe: str, corpus: Path, work: Path) -> Results:
     environment = (f"PYTHONPATH={source}", f"PATH={tools}{os.pathsep}{os.environ['PATH']}")
     command = ("env", *environment, source / "recipes" / recipe / "run.sh", "--corpus", corpus, "--jobs", 1)
 
-    process(*command, "--work", tools / "work", "--config", tools / "tiny.yaml")
+    process(*command, "--work", tools / "work", "--config", tools / "tiny.yaml", "--stop-stage", _LAST_TRAINING_STAGE)
     run = process(*command, "--work", work)
     shutil.rmtree(tools)
     systems = json.loads((work / "results.json").read_text())["systems"]
