@@ -15,6 +15,8 @@ adapt/start:
 dataset:
   context: [-4, -2, 0, 2, 4]
   cap: 2500
+dataset/svm:
+  cap: 2200
 dataset/compact:
   folds: 2
 dataset/svm_sat:
@@ -50,7 +52,7 @@ decode: &search
   word-beam: 27
 tune: &grid
   <<: *search
-  prior-exponents: [0.0, 0.3, 0.6, 0.9]
+  prior-exponents: [0.3, 0.6]
 tie: *grid
 tune/gmm: &gaussian
   prior-exponents: [0.0, 0.5]
