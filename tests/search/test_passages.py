@@ -7,6 +7,7 @@ import pytest
 
 from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import Inventory
+from asrkit.search import gapped
 from asrkit.search.alignment import transcript_graph
 from asrkit.search.passages import STEP, Evidence, common_passages
 
@@ -53,3 +54,51 @@ def test_passages_are_the_best_that_there_are(seed):
     found = common_passages(Evidence(scores, np.ones(8, bool)), graph)
     cuts = tuple((one.frames.start // STEP, one.frames.stop // STEP, one.words.start, one.words.stop) for one in found)
     assert cuts == best_cut(scores, [INVENTORY.ids[word] for word in words])
+
+
+LONG_INVENTORY = Inventory.monophones(["SIL", *"ABCDEFGHIJKL"])
+LONG_LEXICON = Lexicon.of((phone, [phone]) for phone in "ABCDEFGHIJKL")
+
+
+def reading(rng, stretches):
+    """Evidence and a graph for 6,000 words, of which each range is read in turn. A number is that many other words."""
+    words = rng.choice(list(LONG_LEXICON.entries), 6000)
+    said = [words[one] if isinstance(one, range) else rng.permutation(words)[:one] for one in stretches]
+    phones = np.repeat([LONG_INVENTORY.ids[word] for word in np.concatenate(said)], 4)
+    scores = rng.normal(-2, 0.2, (len(phones), 14))
+    scores[np.arange(len(phones)), phones] += 2.4
+    return Evidence(scores, np.ones(len(phones), bool)), transcript_graph(words.tolist(), LONG_LEXICON, LONG_INVENTORY)
+
+
+@pytest.mark.parametrize(
+    ("stretches", "passages"),
+    [
+        ([range(1000)], 1),
+        ([range(490), range(3000, 3500)], 2),
+        ([range(490), range(5980, 6000)], 2),
+        ([range(400), range(420, 900)], 2),
+        ([200, range(2000, 2400), 300, range(2400, 2800), 100], 2),
+        ([range(300), range(5000, 5300), range(300, 1000)], 2),
+    ],
+    ids=["in order", "a long skip", "a skip at the end", "a short skip", "other speech", "ahead and back"],
+)
+def test_following_a_long_text_finds_what_trying_every_word_does(stretches, passages, monkeypatch):
+    evidence, graph = reading(np.random.default_rng(0), stretches)
+    found = common_passages(evidence, graph)
+    monkeypatch.setattr(gapped, "_NEARBY_WORDS", 6000)
+    assert found == common_passages(evidence, graph)
+    assert len(found) == passages
+
+
+def test_speech_that_follows_its_text_is_searched_only_nearby(monkeypatch):
+    evidence, graph = reading(np.random.default_rng(0), [range(6000)])
+    advanced = gapped._advanced
+    tried = []
+
+    def counting(text, scores, tokens, steps, words):
+        tried.append(len(steps) * len(words))
+        return advanced(text, scores, tokens, steps, words)
+
+    monkeypatch.setattr(gapped, "_advanced", counting)
+    assert [one.words for one in common_passages(evidence, graph)] == [range(6000)]
+    assert sum(tried) < 0.2 * len(evidence.phones) * 6000
