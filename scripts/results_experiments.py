@@ -190,6 +190,13 @@ def recordings(lab: Lab) -> Results:
     return figures
 
 
+def learning_curve(lab: Lab) -> Results:
+    folder = lab.work / "curve"
+    flags = ("--corpus", lab.corpora / "speechocean762", "--work", folder, "--encoder", "--stop-stage", 1)
+    process(sys.executable, "-m", "asrkit", "recipe", "children", *flags)
+    return lab.script("learning_curve.py", folder)
+
+
 def ablation(lab: Lab) -> Results:
     output = process(ROOT / "scripts/ablate.sh", lab.trained("an4")).output
     return {name: float(wer) for name, wer in re.findall(r"(?m)^(\S+) +\d+ s  dev WER ([\d.]+)%", output)}
@@ -226,7 +233,7 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "commands": commands,
     "own-corpora": own_corpora,
     "recordings": recordings,
-    "learning-curve": lambda lab: lab.script("learning_curve.py", lab.trained("children", "--all", "--encoder")),
+    "learning-curve": learning_curve,
     "ablation": ablation,
     "large-sets": lambda lab: lab.script("bench_large_sets.py", "--work", lab.trained("children")),
     "scaling": lambda lab: lab.script("bench_scaling.py", "--librispeech", lab.corpora / "librispeech"),
