@@ -58,7 +58,8 @@ def fsdd(runs: Runs) -> str:
 
 def timit(runs: Runs) -> str:
     """Phone error on 4 of the 16 speakers in NLTK's sample of TIMIT, as the mean of three seeds. It cannot be compared
-    with figures of the whole corpus. Dev is two speakers, so `final` is chosen with three folds.
+    with figures of the whole corpus. Dev is two speakers, so `final` is chosen with three folds. On those the SVM
+    does not lead significantly, so the simpler system stays.
     """
     return _systems(runs)
 
