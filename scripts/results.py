@@ -72,6 +72,15 @@ def measure(experiments: list[str], corpora: Path, work: Path) -> None:
         write_file(FIGURES / f"{name}.json", json.dumps(record, indent=1) + "\n")
 
 
+def origins(records: list[Results]) -> str:
+    """Each machine, after the commits that ran on it."""
+    described = []
+    for name in dict.fromkeys(record["machine"] for record in records):
+        commits = dict.fromkeys(record["commit"] for record in records if record["machine"] == name)
+        described.append(f"{'commit' if len(commits) == 1 else 'commits'} {', '.join(commits)}, on {name}")
+    return "; ".join(described)
+
+
 def rendered(table: Table) -> str | None:
     """The table, its method and where it was measured. None until all its experiments have run."""
     records = [record for name in table.experiments if (record := stored(name))]
@@ -79,8 +88,7 @@ def rendered(table: Table) -> str | None:
         return None
     parts = [table.draw(*(record["figures"] for record in records))]
     if method := inspect.getdoc(table.draw):
-        places = dict.fromkeys(f"commit {record['commit']}, on {record['machine']}" for record in records)
-        origin = f"`make results TABLES={table.name}`; measured at {'; '.join(places)}."
+        origin = f"`make results TABLES={table.name}`; measured at {origins(records)}."
         parts += [method, textwrap.fill(origin, _WIDTH, break_on_hyphens=False)]
     return "\n\n".join(parts)
 

@@ -37,7 +37,8 @@ def _systems(runs: Runs, sphinx: Results | None = None) -> str:
 def an4(runs: Runs, sphinx: Results) -> str:
     """Word error on AN4's own test set of 773 words, with its unigram, as the mean of three seeds. So small a set is
     uncertain by about two points either way. Kaldi's recipe reports 10.6 for monophones and 5.95 for speaker-adapted
-    triphones, with its language weight picked on the test set.
+    triphones, with its language weight picked on the test set. Under some seeds the lead of `triphone` on dev is not
+    significant, and `final` is then the simpler `svm_sat`.
     """
     return _systems(runs, sphinx)
 
