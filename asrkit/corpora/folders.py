@@ -52,7 +52,7 @@ def read_beside(audio: Path, tier: str | None = None) -> list[Utterance]:
     if audio not in transcripts.audio:
         return []
     whole = whole_recordings(root, [audio])[audio]
-    return _cut(whole, transcripts.segments(audio, tier))
+    return transcripts.utterances(whole, tier)
 
 
 def whole_recordings(root: Path, audio: Sequence[Path]) -> dict[Path, Utterance]:
@@ -99,18 +99,23 @@ class Transcripts:
         counts = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))
         return f"{len(self.audio)} recordings, with transcripts in {counts} file(s)"
 
-    def segments(self, audio: Path, tier: str | None) -> list[Segment]:
+    def utterances(self, whole: Utterance, tier: str | None) -> list[Utterance]:
+        audio = Path(whole.source)
         if audio in self.paired:
-            return read_transcript(self.paired[audio], audio, tier)
-        return [Segment(self.listed[audio][1])]
+            file = self.paired[audio]
+            segments = read_transcript(file, audio, tier)
+        else:
+            file, words = self.listed[audio]
+            segments = [Segment(words)]
+        return _cut(replace(whole, text_source=str(file)), segments)
 
     def read(self, tier: str | None, strict: bool) -> list[Utterance]:
         """The utterances. A recording whose transcript is broken is skipped, unless most are."""
         tally = Tally(self.root, strict)
         utterances = []
-        for path, whole in whole_recordings(self.root, self.audio).items():
+        for whole in whole_recordings(self.root, self.audio).values():
             try:
-                utterances += _cut(whole, self.segments(path, tier))
+                utterances += self.utterances(whole, tier)
                 tally.done += 1
             except InputError as error:
                 tally.skip(whole.name, error)

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ class Utterance:
 
     `channel` is the one channel of `source` that holds the utterance, counted from 0 as in `segments`.
     `file_and_channel` is what a CTM calls the recording, such as ("sw02001", "A").
+    `text_source` is the file that the words were read from.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Utterance:
     end: float | None = None
     channel: int | None = None
     file_and_channel: tuple[str, str] | None = None
+    text_source: str | None = field(default=None, compare=False)
 
 
 def original(name: str) -> str:
@@ -75,7 +77,8 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
             continue
         words = tuple(text[name].value.split()) if name in text else None
         speaker = "_".join(speakers[name].value.split()) if name in speakers else ""
-        utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel))
+        text_source = None if words is None else str(folder.absolute() / "text")
+        utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel, text_source))
     if not listed:
         report(f"{folder / listing}: is empty. List at least one recording.")
     return utterances
@@ -110,13 +113,13 @@ def _segment(row: Row, audio: dict[str, Row]) -> _Segment:
     return _Segment(recording, start, end_or_none, channel)
 
 
-def _channel(field: str, where: str) -> int:
+def _channel(name: str, where: str) -> int:
     """Kaldi's channel number, or the letter that NIST gives a side of a call."""
-    if re.fullmatch("[0-9]{1,3}", field):
-        return int(field)
-    if field.upper() in ("A", "B"):
-        return "AB".index(field.upper())
-    raise InputError(f'{where}: the channel is "{field[:40]}". Write 0 for the first channel and 1 for the second.')
+    if re.fullmatch("[0-9]{1,3}", name):
+        return int(name)
+    if name.upper() in ("A", "B"):
+        return "AB".index(name.upper())
+    raise InputError(f'{where}: the channel is "{name[:40]}". Write 0 for the first channel and 1 for the second.')
 
 
 def _file_and_channel(row: Row) -> tuple[str, str]:

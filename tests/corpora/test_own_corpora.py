@@ -188,6 +188,7 @@ def test_a_folder_without_transcripts_and_one_file_with_its_own():
     assert read_beside(Path("in/y/1.mp3")) == []
     (one,) = read_beside(Path("in/y/TALK.WAV"))
     assert (one.recording, one.start, one.end, one.words) == ("TALK", 5, 6.5, ("hello", "there"))
+    assert one.text_source == str(Path.cwd() / "in/y/talk.en.srt")
     with pytest.raises(InputError, match="no audio with a transcript"):
         read_folder(Path("in/x"), with_transcripts=True)
 
