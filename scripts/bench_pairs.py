@@ -19,8 +19,8 @@ from asrkit.acoustic.alignments import Aligner
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid, open_model
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.libsvm import format_model
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling

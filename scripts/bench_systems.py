@@ -16,11 +16,11 @@ from asrkit.acoustic.models import open_hybrid
 from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.tables import read_transcripts
 from asrkit.hmm.model import all_scores
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import blocks
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.executor import Executor

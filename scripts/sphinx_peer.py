@@ -22,8 +22,8 @@ from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.formats.audio import read_audio
 from asrkit.formats.datadir import Utterance, read_data
-from asrkit.formats.lexicon import SILENCE, Lexicon, read_lexicon
 from asrkit.formats.options import AudioOptions
+from asrkit.lexicon.lexicon import SILENCE, Lexicon, read_lexicon
 
 _RATE = 16000
 _NAME = "corpus"

@@ -5,8 +5,9 @@ import asrkit
 
 LAYERS = [
     {"runtime"},
+    {"text"},
     {"formats"},
-    {"features", "svm"},
+    {"features", "lexicon", "svm"},
     {"hmm", "language"},
     {"search"},
     {"acoustic", "corpora", "evaluation"},

@@ -18,8 +18,8 @@ from asrkit.acoustic.options import AdaptOptions
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor

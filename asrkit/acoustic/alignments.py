@@ -11,12 +11,12 @@ from asrkit.acoustic.fit import align_with_fit, outliers
 from asrkit.features.frames import blank, to_frames
 from asrkit.features.store import Excerpt, FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.placement import Place, Tiers, write_recordings
 from asrkit.formats.textgrid import format_textgrid
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
-from asrkit.language.alphabet import Alphabet, with_spellings
+from asrkit.lexicon.alphabet import Alphabet, with_spellings
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError

@@ -12,8 +12,8 @@ from asrkit.acoustic.gmm import Gmm, moments
 from asrkit.acoustic.options import GmmOptions
 from asrkit.features.frames import Frames, blank
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor

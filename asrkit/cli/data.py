@@ -8,7 +8,7 @@ from asrkit.corpora.options import DownloadOptions, PrepareOptions, SynthesisOpt
 from asrkit.features.options import FeatureOptions, NoiseOptions
 from asrkit.formats.options import AudioOptions, SkipOptions
 from asrkit.interop.options import ConvertOptions
-from asrkit.language.options import LexiconOptions
+from asrkit.lexicon.options import LexiconOptions
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
@@ -56,7 +56,7 @@ def prepare(
     from asrkit.corpora.layouts import read_corpus
     from asrkit.corpora.splitting import use_as_test
     from asrkit.corpora.writing import write_corpus
-    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.lexicon.lexicon import read_lexicon
 
     content = read_corpus(corpus, options.tier, skip.strict)
     if test:
@@ -79,7 +79,7 @@ def validate(
     import click
 
     from asrkit.formats import validation
-    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.lexicon.lexicon import read_lexicon
 
     usable, problems = validation.validate(data, audio, executor)
     for problem in problems:
@@ -112,14 +112,17 @@ def lexicon(
     Without --extend, words are spelled with their letters. With it, proposals are listed in OUTPUT/proposed.txt.
     With --whole-words, spelling plays no part, and words that --extend has keep their pronunciations.
     """
-    from asrkit.language.spelling import write_lexicon
-    from asrkit.language.whole_words import write_whole_words
+    from asrkit.language.grammar import read_grammar
+    from asrkit.lexicon.lexicon import Lexicon
+    from asrkit.lexicon.making import write_lexicon
+    from asrkit.lexicon.whole_words import write_whole_words
 
     if options.whole_words:
         if lm or options.pieces is not None:
             raise UsageError("whole-words knows only the words that were recorded. Leave out --lm and --pieces.")
         return write_whole_words(data, extend, options.whole_words, out)
-    return write_lexicon(data, extend, lm, options, out)
+    lm_words = read_grammar(lm, Lexicon({})).vocabulary if lm else []
+    return write_lexicon(data, extend, lm_words, options, out)
 
 
 @command("data/test data/test-noisy --noise babble --snr 6", makes="data directory")

@@ -99,7 +99,7 @@ def adapt(
     from asrkit.decoding.adapting import write_adapted, write_adapted_to_first_pass
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
-    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.lexicon.lexicon import read_lexicon
 
     plain = FeatureSet.open(features)
     adapter = Adapter(open_gmm(gmm), read_lexicon(lexicon), options)

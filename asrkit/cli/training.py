@@ -47,7 +47,7 @@ def train_gmm(
     from asrkit.acoustic.gmm_training import retrain_gmm, train_gmm
     from asrkit.acoustic.models import open_gmm, save_model
     from asrkit.features.store import FeatureSet
-    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.lexicon.lexicon import read_lexicon
 
     if alignment and like:
         raise UsageError("--alignment and --like are two ways to start. Give one of them.")
@@ -79,7 +79,7 @@ def align(
     from asrkit.acoustic.alignments import Aligner
     from asrkit.acoustic.models import open_model
     from asrkit.features.store import FeatureSet
-    from asrkit.formats.lexicon import read_lexicon
+    from asrkit.lexicon.lexicon import read_lexicon
 
     acoustic = open_model(model)
     frames = FeatureSet.open(features)
@@ -314,8 +314,8 @@ def train_lm(
 
     TEXT has a sentence on each line, or is a data directory.
     """
-    from asrkit.formats.lexicon import read_lexicon
     from asrkit.language.ngram import estimate, perplexity, read_sentences
+    from asrkit.lexicon.lexicon import read_lexicon
 
     words = read_lexicon(lexicon) if lexicon else None
     texts = {path: read_sentences(path, options.ids, words) for path in (text, test) if path}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from asrkit.formats.datadir import Utterance
-from asrkit.formats.lexicon import Lexicon
+from asrkit.lexicon.lexicon import Lexicon
 
 WORD_FOLDERS = "word-folders"  # The name of a corpus whose transcripts are labels, and need not be spellings
 

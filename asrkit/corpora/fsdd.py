@@ -6,7 +6,7 @@ from pathlib import Path
 from asrkit.corpora.corpus import Corpus
 from asrkit.corpora.files import audio_files
 from asrkit.formats.datadir import Utterance
-from asrkit.formats.lexicon import read_lexicon
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.resources import resource
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")

@@ -14,7 +14,7 @@ from asrkit.corpora.naming import key, places
 from asrkit.corpora.pairing import is_transcript
 from asrkit.corpora.transcripts import TIMED_SUFFIXES
 from asrkit.formats.datadir import read_data
-from asrkit.formats.lexicon import read_lexicon
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from asrkit.corpora.corpus import Corpus
 from asrkit.formats.datadir import read_data
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.tables import format_table, read_rows
 from asrkit.formats.text import number, read_bytes, read_text
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError
 
 _OLDEST_CHILD = 15

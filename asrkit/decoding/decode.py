@@ -14,9 +14,9 @@ from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
-from asrkit.formats.pieces import join_intervals
 from asrkit.formats.placement import write_recordings
 from asrkit.formats.tables import format_table, read_transcripts
+from asrkit.lexicon.pieces import join_intervals
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Artifact, digest_of, open_artifact
 from asrkit.runtime.errors import InputError, counting, listing

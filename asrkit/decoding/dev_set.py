@@ -9,8 +9,8 @@ from asrkit.decoding.lang import Lang
 from asrkit.evaluation.errors import WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import FeatureSet
-from asrkit.formats.pieces import join
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.spool import Spool

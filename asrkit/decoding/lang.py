@@ -5,15 +5,15 @@ from pathlib import Path
 
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.formats.arpa import END, START, UNKNOWN
-from asrkit.formats.lexicon import Lexicon, read_lexicon
 from asrkit.formats.tables import read_table
-from asrkit.formats.words import fold
 from asrkit.hmm.model import AcousticModel
 from asrkit.language.grammar import Grammar, read_grammar
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
 from asrkit.search.network import Network, build_network
 from asrkit.search.options import SearchOptions
+from asrkit.text.characters import fold
 
 
 @dataclass(frozen=True)

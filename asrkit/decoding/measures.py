@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray
 from asrkit.search.alignment import Alignment, Graph, align_scores, transcript_graph
 from asrkit.search.fit import FrameFit

@@ -12,7 +12,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from asrkit.formats.lexicon import SILENCE, Lexicon
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 
 Phrase = tuple[str, ...]

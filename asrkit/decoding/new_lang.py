@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from asrkit.decoding.lang import Lang
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.words import fold, is_tag
 from asrkit.language.grammar import Grammar
-from asrkit.language.proposals import Proposer
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.proposals import Proposer
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
+from asrkit.text.characters import fold
+from asrkit.text.tags import is_tag
 
 
 def with_grammar(lang: Lang, lexicon: Lexicon, grammar: Grammar) -> Lang:

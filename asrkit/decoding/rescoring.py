@@ -13,10 +13,10 @@ from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
-from asrkit.formats.pieces import join_intervals
 from asrkit.hmm.blocks import speech_before
 from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.lexicon.pieces import join_intervals
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError

@@ -14,7 +14,7 @@ from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import GridOptions, TuneOptions
 from asrkit.decoding.verifier_training import train_verifier
 from asrkit.evaluation.errors import WordErrors
-from asrkit.formats.pieces import join
+from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer

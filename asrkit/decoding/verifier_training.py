@@ -14,9 +14,9 @@ from asrkit.decoding.measures import Measurer, Measures
 from asrkit.decoding.near_misses import Excerpt, NearMisses, Phrase, background, excerpts
 from asrkit.decoding.verifier import Verifier
 from asrkit.features.frames import FRAMES_PER_SECOND
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.pieces import join, word_groups
 from asrkit.language.phrase_list import sentence_grammar
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.pieces import join, word_groups
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import batches

@@ -6,9 +6,9 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrkit.formats.intervals import Interval
-from asrkit.formats.words import fold
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
+from asrkit.text.characters import fold
 
 _TOLERANCES_MS = (10, 20, 30, 40)
 _ROUNDING_SECONDS = 1e-9

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from asrkit.formats.intervals import Interval
-from asrkit.formats.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
-from asrkit.formats.phrases import unlink_intervals, unlinked
-from asrkit.formats.vocabulary import Vocabulary
-from asrkit.formats.words import fold, is_punctuation, plain_typography, without_tags
+from asrkit.lexicon.phrases import unlink_intervals, unlinked
+from asrkit.text.characters import fold, is_punctuation, plain_typography
+from asrkit.text.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
+from asrkit.text.tags import without_tags
+from asrkit.text.vocabulary import Vocabulary
 
 Sentences = Iterable[Iterable[str]]
 

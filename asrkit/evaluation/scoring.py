@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from asrkit.evaluation.errors import COUNTS, Transcripts, WordErrors
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.evaluation.tables import format_columns
-from asrkit.formats.orthography import lacks_spaces
 from asrkit.formats.tables import read_table, read_transcripts
 from asrkit.formats.text import read_lines
 from asrkit.formats.trn import read_trn, trn_id
-from asrkit.formats.words import by_frequency, count_tags, without_tags
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
+from asrkit.text.orthography import lacks_spaces
+from asrkit.text.tags import by_frequency, count_tags, without_tags
 
 
 def score_files(

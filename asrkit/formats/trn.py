@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from asrkit.formats.text import read_lines
-from asrkit.formats.words import MARKERS
 from asrkit.runtime.errors import InputError
+from asrkit.text.tags import MARKERS
 
 _ID = re.compile(r"\s*([^\s()]+)(\s+-?\d+(\.\d+)?)?\s*\)")  # Sphinx puts a score after the id.
 _COMMENT = ";;"

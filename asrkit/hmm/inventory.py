@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from asrkit.formats.lexicon import Lexicon
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing

@@ -8,12 +8,12 @@ from asrkit.acoustic.base import Model
 from asrkit.features.frames import to_seconds
 from asrkit.features.normalised import RawFeatures
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import SILENCE, Lexicon
-from asrkit.formats.phrases import unlink_intervals, unlinked
 from asrkit.formats.placement import delayed
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.transcript import Transcript
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.lexicon.phrases import unlink_intervals, unlinked
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.search.alignment import Graph, Segments, align_scores, transcript_graph

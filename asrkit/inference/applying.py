@@ -9,7 +9,6 @@ from textwrap import shorten
 from asrkit.features.normalised import RawFeatures
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.intervals import format_srt, subtitle_cues
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.stream import read_stream
 from asrkit.inference.alignment import align_words, phone_lexicon
 from asrkit.inference.assessment import assess_words
@@ -19,6 +18,7 @@ from asrkit.inference.recogniser import Recogniser
 from asrkit.inference.sources import Sources
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.pronunciation import verdicts
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import UsageError, listing

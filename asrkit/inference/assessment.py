@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.words import is_tag
 from asrkit.inference.bundle import Bundle
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.pronunciation.verdicts import WordVerdict
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, listing
+from asrkit.text.tags import is_tag
 
 
 def assess_words(

@@ -21,21 +21,21 @@ from asrkit.decoding.new_lang import with_grammar, with_words
 from asrkit.decoding.verifier import Verifier
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
-from asrkit.formats.lexicon import Lexicon, read_lexicon
-from asrkit.formats.stored_lexicon import read_stored_lexicon
 from asrkit.formats.text import read_lines
-from asrkit.formats.words import is_tag
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
-from asrkit.language.alphabet import Alphabet, with_spellings
 from asrkit.language.grammar import Grammar, read_grammar
 from asrkit.language.phrase_list import phrase_grammar
-from asrkit.language.proposals import Proposer
+from asrkit.lexicon.alphabet import Alphabet, with_spellings
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.proposals import Proposer
+from asrkit.lexicon.stored import read_stored_lexicon
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 from asrkit.search.decoder import Decoder
 from asrkit.search.network import Network
 from asrkit.search.options import FILLER, SearchOptions, Weights
+from asrkit.text.tags import is_tag
 
 if TYPE_CHECKING:  # Most runs use none of these, and importing them all would slow a short one.
     from asrkit.acoustic.adaptation import Adapter

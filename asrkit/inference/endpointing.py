@@ -9,9 +9,9 @@ from asrkit.features.live_audio import LiveAudio
 from asrkit.features.normalised import RawFeatures
 from asrkit.features.speech import MARGIN
 from asrkit.formats.intervals import Interval
-from asrkit.formats.pieces import join_intervals
 from asrkit.formats.placement import delayed
 from asrkit.inference.live_scores import LiveScores
+from asrkit.lexicon.pieces import join_intervals
 from asrkit.search.decoder import Decoder
 from asrkit.search.fit import FrameFit
 from asrkit.search.partial import Partial, partial_result

@@ -14,10 +14,10 @@ from pathlib import Path
 from asrkit.decoding.lang import Lang
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features import encoder
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.inference.packing import write_language
 from asrkit.language.grammar import read_grammar
 from asrkit.language.sphinx_english import EXTRA, dictionary, trigram
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import chain, islice, product
 
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import AcousticModel
 from asrkit.inference.bundle import Bundle
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.structured.options import SpotOptions

@@ -8,7 +8,6 @@ from asrkit.features.store import FeatureSet
 from asrkit.formats.digests import input_digest
 from asrkit.formats.htk import FEATURE_SUFFIXES
 from asrkit.formats.intervals import Tracks, by_utterance
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.mlf import LABEL_SUFFIXES
 from asrkit.interop.importing import import_alignment, import_features
 from asrkit.interop.labels import LabelSource, LabelTarget, read_labels, write_labels
@@ -16,6 +15,7 @@ from asrkit.interop.libsvm import export_libsvm
 from asrkit.interop.matrices import read_matrices, write_matrices
 from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
 from asrkit.interop.segments import RECORDING_TABLES, Segments, has_recordings
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.artifacts import is_artifact, open_artifact
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import Writer, run_stage

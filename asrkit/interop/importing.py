@@ -14,13 +14,13 @@ from asrkit.features.normalised import RawFeatures, write_normalised
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.formats.datadir import original, read_data
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.placement import Place, place_of
 from asrkit.formats.tables import read_table
 from asrkit.hmm.inventory import POSITIONS
 from asrkit.interop.matrices import Matrices
 from asrkit.interop.phones import PhoneMap, map_phones
 from asrkit.interop.segments import has_recordings
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import Tally, log
 from asrkit.runtime.staging import Writer

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.formats.lexicon import SILENCE, Lexicon
 from asrkit.formats.mlf_levels import STATE
 from asrkit.hmm.inventory import POSITIONS
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.runtime.errors import InputError
 
 _FIRST_STATE = 2  # HTK's state 1 emits nothing.

@@ -13,20 +13,20 @@ import numpy as np
 
 from asrkit.formats.arpa import END, START, Arpa, read_arpa
 from asrkit.formats.jsgf import Jsgf, read_jsgf
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.phrases import unlinked
 from asrkit.formats.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.formats.text import read_bytes
-from asrkit.formats.words import fold
 from asrkit.language.automaton import Arc, WordAutomaton, compile_jsgf, too_many_arcs
 from asrkit.language.slots import fill_slots
 from asrkit.language.trie import NgramTrie
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.phrases import unlinked
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
+from asrkit.text.characters import fold
 
 _ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_weights", "final_weights")
 _VOCABULARY = "vocabulary.json"

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.formats.arpa import END, IMPOSSIBLE, START, Arpa, Ngrams
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.tables import read_transcripts
 from asrkit.formats.text import read_lines
-from asrkit.formats.words import MARKERS, is_tag
 from asrkit.language.options import LmOptions
 from asrkit.language.trie import NgramTrie
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
+from asrkit.text.tags import MARKERS, is_tag
 
 Sentences = Sequence[Sequence[str]]
 

@@ -1,4 +1,4 @@
-"""Options for estimating language models and making lexicons."""
+"""Options for estimating language models."""
 
 from dataclasses import dataclass
 
@@ -10,22 +10,3 @@ class LmOptions(Options):
     order: int = option(3, "The n of the n-gram.", least=1, most=20)
     smoothing: str = option("witten-bell", "The interpolated smoothing.", choices=("witten-bell", "kneser-ney"))
     ids: bool = option(False, "Lines of a text file start with an utterance id. Always so for a data directory.")
-
-
-@dataclass(frozen=True)
-class LexiconOptions(Options):
-    neighbours: int = option(4, "Letters on each side that a proposed pronunciation considers.", least=1, most=8)
-    keep_case: bool = option(False, "Capitals are letters of their own. The default is to tell from the transcripts.")
-    letters: str = option("", "Signs of punctuation that are letters, besides those that the transcripts show to be.")
-    tones: str = option(
-        "units",
-        "A tone mark is a unit after its plain letter, is ignored, or makes a letter of its own.",
-        choices=("units", "ignore", "letters"),
-    )
-    whole_words: int | None = option(
-        None, "Take each transcript for one word, and give it this many units of its own.", least=1, most=20
-    )
-    pieces: int | None = option(
-        None, "Write word pieces instead of words: each letter, and up to this many longer ones.", least=0, most=20_000
-    )
-    unused: int = option(0, "With --extend, keep that lexicon's other words too, if they are at most so many.", least=0)

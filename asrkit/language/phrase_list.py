@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable
 from itertools import groupby
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.words import is_tag
 from asrkit.language.automaton import Arc, WordAutomaton, too_many_arcs
 from asrkit.language.grammar import Grammar, from_automaton
-from asrkit.language.numerals import readings
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
+from asrkit.text.numerals import readings
+from asrkit.text.tags import is_tag
 
 _AROUND_A_NUMERAL = "\"'(),;:!?\u2018\u2019\u201c\u201d"
 

@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from asrkit.formats.jsgf import NULL, VOID, Expression, Jsgf
-from asrkit.formats.words import fold
+from asrkit.text.characters import fold
 
 _LONG_SENTENCE = 30
 

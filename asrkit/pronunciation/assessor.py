@@ -9,9 +9,9 @@ import scipy
 from asrkit.acoustic.models import load_hybrid, save_model
 from asrkit.acoustic.segmental import SegmentalSvm
 from asrkit.features.frames import blank
-from asrkit.formats.lexicon import SILENCE, Lexicon
 from asrkit.hmm.model import AcousticModel
 from asrkit.language.grammar import Grammar
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.pronunciation.confidence import MEASURES, PhoneScorer, PhoneScores, gop_scores
 from asrkit.pronunciation.verdicts import PhoneVerdict, WordVerdict
 from asrkit.pronunciation.words import WordModel, word_means

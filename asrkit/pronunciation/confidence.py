@@ -10,11 +10,11 @@ import numpy as np
 
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.segmental import SegmentalSvm
-from asrkit.formats.lexicon import SILENCE, Lexicon
 from asrkit.hmm.blocks import speech_blocks
 from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel, all_scores, silence_scores
 from asrkit.language.grammar import Grammar
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.pronunciation.phone_graph import phone_posteriors
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.errors import InputError

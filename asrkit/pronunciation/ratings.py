@@ -8,9 +8,9 @@ import numpy as np
 
 from asrkit.evaluation.detection import area_under_curve, equal_error_rate, roc_points
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.tables import read_rows
 from asrkit.formats.text import number
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.pronunciation.assessor import Assessor
 from asrkit.pronunciation.confidence import MEASURES
 from asrkit.runtime.arrays import BoolArray, FloatArray

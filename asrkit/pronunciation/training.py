@@ -12,12 +12,12 @@ from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOption
 from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import original
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel
 from asrkit.language.grammar import Grammar, from_arpa
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.pronunciation.confidence import PhoneScorer, PhoneScores
 from asrkit.pronunciation.options import AssessorOptions
 from asrkit.pronunciation.ratings import RatedUtterance

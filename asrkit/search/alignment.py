@@ -8,9 +8,9 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel, score_blocks
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER, inlined, vectorised

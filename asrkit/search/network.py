@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
 from asrkit.language.grammar import Grammar
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, offsets_of, spans
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing

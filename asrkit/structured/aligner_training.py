@@ -9,9 +9,9 @@ import numpy as np
 from asrkit.features.frames import to_frames
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, track

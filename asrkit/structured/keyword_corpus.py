@@ -12,9 +12,9 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS
 from asrkit.hmm.model import AcousticModel
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER, jit

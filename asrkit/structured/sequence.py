@@ -13,9 +13,9 @@ from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import SILENCE
 from asrkit.hmm.blocks import run_offsets
 from asrkit.hmm.inventory import SILENCE_ID
+from asrkit.lexicon.lexicon import SILENCE
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer

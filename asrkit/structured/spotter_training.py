@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor

@@ -8,8 +8,8 @@ import numpy as np
 
 from asrkit.evaluation.detection import area_under_curve, roc_points
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.model import AcousticModel
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError

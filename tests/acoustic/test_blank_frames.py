@@ -23,8 +23,8 @@ from asrkit.acoustic.refinement_training import refine
 from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import offsets_of
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally

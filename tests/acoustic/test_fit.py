@@ -8,7 +8,7 @@ from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.fit import align_with_fit
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.search.alignment import transcript_graph
 
 

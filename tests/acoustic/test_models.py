@@ -16,8 +16,8 @@ from asrkit.decoding.adapting import trusted
 from asrkit.features.mfcc import mfcc
 from asrkit.features.normalised import RawFeatures, in_memory
 from asrkit.features.store import Entry, FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores
+from asrkit.lexicon.lexicon import read_lexicon
 
 
 def wer(sh, model, flags="", features="feats/test"):

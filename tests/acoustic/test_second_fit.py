@@ -10,8 +10,8 @@ from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import ContextOptions
 from asrkit.acoustic.triphone_training import train_triphones
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
 from asrkit.search.alignment import align, transcript_graph
 from asrkit.svm.options import SvmOptions

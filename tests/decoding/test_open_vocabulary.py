@@ -9,7 +9,7 @@ import soundfile
 import toy
 
 import asrkit
-from asrkit.formats.pieces import TIE
+from asrkit.lexicon.pieces import TIE
 from asrkit.runtime.staging import run_stage
 
 LETTERS = {"AA": "á", "IY": "ɛ́", "UW": "u", "S": "s", "M": "m", "K": "k"}

@@ -5,9 +5,9 @@ import gzip
 import pytest
 
 from asrkit.formats.arpa import read_arpa
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.text import legacy_encoding
 from asrkit.language.grammar import read_grammar
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.errors import InputError
 
 TABLE = "13 café au lait\n1 thé\n2\n"

@@ -18,7 +18,6 @@ from asrkit.formats.audio import read_audio
 from asrkit.formats.datadir import Utterance, format_data, read_data
 from asrkit.formats.intervals import Interval, format_ctm, read_ctm
 from asrkit.formats.kaldi_alignments import read_phone_alignments
-from asrkit.formats.lexicon import Lexicon, read_lexicon
 from asrkit.formats.mlf import format_mlf, read_mlf
 from asrkit.formats.options import AudioOptions
 from asrkit.formats.tables import format_table, read_transcripts
@@ -28,6 +27,7 @@ from asrkit.formats.yaml import read_yaml
 from asrkit.language.grammar import read_grammar
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.runtime.errors import InputError
 
 names = st.text(string.ascii_letters + string.digits + "-_é", min_size=1, max_size=8)

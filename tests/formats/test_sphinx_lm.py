@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrkit.formats.arpa import read_arpa
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.sphinx_lm import read_sphinx_lm
 from asrkit.language.grammar import read_grammar
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.errors import InputError
 
 

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 from asrkit.formats.arpa import read_arpa
 from asrkit.formats.jsgf import Expression, read_jsgf
-from asrkit.formats.lexicon import Lexicon
 from asrkit.formats.text import legacy_encoding
 from asrkit.hmm.inventory import Inventory
 from asrkit.language.grammar import read_grammar
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 from asrkit.search.network import build_network

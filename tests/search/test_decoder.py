@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import Inventory
 from asrkit.language.grammar import from_arpa, read_grammar, word_loop
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
 from asrkit.language.phrase_list import sentence_grammar
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 from asrkit.search import decoder as decoding

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from asrkit.formats.lexicon import Lexicon
 from asrkit.hmm.inventory import Inventory
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.search import gapped
 from asrkit.search.alignment import transcript_graph
 from asrkit.search.passages import STEP, Evidence, common_passages

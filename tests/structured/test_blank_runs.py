@@ -11,11 +11,11 @@ from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import SegmentOptions
 from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.model import all_scores
 from asrkit.language.grammar import from_arpa
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.pronunciation.assessor import Assessor
 from asrkit.pronunciation.confidence import PhoneScorer
 from asrkit.runtime.executor import Executor

@@ -5,8 +5,8 @@ import pytest
 
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.hmm.inventory import Inventory
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import KeywordCorpus

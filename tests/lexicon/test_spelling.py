@@ -1,9 +1,9 @@
 import numpy as np
 
-from asrkit.formats.lexicon import Lexicon, read_lexicon
-from asrkit.formats.orthography import Orthography
-from asrkit.language.letter_to_sound import LetterToSound
-from asrkit.language.letters import letters
+from asrkit.lexicon.g2p import LetterToSound
+from asrkit.lexicon.letters import letters
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.text.orthography import Orthography
 
 
 def test_letters_in_any_script_survive_a_lexicon_file(tmp_path):

@@ -4,7 +4,7 @@ import csv
 import re
 from pathlib import Path
 
-from asrkit.formats.pronunciations import enclosed_variants, is_decimal
+from asrkit.lexicon.pronunciations import enclosed_variants, is_decimal
 from asrkit.runtime.errors import InputError
 
 Line = tuple[int, str]

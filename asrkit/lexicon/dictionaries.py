@@ -8,11 +8,12 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from asrkit.formats.lexicon_tables import Line, word_and_phone_columns
-from asrkit.formats.pronunciations import PAUSES, Entry, Row, enclosed_variants, is_decimal, parse_pronunciations
 from asrkit.formats.text import decode
-from asrkit.formats.words import MARKERS, fold
+from asrkit.lexicon.pronunciations import PAUSES, Entry, Row, enclosed_variants, is_decimal, parse_pronunciations
+from asrkit.lexicon.tables import Line, word_and_phone_columns
 from asrkit.runtime.errors import InputError
+from asrkit.text.characters import fold
+from asrkit.text.tags import MARKERS
 
 _LONGEST_LINE = 10_000
 _COMMENT = re.compile(r"\s#(?!\d)")

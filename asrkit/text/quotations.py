@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from asrkit.formats.words import APOSTROPHES
+from asrkit.text.characters import APOSTROPHES
 
 _OPENING_QUOTE = re.compile(r"^(\W{0,3}?)(['\u2018])")
 _CLOSING_QUOTE = re.compile(r"(['\u2019])(\W{0,3})$")

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from functools import cache
 from itertools import pairwise
 
-from asrkit.formats import ipa
-from asrkit.formats.orthography import Orthography
-from asrkit.formats.words import plain_typography
+from asrkit.lexicon import ipa
+from asrkit.text.characters import plain_typography
+from asrkit.text.orthography import Orthography
 
 Spelling = tuple[str, ...]
 

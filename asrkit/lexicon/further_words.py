@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.words import is_tag
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.progress import log
+from asrkit.text.tags import is_tag
 
 
 def unused_words(given: Lexicon, used: Lexicon, most: int) -> list[str]:

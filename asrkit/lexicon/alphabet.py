@@ -4,10 +4,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.orthography import Orthography
-from asrkit.formats.words import is_tag
-from asrkit.language.letters import Spelling, character_of, detached_marks, letters
+from asrkit.lexicon.letters import Spelling, character_of, detached_marks, letters
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.text.orthography import Orthography
+from asrkit.text.tags import is_tag
 
 _MOST_CHECKED = 500
 _LEAST_AGREEMENT = 0.9  # A user may have corrected some words.

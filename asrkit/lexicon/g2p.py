@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.formats.lexicon import SILENCE, Lexicon, Pronunciation
-from asrkit.formats.words import is_tag
-from asrkit.language.letters import Spelling, letters
+from asrkit.lexicon.letters import Spelling, letters
+from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.jit import NEVER, jit
+from asrkit.text.tags import is_tag
 
 Entry = tuple[Spelling, Pronunciation]
 

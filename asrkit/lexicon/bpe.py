@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.formats.orthography import split_unspaced
-from asrkit.formats.pieces import LONGEST_PIECE, TIE, cut, is_continuation
-from asrkit.formats.vocabulary import Vocabulary
-from asrkit.language.alphabet import Alphabet
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.pieces import LONGEST_PIECE, TIE, cut, is_continuation
+from asrkit.text.orthography import split_unspaced
+from asrkit.text.vocabulary import Vocabulary
 
 Pair = tuple[str, str]
 

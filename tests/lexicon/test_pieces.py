@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from asrkit.formats.intervals import Interval
-from asrkit.formats.lexicon import Lexicon, read_lexicon
-from asrkit.formats.pieces import TIE, cut, join, join_intervals
-from asrkit.language.alphabet import Alphabet
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.pieces import TIE, cut, join, join_intervals
 
 YORUBA = "bá bà dé dè kí kì ló lò mú mù ẹ́kọ́ ẹ̀kọ̀ ṣé ńlá"
 # Transcripts, a word that they lack, and options.

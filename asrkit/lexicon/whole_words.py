@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from asrkit.formats.lexicon import Lexicon, Pronunciation, read_lexicon
-from asrkit.formats.phrases import linked, unlinked
 from asrkit.formats.tables import read_transcripts
-from asrkit.formats.words import by_frequency, count_tags, separate_tags
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon
+from asrkit.lexicon.phrases import linked, unlinked
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
+from asrkit.text.tags import by_frequency, count_tags, separate_tags
 
 Entries = dict[str, list[Pronunciation]]
 

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from asrkit.formats.orthography import Orthography
-from asrkit.formats.words import DOTLESS_I, fold, plain_typography
+from asrkit.text.characters import DOTLESS_I, fold, plain_typography
+from asrkit.text.orthography import Orthography
 
 _LONGEST_WORD = 20
 _OKINA = "\u02bb"

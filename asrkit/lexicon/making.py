@@ -5,21 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from asrkit.formats.lexicon import Lexicon, Match, read_lexicon, warn_of_numerals
-from asrkit.formats.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
 from asrkit.formats.tables import read_transcripts
-from asrkit.formats.vocabulary import Vocabulary
-from asrkit.formats.words import by_frequency, count_tags, is_tag, plain_typography
-from asrkit.language.alphabet import Alphabet
-from asrkit.language.further_words import absent_from, unused_words, with_further_words
-from asrkit.language.grammar import read_grammar
-from asrkit.language.letters import find_tone_marks, letters
-from asrkit.language.options import LexiconOptions
-from asrkit.language.pieces import learn_pieces
-from asrkit.language.proposals import Proposer
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.bpe import learn_pieces
+from asrkit.lexicon.further_words import absent_from, unused_words, with_further_words
+from asrkit.lexicon.letters import find_tone_marks, letters
+from asrkit.lexicon.lexicon import Lexicon, Match, read_lexicon, warn_of_numerals
+from asrkit.lexicon.options import LexiconOptions
+from asrkit.lexicon.proposals import Proposer
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
+from asrkit.text.characters import plain_typography
+from asrkit.text.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
+from asrkit.text.tags import by_frequency, count_tags, is_tag
+from asrkit.text.vocabulary import Vocabulary
 
 Sentences = Sequence[Sequence[str]]
 NOISE = "NSN"
@@ -30,7 +30,7 @@ _REPEATS_OF_A_PHRASE = 3
 
 
 def write_lexicon(
-    data: Sequence[Path], extend: Path | None, lm: Path | None, options: LexiconOptions, out: Writer
+    data: Sequence[Path], extend: Path | None, lm_words: Sequence[str], options: LexiconOptions, out: Writer
 ) -> str:
     """Write the transcripts' words and any further ones, or else pieces of the transcripts' words."""
     sentences = [tokens for folder in data for tokens in read_transcripts(folder / "text").values()]
@@ -58,7 +58,7 @@ def write_lexicon(
     if options.pieces is not None:
         lexicon = _as_pieces(lexicon, found, options.pieces, extend or data[0])
         summary = f"{len(lexicon.entries)} pieces, spelled with {len(lexicon.phones) - 1} letters"
-    elif further := _further_words(lexicon, given, lm, options).entries:
+    elif further := _further_words(lexicon, given, lm_words, options).entries:
         before = len(lexicon.entries)
         lexicon = with_further_words(lexicon, Lexicon(further))
         summary += f"\n{len(lexicon.entries) - before} more words, which no transcript has"
@@ -123,10 +123,12 @@ def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: 
     return Lexicon({**learn_pieces(words, alphabet, count).entries, **noises})
 
 
-def _further_words(lexicon: Lexicon, given: Lexicon | None, lm: Path | None, options: LexiconOptions) -> Lexicon:
+def _further_words(
+    lexicon: Lexicon, given: Lexicon | None, lm_words: Sequence[str], options: LexiconOptions
+) -> Lexicon:
     """Pronunciations of a language model's other words or, without one, of the given lexicon's."""
-    if lm:
-        words = absent_from(lexicon, read_grammar(lm, lexicon).vocabulary)
+    if lm_words:
+        words = absent_from(lexicon, lm_words)
     else:
         words = unused_words(given, lexicon, options.unused) if given else []
     source = given or lexicon

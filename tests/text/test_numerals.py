@@ -1,8 +1,8 @@
 import pytest
 
-from asrkit.formats.lexicon import Lexicon
-from asrkit.language.numerals import readings
-from asrkit.language.proposals import read_numerals
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.proposals import read_numerals
+from asrkit.text.numerals import readings
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from asrkit.formats.lexicon import LITERAL, Lexicon, Pronunciation, literal_entries
-from asrkit.formats.phrases import LINK
+from asrkit.lexicon.lexicon import LITERAL, Lexicon, Pronunciation, literal_entries
+from asrkit.lexicon.phrases import LINK
 
 _WORD = re.compile(r"\n(\S+) \S")
 _MOST_BISECTIONS = 5000  # Reading every line costs about as much as these.

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice, product
 
-from asrkit.formats.lexicon import SILENCE, Lexicon, Pronunciation
-from asrkit.language.alphabet import Alphabet
-from asrkit.language.letter_to_sound import LetterToSound
-from asrkit.language.numerals import Reading, readings
-from asrkit.language.options import LexiconOptions
-from asrkit.language.whole_words import has_whole_words
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.g2p import LetterToSound
+from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
+from asrkit.lexicon.options import LexiconOptions
+from asrkit.lexicon.whole_words import has_whole_words
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
+from asrkit.text.numerals import Reading, readings
 
 _MOST_VARIANTS = 4  # Of one reading of a numeral
 _PAUSE: Pronunciation = (SILENCE,)

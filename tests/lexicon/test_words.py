@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from asrkit.evaluation.scoring import score_files
-from asrkit.formats.lexicon import Lexicon, read_lexicon
 from asrkit.language.ngram import read_sentences
-from asrkit.language.options import LexiconOptions
-from asrkit.language.spelling import write_lexicon
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.making import write_lexicon
+from asrkit.lexicon.options import LexiconOptions
 from asrkit.runtime.errors import InputError
 
 YORUBA = "bá bà ba ilé ilè ọkọ́ ọkọ̀ ọkọ ìlú ìkùn orí ń ṣe"
@@ -41,7 +41,7 @@ def made(tmp_path):
         write("text", "".join(f"u{number} {sentence}\n" for number, sentence in enumerate(sentences)))
         write("given.txt", given or "")
         extend = tmp_path / "given.txt" if given else None
-        write_lexicon([tmp_path], extend, None, LexiconOptions(**options), SimpleNamespace(text=write))
+        write_lexicon([tmp_path], extend, [], LexiconOptions(**options), SimpleNamespace(text=write))
         return read_lexicon(tmp_path / "lexicon.txt")
 
     return make

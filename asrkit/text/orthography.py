@@ -9,16 +9,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from asrkit.formats.quotations import has_straight_quotes, with_double_quotes
-from asrkit.formats.words import (
-    APOSTROPHES,
-    DOTLESS_I,
-    DOTTED_CAPITAL_I,
-    fold,
-    is_punctuation,
-    plain_typography,
-    without_tags,
-)
+from asrkit.text.characters import APOSTROPHES, DOTLESS_I, DOTTED_CAPITAL_I, fold, is_punctuation, plain_typography
+from asrkit.text.quotations import has_straight_quotes, with_double_quotes
+from asrkit.text.tags import without_tags
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.formats import ipa
+from asrkit.lexicon import ipa
 from asrkit.runtime.errors import InputError
 
 Entry = tuple[str, list[str]]

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrkit.formats.lexicon import Lexicon, read_lexicon
-from asrkit.formats.stored_lexicon import read_stored_lexicon
 from asrkit.formats.trn import read_trn
-from asrkit.formats.words import separate_tags
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.stored import read_stored_lexicon
 from asrkit.runtime.errors import InputError
+from asrkit.text.tags import separate_tags
 
 ARPABET = {"live": ["l ih v", "l ay v"], "abbey": ["ae b iy"]}
 IPA = {"chew": ["t͡ʃ uː"], "the": ["ð ə", "ð i"], "button": ["b ʌ t n̩"]}

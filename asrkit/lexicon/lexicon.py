@@ -9,26 +9,18 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.formats.dictionaries import parse_entries
-from asrkit.formats.lexicon_tables import Line
-from asrkit.formats.orthography import Orthography, split_at_breaks, split_unspaced
-from asrkit.formats.phrases import LINK, link_phrases, unlinked
-from asrkit.formats.pieces import cut, is_continuation
-from asrkit.formats.pronunciations import Entry
 from asrkit.formats.text import read_lines
-from asrkit.formats.vocabulary import Vocabulary
-from asrkit.formats.words import (
-    APOSTROPHES,
-    MARKERS,
-    by_frequency,
-    fold,
-    is_punctuation,
-    is_tag,
-    plain_typography,
-    separate_tags,
-)
+from asrkit.lexicon.dictionaries import parse_entries
+from asrkit.lexicon.phrases import LINK, link_phrases, unlinked
+from asrkit.lexicon.pieces import cut, is_continuation
+from asrkit.lexicon.pronunciations import Entry
+from asrkit.lexicon.tables import Line
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
+from asrkit.text.characters import APOSTROPHES, fold, is_punctuation, plain_typography
+from asrkit.text.orthography import Orthography, split_at_breaks, split_unspaced
+from asrkit.text.tags import MARKERS, by_frequency, is_tag, separate_tags
+from asrkit.text.vocabulary import Vocabulary
 
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]

@@ -2,8 +2,8 @@
 
 import pytest
 
-from asrkit.formats.lexicon import read_lexicon
 from asrkit.formats.text import legacy_encoding
+from asrkit.lexicon.lexicon import read_lexicon
 
 
 @pytest.fixture

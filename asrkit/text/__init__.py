@@ -1,0 +1,1 @@
+"""Written text to tokens: tags, spelling rules, numerals, and which spellings are one word."""
