@@ -1,5 +1,6 @@
 """Running an ONNX file that maps a waveform to frames. It is untrusted, and nothing is assumed of its shapes."""
 
+import os
 import re
 import threading
 from functools import lru_cache
@@ -20,6 +21,8 @@ _loading = threading.Lock()
 
 
 def require_runtime() -> Any:
+    # Its telemetry starts, and writes into the home folder, as it is imported. The function that stops it is too late.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     return import_extra("onnxruntime", "encoder")
 
 

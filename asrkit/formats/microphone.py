@@ -13,6 +13,7 @@ from asrkit.runtime.progress import log
 _BLOCKS_PER_SECOND = 20
 _BACKLOG_SECONDS = 30
 _PATIENCE_SECONDS = 3
+_MUTE_SECONDS = 5
 _INSTEAD = "or pipe audio into `asrkit listen BUNDLE -`"
 
 
@@ -39,11 +40,10 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
         ) from None
     log.info('listening to "%s"; Ctrl-C stops', chosen["name"])
     try:
-        yield recorder.chunks(), rate
+        yield _unless_mute(recorder.chunks(), rate, chosen["name"]), rate
     finally:
-        closing = threading.Thread(
-            target=stream.close, daemon=True
-        )  # A device that has hung would never let it return.
+        # A device that has hung would never let `close` return.
+        closing = threading.Thread(target=stream.close, daemon=True)
         closing.start()
         closing.join(1)
 
@@ -55,11 +55,22 @@ def _sounddevice() -> Any:
         raise InputError(
             f"a microphone needs the PortAudio library, which is missing. Install it (libportaudio2), {_INSTEAD}."
         ) from None
+    except Exception as error:  # The import starts PortAudio. If that fails, the error's class cannot be named.
+        raise _failed_to_start(error) from None
     return sounddevice
 
 
+def _failed_to_start(error: Exception) -> InputError:
+    return InputError(
+        f"PortAudio cannot reach the microphones ({error}). Check that the sound system runs, {_INSTEAD}."
+    )
+
+
 def _find(sounddevice: Any, device: str | None) -> dict[str, Any]:
-    inputs = [one for one in sounddevice.query_devices() if one["max_input_channels"]]
+    try:
+        inputs = [one for one in sounddevice.query_devices() if one["max_input_channels"]]
+    except sounddevice.PortAudioError as error:
+        raise _failed_to_start(error) from None
     if not inputs:
         raise InputError(f"no microphone was found. Connect one and allow this program to use it, {_INSTEAD}.")
     if device is None:
@@ -70,6 +81,22 @@ def _find(sounddevice: Any, device: str | None) -> dict[str, Any]:
         names = listing(f"{one['index']} ({one['name']})" for one in inputs)
         raise InputError(f'there is no microphone "{device}". Give --device one of these: {names}.')
     return (exact or similar)[0]
+
+
+def _unless_mute(chunks: Iterator[FloatArray], rate: int, name: str) -> Iterator[FloatArray]:
+    """macOS sends zeros to a program that lacks permission. A microphone that has been heard may be muted later."""
+    zeros = 0
+    for chunk in chunks:
+        yield chunk
+        if chunk.any():
+            break
+        zeros += len(chunk)
+        if zeros >= _MUTE_SECONDS * rate:
+            raise InputError(
+                f'the microphone "{name}" sends only zeros, which is silence. Unmute it, and give this terminal '
+                "permission to use it (on macOS: Privacy & Security, Microphone), or choose another with --device."
+            )
+    yield from chunks
 
 
 class _Recorder:

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -97,6 +99,15 @@ def test_a_bundle_carries_its_encoder_and_does_everything_with_it(sh):
     )
     assert [hit.label for hit in recogniser.spot(samples, ["kama", "sumi"], RATE)] == ["kama"]
     assert [word.wrong for word in recogniser.assess(samples, "moose sumi seek", RATE)] == [False, True, False]
+
+
+def test_a_run_leaves_an_empty_home_empty(here, tmp_path_factory):
+    """onnxruntime's telemetry would keep a device id and a database of events there."""
+    home = tmp_path_factory.mktemp("home")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_", "CI"))}
+    command = ["asrkit", "features", "data/test", "out", "--encoder", "tiny-en", "--jobs", "1"]
+    subprocess.run(command, env=inherited | {"HOME": str(home)}, check=True, capture_output=True)
+    assert not list(home.iterdir())
 
 
 def _external(path):

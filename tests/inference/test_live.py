@@ -145,7 +145,12 @@ def listen_through_alsa(here, configuration, *flags):
     (here / "alsa.conf").write_text("pcm.default { type hw; card 31 }\n" + configuration)
     environment = os.environ | {"ALSA_CONFIG_PATH": str(here / "alsa.conf")}
     command = ["asrkit", "listen", "final", *flags]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    # A background job ignores SIGINT, and so would its child. A handler, unlike that, is not inherited.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @needs_alsa
