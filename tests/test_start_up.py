@@ -10,7 +10,7 @@ status = run(sys.argv[1:])
 print(*sys.modules, file=sys.stderr)
 sys.exit(status)
 """
-HEAVY = {"numba", "scipy.fft", "scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib", "rapidfuzz", "yaml"}
+HEAVY = {"numba", "scipy.fft", "scipy.sparse", "scipy.special", "matplotlib", "rapidfuzz", "yaml"}
 UNUSED = {"cli.training", "corpora.folders", "features.copies", "inference.live", "pronunciation.assessor"}
 
 

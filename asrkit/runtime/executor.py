@@ -4,12 +4,15 @@ Results never depend on the number of workers: callers cut work into fixed piece
 """
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from typing import Any, ClassVar, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from asrkit.runtime.progress import track
 
@@ -24,17 +27,18 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-@cache
-def _blas() -> Any:
-    import numpy  # noqa: F401  threadpoolctl sees only the libraries that are already loaded
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def one_blas_thread() -> Any:
-    """Limit BLAS to one thread; as a context manager, until the block ends."""
-    return _blas().limit(limits=1, user_api="blas")
+    """Limit every BLAS to one thread; as a context manager, until the block ends."""
+    # Only loaded libraries can be limited. scipy has a BLAS beside numpy's, which the block may be the first to use.
+    import scipy.linalg  # noqa: F401
+
+    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_imported_modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, too long for each chunk of live audio, so it is redone only after an import."""
+    return ThreadpoolController()
 
 
 @dataclass
