@@ -6,21 +6,25 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.jit import fast_exp, jit, vectorised
 
 
-@jit
-def fit_sigmoid(decisions: FloatArray, y: FloatArray) -> tuple[float, float, float]:
+def fit_sigmoid(decisions: FloatArray, y: FloatArray, weights: FloatArray | None = None) -> tuple[float, float, float]:
     """Slope and intercept of P(y = +1) = 1 / (1 + exp(-(slope f + intercept))), and the mean cross-entropy.
 
     Targets are smoothed by the class counts, so separable data gives a finite slope. Decisions that point the wrong
-    way, as they can for a class seen in one fold only, give the prior.
+    way, as they can for a class seen in one fold only, give the prior. Rows count in proportion to any `weights`.
     """
-    positives = (y > 0).sum()
+    return _newton(decisions, y, np.ones(len(y)) if weights is None else weights / weights.mean())
+
+
+@jit
+def _newton(decisions: FloatArray, y: FloatArray, weights: FloatArray) -> tuple[float, float, float]:
+    positives = (weights * (y > 0)).sum()
     negatives = len(y) - positives
     targets = np.where(y > 0, (positives + 1) / (positives + 2), 1 / (negatives + 2)).astype(np.float32)
     prior = np.log((positives + 1) / (negatives + 1))
     slope = 0.0
     intercept = prior
     for _ in range(50):
-        g_slope, g_intercept, h_slope, h_both, h_intercept = _derivatives(decisions, targets, slope, intercept)
+        g_slope, g_intercept, h_slope, h_both, h_intercept = _derivatives(decisions, targets, weights, slope, intercept)
         determinant = (h_slope + 1e-6) * (h_intercept + 1e-6) - h_both**2
         d_slope = (h_both * g_intercept - (h_intercept + 1e-6) * g_slope) / determinant
         d_intercept = (h_both * g_slope - (h_slope + 1e-6) * g_intercept) / determinant
@@ -28,7 +32,7 @@ def fit_sigmoid(decisions: FloatArray, y: FloatArray) -> tuple[float, float, flo
         if not descent < -1e-5:
             break
         for _ in range(20):  # Halve a step that goes far past the minimum along its line.
-            ahead = _derivatives(decisions, targets, slope + d_slope, intercept + d_intercept)
+            ahead = _derivatives(decisions, targets, weights, slope + d_slope, intercept + d_intercept)
             if ahead[0] * d_slope + ahead[1] * d_intercept < -0.3 * descent:
                 break
             d_slope = d_slope / 2
@@ -40,12 +44,12 @@ def fit_sigmoid(decisions: FloatArray, y: FloatArray) -> tuple[float, float, flo
         slope = 0.0
         intercept = prior
     losses = np.logaddexp(0.0, -y * (slope * decisions + intercept))
-    return slope, intercept, losses.mean()
+    return slope, intercept, (weights * losses).mean()
 
 
 @vectorised
 def _derivatives(
-    decisions: FloatArray, targets: FloatArray, slope: float, intercept: float
+    decisions: FloatArray, targets: FloatArray, weights: FloatArray, slope: float, intercept: float
 ) -> tuple[float, float, float, float, float]:
     """The gradient (g) and the Hessian (h) of the cross-entropy."""
     g_slope = g_intercept = h_slope = h_both = h_intercept = 0.0
@@ -53,11 +57,13 @@ def _derivatives(
         f = np.float64(decisions[k])
         odds_against = fast_exp(np.float32(-(slope * f + intercept)))
         p = 1 / (1 + np.float64(odds_against))
-        g_slope += (p - targets[k]) * f
-        g_intercept += p - targets[k]
-        h_slope += p * (1 - p) * f * f
-        h_both += p * (1 - p) * f
-        h_intercept += p * (1 - p)
+        error = weights[k] * (p - targets[k])
+        curvature = weights[k] * p * (1 - p)
+        g_slope += error * f
+        g_intercept += error
+        h_slope += curvature * f * f
+        h_both += curvature * f
+        h_intercept += curvature
     return g_slope, g_intercept, h_slope, h_both, h_intercept
 
 

@@ -27,13 +27,14 @@ _UNIT, _ROOM = range(2)
 
 
 class _Data(NamedTuple):
-    """Row k of the problem has phi = scales[k] * values[rows[k]], |phi|^2 = norms[k] and the label y[k]."""
+    """Row k of the problem has phi = scales[k] * values[rows[k]], |phi|^2 = norms[k], label y[k] and C = costs[k]."""
 
     values: Array
     rows: IntArray
     scales: FloatArray
     norms: FloatArray
     y: FloatArray
+    costs: FloatArray
 
 
 class _Weights(NamedTuple):
@@ -45,15 +46,15 @@ class _Weights(NamedTuple):
 
 def solve_descent(problem: Problem, phi: Coordinates, rng: np.random.Generator) -> Solution:
     rows = problem.rows
-    data = _Data(phi.values, rows, phi.scales[rows], phi.norms[rows], problem.y)
+    data = _Data(phi.values, rows, phi.scales[rows], phi.norms[rows], problem.y, problem.costs)
     seed = int(rng.integers(1 << 31))
-    weights, bias, held_out = _solve_with_folds(data, problem.training_sets(), problem.cost, problem.tolerance, seed)
+    weights, bias, held_out = _solve_with_folds(data, problem.training_sets(), problem.tolerance, seed)
     return Solution(np.zeros(0, np.int64), weights[: phi.width], bias, held_out)
 
 
 @jit
 def _solve_with_folds(
-    data: _Data, members: BoolArray, cost: float, tolerance: float, seed: int
+    data: _Data, members: BoolArray, tolerance: float, seed: int
 ) -> tuple[FloatArray, float, FloatArray]:
     """The machine's weights [r] and bias, and the held-out decisions [n]. `members` is `Problem.training_sets()`.
 
@@ -70,9 +71,9 @@ def _solve_with_folds(
     held_out = np.zeros(n, np.float32)
     for fold in range(1, folds + 1):
         training = np.flatnonzero(members[fold])
-        fold_weights = _rounded(np.zeros_like(weights), data, cost)
+        fold_weights = _rounded(np.zeros_like(weights), data)
         fold_alpha = np.zeros(n)
-        fold_bias = _descend(data, training, fold_weights, 0.0, fold_alpha, excess, cost, tolerance, seed + fold, True)
+        fold_bias = _descend(data, training, fold_weights, 0.0, fold_alpha, excess, tolerance, seed + fold, True)
         testing = np.flatnonzero(~members[fold])
         for place, k in enumerate(testing):
             held_out[k] = _product(fold_weights, data, testing, place) + fold_bias
@@ -81,15 +82,15 @@ def _solve_with_folds(
         weights += fold_weights.values * np.float32(fold_weights.state[_UNIT] / folds)
         bias += fold_bias / folds
         alpha += fold_alpha / folds
-    final = _rounded(weights, data, cost)
-    bias = _descend(data, np.flatnonzero(near), final, bias, alpha, excess, cost, tolerance, seed, False)
+    final = _rounded(weights, data)
+    bias = _descend(data, np.flatnonzero(near), final, bias, alpha, excess, tolerance, seed, False)
     return final.values * np.float32(final.state[_UNIT]), bias, held_out
 
 
 @jit
-def _rounded(weights: FloatArray, data: _Data, cost: float) -> _Weights:
+def _rounded(weights: FloatArray, data: _Data) -> _Weights:
     """In units so fine that a first step fills a quarter of the range. `_step` coarsens them as the weights grow."""
-    first_step = min(cost, 1 / (data.norms.mean() + 1e-9))
+    first_step = min(data.costs.mean(), 1 / (data.norms.mean() + 1e-9))
     unit = max(first_step * data.scales.mean() / 64, 2 * np.abs(weights).max() / _LARGEST_WEIGHT)
     return _Weights(np.rint(weights / unit).astype(np.int16), np.array([unit, 0.0]))
 
@@ -102,7 +103,6 @@ def _descend(
     bias: float,
     alpha: FloatArray,
     excess: FloatArray,
-    cost: float,
     tolerance: float,
     seed: int,
     is_fold: bool,
@@ -123,7 +123,7 @@ def _descend(
     for epoch in range(_MOST_EPOCHS):
         complete = len(active) == len(candidates)
         _shuffle(active, seed + 7919 * epoch)
-        kept, worst, bias = _epoch(data, active, weights, bias, alpha, excess, cost, stiffness, slack)
+        kept, worst, bias = _epoch(data, active, weights, bias, alpha, excess, stiffness, slack)
         imbalance = stiffness * (alpha * y).sum()
         bias += imbalance
         if is_fold and checks:
@@ -151,18 +151,17 @@ def _epoch(
     bias: float,
     alpha: FloatArray,
     excess: FloatArray,
-    cost: float,
     stiffness: float,
     slack: float,
 ) -> tuple[int, float, float]:
     """One step on each active row. Moves those worth another to the front; returns their count and the worst error."""
-    values, rows, scales, norms, y = data
+    values, rows, scales, norms, y, costs = data
     kept = 0
     worst = 0.0
     for place, k in enumerate(active):
         gradient = y[k] * (_product(weights, data, active, place) + bias) - 1
         excess[k] = gradient
-        moved = min(max(alpha[k] - gradient / (norms[k] + stiffness), 0.0), cost)
+        moved = min(max(alpha[k] - gradient / (norms[k] + stiffness), 0.0), costs[k])
         if moved != alpha[k]:
             step = (moved - alpha[k]) * y[k]
             _step(weights, values[rows[k]], step * scales[k])

@@ -1,12 +1,14 @@
-"""The pairwise SVM as a general classifier, with scikit-learn's interface and no need of scikit-learn."""
+"""The pairwise SVM as a scikit-learn classifier. Nothing else in the package imports scikit-learn."""
 
-import inspect
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
 
 from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
@@ -21,12 +23,13 @@ from asrkit.svm.training import train_machines
 
 _BLOCK = 512
 _ROWS_AT_ONCE = 32
+_MATRIX = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 
-class PairwiseSVC:
+class PairwiseSVC(ClassifierMixin, BaseEstimator):
     """One-versus-one SVMs with calibrated probabilities, computed in float32.
 
-    `gamma` is a number, or "scale" for one over the features' total variance. `basis`, if set, is the number of
+    The parameters that scikit-learn's `SVC` has too mean what they do there. `basis`, if set, is the number of
     centroids of a compact model, which suits large data. `n_jobs` of None or -1 uses every core.
     """
 
@@ -37,37 +40,50 @@ class PairwiseSVC:
         kernel: str = "rbf",
         gamma: float | str = "scale",
         degree: int = 3,
-        coef0: float = 1.0,
+        coef0: float = 0.0,
+        decision_function_shape: str = "ovr",
         basis: int | None = None,
         folds: int = 3,
         n_jobs: int | None = None,
-        random_state: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.C = C
         self.kernel = kernel
         self.gamma = gamma
         self.degree = degree
         self.coef0 = coef0
+        self.decision_function_shape = decision_function_shape
         self.basis = basis
         self.folds = folds
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> "PairwiseSVC":
-        """Rows of one group, such as a speaker, are held out together when the sigmoids are fitted."""
-        x = _matrix(X)
-        classes, labels = np.unique(_labels(y, len(x)), return_inverse=True)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> "PairwiseSVC":
+        """`sample_weight` multiplies each row's C, and a row of weight 0 is left out.
+
+        Rows of one group, such as a speaker, are held out together when the sigmoids are fitted.
+        """
+        with _as_input_error():
+            x, y = validate_data(self, X, y, **_MATRIX)
+            check_classification_targets(y)
+            weights = _weights(sample_weight, len(y))
+            seed = int(check_random_state(self.random_state).randint(1 << 31))
+        if self.decision_function_shape not in ("ovr", "ovo"):
+            raise InputError(f'decision_function_shape is {self.decision_function_shape!r}. Give "ovr" or "ovo".')
+        x = _dense(x)
+        kept = weights > 0
+        classes, labels = np.unique(y[kept], return_inverse=True)
         if len(classes) < 2:
-            raise InputError("y has only one class. Give samples of two classes or more.")
-        folds = self._folds(labels, groups)
-        # An RBF kernel ignores a shift, and float32 would lose the distances between vectors far from the origin.
-        centre = x.mean(axis=0) if self.kernel == "rbf" else np.zeros_like(x[0])
-        samples = Samples.of((x - centre).astype(np.float32), labels, len(classes), folds)
+            raise InputError("y has only one class among the rows with weight. Give samples of two classes or more.")
+        folds = self._folds(y, groups, seed)
+
+        # A shift changes only a polynomial machine, and float32 would lose the distances between far vectors.
+        centre = np.zeros_like(x[0]) if self._kind == "polynomial" else x[kept].mean(axis=0)
+        samples = Samples.of(x[kept] - centre, labels, len(classes), folds[kept], weights[kept])
         with one_blas_thread():
-            self._machines = self._train(samples)
+            self._machines = self._train(samples, self._gamma(x), seed)
         self._centre = centre
         self.classes_ = classes
-        self.n_features_in_ = x.shape[1]
         return self
 
     def predict(self, X: Any) -> Array:
@@ -77,53 +93,51 @@ class PairwiseSVC:
 
     def predict_proba(self, X: Any) -> FloatArray:
         """Probabilities [N, classes], in the order of `classes_`."""
-        log_posteriors = self._in_blocks(self._log_posteriors, X).astype(np.float64)
-        return np.exp(coupling.normalised(log_posteriors))
+        return np.exp(coupling.normalised(self._in_blocks(self._log_posteriors, X)))
 
-    def score(self, X: Any, y: Any) -> float:
-        """The share of rows whose class is predicted."""
-        predicted = self.predict(X)
-        return float(np.mean(predicted == _labels(y, len(predicted))))
+    def decision_function(self, X: Any) -> FloatArray:
+        """With two classes, [N], positive for the second. With more, as `decision_function_shape` says.
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-
-    def set_params(self, **params: Any) -> "PairwiseSVC":
-        known = self.get_params()
-        unknown = sorted(params.keys() - known.keys())
-        if unknown:
-            raise InputError(f"PairwiseSVC has no parameter {', '.join(unknown)}. It has {', '.join(known)}.")
-        vars(self).update(params)
-        return self
-
-    def __repr__(self) -> str:
-        settings = [f"{name}={value!r}" for name, value in self.get_params().items()]
-        return f"PairwiseSVC({', '.join(settings)})"
+        "ovo" is [N, pairs], positive for a pair's first class. "ovr" is [N, classes]: a class's votes, plus the sum of
+        its decisions squeezed into (-1/3, 1/3).
+        """
+        decisions = self._in_blocks(lambda x: self._machines.decisions(x).T, X)
+        if len(self.classes_) == 2:
+            return -decisions[:, 0]
+        if self.decision_function_shape == "ovo":
+            return decisions
+        sides = self._machines.sides.dense().astype(np.float64)
+        votes = (decisions >= 0) @ (sides > 0).astype(int) + (decisions < 0) @ (sides < 0).astype(int)
+        sums = decisions @ sides
+        return votes + sums / (3 * (np.abs(sums) + 1))
 
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import ClassifierTags, InputTags, Tags, TargetTags
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
-        return Tags(
-            estimator_type="classifier",
-            target_tags=TargetTags(required=True),
-            classifier_tags=ClassifierTags(),
-            input_tags=InputTags(sparse=True),
-        )
+    @property
+    def _kind(self) -> str:
+        return "polynomial" if self.kernel == "poly" else self.kernel
 
-    def _train(self, samples: Samples) -> Machines:
-        kind = "polynomial" if self.kernel == "poly" else self.kernel
-        shared: dict[str, Any] = {"kernel": kind, "degree": self.degree, "coef0": self.coef0}
-        shared["seed"] = self.random_state or 0
-        gamma: dict[str, Any] = {"relative_gamma": (1.0,)} if self.gamma == "scale" else {"gamma": (self.gamma,)}
+    def _gamma(self, x: FloatArray) -> float | str:
+        """As in `SVC`, "scale" uses the variance of all the entries together, not that of each feature."""
+        if self.gamma == "scale":
+            variance = float(x.var(dtype=np.float64))
+            return 1 / (x.shape[1] * variance) if variance else 1.0
+        return 1 / x.shape[1] if self.gamma == "auto" else self.gamma
+
+    def _train(self, samples: Samples, gamma: float | str, seed: int) -> Machines:
+        shared: dict[str, Any] = {"kernel": self._kind, "degree": self.degree, "coef0": self.coef0, "seed": seed}
+        width: dict[str, Any] = {"gamma": (gamma,)}
         executor = self._executor()
         if self.basis:
-            basis = select_basis(samples, BasisOptions(size=self.basis, **shared, **gamma), executor)
+            basis = select_basis(samples, BasisOptions(size=self.basis, **shared, **width), executor)
             options = SvmOptions(c=(self.C,), **shared)
         else:
             basis = None
-            options = SvmOptions(c=(self.C,), **shared, **gamma)
-        sides = one_versus_one(samples.counts > 0)
-        machines = train_machines(samples, sides, options, executor, basis)
+            options = SvmOptions(c=(self.C,), **shared, **width)
+        machines = train_machines(samples, one_versus_one(samples.counts > 0), options, executor, basis)
         return machines.compressed(CompressOptions())
 
     def _executor(self) -> Executor:
@@ -131,19 +145,20 @@ class PairwiseSVC:
             return Executor(self.n_jobs)
         return Executor(available_cores())
 
-    def _folds(self, labels: IntArray, groups: Any) -> IntArray:
+    def _folds(self, y: Array, groups: Any, seed: int) -> IntArray:
         """Each row's fold [N]. Groups are dealt out whole. Without them, each class is dealt out evenly."""
         if self.folds < 2:
             raise InputError(f"folds is {self.folds}. Give 2 or more.")
-        rng = np.random.default_rng(self.random_state)
+        rng = np.random.default_rng(seed)
         if groups is not None:
-            if np.shape(groups) != labels.shape:
-                raise InputError(f"X has {len(labels)} rows, and groups has shape {np.shape(groups)}. Give one each.")
+            if np.shape(groups) != y.shape:
+                raise InputError(f"X has {len(y)} rows, and groups has shape {np.shape(groups)}. Give one each.")
             names, group_of_row = np.unique(groups, return_inverse=True)
             if len(names) > 1:
                 fold_of_group = rng.permutation(len(names)) % self.folds
                 return fold_of_group[group_of_row]
-        shuffled_within_classes = np.lexsort((rng.random(len(labels)), labels))
+        _, labels = np.unique(y, return_inverse=True)
+        shuffled_within_classes = np.lexsort((rng.random(len(y)), labels))
         return np.argsort(shuffled_within_classes) % self.folds
 
     def _votes(self, x: FloatArray) -> FloatArray:
@@ -153,18 +168,20 @@ class PairwiseSVC:
         return coupling.price(self._machines.logits(x), *self._machines.pairs, len(self.classes_))
 
     def _in_blocks(self, function: Callable[[FloatArray], FloatArray], X: Any) -> FloatArray:
-        if not hasattr(self, "classes_"):
-            raise _not_fitted()
-        x = _matrix(X)
-        if x.shape[1] != self.n_features_in_:
-            raise InputError(
-                f"X has {x.shape[1]} features, but PairwiseSVC is expecting {self.n_features_in_} features as input. "
-                "Give those that it was fitted on."
-            )
-        parts = [_padded(x[part] - self._centre) for part in blocks(len(x), _BLOCK)]
+        check_is_fitted(self, "classes_")
+        with _as_input_error():
+            x = validate_data(self, X, reset=False, **_MATRIX)
+
+        def of_block(_: None, part: slice) -> FloatArray:
+            return function(_padded(_dense(x[part]) - self._centre))
+
         with one_blas_thread():
-            results = self._executor().map(lambda _, part: function(part), None, parts)
-            return np.vstack(list(results))[: len(x)]
+            results = list(self._executor().map(of_block, None, list(blocks(x.shape[0], _BLOCK))))
+        return np.vstack(results, dtype=np.float64)[: x.shape[0]]
+
+
+def _dense(x: Any) -> FloatArray:
+    return x.toarray() if scipy.sparse.issparse(x) else x
 
 
 def _padded(x: FloatArray) -> FloatArray:
@@ -172,54 +189,22 @@ def _padded(x: FloatArray) -> FloatArray:
     return np.pad(x.astype(np.float32), ((0, -len(x) % _ROWS_AT_ONCE), (0, 0)))
 
 
-# The messages below contain the phrases that scikit-learn's own estimators use, and that its checks look for.
+def _weights(sample_weight: Any, rows: int) -> FloatArray:
+    """[rows], from a weight for each row, one for all, or None."""
+    if sample_weight is None or np.isscalar(sample_weight):
+        sample_weight = np.full(rows, 1.0 if sample_weight is None else sample_weight)
+    weights = check_array(sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (rows,):
+        raise InputError(f"X has {rows} rows, and sample_weight has shape {weights.shape}. Give one each.")
+    if not (weights > 0).any():
+        raise InputError("every sample_weight is zero or less. Give some rows a positive weight.")
+    return weights
 
 
-def _matrix(X: Any) -> FloatArray:
-    """`X` as a dense and finite matrix [N, D]."""
-    x = X.toarray() if scipy.sparse.issparse(X) else np.asarray(X)
-    if x.dtype.kind == "c":
-        raise InputError("Complex data not supported. Give the real and imaginary parts of X as separate features.")
-    if x.dtype != np.float32:
-        x = x.astype(np.float64)
-    if x.ndim != 2:
-        raise InputError(f"X has shape {x.shape}. Reshape your data as a matrix with a row for each sample.")
-    if not x.size:
-        missing = "feature" if len(x) else "sample"
-        raise InputError(f"X has 0 {missing}(s) (shape={x.shape}) while a minimum of 1 is required. Give more.")
-    if not np.isfinite(x).all():
-        raise InputError("X has NaN or infinite values. Remove or fill them.")
-    return x
-
-
-def _labels(y: Any, rows: int) -> Array:
-    """`y` as class labels [rows]."""
-    if y is None:
-        raise InputError("PairwiseSVC requires y to be passed, but the target y is None. Give a label for each row.")
-    labels = np.asarray(y)
-    if labels.shape == (rows, 1):
-        message = "A column-vector y was passed when a 1d array was expected. Give y.ravel()."
-        warnings.warn(message, _scikit_learns("DataConversionWarning", UserWarning), stacklevel=3)
-        labels = labels.ravel()
-    if labels.shape != (rows,):
-        raise InputError(f"X has {rows} rows, and y has shape {labels.shape}. Give one label for each row.")
-    if labels.dtype.kind == "f":
-        whole = np.isfinite(labels) & (labels == np.round(labels))
-        if not whole.all():
-            raise InputError("y is continuous, or has NaN or infinite values. Give class labels.")
-    return labels
-
-
-def _not_fitted() -> InputError:
-    """An InputError that code written for scikit-learn can also catch as its NotFittedError."""
-    bases = (InputError, _scikit_learns("NotFittedError", ValueError))
-    return type("NotFittedError", bases, {})("this PairwiseSVC is not fitted yet. Call fit first.")
-
-
-def _scikit_learns(name: str, otherwise: type[Exception]) -> type[Any]:
-    """One of scikit-learn's exception classes, where it is installed."""
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    """What scikit-learn's validation refuses is bad input, like any other."""
     try:
-        from sklearn import exceptions
-    except ImportError:
-        return otherwise
-    return getattr(exceptions, name)
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from error

@@ -47,8 +47,9 @@ def _solve_together(
     Each starts from zero, and the bounds on beta hold it there outside the set. `residual` is y - K beta.
     """
     y = problem.y * members.any(axis=0)  # Labels that no set trains on are not looked at.
-    upper = (members * np.maximum(y, 0) * problem.cost).astype(np.float32)
-    lower = (members * np.minimum(y, 0) * problem.cost).astype(np.float32)
+    costs = problem.costs.astype(np.float32)
+    upper = members * np.maximum(y, 0) * costs
+    lower = members * np.minimum(y, 0) * costs
     beta = np.zeros_like(upper)
     residual = np.tile(y, (len(members), 1))
     if not y.any():
@@ -69,7 +70,7 @@ def _solve_together(
         if gap < problem.tolerance:
             break
         reach = np.float32(_REACH * gap if gap < 1 else 0)
-        working = _next_working_set(violations + reach, beta, working, problem.cost)
+        working = _next_working_set(violations + reach, beta, working, costs)
         some_wait = bool((np.delete(violations, working, axis=1) > 0).any())
     else:
         log.warning("a machine stopped %.2g short of its optimum. Scale its features, or lower C.", gap)
@@ -92,7 +93,7 @@ def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
     return np.sort(chosen)
 
 
-def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArray, cost: float) -> IntArray:
+def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArray, costs: FloatArray) -> IntArray:
     """The support vectors and the worst violators.
 
     When those are too many, the rest wait outside. A step needs one variable to rise and one to fall, so the set then
@@ -104,7 +105,7 @@ def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArr
     if np.count_nonzero(chosen) <= _LARGEST_SET:
         return np.flatnonzero(chosen)
     size = np.abs(beta[:, previous])
-    free = previous[((size > 0) & (size < np.float32(cost))).any(axis=0)]
+    free = previous[((size > 0) & (size < costs[previous])).any(axis=0)]
     stride = 1 + 2 * len(free) // _LARGEST_SET
     kept = free[::stride]
     room = (_LARGEST_SET - len(kept)) // 2

@@ -12,17 +12,23 @@ from asrkit.svm.kernels import Kernel
 
 @dataclass(frozen=True)
 class Samples:
-    """Vectors [N, D] sorted by class, the boundaries of the classes [K + 1], and each vector's fold [N]."""
+    """Vectors [N, D] sorted by class, the boundaries of the classes [K + 1], and each vector's fold [N].
+
+    `weights` [N], if given, multiply the cost of each vector's margin error. Only the solvers smo and dcd take them.
+    """
 
     x: FloatArray
     offsets: IntArray
     folds: IntArray
+    weights: FloatArray | None = None
 
     @classmethod
-    def of(cls, x: FloatArray, labels: IntArray, classes: int, folds: IntArray) -> "Samples":
+    def of(
+        cls, x: FloatArray, labels: IntArray, classes: int, folds: IntArray, weights: FloatArray | None = None
+    ) -> "Samples":
         order = np.argsort(labels, kind="stable")
         offsets = offsets_of(np.bincount(labels, minlength=classes))
-        return cls(np.ascontiguousarray(x[order], np.float32), offsets, folds[order])
+        return cls(np.ascontiguousarray(x[order], np.float32), offsets, folds[order], _of_rows(weights, order))
 
     @property
     def counts(self) -> IntArray:
@@ -37,7 +43,9 @@ class Samples:
 
     def take(self, rows: IntArray) -> "Samples":
         """The samples at ascending `rows`."""
-        return Samples(self.x[rows], np.searchsorted(rows, self.offsets), self.folds[rows])
+        return Samples(
+            self.x[rows], np.searchsorted(rows, self.offsets), self.folds[rows], _of_rows(self.weights, rows)
+        )
 
     def rows_of(self, sides: IntArray) -> tuple[IntArray, FloatArray]:
         """The rows, and their labels +1 or -1, of the classes that `sides` [K] marks +1 or -1."""
@@ -45,6 +53,15 @@ class Samples:
         rows = spans(self.offsets[classes], self.offsets[classes + 1])
         y = np.repeat(sides[classes], self.counts[classes])
         return rows, y.astype(np.float32)
+
+    def problem(self, sides: IntArray, kernel: Kernel, cost: float, tolerance: float) -> "Problem":
+        """That of the machine for `sides` [K]."""
+        rows, y = self.rows_of(sides)
+        return Problem(self.x, rows, y, self.folds[rows], kernel, cost, tolerance, _of_rows(self.weights, rows))
+
+
+def _of_rows(weights: FloatArray | None, rows: IntArray) -> FloatArray | None:
+    return None if weights is None else weights[rows]
 
 
 class Problem(NamedTuple):
@@ -60,6 +77,12 @@ class Problem(NamedTuple):
     kernel: Kernel
     cost: float
     tolerance: float
+    weights: FloatArray | None = None
+
+    @property
+    def costs(self) -> FloatArray:
+        """The cost [n] of each row's margin error."""
+        return self.cost * (np.ones(len(self.y)) if self.weights is None else self.weights)
 
     def training_sets(self) -> BoolArray:
         """Which rows [1 + folds, n] train the machine itself, and then each fold's machine."""

@@ -196,21 +196,19 @@ def _train_block(job: _Job, numbers: Sequence[int]) -> list[Trained]:
 
 
 def _train(job: _Job, number: int, kernel: Kernel, cost: float) -> Trained:
-    rows, y = job.samples.rows_of(job.sides[number])
-    problem = Problem(job.samples.x, rows, y, job.samples.folds[rows], kernel, cost, job.options.tolerance or 0.0)
+    problem = job.samples.problem(job.sides[number], kernel, cost, job.options.tolerance or 0.0)
     solution = _solve(problem, job, number)
-    slope, intercept, loss = fit_sigmoid(solution.held_out, y)
-    accuracy = balanced_accuracy(solution.held_out, y)
+    slope, intercept, loss = fit_sigmoid(solution.held_out, problem.y, problem.weights)
+    accuracy = balanced_accuracy(solution.held_out, problem.y)
     return _trained(problem, solution, Calibration(slope, intercept, accuracy, cost, kernel.gamma), loss)
 
 
 def _train_again(job: _Job, number: int) -> Trained:
     known = job.known[number]
-    rows, y = job.samples.rows_of(job.sides[number])
     kernel = replace(job.settings[0][0], gamma=known.gamma)
-    never_held_out = np.full(len(rows), -1)
-    problem = Problem(job.samples.x, rows, y, never_held_out, kernel, known.cost, job.options.tolerance or 0.0)
-    return _trained(problem, _solve(problem, job, number), known, loss=0.0)
+    problem = job.samples.problem(job.sides[number], kernel, known.cost, job.options.tolerance or 0.0)
+    never_held_out = problem._replace(folds=np.full(len(problem.y), -1))
+    return _trained(problem, _solve(never_held_out, job, number), known, loss=0.0)
 
 
 def _trained(problem: Problem, solution: Solution, calibration: Calibration, loss: float) -> Trained:
