@@ -22,6 +22,7 @@ tune:
 pick:
   significance: 0.05
   criterion: mean
+  max-cer-gap: 1  # A closed vocabulary can tie on words, and still write each new word as a far worse one.
 
 # Gaussians that have heard little speech leave thousands of paths within the beam, which gain nothing.
 decode/gmm:

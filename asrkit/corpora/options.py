@@ -7,9 +7,9 @@ from asrkit.runtime.options import Options, option
 
 @dataclass(frozen=True)
 class PrepareOptions(Options):
-    dev_share: float = option(0.16, "Share of the training speakers held out for tuning.", above=0, most=0.5)
+    dev_share: float = option(0.16, "Share of the training speech held out for tuning.", above=0, most=0.5)
     test_share: float = option(
-        0.15, "Share of the speakers held out for testing, if the corpus has no test set.", above=0, most=0.5
+        0.15, "Share of the speech held out for testing, if the corpus has no test set.", above=0, most=0.5
     )
     fold: tuple[int, ...] = option(
         (), "For cross-validation, K,N: test on the Kth of N groups of the training speakers.", least=1

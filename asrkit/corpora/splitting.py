@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable
+from itertools import accumulate
 
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, ids_of, speakers_of, with_distinct_ids
 from asrkit.corpora.options import PrepareOptions
@@ -40,15 +41,17 @@ def split_corpus(corpus: Corpus, options: PrepareOptions) -> dict[str, list[Utte
     full = corpus.train
     test = corpus.test
     if test is None:
-        candidates = speakers_of(full) - speakers_of(corpus.dev or ())
-        full, test = hold_out(full, options.test_share, candidates, by_word)
+        # What is reported must come from new voices, even if they have an odd share of the speech.
+        speakers, _ = _draw_speakers(full, options.test_share, avoided=speakers_of(corpus.dev or ()))
+        full, test = _hold_out(full, speakers, options.test_share, by_word)
     if options.max_speakers:
         kept = spread(speakers_of(full), options.max_speakers)
         full = [utterance for utterance in full if utterance.speaker in kept]
     train, dev = full, corpus.dev
     if not dev:
-        candidates = corpus.dev_candidates or speakers_of(full) - speakers_of(test)
-        train, dev = hold_out(full, options.dev_share, candidates, by_word)
+        eligible = [utterance for utterance in full if utterance.speaker in (corpus.dev_candidates or ())]
+        speakers, is_fair = _draw_speakers(eligible or full, options.dev_share, avoided=speakers_of(test))
+        train, dev = _hold_out(full, speakers if is_fair else set(), options.dev_share, by_word)
     if options.fold:
         train, test = _fold_of(train, options.fold)
         held_out = {utterance.name for utterance in test}
@@ -68,14 +71,45 @@ def _fold_of(train: list[Utterance], fold: tuple[int, ...]) -> Split:
     return _partition(train, [utterance.speaker in chosen for utterance in train])
 
 
-def hold_out(utterances: list[Utterance], share: float, candidates: set[str], by_word: bool) -> Split:
-    """Split off a share of the speakers, drawn from `candidates` if any are there; or else of the utterances.
+def _draw_speakers(utterances: list[Utterance], share: float, avoided: set[str]) -> tuple[set[str], bool]:
+    """Speakers who have about `share` of the speech, and whether they come near enough to be a fair share.
+
+    The `avoided` are drawn only if the others cannot make a fair share. Transcripts measure the speech, so that no
+    audio is read.
+    """
+    sizes: Counter[str] = Counter()
+    for utterance in utterances:
+        sizes[utterance.speaker] += 1 + sum(map(len, utterance.words or ()))
+    total = sizes.total()
+    most = max(1.5 * share, 1.2 / len(sizes))  # One of very few speakers has more than any share.
+
+    def is_fair(size: int) -> bool:
+        return share / 2 <= size / total <= most
+
+    for pool in filter(None, (set(sizes) - avoided, set(sizes))):
+        chosen = spread(pool, min(_count(share, len(sizes)), len(pool)))
+        if is_fair(sum(sizes[speaker] for speaker in chosen)):
+            return chosen, True
+        # If any speakers make a fair share, then one of them does alone, or the smallest few do together.
+        by_size = sorted(pool, key=lambda speaker: (sizes[speaker], speaker))
+        running = accumulate(sizes[speaker] for speaker in by_size)
+        groups = {sizes[speaker]: slice(k, k + 1) for k, speaker in enumerate(by_size)}
+        groups |= {size: slice(k + 1) for k, size in enumerate(running)}
+        nearest = min(groups, key=lambda size: (not is_fair(size), abs(size / total - share)))
+        chosen = set(by_size[groups[nearest]])
+        if is_fair(nearest):
+            return chosen, True
+    return chosen, False
+
+
+def _hold_out(utterances: list[Utterance], speakers: set[str], share: float, by_word: bool) -> Split:
+    """Split off `speakers`, if there are any and enough others remain; or else a share of the utterances.
 
     With `by_word`, every word stays among those kept, and where utterances are drawn each word gives its share.
     """
-    speakers = speakers_of(utterances)
-    if len(speakers) >= FEWEST_SPEAKERS and not (by_word and len(speakers) == len(utterances)):
-        kept, held = _by_speaker(utterances, share, speakers & candidates or speakers)
+    count = len(speakers_of(utterances))
+    if speakers and count >= FEWEST_SPEAKERS and not (by_word and count == len(utterances)):
+        kept, held = _partition(utterances, [utterance.speaker in speakers for utterance in utterances])
         if not by_word or {one.words for one in held} <= {one.words for one in kept}:
             return kept, held
     groups: dict[object, list[str]] = {}
@@ -86,15 +120,6 @@ def hold_out(utterances: list[Utterance], share: float, candidates: set[str], by
         if len(names) > 1:
             chosen |= spread(names, _count(share, len(names)))
     return _partition(utterances, [utterance.name in chosen for utterance in utterances])
-
-
-def _by_speaker(utterances: list[Utterance], share: float, pool: set[str]) -> Split:
-    count = _count(share, len(pool))
-    sizes = Counter(utterance.speaker for utterance in utterances)
-    chosen = spread(pool, count)
-    if 2 * sum(sizes[speaker] for speaker in chosen) > len(utterances):  # Most of the speech is for training.
-        chosen = set(sorted(pool, key=lambda speaker: (sizes[speaker], speaker))[:count])
-    return _partition(utterances, [utterance.speaker in chosen for utterance in utterances])
 
 
 def _count(share: float, size: int) -> int:

@@ -20,6 +20,9 @@ class PickOptions(ChoiceOptions):
     significance: float | None = option(
         None, "Take the first bundle that the best does not beat at this p-value, such as 0.05.", above=0, most=0.5
     )
+    max_cer_gap: float | None = option(
+        None, "Pass over any bundle whose dev CER is more than this many points above the lowest.", least=0
+    )
 
 
 @dataclass(frozen=True)

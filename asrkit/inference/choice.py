@@ -31,8 +31,11 @@ def pick(bundles: Sequence[Path], folds: Sequence[Path], options: PickOptions, o
     untuned = [bundle.path for bundle in opened if bundle.meta["dev_wer"] is None]
     if untuned and len(opened) > 1:
         raise InputError(f"{untuned[0]}: has no dev error rate to compare. Bundle it with --tuning.")
-    if any(bundle.meta.get("dev_cer") is None for bundle in opened):  # Older bundles do not record it.
+    if any(bundle.meta.get("dev_cer") is None for bundle in opened):  # Format 1 does not record it.
         options = PickOptions(criterion="wer")
+    if options.max_cer_gap is not None:
+        cers = [_held_out_cer(bundle, folds) for bundle in opened]
+        opened = [bundle for bundle, cer in zip(opened, cers) if cer <= min(cers) + options.max_cer_gap]
 
     if len(opened) > 1 and (options.significance or folds) and _share_a_dev_set(opened):
         best, remark = _by_utterances(opened, folds, options, out)
@@ -89,6 +92,12 @@ def _by_utterances(bundles: Sequence[Artifact], folds: Sequence[Path], options: 
         if options.significance and p > options.significance:
             return _Choice(bundle, f"; the lead of {_system_of(bundles[leader])} is not significant (p = {p:.2f})")
     return _Choice(bundles[leader])
+
+
+def _held_out_cer(bundle: Artifact, folds: Sequence[Path]) -> float:
+    if not folds:
+        return bundle.meta["dev_cer"]
+    return float(_shares_of_rate(_held_out_counts(bundle, folds), ChoiceOptions("cer")).sum())
 
 
 def _held_out_counts(bundle: Artifact, folds: Sequence[Path]) -> IntArray:

@@ -114,7 +114,7 @@ def test_the_speaker_with_most_of_the_speech_is_trained_on(prepare):
     for who, count in (("ann", 2), ("bob", 9), ("cy", 1)):
         for k in range(count):
             said(f"{who}/{k}")
-    assert prepare("in").speakers["test"] == {"cy"}
+    assert prepare("in").speakers["test"] == {"ann"}
 
 
 def test_a_test_corpus_inside_the_corpus_is_not_trained_on(prepare):

@@ -52,6 +52,12 @@ def test_without_a_significance_the_fewest_errors_win(pick):
     assert "picked rich," in pick(simple=10, rich=9).out
 
 
+def test_a_gap_in_character_errors_rules_a_system_out_even_if_it_is_not_significant(pick):
+    """Three errors in 400 characters are 0.75 points."""
+    assert "picked rich," in pick("--significance", 0.05, "--max-cer-gap", 0.5, simple=10, rich=7).out
+    assert "picked simple," in pick("--significance", 0.05, "--max-cer-gap", 1, simple=10, rich=7).out
+
+
 def test_folds_can_overturn_a_tiny_dev_set(pick, tmp_path):
     folds = [*write_decode(tmp_path / "1/simple/decode", 20), *write_decode(tmp_path / "1/rich/decode", 4)]
     assert "picked rich," in pick("--significance", 0.05, *folds, simple=8, rich=10).out
