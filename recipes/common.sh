@@ -43,6 +43,8 @@ fail() {
 # A name that starts with a dash would be taken for an option.
 as_path() { if [[ $1 == -* ]]; then echo "./$1"; else echo "$1"; fi; }
 
+list_stages() { sed -n 's/.*stage \([0-9][0-9]*\) "\(.*\)"; then$/\1 \2/p' "$0"; }
+
 # The comment at the top of the recipe, and then the options that every recipe takes.
 print_help() {
   sed -n '2,/^$/s/^# \{0,1\}//p' "$0"
@@ -69,7 +71,7 @@ Recipe options:
 
 Stages:
 END
-  sed -n 's/.*stage \([0-9][0-9]*\) "\(.*\)"; then$/\1 \2/p' "$0" | while read -r number title; do
+  list_stages | while read -r number title; do
     printf '  %2d  %s\n' "$number" "$title"
   done
 }
@@ -110,6 +112,9 @@ type -P asrkit > /dev/null || fail 1 "asrkit is not on PATH. Activate the enviro
 [[ ! $noises || $recipe == english ]] || fail 2 "only the recipe english takes --noises."
 [[ ${folds:-0} == 0 || $recipe != english ]] || fail 2 "the recipe english has one system, so it takes no --folds."
 [[ $folds != 1 ]] || fail 2 "one fold would leave nothing to train on. Give --folds 0, or 2 or more."
+((first_stage <= last_stage)) || fail 2 "--stage $first_stage is after --stop-stage $last_stage, so nothing would run."
+highest_stage=$(list_stages | sort -n | tail -n 1 | cut -d ' ' -f 1)
+((first_stage <= highest_stage)) || fail 2 "there is no stage $first_stage. The last is $highest_stage."
 data=$work/data
 feats=$work/feats
 export ASRKIT_WORK=$work # Logs name each output by its path in this folder.

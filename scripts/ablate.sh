@@ -67,7 +67,9 @@ for method in vtln fmllr; do
 done
 
 for combine in shared product average; do
+  flags=(--min-occupancy 80)
+  [[ $combine == shared ]] || flags+=(--max-pairs 60)
   asrkit train-triphones "$out/baseline/model" "$out/baseline/frames" "$out/tri-$combine/model" --combine $combine \
-    --min-occupancy 80 --max-pairs 60 --quiet
+    "${flags[@]}" --quiet
   report tri-$combine "$work/feats/dev"
 done

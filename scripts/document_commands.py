@@ -17,7 +17,7 @@ asrkit's code have not changed.
 | Common option | Meaning |
 |---|---|
 | `--config YAML` | Option values. Repeat it; later files win, and flags beat them all. |
-| `--profile NAME` | Also apply the YAML section `COMMAND/NAME`. A name that no file knows gets a warning. |
+| `--profile NAME` | Also apply the YAML section `COMMAND/NAME`. A name that no file knows is a usage error. |
 | `--jobs N` | Worker threads; all cores by default. Results do not depend on it. |
 | `--scheduler ADDRESS` | Run on a [cluster](scaling.md#clusters), where the command's help lists it. |
 | `--encoding NAME` | The encoding of text files that are not Unicode. |
@@ -25,7 +25,9 @@ asrkit's code have not changed.
 | `--quiet` | Log only warnings. |
 
 A YAML file has a section for each command, whose keys are the options below without their dashes. Options that name a
-file, or choose between kinds of printout, are flags only. An unknown section or key is an error.
+file, or choose between kinds of printout, are flags only. An unknown section or key is an error. So is a flag that
+can have no effect, such as `--c` beside `--like`; the same value in a file is left unused, because one section serves
+every run of a command.
 
 ```yaml
 profiles: [gmm, svm]  # optional: the names that --profile and the sections may use

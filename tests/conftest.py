@@ -113,7 +113,8 @@ def dry_run(tmp_path):
 
     def run(name, *arguments, root=ROOT):
         (tmp_path / "calls").write_text("")
-        command = [root / "recipes" / name / "run.sh", "--corpus", "c", "--work", "w", *map(str, arguments)]
+        corpus = [] if name == "demo" else ["--corpus", "c"]
+        command = [root / "recipes" / name / "run.sh", *corpus, "--work", "w", *map(str, arguments)]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
         return [line.split("\t")[:-1] for line in (tmp_path / "calls").read_text().splitlines()]

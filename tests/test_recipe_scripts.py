@@ -38,7 +38,7 @@ def test_a_copy_uses_its_own_steps_and_configuration(cli, dry_run, tmp_path, nam
     assert {call[call.index(flag) + 1] for call in from_nothing} == {str(file)}
 
 
-def test_a_copy_of_the_first_release_still_runs(cli, dry_run, tmp_path):
+def test_a_copy_of_the_release_still_runs(cli, dry_run, tmp_path):
     """Its calls are made again in this process, which is much quicker than one process for each."""
     toy.write_corpus(tmp_path / "c", speakers=5, utterances=8)
     (tmp_path / "tiny.yaml").write_text(
@@ -46,12 +46,12 @@ def test_a_copy_of_the_first_release_still_runs(cli, dry_run, tmp_path):
     )
     for system in ("gmm", "svm"):
         (tmp_path / "w" / system / "bundle").mkdir(parents=True)
-    calls = dry_run("custom", "--config", "tiny.yaml", root=ROOT / "tests/stored/recipe-1")
+    calls = dry_run("custom", "--config", "tiny.yaml", root=ROOT / "tests/stored/recipe-0.1.0")
     shutil.rmtree(tmp_path / "w")
 
     with contextlib.chdir(tmp_path):
         for call in calls:
-            assert "profile" not in cli(*call).err
+            cli(*call)
 
     results = json.loads((tmp_path / "w/results.json").read_text())
     assert results["systems"]["svm"]["description"] == "monophone SVMs: compact, refined"

@@ -191,7 +191,14 @@ def test_timit_with_everything_on_a_made_up_disc(cli, recipe, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [("timit", "catalog.ldc.upenn.edu"), ("digits --job 2", 'no option "--job"'), ("custom --stage x", "whole number")],
+    [
+        ("timit", "catalog.ldc.upenn.edu"),
+        ("digits --job 2", 'no option "--job"'),
+        ("custom --stage x", "whole number"),
+        ("custom --stage 6", "The last is 5"),
+        ("digits --stage 4 --stop-stage 3", "nothing would run"),
+        ("demo --corpus mine", "recipe custom"),
+    ],
 )
 def test_bad_usage_of_a_recipe(recipe, tmp_path, arguments, message):
     assert message in recipe(*arguments.split(), status=2, cwd=tmp_path).err

@@ -18,9 +18,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from asrkit.cli.conditions import require_effect
 from asrkit.cli.parameters import common_flags, option_flag, own_parameter, resolved
 from asrkit.runtime.errors import UsageError, suggestion
-from asrkit.runtime.options import Options
+from asrkit.runtime.options import Options, flag_name
 
 if TYPE_CHECKING:
     from asrkit.cli.settings import Settings
@@ -50,7 +51,7 @@ def command(
     """
 
     def register(function: Function) -> Function:
-        name = function.__name__.strip("_").replace("_", "-")
+        name = flag_name(function.__name__)
         command_class = _ForwardingCommand if forwards else Command
         COMMANDS[name] = command_class(name, function, example, makes, cluster, defaults, more_help)
         return function
@@ -141,6 +142,7 @@ class Command(click.Command):
         settings = Settings(given["config"], {name: command.fields for name, command in COMMANDS.items()})
         settings.check_profiles(self.name, given["profile"])
         arguments = self._arguments(given, settings)
+        self._require_effect(given, arguments)
         run = self._run_as_stage if self.makes else self._run_plainly
         result = run(arguments, given, settings)
         if result:
@@ -158,6 +160,14 @@ class Command(click.Command):
             elif key in given:
                 arguments[key] = resolved(self.signature[key], given[key])
         return arguments
+
+    def _require_effect(self, given: dict[str, Any], arguments: dict[str, Any]) -> None:
+        values = dict(given)
+        for key in self.groups:
+            values |= vars(arguments[key])
+        source_of = click.get_current_context().get_parameter_source
+        typed = [flag_name(key) for key in given if source_of(key) is click.core.ParameterSource.COMMANDLINE]
+        require_effect(self.name, typed, {flag_name(key): value for key, value in values.items()})
 
     def _call(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
         """Call the function, with workers if it takes them."""

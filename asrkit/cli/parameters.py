@@ -37,7 +37,7 @@ def own_parameter(declared: inspect.Parameter) -> click.Parameter:
 
 def _own_flag(declared: inspect.Parameter) -> click.Option:
     annotation, help_text, *_ = typing.get_args(declared.annotation)
-    flag = declared.name.strip("_").replace("_", "-")
+    flag = flag_name(declared.name)
     names = [f"--{flag}", declared.name]
     if annotation is bool:
         return click.Option(names, is_flag=True, help=help_text)
@@ -59,7 +59,7 @@ def resolved(declared: inspect.Parameter, value: Any) -> Any:
 
 def option_flag(field: dataclasses.Field) -> click.Option:
     """The flag for a field of `Options`. Its value stays text until that converts it, as a YAML value does."""
-    flag = flag_name(field)
+    flag = flag_name(field.name)
     help_text = field.metadata["help"]
     default = default_text(field)
     if default:

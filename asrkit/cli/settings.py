@@ -4,14 +4,12 @@ import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from asrkit.formats.text import legacy_encoding
 from asrkit.runtime.errors import InputError, UsageError, listing, suggestion
 from asrkit.runtime.executor import Executor, available_cores
 from asrkit.runtime.options import BOOLEANS, convert, flag_name
-from asrkit.runtime.progress import log
-from asrkit.runtime.resources import resource
 
 if TYPE_CHECKING:
     from asrkit.formats.yaml import Section
@@ -31,12 +29,6 @@ def use_encoding(name: str | None) -> None:
     legacy_encoding.set(name)
 
 
-class _ProfileSection(NamedTuple):
-    command: str
-    profile: str
-    where: str
-
-
 class Settings:
     """Every section is checked, whichever command runs, so that a recipe fails at its start and not hours in."""
 
@@ -45,7 +37,7 @@ class Settings:
         self.commands = commands
         self.cluster: Values = {}
         self.declared_profiles: set[str] = set()
-        self._profile_sections: list[_ProfileSection] = []
+        self._profile_headings: dict[str, str] = {}  # Where each profile has a section.
         self.files = [self._read(path) for path in paths]
 
     def values(self, command: str, profile: str | None) -> Values:
@@ -58,24 +50,17 @@ class Settings:
         return values
 
     def check_profiles(self, command: str, profile: str | None) -> None:
-        """Warn of a misspelling, in --profile or in the heading of one of this command's sections.
+        """Refuse a misspelling, in --profile or in the heading of a section.
 
-        Neither is an error, because a recipe may name a profile for every system, with or without a section.
+        A profile need not have a section for this command, since a recipe names one for every step of a system.
         """
-        known = self.declared_profiles | {section.profile for section in self._profile_sections}
-        if profile is not None and profile not in known and not self._original_declares(profile):
-            if known:
-                advice = suggestion(profile, known)
-            else:
-                advice = f'Give a --config file with a section "{command}/{profile}".'
-            log.warning('no configuration file has the profile "%s", so it changes nothing. %s', profile, advice)
-        if not self.declared_profiles:
-            return
-        for section in self._profile_sections:
-            unused = section.profile != profile and section.profile not in self.declared_profiles
-            if section.command == command and unused:
-                advice = suggestion(section.profile, self.declared_profiles)
-                log.warning('%s: "%s" is not in the list of profiles. %s', section.where, section.profile, advice)
+        known = self.declared_profiles or set(self._profile_headings)
+        for name, where in self._profile_headings.items():
+            if name not in known:
+                raise UsageError(f'{where}: "{name}" is not in the list `profiles`. {suggestion(name, known)}')
+        if profile is not None and profile not in known:
+            advice = suggestion(profile, known) if known else f'Give a --config with a section "{command}/{profile}".'
+            raise UsageError(f'no configuration file has the profile "{profile}". {advice}')
 
     def executor(self, jobs: int | None, scheduler: str | None, may_use_cluster: bool, scratch: Path) -> Executor:
         """Workers at the address `scheduler`, or else on the configured cluster, or else on this machine."""
@@ -86,14 +71,6 @@ class Settings:
         from asrkit.runtime.cluster import DaskExecutor
 
         return DaskExecutor(jobs, scheduler or batch_cluster(self.cluster, scratch))
-
-    def _original_declares(self, profile: str) -> bool:
-        """Whether a file is a copy of a recipe's configuration, made before that listed `profile`."""
-        from asrkit.formats.yaml import read_yaml
-
-        originals = [resource("conf") / path.name for path in self.paths]
-        lists = [read_yaml(original).get("profiles", []) for original in originals if original.is_file()]
-        return any(profile in names for names in lists)
 
     def _read(self, path: Path) -> dict[str, Values]:
         """The checked options of each COMMAND and COMMAND/PROFILE in a file."""
@@ -119,7 +96,7 @@ class Settings:
                 continue
             sections[name + slash + profile] = _checked(section, name, self.commands[name])
             if slash:
-                self._profile_sections.append(_ProfileSection(name, profile, where))
+                self._profile_headings[profile] = where
         return sections
 
     def _heading_advice(self, name: str) -> str:
@@ -141,7 +118,7 @@ def _profile_names(value: Any, where: str) -> list[str]:
 
 def _checked(section: "Section", command: str, fields: Fields) -> Values:
     """A section's values, converted and keyed by field name."""
-    known = {flag_name(field): field for field in fields.values()}
+    known = {flag_name(field.name): field for field in fields.values()}
     values = {}
     for key, value in section.items():
         field = known.get(key.replace("_", "-"))

@@ -49,8 +49,6 @@ def train_gmm(
     from asrkit.features.store import FeatureSet
     from asrkit.lexicon.lexicon import read_lexicon
 
-    if alignment and like:
-        raise UsageError("--alignment and --like are two ways to start. Give one of them.")
     frames = FeatureSet.open(features)
     tally = Tally(features, skip.strict)
     if like:
@@ -157,8 +155,6 @@ def train_svm(
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis
 
-    if basis and like:
-        raise UsageError("the model of --like has its own basis. Leave out --basis.")
     if like:
         model = retrain_hybrid(open_hybrid(like), Dataset.open(dataset), svm, executor, out.scratch)
     else:

@@ -42,7 +42,7 @@ def _shared_speakers(corpus: Corpus, sets: dict[str, list[Utterance]]) -> list[s
             notes.append(f"the given {part} set has speakers of the training set: {shared}.")
         elif shared:
             few = len(speakers_of(sets["full"])) < FEWEST_SPEAKERS
-            reason = f"only {len(speakers)} speaker(s)" if few else "speakers who say very unequal amounts, or different words"
+            reason = f"only {len(speakers)} speaker(s)" if few else "speakers who differ so in what they say"
             notes.append(
                 f"with {reason}, {part} is other utterances of the training speakers ({shared}). "
                 f"Expect more errors on new voices than {part} shows."

@@ -54,9 +54,9 @@ def scalar_type(annotation: Any) -> type:
     return arguments[0] if arguments else annotation
 
 
-def flag_name(field: dataclasses.Field) -> str:
-    """The option as a user writes it. A field named for a Python keyword ends in an underscore, which is dropped."""
-    return field.name.rstrip("_").replace("_", "-")
+def flag_name(name: str) -> str:
+    """A Python name as a user writes it. One that would be a keyword ends in an underscore, which is dropped."""
+    return name.rstrip("_").replace("_", "-")
 
 
 def is_list(field: dataclasses.Field) -> bool:
@@ -72,7 +72,7 @@ def convert(field: dataclasses.Field, value: Any) -> Any:
         return _convert_one(field, value)
     values = tuple(_convert_one(field, element) for element in _elements(value))
     if not values and field.default:
-        raise UsageError(f"{flag_name(field)} is empty. Give at least one value.")
+        raise UsageError(f"{flag_name(field.name)} is empty. Give at least one value.")
     return values
 
 
@@ -86,7 +86,7 @@ def _elements(value: Any) -> list | tuple:
 
 def _convert_one(field: dataclasses.Field, value: Any) -> Any:
     kind = element_type(field)
-    name = flag_name(field)
+    name = flag_name(field.name)
     try:
         result = _parse(kind, value)
     except (KeyError, TypeError, ValueError):

@@ -13,6 +13,8 @@ if [[ $encoder ]]; then mfcc_svms=$all; fi
 if $mfcc_svms; then systems+=(svm); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 
+[[ ! $encoder || ${folds:-0} == 0 ]] || fail 2 "with --encoder, whole words have no choice of system for --folds to make."
+
 if stage 1 "Give each word units of its own, and make features"; then
   if [[ -f $data/lexicon.txt ]]; then
     asrkit lexicon --extend "$data/lexicon.txt" "$data/full" "$work/words"

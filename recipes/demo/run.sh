@@ -3,14 +3,14 @@
 #
 # usage: run.sh [OPTION...]
 #
-# It makes its own corpus, so it does not use --corpus.
+# It makes its own corpus, so it takes no --corpus.
 
 recipe=demo
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/demo.yaml"
 
-[[ ! $corpus ]] || echo "warning: the demo does not use --corpus. For your recordings, run \`asrkit recipe custom\`." >&2
+[[ ! $corpus ]] || fail 2 "the demo makes its own corpus. For your recordings, run \`asrkit recipe custom\`."
 corpus=$work/corpus
 lexicon=$data/lexicon.txt
 lms=(--dev-lm "$given_lm" --test-lm "$given_lm")

@@ -139,10 +139,8 @@ def test_features_made_otherwise_are_refused(sh):
 @pytest.mark.parametrize("combine", ["shared", "product", "average"])
 @pytest.mark.parametrize("base", ["svm", "compact"])
 def test_triphones_follow_their_formula_and_decode_and_align(sh, here, combine, base):
-    sh(
-        f"train-triphones {base} frames tri --combine {combine} "
-        "--min-occupancy 25 --confusable 1 --max-pairs 6 --min-gain 1"
-    )
+    pairs = "" if combine == "shared" else "--confusable 1 --max-pairs 6 --min-gain 1"
+    sh(f"train-triphones {base} frames tri --combine {combine} --min-occupancy 25 {pairs}")
     model, x = open_model(here / "tri"), FeatureSet.open(here / "feats/test").frames(0)[30:31]
     vector, sides, owners = model.base.vectors(x, slice(0, 1)), model.machines.sides.dense(), model.owners
     logits, sizes, scores = (

@@ -69,7 +69,8 @@ def test_a_gmm_is_refined_at_an_svms_scale_and_the_layer_can_be_taken_away(sh, h
 @pytest.mark.parametrize("combine", ["shared", "average"])
 def test_triphones_keep_the_refinement(sh, here, combine):
     sh("refine compact feats/train ali refined")
-    sh(f"train-triphones refined frames tri --combine {combine} --min-occupancy 25 --confusable 1 --min-gain 1")
+    pairs = "" if combine == "shared" else "--confusable 1 --min-gain 1"
+    sh(f"train-triphones refined frames tri --combine {combine} --min-occupancy 25 {pairs}")
     sh("compress tri small --rank 50")
     model, x = open_model(here / "small"), FeatureSet.open(here / "feats/test").frames(0)
     plain = replace(model, base=replace(model.base, refinement=Refinement()))

@@ -1,0 +1,94 @@
+"""Flags that take effect only under some conditions. Giving one where it has none is a usage error.
+
+Values in a configuration file are not checked, since one section serves every run of a command in a recipe, with and
+without --like. Nor are limits on resources, such as --jobs and --cache-mb, which a run may simply not need.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from asrkit.runtime.errors import UsageError
+
+_KERNEL_FLAGS = "kernel gamma relative-gamma degree coef0"
+_COST_FLAGS = "c search search-pairs"
+_GRID_FLAGS = "criterion prior-exponents transition-scales"
+_SEARCH_FLAGS = "beam word-beam last-phone-beam max-active frame-step boundary-step optional-silence selection filler"
+_PAIR_TREE_FLAGS = "min-gain confusable max-pairs multi-rule"
+_SHARED_TREE_FLAGS = "min-separability context-weight"
+_TREE_FLAGS = "questions combine word-positions min-occupancy max-leaves train-cap eval-cap max-questions"
+
+_KERNEL = {
+    "without --kernel polynomial": "degree coef0",
+    "with --kernel linear": "gamma relative-gamma",
+    "with --gamma": "relative-gamma",
+}
+_SOLVER = {"without --solver cvm or bvm": "max-core", "with --search per-pair": "search-pairs"}
+_OUTPUT = {"without --output-dir": "overwrite"}
+
+# For each command: a condition, as the error states it, and the flags that have no effect under it.
+# One that names no flag always holds.
+NO_EFFECT: dict[str, dict[str, str]] = {
+    "prepare": {"with --test": "test-share"},
+    "lexicon": {"with --whole-words": "neighbours tones unused", "without --extend": "neighbours unused"},
+    "add-noise": {"with --noise-file": "noise talkers", "without --noise babble": "talkers"},
+    "convert": {
+        "without --to alignment": "features lexicon",
+        "without --to features": "cmvn",
+        "without --to libsvm": "pair",
+    },
+    "train-gmm": {"with --like": "alignment iterations states-per-phone", "without --like": "further-iterations"},
+    "dataset": {
+        "with --like": "context lda lda-shrinkage",
+        "without --lda": "lda-shrinkage",
+        "without --hard-for": "hard-share",
+    },
+    "basis": _KERNEL,
+    "train-svm": {
+        "with --like": f"basis {_KERNEL_FLAGS} {_COST_FLAGS} scheme coupling tie-below",
+        "with --basis": _KERNEL_FLAGS,
+        "with --scheme ovr": "coupling",
+        "without --tie-below": "tie-sample min-frames max-rivals",
+        **_KERNEL,
+        **_SOLVER,
+    },
+    "tie": {
+        "with --like": "dev threshold",
+        "without --dev": f"lexicon lm map tuning {_GRID_FLAGS} {_SEARCH_FLAGS}",
+        "with --tuning": _GRID_FLAGS,
+    },
+    "train-triphones": {
+        "where the kernel is that of MODEL": _KERNEL_FLAGS,
+        "with --like": f"{_TREE_FLAGS} {_PAIR_TREE_FLAGS} {_SHARED_TREE_FLAGS} {_COST_FLAGS}",
+        "with --combine shared": _PAIR_TREE_FLAGS,
+        "without --combine shared": _SHARED_TREE_FLAGS,
+        **_SOLVER,
+    },
+    "refine": {"with --epochs 0": "offsets margin step-size scale max-frames seed"},
+    "train-segmental": _KERNEL | _SOLVER,
+    "adapt": {"without --first-pass": "rounds repeat-share lm"},
+    "rescore": {"with --like": "weight segmentation"},
+    "train-hierarchy": _KERNEL,
+    "train-assessor": {"where frames are drawn at random": "hard-share", "without --lda": "lda-shrinkage", **_KERNEL},
+    "transcribe": _OUTPUT,
+    "listen": {"without --wake": "false-alarms"},
+    "timings": {"with --format json or textgrid": "tier", **_OUTPUT},
+    "spot": {"with --threshold": "false-alarms"},
+    "assess": _OUTPUT,
+}
+
+
+def require_effect(command: str, typed: Collection[str], values: Mapping[str, Any]) -> None:
+    """Refuse any of the `typed` flags that has no effect, given the `values` of all the command's flags."""
+    for condition, flags in NO_EFFECT.get(command, {}).items():
+        idle = [flag for flag in flags.split() if flag in typed]
+        if idle and _holds(condition, values):
+            raise UsageError(f"--{idle[0]} has no effect {condition}. Leave it out.")
+
+
+def _holds(condition: str, values: Mapping[str, Any]) -> bool:
+    preposition, flag, *choices = condition.split()
+    if not flag.startswith("--"):
+        return True
+    value = values[flag.removeprefix("--")]
+    is_set = str(value) in choices if choices else bool(value)
+    return is_set == (preposition == "with")
