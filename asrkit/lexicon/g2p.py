@@ -1,11 +1,11 @@
-"""Pronunciations for words that have none: their letters, or rules learned from a lexicon."""
+"""Grapheme-to-phoneme conversion (G2P): letter-to-sound rules that are learned from a lexicon."""
 
 import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.lexicon.letters import Spelling, letters
+from asrkit.lexicon.letters import Spelling, character_of, letters
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.jit import NEVER, jit
@@ -16,9 +16,19 @@ Entry = tuple[Spelling, Pronunciation]
 _MOST_ENTRIES = 40_000
 _ROUNDS = 4
 _WIDER_CONTEXT_WEIGHT = 3
+# Letters of names that Unicode does not take apart into a plain letter and an accent.
+_PLAIN_LETTERS = dict(zip("ßæœøłđðþħ\u0131", ("ss", "ae", "oe", "o", "l", "d", "th", "th", "h", "i")))
 
 
-class LetterToSound:
+class _Context(NamedTuple):
+    """The places in the training words that have certain letters around them, and their votes for some sounds."""
+
+    places: IntArray
+    sounds: IntArray
+    votes: FloatArray
+
+
+class G2P:
     """Each letter sounds as nothing, one phone or two, as it most often does among the most similar neighbours.
 
     A sound is numbered first * P + second, for P phones. Silence's id, 0, stands for no phone. `text` has the letters'
@@ -36,43 +46,55 @@ class LetterToSound:
         spellings = _Strings.of([spelling for spelling, _ in entries], self.letter_ids)
         pronunciations = _Strings.of([phones for _, phones in entries], phone_ids)
 
-        places = np.arange(len(spellings.ids)) + neighbours * (spellings.owners + 1)
-        self.text = np.zeros(len(places) + neighbours * (len(entries) + 1), np.int64)
-        self.text[places] = spellings.ids
+        self.places = np.arange(len(spellings.ids)) + neighbours * (spellings.owners + 1)
+        self.text = np.zeros(len(self.places) + neighbours * (len(entries) + 1), np.int64)
+        self.text[self.places] = spellings.ids
         self.sounds = np.zeros_like(self.text)
-        self.sounds[places] = _align(spellings, pronunciations, len(alphabet) + 1, len(self.phones))
+        self.sounds[self.places] = _align(spellings, pronunciations, len(alphabet) + 1, len(self.phones))
+        self._contexts: dict[tuple[int, ...], _Context] = {}
 
     def pronounce(self, word: str) -> Pronunciation:
         """Empty if the word has a letter that the lexicon never uses, even without its accent."""
-        spelling = [self._familiar(letter) for letter in letters(word, self.orthography)]
+        spelling = [plain for letter in letters(word, self.orthography) for plain in self._familiar(letter)]
         if not spelling or not all(letter in self.letter_ids for letter in spelling):
             return ()
-        padded = np.pad([self.letter_ids[letter] for letter in spelling], self.neighbours)
+        gap = [0] * self.neighbours
+        padded = gap + [self.letter_ids[letter] for letter in spelling] + gap
         phones: list[int] = []
         for centre in range(self.neighbours, self.neighbours + len(spelling)):
-            sound = int(self._votes(padded, centre).argmax())
-            phones += divmod(sound, len(self.phones))
+            phones += divmod(self._sound(padded, centre), len(self.phones))
         return tuple(self.phones[phone] for phone in phones if phone)
 
-    def _familiar(self, letter: str) -> str:
-        """The letter, without its accent if the lexicon never has it so."""
+    def _familiar(self, letter: str) -> Spelling:
+        """The letter itself or, if the lexicon never has it, what is typed for it without accents."""
         if letter in self.letter_ids:
-            return letter
-        return unicodedata.normalize("NFD", letter)[0]
+            return (letter,)
+        if not character_of(letter).isalnum():
+            return ()
+        base = unicodedata.normalize("NFD", character_of(letter))[0]
+        return tuple(_PLAIN_LETTERS.get(base, base))
 
-    def _votes(self, padded: IntArray, centre: int) -> FloatArray:
-        """[P * P]: ever wider contexts vote with their relative frequencies of sounds, and a wider one counts for more.
+    def _sound(self, padded: list[int], centre: int) -> int:
+        """Ever wider contexts vote with their relative frequencies of sounds, and a wider one counts for more.
 
-        A context grows to the right and then to the left.
+        A context grows to the right and then to the left. Each is searched for once, however many words have it.
         """
         votes = np.zeros(len(self.phones) ** 2)
-        places = np.flatnonzero(self.text == padded[centre])
+        places = self.places
+        key: tuple[int, ...] = ()
         for width in range(2 * self.neighbours + 1):
             offset = (width + 1) // 2 if width % 2 else -width // 2
-            places = places[self.text[places + offset] == padded[centre + offset]]
-            counts = np.bincount(self.sounds[places], minlength=len(votes))
-            votes += _WIDER_CONTEXT_WEIGHT**width * counts / (len(places) + 1)
-        return votes
+            key += (padded[centre + offset],)
+            if key not in self._contexts:
+                places = places[self.text[places + offset] == key[-1]]
+                if not len(places):
+                    break
+                sounds, counts = np.unique(self.sounds[places], return_counts=True)
+                shares = counts / (len(places) + 1)
+                self._contexts[key] = _Context(places, sounds, _WIDER_CONTEXT_WEIGHT**width * shares)
+            places, sounds, own_votes = self._contexts[key]
+            votes[sounds] += own_votes
+        return int(votes.argmax())
 
 
 class _Strings(NamedTuple):

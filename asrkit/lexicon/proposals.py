@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import chain, islice, product
 
 from asrkit.lexicon.alphabet import Alphabet
-from asrkit.lexicon.g2p import LetterToSound
+from asrkit.lexicon.g2p import G2P
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.whole_words import has_whole_words
@@ -16,7 +16,6 @@ from asrkit.text.numerals import Reading, readings
 
 _MOST_VARIANTS = 4  # Of one reading of a numeral
 _PAUSE: Pronunciation = (SILENCE,)
-_MOST_PROPOSALS = 2000  # With more words missing, the lexicon is too small for its rules to be trusted.
 _LISTED = 30
 
 
@@ -30,7 +29,7 @@ class Proposer:
     @cached_property
     def _pronounce(self) -> Callable[[str], Pronunciation]:
         alphabet = Alphabet.of(self.given)
-        return alphabet.spell if alphabet else LetterToSound(self.given, self.neighbours).pronounce
+        return alphabet.spell if alphabet else G2P(self.given, self.neighbours).pronounce
 
     def propose(self, words: Sequence[str]) -> Lexicon:
         """Hopeless words are left out."""
@@ -47,7 +46,7 @@ class Proposer:
 
         unread = [word for word in words if word not in numerals.entries]
         others = [word for word in unread if not self.given.orthography.is_numeral(word)]
-        if not by_rules or len(others) > _MOST_PROPOSALS:
+        if not by_rules:
             return numerals
         proposed = self.propose(others)
         if proposed.entries:

@@ -1,8 +1,11 @@
+from itertools import product
+
 import numpy as np
 
-from asrkit.lexicon.g2p import LetterToSound
+from asrkit.lexicon.g2p import G2P
 from asrkit.lexicon.letters import letters
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.proposals import Proposer
 from asrkit.text.orthography import Orthography
 
 
@@ -19,7 +22,17 @@ def test_letter_to_sound_learns_digraphs_double_phones_and_context():
         ("".join(parts), " ".join(sounds[part] for part in parts).split())
         for parts in rng.choice(list(sounds), (300, 4))
     ]
-    rules = LetterToSound(Lexicon.of(entries[:200]), 3)
+    rules = G2P(Lexicon.of(entries[:200]), 3)
     assert np.mean([list(rules.pronounce(word)) == phones for word, phones in entries[200:]]) > 0.95
     assert rules.pronounce("tö") == ("T", "O")
     assert rules.pronounce("tq") == ()
+
+
+def test_every_name_of_a_long_list_gets_a_pronunciation():
+    syllables = [consonant + vowel for consonant in "bdlmrs" for vowel in "aio"]
+    given = Lexicon.of((first + second, (first + second).upper()) for first, second in product(syllables, repeat=2))
+    names = ["".join(parts) for parts in product(syllables, repeat=3)]
+    proposed = Proposer(given).supply([*names, "Møßa", "Łódi"], "names").entries
+    assert len(names) > 5000
+    assert all(proposed[name] == [tuple(name.upper())] for name in names)
+    assert (proposed["Møßa"], proposed["Łódi"]) == ([tuple("MOSSA")], [tuple("LODI")])
