@@ -7,9 +7,9 @@ from pathlib import Path
 from textwrap import shorten
 
 from asrkit.features.normalised import RawFeatures
+from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.intervals import format_srt, subtitle_cues
-from asrkit.formats.stream import read_stream
 from asrkit.inference.alignment import align_words, phone_lexicon
 from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle

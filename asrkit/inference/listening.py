@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 import click
 
-from asrkit.formats.microphone import open_microphone
+from asrkit.formats.audio.microphone import open_microphone
+from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.options import AudioOptions
-from asrkit.formats.stream import read_stream
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.live import LiveRecogniser
 from asrkit.inference.options import ListenOptions

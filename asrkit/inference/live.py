@@ -9,7 +9,7 @@ from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.speech import MARGIN
 from asrkit.features.store import Entry
-from asrkit.formats.chunks import Chunk, ChunkReader
+from asrkit.formats.audio.stream import Chunk, ChunkReader
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.endpointing import LiveUtterance

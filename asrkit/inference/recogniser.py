@@ -4,13 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
-import soxr
-
 from asrkit.features.extraction import raw_features
 from asrkit.features.normalised import RawFeatures, normalised_frames
 from asrkit.features.store import Entry
-from asrkit.formats.audio import as_samples, read_audio
-from asrkit.formats.chunks import Chunk
+from asrkit.formats.audio import read_array, read_audio
+from asrkit.formats.audio.stream import Chunk
 from asrkit.formats.intervals import Interval
 from asrkit.formats.options import AudioOptions
 from asrkit.inference.alignment import align_words
@@ -146,8 +144,7 @@ class Recogniser:
             return read_audio(Path(audio), self.rate, AudioOptions())[0]
         if rate is None:
             raise InputError("an array of samples does not say how fast to play it. Give its rate, such as rate=16000.")
-        samples = as_samples(audio, rate)
-        return samples if rate == self.rate else soxr.resample(samples, rate, self.rate)
+        return read_array(audio, rate, self.rate)
 
     def _raw(self, audio: Audio, rate: int | None, number: int = 1, words: list[str] | None = None) -> RawFeatures:
         entry = Entry(f"recording {number}", "speaker", words)

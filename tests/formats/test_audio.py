@@ -11,10 +11,10 @@ import soxr
 import toy
 
 from asrkit.features.mfcc import mfcc
-from asrkit.formats.audio import cut, read_audio
+from asrkit.formats.audio import cut, is_audio, read_audio
+from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.options import AudioOptions
-from asrkit.formats.stream import read_stream
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 
@@ -53,28 +53,48 @@ def saved(tmp_path):
 )
 @pytest.mark.parametrize("name", ["misnamed.WAV", "misnamed.raw"])
 def test_formats_are_known_by_content_and_share_one_scale(saved, form, subtype, error, name):
-    if form == "MP3" and name.endswith("raw"):
-        name = "no-extension"  # Raw samples can start like MP3, so there the name wins.
-    samples = read(saved(encoded(form, subtype), name))
+    path = saved(encoded(form, subtype), name)
+    assert is_audio(path)
+    samples = read(path)
     assert np.std(samples[: len(SPEECH)] - SPEECH) < error
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(2000), "ffmpeg"),
-        (b"\0\0\0\x20ftypM4A " + bytes(100), "ffmpeg"),
+        (
+            b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(2000),
+            "no audio that can be decoded",
+        ),
+        (b"\0\0\0\x20ftypM4A " + bytes(100), "not finished|no audio track"),
         (b"", "is empty"),
         (b"just some words " * 9, "--raw-rate"),
         (b"RIFF" + bytes(30), "damaged header"),
         (encoded(subtype="FLOAT", samples=np.full(500, np.nan)), "not numbers"),
         (encoded(rate=50), "sample rate of 50"),
+        (encoded() + encoded("FLAC"), "different formats"),
+        ((SPEECH * 300).astype("<i2").tobytes(), "--raw-rate"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_cannot_be_read_is_refused_with_the_fix(saved, content, message):
-    with pytest.raises(InputError, match=rf"audio\.wav: .*{message}"):
+    with pytest.raises(InputError, match=rf"audio\.wav: .*({message})"):
         read(saved(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", "Good text\n".encode("utf-16") * 99, b"G" * 600, b"\xff\xd8\xff\xe0\0\x10JFIF", b"\0\0\0\x18ftypheic"],
+    ids=["empty", "UTF-16", "letters", "JPEG", "HEIC"],
+)
+def test_other_files_are_not_taken_for_audio(saved, content):
+    path = saved(content)
+    assert not any(map(is_audio, (path, path.parent, path.with_name("missing"))))
+
+
+def test_opus_has_the_rate_that_it_was_recorded_at(saved):
+    samples, rate = read_audio(saved(encoded("OGG", "OPUS")), None, AudioOptions())
+    assert (len(samples), rate) == (len(SPEECH), 16000)
 
 
 @pytest.mark.parametrize(("order", "dtype"), [("little", "<i2"), ("big", ">i2")])
@@ -106,7 +126,7 @@ def test_stereo_is_mixed_down_or_chosen_from(saved):
         read(path, channel=3)
 
 
-@pytest.mark.parametrize("form", ["WAV", "NIST", "FLAC"])
+@pytest.mark.parametrize("form", ["WAV", "RF64", "W64", "AIFF", "AU", "NIST", "FLAC"])
 def test_a_truncated_file_gives_what_it_has_with_a_warning(saved, caplog, form):
     content = encoded(form, samples=np.tile(SPEECH, 12))
     assert 0.2 < len(read(saved(content[: len(content) // 2]))) / (12 * len(SPEECH)) < 0.55

@@ -13,18 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrkit.formats.audio import read_audio
+from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.datadir import Utterance, format_data, read_data
 from asrkit.formats.options import AudioOptions
-from asrkit.formats.stream import read_stream
 from asrkit.runtime.errors import InputError
 
 FORMS = ["WAV", "RF64", "W64", "AIFF", "CAF", "AU", "NIST", "FLAC", "OGG", "MP3"]
 EXTREMES = [b"\xff" * 8, b"\x7f\xff\xff\xff", bytes(8), b"99999999"]
-
-
-@pytest.fixture(autouse=True)
-def no_ffmpeg(monkeypatch):
-    monkeypatch.setenv("PATH", "")
 
 
 def encoded(form, samples):
@@ -99,11 +94,11 @@ def test_endless_repeats(tmp_path, head, repeated):
         read_both_ways(head + repeated * (50_000 // len(repeated)), tmp_path)
 
 
-@given(st.lists(st.tuples(st.sampled_from(FORMS[:8]), st.integers(1, 400)), min_size=1, max_size=4))
-def test_any_lossless_files_joined_give_all_their_samples(tmp_path, files):
+@given(st.sampled_from(FORMS[:8]), st.lists(st.integers(1, 400), min_size=1, max_size=4))
+def test_any_lossless_files_joined_give_all_their_samples(tmp_path, form, lengths):
     rng = np.random.default_rng(0)
-    pieces = [rng.integers(-32768, 32768, length, np.int16) for _, length in files]
-    (tmp_path / "audio").write_bytes(b"".join(encoded(form, piece) for (form, _), piece in zip(files, pieces)))
+    pieces = [rng.integers(-32768, 32768, length, np.int16) for length in lengths]
+    (tmp_path / "audio").write_bytes(b"".join(encoded(form, piece) for piece in pieces))
     samples = read_audio(tmp_path / "audio", None, AudioOptions()).samples
     assert np.array_equal(samples * 32768, np.concatenate(pieces))
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.formats.microphone import open_microphone
+from asrkit.formats.audio.microphone import open_microphone
 from asrkit.runtime.errors import InputError
 
 

@@ -1,11 +1,10 @@
 """Audio of any common kind, recognised by content and read as mono float32 in [-1, 1].
 
-`containers` finds the parts of a file and their real lengths, `decoding` turns each into blocks of samples, `mixing`
-makes those mono at one rate, and `reading` collects them.
+`decoding` turns a file into blocks of samples, and `stream` does so for audio that is still arriving. `reading` makes
+the blocks of a file, an array or a stream mono, at one rate.
 """
 
-from asrkit.formats.audio.mixing import as_samples
-from asrkit.formats.audio.reading import Audio, by_recording, cut, read_audio, read_utterances
-from asrkit.formats.audio.signatures import SUFFIXES
+from asrkit.formats.audio.decoding import SUFFIXES, is_audio
+from asrkit.formats.audio.reading import Audio, by_recording, cut, read_array, read_audio, read_utterances
 
-__all__ = ["SUFFIXES", "Audio", "as_samples", "by_recording", "cut", "read_audio", "read_utterances"]
+__all__ = ["SUFFIXES", "Audio", "by_recording", "cut", "is_audio", "read_array", "read_audio", "read_utterances"]

@@ -1,21 +1,25 @@
-"""Formats that need ffmpeg, and files that would send it elsewhere."""
+"""Compressed audio and video, which the ffmpeg program makes here, and files that would send a decoder elsewhere."""
 
 import io
 import shutil
 import socket
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pytest
+import scipy
 import soundfile
 import toy
 
-from asrkit.formats.audio import read_audio
+from asrkit.formats.audio import is_audio, read_audio
+from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.options import AudioOptions
-from asrkit.formats.stream import read_stream
 from asrkit.runtime.errors import InputError
 
 SPEECH = toy.speak(["mask", "key"], np.random.default_rng(0))[0]
+TALK_SECONDS = 10
+TALK = np.append(np.random.default_rng(0).normal(0, 0.02, TALK_SECONDS * 16000), np.pad(SPEECH, (0, 8000)))
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 
 
@@ -23,8 +27,8 @@ def read(path):
     return read_audio(path, 16000, AudioOptions()).samples
 
 
-def convert(folder, name, *options):
-    soundfile.write(folder / "clean.wav", SPEECH, 16000)
+def convert(folder, name, *options, samples=SPEECH):
+    soundfile.write(folder / "clean.wav", samples, 16000)
     subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-i", "clean.wav", *options, name], cwd=folder, check=True)
     return folder / name
 
@@ -54,11 +58,13 @@ def shortened_sphere(samples):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("suffix", ["m4a", "webm", "aac", "wma"])
-def test_recordings_are_read_by_content_and_when_joined(tmp_path, suffix, caplog):
+@pytest.mark.parametrize("suffix", ["m4a", "webm", "aac", "wma", "ts"])
+def test_recordings_are_read_by_content_and_when_joined(tmp_path, suffix, caplog, monkeypatch):
     content = convert(tmp_path, f"memo.{suffix}").read_bytes()
     path = tmp_path / "-concat:a memo%d"
     path.write_bytes(content + content)
+    monkeypatch.setenv("PATH", "")
+    assert is_audio(path)
     samples = read(path)
     assert len(samples) == pytest.approx(2 * len(SPEECH), abs=4096)
     assert np.sum(samples**2) == pytest.approx(2 * np.sum(SPEECH**2), rel=0.3)
@@ -76,27 +82,68 @@ def test_lossless_audio_comes_exactly_from_a_video_and_a_stream(tmp_path):
         read(convert(tmp_path, "silent.mov", *picture, "-an"))
 
 
-@needs_ffmpeg
 def test_shortened_sphere(tmp_path):
     samples = (SPEECH[: 256 * 40] * 32768).astype(np.int16)
     (tmp_path / "a.sph").write_bytes(shortened_sphere(samples))
     assert np.array_equal(read(tmp_path / "a.sph") * 32768, samples)
 
 
+def time_of(sound, samples):
+    return scipy.signal.correlate(samples, sound, "valid").argmax() / 16000
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["mkv", "mp4", "ts"])
+def test_sound_that_starts_late_in_a_video(tmp_path, suffix, caplog):
+    inputs = ["-f", "lavfi", "-i", "color=size=16x16:duration=5", "-itsoffset", "2", "-i", "clean.wav"]
+    path = convert(tmp_path, f"film.{suffix}", *inputs, "-map", "1:v", "-map", "2:a", "-c:v", "mpeg4", "-c:a", "aac")
+    assert time_of(SPEECH, read(path)) == pytest.approx(2, abs=0.02)
+    assert not caplog.text
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["webm", "mka", "ts"])
+def test_a_gap_in_a_stream_is_silence(tmp_path, suffix, caplog):
+    dropped = ["-af", "aselect='not(between(t,2,4))'"]
+    path = convert(tmp_path, f"call.{suffix}", *dropped, samples=TALK)
+    assert time_of(SPEECH, read(path)) == pytest.approx(TALK_SECONDS, abs=0.06)
+    assert "gap at 2." in caplog.text
+
+
+@needs_ffmpeg
+def test_a_gap_past_the_limit_is_refused_before_it_is_filled(tmp_path):
+    path = convert(tmp_path, "call.mka", "-af", "asetpts='PTS+gt(T,0.5)*7*3600/TB'", "-c:a", "pcm_s16le")
+    tracemalloc.start()
+    with pytest.raises(InputError, match="more than 6 hours"):
+        read(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("junk", [bytes, np.random.default_rng(0).bytes], ids=["zeros", "noise"])
 @pytest.mark.parametrize(
-    ("name", "content"),
+    ("name", "options", "error"),
     [
-        ("a.wav", b"\0\0\0\x20ftypM4A " + bytes(100)),
-        ("a.aac", b"\xff\xf1\x60\x40" + bytes(100)),
-        ("a.sph", shortened_sphere(np.zeros(256, int))),
+        ("constant.mp3", "-ar 44100 -b:a 128k", 0.03),
+        ("bare.mp3", "-b:a 32k -write_xing 0", 0.05),
+        ("variable.mp3", "-q:a 4", 0.03),
+        ("a.m4a", "", 0.03),
+        ("a.flac", "", 0.001),
+        ("a.ogg", "", 0.05),
+        ("a.opus", "", 0.03),
     ],
-    ids=["MP4", "AAC", "Shorten"],
 )
-def test_without_ffmpeg_the_message_says_to_install_it(tmp_path, monkeypatch, name, content):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    (tmp_path / name).write_bytes(content)
-    with pytest.raises(InputError, match=rf"{name}: .*Install ffmpeg"):
-        read(tmp_path / name)
+def test_words_after_damage_keep_their_times(tmp_path, name, options, error, junk, caplog):
+    path = convert(tmp_path, name, *options.split(), samples=TALK)
+    expected = time_of(SPEECH, read(path))
+    assert not caplog.text
+    content = path.read_bytes()
+    fifth = len(content) // 5
+    path.write_bytes(content[: 2 * fifth] + junk(fifth) + content[3 * fifth :])
+    assert time_of(SPEECH, read(path)) == pytest.approx(expected, abs=error)
+    assert "damaged" in caplog.text
 
 
 @needs_ffmpeg

@@ -1,0 +1,148 @@
+"""Audio that is still arriving: on standard input, or in the chunks that a program hands over."""
+
+import re
+import struct
+from collections.abc import Generator, Iterator
+from itertools import chain
+from typing import BinaryIO
+
+import numpy as np
+
+from asrkit.formats.audio.decoding import METADATA, UNKNOWN_LENGTH, Block, kind_of
+from asrkit.formats.audio.reading import Converter, block_of, decode_file
+from asrkit.formats.options import AudioOptions
+from asrkit.runtime.arrays import Array, FloatArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.progress import log
+
+Chunk = Array | bytes | bytearray | memoryview
+
+_NAME = "standard input"
+_WAV = re.compile(rb"RIFF.{4}WAVE", re.DOTALL)
+_SIGNATURE_BYTES = 16
+_TAG_BYTES = 128
+_LONGEST_HEADER = 1 << 16
+_BLOCKS_PER_SECOND = 20
+_INTEGER_CODECS = (1, 0xFFFE)  # PCM, and the extensible header, which at 16 bits is PCM too.
+
+
+class ChunkReader:
+    """Turns chunks at `rate` into mono samples at the `wanted` rate."""
+
+    def __init__(self, rate: int, wanted: int) -> None:
+        self._rate = rate
+        self._converter = Converter(wanted, None, "the stream")
+        self._odd_byte = b""
+        self.read(b"")  # Checks the rate.
+
+    def read(self, chunk: Chunk) -> FloatArray:
+        """Any buffer of bytes holds mono 16-bit little-endian samples, and may end in the middle of one."""
+        if _is_bytes(chunk):
+            content = self._odd_byte + bytes(chunk)
+            whole = len(content) // 2
+            self._odd_byte = content[2 * whole :]
+            chunk = np.frombuffer(content, "<i2", whole)
+        return self._converter.convert(block_of(chunk, self._rate))
+
+    def rest(self) -> FloatArray:
+        """What the resampler has held back, once the stream has ended."""
+        return self._converter.flush()
+
+
+def _is_bytes(chunk: Chunk) -> bool:
+    """Audio libraries have buffer types of their own."""
+    if isinstance(chunk, np.ndarray):
+        return False
+    try:
+        return memoryview(chunk).itemsize == 1
+    except TypeError:
+        return False
+
+
+def read_stream(stream: BinaryIO, options: AudioOptions) -> tuple[Iterator[FloatArray], int]:
+    """Mono chunks, and their rate. 16-bit WAV and headerless audio come as they arrive, and others once they end."""
+    converter = Converter(None, options.channel, _NAME)
+    chunks = converter.convert_all(_decode(_Lookahead(stream), options))
+    first = next(chunks)
+    return (chunk for chunk in chain([first], chunks) if len(chunk)), converter.rate
+
+
+class _Lookahead:
+    """A stream whose next bytes can be looked at before they are taken."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self.stream = stream
+        self.pending = b""
+
+    def peek(self, count: int) -> bytes:
+        """Fewer than `count` bytes only at the end."""
+        while len(self.pending) < count and (piece := self.stream.read(count - len(self.pending))):
+            self.pending += piece
+        return self.pending[:count]
+
+    def take(self, count: int) -> bytes:
+        taken = self.peek(count)
+        self.pending = self.pending[count:]
+        return taken
+
+
+def _decode(source: _Lookahead, options: AudioOptions) -> Iterator[Block]:
+    """At least one block, from each of the files that follow one another."""
+    if not source.peek(1) and options.raw_rate is None:
+        raise InputError(f"{_NAME}: is empty. Check the program that should write to it.")
+    if options.raw_rate is not None and kind_of(source.peek(_SIGNATURE_BYTES)) is None:
+        yield from _samples(source, options.raw_rate, 1, ">i2" if options.raw_byte_order == "big" else "<i2")
+    while wav := _take_wav_header(source):
+        yield from _wav_samples(source, *wav)
+    if source.peek(1):
+        yield from decode_file(source.stream, _NAME, options, source.pending)
+
+
+def _take_wav_header(source: _Lookahead) -> tuple[int, int, int] | None:
+    """The rate, channels and claimed length of 16-bit WAV. From anything else nothing is taken."""
+    if not _WAV.match(source.peek(_SIGNATURE_BYTES)):
+        return None
+    codec = channels = rate = bits = 0
+    offset = 12
+    while offset < _LONGEST_HEADER and len(header := source.peek(offset + 8)) == offset + 8:
+        name, length = struct.unpack_from("<4sI", header, offset)
+        offset += 8
+        if name == b"fmt ":
+            fields = source.peek(offset + 16)[offset:].ljust(16, b"\0")
+            codec, channels, rate, _, _, bits = struct.unpack("<HHIIHH", fields)
+        if name == b"data" and codec in _INTEGER_CODECS and bits == 16 and 0 < channels <= 64:
+            source.take(offset)
+            return rate, channels, length
+        offset += length + length % 2
+    return None
+
+
+def _wav_samples(source: _Lookahead, rate: int, channels: int, claimed: int) -> Iterator[Block]:
+    """The claimed samples, and then any more that come before metadata or the next file."""
+    if claimed < UNKNOWN_LENGTH:
+        found = yield from _samples(source, rate, channels, "<i2", claimed)
+        if claimed - found >= 2 * channels:
+            log.warning("%s is truncated: it has %d of %d bytes. Using what is there.", _NAME, found, claimed)
+    if not METADATA.match(source.peek(_TAG_BYTES + 4)):
+        yield from _samples(source, rate, channels, "<i2")
+    while (ahead := source.peek(_SIGNATURE_BYTES)) and not kind_of(ahead):  # Pass over the metadata.
+        next_file = _WAV.search(source.peek(_LONGEST_HEADER + _SIGNATURE_BYTES))
+        source.take(next_file.start() if next_file else _LONGEST_HEADER)
+
+
+def _samples(
+    source: _Lookahead, rate: int, channels: int, dtype: str, most_bytes: float = np.inf
+) -> Generator[Block, None, int]:
+    """Blocks up to `most_bytes`, another WAV file or the end. Returns the bytes in them."""
+    yield Block(np.zeros((0, channels), np.float32), rate)
+    frame_bytes = 2 * channels
+    taken = 0
+    while True:
+        wanted = int(min(frame_bytes * (rate // _BLOCKS_PER_SECOND), most_bytes - taken))
+        next_file = _WAV.search(source.peek(wanted + _SIGNATURE_BYTES))
+        content = source.take(min(wanted, next_file.start()) if next_file else wanted)
+        if not content:
+            return taken
+        taken += len(content)
+        values = np.frombuffer(content, dtype, len(content) // frame_bytes * channels)
+        yield block_of(values.reshape(-1, channels), rate)
