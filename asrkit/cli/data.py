@@ -139,8 +139,12 @@ def add_noise(
     """Copy a data directory with noise mixed in."""
     from asrkit.features.noise import write_noisy
     from asrkit.formats.datadir import read_data
+    from asrkit.runtime.staging import protect_inputs
 
-    return write_noisy(read_data(data), options, audio, noise_file, executor, Tally(data, skip.strict), out)
+    utterances = read_data(data)
+    if out.target:  # The only output that holds audio, which `data` may name.
+        protect_inputs(out.target, {Path(one.source) for one in utterances if not one.source.endswith("|")})
+    return write_noisy(utterances, options, audio, noise_file, executor, Tally(data, skip.strict), out)
 
 
 def _find_encoder(name: Path) -> Path:

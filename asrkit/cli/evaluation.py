@@ -9,6 +9,7 @@ from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, Json, WordMap
 from asrkit.evaluation.options import ScoreOptions
 from asrkit.pronunciation.options import RatingOptions
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 
 Plot = Annotated[Path | None, "Also draw the curves, as a .png, .svg or .pdf file."]
@@ -135,6 +136,8 @@ def report(
     from asrkit.runtime.staging import write_file
 
     page = page or work / "report.html"
+    if page.exists() and page.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"{page}: exists, and is not a web page. Give --page a name that ends in .html.")
     write_file(page, render(work))
     return f"wrote {page}"
 

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,11 +35,15 @@ from asrkit.runtime.reruns import LITTER, can_keep, check_nothing_is_lost, conte
 
 @dataclass
 class Writer:
-    """An artifact under construction. `scratch` outlives an interrupted run, and is deleted after a finished one."""
+    """An artifact under construction. `scratch` outlives an interrupted run, and is deleted after a finished one.
+
+    `target` is the folder that it will become, if it is a stage's whole output.
+    """
 
     path: Path
     scratch: Path
     meta: dict[str, Any] = field(default_factory=dict)
+    target: Path | None = None
 
     def array(self, name: str, values: Array) -> None:
         np.save(self.path / f"{name}.npy", np.ascontiguousarray(values), allow_pickle=False)
@@ -115,9 +119,7 @@ def run_stage(
     request = {"stage": stage, "options": json.loads(json.dumps(options)), "inputs": digests, "code": code_digest()}
     fingerprint = digest_of(request)[:20]
     target = output.resolve()
-    for path in inputs.values():
-        if path.resolve().is_relative_to(target):
-            raise InputError(f"{output}: the output would replace the input {path}. Name another folder.")
+    protect_inputs(output, inputs.values())
 
     with _locked_build_folder(target) as folder, logging_about(short_name(output)):
         if has_earlier_output(output, kind):
@@ -127,6 +129,7 @@ def run_stage(
             check_nothing_is_lost(output, earlier, force)
 
         writer = _start_writing(folder, fingerprint, force)
+        writer.target = output
         start = time.perf_counter()
         summary = build(writer)
         seconds = round(time.perf_counter() - start, 3)
@@ -145,6 +148,16 @@ def run_stage(
         writer.path.replace(target)
         shutil.rmtree(writer.scratch)
         return summary
+
+
+def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuse an output that is an input or holds one, under any link or spelling of its name."""
+    if not output.exists():
+        return
+    for path in inputs:
+        real = path.resolve()
+        if any(place.exists() and place.samefile(output) for place in (real, *real.parents)):
+            raise InputError(f"{output}: the output would replace the input {path}. Name another folder.")
 
 
 def work_folder() -> Path | None:

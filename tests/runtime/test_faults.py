@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from asrkit.formats.datadir import read_data
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import run_stage
@@ -61,6 +62,17 @@ def test_a_stage_never_replaces_what_it_did_not_write(sh):
     assert 'is of kind "features"' in sh("basis frames out", 1).err
     assert "would replace the input" in sh("compress svm svm", 1).err
     assert Path("out/notes.txt").read_text() == "keep me"
+
+
+def test_no_output_replaces_what_an_input_names(sh):
+    sh("add-noise data/dev noisy --snr 10")
+    shutil.copytree("noisy", "tables", ignore=shutil.ignore_patterns("manifest.json", "*.wav", "*.flac"))
+    audio = Path(read_data(Path("noisy"))[0].source)
+    before = audio.read_bytes()
+    Path("tables/wav.scp").write_text("".join(f"{one.name} {one.source}\n" for one in read_data(Path("noisy"))))
+    assert "would replace the input" in sh("add-noise tables noisy --snr 0", 1).err
+    assert "is not a web page" in sh("report . --page tables/text", 2).err
+    assert audio.read_bytes() == before
 
 
 def test_corrections_to_a_prepared_corpus_are_kept(sh):
