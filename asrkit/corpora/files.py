@@ -46,13 +46,17 @@ def is_file(path: str) -> bool:
 
 
 def is_audio(path: Path) -> bool:
+    return has_audio_suffix(path)
+
+
+def has_audio_suffix(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
 def bare_stem(path: Path) -> str:
-    """The name without its extension, nor that of audio before it, as in X.WAV.wav or x.mp3.txt."""
-    stem = Path(path.stem)
-    return unicodedata.normalize("NFC", stem.stem if is_audio(stem) else path.stem)
+    """The name without its extension, nor that of audio before it, as in X.WAV.wav. A number is no extension."""
+    stem = path if path.suffix[1:].isdecimal() else Path(path.stem)
+    return unicodedata.normalize("NFC", stem.stem if has_audio_suffix(stem) else stem.name)
 
 
 def recordings(files: Iterable[Path]) -> list[Path]:
@@ -70,7 +74,8 @@ def audio_files(folder: Path) -> dict[Path, Path]:
 
 
 def _preference(audio: Path) -> tuple[int, int]:
-    return SUFFIXES.index(audio.suffix.lower()), -len(audio.name)
+    rank = SUFFIXES.index(audio.suffix.lower()) if has_audio_suffix(audio) else len(SUFFIXES)
+    return rank, -len(audio.name)
 
 
 def child(folder: Path, *names: str) -> Path | None:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from asrkit.corpora.files import is_audio, is_file
+from asrkit.corpora.files import has_audio_suffix, is_audio, is_file
 from asrkit.corpora.naming import is_kind
 from asrkit.formats.audio import SUFFIXES
 
@@ -29,7 +29,7 @@ def find_audio(names: Sequence[str], manifest: Path) -> list[str]:
 def names_audio(name: str, manifest: Path) -> bool:
     """Whether `name` is that of audio which is there."""
     source = find_audio([name], manifest)[0]
-    return is_audio(Path(source)) and is_file(source)
+    return is_file(source) and is_audio(Path(source))
 
 
 def _bases(manifest: Path) -> Iterator[Path]:
@@ -46,7 +46,7 @@ def _bases(manifest: Path) -> Iterator[Path]:
 def _find(name: str, base: Path) -> str | None:
     """A name may be quoted, come from Windows or a Mac, or lack its extension."""
     bare = name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in "\"'" else name
-    suffixes = [""] if is_audio(Path(bare)) else [*SUFFIXES, ".WAV", ""]
+    suffixes = [""] if has_audio_suffix(Path(bare)) else [*SUFFIXES, ".WAV", ""]
     for spelling in dict.fromkeys((name, bare, unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))):
         path = base / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises for unknown users
         for suffix in suffixes:

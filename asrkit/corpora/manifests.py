@@ -80,7 +80,7 @@ def _utterance(columns: Columns, record: Record, source: str) -> Utterance:
     start, end = columns.span(record)
     speaker = key(columns.get(record, "speaker"))
     words = tuple(columns.get(record, "text").split())
-    return Utterance("", source, speaker, words, start=start, end=end)
+    return Utterance("", source, speaker, words, start=start, end=end, text_source=record.where)
 
 
 def _check_stretches(columns: Columns, rows: list[tuple[Record, Utterance]]) -> None:

@@ -1,18 +1,20 @@
 """Users' own corpora: manifests, data directories, audio with transcripts, or a folder for each word."""
 
 import os
-from collections.abc import Iterable
+from collections import Counter
 from pathlib import Path
 
 from asrkit.corpora import word_folders
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, Sets, ids_of, with_distinct_ids
-from asrkit.corpora.files import is_audio, recordings, users_files, warn_left_out
-from asrkit.corpora.folders import KINDS, Transcripts
+from asrkit.corpora.files import is_audio, recordings, users_files
+from asrkit.corpora.folders import KINDS, read_transcribed, report_unused
 from asrkit.corpora.listings import find_listings, read_listings
 from asrkit.corpora.manifests import read_manifest
 from asrkit.corpora.naming import key, places
-from asrkit.corpora.pairing import is_transcript
-from asrkit.corpora.transcripts import TIMED_SUFFIXES
+from asrkit.corpora.pairing import find_transcripts
+from asrkit.corpora.precedence import choose_transcript
+from asrkit.corpora.tiers import comparable
+from asrkit.corpora.transcripts import TIMED_SUFFIXES, Transcript
 from asrkit.formats.datadir import read_data
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError, listing
@@ -44,39 +46,55 @@ def _read_tree(root: Path, tier: str | None, strict: bool) -> Corpus:
     files = [path for path in users_files(root) if path != root / "lexicon.txt"]
     audio = recordings(files)
     listings = find_listings(files, audio)
-    others = [path for path in files if path not in listings]
-    transcripts = Transcripts.find(root, audio, others)
-    if not listings and not transcripts.audio:
+    transcripts = find_transcripts(root, audio, [path for path in files if path not in listings], tier)
+    if not listings and not transcripts:
         return _read_word_folders(root, audio, files)
-    says_more = any(part or path.name == "wav.scp" for path, part in listings.items())
-    if 2 * len(transcripts.audio) > len(audio) and not says_more:
-        listings = {}  # Such a table may hold anything about the recordings, as speakers.csv would.
-
+    typed = {os.path.realpath(one.audio): one for rivals in transcripts.values() for one in rivals if one.is_typed}
+    # A table that is not named after a set may hold anything about the recordings, as moods.csv would.
+    may_be_anything = not any(part or path.name == "wav.scp" for path, part in listings.items())
+    if may_be_anything and len(typed) == len(audio) > 0:
+        listings = {}
     sets = read_listings(root, listings, strict)
-    listed = _sources(sets)
-    transcripts = transcripts.without({path for path in audio if os.path.realpath(path) in listed})
+    if may_be_anything and _gives_way(sets, typed):
+        listings, sets = {}, {}
+
+    listed = {os.path.realpath(utterance.source) for utterances in sets.values() for utterance in utterances}
+    unlisted = [rivals for path, rivals in transcripts.items() if os.path.realpath(path) not in listed]
+    chosen = [choose_transcript(rivals, for_training=True) for rivals in unlisted]
     found = [listing([os.path.relpath(path, root) for path in listings])] if listings else []
-    if transcripts.audio:
-        _add_transcribed(sets, transcripts, tier, strict)
-        found.append(transcripts.describe())
+    if chosen:
+        _add_transcribed(sets, root, chosen, strict)
+        found.append(_describe(chosen))
 
     data_directories = {path.parent for path in listings if path.name == "wav.scp"}
-    used = {*listings, *transcripts.files, *transcripts.audio}
+    used = {*listings, *(one.path for one in chosen), *(one.audio for one in chosen)}
     unused = [path for path in files if path not in used and os.path.realpath(path) not in listed]
-    _report_unused(root, [path for path in unused if is_audio(path) or path.parent not in data_directories], audio)
+    report_unused(root, [path for path in unused if path.parent not in data_directories or is_audio(path)], audio)
     return _corpus(root, sets, "; ".join(found))
 
 
-def _sources(sets: Sets) -> set[str]:
-    return {os.path.realpath(utterance.source) for utterances in sets.values() for utterance in utterances}
+def _gives_way(sets: Sets, typed: dict[str, Transcript]) -> bool:
+    """Whether every row's recording has a typed transcript. If only some have, those must say what their rows say."""
+    rows = [(row, typed.get(os.path.realpath(row.source))) for utterances in sets.values() for row in utterances]
+    if rows and all(own for _, own in rows):
+        return True
+    for row, own in rows:
+        if own and not row.recording and own.words not in (None, comparable(row.words or ())):
+            raise InputError(f"{own.path}: has other words than {row.text_source} gives it. Move the wrong one away.")
+    return False
 
 
-def _add_transcribed(sets: Sets, transcripts: Transcripts, tier: str | None, strict: bool) -> None:
-    root = transcripts.root
+def _describe(transcripts: list[Transcript]) -> str:
+    kinds = Counter(path.suffix or path.name for path in {one.path for one in transcripts})
+    counts = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))
+    return f"{len(transcripts)} recordings, with transcripts in {counts} file(s)"
+
+
+def _add_transcribed(sets: Sets, root: Path, transcripts: list[Transcript], strict: bool) -> None:
     listed = [utterance for utterances in sets.values() for utterance in utterances]
     inside = [Path(utterance.source) for utterance in listed if Path(utterance.source).is_relative_to(root)]
-    place_of = places(root, [*transcripts.audio, *inside])
-    for utterance in with_distinct_ids(transcripts.read(tier, strict), ids_of(listed), key(root.name)):
+    place_of = places(root, [*(one.audio for one in transcripts), *inside])
+    for utterance in with_distinct_ids(read_transcribed(root, transcripts, strict), ids_of(listed), key(root.name)):
         sets.setdefault(place_of[Path(utterance.source)].part, []).append(utterance)
 
 
@@ -87,30 +105,13 @@ def _read_word_folders(root: Path, audio: list[Path], files: list[Path]) -> Corp
             f"name ({KINDS}), and {reason}. Check the path, or add the transcripts."
         )
     sets, lists = word_folders.read(root, audio, files)
-    _report_unused(root, set(files) - lists - set(audio), audio)
+    report_unused(root, set(files) - lists - set(audio), audio)
     words = sorted({" ".join(one.words or ()) for utterances in sets.values() for one in utterances})
     note = f"there are no transcripts, so each recording says the name of its folder: {listing(words)}"
     corpus = _corpus(root, sets, note)
     corpus.name = WORD_FOLDERS
     corpus.files["lm.jsgf"] = word_folders.grammar(corpus)
     return corpus
-
-
-def _report_unused(root: Path, unused: Iterable[Path], audio: list[Path]) -> None:
-    kinds: dict[str, list[Path]] = {}
-    distinct_audio = set(audio)
-    for path in unused:
-        if path in distinct_audio:
-            kind = "recording(s) with no transcript"
-        elif is_audio(path):
-            kind = "file(s) with the name of other audio"
-        elif is_transcript(path):
-            kind = "text file(s) that no recording needs"
-        else:
-            kind = "other file(s)"
-        kinds.setdefault(kind, []).append(path)
-    for kind, paths in kinds.items():
-        warn_left_out(root, paths, kind)
 
 
 def _corpus(source: Path, sets: Sets, note: str) -> Corpus:

@@ -1,26 +1,29 @@
 """Choosing, among the tiers of a TextGrid or an ELAN file, those that hold what was said."""
 
 import re
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import permutations
 from pathlib import Path
 
-import numpy as np
-
-from asrkit.formats.elan import Tier
-from asrkit.formats.intervals import Interval
+from asrkit.formats.intervals import Interval, Tier
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 
+# Recognisers and aligners write these, in place of or beside what a person typed.
+_WORDS = ("words", "word")
 # In order of preference.
 _SPEECH = (
-    *("words", "word", "transcript", "transcription", "text", "tx", "utterances", "utterance", "sentence"),
-    *("sentences", "phrase", "phrases", "orthography", "ortho", "ort", "speech"),
+    *(*_WORDS, "transcript", "transcription", "text", "tx", "utterances", "utterance", "sentence", "sentences"),
+    *("phrase", "phrases", "orthography", "ortho", "ort", "speech"),
 )
 _NOT_SPEECH = re.compile(
     r"(?<![a-z])(phones?|phonemes?|phonetic|segments?|syllables?|tones?|ipa|translations?|ft|gloss(es)?|pos"
-    r"|notes?|comments?|noises?|events?|gestures?|topics?|ref|id|language)(?![a-z])"
+    r"|notes?|comments?|noises?|events?|gestures?|topics?|ref|id|language|mismatches|verdicts|heard)(?![a-z])"
 )
-_OVERFLOW = re.compile(r" \(overlap \d+\)$")
-_MOST_OVERLAP = 0.25  # The share of the speech on all tiers that may be simultaneous, if they are people in turn
+_OUTPUT = ("words", "phones", "mismatches", "verdicts", "phone scores", "heard")
+PAUSES = ("sil", "sp", "<sil>", "<eps>", "<p:>")
 
 
 def choose_turns(tiers: list[Tier], wanted: str | None, path: Path) -> dict[str, list[Interval]]:
@@ -30,62 +33,49 @@ def choose_turns(tiers: list[Tier], wanted: str | None, path: Path) -> dict[str,
     """
     if not tiers:
         raise InputError(f"{path}: has no tier of intervals. Add one that holds the transcript.")
-    chosen = _named(tiers, wanted) if wanted else _speech_tiers(tiers, path)
+    chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
     if not chosen:
-        names = listing([tier.name for tier in tiers], 40)
-        raise InputError(f"{path}: has the tiers {names}. Name the one to use, or one for each speaker, with --tier.")
-    several = len({_name(tier) for tier in chosen}) > 1
+        raise _unclear(tiers, path)
     turns: dict[str, list[Interval]] = {}
     for tier in chosen:
-        speaker = _speaker(tier) or (_name(tier) if several else "")
+        speaker = tier.speaker or (tier.name if len(chosen) > 1 else "")
         turns.setdefault(speaker, []).extend(tier.intervals)
     return turns
 
 
-def _name(tier: Tier) -> str:
-    return _OVERFLOW.sub("", tier.name).strip()
+def may_be_output(tiers: list[Tier]) -> bool:
+    """Whether these are the tiers that asrkit writes."""
+    words = [item.label for tier in tiers if tier.kind == "words" for item in tier.intervals]
+    return all(tier.kind in _OUTPUT for tier in tiers) and not any(" " in word for word in words)
 
 
-def _speaker_and_kind(tier: Tier) -> tuple[str, str]:
-    """Aligners write "ann - words", and ELAN's templates "words@ann"."""
-    if "@" in tier.name:
-        kind, _, speaker = _name(tier).partition("@")
-    else:
-        speaker, _, kind = _name(tier).rpartition(" - ")
-    return speaker, kind.casefold()
+def comparable(labels: Iterable[str]) -> list[str]:
+    """The words of labels, without case, pauses or the punctuation that is not read aloud."""
+    text = " ".join(label for label in labels if label not in PAUSES).casefold()
+    marks = {ord(mark): " " for mark in set(text) - set("&%") if unicodedata.category(mark).startswith("P")}
+    return text.translate(marks).split()
 
 
-def _kind(tier: Tier) -> str:
-    return _speaker_and_kind(tier)[1]
-
-
-def _speaker(tier: Tier) -> str:
-    return tier.speaker or _speaker_and_kind(tier)[0]
-
-
-def _named(tiers: list[Tier], wanted: str) -> list[Tier]:
-    names = {name.strip().casefold() for name in (wanted, *wanted.split(","))}
-    return [tier for tier in tiers if names & {_name(tier).casefold(), _kind(tier)}]
+def _unclear(tiers: list[Tier], path: Path) -> InputError:
+    return InputError(
+        f'{path}: has the tiers {listing([tier.name for tier in tiers], 40)}. Rename the one to use "transcription", '
+        """or each speaker's as in "ann - words". In `prepare` and `convert`, --tier can name them instead."""
+    )
 
 
 def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
-    """The tiers that hold the words, or none if that is not clear."""
     filled = {tier.name: tier for tier in tiers if tier.intervals}
     if len(tiers) == 1 or not filled:
         return tiers
-    possible = [tier for tier in filled.values() if _may_be_speech(tier, filled)]
     by_speaker: dict[str, list[Tier]] = {}
-    for tier in possible:
-        by_speaker.setdefault(_speaker(tier), []).append(tier)
-    groups = [_preferred(own) for own in by_speaker.values()]
-    chosen = [tier for group in groups for tier in group]
-    if "" in by_speaker:  # Only the times can show that a tier of no stated speaker is another person's.
-        groups.append(chosen)
-    if not all(map(_take_turns, groups)):
-        return []
-    names = {tier.name for tier in chosen}
-    if others := [tier.name for tier in possible if tier.name not in names and _kind(tier) not in _SPEECH]:
-        log.warning("%s: left out the tier(s) %s. Choose tiers with --tier.", path, listing(others))
+    for tier in filled.values():
+        if _may_be_speech(tier, filled):
+            by_speaker.setdefault(tier.speaker, []).append(tier)
+    chosen = [tier for own in by_speaker.values() for tier in _preferred(own, path)]
+    for tier, other in permutations(chosen, 2):
+        are_two_people = tier.speaker and other.speaker and tier.speaker != other.speaker
+        if not are_two_people and _runs_alongside(tier, other):
+            raise _unclear(chosen, path)
     return chosen
 
 
@@ -93,22 +83,48 @@ def _may_be_speech(tier: Tier, filled: dict[str, Tier]) -> bool:
     """A tier below another translates or analyses it, unless that one only numbers the utterances."""
     parent = filled.get(tier.parent)
     if parent is None:
-        return not _NOT_SPEECH.search(_kind(tier))
-    return _kind(tier) in _SPEECH and bool(_NOT_SPEECH.search(_kind(parent)))
+        return not _NOT_SPEECH.search(tier.kind)
+    return tier.kind in _SPEECH and bool(_NOT_SPEECH.search(parent.kind))
 
 
-def _preferred(tiers: list[Tier]) -> list[Tier]:
-    for kind in _SPEECH:
-        if named := [tier for tier in tiers if _kind(tier) == kind]:
-            return named
-    return tiers
+def _preferred(tiers: list[Tier], path: Path) -> list[Tier]:
+    """Of one speaker's tiers, that which is named as a transcript. If none is, they all remain."""
+    named = sorted((tier for tier in tiers if tier.kind in _SPEECH), key=lambda tier: _SPEECH.index(tier.kind))
+    if not named:
+        return tiers
+    best = named[0]
+    typed = [tier for tier in named if tier.kind not in _WORDS]
+    if typed and _words_of(typed[0]) != _words_of(best):
+        best = typed[0]
+    others = [tier for tier in tiers if _words_of(tier) != _words_of(best)]
+    # Which of two typed tiers is right cannot be told, nor whether a tier of any other name corrects `words`.
+    rivals = [tier for tier in others if (tier in typed if typed else _may_correct(tier, best))]
+    if rivals:
+        raise _unclear([best, *rivals], path)
+    if others:
+        names = listing([tier.name for tier in others])
+        log.warning('%s: used the tier "%s", and not %s, whose words differ.', path, best.name, names)
+    return [best]
 
 
-def _take_turns(tiers: list[Tier]) -> bool:
-    """Speakers mostly alternate, whereas a translation or an analysis runs alongside its text."""
-    if len({_name(tier) for tier in tiers}) == 1:
+def _words_of(tier: Tier) -> str:
+    return "".join(comparable(item.label for item in tier.intervals))
+
+
+def _may_correct(tier: Tier, words: Tier) -> bool:
+    """Whether a tier holds running text, or any word of `words`, as one of codes or measures does not."""
+    labels = {item.label.casefold() for item in words.intervals}
+    return any(" " in item.label or item.label.casefold() in labels for item in tier.intervals)
+
+
+def _runs_alongside(tier: Tier, other: Tier) -> bool:
+    """A translation or an analysis shares its text's intervals, or lies within them. A speaker has turns alone."""
+    spans = sorted((item.start, item.end) for item in other.intervals)
+    if not set(spans).isdisjoint((item.start, item.end) for item in tier.intervals):
         return True
-    starts, ends = np.array(sorted((item.start, item.end) for tier in tiers for item in tier.intervals)).T
-    earlier_end = np.maximum.accumulate(ends)[:-1]
-    overlaps = np.minimum(earlier_end, ends[1:]) - starts[1:]
-    return bool(overlaps.clip(0).sum() <= _MOST_OVERLAP * (ends - starts).sum())
+    for item in tier.intervals:
+        middle = (item.start + item.end) / 2
+        earlier = bisect_right(spans, middle, key=lambda span: span[0])
+        if not earlier or spans[earlier - 1][1] < middle:
+            return False
+    return True

@@ -1,18 +1,21 @@
 """The transcript of one recording: its words alone, or timed segments with their speakers."""
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.corpora.files import duration
-from asrkit.corpora.tiers import choose_turns
+from asrkit.corpora.files import bare_stem, duration
+from asrkit.corpora.naming import key
+from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
 from asrkit.formats.audacity import looks_like_label, read_labels
-from asrkit.formats.elan import Tier, read_elan
-from asrkit.formats.intervals import Interval
+from asrkit.formats.elan import read_elan
+from asrkit.formats.intervals import CUE_CHARACTERS, Interval
 from asrkit.formats.subtitles import read_subtitles
-from asrkit.formats.text import read_lines
-from asrkit.formats.textgrid import read_textgrid
+from asrkit.formats.text import read_lines, read_text
+from asrkit.formats.textgrid import read_tiers
 from asrkit.formats.times import CLOCK
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
@@ -20,7 +23,6 @@ from asrkit.runtime.progress import log
 PLAIN_SUFFIXES = (".txt", ".lab")
 TIMED_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
 
-_PAUSES = ("sil", "sp", "<sil>", "<eps>", "<p:>")
 _HTK_LABEL = re.compile(r"[0-9]++\s++[0-9]++\s++(\S++)(\s++-?[0-9.]++)?")
 _SAMPLE_RANGE = re.compile(r"0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT
 _STAMP = re.compile(rf"[\[(]{CLOCK}|[0-9]++:[0-9]{{2}}:[0-9]{{2}}|.*?\t[0-9:]++[.,][0-9]++\t")
@@ -43,18 +45,63 @@ class Segment(NamedTuple):
     speaker: str = ""
 
 
-def read_transcript(path: Path, audio: Path, tier: str | None) -> list[Segment]:
-    suffix = path.suffix.lower()
-    if suffix == ".eaf":
-        turns = choose_turns(read_elan(path), tier, path)
-    elif suffix == ".textgrid":
-        tiers = [Tier(name, intervals) for name, intervals in read_textgrid(path).items()]
-        turns = choose_turns(tiers, tier, path)
-    elif suffix in (".srt", ".vtt"):
-        turns = read_subtitles(path)
-    else:
-        return _read_text(path, audio)
-    return _segments(turns, path, audio)
+@dataclass(frozen=True)
+class Transcript:
+    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is what --tier names."""
+
+    path: Path
+    audio: Path
+    tier: str | None = None
+    line: str | None = None
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        suffix = self.path.suffix.lower()
+        if self.line is not None:
+            return [Segment(tuple(self.line.split()))]
+        if suffix in PLAIN_SUFFIXES:
+            return _read_text(self.path, self.audio)
+        if suffix in (".srt", ".vtt"):
+            return _segments(read_subtitles(self.path), self.path, self.audio)
+        tiers = read_elan(self.path) if suffix == ".eaf" else read_tiers(self.path)
+        return _segments(choose_turns(tiers, self.tier, self.path), self.path, self.audio)
+
+    @cached_property
+    def words(self) -> list[str] | None:
+        """What it says, for comparing with another transcript. None means that it cannot be read."""
+        try:
+            return comparable(word for one in self.segments for word in one.words if not self._is_id(word))
+        except InputError:
+            return None
+
+    @cached_property
+    def is_typed(self) -> bool:
+        """Whether it is surely the user's, since asrkit writes nothing of this form."""
+        if self.line is not None:
+            return True
+        try:
+            match self.path.suffix.lower():
+                case _ if not self.path.stat().st_size:
+                    return False
+                case ".txt":
+                    return not any(map(self._is_id, read_text(self.path).split()[:1]))
+                case ".srt":
+                    cues = [cue for own in read_subtitles(self.path).values() for cue in own]
+                    return any(len(cue.label) > CUE_CHARACTERS for cue in cues)
+                case ".textgrid":
+                    return not may_be_output(read_tiers(self.path))
+        except InputError:
+            return True
+        return True
+
+    def _is_id(self, word: str) -> bool:
+        """Whether a word names the recording or a segment of it, as the first on each line of asrkit's text does."""
+        name = key(bare_stem(self.audio))
+        return name in word and bool(re.fullmatch(rf"(.*[-/])?{re.escape(name)}(-[0-9]+|\.\w+)?", word))
+
+
+def is_transcript(path: Path) -> bool:
+    return path.suffix.lower() in (*PLAIN_SUFFIXES, *TIMED_SUFFIXES)
 
 
 def _read_text(path: Path, audio: Path) -> list[Segment]:
@@ -64,7 +111,7 @@ def _read_text(path: Path, audio: Path) -> list[Segment]:
         return _segments(read_subtitles(path), path, audio)
     labels = [_HTK_LABEL.fullmatch(line) for line in lines]
     if all(labels) and _is_htk(path, lines):
-        return [Segment(tuple(label[1] for label in labels if label and label[1] not in _PAUSES))]
+        return [Segment(tuple(label[1] for label in labels if label and label[1] not in PAUSES))]
     if any(map(looks_like_label, lines)):
         return _segments({"": read_labels(path)}, path, audio)
     timed = sum(bool(_TIMES.match(line)) for line in lines)
@@ -108,7 +155,7 @@ def _runs(intervals: list[Interval]) -> list[list[Interval]]:
     for before, after in pairwise(intervals):
         pause = after.start - before.end
         is_long = before.end - runs[-1][0].start > _LONGEST_SEGMENT
-        if pause > _LONGEST_PAUSE or (is_long and (pause > 2 * _MARGIN or before.label in _PAUSES)):
+        if pause > _LONGEST_PAUSE or (is_long and (pause > 2 * _MARGIN or before.label in PAUSES)):
             runs.append([])
         runs[-1].append(after)
     return runs
@@ -120,12 +167,12 @@ def _single_words(intervals: list[Interval]) -> bool:
 
 def _joined(run: list[Interval], speaker: str) -> Segment:
     """Aligned words leave out the silence around them, which training needs, so a run of them gets a margin."""
-    words = tuple(word for item in run if item.label not in _PAUSES for word in item.label.split())
+    words = tuple(word for item in run if item.label not in PAUSES for word in item.label.split())
     start = run[0].start
     end = run[-1].end
-    if len(run) > 1 and run[0].label not in _PAUSES:
+    if len(run) > 1 and run[0].label not in PAUSES:
         start = round(start - _MARGIN, 7)
-    if len(run) > 1 and run[-1].label not in _PAUSES:
+    if len(run) > 1 and run[-1].label not in PAUSES:
         end = round(end + _MARGIN, 7)
     return Segment(words, max(start, 0.0), end, speaker)
 

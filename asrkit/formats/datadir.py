@@ -22,7 +22,7 @@ class Utterance:
 
     `channel` is the one channel of `source` that holds the utterance, counted from 0 as in `segments`.
     `file_and_channel` is what a CTM calls the recording, such as ("sw02001", "A").
-    `text_source` is the file that the words were read from.
+    `text_source` is the file that the words were read from, with its line if it is a manifest.
     """
 
     name: str

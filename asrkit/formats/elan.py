@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from asrkit.formats.intervals import Interval
+from asrkit.formats.intervals import Interval, Tier
 from asrkit.formats.text import decode, number, read_bytes
 from asrkit.formats.times import span
 from asrkit.runtime.errors import InputError
@@ -19,16 +18,6 @@ _MILLISECOND = 0.001
 _DEEPEST_REFERENCE = 20
 
 Span = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Tier:
-    """`parent` names the tier that this one translates or subdivides. It and `speaker` may be empty."""
-
-    name: str
-    intervals: list[Interval]
-    speaker: str = ""
-    parent: str = ""
 
 
 def read_elan(path: Path) -> list[Tier]:

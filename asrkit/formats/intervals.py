@@ -15,7 +15,7 @@ LATEST_SECONDS = 1e7  # About four months. A later time is damage, or is not in 
 _NO_CONFIDENCE = ("NA", "<NA>")
 _NO_WORD = "@"  # Only within an alternation. Elsewhere it is SAMPA's schwa.
 
-_CUE_CHARACTERS = 42
+CUE_CHARACTERS = 42
 _CUE_SECONDS = 6.0
 _CUE_PAUSE = 0.7
 # Players hide <tags> and {\tags}, obey \N, and show HTML's entities letter by letter. They print these instead.
@@ -37,6 +37,31 @@ class Interval(NamedTuple):
     start: float
     end: float
     score: float | None = None
+
+
+class Tier(NamedTuple):
+    """A tier of a TextGrid or an ELAN file. `parent` names the one that it translates or subdivides, if any."""
+
+    name: str
+    intervals: list[Interval]
+    participant: str = ""
+    parent: str = ""
+
+    @property
+    def kind(self) -> str:
+        """Aligners write "ann - words", and ELAN's templates "words@ann". The kind of both is "words"."""
+        kind = self.name.partition("@")[0] if "@" in self.name else self.name.rpartition(" - ")[2]
+        return kind.strip().casefold()
+
+    @property
+    def speaker(self) -> str:
+        named = self.name.partition("@")[2] if "@" in self.name else self.name.rpartition(" - ")[0]
+        return self.participant or named.strip()
+
+    def is_named(self, wanted: str) -> bool:
+        """Whether `wanted`, or an item of it between commas, is this tier's name or kind."""
+        names = {name.strip().casefold() for name in (wanted, *wanted.split(","))}
+        return self.name.strip().casefold() in names or self.kind in names
 
 
 Tracks = dict[tuple[str, str], list[Interval]]  # The labels of each (file, channel)
@@ -155,7 +180,7 @@ def subtitle_cues(words: Sequence[Interval]) -> list[Interval]:
 
 
 def _continues(cue: Interval, word: Interval) -> bool:
-    fits_line = len(cue.label) + len(word.label) < _CUE_CHARACTERS
+    fits_line = len(cue.label) + len(word.label) < CUE_CHARACTERS
     fits_time = word.end - cue.start <= _CUE_SECONDS
     follows_closely = word.start - cue.end < _CUE_PAUSE
     return fits_line and fits_time and follows_closely

@@ -3,24 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from asrkit.formats.intervals import LATEST_SECONDS, MONO, Interval
+from asrkit.formats.intervals import LATEST_SECONDS, Interval, Tier
 from asrkit.formats.text import decode, number, read_bytes
-from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.errors import InputError
 
-# Both forms are the same run of strings and numbers; the long one only adds names and [indices] around them.
-# praatio's reader is not used because it splits on those names even inside a label.
-_TOKEN = re.compile(
-    r"""
-      "(?P<string>(?:[^"]++|"")*+)"
-    | (?<![\w.])(?P<number>-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
-    | \[\s*+\d*+\s*+\]  # An index
-    | ![^\n]*           # A comment
-    """,
-    re.VERBOSE,
-)
+_HEADER = re.compile(r'[\w =]*+"ooTextFile[\w ]*+"\n[\w =]*+"TextGrid"\n')
+# praatio splits at "item [" even in a label such as "next item [laughs]", so it gets these brackets as zero bytes.
+_BRACKET = re.compile(r"\[(?![0-9]*+\] ?:?\n)")
+# The number of tiers, and that of each tier's intervals or points, in either form
+_SIZE = re.compile(r'(?:<exists>|"(?:Interval|Text)Tier"\n.*+\n.*+\n.*+)\n(?:[a-z: ]*+= ?)?([0-9]++)')
+_NEGATIVE = re.compile(r"^xm(?:in|ax) ?= ?-[0.]*+[1-9]", re.MULTILINE)
 _SAVE_AGAIN = "Save it again from Praat as a text file."
-_WORD_TIERS = ("words", "word", "transcript", "text", "utterances", "sentence")
 _OVERFLOW = re.compile(r" \(overlap \d+\)$")
 
 _SAME_TIME = 1e-4  # Closer times count as one. Less would be written as 1e-05, which not every reader takes.
@@ -29,140 +24,55 @@ _SLIGHT_OVERLAP = 0.05
 _MOST_AT_ONCE = 100
 
 
-class _Tokens:
-    """The strings and numbers of a TextGrid, taken in order."""
-
-    def __init__(self, text: str, path: Path) -> None:
-        self.text = text
-        self.path = path
-        self.matches = (match for match in _TOKEN.finditer(text) if match.lastgroup)
-
-    def string(self) -> str:
-        return self._take("string").replace('""', '"')
-
-    def name(self) -> str:
-        """A string, on one line."""
-        return " ".join(self.string().split())
-
-    def time(self) -> float:
-        return number(self._take("number"), str(self.path), "a time")
-
-    def size(self) -> int:
-        return int(number(self._take("number"), str(self.path), "a size"))
-
-    def require_end(self) -> None:
-        if extra := next(self.matches, None):
-            raise InputError(f"{self._where(extra)}: has more tiers or intervals than its sizes state. {_SAVE_AGAIN}")
-
-    def _take(self, kind: str) -> str:
-        match = next(self.matches, None)
-        if match is None:
-            raise InputError(f"{self.path}: is not a complete TextGrid. {_SAVE_AGAIN}")
-        if match.lastgroup != kind:
-            raise InputError(f"{self._where(match)}: is not a complete TextGrid, as a {kind} is missing. {_SAVE_AGAIN}")
-        return match[kind]
-
-    def _where(self, match: re.Match[str]) -> str:
-        line = self.text.count("\n", 0, match.start()) + 1
-        return f"{self.path}:{line}"
+def read_tiers(path: Path) -> list[Tier]:
+    """The interval tiers, with the intervals put back that `format_textgrid` moved to further ones."""
+    joined: dict[str, list[Interval]] = {}
+    for name, items in read_textgrid(path).items():
+        joined.setdefault(_OVERFLOW.sub("", name), []).extend(items)
+    return [Tier(name, sorted(items, key=lambda item: item.start)) for name, items in joined.items()]
 
 
 def read_textgrid(path: Path) -> dict[str, list[Interval]]:
     """The labelled intervals of each tier. A repeated name gets the tier's number, as in words-2."""
-    content = read_bytes(path)
-    if content.startswith(b"ooBinaryFile"):
-        raise InputError(f"{path}: is in Praat's binary form. {_SAVE_AGAIN}")
-    tokens = _Tokens(decode(content, path), path)
-    if not tokens.string().startswith("ooTextFile") or tokens.string() != "TextGrid":
-        raise InputError(f"{path}: is not a TextGrid in the long or the short form. {_SAVE_AGAIN}")
-    _read_span(tokens)
     tiers: dict[str, list[Interval]] = {}
-    for _ in range(tokens.size()):
-        kind = tokens.name()
-        name = tokens.name()
-        _read_span(tokens)
-        if kind == "IntervalTier":
+    for tier in _parse(path):
+        if tier["class"] == "IntervalTier":
+            name = " ".join(tier["name"].replace("\0", "[").split())
             while name in tiers:
                 name = f"{name}-{len(tiers) + 1}"
-            tiers[name] = _read_intervals(tokens)
-        elif kind == "TextTier":
-            _skip_points(tokens)
-        else:
-            raise InputError(f'{path}: has a tier of the unknown class "{kind[:40]}". {_SAVE_AGAIN}')
-    tokens.require_end()
+            tiers[name] = [_interval(*entry, path) for entry in tier["entries"] if entry.label]
     return tiers
 
 
-def _read_span(tokens: _Tokens) -> tuple[float, float]:
-    return tokens.time(), tokens.time()
+def _parse(path: Path) -> list[dict[str, Any]]:
+    from praatio.utilities import errors, textgrid_io
+
+    content = read_bytes(path)
+    if content.startswith(b"ooBinaryFile"):
+        raise InputError(f"{path}: is in Praat's binary form. {_SAVE_AGAIN}")
+    text = "".join(f"{line.strip()}\n" for line in decode(content, path).split("\n") if line.strip())
+    header = _HEADER.match(text)
+    if not header:
+        raise InputError(f"{path}: is not a TextGrid in the long or the short form. {_SAVE_AGAIN}")
+    if _NEGATIVE.search(text):  # praatio would drop the sign.
+        raise InputError(f"{path}: starts before time 0. Shift its times in Praat.")
+    # praatio counts on one blank line after the header, and does not know older Praats' name for a point's time.
+    body = _BRACKET.sub("\0", text[header.end() :]).replace("\ntime =", "\nnumber =")
+    try:
+        tiers = textgrid_io.parseTextgridStr(f"{header[0]}\n{body}", includeEmptyIntervals=True)["tiers"]
+    except (errors.PraatioException, ValueError, IndexError):
+        raise InputError(f"{path}: is not a complete TextGrid as Praat writes them. {_SAVE_AGAIN}") from None
+    # It also stops without a word where a file is cut off.
+    if _SIZE.findall(body) != [str(len(items)) for items in (tiers, *(tier["entries"] for tier in tiers))]:
+        raise InputError(f"{path}: has more or fewer tiers or intervals than its sizes state. {_SAVE_AGAIN}")
+    return tiers
 
 
-def _read_intervals(tokens: _Tokens) -> list[Interval]:
-    items = []
-    for _ in range(tokens.size()):
-        start, end = _read_span(tokens)
-        label = tokens.string().strip()
-        if not label:
-            continue
-        if not -LATEST_SECONDS <= start <= end <= LATEST_SECONDS:
-            raise InputError(f"{tokens.path}: has an interval from {start:g} to {end:g} s. Correct its times.")
-        items.append(Interval(label, start, end))
-    return items
-
-
-def _skip_points(tokens: _Tokens) -> None:
-    for _ in range(tokens.size()):
-        tokens.time()
-        tokens.string()
-
-
-def choose_tier(tiers: Mapping[str, list[Interval]], wanted: str | None, path: Path) -> list[Interval]:
-    """The tier called `wanted`; without a name, the only tier or the one that holds the words."""
-    by_speaker = choose_speaker_tiers(tiers, wanted, path)
-    if len(by_speaker) > 1:
-        raise _no_such_tier(tiers, path)
-    return by_speaker[MONO]
-
-
-def choose_speaker_tiers(
-    tiers: Mapping[str, list[Interval]], wanted: str | None, path: Path
-) -> dict[str, list[Interval]]:
-    """As `choose_tier`, under the key MONO, or the tiers of several speakers, such as "ann - words", by speaker."""
-    tiers = _without_overflow(tiers)
-    names = [wanted] if wanted else _WORD_TIERS
-    for name in names:
-        by_speaker = {}
-        for tier, items in tiers.items():
-            if tier.casefold() == name.casefold():
-                return {MONO: items}
-            speaker, _, kind = tier.rpartition(" - ")
-            if speaker.strip() and kind.casefold() == name.casefold():
-                by_speaker[speaker] = items
-        if len(by_speaker) > 1:
-            return by_speaker
-        if by_speaker:
-            (items,) = by_speaker.values()
-            return {MONO: items}
-    if len(tiers) == 1 and not wanted:
-        (items,) = tiers.values()
-        return {MONO: items}
-    raise _no_such_tier(tiers, path)
-
-
-def _no_such_tier(tiers: Mapping[str, list[Interval]], path: Path) -> InputError:
-    if not tiers:
-        return InputError(f"{path}: has no interval tier, and points have no duration. Add one in Praat.")
-    return InputError(f"{path}: has the tiers {listing(tiers, 40)}. Name the one to use with --tier.")
-
-
-def _without_overflow(tiers: Mapping[str, list[Interval]]) -> dict[str, list[Interval]]:
-    """Put back the intervals that `format_textgrid` moved to further tiers."""
-    joined: dict[str, list[Interval]] = {}
-    for name, items in tiers.items():
-        joined.setdefault(_OVERFLOW.sub("", name), []).extend(items)
-    for items in joined.values():
-        items.sort(key=lambda item: item.start)
-    return joined
+def _interval(start: str, end: str, label: str, path: Path) -> Interval:
+    item = Interval(label.replace("\0", "["), number(start, str(path), "a time"), number(end, str(path), "a time"))
+    if not -LATEST_SECONDS <= item.start <= item.end <= LATEST_SECONDS:
+        raise InputError(f"{path}: has an interval from {item.start:g} to {item.end:g} s. Correct its times.")
+    return item
 
 
 def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:

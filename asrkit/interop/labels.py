@@ -8,13 +8,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from asrkit.corpora.tiers import choose_turns
 from asrkit.features.frames import FRAMES_PER_SECOND
 from asrkit.formats.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm
 from asrkit.formats.kaldi_alignments import format_phone_alignments, name_phones, read_phone_alignments
 from asrkit.formats.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf_lines
 from asrkit.formats.mlf_levels import FINEST, choose_level
 from asrkit.formats.tables import format_table, read_transcripts
-from asrkit.formats.textgrid import choose_speaker_tiers, format_textgrid, read_textgrid
+from asrkit.formats.textgrid import format_textgrid, read_tiers
 from asrkit.formats.trn import format_trn, read_trn
 from asrkit.interop.folders import file_name, files_by_utterance, without_spaces, write_folder
 from asrkit.runtime.errors import InputError, UsageError
@@ -109,9 +110,9 @@ def _read_textgrids(source: LabelSource) -> Tracks:
     """Where each speaker has a tier, the speakers are the channels."""
     tracks: Tracks = {}
     for name, file in _label_files(source.path, [".textgrid"]).items():
-        by_speaker = choose_speaker_tiers(read_textgrid(file), source.tier, file)
+        by_speaker = choose_turns(read_tiers(file), source.tier, file)
         for speaker, items in by_speaker.items():
-            channel = without_spaces(speaker.removeprefix("channel "))
+            channel = without_spaces(speaker.removeprefix("channel ")) if len(by_speaker) > 1 else MONO
             tracks.setdefault((name, channel), []).extend(items)
     return tracks
 

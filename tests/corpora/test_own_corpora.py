@@ -140,6 +140,17 @@ def test_whatever_is_not_used_is_named(prepare):
     assert all(name in result.err for name in ("ann/2.wav", "ann/1.flac", "bob/2.txt", "cy/1.docx"))
 
 
+def test_audio_is_found_by_its_content_and_the_rest_is_named(caplog):
+    for name in ("a", "b.dat", "c.001", "c.002"):
+        put(f"in/{name}")
+    for name in ("a.txt", "b.txt", "c.001.txt", "notes"):
+        put(f"in/{name}", f"says {name}")
+    assert [one.name for one in read_folder(Path("in"), with_transcripts=False)] == ["a", "b", "c.001", "c.002"]
+    assert "left out 1 file(s) that are neither audio nor transcripts: notes" in caplog.text
+    found = read_folder(Path("in"), with_transcripts=True)
+    assert [one.words[1] for one in found] == ["a.txt", "b.txt", "c.001.txt"]
+
+
 def test_a_table_of_something_else_does_not_replace_the_transcripts(prepare):
     for who in PEOPLE:
         said(who)

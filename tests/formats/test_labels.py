@@ -21,7 +21,8 @@ def saved(tmp_path):
 
 
 def test_short_textgrid_with_ipa_quotes_and_a_point_tier(saved):
-    text = 'File type = "ooTextFile"\nObject class = "TextGrid"\n0 2 <exists> 2\n"TextTier" "tones" 0 2 1 0.5 "H*"\n'
+    text = 'File type = "ooTextFile"\nObject class = "TextGrid"\n0\n2\n<exists>\n2\n'
+    text += '"TextTier"\n"tones"\n0\n2\n1\n0.5\n"H*"\n'
     text += '"IntervalTier"\n"words"\n0\n2\n2\n0\n1.5\n"\u0283 ""item [2]:"""\n1.5\n2\n""\n'
     assert read_textgrid(saved(text.encode("utf-16"))) == {"words": [Interval('\u0283 "item [2]:"', 0, 1.5)]}
 

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from praatio import textgrid
 
-from asrkit.formats.intervals import Interval
-from asrkit.formats.textgrid import choose_speaker_tiers, choose_tier, format_textgrid, read_textgrid
+from asrkit.corpora.tiers import choose_turns
+from asrkit.formats.intervals import Interval, Tier
+from asrkit.formats.textgrid import format_textgrid, read_textgrid, read_tiers
 from asrkit.runtime.errors import InputError
 
 HEAD = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n2\n<exists>\n'
@@ -35,7 +36,7 @@ def test_any_intervals_give_a_grid_that_praat_accepts_with_every_label(tmp_path,
         assert tier.entries[-1].end == grid.maxTimestamp
         assert all(entry.start < entry.end for entry in tier.entries)
         assert all(before.end == after.start for before, after in pairwise(tier.entries))
-    read = choose_tier(read_textgrid(path), None, path)
+    read = read_tiers(path)[0].intervals
     assert sorted(item.label for item in read) == sorted(item.label for item in items)
 
 
@@ -53,19 +54,37 @@ def test_numpy_times_and_quotes_in_a_tiers_name(tmp_path):
 def test_the_tiers_of_each_speaker_are_found():
     ann = [Interval("a", 0, 1)]
     bob = [Interval("b", 0, 1)]
-    tiers = {"ann - words": ann, "ann - phones": [], "bob - Words": bob, "notes": []}
-    assert choose_speaker_tiers(tiers, None, Path("a")) == {"ann": ann, "bob": bob}
-    assert choose_tier(tiers, "bob - words", Path("a")) == bob
-    with pytest.raises(InputError, match="--tier"):
-        choose_tier(tiers, None, Path("a"))
+    tiers = [Tier("ann - words", ann), Tier("ann - phones", []), Tier("bob - Words", bob), Tier("notes", [])]
+    assert choose_turns(tiers, None, Path("a")) == {"ann": ann, "bob": bob}
+    assert choose_turns(tiers, "bob - words", Path("a")) == {"bob": bob}
+
+
+@pytest.mark.parametrize("content", [ONE_TIER, format_textgrid({"words": [Interval("yes", 0, 1.5)]}, 2)])
+@pytest.mark.parametrize(
+    "save", [str.strip, lambda text: text.replace("\n", "\r\n\n"), lambda text: text.replace("\n\n", "\n")]
+)
+def test_blank_lines_and_the_last_line_end_do_not_matter(tmp_path, content, save):
+    content = content.replace('""', '"no"')
+    assert read_textgrid(saved(tmp_path, save(content))) == {"words": [("yes", 0, 1.5, None), ("no", 1.5, 2, None)]}
+
+
+@pytest.mark.parametrize("key", ["number", "time"])
+def test_a_point_tier_is_passed_over(tmp_path, key):
+    points = (
+        f'item [2]:\nclass = "TextTier"\nname = "t"\nxmin = 0\nxmax = 2\npoints: size = 1\npoints [1]:\n{key} = 1\n'
+    )
+    content = format_textgrid({"words": []}, 2).replace("size = 1", "size = 2", 1) + points + 'mark = "H*"'
+    assert read_textgrid(saved(tmp_path, content)) == {"words": []}
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (ONE_TIER[:-4], "not a complete"),
-        (ONE_TIER + '2\n3\n"more"\n', "more tiers or intervals"),
-        (ONE_TIER.replace("1.5", "1,5"), "a.TextGrid:14: .* a string is missing"),
+        (ONE_TIER[:-4], "more or fewer"),
+        (ONE_TIER[:90], "not a complete"),
+        (ONE_TIER + '2\n3\n"more"\n', "more or fewer"),
+        (ONE_TIER.replace("1.5", "1,5"), "with a point for decimals"),
+        (format_textgrid({"w": [Interval("a", 0, 1)]}, 1).replace("xmin = 0", "xmin = -0.5"), "before time 0"),
         (ONE_TIER.replace("0\n1.5", "1.5\n0"), "from 1.5 to 0"),
         (ONE_TIER.replace('"TextGrid"', '"Pitch"'), "not a TextGrid"),
         ("ooBinaryFile\x08TextGrid\0\0", "binary form"),

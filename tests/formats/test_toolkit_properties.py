@@ -13,12 +13,12 @@ from asrkit.formats import htk, kaldi
 from asrkit.formats.intervals import Interval, read_ctm
 from asrkit.formats.kaldi_alignments import read_phone_alignments
 from asrkit.formats.mlf import read_lab_lines, read_mlf
-from asrkit.formats.textgrid import choose_speaker_tiers, format_textgrid, read_textgrid
+from asrkit.formats.textgrid import format_textgrid, read_textgrid
 from asrkit.runtime.errors import InputError
 
 FRAMES = np.arange(6, dtype=np.float32).reshape(3, 2)
 PLAIN = b"u \0BFM " + struct.pack("<bibi", 4, 3, 4, 2) + FRAMES.tobytes()
-GRID_HEAD = b'"ooTextFile" "TextGrid" 0 2 <exists> '
+GRID_HEAD = b'"ooTextFile"\n"TextGrid"\n\n0\n2\n<exists>\n'
 MLF_HEAD = b'#!MLF!#\n"*/u.rec"\n'
 HUGE = 2**31 - 1
 
@@ -33,7 +33,7 @@ def folder(tmp_path):
 
 
 def grid(path):
-    return [format_textgrid(choose_speaker_tiers(read_textgrid(path), None, path), 0)]
+    return [format_textgrid(read_textgrid(path), 0)]
 
 
 def matrices(path):
@@ -56,7 +56,10 @@ def compressed(kind, body):
 SAMPLES = {
     "a.ctm": (read_ctm, b"u A * * <ALT_BEGIN>\nu A 0 1 a 0.5\nu A * * <ALT>\nu A * * <ALT_END>\nu B 1 2 b NA\n"),
     "a.TextGrid": (grid, format_textgrid({"a - words": [Interval('"', 0, 1)], "b - words": []}, 2).encode()),
-    "short.TextGrid": (grid, GRID_HEAD + b'2 "TextTier" "t" 0 2 1 1 "H" "IntervalTier" "w" 0 2 1 0 2 "a"'),
+    "short.TextGrid": (
+        grid,
+        GRID_HEAD + b'2 "TextTier" "t" 0 2 1 1 "H" "IntervalTier" "w" 0 2 1 0 2 "a"'.replace(b" ", b"\n"),
+    ),
     "states.mlf": (lambda path: read_mlf(path, "words"), MLF_HEAD + b"0 1 s2 -1 g -2 GO\n1 2 s3\n2 2 sp\n.\n"),
     "named.mlf": (lambda path: read_mlf(path, "phones"), MLF_HEAD + b"0 g[2] -1 '1'\n5 g[3]\n///\n\\303\\251\n.\n"),
     "a.lab": (read_lab_lines, b'0 10 \'EM -1.5\n10 20 "a b"\n'),
@@ -71,8 +74,8 @@ SAMPLES = {
 CLAIMS = [
     ("a.ctm", b"u 1 0 1e308 a\n"),
     ("a.TextGrid", GRID_HEAD + b"9" * 300),
-    ("a.TextGrid", GRID_HEAD + b'1 "IntervalTier" "w" 0 2 2000000000 0 2 "a"'),
-    ("a.TextGrid", GRID_HEAD + b'1 "IntervalTier" "w" 0 2 500 ' + b'0 2 "a" ' * 500),
+    ("a.TextGrid", GRID_HEAD + b'1 "IntervalTier" "w" 0 2 2000000000 0 2 "a"'.replace(b" ", b"\n")),
+    ("a.TextGrid", GRID_HEAD + (b'1 "IntervalTier" "w" 0 2 500 ' + b'0 2 "a" ' * 500).replace(b" ", b"\n")),
     ("named.mlf", MLF_HEAD + b"0 " + b"9" * 5000 + b" a\n.\n"),
     ("a.mfc", struct.pack(">iihH", HUGE, 100_000, 32764, 9)),
     ("a.list", b"a=f.htk[0,999999999]\n"),
