@@ -9,6 +9,7 @@ from pathlib import Path
 import soundfile
 
 from asrkit.formats.audio import SUFFIXES
+from asrkit.formats.audio import is_audio as starts_as_audio
 from asrkit.formats.datadir import name_from
 from asrkit.runtime.artifacts import MANIFEST, is_artifact
 from asrkit.runtime.errors import listing
@@ -46,7 +47,8 @@ def is_file(path: str) -> bool:
 
 
 def is_audio(path: Path) -> bool:
-    return has_audio_suffix(path)
+    """A file with the name of audio counts even if it is damaged or has no header, so that reading it says why."""
+    return has_audio_suffix(path) or starts_as_audio(path)
 
 
 def has_audio_suffix(path: Path) -> bool:

@@ -144,7 +144,7 @@ def test_audio_is_found_by_its_content_and_the_rest_is_named(caplog):
     for name in ("a", "b.dat", "c.001", "c.002"):
         put(f"in/{name}")
     for name in ("a.txt", "b.txt", "c.001.txt", "notes"):
-        put(f"in/{name}", f"says {name}")
+        Path("in", name).write_text(f"says {name}", encoding="utf-16")
     assert [one.name for one in read_folder(Path("in"), with_transcripts=False)] == ["a", "b", "c.001", "c.002"]
     assert "left out 1 file(s) that are neither audio nor transcripts: notes" in caplog.text
     found = read_folder(Path("in"), with_transcripts=True)
