@@ -1,41 +1,95 @@
-"""Kaldi's archives of matrices (ark) and their indexes (scp). Commands in an scp file are never run."""
+"""Kaldi's archives (ark) and their indexes (scp). Commands in an scp file are never run.
 
+kaldi-native-io decodes each matrix, but is not left to walk an archive: it would end a truncated one without an error,
+and allocate whatever a damaged header claims.
+"""
+
+import codecs
+import mmap
 import os
 import re
 import struct
-from collections.abc import Iterator
+import tempfile
+import unicodedata
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
 from asrkit.formats.datadir import locate
-from asrkit.formats.kaldi_archive import BINARY_MARK, INTEGER_BYTES, Archive, open_archive
 from asrkit.formats.tables import Row, read_rows
+from asrkit.formats.text import read_bytes, read_text
 from asrkit.runtime import limits
-from asrkit.runtime.arrays import Array, FloatArray
+from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 
-_PLAIN_TYPES = {"FM": "<f4", "DM": "<f8"}
-_COMPRESSED_TYPES = {"CM": "u1", "CM2": "<u2", "CM3": "u1"}
-_PERCENTILE_CODES = (0, 64, 192, 255)
+Object = TypeVar("Object")
+
+_KEY = re.compile(rb"\s*+(?:(?P<key>[^\s\0]{1,4096}+)(?:[ \t]|(?=\s|\Z))|\Z)")
+_PLAIN = re.compile(rb"\0B([FD]M) \x04(.{4})\x04(.{4})", re.DOTALL)
+_COMPRESSED = re.compile(rb"\0B(CM[23]?) .{8}(.{4})(.{4})", re.DOTALL)
+_TEXT = re.compile(rb"\s*+\[[^\]\0]*+\]")
+_BYTES = {b"FM": (4, 0), b"DM": (8, 0), b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # For each value, and column
+_GZIP_MARK = b"\x1f\x8b"
+_UNICODE_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _OFFSET = re.compile(r":([0-9]{1,18})$")
 _RANGES = re.compile(r"\[([-0-9:, ]*+)\]$")
 _RANGE = re.compile(r"(?P<first>[0-9]{0,18}):(?P<last>[0-9]{0,18})")
 _SPARE_ROWS = 3  # As in Kaldi, since a segment's frames are worked out from rounded times
 
 
+class Archive:
+    """An open archive, and a `position` in it."""
+
+    def __init__(self, file: BinaryIO, path: Path, position: int = 0) -> None:
+        self.path = path
+        self.descriptor = file.fileno()
+        self.content = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ) if file.seek(0, os.SEEK_END) else b""
+        self.position = position
+
+    def take(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
+        """Pass over `pattern`, if it comes next."""
+        match = pattern.match(self.content, self.position)
+        if match:
+            self.position = match.end()
+        return match
+
+    def damaged(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}, near byte {self.position}. Write the archive again.")
+
+
+def read_archive(path: Path, read_object: Callable[[Archive], Object]) -> Iterator[tuple[str, Object]]:
+    """Each key, with the object after it."""
+    with _opened(path) as file:
+        archive = Archive(file, path)
+        while (match := archive.take(_KEY)) and match["key"]:
+            key = match["key"].decode(errors="replace")
+            if "\N{REPLACEMENT CHARACTER}" in key:
+                raise archive.damaged("is not a Kaldi archive with keys in UTF-8")
+            yield unicodedata.normalize("NFC", key), read_object(archive)
+        if not match:
+            raise archive.damaged("is not a Kaldi archive")
+
+
+def _opened(path: Path) -> BinaryIO:
+    """The file itself, or a plain copy if it is gzipped, or is text with a byte-order mark or bare CRs."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    has_bare_returns = b"\r" in start[:-1] and b"\n" not in start and b"\0" not in start
+    if not start.startswith((_GZIP_MARK, *_UNICODE_MARKS)) and not has_bare_returns:
+        return path.open("rb")
+    content = read_bytes(path) if start.startswith(_GZIP_MARK) else read_text(path).encode()
+    copy = tempfile.TemporaryFile()  # noqa: SIM115
+    copy.write(content)
+    return copy
+
+
 def read_matrices(path: Path) -> Iterator[tuple[str, FloatArray]]:
     """The keys and matrices of an ark file, or those that an scp file points to."""
     if path.suffix.lower() == ".scp":
         return _read_scp(path)
-    return _read_ark(path)
-
-
-def _read_ark(path: Path) -> Iterator[tuple[str, FloatArray]]:
-    with open_archive(path) as archive:
-        while key := archive.token():
-            yield key, _read_matrix(archive)
+    return read_archive(path, _read_matrix)
 
 
 def _read_scp(path: Path) -> Iterator[tuple[str, FloatArray]]:
@@ -61,12 +115,9 @@ def _read_matrix_at(location: str, row: Row, folder: Path) -> FloatArray:
             f'{row.where}: "{row.value[:200]}" is not a file. Correct it, or for a list of HTK\'s files add '
             "--from htk; commands here are never run."
         )
-    ark = Path(file)
-    with ark.open("rb") as stream:
-        archive = Archive(stream, ark)
-        if offset := _OFFSET.search(location):
-            stream.seek(min(int(offset[1]), archive.size))
-        return _read_matrix(archive)
+    offset = _OFFSET.search(location)
+    with Path(file).open("rb") as stream:
+        return _read_matrix(Archive(stream, Path(file), int(offset[1]) if offset else 0))
 
 
 def _select(matrix: FloatArray, ranges: str, where: str) -> FloatArray:
@@ -98,83 +149,26 @@ def _slice(text: str, size: int, spare: int) -> slice | None:
 
 
 def _read_matrix(archive: Archive) -> FloatArray:
-    with np.errstate(all="ignore"):  # Damaged values may overflow. Whoever uses them checks that they are finite.
-        if not archive.take_binary_mark():
-            return _read_text_matrix(archive)
-        kind = archive.token()
-        if kind in _PLAIN_TYPES:
-            return _read_plain_matrix(archive, kind).astype(np.float32)
-        if kind in _COMPRESSED_TYPES:
-            return _read_compressed_matrix(archive, kind).astype(np.float32)
-    raise archive.damaged(f'holds "{kind[:8]}" where a matrix should be')
+    from kaldi_native_io import FloatMatrix
 
-
-def _read_text_matrix(archive: Archive) -> FloatArray:
-    """Rows on lines of their own, between "[" and "]"."""
-    if archive.token() != "[":
-        raise archive.damaged('has no "[" where a matrix should start')
-    rows: list[FloatArray] = []
-    bracket = b""
-    while not bracket:
-        line = archive.line()
-        if not line:
-            raise archive.damaged("is truncated")
-        numbers, bracket, rest = line.partition(b"]")
-        if rest.strip():
-            raise archive.damaged('has more on the line after a "]"')
-        if numbers.strip():
-            rows.append(_parse_row(archive, numbers))
-    if not rows:
-        return np.zeros((0, 0), np.float32)
-    if len({len(row) for row in rows}) > 1:
-        raise archive.damaged("has a matrix whose rows differ in length")
-    return np.array(rows)
-
-
-def _parse_row(archive: Archive, line: bytes) -> FloatArray:
-    fields = line.split(maxsplit=limits.FEATURE_DIMENSIONS)
-    if len(fields) > limits.FEATURE_DIMENSIONS:
-        raise archive.damaged(f"has a row of over {limits.FEATURE_DIMENSIONS} numbers")
+    start = archive.position
+    if header := archive.take(_PLAIN) or archive.take(_COMPRESSED):
+        rows, columns = struct.unpack("<II", header[2] + header[3])
+        value_bytes, column_bytes = _BYTES[header[1]]
+        size = columns * (rows * value_bytes + column_bytes)
+        if archive.position + size > len(archive.content):
+            raise archive.damaged("is truncated, or claims more data than it has")
+        archive.position += size
+    elif not archive.take(_TEXT):
+        raise archive.damaged("has no whole matrix where one should be")
     try:
-        return np.array(fields, np.float32)
-    except ValueError:
-        raise archive.damaged("has a matrix that is not all numbers") from None
-
-
-def _read_plain_matrix(archive: Archive, kind: str) -> Array:
-    rows, columns = archive.integers(2)
-    _check_shape(archive, rows, columns)
-    return archive.array(_PLAIN_TYPES[kind], rows * columns).reshape(rows, columns)
-
-
-def _read_compressed_matrix(archive: Archive, kind: str) -> Array:
-    """In CM2 and CM3, codes stand for evenly spaced values from `low` to `low + span`.
-
-    CM has four percentiles of each column on that scale, and the column's codes interpolate between them.
-    """
-    low, span = archive.array("<f4", 2)
-    rows, columns = archive.array("<i4", 2).tolist()
-    _check_shape(archive, rows, columns)
-
-    def read_scaled(dtype: str, count: int) -> Array:
-        step = span / np.iinfo(np.dtype(dtype)).max
-        return low + step * archive.array(dtype, count)
-
-    if kind != "CM":
-        return read_scaled(_COMPRESSED_TYPES[kind], rows * columns).reshape(rows, columns)
-    percentiles = read_scaled("<u2", 4 * columns).reshape(columns, 4)
-    codes = archive.array(_COMPRESSED_TYPES[kind], rows * columns).reshape(columns, rows)
-    matrix = np.empty((rows, columns))
-    for column in range(columns):
-        matrix[:, column] = np.interp(codes[column], _PERCENTILE_CODES, percentiles[column])
-    return matrix
-
-
-def _check_shape(archive: Archive, rows: int, columns: int) -> None:
-    is_empty = rows == columns == 0
-    is_plausible = rows >= 0 and 0 < columns <= limits.FEATURE_DIMENSIONS
-    if not is_empty and not is_plausible:
-        raise archive.damaged(f"claims a matrix of {rows} by {columns}")
+        # Kaldi takes some names for commands, so it gets only the descriptor.
+        matrix = FloatMatrix.read(f"/dev/fd/{archive.descriptor}:{start}").numpy()
+    except RuntimeError:
+        raise archive.damaged("has a matrix that is not rows of numbers, all of one length") from None
+    if matrix.shape[1] > limits.FEATURE_DIMENSIONS:
+        raise archive.damaged(f"has a row of over {limits.FEATURE_DIMENSIONS} numbers")
+    return np.array(matrix)
 
 
 def write_matrices(matrices: Iterator[tuple[str, FloatArray]], stream: BinaryIO, text: bool) -> dict[str, int]:
@@ -197,5 +191,4 @@ def _text_matrix(matrix: FloatArray) -> bytes:
 
 def _binary_matrix(matrix: FloatArray) -> bytes:
     rows, columns = matrix.shape
-    shape = struct.pack("<bibi", INTEGER_BYTES, rows, INTEGER_BYTES, columns)
-    return BINARY_MARK + b"FM " + shape + matrix.astype("<f4").tobytes()
+    return b"\0BFM " + struct.pack("<bibi", 4, rows, 4, columns) + matrix.astype("<f4").tobytes()

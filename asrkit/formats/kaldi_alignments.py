@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.formats.intervals import LATEST_SECONDS, Interval, Tracks
-from asrkit.formats.kaldi_archive import Archive, open_archive
+from asrkit.formats.kaldi import Archive, read_archive
 from asrkit.formats.tables import read_rows
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 
-_NUMBER = re.compile(rb"[0-9]{1,9}")
+_NUMBER = re.compile("[0-9]{1,9}")
+_BINARY = re.compile(rb"\0B((?:\x04.{4})++)", re.DOTALL)  # Each integer is its size and then its bytes.
+_LINE = re.compile(rb"([0-9; \t\r]*+)(?:\n|\Z)")
 _GAP = "<eps>"
 _MOST_REPEATS = 10  # No sequence of phones has one phone more often in a row.
 _MOST_SINGLE_FRAMES = 0.9  # The share of phones that last one frame, above which the numbers are not frames
@@ -80,7 +82,7 @@ def name_phones(tracks: Tracks, source: Path, phone_table: Path) -> Tracks:
 def _read_phone_table(path: Path) -> dict[int, str]:
     names: dict[int, str] = {}
     for name, row in read_rows(path).items():
-        if not _NUMBER.fullmatch(row.value.encode()) or int(row.value) in names:
+        if not _NUMBER.fullmatch(row.value) or int(row.value) in names:
             raise InputError(f'{row.where}: "{name[:40]}" has no number of its own. Give Kaldi\'s phones.txt.')
         names[int(row.value)] = name
     return names
@@ -88,37 +90,28 @@ def _read_phone_table(path: Path) -> dict[int, str]:
 
 def _read_entries(path: Path) -> dict[str, _Entry]:
     entries = {}
-    with open_archive(path) as archive:
-        while key := archive.token():
-            if key in entries:
-                raise InputError(f'{path}: has "{key}" twice. Delete one of the two.')
-            if archive.take_binary_mark():
-                entries[key] = _read_binary_entry(archive)
-            else:
-                entries[key] = _read_text_entry(archive, key)
+    for key, entry in read_archive(path, _read_entry):
+        if key in entries:
+            raise InputError(f'{path}: has "{key}" twice. Delete one of the two.')
+        entries[key] = entry
     return entries
 
 
-def _read_binary_entry(archive: Archive) -> _Entry:
-    """The count is of frames or of pairs. Only what comes after that many numbers tells which."""
-    (count,) = archive.integers(1)
-    numbers = archive.integers(count)
-    if not count:
-        return _Entry(numbers, paired=None)
-    if not archive.at_integer():
-        return _Entry(numbers, paired=False)
-    return _Entry(numbers + archive.integers(count), paired=True)
-
-
-def _read_text_entry(archive: Archive, key: str) -> _Entry:
-    groups = [group.split() for group in archive.line().split(b";")]
-    fields = [field for group in groups for field in group]
-    if not all(_NUMBER.fullmatch(field) for field in fields):
-        raise archive.damaged(f'has something other than phone numbers for "{key}"')
-    numbers = [int(field) for field in fields]
+def _read_entry(archive: Archive) -> _Entry:
+    """In binary, a count comes first. It is of frames or of pairs, and only the numbers after it tell which."""
+    if binary := archive.take(_BINARY):
+        count, *numbers = np.frombuffer(binary[1], "u1,<i4")["f1"].tolist()
+        if len(numbers) not in (count, 2 * count):
+            raise archive.damaged("is truncated, or claims more data than it has")
+        return _Entry(numbers, paired=len(numbers) > count if count else None)
+    line = archive.take(_LINE)
+    if not line or re.search(rb"[0-9]{10}", line[1]):
+        raise archive.damaged("has something other than phone numbers")
+    groups = [group.split() for group in line[1].split(b";")]
+    numbers = [int(field) for group in groups for field in group]
     if len(groups) > 1:
         if any(len(group) != 2 for group in groups if group):
-            raise archive.damaged(f'has something other than pairs of a phone and its length for "{key}"')
+            raise archive.damaged("has something other than pairs of a phone and its length")
         return _Entry(numbers, paired=True)
     if len(numbers) in (0, 2):
         return _Entry(numbers, paired=None)
