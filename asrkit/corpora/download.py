@@ -1,14 +1,14 @@
 """Fetch a free corpus, unpack it safely, and check that it is whole."""
 
 import gzip
-import http.client
-import math
 import shutil
 import tarfile
-import urllib.error
-import urllib.request
 import zlib
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path, PurePosixPath
+
+import pooch
 
 from asrkit.corpora.layouts import read_corpus
 from asrkit.language.sphinx_english import dictionary, trigram
@@ -82,35 +82,52 @@ def _check(folder: Path, name: str, url: str) -> str:
     return f"{name}: {len(utterances)} utterances"
 
 
+class _Progress:
+    """What pooch reports each piece to. It sets `total` to the bytes that the server promises."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+        self.total = 0
+        self._pieces = self._count()
+
+    def _count(self) -> Iterator[int]:
+        yield from track(count(1), "Downloading", self.total // _PIECE + 1)
+
+    def update(self, _: int) -> None:
+        if max(self.total, _PIECE * next(self._pieces)) > limits.ARCHIVE_BYTES:
+            raise InputError(f"{self.url}: is larger than {limits.ARCHIVE_BYTES >> 30} GB. Check the address.")
+
+    def reset(self) -> None:
+        """pooch calls this before its last update."""
+
+    def close(self) -> None:
+        self._pieces = iter(())
+
+
 def _fetch(url: str, archive: Path) -> None:
+    downloader = pooch.HTTPDownloader(_Progress(url), chunk_size=_PIECE, timeout=_TIMEOUT_SECONDS)
     try:
-        response = urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS)
-        with response, archive.open("wb") as stream:
-            promised = int(response.headers.get("Content-Length", 0))
-            pieces = iter(lambda: response.read(_PIECE), b"")
-            for piece in track(pieces, "Downloading", math.ceil(promised / _PIECE)):
-                stream.write(piece)
-                if max(promised, stream.tell()) > limits.ARCHIVE_BYTES:
-                    raise InputError(f"{url}: is larger than {limits.ARCHIVE_BYTES >> 30} GB. Check the address.")
-            if stream.tell() < promised:
-                raise ConnectionError(f"it stopped after {stream.tell()} of {promised} bytes")
-    except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
+        downloader(url, archive, None)
+    except OSError as error:
         raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
 
 
 def _unpack(archive: Path, target: Path, url: str) -> None:
-    """Only regular files are written, and only below `target`. Links and devices are passed over."""
+    """Only regular files are written, and only below `target`. Links and devices are passed over.
+
+    pooch's own Untar has no limit on size, and before Python 3.12 writes wherever a name leads.
+    """
     total = 0
     try:
         with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
-            for count, member in enumerate(tar):
+            for number, member in enumerate(tar):
                 name = PurePosixPath(member.name)
                 total += member.size
                 if name.is_absolute() or ".." in name.parts:
                     raise InputError(
                         f'{url}: would write outside its folder ("{member.name}"). Do not use this archive.'
                     )
-                if total > limits.ARCHIVE_BYTES or count > limits.ARCHIVE_FILES:
+                if total > limits.ARCHIVE_BYTES or number > limits.ARCHIVE_FILES:
                     raise InputError(f"{url}: unpacks to far more than any of these corpora. Do not use this archive.")
                 content = tar.extractfile(member) if member.isfile() else None
                 if content:

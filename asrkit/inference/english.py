@@ -4,7 +4,6 @@ The model ships as a bundle's compressed files, without those three. The first u
 cache, as an ordinary bundle, so nothing else needs to know where it came from.
 """
 
-import fcntl
 import gzip
 import json
 import shutil
@@ -39,8 +38,9 @@ def find_bundle(name: Path) -> Path:
     version = digest_of([_glance_at(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
-        with (folder.parent / ".lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # Another run may be at the same work.
+        from filelock import FileLock
+
+        with FileLock(folder.parent / ".lock"):  # Another run may be at the same work.
             if not _is_whole(folder):
                 _assemble(folder)
     return folder

@@ -4,7 +4,7 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
-from asrkit.runtime.errors import missing_extra
+from asrkit.runtime.errors import InputError, missing_extra
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -29,5 +29,11 @@ def package_file(package: str, name: str, description: str, extra: str) -> Path:
 
 def user_cache() -> Path:
     """The folder for what asrkit makes once for this user. It may not exist yet."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "asrkit")
-    return Path(os.path.expanduser(os.environ.get("ASRKIT_CACHE") or default))  # noqa: PTH111  A user may have no home.
+    if chosen := os.environ.get("ASRKIT_CACHE"):
+        return Path(os.path.expanduser(chosen))  # noqa: PTH111  Path.expanduser raises for a user with no home.
+    import platformdirs
+
+    try:
+        return platformdirs.user_cache_path("asrkit")
+    except RuntimeError:
+        raise InputError("this user has no home folder to hold a cache. Set ASRKIT_CACHE to a folder.") from None

@@ -1,6 +1,5 @@
 """Writing artifacts: whole or not at all, once for the same inputs, options and code, and never over a user's files."""
 
-import fcntl
 import json
 import os
 import shutil
@@ -206,20 +205,14 @@ def _lineage(inputs: list[Manifest], fingerprint: str, seconds: float) -> dict[s
 @contextmanager
 def _locked_build_folder(target: Path) -> Iterator[Path]:
     """Lock a hidden folder beside `target` to build in. Only unfinished checkpoints stay in it afterwards."""
+    import filelock
+
     folder = target.with_name(f".{target.name}.building")
-    while True:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(lock)
-            raise InputError(
-                f"{target}: another asrkit run is writing it. Wait for it, or name another folder."
-            ) from None
-        if os.fstat(lock).st_nlink:  # Otherwise its last holder deleted it just as we opened it.
-            break
-        os.close(lock)
+    lock = filelock.FileLock(folder / "lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{target}: another asrkit run is writing it. Wait for it, or name another folder.") from None
     try:
         yield folder
     finally:
@@ -227,7 +220,7 @@ def _locked_build_folder(target: Path) -> Iterator[Path]:
             shutil.rmtree(folder / name, ignore_errors=True)
         if not any(folder.glob("*/*.npz")):
             shutil.rmtree(folder, ignore_errors=True)
-        os.close(lock)
+        lock.release()
 
 
 def _seal(writer: Writer, header: dict[str, Any]) -> None:

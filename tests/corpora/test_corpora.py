@@ -193,7 +193,7 @@ def test_a_part_of_librispeech_is_unpacked_without_its_lists(cli, server, tmp_pa
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("cut", "stopped after"),
+        ("cut", "the download failed"),
         ("short", "not a whole"),
         ("missing", "have no audio"),
         ("escape", "outside its folder"),

@@ -1,7 +1,5 @@
-import urllib.error
-import urllib.request
-
 import pytest
+import requests
 
 
 @pytest.mark.parametrize(
@@ -14,8 +12,8 @@ def test_a_repository_is_fetched_at_its_head_whatever_its_branch_is_called(
 
     def offline(url, **_):
         asked.append(url)
-        raise urllib.error.URLError("offline")
+        raise requests.ConnectionError("offline")
 
-    monkeypatch.setattr(urllib.request, "urlopen", offline)
+    monkeypatch.setattr(requests, "get", offline)
     assert "the download failed" in cli("download", name, tmp_path / "out", status=1).err
     assert asked == [f"https://github.com/{repository}/archive/HEAD.tar.gz"]
