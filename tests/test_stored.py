@@ -1,5 +1,6 @@
 """What an earlier release stored must open, whole, in this one. scripts/store_formats.py wrote these folders."""
 
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 import toy
 
 import asrkit
-from asrkit.runtime.artifacts import FORMAT
+from asrkit.runtime.artifacts import FORMAT, open_artifact
+from asrkit.svm.sides import Sides
 
 STORED = Path(__file__).parent / "stored"
 
@@ -29,6 +31,15 @@ def test_a_stored_bundle_does_everything(stored):
         == "sumi"
     )
     assert [word.wrong for word in recogniser.assess(audio[0], "mask kama key", 16000)] == [False, True, False]
+
+
+def test_old_forms_are_presented_as_todays(stored):
+    bundle = open_artifact(stored / "bundle")
+    for file in bundle.path.rglob("sides.npy"):
+        part = reduce(lambda folder, name: folder.part(name), file.parent.relative_to(bundle.path).parts, bundle)
+        np.testing.assert_array_equal(Sides.load(part).dense(), np.load(file))
+    assert "mask" in bundle.part("grammar").json("vocabulary.json")
+    assert len(bundle.part("spotter").array("false-hmm")) == 3
 
 
 def test_stored_stages_feed_todays(cli, stored, tmp_path):

@@ -60,5 +60,4 @@ class Refinement:
     def load(cls, folder: Folder) -> "Refinement":
         if "refined_over" not in folder.meta:
             return cls()
-        scale = folder.meta.get("refined_at_scale", 1.0)
-        return cls(tuple(folder.meta["refined_over"]), folder.array("refinement"), scale)
+        return cls(tuple(folder.meta["refined_over"]), folder.array("refinement"), folder.meta["refined_at_scale"])

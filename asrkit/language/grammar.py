@@ -151,11 +151,7 @@ class Grammar:
     def load(cls, folder: Folder) -> "Grammar":
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
         tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
-        if "vocabulary" in folder.meta:  # As in format 1. A large one made the manifest slow to check.
-            vocabulary = folder.meta["vocabulary"]
-        else:
-            vocabulary = json.loads((folder.path / _VOCABULARY).read_bytes())
-        return cls(vocabulary, folder.meta["start"], **arrays, tagged=tagged)
+        return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, tagged=tagged)
 
 
 def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import Array
 from asrkit.runtime.errors import InputError
+from asrkit.runtime.upgrade import upgraded_files, upgraded_meta
 
 FORMAT = 2
 MANIFEST = "manifest.json"
@@ -80,7 +82,16 @@ class Folder:
     path: Path
     meta: dict[str, Any]
 
+    @cached_property
+    def _upgraded(self) -> dict[str, Any]:
+        return upgraded_files(self.path, self.meta)
+
+    def json(self, name: str) -> Any:
+        return self._upgraded[name] if name in self._upgraded else json.loads((self.path / name).read_bytes())
+
     def array(self, name: str) -> Array:
+        if f"{name}.npy" in self._upgraded:
+            return self._upgraded[f"{name}.npy"]
         # Copy-on-write keeps the file safe while numba sees the same type as for any other array.
         return np.asarray(np.load(self.path / f"{name}.npy", mmap_mode="c", allow_pickle=False))
 
@@ -163,7 +174,7 @@ def open_artifact(path: Path, *kinds: str) -> Artifact:
         if not file.is_file() or not (_is_untouched(file, digest, manifest) or file_digest(file) == digest):
             state = "truncated or altered" if file.exists() else "missing"
             raise InputError(f"{file}: {state}. Restore it, or rerun `asrkit {manifest['stage']}` to make it again.")
-    return Artifact(path, manifest["meta"], manifest)
+    return Artifact(path, upgraded_meta(path, manifest["meta"]), manifest)
 
 
 def _is_untouched(file: Path, digest: str, manifest: Manifest) -> bool:

@@ -47,9 +47,5 @@ class FalseHits:
 
     @classmethod
     def load(cls, folder: Folder, method: str) -> "FalseHits":
-        stored = folder.array(f"false-{method}")
-        if stored.ndim == 1:  # Those of format 1 have only the scores, for keywords of all lengths together.
-            ones = np.ones(len(stored))
-            return cls(stored, ones, ones, np.array([0, folder.meta["hours"]]))
-        scores, counts, lengths = stored
-        return cls(scores, counts, lengths, folder.array("hours"), folder.meta.get(f"crowding-{method}", 0.0))
+        scores, counts, lengths = folder.array(f"false-{method}")
+        return cls(scores, counts, lengths, folder.array("hours"), folder.meta[f"crowding-{method}"])

@@ -53,10 +53,10 @@ class TrainedSpotter:
     @classmethod
     def load(cls, folder: Folder) -> "TrainedSpotter":
         meta = folder.meta
-        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta.get("call_bonus", 0.0))
+        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta["call_bonus"])
         false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
-        scoring = Scoring(**meta.get("scoring", {"relative": False}))
-        method = meta.get("method", "large-margin")
+        scoring = Scoring(**meta["scoring"])
+        method = meta["method"]
         return cls(spotter, meta["keywords"], false_hits, method, scoring, LookAlikes.load(folder))
 
 

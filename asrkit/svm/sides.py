@@ -109,8 +109,6 @@ class Sides:
 
     @classmethod
     def load(cls, folder: Folder) -> "Sides":
-        if folder.has("sides"):  # Format 1 has the dense matrix.
-            return cls.of(folder.array("sides"))
         arrays = [folder.array(name) for name in ("side_offsets", "side_classes", "side_signs")]
         return cls(arrays[0], arrays[1], arrays[2], folder.meta["side_width"])
 
