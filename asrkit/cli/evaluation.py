@@ -23,12 +23,13 @@ def score(
     *,
     utt2spk: Annotated[Path | None, "Speakers for the table. The default is the file beside REFERENCE."] = None,
     map_: WordMap = None,
+    lexicon: Annotated[Path | None, "Use this lexicon's spelling rules. The default is a decode's own."] = None,
     json_: Json = False,
 ) -> str:
     """Count word errors, overall and by speaker, with a bootstrap interval."""
     from asrkit.evaluation.scoring import format_score, score_files
 
-    result = score_files(reference, hypothesis, utt2spk, map_, options.exact, options.seed)
+    result = score_files(reference, hypothesis, options, utt2spk, map_, lexicon)
     return json.dumps(result, ensure_ascii=False) if json_ else format_score(result)
 
 

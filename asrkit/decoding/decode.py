@@ -28,6 +28,7 @@ from asrkit.search.fit import FrameFit
 from asrkit.search.lattice import Hypothesis, Lattice
 from asrkit.search.options import OutputOptions, Weights
 from asrkit.search.slf import format_slf
+from asrkit.text.orthography import rules_file
 
 if TYPE_CHECKING:
     from asrkit.evaluation.errors import WordErrors
@@ -177,6 +178,8 @@ def save_recognitions(
     hypotheses = {name: one.labels for name, one in recognitions.items()}
     text = {entry.name: normaliser.mapped(hypotheses.get(entry.name, [])) for entry in entries}
     out.text("text", format_table(text))
+    if normaliser.rules:
+        out.text(rules_file(Path("text")).name, normaliser.rules.format())
     timed = {name: normaliser.rewrite(one.words) for name, one in recognitions.items()}
     out.text("words.ctm", format_ctm(timed))
     write_recordings(out, {name: {"words": words} for name, words in timed.items()}, features.places, textgrids=False)
@@ -202,7 +205,7 @@ def errors_of(decode: Artifact) -> "WordErrors":
     if "score" not in decode.meta:
         raise InputError(f"{decode.path}: has no transcripts to score against. Add `text` to its data.")
     references = read_transcripts(decode.path / "reference")
-    return WordErrors.of(references, read_transcripts(decode.path / "text"), Normaliser({}))
+    return WordErrors.of(references, read_transcripts(decode.path / "text"), Normaliser.of_decode(decode.path / "text"))
 
 
 def record_dev_errors(errors: "WordErrors", out: Writer) -> None:

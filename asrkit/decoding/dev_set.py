@@ -57,7 +57,7 @@ class DevSet:
     @cached_property
     def normaliser(self) -> Normaliser:
         """Compares words as `score` does."""
-        return self.lang.normaliser.fitted(self.transcripts.values(), [list(self.lang.lexicon.entries)])
+        return self.lang.normaliser.fitted(self.transcripts.values())
 
     @cached_property
     def references(self) -> list[list[str]]:

@@ -14,6 +14,7 @@ from asrkit.runtime.progress import log
 from asrkit.search.network import Network, build_network
 from asrkit.search.options import SearchOptions
 from asrkit.text.characters import fold
+from asrkit.text.orthography import Orthography
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,12 @@ class Lang:
         if missing:
             message = "%s lacks words of %s, so no sentence with one of them can be recognised: %s"
             log.warning(message, lexicon, lm, listing(missing))
-        return cls(words, grammar, read_normaliser(word_map))
+        return cls(words, grammar, read_normaliser(word_map, words.orthography))
 
     def network(self, model: AcousticModel, options: SearchOptions) -> Network:
         return build_network(self.lexicon, self.grammar, model.inventory, options.optional_silence)
 
 
-def read_normaliser(word_map: Path | None, exact: bool = False) -> Normaliser:
+def read_normaliser(word_map: Path | None, rules: Orthography | None = None) -> Normaliser:
     mapping = read_table(word_map) if word_map else {}
-    return Normaliser(mapping, exact)
+    return Normaliser(mapping, rules=rules)

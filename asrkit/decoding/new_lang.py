@@ -22,15 +22,13 @@ def with_grammar(lang: Lang, lexicon: Lexicon, grammar: Grammar) -> Lang:
     if hopeless := [word for word in missing if word not in entries and fold(word) not in in_phrases]:
         message = "%s: no sentence with these words can be recognised: %s. Give their pronunciations with --lexicon."
         log.warning(message, grammar.source, listing(hopeless))
-    return replace(lang, lexicon=Lexicon(entries, lexicon.source), grammar=grammar)
+    return replace(lang, lexicon=replace(lexicon, entries=entries), grammar=grammar)
 
 
 def _entry_of(word: str, lexicon: Lexicon) -> str | None:
     """The one entry that a word stands for, with any punctuation around it."""
     if entry := lexicon.find(word):
         return entry
-    if lexicon.orthography.is_numeral(word):
-        return None
     matches = [match.word for match in lexicon.match([word])]
     return matches[0] if len(matches) == 1 and matches[0] in lexicon.entries else None
 

@@ -53,7 +53,7 @@ class WordErrors:
     @classmethod
     def of(cls, references: Transcripts, hypotheses: Transcripts, normalise: Normaliser) -> "WordErrors":
         """An utterance with no hypothesis counts as all deletions."""
-        normalise = normalise.fitted(references.values(), hypotheses.values())
+        normalise = normalise.fitted(references.values())
         counts = np.zeros((len(references), len(COUNTS)), np.int64)
         character_counts = np.zeros((len(references), 2), np.int64)
         for row, name in enumerate(references):

@@ -1,66 +1,72 @@
 """Making a reference and a hypothesis comparable."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from asrkit.formats.intervals import Interval
 from asrkit.lexicon.phrases import unlink_intervals, unlinked
-from asrkit.text.characters import fold, is_punctuation, plain_typography
-from asrkit.text.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
-from asrkit.text.tags import without_tags
+from asrkit.text.characters import fold, is_punctuation
+from asrkit.text.orthography import Orthography
+from asrkit.text.tags import is_noise, is_tag, separate_tags
+from asrkit.text.tokens import words_of
+from asrkit.text.unspaced import lacks_spaces, split_unspaced
 from asrkit.text.vocabulary import Vocabulary
-
-Sentences = Iterable[Iterable[str]]
 
 
 @dataclass(frozen=True)
 class Normaliser:
     """Maps words, such as 48 phones to 39, drops noise tags, and unless `exact` ignores case and punctuation.
 
-    `compared_as` has the form in which each spelling is compared, where that is not simply its lower case.
-    With `by_character`, each character of a script without spaces counts as a word.
+    `rules` are those of the lexicon, if there is one. The other fields come from the references: `vocabulary` has their
+    words, and with `by_character`, each character of a script without spaces counts as a word.
     """
 
     mapping: Mapping[str, str]
     exact: bool = False
-    orthography: Orthography = Orthography()
-    compared_as: Mapping[str, str] = field(default_factory=dict)
+    rules: Orthography | None = None
+    vocabulary: Vocabulary | None = None
     by_character: bool = False
+
+    @classmethod
+    def of_decode(cls, text: Path) -> "Normaliser":
+        """With the rules that a decode's text was scored by."""
+        return cls({}, rules=Orthography.stored_beside(text))
+
+    @property
+    def orthography(self) -> Orthography:
+        return self.rules or Orthography()
 
     def mapped(self, words: Iterable[str]) -> list[str]:
         """The words after the word map, without those that it drops and without noise tags."""
-        replacements = [self._replacement(word) for phrase in words for word in unlinked(phrase)]
-        return without_tags(word for word in replacements if word)
-
-    def _replacement(self, word: str) -> str:
-        if word in self.mapping:
-            return self.mapping[word]
-        return self.mapping.get(fold(word), word)
+        parts = [word for phrase in words for word in unlinked(phrase)]
+        replaced = [self.mapping.get(word, self.mapping.get(fold(word), word)) for word in parts]
+        noises = self.orthography.noises
+        return [word for word in separate_tags(replaced, noises) if not is_noise(word, noises)]
 
     def rewrite(self, words: Sequence[Interval]) -> list[Interval]:
-        """`mapped`, for words with times."""
-        return [word._replace(label=label) for word in unlink_intervals(words) for label in self.mapped([word.label])]
+        """`mapped`, for recognised words with times."""
+        mapped = [word._replace(label=label) for word in unlink_intervals(words) for label in self.mapped([word.label])]
+        return [word for word in mapped if not is_tag(word.label)]
 
-    def fitted(self, references: Sentences, hypotheses: Sentences) -> "Normaliser":
-        """For the way in which these references are written: what is a letter, and which capitals matter."""
+    def fitted(self, references: Iterable[Iterable[str]]) -> "Normaliser":
+        """For these references. Hypotheses play no part, so that every system is scored alike."""
         said = [self.mapped(words) for words in references]
-        recognised = [self.mapped(words) for words in hypotheses]
-        orthography = Orthography.of(said)
-        spellings = {word for words in said + recognised for word in orthography.words(words)}
-        compared_as = _lower_cases(spellings, orthography)
-        # A recogniser that writes in one case cannot be blamed for it.
-        if any(map(_has_both_cases, recognised)):
-            cased = spellings if orthography.case_is_phonemic else _acronyms_that_spell_words(said, orthography)
-            compared_as |= {word: plain_typography(word) for word in cased}
-        by_character = lacks_spaces([word for words in said for word in words])
-        return replace(self, orthography=orthography, compared_as=compared_as, by_character=by_character)
+        rules = self.rules or Orthography.shown_by(said)
+        # Capitals can leave a word open, as MASSE does, so those with fewest come first and settle it.
+        spellings = sorted({word for words in said for word in words_of(words, rules)})
+        vocabulary = Vocabulary([word for word in spellings if word.islower()], rules)
+        for word in sorted(spellings, key=str.isupper):
+            if not vocabulary.find(word):
+                vocabulary.add(word)
+        return replace(self, rules=rules, vocabulary=vocabulary, by_character=lacks_spaces(said))
 
     def spelled(self, words: Sequence[str]) -> list[str]:
         """The words that are scored, as the transcript spells them."""
         scored = self.mapped(words)
         if self.exact:
             return scored
-        scored = self.orthography.words(scored)
+        scored = words_of(scored, self.orthography)
         if self.by_character:
             return [piece for word in scored for piece in split_unspaced(word)]
         return scored
@@ -70,39 +76,16 @@ class Normaliser:
         spelled = self.spelled(words)
         if self.exact:
             return spelled
-        return [self.compared_as.get(word) or fold(word) for word in spelled]
+        if self.vocabulary:
+            spelled = [self.vocabulary.find(word) or word for word in spelled]
+        return [self.orthography.normalise(word) for word in spelled]
 
     def characters(self, normalised: Sequence[str]) -> str:
         """The characters of normalised words, without spaces, and unless `exact` without punctuation inside them."""
-        text = "".join(normalised)
-        if self.exact or text.isalnum():
-            return text
-        return "".join(filter(self._is_scored, text))
+        return "".join(word if self.exact or word.isalnum() else self._unpunctuated(word) for word in normalised)
 
-    def _is_scored(self, character: str) -> bool:
-        return character == "'" or self.orthography.is_sounded(character) or not is_punctuation(character)
-
-
-def _has_both_cases(words: Sequence[str]) -> bool:
-    text = "".join(words)
-    return text != text.lower() and text != text.upper()
-
-
-def _lower_cases(spellings: set[str], orthography: Orthography) -> dict[str, str]:
-    """Each spelling in lower case. Where capitals leave that open, as MASSE does, the other spellings decide."""
-    small = sorted(word for word in spellings if word == word.lower())
-    capitalised = sorted(spellings.difference(small))
-    vocabulary = Vocabulary(small, replace(orthography, case_is_phonemic=False))
-    lower_cases = {}
-    for word in sorted(capitalised, key=str.isupper):
-        known = vocabulary.find(word)
-        if not known:
-            vocabulary.add(word)
-        lower_cases[word] = orthography.lower(known or word)
-    return lower_cases
-
-
-def _acronyms_that_spell_words(references: list[list[str]], orthography: Orthography) -> set[str]:
-    """Words in capitals, such as US, that the references also have in lower case."""
-    deliberate = {word for words in references for word in deliberate_spellings(words, orthography)}
-    return {word for word in deliberate if len(word) > 1 and word.isupper() and orthography.lower(word) in deliberate}
+    def _unpunctuated(self, word: str) -> str:
+        """The signs of -3.5% are no punctuation."""
+        if not any(map(str.isalpha, word)):
+            return word
+        return "".join(sign for sign in word if self.orthography.is_sounded(sign) or not is_punctuation(sign))

@@ -7,18 +7,26 @@ from typing import Any, NamedTuple
 
 from asrkit.evaluation.errors import COUNTS, Transcripts, WordErrors
 from asrkit.evaluation.normaliser import Normaliser
+from asrkit.evaluation.options import ScoreOptions
 from asrkit.evaluation.tables import format_columns
 from asrkit.formats.tables import read_table, read_transcripts
 from asrkit.formats.text import read_lines
 from asrkit.formats.trn import read_trn, trn_id
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
-from asrkit.text.orthography import lacks_spaces
-from asrkit.text.tags import by_frequency, count_tags, without_tags
+from asrkit.text.orthography import Orthography
+from asrkit.text.tags import by_frequency, count_tags
+from asrkit.text.unspaced import lacks_spaces
 
 
 def score_files(
-    reference: Path, hypothesis: Path, utt2spk: Path | None, word_map: Path | None, exact: bool, seed: int
+    reference: Path,
+    hypothesis: Path,
+    options: ScoreOptions,
+    utt2spk: Path | None = None,
+    word_map: Path | None = None,
+    lexicon: Path | None = None,
 ) -> dict[str, Any]:
     """Each path is a table of transcripts, a trn file, or a folder with a table called `text`."""
     reference = _transcript_file(reference)
@@ -26,24 +34,25 @@ def score_files(
     references, hypotheses = _read_pair(reference, hypothesis)
     _check_utterances(references, hypotheses, reference, hypothesis)
     mapping = read_table(word_map) if word_map else {}
-    errors = WordErrors.of(references, hypotheses, Normaliser(mapping, exact))
+    rules = read_lexicon(lexicon).orthography if lexicon else Orthography.stored_beside(hypothesis)
+    normaliser = Normaliser(mapping, options.exact, rules)
+    errors = WordErrors.of(references, hypotheses, normaliser)
     if not errors.words.any():
         raise InputError(f"{reference}: has only tags and punctuation, so no words to score against. Check the path.")
-    _describe(references, reference, exact)
+    _describe(references, reference, normaliser)
     if not utt2spk and reference.with_name("utt2spk").is_file():
         utt2spk = reference.with_name("utt2spk")
     speakers = errors.by_speaker(read_table(utt2spk)) if utt2spk else {}
-    return errors.summary(seed) | {"speakers": speakers}
+    return errors.summary(options.seed) | {"speakers": speakers}
 
 
-def _describe(references: Transcripts, path: Path, exact: bool) -> None:
+def _describe(references: Transcripts, path: Path, normaliser: Normaliser) -> None:
     """Say what is not scored as it is written."""
-    tags = count_tags(references.values())
+    tags = count_tags(references.values(), normaliser.orthography.noises)
     if tags:
         log.info("these tags of %s are taken for noises, and are not scored: %s", path, by_frequency(tags))
-    words = [word for tokens in references.values() for word in without_tags(tokens)]
-    if lacks_spaces(words):
-        unit = "phrase" if exact else "character"
+    if lacks_spaces(map(normaliser.mapped, references.values())):
+        unit = "phrase" if normaliser.exact else "character"
         log.warning("%s has no spaces between words, so each %s counts as a word. Judge by the CER.", path, unit)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from asrkit.formats.datadir import TABLES, read_data
 from asrkit.runtime.artifacts import digest_of, file_digest
 from asrkit.runtime.errors import InputError
+from asrkit.text.orthography import rules_file
 
 # These name other files relative to where they are.
 _LISTS_OF_FILES = (".csv", ".tsv", ".psv", ".json", ".jsonl", ".ndjson", ".scp")
@@ -25,6 +26,8 @@ def input_digest(path: Path) -> str:
 def _single_file_digest(path: Path) -> str:
     if path.suffix.lower() in _LISTS_OF_FILES:
         return digest_of([file_digest(path), str(path.resolve())])
+    if rules_file(path).is_file():
+        return digest_of([file_digest(path), file_digest(rules_file(path))])
     return file_digest(path)
 
 

@@ -27,7 +27,7 @@ NAME = "english"
 SHIPPED = "models/english"
 _META = "meta.json"
 _GLANCE_BYTES = 1 << 16
-_BORROWED = ("lexicon.txt", "grammar", "network", encoder.STORED_AS)
+_BORROWED = ("lexicon.txt", "lexicon.orthography.json", "grammar", "network", encoder.STORED_AS)
 
 
 def find_bundle(name: Path) -> Path:

@@ -65,7 +65,7 @@ def write_bundle(
 
 def write_language(lang: Lang, out: Writer) -> None:
     """Add the lexicon and grammar to a bundle that has its passes, and each pass's network if that is slow to build."""
-    out.text("lexicon.txt", lang.lexicon.format())
+    lang.lexicon.save(out)
     lang.grammar.save(out.part("grammar"))
     out.meta["pieces"] = lang.lexicon.has_pieces
     for number in range(1, out.meta["passes"] + 1):

@@ -1,23 +1,38 @@
 """A list of phrases as a grammar that allows any one of them."""
 
 import math
+import re
 from collections.abc import Iterable
-from itertools import groupby
 
 from asrkit.language.automaton import Arc, WordAutomaton, too_many_arcs
 from asrkit.language.grammar import Grammar, from_automaton
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime import limits
-from asrkit.runtime.errors import InputError
-from asrkit.text.numerals import readings
-from asrkit.text.tags import is_tag
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.progress import log
+from asrkit.text.characters import fold
+from asrkit.text.tags import MARKERS, is_tag
 
-_AROUND_A_NUMERAL = "\"'(),;:!?\u2018\u2019\u201c\u201d"
+_BRACKET = re.compile(r"[()\[\]{}<>\u3008-\u3011\uff08\uff09]|\*(?=\w)|(?<=\w)\*|\+\+(?=\w)|(?<=\w\w)\+\+")
+_CHOICE = re.compile(r"[(\[{][^()\[\]{}]*\||\w[(\[]\w{1,3}[)\]]")  # (on | off), light(s)
+_PLACEHOLDERS = MARKERS | {"[unk]", "<unk>", "!sil"}  # What other recognisers' lists have for silence and other speech
 
 
 def phrase_grammar(phrases: Iterable[str], lexicon: Lexicon, source: str) -> Grammar:
-    """Words keep their spelling, and lose their punctuation."""
-    return sentence_grammar((_words(phrase, lexicon) for phrase in phrases), source)
+    """Words keep their spelling, and lose their punctuation. Nobody lists a noise, so words in brackets are words."""
+    phrases = list(phrases)
+    if choice := next(filter(_CHOICE.search, phrases), None):
+        raise InputError(
+            f'{source}: "{choice[:80]}" has a choice in parentheses or brackets. '
+            "Write each phrase out in full, or give a JSGF grammar with --lm."
+        )
+    unbracketed = [[part for chunk in phrase.split() for part in _without_brackets(chunk)] for phrase in phrases]
+    if bracketed := [phrase for phrase, chunks in zip(phrases, unbracketed) if chunks != phrase.split()]:
+        log.warning("%s: words in brackets are not optional, and must be said: %s", source, listing(bracketed))
+    sentences = [[spelling for _, spelling in matches] for matches in lexicon.match_all(unbracketed)]
+    if tags := sorted({word for sentence in sentences for word in sentence if is_tag(word)}):
+        log.warning("%s: these are no words, and are left out: %s", source, listing(tags))
+    return sentence_grammar((tuple(word for word in sentence if not is_tag(word)) for sentence in sentences), source)
 
 
 def sentence_grammar(phrases: Iterable[tuple[str, ...]], source: str) -> Grammar:
@@ -43,16 +58,5 @@ def sentence_grammar(phrases: Iterable[tuple[str, ...]], source: str) -> Grammar
     return from_automaton(automaton)
 
 
-def _words(phrase: str, lexicon: Lexicon) -> tuple[str, ...]:
-    """As in a transcript, except that a numeral keeps the signs that are read with it, as in -5 or 20%."""
-    words = []
-    for are_numerals, tokens in groupby(phrase.split(), lambda token: bool(readings(_bare(token)))):
-        if are_numerals:
-            words += [_bare(token) for token in tokens]
-        else:
-            words += [spelling for _, spelling in lexicon.match(tokens) if not is_tag(spelling)]
-    return tuple(words)
-
-
-def _bare(token: str) -> str:
-    return token.lstrip(_AROUND_A_NUMERAL).rstrip(_AROUND_A_NUMERAL + ".")
+def _without_brackets(chunk: str) -> list[str]:
+    return [chunk] if fold(chunk) in _PLACEHOLDERS else _BRACKET.sub(" ", chunk).split()

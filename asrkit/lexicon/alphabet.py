@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from asrkit.lexicon.letters import Spelling, character_of, detached_marks, letters
 from asrkit.lexicon.lexicon import Lexicon
+from asrkit.text.characters import is_punctuation
 from asrkit.text.orthography import Orthography
 from asrkit.text.tags import is_tag
 
@@ -25,9 +26,9 @@ class Alphabet:
     def of(cls, lexicon: Lexicon) -> "Alphabet | None":
         """The rules under which `asrkit lexicon` would have written this lexicon. None if it has phones instead."""
         characters = "".join(map(character_of, lexicon.phones))
-        signs = "".join(sign for sign in characters if not Orthography().is_sounded(sign) or sign == "'")
+        signs = "".join(sign for sign in characters if not Orthography().is_sounded(sign))
         has_capitals = characters != characters.lower()
-        orthography = replace(lexicon.orthography, letter_marks=signs, case_is_phonemic=has_capitals)
+        orthography = replace(lexicon.orthography, letters=signs, keep_case=has_capitals)
         alphabet = cls(frozenset(lexicon.phones), orthography, detached_marks(characters))
 
         words = [word for word in lexicon.entries if not is_tag(word)]
@@ -38,7 +39,8 @@ class Alphabet:
     def spell(self, word: str) -> Spelling:
         """A word's units, or none if it has a letter or digit that the lexicon's words do not."""
         spelling = letters(word, self.orthography, self.tones)
-        if any(unit not in self.units and character_of(unit) not in self.tones for unit in spelling):
+        absent = [character_of(unit) for unit in spelling if unit not in self.units]
+        if any(character not in self.tones and not is_punctuation(character) for character in absent):
             return ()
         return tuple(unit for unit in spelling if unit in self.units)
 
@@ -52,7 +54,7 @@ class Alphabet:
         graphemes = [""]
         silent = ""
         for character in word:
-            if not self.orthography.is_sounded(character):
+            if not self.orthography.is_sounded(character) or (is_punctuation(character) and not self.spell(character)):
                 silent += character
                 continue
             if graphemes[-1] and not unicodedata.category(character).startswith("M"):
@@ -69,4 +71,4 @@ def with_spellings(lexicon: Lexicon, transcripts: Iterable[Sequence[str]], alpha
         return lexicon
     words = {word for matches in lexicon.match_all(transcripts) for word, _ in matches}
     spelled = alphabet.spell_all(sorted(words.difference(lexicon.entries))).entries
-    return Lexicon({**lexicon.entries, **spelled}, lexicon.source) if spelled else lexicon
+    return replace(lexicon, entries={**lexicon.entries, **spelled}) if spelled else lexicon

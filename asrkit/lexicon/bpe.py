@@ -7,7 +7,7 @@ from itertools import pairwise
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import LONGEST_PIECE, TIE, cut, is_continuation
-from asrkit.text.orthography import split_unspaced
+from asrkit.text.unspaced import is_unspaced
 from asrkit.text.vocabulary import Vocabulary
 
 Pair = tuple[str, str]
@@ -35,20 +35,16 @@ def _in_both_places(seen: Collection[str], alphabet: Alphabet) -> set[str]:
     singles = set(seen)
     vocabulary = Vocabulary(sorted(seen), alphabet.orthography)
     # In text without spaces each character is a word, and stays one.
-    is_segmented = any(is_continuation(piece) and _is_unspaced(piece[1]) for piece in seen)
+    is_segmented = any(is_continuation(piece) and is_unspaced(piece[1]) for piece in seen)
     for piece in sorted(seen, reverse=True):  # Small letters come before their capitals.
         letter = piece.removeprefix(TIE)
-        if _is_unspaced(letter[0]) and not is_segmented:
+        if is_unspaced(letter[0]) and not is_segmented:
             continue
         for form in (letter, TIE + letter):
             if alphabet.spell(letter[0]) and not vocabulary.find(form):
                 vocabulary.add(form)
                 singles.add(form)
     return singles
-
-
-def _is_unspaced(letter: str) -> bool:
-    return len(split_unspaced(2 * letter)) > 1
 
 
 def _merge(words: list[tuple[list[str], int]], count: int) -> list[str]:

@@ -9,11 +9,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from asrkit.formats.text import decode
-from asrkit.lexicon.pronunciations import PAUSES, Entry, Row, enclosed_variants, is_decimal, parse_pronunciations
+from asrkit.lexicon.pronunciations import (
+    PAUSES,
+    Entry,
+    Row,
+    enclosed_variants,
+    is_decimal,
+    no_phones,
+    parse_pronunciations,
+)
 from asrkit.lexicon.tables import Line, word_and_phone_columns
 from asrkit.runtime.errors import InputError
 from asrkit.text.characters import fold
 from asrkit.text.tags import MARKERS
+
+LITERAL = ";;; literal: each line is a word and its phones, and no sign has a special meaning"
 
 _LONGEST_LINE = 10_000
 _COMMENT = re.compile(r"\s#(?!\d)")
@@ -28,8 +38,10 @@ _OCTAL_BYTES = re.compile(r"(?:\\[0-3][0-7]{2})+")
 _HTK_ESCAPE = re.compile(rf"{_OCTAL_BYTES.pattern}|\\(.)")
 
 
-def parse_entries(lines: Iterable[Line], path: Path) -> list[Entry]:
+def parse_entries(lines: list[Line], path: Path) -> list[Entry]:
     """Each word with the phones of one pronunciation, in the order of the file."""
+    if len(lines) > 1 and lines[0][1] == LITERAL:
+        return [_literal_entry(number, line, path) for number, line in lines if line != LITERAL]
     entry_lines = _entry_lines(lines, path)
     if not entry_lines:
         raise InputError(f"{path}: has no entries. Write a word and its phones on each line.")
@@ -43,6 +55,13 @@ def parse_entries(lines: Iterable[Line], path: Path) -> list[Entry]:
     if not rows:
         raise InputError(f"{path}: has only sentence markers. Give the lexicon of words, not the filler dictionary.")
     return parse_pronunciations(rows, path)
+
+
+def _literal_entry(number: int, line: str, path: Path) -> Entry:
+    word, *phones = line.split()
+    if not phones:
+        raise no_phones(word, number, path)
+    return word, phones
 
 
 def _entry_lines(lines: Iterable[Line], path: Path) -> list[Line]:

@@ -1,11 +1,13 @@
 """Grapheme-to-phoneme conversion (G2P): letter-to-sound rules that are learned from a lexicon."""
 
+import re
 import unicodedata
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.lexicon.letters import Spelling, character_of, letters
+from asrkit.lexicon.letters import Spelling, character_of, letters, without_apostrophes
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.jit import NEVER, jit
@@ -16,6 +18,7 @@ Entry = tuple[Spelling, Pronunciation]
 _MOST_ENTRIES = 40_000
 _ROUNDS = 4
 _WIDER_CONTEXT_WEIGHT = 3
+_GLOTTAL = re.compile("['?\u0294\u02bc\u02c0]|_>|u0027")  # Stops and ejectives, in the IPA and as they are typed
 # Letters of names that Unicode does not take apart into a plain letter and an accent.
 _PLAIN_LETTERS = dict(zip("ßæœøłđðþħ\u0131", ("ss", "ae", "oe", "o", "l", "d", "th", "th", "h", "i")))
 
@@ -39,7 +42,8 @@ class G2P:
         self.neighbours = neighbours
         self.phones = lexicon.phones
         self.orthography = lexicon.orthography
-        entries = _training_entries(lexicon)
+        self.sounds_apostrophes = "'" in self.orthography.letters or any(map(_GLOTTAL.search, self.phones))
+        entries = _training_entries(lexicon, self._letters)
         alphabet = sorted({letter for spelling, _ in entries for letter in spelling})
         self.letter_ids = {letter: index for index, letter in enumerate(alphabet, 1)}
         phone_ids = {phone: index for index, phone in enumerate(self.phones)}
@@ -55,7 +59,7 @@ class G2P:
 
     def pronounce(self, word: str) -> Pronunciation:
         """Empty if the word has a letter that the lexicon never uses, even without its accent."""
-        spelling = [plain for letter in letters(word, self.orthography) for plain in self._familiar(letter)]
+        spelling = [plain for letter in self._letters(word) for plain in self._familiar(letter)]
         if not spelling or not all(letter in self.letter_ids for letter in spelling):
             return ()
         gap = [0] * self.neighbours
@@ -64,6 +68,11 @@ class G2P:
         for centre in range(self.neighbours, self.neighbours + len(spelling)):
             phones += divmod(self._sound(padded, centre), len(self.phones))
         return tuple(self.phones[phone] for phone in phones if phone)
+
+    def _letters(self, word: str) -> Spelling:
+        """Where the apostrophe is silent, dog's teaches the rules for dogs too."""
+        spelling = letters(word, self.orthography)
+        return spelling if self.sounds_apostrophes else without_apostrophes(spelling)
 
     def _familiar(self, letter: str) -> Spelling:
         """The letter itself or, if the lexicon never has it, what is typed for it without accents."""
@@ -114,11 +123,11 @@ class _Strings(NamedTuple):
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
 
-def _training_entries(lexicon: Lexicon) -> list[Entry]:
+def _training_entries(lexicon: Lexicon, spell: Callable[[str], Spelling]) -> list[Entry]:
     """A sample of words with their first pronunciations, where two phones a letter are enough."""
     words = [word for word, variants in lexicon.entries.items() if SILENCE not in variants[0] and not is_tag(word)]
     chosen = [words[index] for index in sample(len(words), _MOST_ENTRIES, np.random.default_rng(0))]
-    entries = [(letters(word, lexicon.orthography), lexicon.entries[word][0]) for word in chosen]
+    entries = [(spell(word), lexicon.entries[word][0]) for word in chosen]
     return [(spelling, phones) for spelling, phones in entries if len(phones) <= 2 * len(spelling)]
 
 

@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
 from asrkit.lexicon import ipa
-from asrkit.text.characters import plain_typography
+from asrkit.text.characters import fold, is_punctuation, plain_typography
 from asrkit.text.orthography import Orthography
+from asrkit.text.tags import is_noise, is_tag, names_in
 
 Spelling = tuple[str, ...]
 
@@ -18,8 +20,9 @@ _ACCENTS = "\u0300\u0301\u0302\u0304\u030b\u030c\u030f"
 _VIETNAMESE_TONES = "\u0303\u0309\u0323"  # tilde, hook and dot below
 _NASALS = "mn\u014b"
 _CODE_POINT = re.compile("u[0-9a-f]{4,5}")
+_VOWEL = f"[{ipa.VOWELS.replace('y', '')}][\u0300-\u036f]*"
+_GLOTTAL_MARK = re.compile(f"(?:^|{_VOWEL}|[ptkq]|ch|ts|tz|ng)'{_VOWEL}|{_VOWEL}'$")  # ng' is Swahili's.
 _FEWEST_VOWELS = 4
-_LEAST_SHARE = 0.002
 
 
 def letters(word: str, orthography: Orthography, tones: str = "", keep_tones: bool = True) -> Spelling:
@@ -28,9 +31,8 @@ def letters(word: str, orthography: Orthography, tones: str = "", keep_tones: bo
     The combining marks in `tones` are taken off their letters, and follow them as units unless not `keep_tones`.
     """
     sounded = "".join(filter(orthography.is_sounded, word))
-    cased = plain_typography(sounded) if orthography.case_is_phonemic else orthography.lower(sounded)
     units = ""
-    for letter in _with_marks(cased):
+    for letter in _with_marks(orthography.normalise(sounded)):
         toneless, tone = _split_tone(letter, tones)
         is_hangul = "\uac00" <= letter[0] <= "\ud7a3"
         units += unicodedata.normalize("NFD", letter) if is_hangul else toneless
@@ -39,19 +41,49 @@ def letters(word: str, orthography: Orthography, tones: str = "", keep_tones: bo
     return tuple(map(_unit_name, units))
 
 
-def find_tone_marks(words: Collection[str]) -> str:
+def shown_by_entries(entries: Mapping[str, list[Spelling]]) -> Orthography:
+    """The rules of a lexicon that was stored without them. A sign or a capital is a letter if it is spelled as one."""
+    shown = Orthography.shown_by([list(entries)])
+    signs = set(shown.letters) - {"'"}  # A dictionary of English has both o'ahu and oahu.
+    keep_case = False
+    noises: set[str] = set()
+    for word in entries:
+        if word.isalpha() and (word.islower() or word.isupper()):
+            continue
+        if is_tag(word):
+            noises.update([] if is_noise(word) else names_in(word))
+            continue
+        for sign in plain_typography(word[0].strip("!") + word[-1]):
+            if is_punctuation(sign) and _unit_name(sign) in entries[word][0]:
+                signs.add(sign)
+        if word.lower() != word != word.upper() and entries[word][0] == tuple(word):
+            keep_case = True
+    return replace(shown, letters="".join(sorted(signs)), keep_case=keep_case, noises=tuple(sorted(noises)))
+
+
+def has_glottal_mark(word: str) -> bool:
+    """Whether an apostrophe stands where a glottal stop or an ejective would, and not as in don't."""
+    return _GLOTTAL_MARK.search(unicodedata.normalize("NFD", fold(word))) is not None
+
+
+def without_apostrophes(spelling: Spelling) -> Spelling:
+    return tuple(unit for unit in spelling if unit != _unit_name("'"))
+
+
+def find_tone_marks(words: Iterable[str]) -> str:
     """The combining marks that show tone, if the words have any.
 
     A tone can fall on any vowel, and contrasts with another. So there must be two marks that each sit on most vowels,
     which is not so of the accents that change a vowel's quality or length in French, Czech or Maori.
     """
-    bearers: Counter[tuple[str, str]] = Counter()
+    bearers: set[tuple[str, str]] = set()
     for word in words:
+        if word.istitle():  # A foreign name proves nothing.
+            continue
         for letter in _with_marks(word.lower()):
             base, *marks = tuple(unicodedata.normalize("NFD", letter))
-            bearers.update((mark, base) for mark in marks if base in ipa.VOWELS)
-    # A few foreign names do not count.
-    vowels_under = Counter(mark for (mark, _), count in bearers.items() if count >= _LEAST_SHARE * len(words))
+            bearers.update({(mark, base) for mark in marks if base in ipa.VOWELS})
+    vowels_under = Counter(mark for mark, _ in bearers)
     tones = [mark for mark in _ACCENTS + _VIETNAMESE_TONES if vowels_under[mark] >= _FEWEST_VOWELS]
     if len(set(tones) & set(_ACCENTS)) < 2:
         return ""

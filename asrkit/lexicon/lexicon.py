@@ -10,22 +10,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.formats.text import read_lines
-from asrkit.lexicon.dictionaries import parse_entries
+from asrkit.lexicon.dictionaries import LITERAL, parse_entries
+from asrkit.lexicon.letters import shown_by_entries
 from asrkit.lexicon.phrases import LINK, link_phrases, unlinked
 from asrkit.lexicon.pieces import cut, is_continuation
-from asrkit.lexicon.pronunciations import Entry
-from asrkit.lexicon.tables import Line
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.text.characters import APOSTROPHES, fold, is_punctuation, plain_typography
-from asrkit.text.orthography import Orthography, split_at_breaks, split_unspaced
+from asrkit.runtime.staging import Writer
+from asrkit.text.characters import APOSTROPHES, fold
+from asrkit.text.orthography import Orthography, rules_file
 from asrkit.text.tags import MARKERS, by_frequency, is_tag, separate_tags
+from asrkit.text.tokens import Token, tokenise
+from asrkit.text.unspaced import split_unspaced
 from asrkit.text.vocabulary import Vocabulary
 
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
 
-LITERAL = ";;; literal: each line is a word and its phones, and no sign has a special meaning"
 _COMPOUND_JOINTS = re.compile("[-\u2010\u2011\u2013,;/]+")
 _MOST_EDGE_MARKS = 3
 
@@ -39,9 +40,11 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class Lexicon:
+    """`rules` are the spelling rules that it was made with, if they are known."""
+
     entries: Mapping[str, list[Pronunciation]]
     source: str = "the lexicon"
-    may_have_phrases: bool = field(default=True, compare=False)  # Knowing that it has none spares a pass over it.
+    rules: Orthography | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[str, Iterable[str]]], source: str = "the lexicon") -> "Lexicon":
@@ -63,13 +66,7 @@ class Lexicon:
 
     @cached_property
     def orthography(self) -> Orthography:
-        # A list of words says nothing about quotations. Its own words are looked up before any quote is removed.
-        inferred = Orthography.of([word] for word in self.entries)
-        if not self.has_pieces:
-            return replace(inferred, straight_quotes=True)
-        # Each letter is a piece, so these need no guessing.
-        marks = plain_typography("".join(piece for piece in self.entries if len(piece) == 1 and is_punctuation(piece)))
-        return replace(inferred, letter_marks=marks, straight_quotes="'" not in marks)
+        return self.rules or shown_by_entries(self.entries)
 
     @cached_property
     def _vocabulary(self) -> Vocabulary:
@@ -82,8 +79,6 @@ class Lexicon:
     @cached_property
     def phrases(self) -> dict[str, list[str]]:
         """The entries that stand for several words, with those words."""
-        if not self.may_have_phrases:
-            return {}
         return {entry: unlinked(entry) for entry in self.entries if LINK in entry}
 
     def find(self, word: str) -> str | None:
@@ -95,62 +90,46 @@ class Lexicon:
         if not other.entries:
             return self
         added = {self.find(word) or word: variants for word, variants in other.entries.items()}
-        return Lexicon({**self.entries, **added}, self.source)
+        return replace(self, entries={**self.entries, **added})
 
     def match(self, tokens: Iterable[str]) -> list[Match]:
         """The words of a transcript in order. Punctuation and sentence markers go; unknown words and tags stay."""
         return self.match_all([tokens])[0]
 
-    def match_all(
-        self, transcripts: Iterable[Iterable[str]], orthography: Orthography | None = None
-    ) -> list[list[Match]]:
-        """`match` each transcript. They are taken to be in the lexicon's orthography unless another is given."""
-
-        @cache
-        def match_token(token: str, unquoted: str) -> list[Match]:
-            return self._match_token(token, unquoted, orthography or self.orthography)
-
+    def match_all(self, transcripts: Iterable[Iterable[str]]) -> list[list[Match]]:
+        """`match` each transcript."""
+        match_token = cache(self._match_token)
         matched = []
         for transcript in transcripts:
-            tokens = self._tokens(transcript)
-            if all(token in self.entries for token in tokens):  # A large lexicon's orthography is slow to infer.
-                matched.append([Match(token, token) for token in tokens])
-                continue
-            pieces = map(match_token, tokens, (orthography or self.orthography).unquoted(tokens))
-            matched.append([match for piece in pieces for match in piece])
+            chunks = self._chunks(transcript)
+            if all(chunk in self.entries for chunk in chunks):
+                matched.append([Match(chunk, chunk) for chunk in chunks])
+            else:
+                matched.append([match for token in tokenise(chunks, self.orthography) for match in match_token(token)])
         return matched
 
-    def _tokens(self, transcript: Iterable[str]) -> list[str]:
-        """Each tag, and each of the lexicon's phrases, is one token."""
-        tokens = separate_tags(transcript)
+    def _chunks(self, transcript: Iterable[str]) -> list[str]:
+        """Each tag, and each of the lexicon's phrases, is one chunk."""
+        chunks = separate_tags(transcript)
         if not self.phrases:
-            return tokens
+            return chunks
         longest = max(map(len, self.phrases.values()))
-        return link_phrases(tokens, longest, self._has_phrase)
+        return link_phrases(chunks, longest, self._has_phrase)
 
     def _has_phrase(self, phrase: str) -> bool:
-        start, stop = self.orthography.span(phrase)
-        return any(self.find(form) in self.phrases for form in (phrase, phrase[start:stop]))
+        return any(self.find(form) in self.phrases for form in (phrase, self.orthography.trim(phrase)))
 
-    def _match_token(self, token: str, unquoted: str, orthography: Orthography) -> list[Match]:
-        if word := self.find(token):
-            return [Match(word, token)]
-        if is_tag(token):
-            return [] if fold(token) in MARKERS else [Match(token, token)]
-        start, stop = orthography.span(unquoted)
-        if start == stop:
-            return []
-        for form in _forms_with_punctuation(token, start, stop):
+    def _match_token(self, token: Token) -> list[Match]:
+        for form in _forms_with_punctuation(token):
             if word := self.find(form):
                 return [Match(word, form)]
-        pieces = [piece for piece in split_at_breaks(unquoted) if piece]
-        if len(pieces) > 1:
-            return [match for piece in pieces for match in self._match_token(piece, piece, orthography)]
-        return self._match_loosely(token[start:stop], orthography)
+        if token.is_tag and fold(token.written) not in MARKERS:
+            return [Match(token.written, token.written)]
+        return self._match_loosely(token.word) if token.word else []
 
-    def _match_loosely(self, spelling: str, orthography: Orthography) -> list[Match]:
+    def _match_loosely(self, spelling: str) -> list[Match]:
         """Try a word that the lexicon lacks without silent marks at its edges, and then as several words."""
-        silent = "#@" if "'" in self.orthography.letter_marks else "#@" + APOSTROPHES
+        silent = "#@" if "'" in self.orthography.letters else "#@" + APOSTROPHES
         if word := self.find(spelling.strip(silent)):
             return [Match(word, spelling)]
         if self.has_pieces and cut(spelling, self.find):
@@ -158,14 +137,11 @@ class Lexicon:
         characters = split_unspaced(spelling)
         if len(characters) > 1:
             return [Match(self.find(piece) or piece, piece) for piece in self._vocabulary.segment(characters)]
-        matches = []
-        for part in _COMPOUND_JOINTS.split(spelling):
-            word = self.find(part)
-            # 3,5 is one number, and not 3 and then 5.
-            if not word or (orthography.is_numeral(part) and not any(map(str.isalpha, spelling))):
-                return [Match(spelling, spelling)]
-            matches.append(Match(word, part))
-        return matches
+        parts = [Match(self.find(part) or "", part) for part in _COMPOUND_JOINTS.split(spelling)]
+        # 3,5 is one number, and not 3 and then 5.
+        if all(part.word for part in parts) and any(map(str.isalpha, spelling)):
+            return parts
+        return [Match(spelling, spelling)]
 
     def spell(self, tokens: Iterable[str]) -> list[str]:
         """A transcript in the lexicon's entries: its spelling of each word, or else its pieces of the word."""
@@ -184,7 +160,7 @@ class Lexicon:
         """`spell` each transcript, and report what was normalised and what is unknown."""
         tokens = [list(transcript) for transcript in transcripts.values()]
         spelled = self._spell_each(tokens)
-        written = Counter(token for transcript in tokens for token in self._tokens(transcript))
+        written = Counter(token for transcript in tokens for token in self._chunks(transcript))
         words = Counter(word for transcript in spelled for word in transcript)
         changed = (written - words).total()
         if changed and not self.has_pieces:
@@ -216,19 +192,28 @@ class Lexicon:
             lines.insert(0, LITERAL)
         return "".join(f"{line}\n" for line in lines)
 
+    def save(self, out: Writer) -> None:
+        """Write lexicon.txt, and its spelling rules beside it."""
+        out.text("lexicon.txt", self.format())
+        out.text(rules_file(Path("lexicon.txt")).name, self.orthography.format())
+
     def _reads_back(self, lines: list[str]) -> bool:
         try:
-            entries = parse_entries(enumerate(lines), Path())
+            entries = parse_entries(list(enumerate(lines)), Path())
         except InputError:
             return False
         return Lexicon.of(entries).entries == self.entries
 
 
-def _forms_with_punctuation(token: str, start: int, stop: int) -> list[str]:
-    """The word token[start:stop] with more and with less of the punctuation around it, as in "Dr.", longest first."""
+def _forms_with_punctuation(token: Token) -> list[str]:
+    """A token with more and with less of the punctuation around its word, as in "Dr.", longest first."""
+    if token.word in ("", token.written):
+        return [token.written]
+    start = token.written.find(token.word)
+    stop = start + len(token.word)
     starts = range(max(start - _MOST_EDGE_MARKS, 0), start + 1)
-    stops = range(stop, min(stop + _MOST_EDGE_MARKS, len(token)) + 1)
-    forms = [token[first:last] for first, last in product(starts, stops)]
+    stops = range(stop, min(stop + _MOST_EDGE_MARKS, len(token.written)) + 1)
+    forms = [token.written[first:last] for first, last in product(starts, stops)]
     return sorted(forms, key=len, reverse=True)
 
 
@@ -242,23 +227,5 @@ def warn_of_numerals(numerals: Counter[str]) -> None:
 
 def read_lexicon(path: Path) -> Lexicon:
     """A lexicon in any layout that is published."""
-    lines = list(read_lines(path))
-    if lines and lines[0][1] == LITERAL:
-        return Lexicon.of(literal_entries(lines, path), str(path))
-    return Lexicon.of(parse_entries(lines, path), str(path))
-
-
-def literal_entries(lines: list[Line], path: Path) -> list[Entry]:
-    entries = []
-    for number, line in lines:
-        if line == LITERAL:
-            continue
-        word, *phones = line.split()
-        if not phones:
-            raise InputError(
-                f'{path}:{number}: "{word[:40]}" has no phones. Add them after a space, or delete the line.'
-            )
-        entries.append((word, phones))
-    if not entries:
-        raise InputError(f"{path}: has no entries. Write a word and its phones on each line.")
-    return entries
+    lexicon = Lexicon.of(parse_entries(list(read_lines(path)), path), str(path))
+    return replace(lexicon, rules=Orthography.stored_beside(path))

@@ -1,5 +1,6 @@
 """Making a lexicon for the words of transcripts: from their letters, or by extending a given lexicon."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -8,17 +9,18 @@ from pathlib import Path
 from asrkit.formats.tables import read_transcripts
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.bpe import learn_pieces
-from asrkit.lexicon.further_words import absent_from, unused_words, with_further_words
-from asrkit.lexicon.letters import find_tone_marks, letters
-from asrkit.lexicon.lexicon import Lexicon, Match, read_lexicon, warn_of_numerals
+from asrkit.lexicon.letters import find_tone_marks, has_glottal_mark, letters, without_apostrophes
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon, warn_of_numerals
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.proposals import Proposer
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.text.characters import plain_typography
-from asrkit.text.orthography import Orthography, deliberate_spellings, lacks_spaces, split_unspaced
+from asrkit.text.characters import APOSTROPHES, fold, plain_typography
+from asrkit.text.orthography import PLACES_OF_LETTERS, Orthography
 from asrkit.text.tags import by_frequency, count_tags, is_tag
+from asrkit.text.tokens import tokenise, words_of
+from asrkit.text.unspaced import lacks_spaces, split_unspaced
 from asrkit.text.vocabulary import Vocabulary
 
 Sentences = Sequence[Sequence[str]]
@@ -26,7 +28,8 @@ NOISE = "NSN"
 
 _LISTED = 30
 _FEWEST_NOISES = 20
-_REPEATS_OF_A_PHRASE = 3
+_SENTENCE_END = re.compile("[.!?:\u2026\u3002\u0964\u061f]\\W{0,3}$")
+_QUOTATION_MARKS = '"\u201c\u201e\u00ab\u00bf\u00a1'
 
 
 def write_lexicon(
@@ -34,77 +37,93 @@ def write_lexicon(
 ) -> str:
     """Write the transcripts' words and any further ones, or else pieces of the transcripts' words."""
     sentences = [tokens for folder in data for tokens in read_transcripts(folder / "text").values()]
-    orthography = _orthography(sentences, options)
-    words = Counter(word for tokens in sentences for word in orthography.words(tokens))
+    given = read_lexicon(extend) if extend else None
+    orthography = _decide_rules(sentences, given, options)
+    words = Counter(word for tokens in sentences for word in words_of(tokens, orthography))
     if not words:
         raise InputError(f"{data[0]}/text: has no words. Add transcripts.")
-    _describe(words, orthography)
-    deliberate = {word for tokens in sentences for word in deliberate_spellings(tokens, orthography)}
-    given = read_lexicon(extend) if extend else None
+    _report_doubts(sentences, words, orthography)
+    deliberate = {word for tokens in sentences for word in _deliberate_spellings(tokens, orthography)}
     if given:
-        known, proposed = _extend(given, sentences, deliberate, orthography, options)
-        lexicon = Lexicon({**known.entries, **proposed.entries})
+        given = replace(given, rules=orthography)
+        known, proposed = _extend(given, sentences, deliberate, options)
+        lexicon = Lexicon({**known.entries, **proposed.entries}, rules=orthography)
         out.text("proposed.txt", proposed.format())
         summary = _list_proposals(known, proposed)
     else:
-        spelled = _spell_with_letters(_segmented(words), deliberate, orthography, options)
+        if lacks_spaces(sentences):
+            log.info("the transcripts have no spaces between words, so each character is taken for a word")
+            words = Counter(character for word in words.elements() for character in split_unspaced(word))
+        spelled = _spell_with_letters(words, deliberate, orthography, options)
         if not spelled.entries:
             raise InputError(f"{data[0]}/text: has no words with letters. Write the transcripts in words.")
-        lexicon = Lexicon({**spelled.entries, **_noises(sentences).entries})
+        lexicon = Lexicon({**spelled.entries, **_noises(sentences, orthography).entries}, rules=orthography)
         summary = f"{len(spelled.entries)} words, spelled with {len(spelled.phones) - 1} letters"
-    found = Counter(word for matches in lexicon.match_all(sentences, orthography) for word, _ in matches)
+    found = Counter(word for matches in lexicon.match_all(sentences) for word, _ in matches)
     missing = Counter({word: count for word, count in found.items() if not (word in lexicon.entries or is_tag(word))})
 
     if options.pieces is not None:
         lexicon = _as_pieces(lexicon, found, options.pieces, extend or data[0])
         summary = f"{len(lexicon.entries)} pieces, spelled with {len(lexicon.phones) - 1} letters"
     elif further := _further_words(lexicon, given, lm_words, options).entries:
-        before = len(lexicon.entries)
-        lexicon = with_further_words(lexicon, Lexicon(further))
-        summary += f"\n{len(lexicon.entries) - before} more words, which no transcript has"
-    out.text("lexicon.txt", lexicon.format())
+        lexicon = replace(lexicon, entries={**further, **lexicon.entries})
+        summary += f"\n{len(further)} more words, which no transcript has"
+    lexicon.save(out)
     if missing:
         out.text("missing.txt", "".join(f"{word} {count}\n" for word, count in missing.most_common()))
         summary += f"\n{len(missing)} words have no pronunciation, and are listed in missing.txt"
     return summary
 
 
-def _orthography(sentences: Sentences, options: LexiconOptions) -> Orthography:
-    """What the transcripts show, and what the user adds to it."""
-    orthography = Orthography.of(sentences).with_letters(options.letters)
-    if options.keep_case:
-        return replace(orthography, case_is_phonemic=True)
-    return orthography
+def _decide_rules(sentences: Sentences, given: Lexicon | None, options: LexiconOptions) -> Orthography:
+    """What the user declares, what the given lexicon has, and what the transcripts prove."""
+    inherited = given.orthography if given else Orthography()
+    shown = Orthography.shown_by(sentences)
+    if shown.letters:
+        log.info("these marks tell words apart, so they are letters: %s", " ".join(shown.letters))
+    return Orthography(
+        letters="".join(sorted({*plain_typography(options.letters), *inherited.letters, *shown.letters} - {" "})),
+        keep_case=options.keep_case or inherited.keep_case,
+        dotless_i=inherited.dotless_i or shown.dotless_i,
+        noises=tuple(sorted({*fold(options.noises).split(), *inherited.noises})),
+    )
 
 
-def _describe(words: Counter[str], orthography: Orthography) -> None:
-    """Say what was inferred about the transcripts, so that a wrong guess can be seen."""
-    if orthography.letter_marks:
-        log.info("these marks are taken for letters: %s", " ".join(orthography.letter_marks))
-    if orthography.case_is_phonemic:
-        log.info("capitals are taken for letters of their own")
-    if orthography.digits_are_letters:
-        numbered = Counter({word: count for word, count in words.items() if any(map(str.isdecimal, word))})
-        log.info("digits in a word are taken for letters or tones: %s", by_frequency(numbered))
+def _report_doubts(sentences: Sentences, words: Collection[str], orthography: Orthography) -> None:
+    """Name the spellings that the rules may misread, and the option that would settle each."""
+    tokens = {token for sentence in sentences for token in tokenise(sentence, orthography) if token.word}
+    for mark, place in PLACES_OF_LETTERS.items():
+        dropped = sorted(token.written for token in tokens if token.written.count(mark) > token.word.count(mark))
+        if dropped and any(re.search(place, word) for word in words):
+            message = '%s is taken for punctuation in %s. If it is a letter there too, give --letters "%s".'
+            log.warning(message, mark, listing(dropped), mark)
+    recased = sorted(word for word in words if not (word.islower() or word.isupper() or word[1:] == word[1:].lower()))
+    if recased and not orthography.keep_case:
+        log.info("capitals sound like small letters in %s. If they do not, give --keep-case.", listing(recased))
+    if numbered := sorted(word for word in words if re.search(r"\d", word) and not orthography.is_numeral(word)):
+        log.info("digits are taken for letters or tones in %s. Write any number in words.", listing(numbered))
 
 
-def _segmented(words: Counter[str]) -> Counter[str]:
-    """Text without spaces is split into characters, unless it is a set of phrases that are said again and again."""
-    if not lacks_spaces(words):
-        return words
-    if words.total() >= _REPEATS_OF_A_PHRASE * len(words):
-        log.warning(
-            "the transcripts repeat phrases that have no spaces, so each phrase is one word and no other can be "
-            "recognised. For new phrases, put spaces between the words or give a lexicon to --extend."
-        )
-        return words
-    log.info("the transcripts have no spaces between words, so each character is taken for a word")
-    return Counter(character for word in words.elements() for character in split_unspaced(word))
+def _deliberate_spellings(sentence: Sequence[str], orthography: Orthography) -> list[str]:
+    """The words of a transcript whose case is their own, and not that of a sentence's start or of the whole line."""
+    tokens = [token for token in tokenise(sentence, orthography) if not token.is_tag]
+    line = " ".join(token.written for token in tokens)
+    if line.isupper() or line.istitle():
+        return []
+    deliberate = []
+    starts_sentence = True
+    for written, word, _ in tokens:
+        only_first_is_capital = word[:1].istitle() and word[1:] == word[1:].lower()
+        opens_quotation = written[0] in _QUOTATION_MARKS + APOSTROPHES and not word.startswith(written[0])
+        if word and not (only_first_is_capital and (starts_sentence or opens_quotation)):
+            deliberate.append(word)
+        starts_sentence = bool(_SENTENCE_END.search(written)) or (starts_sentence and not word)
+    return deliberate
 
 
-def _noises(sentences: Sentences) -> Lexicon:
+def _noises(sentences: Sentences, orthography: Orthography) -> Lexicon:
     """One unit for all noise tags, if there are enough of them to train it."""
-    tags = count_tags(sentences)
+    tags = count_tags(sentences, orthography.noises)
     if tags.total() >= _FEWEST_NOISES:
         log.info("these tags are taken for noises, and share the unit %s: %s", NOISE, by_frequency(tags))
         return Lexicon.of((tag, [NOISE]) for tag in tags)
@@ -120,21 +139,35 @@ def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: 
         raise InputError(f"{source}: does not spell words with their letters, which --pieces needs. Leave one out.")
     words = {word: frequencies[word] for word in alphabet.spell_all(lexicon.entries).entries}
     noises = {word: variants for word, variants in lexicon.entries.items() if is_tag(word)}
-    return Lexicon({**learn_pieces(words, alphabet, count).entries, **noises})
+    return replace(lexicon, entries={**learn_pieces(words, alphabet, count).entries, **noises})
 
 
-def _further_words(
-    lexicon: Lexicon, given: Lexicon | None, lm_words: Sequence[str], options: LexiconOptions
-) -> Lexicon:
-    """Pronunciations of a language model's other words or, without one, of the given lexicon's."""
-    if lm_words:
-        words = absent_from(lexicon, lm_words)
-    else:
-        words = unused_words(given, lexicon, options.unused) if given else []
+def _further_words(lexicon: Lexicon, given: Lexicon | None, listed: Sequence[str], options: LexiconOptions) -> Lexicon:
+    """The other words that a language model has `listed` or, without one, those of the given lexicon.
+
+    They are written like the lexicon's own, and have only its phones, since no other will be trained.
+    """
     source = given or lexicon
+    words = [word for word in listed or source.entries if not is_tag(word) and not lexicon.find(word)]
+    if not listed and len(words) > options.unused:
+        if options.unused:
+            message = "left out the other %d words of %s, which would slow decoding. To keep them, raise --unused."
+            log.info(message, len(words), source.source)
+        return Lexicon({})
     known = {word: source.entries[entry] for word in words if (entry := source.find(word))}
     new_words = [word for word in words if word not in known and not lexicon.orthography.is_numeral(word)]
-    return Lexicon({**known, **_propose(new_words, source, options).entries})
+    further = {**known, **_propose(new_words, source, options).entries}
+
+    phones = set(lexicon.phones)
+    in_capitals = "".join(word for word in lexicon.entries if not is_tag(word)).isupper()
+    usable = []
+    for word, variants in further.items():
+        if in_capitals:
+            word = word.upper()
+        elif word.isupper():
+            word = lexicon.orthography.normalise(word)
+        usable += [(word, variant) for variant in variants if phones.issuperset(variant)]
+    return Lexicon.of(usable)
 
 
 def _distinct_words(spellings: Counter[str], deliberate: Collection[str], orthography: Orthography) -> list[str]:
@@ -171,19 +204,19 @@ def _spell_with_letters(
     if tones:
         log.info("these accents are taken for tones: %s", " ".join(f"a{mark}" for mark in tones))
     spelled = {word: letters(word, orthography, tones, keep_tones=options.tones == "units") for word in distinct}
+    if "'" not in orthography.letters and not any(map(has_glottal_mark, distinct)):
+        spelled = {word: without_apostrophes(units) for word, units in spelled.items()}
     if signs := [word for word, units in spelled.items() if not units]:
         log.warning("these signs have no letters: %s. Write them in words, as they were said.", listing(signs, 20))
     return Lexicon.of((word, units) for word, units in spelled.items() if units)
 
 
 def _extend(
-    given: Lexicon, sentences: Sentences, deliberate: Collection[str], orthography: Orthography, options: LexiconOptions
+    given: Lexicon, sentences: Sentences, deliberate: Collection[str], options: LexiconOptions
 ) -> tuple[Lexicon, Lexicon]:
     """The transcripts' words that the lexicon has, and proposals for the rest, all in the transcripts' spelling."""
-    orthography = orthography.with_letters(given.orthography.letter_marks)
-    matches: Counter[Match] = Counter()
-    for sentence in given.match_all(sentences, orthography):
-        matches.update(sentence)
+    orthography = given.orthography
+    matches = Counter(match for sentence in given.match_all(sentences) for match in sentence)
     spellings_of: dict[str, Counter[str]] = {}
     missing: Counter[str] = Counter()
     for (word, spelling), count in matches.items():

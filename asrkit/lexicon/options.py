@@ -8,8 +8,9 @@ from asrkit.runtime.options import Options, option
 @dataclass(frozen=True)
 class LexiconOptions(Options):
     neighbours: int = option(4, "Letters on each side that a proposed pronunciation considers.", least=1, most=8)
-    keep_case: bool = option(False, "Capitals are letters of their own. The default is to tell from the transcripts.")
-    letters: str = option("", "Signs of punctuation that are letters, besides those that the transcripts show to be.")
+    keep_case: bool = option(False, "Capitals are letters of their own.")
+    letters: str = option("", "Signs and digits that are letters wherever they stand in a word.")
+    noises: str = option("", "Words that name a noise in parentheses, besides the usual ones, with spaces between.")
     tones: str = option(
         "units",
         "A tone mark is a unit after its plain letter, is ignored, or makes a letter of its own.",

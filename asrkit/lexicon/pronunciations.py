@@ -166,3 +166,7 @@ def _without_stress_digits(entries: list[Entry]) -> list[Entry]:
     if 10 * len(unstressed) < 8 * len(numbered):
         return entries
     return [(word, [unstressed.get(phone, phone) for phone in phones]) for word, phones in entries]
+
+
+def no_phones(word: str, number: int, path: Path) -> InputError:
+    return InputError(f'{path}:{number}: "{word[:40]}" has no phones. Add them after a space, or delete the line.')

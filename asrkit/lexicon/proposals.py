@@ -1,6 +1,6 @@
 """Pronunciations for words that a lexicon lacks."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice, product
@@ -12,7 +12,9 @@ from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.whole_words import has_whole_words
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
-from asrkit.text.numerals import Reading, readings
+from asrkit.text.characters import fold
+from asrkit.text.numerals import Reading
+from asrkit.text.tokens import Token
 
 _MOST_VARIANTS = 4  # Of one reading of a numeral
 _PAUSE: Pronunciation = (SILENCE,)
@@ -28,48 +30,50 @@ class Proposer:
 
     @cached_property
     def _pronounce(self) -> Callable[[str], Pronunciation]:
+        if has_whole_words(self.given):
+            return lambda word: ()
         alphabet = Alphabet.of(self.given)
         return alphabet.spell if alphabet else G2P(self.given, self.neighbours).pronounce
 
-    def propose(self, words: Sequence[str]) -> Lexicon:
-        """Hopeless words are left out."""
-        if not words or has_whole_words(self.given):
-            return Lexicon({})
-        pronunciations = {word: self._pronounce(word) for word in words}
-        return Lexicon.of((word, phones) for word, phones in pronunciations.items() if phones)
+    def propose(self, words: Sequence[str], by_rules: bool = True) -> Lexicon:
+        """Each way of saying each word that can be pronounced. Unless `by_rules`, only the lexicon's words can be."""
+        entries: list[tuple[str, Pronunciation]] = []
+        for word in words:
+            written = word if by_rules else ""
+            variants = [phones for reading in Token(word, word).readings for phones in self._say(reading, written)]
+            # A lexicon of another language has no English numbers, and its digits may be tones.
+            variants = variants or self._variants(word, written)
+            entries += [(word, phones) for phones in variants]
+        return Lexicon.of(entries)
 
     def supply(self, words: Sequence[str], source: str, by_rules: bool = True) -> Lexicon:
-        """Read the numerals among `words`, propose the rest unless not `by_rules`, and tell the user."""
-        numerals = read_numerals(words, self.given)
-        if numerals.entries:
-            log.info("%s: these numerals are read as English words: %s", source, listing(numerals.entries))
-
-        unread = [word for word in words if word not in numerals.entries]
-        others = [word for word in unread if not self.given.orthography.is_numeral(word)]
-        if not by_rules:
-            return numerals
-        proposed = self.propose(others)
-        if proposed.entries:
-            lines = [f"{word} /{' '.join(variants[0])}/" for word, variants in proposed.entries.items()]
+        """`propose`, and tell the user."""
+        proposed = self.propose(words, by_rules)
+        if numerals := [word for word in proposed.entries if self.given.orthography.is_numeral(word)]:
+            log.info("%s: these numerals are read as English words: %s", source, listing(numerals))
+        others = [word for word in proposed.entries if not self.given.orthography.is_numeral(word)]
+        if others:
+            lines = [f"{word} /{' '.join(proposed.entries[word][0])}/" for word in others]
             log.warning("%s: proposed pronunciations, which --lexicon can correct: %s", source, listing(lines, _LISTED))
-        return Lexicon({**numerals.entries, **proposed.entries})
+        return proposed
 
+    def _say(self, reading: Reading, written: str) -> list[Pronunciation]:
+        """A reading as one word. The search allows no pause inside one, so variants have one, or one at every joint."""
+        variants = [self._variants(word, written) for word in reading]
+        choices = list(islice(product(*variants), _MOST_VARIANTS))
+        if not choices:
+            return []
+        usual = choices[0]
+        for joint in range(1, len(usual)):
+            choices.append((*usual[:joint], _PAUSE, *usual[joint:]))
+        choices.append((usual[0], *(_PAUSE + phones for phones in usual[1:])))
+        return [tuple(chain(*choice)) for choice in choices]
 
-def read_numerals(numerals: Iterable[str], given: Lexicon) -> Lexicon:
-    """Each English reading whose words the lexicon has. A lexicon of another language gives none."""
-    return Lexicon.of(
-        (numeral, phones) for numeral in numerals for reading in readings(numeral) for phones in _joined(reading, given)
-    )
-
-
-def _joined(reading: Reading, given: Lexicon) -> list[Pronunciation]:
-    """A reading as one word. The search allows no pause inside a word, so variants have one, or one at every joint."""
-    variants = [given.entries.get(given.find(word) or word, []) for word in reading]
-    choices = list(islice(product(*variants), _MOST_VARIANTS))
-    if not choices:
-        return []
-    usual = choices[0]
-    for joint in range(1, len(usual)):
-        choices.append((*usual[:joint], _PAUSE, *usual[joint:]))
-    choices.append((usual[0], *(_PAUSE + phones for phones in usual[1:])))
-    return [tuple(chain(*choice)) for choice in choices]
+    def _variants(self, word: str, written: str) -> list[Pronunciation]:
+        """Rules pronounce only letters that were `written`, and so never the English name of a number."""
+        if entry := self.given.find(word):
+            return self.given.entries[entry]
+        if fold(word) not in fold(written) or self.given.orthography.is_numeral(word):
+            return []
+        phones = self._pronounce(word)
+        return [phones] if phones else []

@@ -45,7 +45,7 @@ def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out
         log.warning("these words have few recordings, and will often be missed: %s. Add some.", by_frequency(rare))
 
     lexicon = Lexicon(entries)
-    out.text("lexicon.txt", lexicon.format())
+    lexicon.save(out)
     return f"{len(words)} words, {len(whole)} of them modelled whole; {len(lexicon.phones) - 1} units"
 
 

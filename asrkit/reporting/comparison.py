@@ -7,9 +7,9 @@ from asrkit.evaluation.html import WordPair
 from asrkit.evaluation.normaliser import Normaliser
 
 
-def compare(references: Transcripts, hypotheses: Transcripts) -> dict[str, list[WordPair]]:
+def compare(references: Transcripts, hypotheses: Transcripts, normaliser: Normaliser) -> dict[str, list[WordPair]]:
     """Each utterance's words, matched as scoring matches them, and spelled as they were written."""
-    normaliser = Normaliser({}).fitted(references.values(), hypotheses.values())
+    normaliser = normaliser.fitted(references.values())
     return {name: _pairs(words, hypotheses.get(name, ()), normaliser) for name, words in references.items()}
 
 

@@ -119,7 +119,7 @@ def _misfits(fit: TranscriptFit, training: FeatureSet, test: FeatureSet) -> Find
 def _unseen_words(training: FeatureSet, test: FeatureSet) -> Finding | None:
     trained_on = training.transcripts().values()
     tested_on = test.transcripts().values()
-    normaliser = Normaliser({}).fitted(tested_on, trained_on)
+    normaliser = Normaliser({}).fitted([*tested_on, *trained_on])
     seen = {word for tokens in trained_on for word in normaliser(tokens)}
     words = [word for tokens in tested_on for word in normaliser(tokens)]
     unseen = Counter(word for word in words if word not in seen)

@@ -26,7 +26,6 @@ from asrkit.runtime.progress import log
 Section = tuple[str, str]
 
 _ROWS_SHOWN = 12
-_NORMALISER = Normaliser({})
 # Compared besides the final system against each other one, since they differ in one respect.
 _RIVALS = ({"gmm", "svm"}, {"gmm_sat", "svm_sat"}, {"svm", "compact"})
 
@@ -57,8 +56,9 @@ class _Report:
         self.best = main_system(results)
         self.references = read_transcripts(work / self.best / "decode-test/reference")
         self.hypotheses = {name: read_transcripts(work / system["hyp"]) for name, system in systems.items()}
-        self.errors = {name: WordErrors.of(self.references, self.hypotheses[name], _NORMALISER) for name in systems}
-        self.compared = compare(self.references, self.hypotheses[self.best])
+        normaliser = Normaliser.of_decode(work / self.best / "decode-test/text")
+        self.errors = {name: WordErrors.of(self.references, self.hypotheses[name], normaliser) for name in systems}
+        self.compared = compare(self.references, self.hypotheses[self.best], normaliser)
 
     def sections(self) -> Iterator[Section]:
         yield "Results", self._corpus() + html.table(*system_table(self.results), text_columns=2)

@@ -6,7 +6,7 @@ APOSTROPHES = "'\u2019\u2018"
 
 # Soft hyphens and marks of direction. The joiners ZWJ and ZWNJ are not here: they are part of spelling.
 LAYOUT_MARKS = "\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069"
-_TYPOGRAPHY = str.maketrans("\u2019\u2018\u02bc\u2010\u2011", "'''--", LAYOUT_MARKS)
+_TYPOGRAPHY = str.maketrans("\u2019\u2018\u02bc\u2010\u2011\u2013\u2212", "'''----", LAYOUT_MARKS)
 _LIGATURES = str.maketrans({"\ufb00": "ff", "\ufb01": "fi", "\ufb02": "fl", "\ufb03": "ffi", "\ufb04": "ffl"})
 DOTTED_CAPITAL_I = "\u0130"
 DOTLESS_I = "\u0131"

@@ -1,26 +1,16 @@
-"""The ways in which English speakers read numerals."""
+"""The ways in which English speakers read numerals and signs."""
 
 import re
 from itertools import islice, product
 
+from num2words import num2words
+
+from asrkit.text.characters import fold
+
 Reading = list[str]
 
-_SMALL = (
-    *("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"),
-    *("ten", "eleven", "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"),
-)
-_TENS = ("", "", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
-_POWERS = {10**12: "trillion", 10**9: "billion", 10**6: "million", 1000: "thousand", 100: "hundred"}
-_IRREGULAR_ORDINALS = {
-    "one": "first",
-    "two": "second",
-    "three": "third",
-    "five": "fifth",
-    "eight": "eighth",
-    "nine": "ninth",
-    "twelve": "twelfth",
-}
 _CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro"}
+_SIGNS = {"&": "and", "%": "percent", "+": "plus", "=": "equals", "@": "at"}
 _MOST_DIGITS = 15
 _MOST_CHARACTERS = 40
 _MOST_READINGS = 16
@@ -29,10 +19,12 @@ _INTEGER = r"[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+"
 
 
 def readings(token: str) -> list[Reading]:
-    """The likeliest first. None if the token has no digit, or has a form that is not known."""
+    """The likeliest first. None if the token is neither a sign nor a numeral of a known form."""
+    if token in _SIGNS:
+        return [[_SIGNS[token]]]
     if len(token) > _MOST_CHARACTERS or not re.search("[0-9]", token):
         return []
-    distinct = dict.fromkeys(map(tuple, _readings(token.lower())))
+    distinct = dict.fromkeys(map(tuple, _readings(fold(token))))
     return [list(reading) for reading in islice(distinct, _MOST_READINGS)]
 
 
@@ -40,9 +32,9 @@ def _readings(token: str) -> list[Reading]:
     if re.fullmatch(_INTEGER, token):
         return _integer(token)
     if match := re.fullmatch(rf"({_INTEGER})(?:st|nd|rd|th)", token):
-        return [[*words[:-1], _ordinal(words[-1])] for words in _cardinal(match[1])]
+        return _number(match[1], "ordinal")
     if match := re.fullmatch(r"([0-9]{1,3}0)'?s", token):
-        return [[*words[:-1], _plural(words[-1])] for words in _in_pairs(match[1]) + _cardinal(match[1])]
+        return [[*words[:-1], _plural(words[-1])] for words in _in_pairs(match[1]) + _number(match[1])]
     if match := re.fullmatch(r"([0-2]?[0-9]):([0-5][0-9])", token):
         return _time(int(match[1]), int(match[2]))
     if match := re.fullmatch(r"([a-z]+)-?([0-9].*)", token):
@@ -54,18 +46,18 @@ def _readings(token: str) -> list[Reading]:
 
 def _quantity(token: str) -> list[Reading]:
     """A number that counts something, with any sign, decimals, currency or percent sign."""
-    if token.startswith(("-", "\N{MINUS SIGN}")):
+    if token.startswith("-"):
         return _chained([["minus"], ["negative"]], _quantity(token[1:]))
     if token.endswith("%"):
         return _chained(_quantity(token[:-1]), [["percent"]])
     if match := re.fullmatch(rf"([$£€])({_INTEGER})(?:\.([0-9][0-9]))?", token):
         return _money(_CURRENCIES[match[1]], match[2], int(match[3] or 0))
     if match := re.fullmatch(rf"({_INTEGER})?\.([0-9]+)", token):
-        whole = _cardinal(match[1]) if match[1] else [[]]
+        whole = _number(match[1]) if match[1] else [[]]
         if match[1] == "0":
             whole.append([])
         return _chained(whole, [["point"]], _one_by_one(match[2]))
-    return _cardinal(token) if re.fullmatch(_INTEGER, token) else []
+    return _number(token) if re.fullmatch(_INTEGER, token) else []
 
 
 def _chained(*parts: list[Reading]) -> list[Reading]:
@@ -76,32 +68,24 @@ def _chained(*parts: list[Reading]) -> list[Reading]:
 
 def _integer(digits: str) -> list[Reading]:
     if "," in digits:
-        return _cardinal(digits)
+        return _number(digits)
     if digits.startswith("0") and len(digits) > 1:
-        return _one_by_one(digits) + _cardinal(digits)
-    return _cardinal(digits) + _in_pairs(digits) + _one_by_one(digits)
+        return _one_by_one(digits) + _number(digits)
+    return _number(digits) + _in_pairs(digits) + _one_by_one(digits)
 
 
-def _cardinal(digits: str) -> list[Reading]:
+def _number(digits: str, kind: str = "cardinal") -> list[Reading]:
+    """Without "and" and with it, and each with "a" for a first "one"."""
     digits = digits.replace(",", "")
     if len(digits) > _MOST_DIGITS:
         return []
-    forms = [_count(int(digits), with_and=False), _count(int(digits), with_and=True)]
+    british = _words(int(digits), kind)
+    forms = [[word for word in british if word != "and"], british]
     return forms + [["a", *words[1:]] for words in forms if words[0] == "one" and len(words) > 1]
 
 
-def _count(number: int, with_and: bool = False) -> Reading:
-    if number < len(_SMALL):
-        return [_SMALL[number]]
-    if number < 100:
-        tens, units = divmod(number, 10)
-        return [_TENS[tens], _SMALL[units]] if units else [_TENS[tens]]
-    power = next(power for power in _POWERS if power <= number)
-    multiple, rest = divmod(number, power)
-    words = [*_count(multiple, with_and), _POWERS[power]]
-    if with_and and 0 < rest < 100:
-        words.append("and")
-    return words + _count(rest, with_and) if rest else words
+def _words(number: int, kind: str = "cardinal") -> Reading:
+    return re.findall("[a-z]+", num2words(number, to=kind))
 
 
 def _in_pairs(digits: str) -> list[Reading]:
@@ -109,39 +93,35 @@ def _in_pairs(digits: str) -> list[Reading]:
     if len(digits) not in (3, 4) or digits.endswith("000"):
         return []
     hundreds, rest = divmod(int(digits), 100)
-    return [_count(hundreds) + (_last_pair(rest) if rest else ["hundred"])]
+    return [_words(hundreds) + (_last_pair(rest) if rest else ["hundred"])]
 
 
 def _last_pair(number: int) -> Reading:
-    return ["oh", _SMALL[number]] if number < 10 else _count(number)
+    return ["oh", *_words(number)] if number < 10 else _words(number)
 
 
 def _one_by_one(digits: str) -> list[Reading]:
-    words = [_SMALL[int(digit)] for digit in digits]
+    words = [num2words(int(digit)) for digit in digits]
     return [words, ["oh" if word == "zero" else word for word in words]]
 
 
 def _time(hour: int, minute: int) -> list[Reading]:
     endings = [_last_pair(minute)] if minute else [["o'clock"], []]
-    return _chained([_count(hour)], endings)
+    return _chained([_words(hour)], endings)
 
 
 def _money(currency: str, whole: str, cents: int) -> list[Reading]:
     unit = currency if whole == "1" else _plural(currency)
     if not cents:
-        return _chained(_cardinal(whole), [[unit]])
+        return _chained(_number(whole), [[unit]])
     small_unit = "pence" if currency == "pound" else "cents"
-    endings = [_last_pair(cents), [unit, *_count(cents)], [unit, "and", *_count(cents), small_unit]]
-    return _chained(_cardinal(whole), endings)
+    endings = [_last_pair(cents), [unit, *_words(cents)], [unit, "and", *_words(cents), small_unit]]
+    return _chained(_number(whole), endings)
 
 
 def _letters(letters: str) -> list[Reading]:
     """Beside a number, as in mp3 or 5-minute, they may be a word or be named in turn."""
     return [[letters], list(letters)] if len(letters) <= 3 else [[letters]]
-
-
-def _ordinal(word: str) -> str:
-    return _IRREGULAR_ORDINALS.get(word) or re.sub("y$", "ie", word) + "th"
 
 
 def _plural(word: str) -> str:

@@ -1,8 +1,8 @@
-"""What in a transcript names a noise or marks a place, and so is not a word."""
+"""Tags: what in a transcript names a noise or marks a place, and so is not a word."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from asrkit.runtime.errors import listing
 from asrkit.text.characters import fold
@@ -10,57 +10,85 @@ from asrkit.text.characters import fold
 MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>"})
 _LISTED = 20
 
-_TAG = re.compile(
+TAG = re.compile(
     r"""
       <[^\s<>][^<>]{0,80}>                                  # <unk>
     | (?<!\w) \[{1,2} [^\[\]]{1,80} \]{1,2}                 # [laughter], [door slams]
     | \[ [^\[\]]{4,80} \]                                   # good[laughter], but not the cut-off wor[d]
     | (?<!\w) \{ [^\s{}] [^{}]{0,80} (?<!\s) \}             # {breath}, but not X-SAMPA's vowels { and }
     | (?<!\w) \(\( [^()]{0,80} \)\)                         # (( )), for speech that cannot be made out
-    | (?<!\w) \( \s? [^\s()]{1,40} (?:\s[^\s()]{1,40}){0,3} \s? \) (?!\w)   # (cough); a longer aside is speech
     | \+\+ [^\s+] [^+]{0,80} \+\+                           # Sphinx's ++NOISE++
-    | (?<![\w*]) \* [^\s*] [^*]{1,40} (?<!\s) \* (?![\w*])  # *laughs*
     | \u3010 [^\u3010\u3011]{1,20} \u3011                   # Chinese and Japanese brackets
-    | \uff08 [^\uff08\uff09]{1,8} \uff09
     | (?<!\S) !SIL (?!\S)                                   # Kaldi's word for a pause
+    | (?P<aside>                                            # These marks also enclose words that were said.
+          (?<!\w) \( [^()]{1,80} \) (?!\w)                      # (cough)
+        | (?<![\w*]) \* [^\s*] [^*]{1,40} (?<!\s) \* (?![\w*])  # *laughs*
+        | \uff08 [^\uff08\uff09]{1,20} \uff09
+      )
     """,
     re.VERBOSE,
 )
-_TAG_OPENING = re.compile(r"[<\[{(+*!\u3010\uff08]")
+
+# An aside is a tag if it has one of these words, in any of its forms, and nothing else but words of _DESCRIPTION.
+_NOISE = re.compile(
+    r"""
+      (?: applau[ds] | bang | bark | beep | breath | burp | buzz | cheer | chuckl | clap | click | cough | cr[iy]
+        | exhal | gasp | giggl | groan | grunt | hiccup | hum | inhal | knock | laugh | moan | mumbl | murmur | mutter
+        | nois | overlap | paus | ring | rustl | scream | shout | sigh | sing | slam | smack | sneez | sniff | sniffl
+        | snor | snort | sob | stutter | swallow | whisper | whistl | yawn ) (?: e | s | es | [bmp]?ed | [bmp]?ing )?
+    | crosstalk | footsteps | inaudible | incomprehensible | indistinct | laughter | lipsmack | music | silence
+    | static | throat | unclear | unintelligible | nsn | sil | spn | unk | xx+
+    | aplausos | applaudissements | applaus | applausi | husten | lachen | lacht | m[uú]sica | musik | musique | rires?
+    | risas | risate | risos | ruido | toux | unverständlich | аплодисменты | смех
+    | 咳 | 咳嗽 | 拍手 | 掌声 | 笑 | 笑い | 笑声
+    """,
+    re.VERBOSE,
+)
+_DESCRIPTION = re.compile(
+    r"""
+      all | and | audience | baby | background | bell | both | clear(?:s|ing)? | crowd | deep(?:ly)? | dog | door
+    | heavily | heavy | her | his | lips? | long | loud(?:ly)? | man | nervous(?:ly)? | people | (?:tele)?phone
+    | play(?:s|ing) | quietly | short | soft(?:ly)? | speech | woman
+    """,
+    re.VERBOSE,
+)
 
 
-def is_tag(token: str) -> bool:
-    """Whether a token names a noise or marks a place, and so is not a word."""
-    return _TAG.fullmatch(token) is not None
+def is_tag(entry: str) -> bool:
+    """Whether a lexicon's entry, or a recognised one, is a tag. A word there has no brackets of any kind."""
+    return TAG.fullmatch(entry) is not None
 
 
-def separate_tags(tokens: Iterable[str]) -> list[str]:
+def is_noise(token: str, noises: Collection[str] = ()) -> bool:
+    """Whether a transcript's token is a tag: (cough) is, and (not) is a word. `noises` has further names of noises."""
+    tag = TAG.fullmatch(token)
+    if not tag or not tag["aside"]:
+        return tag is not None
+    names = [name for name in names_in(token) if name in noises or not _DESCRIPTION.fullmatch(name)]
+    return bool(names) and all(name in noises or _NOISE.fullmatch(name) for name in names)
+
+
+def names_in(tag: str) -> list[str]:
+    return re.findall(r"[^\s_,.()*\uff08\uff09-]+", fold(tag))
+
+
+def separate_tags(tokens: Iterable[str], noises: Collection[str] = ()) -> list[str]:
     """The tokens with each tag as one token of its own. A tag of several words is joined with underscores."""
-    tokens = list(tokens)
-    line = " ".join(tokens)
-    if not _TAG_OPENING.search(line):
-        return tokens
-    return _TAG.sub(_as_one_token, line).split()
+
+    def as_one_token(tag: re.Match[str]) -> str:
+        if is_noise(tag[0], noises):
+            return f" {'_'.join(tag[0].split())} "
+        return tag[0][0] + TAG.sub(as_one_token, tag[0][1:])
+
+    return TAG.sub(as_one_token, " ".join(tokens)).split()
 
 
-def _as_one_token(tag: re.Match[str]) -> str:
-    joined = "_".join(tag[0].split())
-    # Joining can make a tag longer than its pattern allows.
-    return f" {joined} " if is_tag(joined) else f" [{joined[1:-1][:80]}] "
-
-
-def without_tags(tokens: Iterable[str]) -> list[str]:
-    """The tokens that are neither noise tags nor sentence markers."""
-    return [token for token in separate_tags(tokens) if not is_tag(token)]
-
-
-def count_tags(sentences: Iterable[Iterable[str]]) -> Counter[str]:
+def count_tags(sentences: Iterable[Iterable[str]], noises: Collection[str] = ()) -> Counter[str]:
     """How often each noise tag occurs."""
-    tokens = (token for sentence in sentences for token in separate_tags(sentence))
-    return Counter(token for token in tokens if is_tag(token) and fold(token) not in MARKERS)
+    tokens = (token for sentence in sentences for token in separate_tags(sentence, noises))
+    return Counter(token for token in tokens if is_noise(token, noises) and fold(token) not in MARKERS)
 
 
 def by_frequency(words: Counter[str]) -> str:
     """The commonest words with their counts, for a message."""
-    counted = [f"{word[:40]} ({count})" for word, count in words.most_common()]
-    return listing(counted, _LISTED)
+    return listing([f"{word[:40]} ({count})" for word, count in words.most_common()], _LISTED)

@@ -30,7 +30,7 @@ class Vocabulary:
         if word in similar:
             return word
         tests = [_same_but_for_typography]
-        if not self.orthography.case_is_phonemic:
+        if not self.orthography.keep_case:
             tests += [self._is_lower_case_of, self._same_but_for_case, _same_by_any_case_rule]
         for is_same in tests:
             for known in similar:
@@ -91,7 +91,7 @@ def _same_by_any_case_rule(known: str, word: str) -> bool:
 
 
 def _lower_cases(word: str) -> set[str]:
-    return {fold(word), Orthography(has_dotless_i=True).lower(word)}
+    return {fold(word), Orthography(dotless_i=True).lower(word)}
 
 
 def _upper_cases(word: str) -> set[str]:

@@ -10,7 +10,7 @@ from asrkit.text.orthography import Orthography
 
 
 def test_letters_in_any_script_survive_a_lexicon_file(tmp_path):
-    words = {"Él": 2, "привет": 6, "한": 3, "किताब": 5, "b2": 2, "it's": 3}
+    words = {"Él": 2, "привет": 6, "한": 3, "किताब": 5, "b2": 2, "ka'u": 4}
     (tmp_path / "lexicon").write_text(Lexicon.of((word, letters(word, Orthography())) for word in words).format())
     assert {word: len(phones) for word, (phones,) in read_lexicon(tmp_path / "lexicon").entries.items()} == words
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from asrkit.evaluation.options import ScoreOptions
 from asrkit.evaluation.scoring import score_files
 from asrkit.language.ngram import read_sentences
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
@@ -49,11 +50,11 @@ def made(tmp_path):
 
 @pytest.fixture
 def score(tmp_path):
-    def score_lines(reference, hypothesis, suffix=".txt"):
+    def score_lines(reference, hypothesis, suffix=".txt", lexicon=None):
         paths = [tmp_path / f"reference{suffix}", tmp_path / f"hypothesis{suffix}"]
         for path, content in zip(paths, (reference, hypothesis)):
             path.write_text(content, encoding="utf-8")
-        return score_files(*paths, utt2spk=None, word_map=None, exact=False, seed=0)
+        return score_files(*paths, ScoreOptions(), lexicon=lexicon)
 
     return score_lines
 
@@ -136,7 +137,7 @@ def test_text_without_spaces_is_split_into_a_lexicons_words_or_into_characters(m
     lexicon = Lexicon.of((word, ["x"]) for word in ("研究", "研究生", "生命"))
     assert lexicon.spell(["研究生命。"]) == ["研究", "生命"]
     assert set(made("今天天气很好。").entries) == set("今天气很好")
-    assert set(made(*["打开客厅的灯"] * 3).entries) == {"打开客厅的灯"}
+    assert set(made("今天 天气 很好", "中华人民共和国 很好").entries) == {"今天", "天气", "很好", "中华人民共和国"}
 
 
 def test_text_without_spaces_is_scored_by_character(score):
@@ -162,3 +163,57 @@ def test_a_table_whose_lines_end_in_tags_is_not_taken_for_trn(score):
 def test_alternatives_in_a_trn_file_are_refused(score):
     with pytest.raises(InputError, match=":1: has alternatives"):
         score("{ a / the } cat (u)", "a cat (u)", ".trn")
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "errors"),
+    [
+        ("please (do not) open it", "please open it", 2),
+        ("please (do not) open it", "please do not open it", 0),
+        ("it is (not) here, *never* there", "it is here there", 2),
+        ("(do not laugh)", "", 3),
+        ("别（不）去", "别 去", 1),
+        ("it is -5 outside", "it is 5 outside", 1),
+        ("it is (−5), or –6.", "it is -5 or -6", 0),
+        ("owes -$5 or .5 or 5% or 5 %", "owes $5 or 5 or 5 or 5", 4),
+        ("wait...5 --6 - 7 -eight", "wait...5 6 7 eight", 0),
+        ("salt & pepper", "salt pepper", 1),
+        ("a (clears throat) b *laughs* (Door slams) (coughing) (risas) ((maybe)) {lipsmack}", "a b", 0),
+        ("so (he said [cough] no)", "so he said no", 0),
+        ("ΚΑΛΟΣ STRASSE", "καλός Straße", 0),
+    ],
+)
+def test_scoring_keeps_what_changes_the_meaning(score, reference, hypothesis, errors):
+    result = score(f"u1 {reference}\nu2 more", f"u1 {hypothesis}\nu2 more")
+    assert result["substitutions"] + result["deletions"] + result["insertions"] == errors
+    assert (result["cer"] > 0) == (errors > 0)
+
+
+def test_declared_rules_are_stored_and_scoring_uses_them(made, score, tmp_path):
+    lexicon = made("qaH ta: (se ríe) ma.", keep_case=True, letters=":", noises="se ríe")
+    assert set(lexicon.entries) == {"qaH", "ta:", "ma"}
+    assert lexicon.spell(["QaH", "ta:,", "(se", "ríe)"]) == ["QaH", "ta:", "(se_ríe)"]
+    pair = "u qaH ta: (se ríe) ma.", "u QaH ta ma"
+    declared, default = score(*pair, lexicon=tmp_path / "lexicon.txt"), score(*pair)
+    assert (declared["substitutions"], declared["deletions"]) == (2, 0)
+    assert (default["substitutions"], default["deletions"]) == (0, 2)
+
+
+def test_a_lexicon_without_stored_rules_shows_them_in_its_units(made, tmp_path):
+    rules = made("qaH ta: -ma kır. (toses)", *["(toses)"] * 20, keep_case=True, letters=":-", noises="toses").rules
+    (tmp_path / "lexicon.orthography.json").unlink()
+    assert read_lexicon(tmp_path / "lexicon.txt").orthography == rules
+
+
+def test_a_mark_that_may_be_a_letter_is_named(made, caplog):
+    assert set(made("ma:ta kuku: pa.").entries) == {"ma:ta", "kuku", "pa"}
+    assert 'kuku:. If it is a letter there too, give --letters ":"' in caplog.text
+
+
+def test_a_foreign_name_changes_no_rule(made):
+    assert made("I met Yıldız in İzmir.").entries["I"] == [("i",)]
+
+
+def test_an_apostrophe_is_a_unit_only_in_a_language_that_has_it_as_a_sound(made):
+    assert made("don't say 'go home'").entries["don't"] == [tuple("dont")]
+    assert made("ma'a b'ix").entries["b'ix"] == [("b", "u0027", "i", "x")]

@@ -10,6 +10,7 @@ import pytest
 import toy
 
 from asrkit.evaluation import html
+from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.reporting import report
 from asrkit.reporting.comparison import compare
@@ -159,7 +160,7 @@ class Page(HTMLParser):
 def test_words_are_paired_as_they_are_scored_and_shown_as_they_were_written():
     references = {"u": ["Well,", "[cough]", "Anna", "went", "to", "Paris", "today."]}
     hypotheses = {"u": ["well", "anna", "to", "to", "paris"]}
-    assert compare(references, hypotheses)["u"] == [
+    assert compare(references, hypotheses, Normaliser({}))["u"] == [
         ("Well", "well", True),
         ("Anna", "anna", True),
         ("went", "to", False),
@@ -170,7 +171,7 @@ def test_words_are_paired_as_they_are_scored_and_shown_as_they_were_written():
 
 
 def test_text_without_spaces_is_paired_by_characters():
-    pairs = compare({"u": ["今天天气很好啊"]}, {"u": ["今天", "天汽很好啊"]})["u"]
+    pairs = compare({"u": ["今天天气很好啊"]}, {"u": ["今天", "天汽很好啊"]}, Normaliser({}))["u"]
     assert len(pairs) == 7
     assert [pair for pair in pairs if not pair.correct] == [("气", "汽", False)]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lexicon.proposals import read_numerals
+from asrkit.lexicon.proposals import Proposer
 from asrkit.text.numerals import readings
 
 
@@ -41,4 +41,4 @@ def test_other_forms_have_no_reading(token):
 
 def test_only_readings_that_the_lexicon_can_say_are_kept():
     lexicon = Lexicon.of([("ONE", ["w", "n"]), ("FIVE", ["f", "v"]), ("FIVE", ["f"])])
-    assert read_numerals(["15", "16"], lexicon).format() == "15 w n f v\n15 w n f\n15 w n SIL f v\n"
+    assert Proposer(lexicon).propose(["15", "16"]).format() == "15 w n f v\n15 w n f\n15 w n SIL f v\n"

@@ -1,0 +1,69 @@
+"""The one road from written text to tokens, for lexicons, language models, grammars, alignment and scoring."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from asrkit.text import numerals
+from asrkit.text.orthography import Orthography
+from asrkit.text.tags import is_noise, separate_tags
+
+# Dashes, ellipses, and the punctuation of Chinese and Japanese, all of which may have no space beside them.
+_WORD_BREAK = re.compile("(?<=[\u2014\u2026\u3001\u3002\uff01\uff0c\uff1a\uff1b\uff1f\uff08\uff09])(?=.)")
+_OPENING_QUOTE = re.compile(r"^(\W{0,3}?)['\u2018](?=.)")
+_CLOSING_QUOTE = re.compile(r"['\u2019](\W{0,3})$")
+
+
+class Token(NamedTuple):
+    """What the user wrote, and the word in it without its punctuation. A tag or mere punctuation has no word."""
+
+    written: str
+    word: str
+    is_tag: bool = False
+
+    @property
+    def readings(self) -> list[numerals.Reading]:
+        """The ways in which it may be said, each as words, the likeliest first. There is always at least one."""
+        if not self.word:
+            return [[]]
+        return numerals.readings(self.word) or [[self.word]]
+
+
+def tokenise(text: Iterable[str], orthography: Orthography) -> list[Token]:
+    """The tokens of a text that is split at its spaces. Between them they have all of its other characters."""
+    chunks = separate_tags(text, orthography.noises)
+    tokens = []
+    for chunk, unquoted in zip(chunks, _with_double_quotes(chunks, orthography)):
+        if chunk.isalnum():
+            tokens.append(Token(chunk, chunk))
+        elif is_noise(chunk, orthography.noises):
+            tokens.append(Token(chunk, "", is_tag=True))
+        else:
+            pieces = zip(_WORD_BREAK.split(chunk), _WORD_BREAK.split(unquoted))
+            tokens += [Token(written, orthography.trim(piece)) for written, piece in pieces]
+    return tokens
+
+
+def words_of(text: Iterable[str], orthography: Orthography) -> list[str]:
+    """The words of a text as they are spelled there, without tags or punctuation."""
+    return [token.word for token in tokenise(text, orthography) if token.word]
+
+
+def _with_double_quotes(chunks: list[str], orthography: Orthography) -> list[str]:
+    """The chunks with each pair of single quotation marks made double, so that neither is taken for a letter.
+
+    Where the apostrophe is a letter, a pair must be curly, or close after punctuation.
+    """
+    unquoted = list(chunks)
+    first = None
+    for last, chunk in enumerate(chunks):
+        if _OPENING_QUOTE.search(chunk):
+            first = last
+        if first is None or not _CLOSING_QUOTE.search(chunk):
+            continue
+        is_curly = "\u2018" in chunks[first][:4] and "\u2019" in chunk[-4:]
+        if "'" not in orthography.letters or is_curly or re.search(r"[.,!?]['\u2019]", chunk):
+            unquoted[first] = _OPENING_QUOTE.sub(r'\1"', unquoted[first])
+            unquoted[last] = _CLOSING_QUOTE.sub(r'"\1', unquoted[last])
+        first = None
+    return unquoted
