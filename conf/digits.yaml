@@ -15,6 +15,7 @@ adapt/start:
 dataset:
   context: [-4, -2, 0, 2, 4]
   cap: 2500
+  refer: true  # Spliced frames take more room than the features, and a second to make again.
 dataset/svm:
   cap: 2200
 dataset/compact:
@@ -77,6 +78,7 @@ dataset/encoder:
   folds: 2
   lda: 72
   lda-shrinkage: 0.01
+  refer: false
 basis/encoder:
   size: 2000
   relative-gamma: 0.8

@@ -1,9 +1,5 @@
 # The options and stages of a recipe. A recipe sets `recipe` to its name, and then sources this file.
 #
-# A system NAME is a folder of $work. It is trained twice:
-#   NAME/trial/model   on the `train` speakers, so that its settings can be tuned on `dev`;
-#   NAME/model         on the `full` set, train and dev together, to decode `test` with those settings.
-# A step that is given --like NAME/trial makes the second from the first, at a fraction of the cost.
 # Commands skip themselves when nothing has changed, so running a recipe again resumes it.
 # shellcheck shell=bash disable=SC2034
 
@@ -132,6 +128,13 @@ asrkit() {
 }
 export -f asrkit
 
+# prepare_data: write $data, from the corpus and any --test and --lexicon.
+prepare_data() {
+  asrkit prepare ${test_data:+--test "$test_data"} ${given_lexicon:+--lexicon "$given_lexicon"} "$corpus" "$data"
+}
+
+require_data() { [[ -f $data/corpus ]] || fail 1 "$data does not exist yet. Run stage 0 first."; }
+
 # has_encoder BUNDLE: succeeds if the bundle listens through an encoder, so that its add-ons need those features.
 has_encoder() { [[ -f $1/pass1/model/encoder.onnx ]]; }
 
@@ -161,3 +164,6 @@ stage() {
   RECIPE_STAGE=$1
   printf '\n== Stage %s: %s\n' "$1" "$2" >&2
 }
+
+# shellcheck source=recipes/systems.sh
+source "$steps/../systems.sh"

@@ -142,3 +142,39 @@ def test_a_tiny_dev_set_brings_folds_that_count_in_the_choice(dry_run, tmp_path)
     assert folds("--folds", 0) == (set(), ["w/data"])
     (tmp_path / "w/data/dev/utt2spk").write_text("a ann\nb bob\nc cy\n")
     assert folds() == (set(), ["w/data"])
+
+
+# What macOS lacks: it has bash 3.2, and BSD's tools in place of GNU's.
+NOT_ON_MACOS = {
+    "mapfile -t lines": r"\b(mapfile|readarray|coproc)\b",
+    "declare -A table": r"\b(declare|local|typeset) -\w*[Agnlu]",
+    "${name,,}": r"\$\{\w+(\[.\])?([,^]|@[A-Za-z])",
+    "${list[-1]}": r"\[-\d+\]|\$\{\w+:\d+:-",
+    "a |& b": r"\|&|&>>|;;?&",
+    "[[ -v name ]]": r"\[\[? -v |\bwait -n|\{\d+\.\.\d+\.\.|%\(.*\)T|\bEPOCH|\bBASHPID",
+    "shopt -s globstar": r"\b(globstar|lastpipe|inherit_errexit)\b",
+    "readlink -f x": r"\breadlink -|\b(realpath|nproc|timeout|tac|shuf|sha\d+sum|md5sum)\b",
+    "sed -i s/a/b/ x": r"\bsed -\w*[irz]|\bgrep -\w*P|\b(stat -c|date -d|du -b|head -n -|ln -\w*[rT]|xargs -r)",
+    "cp --parents a b": r"\b(cp|mv|rm|ln|mkdir|sort|cut|sed|head|tail|wc|du) (-\w+ )*--\w",
+}
+SCRIPTS = sorted([*ROOT.glob("recipes/**/*.sh"), *ROOT.glob("scripts/*.sh")])
+
+
+@pytest.mark.parametrize(("example", "pattern"), NOT_ON_MACOS.items())
+def test_scripts_keep_to_what_macos_has(example, pattern):
+    assert re.search(pattern, example)
+    for script in SCRIPTS:
+        assert not re.search(pattern, re.sub(r"(?m)(^| )# .*", "", script.read_text())), script
+
+
+def test_scripts_guard_arrays_that_may_be_empty():
+    """Under `set -u`, bash 3.2 takes an empty array for an unset variable."""
+    guarded = 0
+    for script in SCRIPTS:
+        text = script.read_text()
+        for name in re.findall(r'(\w+)=\((?:"\$@")?\)', text):
+            expansion = f"${{{name}[@]}}"
+            uses = text.count(f'${{{name}[@]+"{expansion}"}}')
+            assert uses == text.count(expansion), (script, name)
+            guarded += uses
+    assert guarded

@@ -62,19 +62,14 @@ class Adapter:
             features.front_end.warp(1.0)  # A front end that cannot warp says so.
 
     def adapt(
-        self, features: FeatureSet, transcripts: Mapping[str, Sequence[str]], executor: Executor, values: FloatArray
+        self, features: FeatureSet, transcripts: Mapping[str, Sequence[str]], executor: Executor
     ) -> tuple[FeatureSet, FloatArray]:
-        """Write the adapted frames into `values`. Returns them as a feature set, and each speaker's transform."""
+        """The adapted features, and each speaker's transform."""
         self.check(features)
         speakers = list(features.speakers.values())
         shared = (self, features, self.lexicon.spell_all(transcripts))
-        transforms = list(executor.map(_estimate_speaker, shared, speakers, "Adapting"))
-        front_end = replace(features.front_end, adapted=True)
-        adapted = replace(features, values=values, front_end=front_end)
-        for utterances, transform in zip(speakers, transforms):
-            for utterance in utterances:
-                adapted.frames(utterance)[:] = transformed(features.frames(utterance), transform)
-        return adapted, np.array(transforms)
+        transforms = np.array(list(executor.map(_estimate_speaker, shared, speakers, "Adapting")))
+        return features.adapted(transforms), transforms
 
     def estimate(self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]) -> FloatArray:
         """One speaker's transform [D, D + 1], from utterances and what was, or probably was, said in them."""

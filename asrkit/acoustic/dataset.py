@@ -8,7 +8,6 @@ import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.options import DatasetOptions
-from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
@@ -22,6 +21,7 @@ from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
+from asrkit.runtime.references import source_of
 from asrkit.runtime.staging import Writer
 from asrkit.svm.problems import Samples
 
@@ -32,7 +32,10 @@ _LOWEST_SHARE = 15  # With fewer frames, a state could be missing from a fold.
 
 @dataclass(frozen=True)
 class Dataset:
-    """`contexts` [N, 2] has the phones on each side of a sample's own, and `word_edges` those of other words."""
+    """`contexts` [N, 2] has the phones on each side of a sample's own, and `word_edges` those of other words.
+
+    `rows` [N] has each sample's frame in the features that it was just made from.
+    """
 
     samples: Samples
     contexts: IntArray
@@ -40,6 +43,7 @@ class Dataset:
     front_end: FrontEnd
     splicer: Splicer
     word_edges: BoolArray | None = None
+    rows: IntArray | None = None
 
     def with_word_positions(self) -> "Dataset":
         """With the contexts of an inventory that has word positions."""
@@ -55,8 +59,12 @@ class Dataset:
             f"{len(sizes)} states with {sizes.min()} to {sizes.max()} frames"
         )
 
-    def save(self, writer: Writer) -> None:
-        writer.array("x", self.samples.x)
+    def save(self, writer: Writer, refer: bool = False) -> None:
+        """With `refer`, the vectors are not stored, but spliced again when the dataset is opened."""
+        if refer and self.rows is not None:
+            writer.array("rows", self.rows)
+        else:
+            writer.array("x", self.samples.x)
         writer.array("offsets", self.samples.offsets)
         writer.array("folds", self.samples.folds)
         writer.array("contexts", self.contexts)
@@ -69,12 +77,17 @@ class Dataset:
     @classmethod
     def open(cls, path: Path) -> "Dataset":
         artifact = open_artifact(path, "dataset")
+        splicer = Splicer.load(artifact)
+        if artifact.has("rows"):
+            x = _splice(FeatureSet.open(source_of(artifact)), artifact.array("rows"), splicer)
+        else:
+            x = artifact.array("x")
         return cls(
-            samples=Samples(artifact.array("x"), artifact.array("offsets"), artifact.array("folds")),
+            samples=Samples(x, artifact.array("offsets"), artifact.array("folds")),
             contexts=artifact.array("contexts"),
             inventory=Inventory.load(artifact),
             front_end=FrontEnd.load(artifact),
-            splicer=Splicer.load(artifact),
+            splicer=splicer,
             word_edges=artifact.array("word_edges") if artifact.has("word_edges") else None,
         )
 
@@ -116,28 +129,27 @@ def make_dataset(
     chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in _rows_by_state(states, inventory.size)]
     rows = np.concatenate(chosen)
 
-    runs = np.union1d(features.offsets, run_offsets(features.values))
-    splicer = splicer or _fit_splicer(features.values, runs, rows, states, options, rng)
-    x = _splice(features.values, runs, rows, splicer)
+    splicer = splicer or _fit_splicer(features, rows, states, options, rng)
+    x = _splice(features, rows, splicer)
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
     contexts = alignments.contexts_for(features)[rows]
     word_edges = alignments.word_edges_for(features)[rows]
-    return Dataset(samples, contexts, inventory, features.front_end, splicer, word_edges)
+    return Dataset(samples, contexts, inventory, features.front_end, splicer, word_edges, rows)
 
 
 def _fit_splicer(
-    values: Frames, runs: IntArray, rows: IntArray, states: IntArray, options: DatasetOptions, rng: np.random.Generator
+    features: FeatureSet, rows: IntArray, states: IntArray, options: DatasetOptions, rng: np.random.Generator
 ) -> Splicer:
     """With any LDA, learned on a sample of `rows`."""
     plain = Splicer(options.context)
     if not options.lda:
         return plain
-    dimensions = plain.dimensions(values.shape[1])
+    dimensions = plain.dimensions(features.values.shape[1])
     if options.lda > dimensions:
         log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, dimensions)
     rows = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
-    spliced = _splice(values, runs, rows, plain)
+    spliced = _splice(features, rows, plain)
     projection = discriminant_projection(spliced, states[rows], min(options.lda, dimensions), options.lda_shrinkage)
     return Splicer(options.context, projection)
 
@@ -202,8 +214,10 @@ def _margins(
     return np.concatenate(list(margins))
 
 
-def _splice(values: Frames, runs: IntArray, rows: IntArray, splicer: Splicer) -> FloatArray:
-    """The vectors of `rows` of `values`. No context crosses one of the boundaries `runs`."""
+def _splice(features: FeatureSet, rows: IntArray, splicer: Splicer) -> FloatArray:
+    """The vectors of the frames `rows`. No context reaches into another utterance, or into blank frames."""
+    values = features.values
+    runs = np.union1d(features.offsets, run_offsets(values))
     dimensions = splicer.dimensions(values.shape[1])
     require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
     x = np.empty((len(rows), dimensions), np.float32)

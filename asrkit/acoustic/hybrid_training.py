@@ -14,7 +14,9 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.basis import Basis
-from asrkit.svm.options import SvmOptions, TyingGuards
+from asrkit.svm.compact import Compact
+from asrkit.svm.machines import Machines
+from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
 from asrkit.svm.sides import one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
@@ -50,13 +52,15 @@ def train_hybrid(
         log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(sides))
         sides = sides.take(np.flatnonzero(~tied))
     machines = train_machines(samples, sides, svm, executor, basis, scratch)
+    if not basis:
+        machines = machines.compressed(CompressOptions())  # Only the support vectors are worth storing.
     return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
 
 
 def retrain_hybrid(
     like: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
 ) -> Hybrid:
-    """The machines of `like`, fitted to a dataset that has more speakers. All else is kept, the refinement too.
+    """The machines of `like`, fitted to a dataset that has more speakers. All else is kept, the compression too.
 
     Pairs that were tied stay so. Only states that had no frames get new machines, which are cross-validated.
     """
@@ -71,7 +75,15 @@ def retrain_hybrid(
     else:
         sides = one_versus_rest(present)
     machines = train_machines(dataset.samples, sides, svm, executor, like.machines.basis, scratch, like.machines)
+    machines = machines.compressed(_compression_of(like.machines))
     return replace(like, inventory=dataset.inventory, machines=machines, trained_on=counts)
+
+
+def _compression_of(machines: Machines) -> CompressOptions:
+    expansion = machines.expansion
+    if not isinstance(expansion, Compact):
+        return CompressOptions()
+    return CompressOptions(None if expansion.projection is None else len(expansion.projection), expansion.float16)
 
 
 def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:

@@ -195,13 +195,20 @@ class Command(click.Command):
 
     def _run_as_stage(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
         from asrkit.formats.digests import input_digest
+        from asrkit.runtime.references import SOURCE, reference
         from asrkit.runtime.staging import Writer, run_stage, short_name, work_folder
-
-        def build(out: Writer) -> str:
-            return self._call(arguments | {"out": out}, given, settings)
 
         inputs, options = _inputs_and_options(arguments)
         output = given["output"]
+        meta = {}
+        if options.get("refer"):
+            meta[SOURCE] = reference(inputs["features"], output)
+            options["refer"] = meta[SOURCE]["path"]  # The stage runs again if they are moved apart.
+
+        def build(out: Writer) -> str:
+            out.meta.update(meta)
+            return self._call(arguments | {"out": out}, given, settings)
+
         summary = run_stage(output, self.name, self.makes, inputs, options, build, input_digest, given["force"])
         if summary and work_folder():  # A recipe prints many summaries, and does not show its commands.
             return f"{short_name(output)}: {summary}"

@@ -11,6 +11,7 @@ from asrkit.interop.options import ConvertOptions
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
 
 if TYPE_CHECKING:
@@ -183,7 +184,7 @@ def features(
 
 
 @command("feats/full data/train feats/train", makes="features")
-def subset(features: Path, data: Path, out: "Writer") -> str:
+def subset(features: Path, data: Path, out: "Writer", storage: StorageOptions) -> str:
     """Copy the features of a data directory's utterances out of a larger set.
 
     They keep the transcripts and the normalisation that they have there.
@@ -192,7 +193,8 @@ def subset(features: Path, data: Path, out: "Writer") -> str:
     from asrkit.features.subset import write_subset
     from asrkit.formats.datadir import read_data
 
-    return write_subset(FeatureSet.open(features), {utterance.name for utterance in read_data(data)}, out)
+    names = {utterance.name for utterance in read_data(data)}
+    return write_subset(FeatureSet.open(features), names, storage.refer, out)
 
 
 @command("feats.scp feats/train --to features --data data/train")

@@ -9,6 +9,7 @@ from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, Lm, Tuning, WordMap, find_bundle
 from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.options import StorageOptions
 from asrkit.search.options import OutputOptions, SearchOptions, Weights
 
 if TYPE_CHECKING:
@@ -88,6 +89,7 @@ def adapt(
     features: Path,
     out: "Writer",
     options: AdaptOptions,
+    storage: StorageOptions,
     executor: Executor,
     *,
     first_pass: Annotated[Path | None, "Adapt to what this decode heard, instead of to the transcripts."] = None,
@@ -104,9 +106,9 @@ def adapt(
     plain = FeatureSet.open(features)
     adapter = Adapter(open_gmm(gmm), read_lexicon(lexicon), options)
     if not first_pass:
-        return write_adapted(adapter, plain, executor, out)
+        return write_adapted(adapter, plain, storage.refer, executor, out)
     lang = Lang.read(lexicon, lm, None)
-    return write_adapted_to_first_pass(adapter, lang, plain, first_pass, executor, out)
+    return write_adapted_to_first_pass(adapter, lang, plain, first_pass, storage.refer, executor, out)
 
 
 @command("svm segmental lexicon.txt feats/dev decode-dev rescored-dev", makes="decode")

@@ -59,7 +59,7 @@ def _copy_recipe(name: str, folder: Path) -> Path:
     """
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: is not an empty folder. Name a new one.")
-    patterns = {f"recipes/{name}": "*.sh", "recipes/steps": "*.sh", "recipes": "common.sh", "conf": "*.yaml"}
+    patterns = {f"recipes/{name}": "*.sh", "recipes/steps": "*.sh", "recipes": "*.sh", "conf": "*.yaml"}
     for part, pattern in patterns.items():
         (folder / part).mkdir(parents=True, exist_ok=True)
         for file in resource(part).glob(pattern):

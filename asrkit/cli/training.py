@@ -20,6 +20,7 @@ from asrkit.formats.options import SkipOptions
 from asrkit.language.options import LmOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
 from asrkit.search.options import SearchOptions
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
@@ -99,6 +100,7 @@ def dataset(
     alignment: Path,
     out: "Writer",
     options: DatasetOptions,
+    storage: StorageOptions,
     executor: Executor,
     *,
     hard_for: Annotated[Path | None, "Prefer the frames that this model finds hard."] = None,
@@ -118,7 +120,7 @@ def dataset(
         earlier.front_end.require(feature_set.front_end, features)
         splicer = earlier.splicer
     frames = make_dataset(feature_set, AlignmentSet.open(alignment), options, judge, executor, splicer)
-    frames.save(out)
+    frames.save(out, storage.refer)
     return frames.describe()
 
 
@@ -147,16 +149,20 @@ def train_svm(
 ) -> str:
     """Train a calibrated SVM for each pair of states.
 
-    With --like, that model's kernel, basis, costs, sigmoids and refinement are kept, and nothing is cross-validated.
+    With --like, that model's kernel, basis, costs, sigmoids, ties, refinement and compression are kept, and nothing is
+    cross-validated.
     """
     from asrkit.acoustic.dataset import Dataset
     from asrkit.acoustic.hybrid_training import retrain_hybrid, train_hybrid
-    from asrkit.acoustic.models import open_hybrid, save_model
+    from asrkit.acoustic.models import load_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis
 
     if like:
-        model = retrain_hybrid(open_hybrid(like), Dataset.open(dataset), svm, executor, out.scratch)
+        earlier = open_artifact(like, "model")
+        model = retrain_hybrid(load_hybrid(earlier), Dataset.open(dataset), svm, executor, out.scratch)
+        if "tying" in earlier.meta:
+            out.meta["tying"] = earlier.meta["tying"]
     else:
         centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
         model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
@@ -251,7 +257,7 @@ def train_triphones(
 
 @command("tied svm", makes="model")
 def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
-    """Keep each support vector once; or factor a compact model's weights.
+    """Factor a compact model's weights; or drop the support vectors that tying left unused.
 
     An exact model's scores do not change.
     """

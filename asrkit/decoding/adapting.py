@@ -63,12 +63,11 @@ def adapt_to_first_pass(
     features: FeatureSet,
     hypotheses: Transcripts,
     executor: Executor,
-    values: FloatArray,
 ) -> tuple[FeatureSet, FloatArray]:
     """As `Adapter.adapt`. In each further round, the adapter's GMM decodes the adapted features to get better words."""
     adapter.check(features)
     transcripts = trusted(adapter, features, hypotheses)
-    adapted, transforms = adapter.adapt(features, transcripts, executor, values)
+    adapted, transforms = adapter.adapt(features, transcripts, executor)
     if adapter.options.rounds == 1:
         return adapted, transforms
 
@@ -82,30 +81,30 @@ def adapt_to_first_pass(
         recognitions = decode_all(decoder, adapted, OutputOptions(), executor.local)
         hypotheses = {entry.name: one.labels for entry, one in zip(features.entries, recognitions)}
         transcripts = trusted(adapter, adapted, hypotheses)
-        adapted, transforms = adapter.adapt(features, transcripts, executor, values)
+        adapted, transforms = adapter.adapt(features, transcripts, executor)
     return adapted, transforms
 
 
-def write_adapted(adapter: Adapter, features: FeatureSet, executor: Executor, out: Writer) -> str:
+def write_adapted(adapter: Adapter, features: FeatureSet, refer: bool, executor: Executor, out: Writer) -> str:
     """Store the features, adapted to their transcripts."""
-    values = out.allocate("values", features.values.shape, np.float32)
-    adapted, transforms = adapter.adapt(features, features.transcripts(), executor, values)
-    return _save(adapter, adapted, transforms, out)
+    adapted, transforms = adapter.adapt(features, features.transcripts(), executor)
+    return _save(adapter, adapted, transforms, refer, out)
 
 
 def write_adapted_to_first_pass(
-    adapter: Adapter, lang: Lang, features: FeatureSet, first_pass: Path, executor: Executor, out: Writer
+    adapter: Adapter, lang: Lang, features: FeatureSet, first_pass: Path, refer: bool, executor: Executor, out: Writer
 ) -> str:
     """Store the features, adapted to the words of a decode. Further rounds search as that decode did."""
     decode = open_artifact(first_pass, "decode")
     search = SearchOptions.among(decode.manifest["options"])
     hypotheses = decode.meta["hypotheses"]
-    values = out.allocate("values", features.values.shape, np.float32)
-    adapted, transforms = adapt_to_first_pass(adapter, lang, search, features, hypotheses, executor, values)
-    return _save(adapter, adapted, transforms, out)
+    adapted, transforms = adapt_to_first_pass(adapter, lang, search, features, hypotheses, executor)
+    return _save(adapter, adapted, transforms, refer, out)
 
 
-def _save(adapter: Adapter, adapted: FeatureSet, transforms: FloatArray, out: Writer) -> str:
+def _save(adapter: Adapter, adapted: FeatureSet, transforms: FloatArray, refer: bool, out: Writer) -> str:
+    if not refer:
+        adapted.save_values(out)
     adapted.save_index(out)
     out.array("transforms", transforms.astype(np.float32))
     part = out.part("adapter")  # For `bundle`, which must adapt new speakers alike.

@@ -11,12 +11,16 @@ import numpy as np
 from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.thinning import Thinned
+from asrkit.features.views import Adapted, Subset
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.placement import Place
-from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of
-from asrkit.runtime.artifacts import open_artifact
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
+from asrkit.runtime.artifacts import Artifact, open_artifact
 from asrkit.runtime.errors import InputError
+from asrkit.runtime.references import SOURCE, source_of
 from asrkit.runtime.staging import Writer
+
+_ROWS_PER_BLOCK = 65_536
 
 
 class Entry(NamedTuple):
@@ -95,6 +99,24 @@ class FeatureSet:
             return self
         return self.subset([u for u, entry in enumerate(self.entries) if entry.name not in self.excerpts])
 
+    def adapted(self, transforms: FloatArray) -> "FeatureSet":
+        """These features under one affine map [D, D + 1] for each of `speakers`."""
+        numbers = {speaker: number for number, speaker in enumerate(self.speakers)}
+        speakers = np.array([numbers[entry.speaker] for entry in self.entries])
+        values = Adapted(self.values, self.offsets, transforms.astype(np.float32), speakers)
+        return replace(self, values=values, front_end=replace(self.front_end, adapted=True))
+
+    def _derive(self, artifact: Artifact) -> Frames:
+        """The values of an artifact that refers to these features."""
+        if artifact.has("transforms"):
+            return self.adapted(artifact.array("transforms")).values
+        return Subset(self.values, artifact.array("offsets"), artifact.array("starts"))
+
+    def save_values(self, writer: Writer) -> None:
+        stored = writer.allocate("values", self.values.shape, np.float32)
+        for part in blocks(len(stored), _ROWS_PER_BLOCK):
+            stored[part] = self.values[part]
+
     def save_index(self, writer: Writer) -> None:
         """Write everything but the values, which the caller has put in the artifact."""
         writer.array("offsets", self.offsets)
@@ -111,8 +133,10 @@ class FeatureSet:
     def open(cls, path: Path) -> "FeatureSet":
         artifact = open_artifact(path, "features")
         meta = artifact.meta
-        if artifact.has("knots"):
-            values: Frames = Thinned(artifact.array("knots"), artifact.array("positions"))
+        if artifact.has(SOURCE):
+            values = cls.open(source_of(artifact))._derive(artifact)
+        elif artifact.has("knots"):
+            values = Thinned(artifact.array("knots"), artifact.array("positions"))
         else:
             values = artifact.array("values")
         return cls(

@@ -15,7 +15,7 @@ from asrkit.runtime.staging import Writer
 _ROWS_PER_BLOCK = 65_536
 
 
-def write_subset(features: FeatureSet, names: Collection[str], out: Writer) -> str:
+def write_subset(features: FeatureSet, names: Collection[str], refer: bool, out: Writer) -> str:
     """The utterances `names`, with their sped-up and training copies. They stay normalised as they are."""
 
     def is_wanted(name: str) -> bool:
@@ -31,7 +31,10 @@ def write_subset(features: FeatureSet, names: Collection[str], out: Writer) -> s
 
     starts = features.offsets[kept]
     stops = features.offsets[kept + 1]
-    _write_frames(features, spans(starts, stops), out)
+    if refer:
+        out.array("starts", starts)
+    else:
+        _write_frames(features, spans(starts, stops), out)
     part = replace(
         features,
         entries=[features.entries[u] for u in kept],

@@ -43,9 +43,8 @@ def _adapted(
     from asrkit.decoding.adapting import adapt_to_first_pass
 
     hypotheses = {name: result.labels for name, result in results.items()}
-    values = np.empty(features.values.shape, np.float32)
     search = bundle.passes[0].search
-    adapted, _ = adapt_to_first_pass(adapter, bundle.lang, search, features, hypotheses, executor, values)
+    adapted, _ = adapt_to_first_pass(adapter, bundle.lang, search, features, hypotheses, executor)
     return adapted
 
 

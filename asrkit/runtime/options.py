@@ -43,6 +43,11 @@ class Options:
         return cls(**{name: values[name] for name in names if name in values})
 
 
+@dataclasses.dataclass(frozen=True)
+class StorageOptions(Options):
+    refer: bool = option(False, "Store no frames, but read them from FEATURES, which must then be kept.")
+
+
 def element_type(field: dataclasses.Field) -> type:
     """The scalar type of a field that is declared as `X`, `X | None` or `tuple[X, ...]`."""
     return scalar_type(field.type)

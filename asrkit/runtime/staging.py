@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,18 @@ class Writer:
 
     def include(self, source: Folder) -> None:
         """Take in the files and metadata of another artifact, or of a part of one."""
-        shutil.copytree(source.path, self.path, ignore=shutil.ignore_patterns(MANIFEST, *LITTER), dirs_exist_ok=True)
+        ignore = shutil.ignore_patterns(MANIFEST, *LITTER)
+        shutil.copytree(source.path, self.path, ignore=ignore, copy_function=_link_or_copy, dirs_exist_ok=True)
         self.meta.update(json.loads(json.dumps(source.meta)))
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    """A sealed array never changes, so artifacts share a large one wherever the file system has hard links."""
+    if source.endswith(".npy") and Path(source).stat().st_size > 4_000_000:
+        with suppress(OSError):
+            os.link(source, target)
+            return
+    shutil.copy2(source, target)
 
 
 def allocate(path: Path, shape: tuple[int, ...], dtype: type) -> Array:

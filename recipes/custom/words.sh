@@ -1,15 +1,13 @@
 # The rest of run.sh when the corpus has a folder for each word: whole-word models, under a grammar of one word.
-# shellcheck shell=bash disable=SC2154
+# shellcheck shell=bash disable=SC2034,SC2154
 
 export RECIPE_CONFIGS="" # Nothing that custom.yaml sets for sentences applies.
 use_config "$conf/words.yaml"
 
 lexicon=$work/words/lexicon.txt
-grammar=${given_lm:-$data/lm.jsgf}
-lms=(--dev-lm "$grammar" --test-lm "$grammar")
+dev_lm=${given_lm:-$data/lm.jsgf}
+test_lm=$dev_lm
 systems=(gmm)
-mfcc_svms=true
-if [[ $encoder ]]; then mfcc_svms=$all; fi
 if $mfcc_svms; then systems+=(svm); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 
@@ -25,15 +23,13 @@ if stage 1 "Give each word units of its own, and make features"; then
 fi
 
 if stage 2 "Train Gaussian word models, which find the parts of each word"; then
-  "$steps"/train_gmm.sh "$lexicon" "$feats/train" "$work/gmm/trial"
-  "$steps"/train_gmm.sh "$lexicon" "$feats/full" "$work/gmm"
-  "$steps"/evaluate.sh --profile gmm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm"
+  train_gmm
+  evaluate gmm mfcc
 fi
 
 if $mfcc_svms && stage 3 "Train an SVM for each part of each word"; then
-  "$steps"/train_one_versus_rest.sh --profile svm "$feats/train" "$work/gmm/trial/ali" "$work/svm/trial"
-  "$steps"/train_one_versus_rest.sh --profile svm "$feats/full" "$work/gmm/ali" "$work/svm"
-  "$steps"/evaluate.sh --profile svm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/svm"
+  train_svms one_versus_rest svm mfcc gmm
+  evaluate svm mfcc
 fi
 
 if [[ $encoder ]] && stage 3 "Train an SVM for each part of each word, on the encoder's features"; then
@@ -41,9 +37,9 @@ if [[ $encoder ]] && stage 3 "Train an SVM for each part of each word, on the en
   asrkit features --encoder "$encoder" --cmvn none "$data/dev" "$feats/encoder/dev"
   asrkit features --encoder "$encoder" --cmvn none "$data/test" "$feats/encoder/test"
   # Only aligned utterances are trained on, so the trial's alignment leaves dev out.
-  "$steps"/train_one_versus_rest.sh --profile encoder "$feats/encoder/full" "$work/gmm/trial/ali" "$work/encoder/trial"
-  "$steps"/train_one_versus_rest.sh --profile encoder "$feats/encoder/full" "$work/gmm/ali" "$work/encoder"
-  "$steps"/evaluate.sh --profile encoder "${lms[@]}" "$lexicon" "$feats"/encoder/{dev,test} "$work/encoder"
+  fit one_versus_rest encoder train "$feats/encoder/full" "$work/gmm/trial/ali"
+  fit one_versus_rest encoder full "$feats/encoder/full" "$work/gmm/ali"
+  evaluate encoder encoder
 fi
 
 if stage 5 "Choose the final system, and report"; then
@@ -51,8 +47,7 @@ if stage 5 "Choose the final system, and report"; then
     # Dev may be one take of each word in the training voice. MFCCs could win that by luck, and then fail on others.
     "$steps"/pick_best.sh "$work" encoder
   else
-    cross_validate 3
-    "$steps"/pick_best.sh --folds "$folds" "$work" svm gmm
+    choose_best 3 svm gmm
   fi
   "$steps"/report.sh --page true "$work/best" "$work" "${systems[@]}"
 fi

@@ -10,6 +10,7 @@ recipe=digits
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/digits.yaml"
+from_trial=true
 
 # The simplest come first.
 systems=(gmm compact svm gmm_sat svm_sat triphone)
@@ -23,17 +24,18 @@ if stage 0 "Prepare the data"; then
     asrkit download an4 "$work/download"
     corpus=$work/download/an4
   fi
-  asrkit prepare ${test_data:+--test "$test_data"} ${given_lexicon:+--lexicon "$given_lexicon"} "$corpus" "$data"
+  prepare_data
 fi
 
-[[ -f $data/corpus ]] || fail 1 "$data does not exist yet. Run stage 0 first."
+require_data
 if [[ $(< "$data/corpus") == fsdd ]]; then use_config "$conf/fsdd.yaml"; fi
 lexicon=$data/lexicon.txt
 lm=""
 for found in "$data/lm.arpa" "$data/lm.jsgf" "$given_lm"; do
   if [[ -e $found ]]; then lm=$found; fi
 done
-lms=(--dev-lm "$lm" --test-lm "$lm")
+dev_lm=$lm
+test_lm=$lm
 
 if stage 1 "Compute features"; then
   "$steps"/make_features.sh "$data" "$feats"
@@ -44,66 +46,37 @@ if [[ $encoder ]] && stage 1 "With --encoder, compute its features"; then
 fi
 
 if stage 2 "Train Gaussian monophones"; then
-  "$steps"/train_gmm.sh "$lexicon" "$feats/train" "$work/gmm/trial"
-  "$steps"/train_gmm.sh --like "$work/gmm/trial" "$lexicon" "$feats/full" "$work/gmm"
-  "$steps"/evaluate.sh --profile gmm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/gmm"
+  train_gmm
+  evaluate gmm mfcc
 fi
 
 if [[ $encoder ]] && stage 2 "With --encoder, train triphone SVMs on its features"; then
-  "$steps"/train_compact.sh --profile encoder "$feats/encoder/train" "$work/gmm/trial/ali" "$work/encoder/trial/base"
-  "$steps"/train_compact.sh --profile encoder "$feats/encoder/full" "$work/gmm/ali" "$work/encoder/base"
-  "$steps"/train_triphones.sh --profile encoder --questions "$conf/questions.yaml" \
-    "$work/encoder/trial/base" "$work/encoder/trial"
-  "$steps"/train_triphones.sh --profile encoder --questions "$conf/questions.yaml" \
-    "$work/encoder/base" "$work/encoder"
-  "$steps"/evaluate.sh --profile encoder "${lms[@]}" "$lexicon" "$feats"/encoder/{dev,test} "$work/encoder"
+  train_encoder_triphones
+  evaluate encoder encoder
 fi
 
 if stage 3 "Train exact pairwise SVMs"; then
-  "$steps"/train_exact.sh --profile svm "$feats/train" "$work/gmm/trial/ali" "$work/svm/trial"
-  "$steps"/train_exact.sh --profile svm --like "$work/svm/trial" "$feats/full" "$work/gmm/ali" "$work/svm"
-  "$steps"/tie.sh --profile svm --lm "$lm" "$lexicon" "$feats/dev" "$work/svm"
-  "$steps"/evaluate.sh --profile svm "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/svm"
+  train_exact_svms svm mfcc gmm
+  evaluate svm mfcc
 fi
 
 if stage 4 "Train compact SVMs"; then
-  "$steps"/train_compact.sh --profile compact "$feats/train" "$work/gmm/trial/ali" "$work/compact/trial"
-  "$steps"/train_compact.sh --profile compact --like "$work/compact/trial" \
-    "$feats/full" "$work/gmm/ali" "$work/compact"
-  "$steps"/evaluate.sh --profile compact "${lms[@]}" "$lexicon" "$feats"/{dev,test} "$work/compact"
+  train_svms compact compact mfcc gmm
+  evaluate compact mfcc
 fi
 
 if stage 5 "Adapt to speakers"; then
-  "$steps"/train_sat.sh --profile gmm_sat \
-    "$lexicon" "$feats/train" "$work/gmm/trial" "$feats/train-adapted" "$work/gmm_sat/trial"
-  "$steps"/train_sat.sh --profile gmm_sat --like "$work/gmm_sat/trial" \
-    "$lexicon" "$feats/full" "$work/gmm" "$feats/full-adapted" "$work/gmm_sat"
-
-  # The adapted GMM's first pass is the plain GMM, so that it owes nothing to an SVM.
-  "$steps"/adapt_held_out.sh --profile gmm "${lms[@]}" \
-    "$lexicon" "$work/gmm" "$work/gmm_sat" "$feats"/{dev,test} "$feats"/{dev,test}-gmm_sat
-  "$steps"/evaluate.sh --profile gmm_sat --first-pass "$work/gmm" "${lms[@]}" \
-    "$lexicon" "$feats"/{dev,test}-gmm_sat "$work/gmm_sat"
-
-  # The first pass of the adapted SVMs is `compact`.
-  "$steps"/adapt_held_out.sh --profile compact "${lms[@]}" \
-    "$lexicon" "$work/compact" "$work/gmm_sat" "$feats"/{dev,test} "$feats"/{dev,test}-adapted
+  adapt_to_speakers compact
 fi
 
 if stage 6 "Train SVMs on adapted features"; then
-  "$steps"/train_compact.sh --profile svm_sat "$feats/train-adapted" "$work/gmm_sat/trial/ali" "$work/svm_sat/trial"
-  "$steps"/train_compact.sh --profile svm_sat --like "$work/svm_sat/trial" \
-    "$feats/full-adapted" "$work/gmm_sat/ali" "$work/svm_sat"
-  "$steps"/evaluate.sh --profile svm_sat --first-pass "$work/compact" "${lms[@]}" \
-    "$lexicon" "$feats"/{dev,test}-adapted "$work/svm_sat"
+  train_svms compact svm_sat adapted gmm_sat
+  evaluate svm_sat adapted --first-pass "$work/compact"
 fi
 
 if stage 7 "Add phonetic context"; then
-  "$steps"/train_triphones.sh --profile triphone --questions "$conf/questions.yaml" \
-    "$work/svm_sat/trial" "$work/triphone/trial"
-  "$steps"/train_triphones.sh --profile triphone --like "$work/triphone/trial" "$work/svm_sat" "$work/triphone"
-  "$steps"/evaluate.sh --profile triphone --first-pass "$work/compact" "${lms[@]}" \
-    "$lexicon" "$feats"/{dev,test}-adapted "$work/triphone"
+  train_triphones triphone svm_sat
+  evaluate triphone adapted --first-pass "$work/compact"
 fi
 
 if $all && stage 8 "Rescore with segmental SVMs"; then
@@ -127,19 +100,19 @@ if $all && stage 8 "Rescore with segmental SVMs"; then
       asrkit train-segmental "${flags[@]}" "$feats/train-adapted" "$work/gmm_sat/trial/ali" "$variant/trial/model"
       asrkit train-segmental "${flags[@]}" "$feats/full-adapted" "$work/gmm_sat/ali" "$variant/model"
       "$steps"/rescore.sh "$lexicon" "$work/gmm_sat" "$feats"/{dev,test}-adapted "$triphone"/nbest-{dev,test} "$variant"
-      "$steps"/record.sh "$work" "segmental.$ratio.$kernel" info --score "$variant/decode-test"
+      record_score "segmental.$ratio.$kernel" "$variant/decode-test"
     done
   done
 fi
 
 if $all && stage 9 "Test each model with and without refinement"; then
-  "$steps"/evaluate_twins.sh "${lms[@]}" "$lexicon" "$feats" "$work" compact
+  evaluate_twins compact
 fi
 
 if $all && stage 9 "Test in noise"; then
   for noise in white babble; do
     for name in gmm svm compact; do
-      "$steps"/record.sh "$work" "noise.$noise.$name.clean" info --score "$work/$name/decode-test"
+      record_score "noise.$noise.$name.clean" "$work/$name/decode-test"
     done
     for snr in 12 9 6 3; do
       noisy=$work/noise/$noise-$snr
@@ -148,27 +121,26 @@ if $all && stage 9 "Test in noise"; then
       for name in gmm svm compact; do
         asrkit decode --profile $name --tuning "$work/$name/tuning" ${lm:+--lm "$lm"} \
           "$work/$name/model" "$lexicon" "$noisy/feats" "$noisy/$name"
-        "$steps"/record.sh "$work" "noise.$noise.$name.${snr}dB" info --score "$noisy/$name"
+        record_score "noise.$noise.$name.${snr}dB" "$noisy/$name"
       done
     done
   done
 fi
 
 if $all && stage 10 "Select classifiers dynamically"; then
-  "$steps"/record.sh "$work" selection.dense info --score "$work/svm/decode-test"
+  record_score selection.dense "$work/svm/decode-test"
   for lambda in 1e2 1e3 1e5; do
     decode=$work/svm/decode-lambda-$lambda
     asrkit decode --profile svm --tuning "$work/svm/tuning" ${lm:+--lm "$lm"} --selection $lambda \
       "$work/svm/model" "$lexicon" "$feats/test" "$decode"
-    "$steps"/record.sh "$work" "selection.$lambda" info --score "$decode"
+    record_score "selection.$lambda" "$decode"
   done
 fi
 
 final=$work/best
 if stage 11 "Choose the final system"; then
   if dev_is_tiny; then folds=${folds:-3}; fi
-  cross_validate 8
-  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
+  choose_best 8 "${systems[@]}"
 fi
 
 if $all; then final=$work/spotter; fi

@@ -6,7 +6,6 @@
 #
 # FIRST_PASS is a system that evaluate.sh has run on, and --profile is its profile. GMM_SAT is from train_sat.sh.
 
-profile=""
 dev_lm=""
 test_lm=""
 # shellcheck source=recipes/steps/parse_options.sh
@@ -20,10 +19,10 @@ test_features=$5
 dev_out=$6
 test_out=$7
 
-asrkit decode ${profile:+--profile "$profile"} --tuning "$first_pass/tuning" ${dev_lm:+--lm "$dev_lm"} \
+run decode --tuning "$first_pass/tuning" ${dev_lm:+--lm "$dev_lm"} \
   "$first_pass/trial/model" "$lexicon" "$dev_features" "$first_pass/decode-dev"
-asrkit adapt --first-pass "$first_pass/decode-dev" ${dev_lm:+--lm "$dev_lm"} \
+asrkit adapt --refer --first-pass "$first_pass/decode-dev" ${dev_lm:+--lm "$dev_lm"} \
   "$gmm_sat/trial/model" "$lexicon" "$dev_features" "$dev_out"
 
-asrkit adapt --first-pass "$first_pass/decode-test" ${test_lm:+--lm "$test_lm"} \
+asrkit adapt --refer --first-pass "$first_pass/decode-test" ${test_lm:+--lm "$test_lm"} \
   "$gmm_sat/model" "$lexicon" "$test_features" "$test_out"

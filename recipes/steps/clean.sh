@@ -12,6 +12,6 @@ work=$1
 
 shopt -s nullglob
 for folder in "$work"/feats/{,encoder/}{train,full}{,-adapted} "$work"/gmm_sat/{,trial/}feats \
-  "$work"/*/{,trial/}{,base/}{frames,basis,pairs,unrefined,tied}; do
+  "$work"/*/{,base/}{,trial/}{frames,basis,pairs,unrefined,tied}; do
   if [[ ! -L $folder && -f $folder/manifest.json ]]; then rm -r -- "$folder"; fi
 done

@@ -7,7 +7,6 @@
 # Reads SYSTEM/trial/model and SYSTEM/model, and writes SYSTEM/{tuning,decode-test,bundle}.
 # For adapted features, --first-pass names the system whose words they were adapted to.
 
-profile=""
 dev_lm=""
 test_lm=""
 map=""
@@ -21,10 +20,10 @@ dev_features=$2
 test_features=$3
 system=$4
 
-asrkit tune ${profile:+--profile "$profile"} ${dev_lm:+--lm "$dev_lm"} ${map:+--map "$map"} \
+run tune ${dev_lm:+--lm "$dev_lm"} ${map:+--map "$map"} \
   "$system/trial/model" "${dev_lexicon:-$lexicon}" "$dev_features" "$system/tuning"
 
-asrkit decode ${profile:+--profile "$profile"} --tuning "$system/tuning" ${test_lm:+--lm "$test_lm"} ${map:+--map "$map"} \
+run decode --tuning "$system/tuning" ${test_lm:+--lm "$test_lm"} ${map:+--map "$map"} \
   "$system/model" "$lexicon" "$test_features" "$system/decode-test"
 
 asrkit bundle --tuning "$system/tuning" ${test_lm:+--lm "$test_lm"} ${map:+--map "$map"} \

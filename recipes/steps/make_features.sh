@@ -21,7 +21,7 @@ train_is_part_of_full() {
 
 asrkit features --profile training "${@:3}" "$data/full" "$out/full"
 if train_is_part_of_full; then
-  asrkit subset "$out/full" "$data/train" "$out/train"
+  asrkit subset --refer "$out/full" "$data/train" "$out/train"
 else
   asrkit features --profile training "${@:3}" "$data/train" "$out/train"
 fi

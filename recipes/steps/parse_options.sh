@@ -14,6 +14,10 @@ expect() {
   exit 2
 }
 
+# run COMMAND ARGUMENT...: an asrkit command, under the step's --profile.
+profile=""
+run() { asrkit "$1" ${profile:+--profile "$profile"} "${@:2}"; }
+
 while [[ ${1-} == --* ]]; do
   if [[ $1 == --help ]]; then
     echo "$usage"

@@ -17,4 +17,4 @@ for name in "${@:2}"; do
   arguments+=("$work/$name/bundle")
   for ((k = 1; k <= ${folds:-0}; k++)); do arguments+=(--fold "$work/folds/$k/$name/decode-test"); done
 done
-asrkit pick "${arguments[@]}" "$work/best"
+asrkit pick ${arguments[@]+"${arguments[@]}"} "$work/best"

@@ -16,7 +16,7 @@ systems=()
 for name in "${@:3}"; do systems+=(--system "$name"); done
 
 asrkit pick "$bundle" "$work/final"
-results=$(asrkit results "${systems[@]}" "$work")
+results=$(asrkit results ${systems[@]+"${systems[@]}"} "$work")
 if [[ $page == true || -f $work/report.html ]]; then asrkit report "$work"; fi
 if [[ ${RECIPE_CLEAN-} == true ]]; then "$(dirname "$0")"/clean.sh "$work"; fi
 printf '\n%s\n' "$results"

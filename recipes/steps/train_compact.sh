@@ -6,7 +6,6 @@
 # Writes OUTPUT/model, by way of OUTPUT/{frames,basis,pairs,unrefined}.
 # With --like, only the machines are fitted again. All else is that of an earlier output, of most of the same speech.
 
-profile=""
 like=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
@@ -16,14 +15,13 @@ alignment=$2
 out=$3
 
 if [[ $like ]]; then
-  asrkit dataset ${profile:+--profile "$profile"} --like "$like/model" "$features" "$alignment" "$out/frames"
-  asrkit train-svm ${profile:+--profile "$profile"} --like "$like/model" "$out/frames" "$out/pairs"
-  asrkit compress ${profile:+--profile "$profile"} "$out/pairs" "$out/model"
+  run dataset --like "$like/model" "$features" "$alignment" "$out/frames"
+  run train-svm --like "$like/model" "$out/frames" "$out/model"
   exit
 fi
 
-asrkit dataset ${profile:+--profile "$profile"} "$features" "$alignment" "$out/frames"
-asrkit basis ${profile:+--profile "$profile"} "$out/frames" "$out/basis"
-asrkit train-svm ${profile:+--profile "$profile"} --basis "$out/basis" "$out/frames" "$out/pairs"
-asrkit compress ${profile:+--profile "$profile"} "$out/pairs" "$out/unrefined"
-asrkit refine ${profile:+--profile "$profile"} "$out/unrefined" "$features" "$alignment" "$out/model"
+run dataset "$features" "$alignment" "$out/frames"
+run basis "$out/frames" "$out/basis"
+run train-svm --basis "$out/basis" "$out/frames" "$out/pairs"
+run compress "$out/pairs" "$out/unrefined"
+run refine "$out/unrefined" "$features" "$alignment" "$out/model"

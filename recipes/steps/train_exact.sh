@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# Train an exact SVM for every pair of states. tie.sh makes a model of them.
+# Train an exact SVM for every pair of states.
 #
 # usage: train_exact.sh [--profile NAME] [--like TRIAL] FEATURES ALIGNMENT OUTPUT
 #
-# Writes OUTPUT/frames and OUTPUT/pairs. With --like, the settings and sigmoids are those of an earlier output.
+# Writes OUTPUT/frames and OUTPUT/pairs, of which `asrkit tie` makes OUTPUT/model.
+# With --like, the settings, sigmoids and ties are those of an earlier output's model, and it writes OUTPUT/model itself.
 
-profile=""
 like=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
@@ -14,5 +14,10 @@ features=$1
 alignment=$2
 out=$3
 
-asrkit dataset ${profile:+--profile "$profile"} ${like:+--like "$like/pairs"} "$features" "$alignment" "$out/frames"
-asrkit train-svm ${profile:+--profile "$profile"} ${like:+--like "$like/pairs"} "$out/frames" "$out/pairs"
+if [[ $like ]]; then
+  run dataset --like "$like/model" "$features" "$alignment" "$out/frames"
+  run train-svm --like "$like/model" "$out/frames" "$out/model"
+else
+  run dataset "$features" "$alignment" "$out/frames"
+  run train-svm "$out/frames" "$out/pairs"
+fi

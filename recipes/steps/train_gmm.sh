@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Train Gaussian monophones from a flat start, and align their training set.
 #
-# usage: train_gmm.sh [--like TRIAL] LEXICON FEATURES OUTPUT
+# usage: train_gmm.sh [--profile NAME] [--like TRIAL] LEXICON FEATURES OUTPUT
 #
 # Writes OUTPUT/model and OUTPUT/ali. With --like, it goes on from an earlier output, of most of the same speech.
 
@@ -13,5 +13,5 @@ lexicon=$1
 features=$2
 out=$3
 
-asrkit train-gmm ${like:+--like "$like/model"} "$lexicon" "$features" "$out/model"
-asrkit align "$out/model" "$lexicon" "$features" "$out/ali"
+run train-gmm ${like:+--like "$like/model"} "$lexicon" "$features" "$out/model"
+run align "$out/model" "$lexicon" "$features" "$out/ali"

@@ -5,7 +5,6 @@
 #
 # Writes OUTPUT/model, by way of OUTPUT/{frames,basis}.
 
-profile=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
 expect "$# == 3"
@@ -13,6 +12,6 @@ features=$1
 alignment=$2
 out=$3
 
-asrkit dataset ${profile:+--profile "$profile"} "$features" "$alignment" "$out/frames"
-asrkit basis ${profile:+--profile "$profile"} "$out/frames" "$out/basis"
-asrkit train-svm ${profile:+--profile "$profile"} --scheme ovr --basis "$out/basis" "$out/frames" "$out/model"
+run dataset "$features" "$alignment" "$out/frames"
+run basis "$out/frames" "$out/basis"
+run train-svm --scheme ovr --basis "$out/basis" "$out/frames" "$out/model"

@@ -7,7 +7,6 @@
 # The profile `start` applies to the first adaptation.
 # With --like, speakers are adapted once, to the model of an earlier output, and training goes on from that model.
 
-profile=""
 like=""
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"
@@ -19,11 +18,11 @@ adapted=$4
 out=$5
 
 if [[ $like ]]; then
-  asrkit adapt "$like/model" "$lexicon" "$features" "$adapted"
-  asrkit train-gmm ${profile:+--profile "$profile"} --like "$like/model" "$lexicon" "$adapted" "$out/model"
+  asrkit adapt --refer "$like/model" "$lexicon" "$features" "$adapted"
+  run train-gmm --like "$like/model" "$lexicon" "$adapted" "$out/model"
 else
-  asrkit adapt --profile start "$gmm/model" "$lexicon" "$features" "$out/feats"
-  asrkit train-gmm ${profile:+--profile "$profile"} --alignment "$gmm/ali" "$lexicon" "$out/feats" "$out/model"
-  asrkit adapt "$out/model" "$lexicon" "$features" "$adapted"
+  asrkit adapt --refer --profile start "$gmm/model" "$lexicon" "$features" "$out/feats"
+  run train-gmm --alignment "$gmm/ali" "$lexicon" "$out/feats" "$out/model"
+  asrkit adapt --refer "$out/model" "$lexicon" "$features" "$adapted"
 fi
-asrkit align "$out/model" "$lexicon" "$adapted" "$out/ali"
+run align "$out/model" "$lexicon" "$adapted" "$out/ali"

@@ -6,7 +6,6 @@
 # BASE is an output of train_compact.sh. Writes OUTPUT/pairs and OUTPUT/model.
 # With --like, the trees and sigmoids are those of an earlier output.
 
-profile=""
 like=""
 questions=""
 # shellcheck source=recipes/steps/parse_options.sh
@@ -15,6 +14,9 @@ expect "$# == 2"
 base=$1
 out=$2
 
-asrkit train-triphones ${profile:+--profile "$profile"} ${questions:+--questions "$questions"} \
-  ${like:+--like "$like/model"} "$base/model" "$base/frames" "$out/pairs"
-asrkit compress ${profile:+--profile "$profile"} "$out/pairs" "$out/model"
+if [[ $like ]]; then
+  run train-triphones --like "$like/model" "$base/model" "$base/frames" "$out/pairs"
+else
+  run train-triphones ${questions:+--questions "$questions"} "$base/model" "$base/frames" "$out/pairs"
+fi
+run compress "$out/pairs" "$out/model"

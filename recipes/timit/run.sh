@@ -10,10 +10,11 @@ recipe=timit
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/timit.yaml"
+from_trial=true
 
 lexicon=$data/lexicon.txt
 dev_lm=${given_lm:-$work/lm-train}
-lms=(--dev-lm "$dev_lm" --test-lm "${given_lm:-$work/lm-full}")
+test_lm=${given_lm:-$work/lm-full}
 map=$data/map
 labels=$work/labels
 systems=(gmm svm)
@@ -22,10 +23,10 @@ if [[ $encoder ]]; then systems+=(encoder); fi
 
 if stage 0 "Prepare the data"; then
   [[ $corpus ]] || fail 2 "TIMIT is licensed. Get it from https://catalog.ldc.upenn.edu/LDC93S1 and give it as --corpus."
-  asrkit prepare ${test_data:+--test "$test_data"} ${given_lexicon:+--lexicon "$given_lexicon"} "$corpus" "$data"
+  prepare_data
 fi
 
-[[ -f $data/corpus ]] || fail 1 "$data does not exist yet. Run stage 0 first."
+require_data
 [[ $(< "$data/corpus") == timit ]] || fail 1 "$corpus is not TIMIT. Give the folder that holds TRAIN and TEST."
 
 if stage 1 "Compute features and bigrams"; then
@@ -45,30 +46,25 @@ if stage 2 "Import the corpus's phone boundaries"; then
 fi
 
 if stage 3 "Train the Gaussian baseline"; then
-  asrkit train-gmm --alignment "$labels/trial/ali" "$lexicon" "$feats/train" "$work/gmm/trial/model"
-  asrkit train-gmm --alignment "$labels/ali" "$lexicon" "$feats/full" "$work/gmm/model"
-  "$steps"/evaluate.sh --profile gmm "${lms[@]}" --map "$map" "$lexicon" "$feats"/{dev,test} "$work/gmm"
+  asrkit train-gmm --profile gmm --alignment "$labels/trial/ali" "$lexicon" "$feats/train" "$work/gmm/trial/model"
+  asrkit train-gmm --profile gmm --alignment "$labels/ali" "$lexicon" "$feats/full" "$work/gmm/model"
+  evaluate gmm mfcc
 fi
 
 if [[ $encoder ]] && stage 3 "With --encoder, train compact SVMs on its features"; then
-  "$steps"/train_compact.sh --profile encoder "$feats/encoder/train" "$labels/trial/ali" "$work/encoder/trial"
-  "$steps"/train_compact.sh --profile encoder --like "$work/encoder/trial" \
-    "$feats/encoder/full" "$labels/ali" "$work/encoder"
-  "$steps"/evaluate.sh --profile encoder "${lms[@]}" --map "$map" "$lexicon" "$feats"/encoder/{dev,test} "$work/encoder"
+  train_svms compact encoder encoder labels
+  evaluate encoder encoder
 fi
 
 if stage 4 "Train exact pairwise SVMs"; then
-  "$steps"/train_exact.sh --profile svm "$feats/train" "$labels/trial/ali" "$work/svm/trial"
-  "$steps"/train_exact.sh --profile svm --like "$work/svm/trial" "$feats/full" "$labels/ali" "$work/svm"
-  "$steps"/tie.sh --profile svm --lm "$dev_lm" --map "$map" "$lexicon" "$feats/dev" "$work/svm"
-  "$steps"/evaluate.sh --profile svm "${lms[@]}" --map "$map" "$lexicon" "$feats"/{dev,test} "$work/svm"
+  train_exact_svms svm mfcc labels
+  evaluate svm mfcc
 fi
 
 final=$work/best
 if stage 5 "Choose the final system"; then
   if dev_is_tiny; then folds=${folds:-3}; fi
-  cross_validate 4
-  "$steps"/pick_best.sh --folds "$folds" "$work" "${systems[@]}"
+  choose_best 4 "${systems[@]}"
 fi
 
 # The aligner and the spotter are added to the best bundle, so they must use its front end.

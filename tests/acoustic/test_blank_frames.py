@@ -130,9 +130,8 @@ def test_a_segment_is_its_frames_of_speech(trimmed, both):
 def test_adaptation_neither_learns_from_blank_frames_nor_moves_them(trained, trimmed, padded, lexicon):
     adapter = Adapter(open_model(trained / "gmm"), lexicon, AdaptOptions(method="both", silence_weight=1.0))
     (short, _), (long, _) = (
-        adapter.adapt(features, features.transcripts(), Executor(1), np.ones_like(features.values))
-        for features in (trimmed, padded)
+        adapter.adapt(features, features.transcripts(), Executor(1)) for features in (trimmed, padded)
     )
-    assert np.array_equal(blank(long.values), blank(padded.values))
-    moved = np.abs(short.values - trimmed.values).mean()
-    assert np.abs(long.values[~blank(padded.values)] - short.values).mean() < moved / 4
+    assert np.array_equal(blank(long.values[:]), blank(padded.values))
+    moved = np.abs(short.values[:] - trimmed.values).mean()
+    assert np.abs(long.values[:][~blank(padded.values)] - short.values[:]).mean() < moved / 4
