@@ -26,7 +26,7 @@ from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.progress import track
-from asrkit.search.occupancy import occupancy
+from asrkit.search.forward_backward import forward_backward
 
 _FRAME_STEP = 2
 _FRAMES_PER_CHUNK = 800
@@ -72,7 +72,7 @@ class _Objective:
         likelihoods[labelled, labels[labelled] // POSITIONS] *= np.exp(-self.margin)
         # The transitions are flattened as the scores are.
         stay = np.sqrt(inventory.stay) / (np.sqrt(inventory.stay) + np.sqrt(1 - inventory.stay))
-        rivals = occupancy(likelihoods, stay, self.bigram).reshape(len(likelihoods), states.size)
+        rivals = forward_backward(likelihoods, stay, self.bigram).reshape(len(likelihoods), states.size)
 
         errors = np.zeros(rivals.shape, np.float32)
         errors[labelled] = -rivals[labelled]

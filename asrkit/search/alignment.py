@@ -1,7 +1,7 @@
 """Forced alignment: the best path through a transcript's pronunciations, with optional silence between words."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,15 @@ from asrkit.formats.intervals import Interval
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel, score_blocks
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.runtime.arrays import Array, FloatArray, IntArray
+from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.jit import NEVER, inlined, vectorised
-from asrkit.search.network import flattened
+from asrkit.runtime.jit import NEVER
+from asrkit.search.viterbi import JUNCTION, NO_WORD, Graph, Viterbi
 
 UNKNOWN = -1
-_NO_WORD = -1
-_WIDEST_BAND = 500
 _BEAM = 60.0
+_NEARBY_WORDS = 64  # On each side
+_FRAMES_PER_BAND = 128  # Too few for even the shortest words to cross the band.
 
 
 class Segments(NamedTuple):
@@ -79,22 +79,6 @@ def _labels(phones: IntArray, positions: IntArray) -> IntArray:
     return np.where(phones >= 0, POSITIONS * phones + positions, UNKNOWN).astype(np.int32)
 
 
-class Graph(NamedTuple):
-    """Phone nodes in an order in which arcs point forwards. Node 0 is the start, and the last node is the end.
-
-    Each node has a phone, a word's index, states [3] and the nodes that lead to it: its sources. In one frame, paths in
-    the nodes up to n stay below node `reach[n]`. `shortest` is the fewest frames that any path takes.
-    """
-
-    phones: IntArray
-    words: IntArray
-    states: IntArray
-    source_offsets: IntArray
-    sources: IntArray
-    reach: IntArray
-    shortest: int
-
-
 class _Node(NamedTuple):
     phone: int
     word: int
@@ -105,8 +89,11 @@ class _Node(NamedTuple):
 def transcript_graph(
     words: Sequence[str], lexicon: Lexicon, inventory: Inventory, optional_silence: bool = True
 ) -> Graph:
-    """A word that the lexicon lacks becomes one UNKNOWN node, which matches any sound passably."""
-    nodes = [_Node(SILENCE_ID, _NO_WORD, [])]
+    """The words in order, each in any of its pronunciations.
+
+    A word that the lexicon lacks becomes one UNKNOWN node, which matches any sound passably.
+    """
+    nodes = [_Node(JUNCTION, NO_WORD, [])]
 
     def add(phone: int, word: int, sources: list[int]) -> list[int]:
         nodes.append(_Node(phone, word, sources))
@@ -117,7 +104,7 @@ def transcript_graph(
     for index, word in enumerate(words):
         starts = ends
         if optional_silence:
-            starts = ends + add(SILENCE_ID, _NO_WORD, ends)
+            starts = ends + add(SILENCE_ID, NO_WORD, ends)
         variants = _pronunciations(word, lexicon, inventory)
         fewest_phones += min(map(len, variants))
         ends = []
@@ -127,9 +114,12 @@ def transcript_graph(
                 last = add(phone, index, last)
             ends += last
     if optional_silence or not words:
-        ends = ends + add(SILENCE_ID, _NO_WORD, ends)
-    add(SILENCE_ID, _NO_WORD, ends)
-    return _as_arrays(_in_context(nodes, inventory), POSITIONS * max(fewest_phones, 1))
+        ends = ends + add(SILENCE_ID, NO_WORD, ends)
+    add(JUNCTION, NO_WORD, ends)
+    phones, indices, sources, states = zip(*_in_context(nodes, inventory))
+    targets = np.repeat(np.arange(len(phones)), list(map(len, sources)))
+    arcs = (list(chain.from_iterable(sources)), targets, 0.0)
+    return Graph.of(phones, indices, states, [arcs], shortest=POSITIONS * max(fewest_phones, 1))
 
 
 def _pronunciations(word: str, lexicon: Lexicon, inventory: Inventory) -> list[list[int]]:
@@ -162,23 +152,7 @@ def _in_context(nodes: list[_Node], inventory: Inventory) -> list[_Node]:
                 states = inventory.states(phone, left, right) if phone >= 0 else unknown_states
                 expanded.append(_Node(phone, word, before, states))
     last = [copy for source in nodes[-1].sources for copy in copies[source, SILENCE_ID]]
-    return [*expanded, _Node(SILENCE_ID, _NO_WORD, last)]
-
-
-def _as_arrays(nodes: list[_Node], shortest: int) -> Graph:
-    source_offsets, sources = flattened([node.sources for node in nodes])
-    furthest = np.arange(len(nodes))
-    targets = np.repeat(furthest, np.diff(source_offsets))
-    np.maximum.at(furthest, sources, targets)
-    return Graph(
-        phones=np.array([node.phone for node in nodes], np.int32),
-        words=np.array([node.word for node in nodes], np.int32),
-        states=np.array([node.states for node in nodes], np.int32),
-        source_offsets=source_offsets,
-        sources=sources,
-        reach=np.minimum(np.maximum.accumulate(furthest) + 1, len(nodes) - 1),
-        shortest=shortest,
-    )
+    return [*expanded, _Node(JUNCTION, NO_WORD, last)]
 
 
 def align(model: AcousticModel, graph: Graph, features: FloatArray) -> Alignment:
@@ -188,40 +162,35 @@ def align(model: AcousticModel, graph: Graph, features: FloatArray) -> Alignment
 def align_scores(
     scores: Iterable[FloatArray], frames: int, graph: Graph, inventory: Inventory, scale: float
 ) -> Alignment:
-    """Viterbi over blocks of scores [frames, states].
+    """The best path through blocks of scores [frames, states]. `scale` is the scores' natural scale.
 
-    A sentence is searched exactly. A long recording is searched in a moving band of nodes, so that time and memory
-    grow only with its length.
+    A sentence is searched exactly. A long text is searched in a band of words around the best path, so that time and
+    memory grow only with the recording's length.
     """
     if frames < graph.shortest:
         raise InputError(
             f"its {frames} frames are fewer than its transcript's {graph.shortest} states. Check the text."
         )
-    transitions = inventory.log_transitions[np.maximum(graph.phones, 0)].astype(np.float64)
-    path = np.full((len(graph.phones), POSITIONS), NEVER)
-    path[0, -1] = -transitions[0, -1, 1]  # So that leaving the start node costs nothing.
-    band = np.array([0, 1])
-    beam = _BEAM / scale if len(graph.phones) > _WIDEST_BAND else -NEVER / 2
-    history = []
+    has_unknown_words = (graph.phones == UNKNOWN).any()
+    is_long = graph.words.max() > 2 * _NEARBY_WORDS
+    search = Viterbi(graph, inventory.log_transitions, _BEAM / scale if is_long else -NEVER)
     for block in scores:
-        if (graph.phones == UNKNOWN).any():
+        if has_unknown_words:
             block = _with_unknown_state(block)
-        choices = np.empty(len(block) * min(len(path), 2 * _WIDEST_BAND), np.int16)
-        origins = np.empty(len(block), np.int64)
-        used = _forward(graph, transitions, block, path, band, beam, choices, origins)
-        history.append((choices[:used].copy(), origins))
+        if not is_long:
+            search.advance(block)
+            continue
+        for part in blocks(len(block), _FRAMES_PER_BAND):
+            word = search.best_word
+            search.advance(block[part], range(word - _NEARBY_WORDS, word + _NEARBY_WORDS))
 
-    ends = graph.sources[graph.source_offsets[-2] :]
-    end = ends[path[ends, -1].argmax()]
-    if path[end, -1] < NEVER / 2:
+    score = float(search.scores[-1, -1])
+    if score < NEVER / 2:
         raise InputError("the audio ends before its transcript does. Check that the two belong together.")
-    cursor = np.array([end, POSITIONS - 1])
-    traces = []
-    for choices, origins in reversed(history):
-        traces.append(np.empty((len(origins), 2), np.int64))
-        _backward(graph, choices, origins, cursor, traces[-1])
-    nodes, positions = np.vstack(traces[::-1]).T
-    return Alignment(_labels(graph.phones[nodes], positions), graph.words[nodes], float(path[end, -1]))
+    nodes, positions, bounds = search.path()
+    lengths = np.diff(bounds)
+    labels = _labels(graph.phones[nodes], positions)
+    return Alignment(np.repeat(labels, lengths), np.repeat(graph.words[nodes], lengths), score)
 
 
 def _with_unknown_state(scores: FloatArray) -> FloatArray:
@@ -229,90 +198,3 @@ def _with_unknown_state(scores: FloatArray) -> FloatArray:
     count = max(2, scores.shape[1] // 10)
     best = np.sort(scores, axis=1)[:, -count:]
     return np.column_stack([scores, best.mean(axis=1)])
-
-
-@vectorised
-def _forward(
-    graph: Graph,
-    transitions: FloatArray,
-    scores: FloatArray,
-    path: FloatArray,
-    band: IntArray,
-    beam: float,
-    choices: IntArray,
-    origins: IntArray,
-) -> int:
-    """Advance the best scores `path` [nodes, 3] and the range of live nodes `band`. Returns the `choices` used.
-
-    choices[origins[t] + node] tells how each position was reached. Its bits 1 and 2 are set if a path moved into that
-    position, and the higher bits number the arc into position 0, from 1, or are 0 if the path stayed.
-    """
-    states = graph.states
-    offsets = graph.source_offsets
-    sources = graph.sources
-    used = 0
-    low = band[0]
-    high = band[1]
-    for t in range(len(scores)):
-        high = min(graph.reach[high - 1], low + 2 * _WIDEST_BAND)
-        origins[t] = used - low
-        used += high - low
-        best = NEVER
-        for node in range(high - 1, low - 1, -1):  # Backwards, so that sources still hold the previous frame.
-            moves = 0
-            for k in (2, 1):
-                stay = path[node, k] + transitions[node, k, 0]
-                move = path[node, k - 1] + transitions[node, k - 1, 1]
-                moves |= k * (move > stay)
-                path[node, k] = max(stay, move) + scores[t, states[node, k]]
-            arrival = path[node, 0] + transitions[node, 0, 0]
-            entry = 0
-            for arc in range(offsets[node], offsets[node + 1]):
-                move = path[sources[arc], 2] + transitions[sources[arc], 2, 1]
-                if move > arrival:
-                    arrival = move
-                    entry = arc - offsets[node] + 1
-            path[node, 0] = arrival + scores[t, states[node, 0]]
-            choices[origins[t] + node] = moves | entry << 2
-            best = max(best, path[node, 0], path[node, 1], path[node, 2])
-        path[0] = NEVER
-        low, high = _narrowed(path, low, high, best - beam)
-    band[0] = low
-    band[1] = high
-    return used
-
-
-@inlined
-def _narrowed(path: FloatArray, low: int, high: int, floor: float) -> tuple[int, int]:
-    """Drop the worse end of the band until both ends reach `floor` and it is narrow enough."""
-    while high - low > 1:
-        first = max(path[low, 0], path[low, 1], path[low, 2])
-        last = max(path[high - 1, 0], path[high - 1, 1], path[high - 1, 2])
-        if min(first, last) >= floor and high - low <= _WIDEST_BAND:
-            break
-        if first < last:
-            path[low] = NEVER
-            low += 1
-        else:
-            high -= 1
-            path[high] = NEVER
-    return low, high
-
-
-@vectorised
-def _backward(graph: Graph, choices: IntArray, origins: IntArray, cursor: IntArray, trace: IntArray) -> None:
-    """Write each frame's (node, position) [T, 2]. `cursor` moves from the block's last frame to the one before it."""
-    node = cursor[0]
-    position = cursor[1]
-    for t in range(len(origins) - 1, -1, -1):
-        trace[t, 0] = node
-        trace[t, 1] = position
-        choice = choices[origins[t] + node]
-        entry = choice >> 2
-        if choice & position:
-            position -= 1
-        elif position == 0 and entry:
-            node = graph.sources[graph.source_offsets[node] + entry - 1]
-            position = POSITIONS - 1
-    cursor[0] = node
-    cursor[1] = position

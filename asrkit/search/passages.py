@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrkit.features.frames import runs_of
 from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
-from asrkit.runtime.jit import NEVER, jit
-from asrkit.search.alignment import Graph
-from asrkit.search.gapped import END_GAP_COST, INNER_GAP_COST, Exit, search_with_gaps
+from asrkit.runtime.arrays import BoolArray, FloatArray, blocks
+from asrkit.search.viterbi import GAP, JUNCTION, NO_WORD, Graph, Viterbi
 
 STEP = POSITIONS  # So that a passage has a frame for each of its states.
 _SAMPLE_STEPS = 2000
@@ -20,6 +19,10 @@ _LEAST_SHORTFALL = 1e-3
 # These are in units of what wrong text loses in a step of speech.
 _FILLER_COST = 0.55
 _MOST_COST = 3.0
+_END_GAP_COST = 10.0
+_INNER_GAP_COST = 20.0  # Were it no dearer, a word that matched by chance could be split off at an end for free.
+_BLOCK_STEPS = 500
+_NEARBY_WORDS = 250  # On each side. That is far more than can be said in a block.
 
 
 class Passage(NamedTuple):
@@ -59,60 +62,95 @@ def _shortfall_of_wrong_text(phones: FloatArray) -> float:
     if not len(phones):
         return 1.0
     chain = np.random.default_rng(0).permutation(phones.argmax(axis=1))
-    return max(-_best_prefix(phones, chain) / len(phones), _LEAST_SHORTFALL)
+    nodes = np.arange(len(chain) + 1)
+    search = Viterbi(Graph.of_phones(chain, chain[:, None], [(nodes, nodes + 1, 0.0)]))
+    search.advance(phones)
+    return max(-search.scores.max() / len(phones), _LEAST_SHORTFALL)
 
 
-@jit
-def _best_prefix(phones: FloatArray, chain: IntArray) -> float:
-    """The score of the best path that starts at the chain's first phone and ends anywhere."""
-    path = np.full(len(chain), NEVER)
-    path[0] = phones[0, chain[0]]
-    for step in range(1, len(phones)):
-        for link in range(step, 0, -1):
-            path[link] = max(path[link], path[link - 1]) + phones[step, chain[link]]
-        path[0] += phones[step, chain[0]]
-    return path.max()
+def with_gaps(text: Graph, kind: int, at_start: float, inner: float, at_end: float) -> Graph:
+    """A transcript's graph in which any run of words may be skipped, at a cost that depends on where the run is.
 
-
-def common_passages(evidence: Evidence, graph: Graph) -> list[Passage]:
-    """In order. A passage that meets an end of both the audio and the text includes the silence there."""
-    word_count = int(graph.words.max()) + 1
-    steps = len(evidence.phones)
-    tokens = search_with_gaps(graph, evidence.phones)
-    exits = np.vstack(tokens.exits)
-
-    ends = graph.sources[graph.source_offsets[-2] :]
-    end = ends[tokens.path[ends].argmax()]
-    start, first_word = divmod(int(tokens.origins[end]), word_count + 1)
-    last = Exit(start, steps, first_word, word_count, tokens.path[end])
-    before_gap = _best_exit(exits, steps, word_count)
-    if before_gap and before_gap.score - END_GAP_COST > last.score:
-        last = before_gap._replace(score=before_gap.score - END_GAP_COST)
-
-    # Text is taken to be whole unless it fits badly, but is cut up only if the pieces pay for the gaps.
-    is_whole = (last.start, last.stop, last.first_word, last.stop_word) == (0, steps, 0, word_count)
-    if last.score < (-END_GAP_COST if is_whole else 0.0):
-        return []
-    return _trace_back(last, exits)
-
-
-def _trace_back(last: Exit, exits: FloatArray) -> list[Passage]:
-    chain = [last]
-    while earlier := _best_exit(exits, chain[-1].start, chain[-1].first_word):
-        if earlier.score - INNER_GAP_COST <= -END_GAP_COST:
-            break
-        chain.append(earlier)
-    return [
-        Passage(range(STEP * one.start, STEP * one.stop), range(one.first_word, one.stop_word)) for one in chain[::-1]
+    Before each word, and after the last, comes a node of this `kind`, which leads to that word and to the next such
+    node. A GAP lets audio be skipped too, and a JUNCTION does not. The text's own nodes keep their numbers.
+    """
+    count = text.word_count
+    text_end = len(text.phones) - 1
+    gaps = text_end + 1 + np.arange(count + 1)
+    end = gaps[-1] + 1
+    targets = text.targets
+    words = np.append(text.words[:-1], count)  # The end counts as one more word.
+    enters_word = (words[targets] != words[text.sources]) & (words[targets] != NO_WORD)
+    before = np.unique(np.column_stack([text.sources, words[targets]])[enters_word], axis=0)
+    firsts = np.unique(targets[enters_word & (targets != text_end)])
+    arcs = [
+        (text.sources, targets, text.weights),
+        (before[:, 0], gaps[before[:, 1]], np.where(before[:, 1] == 0, -at_start, -inner)),
+        (gaps[:-1], gaps[1:], 0.0),
+        (gaps[words[firsts]], firsts, 0.0),
+        (text_end, end, 0.0),
+        (gaps[-1], end, inner - at_end),
     ]
+    return Graph.of(
+        phones=np.concatenate([text.phones, np.full(count + 1, kind), [JUNCTION]]),
+        words=np.concatenate([text.words, np.arange(count + 1), [NO_WORD]]),
+        states=np.pad(text.states, ((0, count + 2), (0, 0))),
+        arcs=arcs,
+    )
 
 
-def _best_exit(exits: FloatArray, step: int, word: int) -> Exit | None:
-    """The best of those from which a gap leads to `word` at `step`. Time in a gap is free, so only the score counts."""
-    _, stops, _, stop_words, scores = exits.T
-    earlier = np.flatnonzero((stops <= step) & (stop_words <= word))
-    if not len(earlier):
+def common_passages(evidence: Evidence, text: Graph) -> list[Passage]:
+    """In order. A passage that meets an end of both the audio and the text includes the silence there."""
+    coarse = text._replace(states=text.phones[:, None])
+    search = _searched(with_gaps(coarse, GAP, _END_GAP_COST, _INNER_GAP_COST, _END_GAP_COST), evidence.phones)
+    if passages := _passages(search, -1):
+        return passages
+    # Text is cut up only if the pieces pay for the gaps, but is taken to be whole unless it fits badly.
+    text_end = len(text.phones) - 1
+    whole = [Passage(range(STEP * search.frame), range(text.word_count))]
+    fits = search.scores[text_end, 0] >= -_END_GAP_COST and _passages(search, text_end) == whole
+    return whole if fits else []
+
+
+def _searched(graph: Graph, evidence: FloatArray) -> Viterbi:
+    """Trying every word at every step takes the square of the length.
+
+    So while the speech follows the text, only the words near the best passage are tried. When that passage stops, the
+    last two blocks are searched again with them all: a reader may leave the text too late in one block for that to
+    show before the next.
+    """
+    search = trusted = Viterbi(graph)
+    if graph.word_count > 2 * _NEARBY_WORDS:
+        for block in list(blocks(len(evidence), _BLOCK_STEPS))[:-1]:
+            if followed := _followed(search, evidence[block]):
+                trusted, search = search, followed
+            else:
+                trusted.advance(evidence[trusted.frame : block.stop])
+                search = trusted
+    trusted.advance(evidence[trusted.frame :])
+    return trusted
+
+
+def _followed(before: Viterbi, evidence: FloatArray) -> Viterbi | None:
+    """The search of the nearby words alone, if the best passage goes on in them and gains what a gap would cost."""
+    gaps = np.flatnonzero(before.graph.phones == GAP)
+    reached = int(before.scores[gaps].argmax())
+    after = before.fork()
+    after.advance(evidence, range(reached - _NEARBY_WORDS, reached + _NEARBY_WORDS))
+    if after.scores[gaps].max() < before.scores[gaps].max() + _INNER_GAP_COST:
         return None
-    *bounds, score = exits[earlier[scores[earlier].argmax()]]
-    start, stop, first_word, stop_word = map(int, bounds)
-    return Exit(start, stop, first_word, stop_word, score)
+    latest = _passages(after, gaps[after.scores[gaps].argmax()])[-1]
+    return after if latest.frames.start < STEP * before.frame else None
+
+
+def _passages(search: Viterbi, node: int) -> list[Passage]:
+    """The runs of words between the gaps of the best path to a node."""
+    nodes, _, bounds = search.path(node)
+    passages = []
+    for run in runs_of(search.graph.phones[nodes] > JUNCTION):
+        words = search.graph.words[nodes[run]]
+        words = words[words != NO_WORD]
+        if len(words):
+            frames = range(STEP * bounds[run.start], STEP * bounds[run.stop])
+            passages.append(Passage(frames, range(words[0], words[-1] + 1)))
+    return passages

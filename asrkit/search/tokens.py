@@ -5,6 +5,8 @@ any length. Each word end becomes an arc of a lattice, whose nodes are (frame, g
 
 A path backs off as soon as its state has no arc for any word below its node. Paths with different histories then meet
 in one token, and the best of them is the best for every such word, so the search stays exact with far fewer tokens.
+
+`search.viterbi` needs its whole graph, and that of a lexicon and an n-gram is too large to build.
 """
 
 from collections.abc import Callable

@@ -7,6 +7,8 @@ node m with duration e, scores
         + rate_weight * (d * rates[n] - e * rates[m])^2
 
 where the last term is left out if either rate is 0. Durations are bounded by the length of `pooling`.
+
+Keshet's (2007) base functions score whole segments, which the frame-by-frame `search.viterbi` cannot do.
 """
 
 from typing import NamedTuple

@@ -15,7 +15,8 @@ from asrkit.formats.intervals import Interval
 from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.runtime.jit import NEVER, jit
+from asrkit.runtime.jit import NEVER
+from asrkit.search.viterbi import Graph, Viterbi
 from asrkit.structured.cues import DISTANCES, Durations, confidences, spectral_change
 from asrkit.structured.segments import SegmentGraph, SegmentScores, Trellis, viterbi
 
@@ -68,9 +69,8 @@ class SpottingCues(NamedTuple):
         if scoring.relative:
             scores -= scores.max(axis=(1, 2), keepdims=True)
         transitions = model.natural_scale * model.inventory.log_transitions
-        entry = -np.log(phones)
-        forward = _phone_loop(scores, transitions, entry)
-        backward = _phone_loop(scores[::-1, :, ::-1].copy(), transitions[:, ::-1].copy(), entry)[::-1]
+        forward = _phone_loop(scores, transitions)
+        backward = _phone_loop(scores[::-1, :, ::-1], transitions[:, ::-1])[::-1]
         return cls(
             labels=scores.reshape(len(features), POSITIONS * phones),
             change=spectral_change(features, model.front_end.static),
@@ -90,20 +90,14 @@ class SpottingCues(NamedTuple):
         return sum(run.stop - run.start for run in self.speech)
 
 
-@jit
-def _phone_loop(scores: FloatArray, transitions: FloatArray, entry: float) -> FloatArray:
+def _phone_loop(scores: FloatArray, transitions: FloatArray) -> FloatArray:
     """The best score [T + 1] of any whole phones over the first t frames of `scores` [T, P, 3]."""
-    path = np.full(scores.shape[1:], NEVER)
-    ends = np.full(len(scores) + 1, NEVER)
-    ends[0] = 0.0
-    for t in range(len(scores)):
-        for p in range(len(path)):
-            for k in range(POSITIONS - 1, -1, -1):
-                move = path[p, k - 1] + transitions[p, k - 1, 1] if k else ends[t] + entry
-                stay = path[p, k] + transitions[p, k, 0]
-                path[p, k] = max(stay, move) + scores[t, p, k]
-            ends[t + 1] = max(ends[t + 1], path[p, -1] + transitions[p, -1, 1])
-    return ends
+    count = len(transitions)
+    phones = np.arange(count)
+    end = count + 1
+    arcs = [(0, 1 + phones, -np.log(count)), (1 + phones, end, 0.0), (end, 1 + phones, -np.log(count))]
+    loop = Graph.of_phones(phones, np.arange(POSITIONS * count).reshape(count, POSITIONS), arcs)
+    return np.append(0.0, Viterbi(loop, transitions).advance(scores.reshape(len(scores), POSITIONS * count)))
 
 
 def keyword_labels(phones: Sequence[str], inventory: Inventory) -> IntArray:

@@ -10,10 +10,10 @@ from asrkit.acoustic.models import open_model
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
-from asrkit.search.occupancy import occupancy
+from asrkit.search.forward_backward import forward_backward
 
 
-def test_occupancy_equals_a_sum_over_all_paths():
+def test_forward_backward_equals_a_sum_over_all_paths():
     rng = np.random.default_rng(0)
     likelihoods, stay, bigram = rng.random((5, 2, 3)), rng.random((2, 3)), rng.dirichlet([1, 1], 2)
     moves = np.diag(stay.ravel()) + np.diag((1 - stay.ravel()[:-1]) * [1, 1, 0, 1, 1], 1)
@@ -21,7 +21,7 @@ def test_occupancy_equals_a_sum_over_all_paths():
     expected, frames = np.zeros((5, 6)), np.arange(5)
     for path in map(np.array, product(range(6), repeat=5)):
         expected[frames, path] += likelihoods.reshape(5, 6)[frames, path].prod() * moves[path[:-1], path[1:]].prod()
-    np.testing.assert_allclose(occupancy(likelihoods, stay, bigram).reshape(5, 6), expected / expected[0].sum())
+    np.testing.assert_allclose(forward_backward(likelihoods, stay, bigram).reshape(5, 6), expected / expected[0].sum())
 
 
 @pytest.mark.parametrize("step", [1, 2])

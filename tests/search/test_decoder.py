@@ -56,7 +56,7 @@ def viterbi(scores, spelling, inventory):
         entering = -np.inf if t else 0
         moved = np.append(entering, (path + np.log(1 - stay))[:-1])
         path = np.maximum(path + np.log(stay), moved) + frame[states]
-    return path[-1], path[-1] + np.log(1 - stay[-1])
+    return path[-1] + np.log(1 - stay[-1])
 
 
 def spellings(words, inventory, most_silences):
@@ -99,9 +99,7 @@ def test_an_open_beam_equals_brute_force(order, contextual):
     totals = {}
     for words in (words for length in range(5) for words in product(LEXICON.entries, repeat=length)):
         if sum(len(LEXICON.entries[word][0]) for word in words) <= 4:
-            acoustic = max(
-                viterbi(scores, phones, inventory)[1] for phones in spellings(words, inventory, 4 - len(words))
-            )
+            acoustic = max(viterbi(scores, phones, inventory) for phones in spellings(words, inventory, 4 - len(words)))
             totals[words] = SCALE * acoustic + ngram_score(arpa, words) - PENALTY * len(words)
     lattice = decoder_for(from_arpa(arpa), inventory).decode_scores([scores[:5], scores[5:]])
     assert lattice.best_score == pytest.approx(max(totals.values()), abs=1e-3)
@@ -163,9 +161,9 @@ def test_forced_alignment_equals_brute_force(contextual):
         alignment = align_scores(
             [scores[:4], scores[4:]], 14, transcript_graph(words, LEXICON, inventory), inventory, 1.0
         )
-        best = max(spellings(words, inventory, 1), key=lambda phones: viterbi(scores, phones, inventory)[0])
+        best = max(spellings(words, inventory, 1), key=lambda phones: viterbi(scores, phones, inventory))
         assert alignment.segments().phones.tolist() == [phone for phone, _ in best]
-        assert alignment.score == pytest.approx(viterbi(scores, best, inventory)[0], abs=1e-3)
+        assert alignment.score == pytest.approx(viterbi(scores, best, inventory), abs=1e-3)
 
 
 def planted(words, inventory, rng):

@@ -7,9 +7,9 @@ import pytest
 
 from asrkit.hmm.inventory import Inventory
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.search import gapped
 from asrkit.search.alignment import transcript_graph
 from asrkit.search.passages import STEP, Evidence, common_passages
+from asrkit.search.viterbi import Viterbi
 
 INVENTORY = Inventory.monophones(["SIL", "A", "B", "C"])
 LEXICON = Lexicon.of((phone, [phone]) for phone in "ABC")
@@ -85,20 +85,20 @@ def reading(rng, stretches):
 def test_following_a_long_text_finds_what_trying_every_word_does(stretches, passages, monkeypatch):
     evidence, graph = reading(np.random.default_rng(0), stretches)
     found = common_passages(evidence, graph)
-    monkeypatch.setattr(gapped, "_NEARBY_WORDS", 6000)
+    monkeypatch.setattr("asrkit.search.passages._NEARBY_WORDS", 6000)
     assert found == common_passages(evidence, graph)
     assert len(found) == passages
 
 
 def test_speech_that_follows_its_text_is_searched_only_nearby(monkeypatch):
     evidence, graph = reading(np.random.default_rng(0), [range(6000)])
-    advanced = gapped._advanced
+    advance = Viterbi.advance
     tried = []
 
-    def counting(text, scores, tokens, steps, words):
-        tried.append(len(steps) * len(words))
-        return advanced(text, scores, tokens, steps, words)
+    def counting(search, frames, words=None):
+        tried.append(len(frames) * len(words or range(6000)))
+        return advance(search, frames, words)
 
-    monkeypatch.setattr(gapped, "_advanced", counting)
+    monkeypatch.setattr(Viterbi, "advance", counting)
     assert [one.words for one in common_passages(evidence, graph)] == [range(6000)]
     assert sum(tried) < 0.2 * len(evidence.phones) * 6000

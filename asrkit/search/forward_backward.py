@@ -1,4 +1,7 @@
-"""The forward-backward algorithm over a loop of phones."""
+"""The forward-backward algorithm over a loop of phones.
+
+Boosted MMI (Povey et al., 2008) needs the sum over all paths, which the Viterbi search cannot give.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from asrkit.runtime.jit import vectorised
 _LEAK = 1e-30  # Keeps every position reachable, and its probability above the slow denormal numbers.
 
 
-def occupancy(likelihoods: FloatArray, stay: FloatArray, bigram: FloatArray) -> FloatArray:
+def forward_backward(likelihoods: FloatArray, stay: FloatArray, bigram: FloatArray) -> FloatArray:
     """The posterior of each position of each phone [T, P, 3], from likelihoods of that shape.
 
     `stay` [P, 3] has the self-loop probabilities, and `bigram` [P, P] those of the column's phone after the row's.
