@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from asrkit.evaluation.tables import format_columns
 from asrkit.formats.intervals import Interval
@@ -21,7 +22,10 @@ class PhoneVerdict:
 
 @dataclass(frozen=True)
 class WordVerdict:
-    """`score` is the probability that the word was said correctly. Times are seconds."""
+    """`score` is the probability that the word was said correctly. Times are seconds.
+
+    A word that was not read is wrong, and ends when it starts.
+    """
 
     word: str
     start: float
@@ -42,7 +46,16 @@ def format_table(words: Sequence[WordVerdict]) -> str:
     return format_columns(("word", "verdict", "start", "end", "score"), rows, text_columns=2) + "\n"
 
 
-def as_tiers(words: Sequence[WordVerdict]) -> dict[str, list[Interval]]:
+def as_tiers(verdicts: Sequence[WordVerdict]) -> dict[str, list[Interval]]:
+    """Words that were not read take no time, so each run of them is one label in a tier of its own."""
+    words: list[WordVerdict] = []
+    unread = []
+    for was_read, group in groupby(verdicts, lambda word: word.end > word.start):
+        run = list(group)
+        if was_read:
+            words += run
+        else:
+            unread.append(Interval(" ".join(word.word for word in run), run[0].start, run[0].end))
     phones = [phone for word in words for phone in word.phones]
     return {
         "words": [Interval(w.word, w.start, w.end) for w in words],
@@ -50,4 +63,5 @@ def as_tiers(words: Sequence[WordVerdict]) -> dict[str, list[Interval]]:
         "phones": [Interval(p.phone, p.start, p.end) for p in phones],
         "phone scores": [Interval(f"{p.score:.2f}", p.start, p.end) for p in phones],
         "heard": [Interval(p.heard, p.start, p.end) for p in phones],
+        **({"not read": unread} if unread else {}),
     }

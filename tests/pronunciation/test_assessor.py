@@ -1,3 +1,4 @@
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -111,3 +112,22 @@ def test_skipped_words_silence_and_other_words_are_wrong(trained, assessor, with
     assert all(wrong(reading("key"), "mask kama sumi moose mask kama"))
     with pytest.raises(asrkit.InputError, match="no pronunciation of zebra"):
         wrong(reading("key"), "key zebra")
+
+
+@pytest.mark.parametrize("with_assessor", [True, False])
+@pytest.mark.parametrize(("before", "between", "after"), [(0, 0, 1), (0, 0, 60), (9, 0, 0), (0, 9, 0), (9, 9, 9)])
+def test_words_that_were_not_read_take_the_blame_alone(trained, assessor, with_assessor, before, between, after):
+    recogniser = asrkit.load(assessor / "bundle" if with_assessor else trained / "final")
+    text = ["sumi"] * before + ["mask", "kama"] + ["sumi"] * between + ["key", "mask"] + ["sumi"] * after
+    verdicts = recogniser.assess(reading("mask kama key mask"), " ".join(text), 16000)
+    assert [word.wrong for word in verdicts] == [word == "sumi" for word in text]
+    assert [word.start == word.end for word in verdicts] == [word == "sumi" for word in text]
+    assert all(word.end <= following.start for word, following in pairwise(verdicts))
+
+
+def test_a_textgrid_lists_the_words_that_were_not_read(sh, assessor):
+    soundfile.write("read.wav", reading("mask kama"), 16000)
+    sh(f"assess {assessor}/bundle read.wav --text 'mask kama {'sumi ' * 200}' --format textgrid --output-dir grids")
+    tiers = read_textgrid(Path("grids/read.TextGrid"))
+    assert [word.label for word in tiers["words"]] == ["mask", "kama"]
+    assert [run.label.split() for run in tiers["not read"]] == [["sumi"] * 200]
