@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
+import webencodings
+
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 
@@ -18,12 +20,6 @@ from asrkit.runtime.errors import InputError
 legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
 
 _GZIP_MARK = b"\x1f\x8b"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
@@ -54,42 +50,23 @@ def unreadable(path: object, error: OSError) -> InputError:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text in NFC, with Unix line ends."""
-    try:
-        text = _decode_unicode_or_legacy(content)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}:{line}: not valid {error.encoding}. Name the encoding with --encoding, such as --encoding cp1252."
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{path}: is binary, not text. Check the path and the order of the arguments.")
-    text = re.sub("\r+\n|\r", "\n", text)
-    text = _INVISIBLE.sub("", text)
-    return unicodedata.normalize("NFC", text)
-
-
-def _decode_unicode_or_legacy(content: bytes) -> str:
-    encoding = _unicode_encoding(content)
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        legacy = legacy_encoding.get()
-        if encoding != "utf-8" or not legacy:
-            raise
-        return content.decode(legacy)
-
-
-def _unicode_encoding(content: bytes) -> str:
-    """What the byte order mark says. Without one, UTF-16 shows in its many zero bytes."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    if 4 * head.count(0) <= len(head):
-        return "utf-8"
-    zeros_come_first = head[::2].count(0) > head[1::2].count(0)
-    return "utf-16-be" if zeros_come_first else "utf-16-le"
+    """Text in NFC, with Unix line ends. The encoding is that of a byte-order mark, or else UTF-8 or --encoding."""
+    problem = ""
+    for name in ("utf-8", legacy_encoding.get() or "utf-8"):
+        try:
+            text, _ = webencodings.decode(content, webencodings.Encoding(name, codecs.lookup(name)), errors="strict")
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            problem = f":{line}: not valid {error.encoding}. Name its encoding, as in --encoding cp1252."
+            continue
+        if "\0" not in text:
+            text = re.sub("\r+\n|\r", "\n", text)
+            return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        problem = (
+            ": is binary, or UTF-32, or UTF-16 with no byte-order mark. "
+            "Check the path and the order of the arguments, or save it as UTF-8."
+        )
+    raise InputError(f"{path}{problem}")
 
 
 def read_text(path: Path) -> str:

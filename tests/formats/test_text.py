@@ -37,7 +37,8 @@ def saved(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        *(TABLE.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(TABLE.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16")),
+        ("\ufeff" + TABLE).encode("utf-16-be"),
         TABLE.replace("\n", "\r\n"),
         TABLE.replace("\n", "\r"),
         TABLE.replace(" ", "\t"),
@@ -46,7 +47,7 @@ def saved(tmp_path):
         unicodedata.normalize("NFD", TABLE),
         gzip.compress(TABLE.encode(), mtime=0),
     ],
-    ids=range(13),
+    ids=range(11),
 )
 def test_ordinary_forms_of_a_table_read_alike(saved, content):
     assert read_transcripts(saved(content)) == {"13": ["café", "au", "lait"], "1": ["thé"], "2": []}
@@ -57,6 +58,12 @@ def test_a_legacy_encoding_must_be_named_and_cannot_garble_unicode(saved):
         read_transcripts(saved(TABLE.encode("latin-1")))
     legacy_encoding.set("latin-1")
     assert read_transcripts(saved(TABLE.encode("latin-1"))) == read_transcripts(saved(TABLE))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-32"])
+def test_rare_forms_of_unicode_are_refused_by_name(saved, encoding):
+    with pytest.raises(InputError, match="UTF-32, or UTF-16 with no byte-order mark"):
+        read_transcripts(saved("u1 tea".encode(encoding)))
 
 
 def test_a_duplicate_key_gives_both_lines(saved):
