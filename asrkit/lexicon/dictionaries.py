@@ -1,6 +1,6 @@
 """The layouts in which lexicons are published: by CMU, Kaldi, HTK, MFA, WikiPron, Festival and others.
 
-A line is `word [output] numbers pronunciation`. What is ambiguous on one line is decided from the whole file.
+A line is `word [output] numbers pronunciation`. Signs in the file say which layout it has, and nothing is counted.
 """
 
 import re
@@ -14,7 +14,6 @@ from asrkit.lexicon.pronunciations import (
     Entry,
     Row,
     enclosed_variants,
-    is_decimal,
     no_phones,
     parse_pronunciations,
 )
@@ -32,6 +31,7 @@ _MARKUP = re.compile(r"""<\?xml|<lexicon[\s>]|[{\[]$|\[?\s*\{\s*"|\[\s*[{\["]"""
 _FESTIVAL_ENTRY = re.compile(r'\(\s*"([^"]+)"\s+(?:[^\s()]+|\([^()]*\))\s+(\(.*)\)')
 _VARIANT_LABEL = re.compile(r"(?<=.)(\(\d+\)|~(n|v|adj|v_past|v_pres|pres|past))$")  # CMUdict's, and TIMIT's
 _OUTPUT_SYMBOL = re.compile(r"\[(\S*|[^\[\]]*)\](?:\s+|$)")
+_BEFORE_PHONES = re.compile(r"[\[/]|\d*\.\d")  # An output symbol, a slash or a probability
 _HTK_WORD = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])+)\1(?=\s|$)|((?:\\.|\S)+)""")
 _HTK_SIGNS = re.compile(r"""^"[^"]+"\s|^'[^']*"[^']*'\s|^\S*\\['"0-3\\]|^\S+\s+\[\S*\]\s+[^\s\[/,;~]|^\w\w+\\ """)
 _OCTAL_BYTES = re.compile(r"(?:\\[0-3][0-7]{2})+")
@@ -42,18 +42,15 @@ def parse_entries(lines: list[Line], path: Path) -> list[Entry]:
     """Each word with the phones of one pronunciation, in the order of the file."""
     if len(lines) > 1 and lines[0][1] == LITERAL:
         return [_literal_entry(number, line, path) for number, line in lines if line != LITERAL]
-    entry_lines = _entry_lines(lines, path)
-    if not entry_lines:
+    lines = _entry_lines(lines, path)
+    if not lines:
         raise InputError(f"{path}: has no entries. Write a word and its phones on each line.")
-    number, first = entry_lines[0]
-    if _MARKUP.match(first):
-        raise InputError(f"{path}:{number}: is JSON or XML. Export it as a word and its phones on each line.")
-    entry_lines = _from_festival(entry_lines)
-    entry_lines = _without_separators(entry_lines)
-    entry_lines = word_and_phone_columns(entry_lines, path)
-    rows = [row for row in _split_words(entry_lines, path) if fold(row.word) not in MARKERS]
+    if _MARKUP.match(lines[0][1]):
+        raise InputError(f"{path}:{lines[0][0]}: is JSON or XML. Export it as a word and its phones on each line.")
+    lines = word_and_phone_columns(_without_separators(_from_festival(lines)), path)
+    rows = [row for row in _split_words(_without_title(lines), path) if fold(row.word) not in MARKERS]
     if not rows:
-        raise InputError(f"{path}: has only sentence markers. Give the lexicon of words, not the filler dictionary.")
+        raise InputError(f"{path}: has only sentence markers or a heading. Write a word and its phones on each line.")
     return parse_pronunciations(rows, path)
 
 
@@ -79,7 +76,7 @@ def _entry_lines(lines: Iterable[Line], path: Path) -> list[Line]:
     for number, text in uncommented:
         if text[0] in "#;":
             fields = text.split()[1:]
-            is_transcribed = symbols.issuperset(fields) or enclosed_variants(fields)
+            is_transcribed = symbols.issuperset(fields) or enclosed_variants(" ".join(fields))
             if not (re.match(r"[#;]\w", text) and fields and is_transcribed):
                 continue
         kept.append((number, text))
@@ -107,18 +104,25 @@ def _without_separators(lines: list[Line]) -> list[Line]:
     return lines
 
 
+def _without_title(lines: list[Line]) -> list[Line]:
+    """A table's title is a first line without columns, whose later words are no phones."""
+    if len(lines) < 2 or "\t" in lines[0][1] or not all("\t" in text for _, text in lines[1:]):
+        return lines
+    phones = {field for _, text in lines[1:] for field in text.split()[1:]}
+    return lines[1:] if phones.isdisjoint(lines[0][1].split()[1:]) else lines
+
+
 def _split_words(lines: list[Line], path: Path) -> list[Row]:
     """Part each line's word from the rest. A word with spaces in it is joined with underscores."""
     is_htk = any(_HTK_SIGNS.search(text) for _, text in lines)
-    is_tabbed = 2 * sum("\t" in text for _, text in lines) > len(lines)
     rows = []
     for number, text in lines:
         if is_htk:
             word, rest = _split_htk_word(text, path)
         else:
-            word, rest = _split_plain_word(text, is_tabbed)
+            word, rest = _split_plain_word(text)
         output = _OUTPUT_SYMBOL.match(rest)
-        if output and not enclosed_variants(rest.split()):
+        if output and not enclosed_variants(rest):
             rest = rest[output.end() :]
             if not output[1] and rest.lower() in PAUSES:
                 continue  # HTK's SENT-START and the like: a pause that prints nothing.
@@ -129,11 +133,10 @@ def _split_words(lines: list[Line], path: Path) -> list[Row]:
     return rows
 
 
-def _split_plain_word(text: str, is_tabbed: bool) -> tuple[str, str]:
-    if is_tabbed and "\t" in text:
+def _split_plain_word(text: str) -> tuple[str, str]:
+    if "\t" in text:
         word, rest = text.split("\t", 1)
-        later_parts = word.split()[1:]
-        if not any(is_decimal(part) or part[0] in "[/" for part in later_parts):
+        if not any(_BEFORE_PHONES.match(part) for part in word.split()[1:]):
             return word, rest.strip()
     word = text.split()[0]
     return word, text[len(word) :].strip()

@@ -18,11 +18,17 @@ VOWELS = (
     "\u0264\u0268\u026a\u026f\u0275\u0276\u0289\u028a\u028c\u028f"
 )
 _IPA_ONLY = re.compile("[\u0250-\u02ff\u00e6\u00f0\u014b\u03b8]")
+_SYLLABLE = re.compile(f"[^\\W\\d_{VOWELS}jw\u0265\u02b0-\u02ff][\u02b0-\u036f]*[{VOWELS}]")
 _NO_STRESS = str.maketrans("", "", _STRESS)
 
 
 def has_ipa_letters(text: str) -> bool:
     return _IPA_ONLY.search(text) is not None
+
+
+def has_syllable(symbol: str) -> bool:
+    """Whether a consonant comes before a vowel, as it does in no single phone. A glide may start a diphthong."""
+    return _SYLLABLE.search(unicodedata.normalize("NFD", symbol)) is not None
 
 
 def split_sounds(transcription: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The phones in what follows a word in a lexicon: not its probabilities, slashes, stress or final pause."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,12 +10,15 @@ from asrkit.runtime.errors import InputError
 
 Entry = tuple[str, list[str]]
 
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+PAUSES = ("sil", "sp")
+
 _ENCLOSED = re.compile(r"/([^/]+)/|\[([^\[\]]+)\]")
 _BETWEEN_VARIANTS = " \t,;~|"
 _OPTIONAL_SOUNDS = re.compile(r"\(([^()]*)\)")
-_STRESSED = re.compile(r"(?i)(AA|AE|AH|AO|AW|AX|AXR|AY|EH|EL|EM|EN|ER|EY|IH|IX|IY|OW|OY|UH|UW|UX)[012]")
-PAUSES = ("sil", "sp")
+_ARPABET_VOWEL = re.compile(r"(?i)(AA|AE|AH|AO|AW|AX|AXR|AY|EH|EL|EM|EN|ER|EY|IH|IX|IY|OW|OY|UH|UW|UX)[012]?")
+_ARPABET_CONSONANT = re.compile(r"(?i)[BDFGKLMNPQRSTVWYZ]|[CDHJSTZ]H|NG|[DN]X")
+_STRESS_APOSTROPHE = re.compile(r"(?:^| )'\S|^' [b-df-hj-np-tv-xz]")  # where no glottal stop would be
 
 
 class Row(NamedTuple):
@@ -26,22 +30,35 @@ class Row(NamedTuple):
 
 
 def parse_pronunciations(rows: list[Row], path: Path) -> list[Entry]:
-    """Each word with the phones of one pronunciation. What is ambiguous in one row is decided from them all."""
-    entries = _split_variants(_without_probabilities(rows), path)
-    entries = _without_final_pauses(entries)
-    entries = _without_typed_stress(entries)
-    return _without_stress_digits(entries)
+    """Each word with the phones of one pronunciation."""
+    rows = _without_probabilities(rows)
+    texts = [" ".join(row.fields) for row in rows]
+    is_ipa = any(map(ipa.has_ipa_letters, texts))
+    variants = [enclosed_variants(text) or (text.split(", ") if is_ipa else [text]) for text in texts]
+    is_unspaced = _is_unspaced([one for own in variants for one in own], any(map(enclosed_variants, texts)))
+    entries = []
+    for row, transcriptions in zip(rows, variants):
+        readings = [phones for text in transcriptions for phones in _readings(text, is_unspaced) if phones]
+        if not readings:
+            raise no_phones(row.word, row.number, path)
+        entries += [(row.word, phones) for phones in readings]
+    return _without_stress(entries)
 
 
-def is_decimal(field: str) -> bool:
-    return bool(_NUMBER.fullmatch(field)) and not field.isdecimal()
+def no_phones(word: str, number: int, path: Path) -> InputError:
+    return InputError(f'{path}:{number}: "{word[:40]}" has no phones. Add them after a space, or delete the line.')
 
 
-def _leading_numbers(fields: list[str]) -> int:
-    for index, field in enumerate(fields):
-        if not _NUMBER.fullmatch(field):
-            return index
-    return len(fields)
+def is_arpabet(text: str) -> bool:
+    return all(_ARPABET_VOWEL.fullmatch(phone) or _ARPABET_CONSONANT.fullmatch(phone) for phone in set(text.split()))
+
+
+def enclosed_variants(text: str) -> list[str]:
+    """The transcriptions in `/one/, /two/` or `[one] [two]`. Empty if the text is anything else."""
+    if not text.startswith(("/", "[")) or _ENCLOSED.sub("", text).strip(_BETWEEN_VARIANTS):
+        return []
+    enclosed = [slashed or bracketed for slashed, bracketed in _ENCLOSED.findall(text)]
+    return [variant for transcription in enclosed for variant in transcription.split(", ")]
 
 
 def _without_probabilities(rows: list[Row]) -> list[Row]:
@@ -50,123 +67,49 @@ def _without_probabilities(rows: list[Row]) -> list[Row]:
     Some phone sets use digits as symbols. So a whole number is a probability only if every line starts with a number,
     or if it is a 0 or 1 that is nowhere a phone.
     """
-    counts = [_leading_numbers(row.fields) for row in rows]
-    everywhere = all(0 < count < len(row.fields) for count, row in zip(counts, rows))
-    phones = {field for count, row in zip(counts, rows) for field in row.fields[count:]}
-    has_decimals = any(is_decimal(field) for count, row in zip(counts, rows) for field in row.fields[:count])
-    certainties = {"0", "1"} - phones
+    numbers = [list(takewhile(NUMBER.fullmatch, row.fields)) for row in rows]
+    everywhere = all(0 < len(own) < len(row.fields) for own, row in zip(numbers, rows))
+    certainties = {"0", "1"} - {field for own, row in zip(numbers, rows) for field in row.fields[len(own) :]}
     shortened = []
-    for count, row in zip(counts, rows):
-        decimals = [index + 1 for index in range(count) if is_decimal(row.fields[index])]
-        dropped = max(decimals, default=0)
-        if count and len(row.fields) > 1:
-            is_certainty = row.fields[0] in certainties and (has_decimals or count < len(row.fields))
-            if decimals or everywhere or is_certainty:
-                columns = 4 if count >= 4 else 1
-                dropped = max(dropped, columns)
-        shortened.append(row._replace(fields=row.fields[dropped:]))
+    for own, row in zip(numbers, rows):
+        dropped = max((index for index, field in enumerate(own, 1) if not field.isdecimal()), default=0)
+        if own and len(row.fields) > 1 and (dropped or everywhere or own[0] in certainties):
+            dropped = max(dropped, 4 if len(own) >= 4 else 1)
+        shortened.append(Row(row.number, row.word, row.fields[dropped:]))
     return shortened
 
 
-def enclosed_variants(fields: list[str]) -> list[str]:
-    """The transcriptions in `/one/, /two/` or `[one] [two]`. Empty if the fields are anything else."""
-    if not fields or fields[0][0] not in "/[":
-        return []
-    text = " ".join(fields)
-    if _ENCLOSED.sub("", text).strip(_BETWEEN_VARIANTS):
-        return []
-    enclosed = [slashed or bracketed for slashed, bracketed in _ENCLOSED.findall(text)]
-    return [variant for transcription in enclosed for variant in transcription.split(", ")]
+def _is_unspaced(transcriptions: list[str], are_enclosed: bool) -> bool:
+    """Whether a lexicon runs its sounds together: it has a syllable of IPA with no space, or slashes and no spaces."""
+    solid = [text for text in transcriptions if " " not in text.strip()]
+    if are_enclosed and len(solid) == len(transcriptions):
+        return True
+    return any((are_enclosed or ipa.has_ipa_letters(text)) and ipa.has_syllable(text) for text in solid)
 
 
-def _split_variants(rows: list[Row], path: Path) -> list[Entry]:
-    """Split each row into its variants, and each variant into its sounds."""
-    enclosed = [enclosed_variants(row.fields) for row in rows]
-    bare = [" ".join(row.fields) for row, variants in zip(rows, enclosed) if not variants]
-    bare_is_ipa = any(map(ipa.has_ipa_letters, bare))
-    split_bare = bare_is_ipa and _is_unspaced(bare)
-    split_enclosed = not _is_spaced([variant for variants in enclosed for variant in variants])
-    entries = []
-    for row, variants in zip(rows, enclosed):
-        unspaced = split_enclosed if variants else split_bare
-        if not variants:
-            text = " ".join(row.fields)
-            variants = text.split(", ") if bare_is_ipa else [text]
-        for variant in variants:
-            readings = _unspaced_readings(variant) if unspaced else [_spaced_reading(variant)]
-            if not readings[0]:
-                raise InputError(
-                    f'{path}:{row.number}: "{row.word[:40]}" has no phones. Add them after a space, or delete the line.'
-                )
-            entries += [(row.word, phones) for phones in readings if phones]
-    return entries
-
-
-def _sounds_per_field(transcriptions: list[str]) -> float:
-    fields = [field for text in transcriptions[:: 1 + len(transcriptions) // 1000] for field in text.split()]
-    return sum(len(ipa.split_sounds(field)) for field in fields) / max(len(fields), 1)
-
-
-def _is_spaced(enclosed: list[str]) -> bool:
-    """Whether spaces part the phones of transcriptions between slashes, rather than their words or syllables."""
-    if 2 * sum(" " in text.strip() for text in enclosed) <= len(enclosed):
-        return False
-    return all(map(str.isascii, enclosed)) or _sounds_per_field(enclosed) < 1.6
-
-
-def _is_unspaced(bare: list[str]) -> bool:
-    """Whether IPA without slashes has its sounds run together."""
-    spaced = sum(" " in text.replace(", ", "") for text in bare)
-    return 2 * spaced < len(bare) and _sounds_per_field(bare) >= 2
-
-
-def _unspaced_readings(transcription: str) -> list[list[str]]:
-    """The sounds with those in parentheses, and without them."""
-    full = re.sub("[()\u207d\u207e]", "", transcription)
-    short = re.sub("[()\u207d\u207e]", "", _OPTIONAL_SOUNDS.sub("", transcription))
-    return [ipa.split_sounds(text) for text in dict.fromkeys((full, short))]
-
-
-def _spaced_reading(transcription: str) -> list[str]:
+def _readings(transcription: str, is_unspaced: bool) -> list[list[str]]:
+    """Its phones. Unspaced IPA is read with the sounds in parentheses, and without them."""
     symbols = transcription.split()
-    if len(symbols) > 1 and re.fullmatch(r"#\d+", symbols[-1]):  # Kaldi's disambiguation symbol
+    if is_unspaced and (len(symbols) == 1 or any(map(ipa.has_syllable, symbols))):
+        texts = dict.fromkeys((transcription, _OPTIONAL_SOUNDS.sub("", transcription)))
+        return [ipa.split_sounds(re.sub("[()\u207d\u207e]", "", text)) for text in texts]
+    # Kaldi's disambiguation symbol, or HTK's short pause. Here a pause between words is always optional.
+    if len(symbols) > 1 and (symbols[-1] in PAUSES or re.fullmatch(r"#\d+", symbols[-1])):
         symbols.pop()
-    return ipa.only_sounds(symbols)
+    return [ipa.only_sounds(symbols)]
 
 
-def _without_final_pauses(entries: list[Entry]) -> list[Entry]:
-    """HTK's dictionaries end every word with a short pause. Here a pause between words is always optional."""
-    paused = [len(phones) > 1 and phones[-1] in PAUSES for _, phones in entries]
-    if 2 * sum(paused) <= len(entries):
-        return entries
-    return [(word, phones[:-1] if pause else phones) for (word, phones), pause in zip(entries, paused)]
+def _without_stress(entries: list[Entry]) -> list[Entry]:
+    """SAMPA and its kin type a mark before a stressed syllable. ARPAbet numbers its vowels.
 
-
-def _without_typed_stress(entries: list[Entry]) -> list[Entry]:
-    """SAMPA and its kin put a quotation mark before the stressed syllable, and a percent sign before a weaker one.
-
-    Other phone sets have an apostrophe for a glottal stop, but in fewer words, and in those that are spelled with it.
+    In other phone sets an apostrophe is a glottal stop and a digit is a tone, and those must stay.
     """
-    for mark in "\"'":
-        stressed = sum(mark not in word and any(phone[0] == mark for phone in phones) for word, phones in entries)
-        if 2 * stressed > len(entries):
-            return [(word, _without_prefixes(phones, mark + "%,")) for word, phones in entries]
-    return entries
-
-
-def _without_prefixes(phones: list[str], marks: str) -> list[str]:
-    sounds = [phone.lstrip(marks) for phone in phones]
-    return [sound for sound in sounds if sound] or phones
-
-
-def _without_stress_digits(entries: list[Entry]) -> list[Entry]:
-    """Digits mark stress in ARPAbet, and tone in other phone sets, where they must stay."""
-    numbered = {phone for _, phones in entries for phone in phones if phone[-1].isdigit()}
-    unstressed = {phone: phone[:-1] for phone in numbered if _STRESSED.fullmatch(phone)}
-    if 10 * len(unstressed) < 8 * len(numbered):
-        return entries
-    return [(word, [unstressed.get(phone, phone) for phone in phones]) for word, phones in entries]
-
-
-def no_phones(word: str, number: int, path: Path) -> InputError:
-    return InputError(f'{path}:{number}: "{word[:40]}" has no phones. Add them after a space, or delete the line.')
+    phones = {phone for _, own in entries for phone in own}
+    marks = '"%,' if any(phone[0] == '"' for phone in phones) else ""
+    if any("'" not in word and _STRESS_APOSTROPHE.search(" ".join(own)) for word, own in entries):
+        marks += "'%,"
+    unstressed = {phone: phone.lstrip(marks) for phone in phones}
+    numbered = [phone for phone in phones if re.fullmatch(r"(?i)[aeiou]\w*\d", phone)]
+    if all(map(_ARPABET_VOWEL.fullmatch, numbered)):
+        unstressed |= {phone: phone[:-1] for phone in numbered}
+    return [(word, [unstressed[phone] for phone in own if unstressed[phone]] or own) for word, own in entries]
