@@ -22,6 +22,7 @@ _NASALS = "mn\u014b"
 _CODE_POINT = re.compile("u[0-9a-f]{4,5}")
 _VOWEL = f"[{ipa.VOWELS.replace('y', '')}][\u0300-\u036f]*"
 _GLOTTAL_MARK = re.compile(f"(?:^|{_VOWEL}|[ptkq]|ch|ts|tz|ng)'{_VOWEL}|{_VOWEL}'$")  # ng' is Swahili's.
+_ENGLISH_CLITICS = ("n't", "'ll", "'ve")
 _FEWEST_VOWELS = 4
 
 
@@ -61,9 +62,10 @@ def shown_by_entries(entries: Mapping[str, list[Spelling]]) -> Orthography:
     return replace(shown, letters="".join(sorted(signs)), keep_case=keep_case, noises=tuple(sorted(noises)))
 
 
-def has_glottal_mark(word: str) -> bool:
-    """Whether an apostrophe stands where a glottal stop or an ejective would, and not as in don't."""
-    return _GLOTTAL_MARK.search(unicodedata.normalize("NFD", fold(word))) is not None
+def sounds_apostrophes(words: Iterable[str]) -> bool:
+    """Whether some apostrophe stands where a glottal stop or an ejective would, in a text that is not English."""
+    marked = [unicodedata.normalize("NFD", word) for word in map(fold, words) if "'" in word]
+    return any(map(_GLOTTAL_MARK.search, marked)) and not any(word.endswith(_ENGLISH_CLITICS) for word in marked)
 
 
 def without_apostrophes(spelling: Spelling) -> Spelling:

@@ -9,7 +9,7 @@ from pathlib import Path
 from asrkit.formats.tables import read_transcripts
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.bpe import learn_pieces
-from asrkit.lexicon.letters import find_tone_marks, has_glottal_mark, letters, without_apostrophes
+from asrkit.lexicon.letters import find_tone_marks, letters, sounds_apostrophes, without_apostrophes
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon, warn_of_numerals
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.proposals import Proposer
@@ -204,7 +204,9 @@ def _spell_with_letters(
     if tones:
         log.info("these accents are taken for tones: %s", " ".join(f"a{mark}" for mark in tones))
     spelled = {word: letters(word, orthography, tones, keep_tones=options.tones == "units") for word in distinct}
-    if "'" not in orthography.letters and not any(map(has_glottal_mark, distinct)):
+    if "'" not in orthography.letters and not sounds_apostrophes(distinct):
+        if marked := [word for word, units in spelled.items() if units != without_apostrophes(units)]:
+            log.info('the apostrophe is silent in %s. If it is a sound, give --letters "\'".', listing(marked))
         spelled = {word: without_apostrophes(units) for word, units in spelled.items()}
     if signs := [word for word, units in spelled.items() if not units]:
         log.warning("these signs have no letters: %s. Write them in words, as they were said.", listing(signs, 20))

@@ -215,5 +215,5 @@ def test_a_foreign_name_changes_no_rule(made):
 
 
 def test_an_apostrophe_is_a_unit_only_in_a_language_that_has_it_as_a_sound(made):
-    assert made("don't say 'go home'").entries["don't"] == [tuple("dont")]
+    assert made("don't say 'go home' ma'am").entries["don't"] == [tuple("dont")]
     assert made("ma'a b'ix").entries["b'ix"] == [("b", "u0027", "i", "x")]
