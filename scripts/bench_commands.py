@@ -11,6 +11,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -156,12 +157,17 @@ class Bench:
         missed: dict[str, list[bool]] = {}
         for phrase, samples in self._wake_words():
             missed.setdefault(phrase, []).append(not recogniser.spot(samples, [phrase], RATE, false_alarms=0.5))
+        short = []
+        for keyword in SHORT_KEYWORDS:
+            with suppress(asrkit.InputError):  # One that cannot keep the rate is refused.
+                recogniser.spot(room_tone(1), [keyword], RATE, false_alarms=0.5)
+                short.append(keyword)
         hits: Counter[str] = Counter()
         hours = 0.0
         for part in blocks(len(self._talk), 20):
             talk = np.concatenate([read(file) for file in self._talk[part]])
             hours += len(talk) / RATE / 3600
-            found = recogniser.spot(talk, [*missed, *ORDINARY_KEYWORDS, *SHORT_KEYWORDS], RATE, false_alarms=0.5)
+            found = recogniser.spot(talk, [*missed, *ORDINARY_KEYWORDS, *short], RATE, false_alarms=0.5)
             hits.update(hit.label for hit in found)
 
         def false_alarms(keywords: Collection[str]) -> float:
@@ -174,7 +180,8 @@ class Bench:
             "false_hits": dict(hits),
             "false_alarms": false_alarms(missed),
             "ordinary_false_alarms": false_alarms(ORDINARY_KEYWORDS),
-            "short_false_alarms": false_alarms(SHORT_KEYWORDS),
+            "short_false_alarms": false_alarms(short),
+            "short_refused": [keyword for keyword in SHORT_KEYWORDS if keyword not in short],
         }
 
     def live(self) -> Results:

@@ -1,5 +1,6 @@
 """Looking for typed keywords with a bundle."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, product
@@ -11,12 +12,14 @@ from asrkit.inference.bundle import Bundle
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
+from asrkit.runtime.progress import log
 from asrkit.structured.options import SpotOptions
 from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 from asrkit.structured.spotting import TrainedSpotter
 
 _MOST_VARIANTS = 16
 _FALSE_ALARMS = 10.0
+_RATES_TO_SUGGEST = (1, 2, 5, 10, 20, 50, 100)
 _HMM_THRESHOLD = 0.5
 
 
@@ -48,6 +51,8 @@ class KeywordSearch:
         for keyword in keywords:
             pronunciations = _pronunciations(keyword, lexicon, model.inventory)
             variants[keyword] = [keyword_labels(phones, model.inventory) for phones in pronunciations]
+            if trained and options.false_alarms is not None and options.threshold is None:
+                _check_findable(keyword, variants[keyword], trained, model.inventory, options.false_alarms)
         thresholds = {keyword: _threshold(labels, trained, method, options) for keyword, labels in variants.items()}
         return cls(model, spotter, variants, thresholds, trained.scoring if trained else Scoring())
 
@@ -69,8 +74,33 @@ def _threshold(variants: list[IntArray], trained: TrainedSpotter | None, method:
         return options.threshold
     if not trained:
         return _HMM_THRESHOLD
-    per_hour = _FALSE_ALARMS if options.false_alarms is None else options.false_alarms
-    return trained.threshold(method, variants, per_hour)
+    if options.false_alarms is None:
+        return trained.threshold(method, variants, _FALSE_ALARMS, at_most=False)
+    return trained.threshold(method, variants, options.false_alarms)
+
+
+def _check_findable(
+    keyword: str, variants: list[IntArray], trained: TrainedSpotter, inventory: Inventory, per_hour: float
+) -> None:
+    """Refuse a keyword that other talk matches as well as it does itself, more often than `per_hour`.
+
+    The HMM judges this for both methods, as its score has a ceiling: a perfect match saves the phone loop's choice
+    of each phone. A call also gains up to the bonus, and most calls gain half of it.
+    """
+    perfect = math.log(len(inventory.phones))
+    called = perfect + trained.spotter.call_bonus / 2
+
+    def advice(reachable: float) -> str:
+        rates = [rate for rate in _RATES_TO_SUGGEST if trained.threshold("hmm", variants, rate) < reachable]
+        allow = f", or give --false-alarms {rates[0]}" if rates else ""
+        return f"Use a longer phrase, of six phones or more{allow}."
+
+    threshold = trained.threshold("hmm", variants, per_hour)
+    problem = f'"{keyword}" is too like other talk for {per_hour:g} false alarms an hour'
+    if threshold > called:
+        raise InputError(f"{problem}. {advice(called)}")
+    if threshold > perfect:
+        log.warning("%s, so it counts only if said slowly after a pause. %s", problem, advice(perfect))
 
 
 def _is_phones(keyword: str) -> bool:

@@ -57,7 +57,7 @@ class SpotOptions(Options):
         choices=("large-margin", "hmm"),
     )
     false_alarms: float | None = option(
-        None, "Set the threshold for this many false hits per keyword and hour of speech.", least=0
+        None, "Set the threshold for at most this many false hits per keyword and hour of speech.", least=0
     )
     threshold: float | None = option(None, "Report hits that score at least this.")
     format: str = option("text", "What to write.", choices=("text", "json", "ctm"))

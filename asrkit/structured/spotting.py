@@ -23,6 +23,9 @@ from asrkit.structured.spotter import Scoring, Spotter
 
 METHODS = ("hmm", "large-margin")
 _TEST_KEYWORDS = 100
+# Crowding is estimated for the average keyword, and a short one may be part of a common word or phrase. So by its
+# number of phones, a keyword is taken to be this much more crowded. Chosen on 174 keywords in 2.2 h of train-clean-5.
+_CROWDING_MARGINS = {1: 1.0, 2: 1.0, 3: 0.6, 4: 0.6, 5: 0.3}
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,16 @@ class TrainedSpotter:
     scoring: Scoring
     look_alikes: LookAlikes | None
 
-    def threshold(self, method: str, variants: Sequence[IntArray], per_hour: float) -> float:
-        """For a keyword with these labels, the threshold that should give so many false hits in an hour of speech."""
+    def threshold(self, method: str, variants: Sequence[IntArray], per_hour: float, at_most: bool = True) -> float:
+        """For a keyword with these labels, the threshold that gives so many false hits in an hour of speech.
+
+        Unless that is `at_most`, it is the mean over keywords like this one.
+        """
+        length = phone_count(variants)
         crowding = self.look_alikes.crowding(variants) if self.look_alikes else 0.0
-        return self.false_hits[method].threshold(per_hour, phone_count(variants), crowding)
+        if at_most:
+            crowding += _CROWDING_MARGINS.get(length, 0.0)
+        return self.false_hits[method].threshold(per_hour, length, crowding)
 
     def save(self, writer: Writer) -> None:
         writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)

@@ -122,3 +122,13 @@ def test_the_manuals_voice_controlled_program_runs(tmp_path):
     audio = (32767 * np.concatenate(said)).astype("<i2").tobytes()
     done = subprocess.run([sys.executable, "lights.py"], input=audio, cwd=tmp_path, capture_output=True, check=True)
     assert done.stdout.decode().splitlines() == ["The garden light is off."]
+
+
+def test_a_short_keyword_keeps_its_rate_of_false_alarms_or_is_refused(corpora, caplog):
+    recogniser = asrkit.load("english")
+    first_operation = next(corpora.glob("librispeech/train-clean-5/3242/8112/3242-8112-0017.*"))
+    assert recogniser.spot(first_operation, ["stop"])
+    assert not recogniser.spot(first_operation, ["stop"], false_alarms=0.5)
+    assert '"stop" is too like other talk' in caplog.text
+    with pytest.raises(asrkit.InputError, match=r'"go" is too like other talk.*--false-alarms \d'):
+        recogniser.listen(16000, wake="go")
