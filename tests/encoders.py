@@ -7,7 +7,7 @@ from onnx import TensorProto, helper, numpy_helper
 BANDS = 24
 
 
-def write_encoder(path, hop=320, width=400, pads=(0, 0), time_last=False, mask=False, length="samples"):
+def write_encoder(path, hop=320, width=400, pads=(0, 0), time_last=False, mask=False, length="samples", **metadata):
     """Frame t is centred on sample hop * t + (width - 1) / 2 - pads[0]."""
     turns = np.outer(np.geomspace(200, 7000, BANDS), np.arange(width)) / 16000
     taps = np.exp(2j * np.pi * turns) * np.hanning(width)
@@ -34,5 +34,7 @@ def write_encoder(path, hop=320, width=400, pads=(0, 0), time_last=False, mask=F
     outputs = [helper.make_tensor_value_info("frames", TensorProto.FLOAT, None)]
     weights = [numpy_helper.from_array(np.asarray(value), name) for name, value in constants.items()]
     graph = helper.make_graph(nodes, "bank", inputs, outputs, weights)
-    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8), path)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+    helper.set_model_props(model, metadata)
+    onnx.save(model, path)
     return path

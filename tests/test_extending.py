@@ -12,7 +12,7 @@ from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import MODEL_TYPES, save_model
 from asrkit.features.extractor import Extractor
 from asrkit.features.frontend import EXTRACTORS, FrontEnd
-from asrkit.features.speech import band_powers
+from asrkit.features.vad import band_powers
 from asrkit.hmm.inventory import Inventory
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder

@@ -10,8 +10,8 @@ status = run(sys.argv[1:])
 print(*sys.modules, file=sys.stderr)
 sys.exit(status)
 """
-HEAVY = {"numba", "scipy.fft", "scipy.sparse", "scipy.special", "matplotlib", "rapidfuzz", "yaml"}
-UNUSED = {"cli.training", "corpora.folders", "features.copies", "inference.live", "pronunciation.assessor"}
+HEAVY = {"numba", "av", "scipy.sparse", "matplotlib", "rapidfuzz", "yaml"}
+UNUSED = {"cli.training", "corpora.folders", "features.augment", "inference.live", "pronunciation.assessor"}
 
 
 def test_recognition_imports_no_heavy_package_once_its_code_is_compiled(sh, here):

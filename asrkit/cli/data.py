@@ -175,8 +175,8 @@ def features(
 
     Training copies need no alignment of their own: `dataset` and `refine` label them from their originals'.
     """
-    from asrkit.features.copies import CopySources
-    from asrkit.features.extraction import write_features
+    from asrkit.features.augment import CopySources
+    from asrkit.features.writing import write_features
     from asrkit.formats.datadir import read_data
 
     sources = CopySources(noises, word_times)
@@ -190,7 +190,7 @@ def subset(features: Path, data: Path, out: "Writer", storage: StorageOptions) -
     They keep the transcripts and the normalisation that they have there.
     """
     from asrkit.features.store import FeatureSet
-    from asrkit.features.subset import write_subset
+    from asrkit.features.writing import write_subset
     from asrkit.formats.datadir import read_data
 
     names = {utterance.name for utterance in read_data(data)}

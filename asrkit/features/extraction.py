@@ -1,34 +1,51 @@
-"""From audio to raw features. Data directories, files, arrays and streams all go through `raw_features`."""
+"""From audio to features. Data directories, files, arrays and streams all go through `raw_features`, and then CMVN."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import soxr
 
+from asrkit.features.cmvn import CmvnStats, UtteranceStats, pool_stats
 from asrkit.features.extractor import Extractor
-from asrkit.features.frames import never_blank, samples_per_frame
-from asrkit.features.frontend import create_extractor
-from asrkit.features.normalised import RawFeatures, write_normalised
+from asrkit.features.frames import blank, never_blank, runs_of, samples_per_frame
+from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
-from asrkit.features.speech import audible, band_powers, detect_speech
-from asrkit.features.store import Entry, entry_of
+from asrkit.features.store import Entry, Excerpt, FeatureSet, entry_of
+from asrkit.features.vad import audible, band_powers, detect_speech
 from asrkit.formats.audio import by_recording, read_utterances
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.options import AudioOptions
-from asrkit.formats.placement import place_of
-from asrkit.runtime.arrays import BoolArray, FloatArray
-from asrkit.runtime.errors import InputError, counting
+from asrkit.runtime.arrays import BoolArray, FloatArray, offsets_of
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.progress import Tally
-from asrkit.runtime.staging import Writer
 
 if TYPE_CHECKING:  # Only training makes copies.
-    from asrkit.features.copies import Copier, CopySources
+    from asrkit.features.augment import Augmenter
 
 _RECORDINGS_PER_TASK = 16
+
+
+class RawFeatures(NamedTuple):
+    """An utterance's frames [T, D] before normalisation. If no speech was detected, only digital silence is blank.
+
+    `powers` [T, bands] is the coarse spectrum that speech detection went by.
+    """
+
+    entry: Entry
+    frames: FloatArray
+    has_speech: bool = True
+    excerpt: Excerpt | None = None
+    powers: FloatArray | None = None
+
+    def stats(self) -> UtteranceStats:
+        runs = [CmvnStats.of(self.frames[run]) for run in runs_of(~blank(self.frames))]
+        pooled = CmvnStats.pooled(runs) if runs else None
+        return UtteranceStats(self.entry.name, self.entry.speaker, self.has_speech, pooled)
+
+
 # An utterance's features at each speed, or why it has none.
 _Outcome = tuple[Utterance, list[RawFeatures] | str]
 
@@ -59,6 +76,33 @@ def _without_gaps(samples: FloatArray, kept: BoolArray, rate: int) -> FloatArray
     return samples[: len(kept) * hop].reshape(-1, hop)[kept].ravel()
 
 
+def in_memory(utterances: Sequence[RawFeatures], like: FrontEnd) -> FeatureSet:
+    """Normalise raw features as a model's were, backing off to its training speakers where there is little speech."""
+    values = np.vstack([raw.frames for raw in utterances])
+    offsets = offsets_of([len(raw.frames) for raw in utterances])
+    for own, start, stop in zip(normalisers(utterances, like), offsets, offsets[1:]):
+        own.normalise(values[start:stop])
+    return FeatureSet("the audio", like, [raw.entry for raw in utterances], values, offsets)
+
+
+def normalisers(utterances: Sequence[RawFeatures], like: FrontEnd) -> list[CmvnStats]:
+    """The statistics by which `in_memory` normalises each utterance."""
+    stats, _ = pool_stats([raw.stats() for raw in utterances], like.cmvn, like.dimensions)
+    if like.cmvn != "speaker":
+        return stats
+    return [own.backed_off(like.typical, like.extractor.has_energy) for own in stats]
+
+
+def normalised_frames(batch: Sequence[RawFeatures], like: FrontEnd) -> list[FloatArray]:
+    """As `in_memory`, for each utterance in turn. One without speech gets no frames."""
+    spoken = [raw for raw in batch if raw.has_speech]
+    frames = {}
+    if spoken:
+        features = in_memory(spoken, like)
+        frames = {entry.name: features.frames(u) for u, entry in enumerate(features.entries)}
+    return [frames.get(raw.entry.name, raw.frames[:0]) for raw in batch]
+
+
 def extract(
     utterances: list[Utterance],
     extractor: Extractor,
@@ -66,7 +110,7 @@ def extract(
     audio: AudioOptions,
     executor: Executor,
     tally: Tally,
-    copier: "Copier | None" = None,
+    augmenter: "Augmenter | None" = None,
 ) -> Iterator[RawFeatures]:
     """Features of each usable utterance at each speed. Copies at other speeds count as other speakers."""
     piped = [utterance.name for utterance in utterances if utterance.source.endswith("|")]
@@ -76,7 +120,7 @@ def extract(
         )
     recordings = by_recording(utterances)
     task_size = min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * executor.jobs))
-    job = _Job(extractor, options, audio, copier)
+    job = _Job(extractor, options, audio, augmenter)
     for outcomes in executor.map(_Job.run, job, batches(recordings, task_size), "Features"):
         for utterance, outcome in outcomes:
             if isinstance(outcome, str):
@@ -86,35 +130,12 @@ def extract(
                 yield from outcome
 
 
-def write_features(
-    utterances: list[Utterance],
-    encoder: Path | None,
-    sources: "CopySources",
-    options: FeatureOptions,
-    audio: AudioOptions,
-    executor: Executor,
-    tally: Tally,
-    out: Writer,
-) -> str:
-    from asrkit.features.copies import create_copier
-
-    extractor = create_extractor(options, encoder)
-    copier = create_copier(utterances, sources, extractor.rate, options, audio)
-    raw = extract(utterances, extractor, options, audio, executor, tally, copier)
-    cmvn = options.cmvn or extractor.usual_cmvn
-    features = write_normalised(tally.checked(raw), tally.source, extractor, cmvn, out)
-    skipped = [entry_of(utterance) for utterance in utterances if utterance.name in tally.failures]
-    places = {utterance.name: place for utterance in utterances if (place := place_of(utterance))}
-    replace(features, skipped=skipped, places=places).save_index(out)
-    return f"{tally.close()}; {len(features.values)} frames, {counting(len(features.speakers), 'speaker')}"
-
-
 @dataclass(frozen=True)
 class _Job:
     extractor: Extractor
     options: FeatureOptions
     audio: AudioOptions
-    copier: "Copier | None"
+    augmenter: "Augmenter | None"
 
     def run(self, recordings: Sequence[list[Utterance]]) -> list[_Outcome]:
         outcomes: list[_Outcome] = []
@@ -146,9 +167,9 @@ class _Job:
         return copies
 
     def _of_copies(self, samples: FloatArray, utterance: Utterance) -> list[RawFeatures]:
-        if not self.copier:
+        if not self.augmenter:
             return []
-        copies = self.copier.copies(entry_of(utterance), samples)
+        copies = self.augmenter.copies(entry_of(utterance), samples)
         return [self._raw(copy.entry, copy.samples)._replace(excerpt=copy.excerpt) for copy in copies]
 
     def _raw(self, entry: Entry, samples: FloatArray) -> RawFeatures:

@@ -69,3 +69,13 @@ def lasting(marked: BoolArray, frames: int) -> BoolArray:
     """[T]: the marked frames that are in runs of at least so many."""
     interrupted = widened(np.append(~marked, True), frames - 1, 0)
     return widened(~interrupted[:-1], 0, frames - 1)
+
+
+def interpolate(knots: FloatArray, positions: FloatArray) -> FloatArray:
+    """Rows of `knots` [K, D] at fractional positions [...], as float32 [..., D]."""
+    below = np.floor(positions).astype(np.int64)
+    above = np.ceil(positions).astype(np.int64)
+    share = (positions - below).astype(np.float32)[..., None]
+    result = knots[below].astype(np.float32)
+    result += share * (knots[above] - result)
+    return result

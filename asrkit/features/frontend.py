@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from asrkit.features.cmvn import CmvnStats
 from asrkit.features.encoder import Encoder
 from asrkit.features.extractor import Extractor, Imported
 from asrkit.features.mfcc import Mfcc
-from asrkit.features.moments import Moments
 from asrkit.features.options import FeatureOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
@@ -37,7 +37,7 @@ class FrontEnd:
     extractor: Extractor
     cmvn: str
     adapted: bool
-    typical: Moments
+    typical: CmvnStats
 
     @property
     def kind(self) -> str:
@@ -92,4 +92,4 @@ class FrontEnd:
         if stored["kind"] not in EXTRACTORS:
             raise InputError(f'{folder.path}: has a front end "{stored["kind"]}" that is not known. Upgrade asrkit.')
         extractor = EXTRACTORS[stored["kind"]].load(folder, stored)
-        return cls(extractor, stored["cmvn"], stored["adapted"], Moments.from_json(stored["typical"]))
+        return cls(extractor, stored["cmvn"], stored["adapted"], CmvnStats.from_json(stored["typical"]))

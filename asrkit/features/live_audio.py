@@ -3,7 +3,7 @@
 import numpy as np
 
 from asrkit.features.frames import samples_per_frame
-from asrkit.features.speech import band_powers, sounding
+from asrkit.features.vad import band_powers, sounding
 from asrkit.runtime.arrays import BoolArray, FloatArray
 
 _BACKGROUND = 500  # Frames before any stretch that tell of the noise in it.

@@ -1,11 +1,9 @@
 """Log energy and twelve mel cepstra, with their first and second derivatives."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import samples_per_frame
@@ -18,7 +16,6 @@ _WINDOW_SECONDS = 0.025
 _PREEMPHASIS = 0.97
 _DITHER = 1 / 32768
 _UNIFORM_WIDTH = 12**0.5  # Of uniform noise whose deviation is 1
-_POWER_FLOOR = 1e-20
 _BLOCK = 1000
 _WARP_KNEE = 0.8
 
@@ -67,11 +64,16 @@ def mfcc(samples: FloatArray, rate: int, seed: int = 0) -> FloatArray:
 
 
 def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITHER) -> FloatArray:
-    """[T, 13]: log energy, then cepstra 1 to 12. Each window is centred on its frame, with no half-window offset."""
+    """[T, 13]: log energy, then cepstra 1 to 12. Each window is centred on its frame, with no half-window offset.
+
+    python_speech_features needs 5 GB for an hour, so it is given blocks, each a whole number of frames.
+    """
+    import python_speech_features as psf  # It brings in scipy.fft, which an encoder need not wait for.
+
     hop = samples_per_frame(rate)
     width = round(rate * _WINDOW_SECONDS)
-    fft_size = 1 << (width - 1).bit_length()
-    window, filters, dct = _analysis(rate, width, fft_size)
+    # The package's own defaults are a rectangular window, and an FFT that crops the frames above 20 kHz.
+    analysis = {"winlen": width / rate, "nfft": 1 << (width - 1).bit_length(), "winfunc": np.hamming}
     rng = np.random.default_rng(seed)
     result = np.empty((len(samples) // hop, CEPSTRA), np.float32)
     for part in blocks(len(result), _BLOCK):
@@ -80,39 +82,17 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
         overhang = (max(-start, 0), max(stop - len(samples), 0))
         signal = np.pad(samples[max(start, 0) : stop], overhang, "reflect")
         signal = signal + np.float32(dither * _UNIFORM_WIDTH) * (rng.random(len(signal), np.float32) - np.float32(0.5))
-        signal = signal[1:] - np.float32(_PREEMPHASIS) * signal[:-1]
-        frames = np.zeros((part.stop - part.start, fft_size), np.float32)
-        np.multiply(sliding_window_view(signal, width)[::hop], window, out=frames[:, :width])
-        squares = np.square(np.fft.rfft(frames, norm="ortho").view(np.float32))
-        log_powers = np.log(np.maximum(squares @ filters, _POWER_FLOOR))
-        result[part, 0] = log_powers[:, 0]
-        result[part, 1:] = log_powers[:, 1:] @ dct
+        emphasised = psf.sigproc.preemphasis(signal, _PREEMPHASIS)[1:]
+        result[part] = psf.mfcc(emphasised, rate, numcep=CEPSTRA, nfilt=FILTERS, preemph=0, ceplifter=0, **analysis)
     return result
 
 
 def _derivative(values: FloatArray) -> FloatArray:
-    """The slope of a line through five frames, with the end frames repeated."""
+    """The slope of a line through five frames, with the end frames repeated. `psf.delta` loops over frames."""
     if not len(values):
         return values
     padded = values.take(np.arange(-2, len(values) + 2), axis=0, mode="clip")
     return (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10
-
-
-@cache
-def _analysis(rate: int, width: int, fft_size: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The window [width], the filters [2 bins, 1 + FILTERS] and the DCT [FILTERS, 12].
-
-    The filters apply to the squares of each bin's real and imaginary part. The first passes all, to give the energy.
-    """
-    bins = np.arange(fft_size // 2 + 1)[:, None]
-    edges = np.floor((fft_size + 1) * _band_edges(rate) / rate)
-    left, centre, right = edges[:-2], edges[1:-1], edges[2:]
-    rising = (bins - left) / np.maximum(centre - left, 1)
-    falling = (right - bins) / np.maximum(right - centre, 1)
-    triangles = np.maximum(np.where(bins < centre, rising, falling), 0)
-    filters = np.hstack([np.ones_like(bins), triangles]).repeat(2, axis=0)
-    dct = _cosines(np.arange(FILTERS))
-    return np.hamming(width).astype(np.float32), filters.astype(np.float32), dct.astype(np.float32)
 
 
 def _band_edges(rate: int) -> FloatArray:

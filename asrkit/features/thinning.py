@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.features.frames import blank, never_blank
+from asrkit.features.frames import blank, interpolate, never_blank
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 
 _LARGEST = float(np.finfo(np.float16).max)
@@ -59,16 +59,6 @@ class Thinned:
 @blank.register
 def _blank_knots(features: Thinned) -> BoolArray:
     return blank(features.knots)[features.positions.astype(np.int64)]
-
-
-def interpolate(knots: FloatArray, positions: FloatArray) -> FloatArray:
-    """Rows of `knots` [K, D] at fractional positions [...], as float32 [..., D]."""
-    below = np.floor(positions).astype(np.int64)
-    above = np.ceil(positions).astype(np.int64)
-    share = (positions - below).astype(np.float32)[..., None]
-    result = knots[below].astype(np.float32)
-    result += share * (knots[above] - result)
-    return result
 
 
 def halved(knots: FloatArray) -> FloatArray:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from asrkit.acoustic.base import Model
+from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_seconds
-from asrkit.features.normalised import RawFeatures
 from asrkit.formats.intervals import Interval
 from asrkit.formats.placement import delayed
 from asrkit.hmm.model import all_scores

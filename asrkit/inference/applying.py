@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
 
-from asrkit.features.normalised import RawFeatures
+from asrkit.features.extraction import RawFeatures
 from asrkit.formats.audio.stream import read_stream
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.intervals import format_srt, subtitle_cues

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
-from asrkit.features.normalised import RawFeatures
-from asrkit.features.speech import MARGIN
+from asrkit.features.vad import MARGIN
 from asrkit.formats.intervals import Interval
 from asrkit.formats.placement import delayed
 from asrkit.inference.live_scores import LiveScores

@@ -34,7 +34,12 @@ def find_bundle(name: Path) -> Path:
     """The folder that `name` stands for: itself, or the English bundle if there is no folder of that name."""
     if str(name) != NAME or name.is_dir():
         return name
-    sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram(), encoder.tiny_en(EXTRA)]
+    sources = [
+        *sorted(resource(SHIPPED).rglob("*.gz")),
+        dictionary(),
+        trigram(),
+        encoder.known_file(encoder.TINY_EN, EXTRA),
+    ]
     version = digest_of([_glance_at(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
@@ -80,7 +85,7 @@ def _assemble(folder: Path) -> None:
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
         out.meta.update(json.loads((out.path / _META).read_bytes()))
         (out.path / _META).unlink()
-        _add_encoder(Folder(out.path, out.meta), encoder.tiny_en(EXTRA).read_bytes())
+        _add_encoder(Folder(out.path, out.meta), encoder.known_file(encoder.TINY_EN, EXTRA).read_bytes())
         lexicon = read_lexicon(dictionary())
         write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
         return "English, with CMUdict and PocketSphinx's trigram"

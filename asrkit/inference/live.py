@@ -7,8 +7,8 @@ import numpy as np
 from asrkit.features.extraction import raw_features
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
-from asrkit.features.speech import MARGIN
 from asrkit.features.store import Entry
+from asrkit.features.vad import MARGIN
 from asrkit.formats.audio.stream import Chunk, ChunkReader
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from asrkit.features.extraction import raw_features
+from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.live_audio import LiveAudio
-from asrkit.features.normalised import RawFeatures, in_memory
 from asrkit.features.store import Entry
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.runtime.arrays import FloatArray

@@ -11,8 +11,8 @@ from asrkit.acoustic.adaptation import Adapter
 from asrkit.acoustic.fmllr import Statistics
 from asrkit.decoding.adapting import doubtful_repeats
 from asrkit.decoding.decode import Recognition
-from asrkit.features.moments import Moments
-from asrkit.features.normalised import RawFeatures, in_memory, normalisers
+from asrkit.features.cmvn import CmvnStats
+from asrkit.features.extraction import RawFeatures, in_memory, normalisers
 from asrkit.features.store import FeatureSet
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.passes import recognise
@@ -79,7 +79,7 @@ class LiveSpeaker:
         """The map [D, D + 1] that now normalises all the speaker's frames. It moves with each utterance."""
         front_end = self._bundle.front_end
         if front_end.cmvn != "speaker":
-            return Moments.unit(front_end.dimensions).transform
+            return CmvnStats.unit(front_end.dimensions).transform
         return normalisers([*self.history, raw], front_end)[-1].transform
 
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
-from asrkit.features.extraction import raw_features
-from asrkit.features.normalised import RawFeatures, normalised_frames
+from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
 from asrkit.formats.audio import read_array, read_audio
 from asrkit.formats.audio.stream import Chunk

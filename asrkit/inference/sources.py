@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from asrkit.features.extraction import extract
+from asrkit.features.extraction import RawFeatures, extract, normalised_frames
 from asrkit.features.frames import to_seconds
 from asrkit.features.frontend import FrontEnd
-from asrkit.features.normalised import RawFeatures, normalised_frames
 from asrkit.features.options import FeatureOptions
 from asrkit.formats.datadir import Utterance, name_from, read_data
 from asrkit.formats.options import AudioOptions

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from asrkit.decoding.decode import Recognition
+from asrkit.features.extraction import RawFeatures, in_memory
 from asrkit.features.frames import to_seconds
-from asrkit.features.normalised import RawFeatures, in_memory
-from asrkit.features.pauses import split_at_blanks
+from asrkit.features.vad import split_at_blanks
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.passes import recognise

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_frames
 from asrkit.features.live_audio import LiveAudio
-from asrkit.features.normalised import RawFeatures
-from asrkit.features.speech import MARGIN
+from asrkit.features.vad import MARGIN
 from asrkit.inference.live_scores import LiveScores
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.runtime.arrays import percentile

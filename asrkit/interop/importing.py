@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet, from_intervals
+from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_frames, to_seconds
-from asrkit.features.normalised import RawFeatures, write_normalised
 from asrkit.features.store import Entry, FeatureSet
+from asrkit.features.writing import write_normalised
 from asrkit.formats.datadir import original, read_data
 from asrkit.formats.intervals import Interval
 from asrkit.formats.placement import Place, place_of

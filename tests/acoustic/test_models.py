@@ -13,8 +13,8 @@ from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.acoustic.segmental import composite_vectors
 from asrkit.decoding.adapting import trusted
+from asrkit.features.extraction import RawFeatures, in_memory
 from asrkit.features.mfcc import mfcc
-from asrkit.features.normalised import RawFeatures, in_memory
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.hmm.model import all_scores
 from asrkit.lexicon.lexicon import read_lexicon

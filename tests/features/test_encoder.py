@@ -12,7 +12,7 @@ import toy
 from encoders import BANDS, write_encoder
 
 import asrkit
-from asrkit.features.encoder import Encoder, find_encoder
+from asrkit.features.encoder import ENCODERS, Encoder, find_encoder
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.features.thinning import Thinned
@@ -25,15 +25,15 @@ RATE = toy.RATE
     [
         ({"hop": 320, "width": 400}, 199.5),
         ({"hop": 160, "width": 401, "pads": (200, 200), "time_last": True}, 0),
-        ({"hop": 250, "width": 801, "pads": (800, 0), "mask": "attention_mask"}, -400),
+        ({"hop": 250, "width": 801, "pads": (800, 0), "mask": "attention_mask", "frame_offset": "-400"}, -400),
         ({"hop": 641, "width": 1000}, 499.5),
     ],
     ids=["valid", "centred", "causal", "odd"],
 )
-def test_the_hop_and_offset_of_any_file_are_measured(tmp_path, shape, offset):
+def test_the_hop_and_offset_of_any_file_follow_from_its_lengths_or_metadata(tmp_path, shape, offset):
     encoder = Encoder.create(RATE, write_encoder(tmp_path / "bank.onnx", **shape))
     assert (encoder.geometry.hop, encoder.dimensions) == (shape["hop"], BANDS)
-    assert encoder.geometry.offset == pytest.approx(offset, abs=40)
+    assert encoder.geometry.offset == offset
     samples = np.zeros(40 * RATE, np.float32)
     samples[round(33.30 * RATE) : round(33.51 * RATE)] = np.random.default_rng(0).normal(0, 0.3, round(0.21 * RATE))
     loudness = encoder.extract(samples).mean(axis=1)
@@ -42,10 +42,12 @@ def test_the_hop_and_offset_of_any_file_are_measured(tmp_path, shape, offset):
     assert np.average(np.arange(4000), weights=loudness) == pytest.approx(3340, abs=0.5)
 
 
-def test_tiny_en_has_its_published_geometry():
-    encoder = Encoder.create(RATE, find_encoder(Path("tiny-en")))
-    assert (encoder.geometry.hop, encoder.geometry.offset, encoder.dimensions) == (384, 447, 288)
-    assert encoder.extract(np.zeros(500, np.float32)).shape == (3, 288)
+@pytest.mark.parametrize("name", ENCODERS)
+def test_a_declared_geometry_agrees_with_the_files_lengths(tmp_path, name):
+    encoder = Encoder.create(RATE, find_encoder(Path(name)))
+    (tmp_path / "copy").write_bytes(encoder.weights)
+    assert Encoder.create(RATE, tmp_path / "copy").geometry == encoder.geometry
+    assert encoder.extract(np.zeros(500, np.float32)).shape == (3, encoder.dimensions)
 
 
 def test_windows_join_without_a_seam_and_thinning_loses_nothing(tmp_path):
@@ -124,6 +126,7 @@ def _external(path):
         (lambda path: write_encoder(path, length=48000), "fails on 16000 samples"),
         (lambda path: write_encoder(path, mask="language"), 'needs an input "language"'),
         (lambda path: write_encoder(path, hop=2, width=8), "steady rate"),
+        (lambda path: write_encoder(path, frame_offset="half"), "frame_offset"),
         (_external, "in other files"),
     ],
 )

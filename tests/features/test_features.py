@@ -6,8 +6,8 @@ import toy
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from asrkit.acoustic.dataset import speaker_folds
+from asrkit.features.cmvn import CmvnStats
 from asrkit.features.mfcc import cepstra, mfcc
-from asrkit.features.moments import Moments
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import read_data
@@ -16,7 +16,7 @@ SPEECH = toy.speak(["mask", "key"] * 14, np.random.default_rng(0))[0]
 
 
 @pytest.mark.parametrize(("rate", "size"), [(16000, 512), (8000, 256), (48000, 2048)])
-def test_mfccs_match_python_speech_features_across_blocks(rate, size):
+def test_mfccs_in_blocks_are_those_of_the_whole(rate, size):
     ours = cepstra(SPEECH, rate, dither=0)
     centred = np.pad(SPEECH, rate * 3 // 400, "reflect")
     theirs = psf.mfcc(centred, rate, nfft=size, ceplifter=0, winfunc=np.hamming)
@@ -41,11 +41,11 @@ def test_each_speaker_is_normalised(trained):
 
 def test_little_speech_backs_off_to_training_but_keeps_its_own_level():
     prior, word = (
-        Moments(5000, np.array([0.0, 0.0]), np.ones(2), 3.0),
-        Moments(10, np.array([12.0, 4.0]), np.ones(2), 1.0),
+        CmvnStats(5000, np.array([0.0, 0.0]), np.ones(2), 3.0),
+        CmvnStats(10, np.array([12.0, 4.0]), np.ones(2), 1.0),
     )
     np.testing.assert_allclose(word.backed_off(prior).mean, [10.13, 0.25], atol=0.01)
-    assert Moments(5000, word.mean, word.variance, 1.0).backed_off(prior).mean.tolist() == [12, 4]
+    assert CmvnStats(5000, word.mean, word.variance, 1.0).backed_off(prior).mean.tolist() == [12, 4]
 
 
 def test_splicing_stays_inside_each_utterance():

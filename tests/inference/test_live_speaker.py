@@ -7,8 +7,7 @@ import toy
 
 from asrkit.acoustic.adaptation import transformed
 from asrkit.acoustic.gmm import Gmm
-from asrkit.features.extraction import raw_features
-from asrkit.features.normalised import in_memory
+from asrkit.features.extraction import in_memory, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.live_speaker import LiveSpeaker

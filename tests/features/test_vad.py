@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.signal import lfilter
 
+from asrkit.features.cmvn import CmvnStats
 from asrkit.features.extraction import raw_features
 from asrkit.features.frames import blank, lasting, widened
 from asrkit.features.mfcc import Mfcc
-from asrkit.features.moments import Moments
-from asrkit.features.pauses import split_at_blanks
-from asrkit.features.speech import MARGIN, band_powers, detect_speech
 from asrkit.features.store import Entry
+from asrkit.features.vad import MARGIN, band_powers, detect_speech, split_at_blanks
 from asrkit.runtime.arrays import percentile
 
 RATE = toy.RATE
@@ -57,14 +56,14 @@ def test_zeros_around_speech_leave_its_features_as_they_were():
 def test_pooled_moments_are_those_of_all_the_frames():
     rng = np.random.default_rng(0)
     parts = [rng.normal(shift, 1 + shift, (count, 3)) for shift, count in ((0, 50), (4, 7))]
-    pooled = Moments.pooled([Moments.of(part) for part in parts])
+    pooled = CmvnStats.pooled([CmvnStats.of(part) for part in parts])
     np.testing.assert_allclose(pooled.mean, np.vstack(parts).mean(axis=0))
     np.testing.assert_allclose(pooled.variance, np.vstack(parts).var(axis=0))
 
 
 def test_a_frame_that_equals_the_mean_does_not_become_blank():
     frames = np.array([[1, 1], [2, 2], [3, 3], [0, 0]], np.float32)
-    Moments.of(frames[:3]).normalise(frames)
+    CmvnStats.of(frames[:3]).normalise(frames)
     assert blank(frames).tolist() == [False, False, False, True]
 
 

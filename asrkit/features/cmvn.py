@@ -1,8 +1,8 @@
-"""The statistics behind cepstral mean and variance normalisation (CMVN)."""
+"""Cepstral mean and variance normalisation (CMVN), over a speaker or an utterance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _PRIOR_FRAMES = 150
 
 
 @dataclass(frozen=True)
-class Moments:
+class CmvnStats:
     """A speaker's mean and variance [D], and how far the energy of an utterance's loudest frame lies above the mean."""
 
     frames: int
@@ -24,7 +24,7 @@ class Moments:
     headroom: float
 
     @classmethod
-    def of(cls, frames: FloatArray) -> "Moments":
+    def of(cls, frames: FloatArray) -> "CmvnStats":
         """Of one stretch of speech [T, D], with T above 0."""
         mean = frames.mean(axis=0, dtype=np.float64)
         squares = np.einsum("td,td->d", frames, frames, dtype=np.float64)
@@ -32,7 +32,7 @@ class Moments:
         return cls(len(frames), mean, variance, float(frames[:, 0].max() - mean[0]))
 
     @classmethod
-    def pooled(cls, utterances: Sequence["Moments"]) -> "Moments":
+    def pooled(cls, utterances: Sequence["CmvnStats"]) -> "CmvnStats":
         """Of all the frames of several stretches of speech."""
         counts = [one.frames for one in utterances]
         mean = np.average([one.mean for one in utterances], axis=0, weights=counts)
@@ -42,12 +42,12 @@ class Moments:
         return cls(sum(counts), mean, variance, float(peak - mean[0]))
 
     @classmethod
-    def unit(cls, dimensions: int) -> "Moments":
-        """The moments under which normalising changes nothing."""
+    def unit(cls, dimensions: int) -> "CmvnStats":
+        """The statistics under which normalising changes nothing."""
         return cls(1, np.zeros(dimensions), np.ones(dimensions), 0.0)
 
     @classmethod
-    def typical(cls, speakers: Sequence["Moments"]) -> "Moments":
+    def typical(cls, speakers: Sequence["CmvnStats"]) -> "CmvnStats":
         """The average speaker."""
         return cls(
             frames=int(np.mean([speaker.frames for speaker in speakers])),
@@ -56,7 +56,7 @@ class Moments:
             headroom=float(np.mean([speaker.headroom for speaker in speakers])),
         )
 
-    def backed_off(self, prior: "Moments", has_energy: bool = True) -> "Moments":
+    def backed_off(self, prior: "CmvnStats", has_energy: bool = True) -> "CmvnStats":
         """Lean on the typical training speaker when there is much less speech than in training.
 
         A word or two says more about those words than about the voice. Where column 0 is log energy, the recording
@@ -70,7 +70,7 @@ class Moments:
             prior_mean[0] = self.mean[0] + self.headroom - prior.headroom
         mean = (1 - share) * self.mean + share * prior_mean
         variance = (1 - share) * self.variance + share * prior.variance
-        return Moments(self.frames, mean, variance, self.headroom)
+        return CmvnStats(self.frames, mean, variance, self.headroom)
 
     def normalise(self, features: FloatArray) -> None:
         """In place. Blank frames stay blank."""
@@ -96,5 +96,32 @@ class Moments:
         }
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Moments":
+    def from_json(cls, stored: dict[str, Any]) -> "CmvnStats":
         return cls(stored["frames"], np.array(stored["mean"]), np.array(stored["variance"]), stored["headroom"])
+
+
+class UtteranceStats(NamedTuple):
+    """What CMVN needs of an utterance. It has no `stats` if every frame is blank."""
+
+    name: str
+    speaker: str
+    has_speech: bool
+    stats: CmvnStats | None
+
+
+def pool_stats(utterances: Sequence[UtteranceStats], cmvn: str, dimensions: int) -> tuple[list[CmvnStats], CmvnStats]:
+    """The statistics that normalise each utterance, and the typical speaker's.
+
+    Utterances without speech count only for a speaker who has no others.
+    """
+    unit = CmvnStats.unit(dimensions)
+    owners = [one.speaker if cmvn == "speaker" else one.name for one in utterances]
+    speaking = {owner for owner, one in zip(owners, utterances) if one.has_speech}
+    parts: dict[str, list[CmvnStats]] = {}
+    for owner, one in zip(owners, utterances):
+        if one.stats and (one.has_speech or owner not in speaking):
+            parts.setdefault(owner, []).append(one.stats)
+    if cmvn == "none" or not parts:
+        return [unit] * len(utterances), unit
+    pooled = {owner: CmvnStats.pooled(own) for owner, own in parts.items()}
+    return [pooled.get(owner, unit) for owner in owners], CmvnStats.typical(list(pooled.values()))

@@ -7,9 +7,8 @@ import pytest
 import soundfile
 
 from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.features.copies import Copier
+from asrkit.features.augment import Augmenter, Environment, reverberated
 from asrkit.features.store import Entry, Excerpt, FeatureSet
-from asrkit.features.surroundings import Surroundings, reverberated
 from asrkit.formats.datadir import original
 from asrkit.formats.intervals import Interval
 
@@ -36,8 +35,8 @@ def test_each_word_of_a_copy_is_where_its_excerpt_says():
     time = np.arange(RATE * 3 // 10) / RATE
     samples = np.concatenate([np.pad(np.sin(2 * np.pi * hertz * time), (0, RATE // 10)) for hertz in pitches])
     words = [Interval(str(k), 0.4 * k, 0.4 * k + 0.3) for k in range(5)]
-    copier = Copier(20, 0, Surroundings(RATE, [], []), {"u": words}, seed=0)
-    copies = list(copier.copies(Entry("u", "s", list("01234")), samples.astype(np.float32)))
+    augmenter = Augmenter(20, 0, Environment(RATE, [], []), {"u": words}, seed=0)
+    copies = list(augmenter.copies(Entry("u", "s", list("01234")), samples.astype(np.float32)))
 
     assert len({copy.entry.name for copy in copies}) == len(copies) > 40
     assert {(original(copy.entry.name), original(copy.entry.speaker)) for copy in copies} == {("u", "s")}

@@ -1,4 +1,4 @@
-"""Training copies: an utterance at another speed, whole or in excerpts, as it might sound in other surroundings.
+"""Data augmentation: copies of an utterance at other speeds, whole or in excerpts, in random rooms, noise and channels.
 
 A copy remembers which frames of its original it was made from, so the original's alignment serves it too.
 """
@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import soxr
 
 from asrkit.features.frames import samples_per_frame, to_frames
-from asrkit.features.noise import looped
+from asrkit.features.noise import looped, mix
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt
-from asrkit.features.surroundings import Surroundings
-from asrkit.formats.audio import SUFFIXES, read_audio, read_utterances
+from asrkit.formats.audio import SUFFIXES, is_audio, read_audio, read_utterances
 from asrkit.formats.datadir import Utterance
 from asrkit.formats.intervals import Interval, read_ctm
 from asrkit.formats.options import AudioOptions
@@ -38,6 +38,94 @@ _NOISE_OCTAVES = 0.8
 _NOISE_SECONDS = (1.5, 4.0)
 _LONGEST_BACKGROUND_SECONDS = 60
 
+# How often each thing happens.
+_ROOM = 0.35
+_SOUNDS = 0.55
+_FAR_VOICES = 0.3
+_TELEPHONE = 0.15
+
+# Ranges to draw from. Levels are in dB below the speech.
+_HISS_LEVELS = (12, 45)
+_SOUND_LEVELS = (0, 25)
+_VOICE_LEVELS = (8, 25)
+_DIRECT_TO_REVERBERANT_DB = (0, 14)
+_FAR_DIRECT_TO_REVERBERANT_DB = (-10, 3)
+_REVERBERATION_SECONDS = (0.15, 0.8)
+_PEAK_DB = (-26, -1)
+
+_MOST_VOICES = 3
+_MICROPHONE_SPREAD_DB = 4.0
+_MICROPHONE_POINTS = 6
+_TELEPHONE_HZ = (300, 3400)
+
+
+@dataclass(frozen=True)
+class Environment:
+    """`sounds` and `voices` are recordings at `rate` to mix in. Either may be empty."""
+
+    rate: int
+    sounds: Sequence[FloatArray]
+    voices: Sequence[FloatArray]
+
+    def around(self, speech: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """The speech in one random setting. Nothing in it is delayed."""
+        length = len(speech)
+        if rng.random() < _ROOM:
+            speech = reverberated(speech, self.rate, rng.uniform(*_DIRECT_TO_REVERBERANT_DB), rng)
+        backgrounds = [(_hiss(length, rng), _HISS_LEVELS)]
+        if self.sounds and rng.random() < _SOUNDS:
+            backgrounds.append((_one_of(self.sounds, length, rng), _SOUND_LEVELS))
+        if self.voices and rng.random() < _FAR_VOICES:
+            backgrounds.append((self._far_voices(length, rng), _VOICE_LEVELS))
+
+        heard = speech.copy()
+        for background, levels in backgrounds:
+            heard += mix(speech, background, rng.uniform(*levels)) - speech
+        heard = self._through_a_microphone(heard, rng)
+        peak = 10 ** (rng.uniform(*_PEAK_DB) / 20)
+        return heard * np.float32(peak / max(np.abs(heard).max(), 1e-9))
+
+    def _far_voices(self, length: int, rng: np.random.Generator) -> FloatArray:
+        count = rng.integers(1, _MOST_VOICES + 1)
+        voices = np.sum([_one_of(self.voices, length, rng) for _ in range(count)], axis=0)
+        return reverberated(voices, self.rate, rng.uniform(*_FAR_DIRECT_TO_REVERBERANT_DB), rng)
+
+    def _through_a_microphone(self, samples: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """A smooth random frequency response, and sometimes the telephone's band as well."""
+        size = scipy.fft.next_fast_len(len(samples), real=True)
+        hertz = scipy.fft.rfftfreq(size, 1 / self.rate)
+        points = np.linspace(0, 1, _MICROPHONE_POINTS) ** 2 * hertz[-1]
+        decibels = np.interp(hertz, points, rng.normal(0, _MICROPHONE_SPREAD_DB, _MICROPHONE_POINTS))
+        gains = 10 ** (decibels / 20)
+        if rng.random() < _TELEPHONE:
+            low, high = _TELEPHONE_HZ
+            gains *= np.interp(hertz, (low / 2, low, high, 1.1 * high), (0, 1, 1, 0))
+        spectrum = scipy.fft.rfft(samples, size) * gains.astype(np.float32)
+        return scipy.fft.irfft(spectrum, size)[: len(samples)]
+
+
+def reverberated(samples: FloatArray, rate: int, direct_db: float, rng: np.random.Generator) -> FloatArray:
+    """In a room whose response is an impulse, and then noise that decays exponentially.
+
+    `direct_db` is how far the impulse's energy is above that of the rest.
+    """
+    length = round(rng.uniform(*_REVERBERATION_SECONDS) * rate)
+    decay = 10 ** (-3 * np.arange(length) / length)  # 60 dB in all.
+    response = rng.standard_normal(length) * decay
+    response *= 10 ** (-direct_db / 20) / np.linalg.norm(response)
+    response[0] = 1
+    return scipy.signal.fftconvolve(samples, response.astype(np.float32))[: len(samples)]
+
+
+def _one_of(recordings: Sequence[FloatArray], length: int, rng: np.random.Generator) -> FloatArray:
+    return looped(recordings[int(rng.integers(len(recordings)))], length, rng)
+
+
+def _hiss(length: int, rng: np.random.Generator) -> FloatArray:
+    """Steady noise, from white to a rumble."""
+    pole = 1 - 10 ** rng.uniform(-2, 0)
+    return scipy.signal.lfilter([1], [1, -pole], rng.standard_normal(length)).astype(np.float32)
+
 
 class Copy(NamedTuple):
     entry: Entry
@@ -46,18 +134,18 @@ class Copy(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Copier:
+class Augmenter:
     """Makes `count` copies of each utterance, and `noise_clips`. Those with `word_times` may be cut between words."""
 
     count: int
     noise_clips: int
-    surroundings: Surroundings
+    environment: Environment
     word_times: Mapping[str, Sequence[Interval]]
     seed: int
 
     def copies(self, entry: Entry, samples: FloatArray) -> Iterator[Copy]:
         """They count as other speakers."""
-        rate = self.surroundings.rate
+        rate = self.environment.rate
         frames = len(samples) // samples_per_frame(rate)
         timed = self.word_times.get(entry.name, ())
         for number in range(1, self.count + 1):
@@ -71,19 +159,19 @@ class Copier:
                 speech = _played(samples, rate, excerpt, trail)
                 words = _words_in(excerpt, timed) if cuts else entry.words
                 renamed = Entry(f"copy{number}.{part}-{entry.name}", f"copy{number}-{entry.speaker}", words)
-                yield Copy(renamed, self.surroundings.around(speech, rng), excerpt)
+                yield Copy(renamed, self.environment.around(speech, rng), excerpt)
         for number in range(1, self.noise_clips + 1):
             yield self._noise_clip(entry, number)
 
     def _noise_clip(self, entry: Entry, number: int) -> Copy:
         """A copy that holds none of its original. A model may know the sound, so its speed is changed greatly."""
         rng = np.random.default_rng([self.seed, 0, zlib.crc32(entry.name.encode()), number])
-        rate = self.surroundings.rate
-        sounds = self.surroundings.sounds
+        rate = self.environment.rate
+        sounds = self.environment.sounds
         speed = 2 ** rng.uniform(-_NOISE_OCTAVES, _NOISE_OCTAVES)
         length = round(rng.uniform(*_NOISE_SECONDS) * speed * rate)
         stretch = looped(sounds[int(rng.integers(len(sounds)))], length, rng)
-        samples = self.surroundings.around(soxr.resample(stretch, rate * speed, rate), rng)
+        samples = self.environment.around(soxr.resample(stretch, rate * speed, rate), rng)
         renamed = Entry(f"copy0.{number}-{entry.name}", f"copy0-{entry.speaker}", [])
         return Copy(renamed, samples, Excerpt(entry.name, start=0, stop=0, speed=1.0, lead=0))
 
@@ -95,9 +183,9 @@ class CopySources(NamedTuple):
     word_times: Path | None = None
 
 
-def create_copier(
+def create_augmenter(
     utterances: list[Utterance], sources: CopySources, rate: int, options: FeatureOptions, audio: AudioOptions
-) -> Copier | None:
+) -> Augmenter | None:
     """The far voices are some of the utterances themselves."""
     if not options.copies:
         if sources.sounds or sources.word_times or options.noise_clips:
@@ -114,13 +202,13 @@ def create_copier(
     if options.noise_clips and not sounds:
         log.warning("there are no noise clips without --noises, so rejection will not learn from any")
     noise_clips = options.noise_clips if sounds else 0
-    return Copier(options.copies, noise_clips, Surroundings(rate, sounds, voices), word_times, options.seed)
+    return Augmenter(options.copies, noise_clips, Environment(rate, sounds, voices), word_times, options.seed)
 
 
 def _read_sounds(path: Path, rate: int, audio: AudioOptions) -> list[FloatArray]:
     files = [path]
     if path.is_dir():
-        files = [file for file in sorted(path.rglob("[!.]*")) if file.suffix.lower() in SUFFIXES]
+        files = [file for file in sorted(path.rglob("[!.]*")) if file.suffix.lower() in SUFFIXES or is_audio(file)]
     sounds = [read_audio(file, rate, audio).samples[: _LONGEST_BACKGROUND_SECONDS * rate].copy() for file in files]
     sounds = [sound for sound in sounds if sound.any()]
     if not sounds:

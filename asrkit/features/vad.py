@@ -1,4 +1,4 @@
-"""Speech detection: which frames rise above the recording's own background.
+"""Voice activity detection (VAD): which frames rise above the recording's own background.
 
 It errs towards speech. Any sound that comes and goes passes, and only steady noise and digital silence do not.
 """
@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from asrkit.features.frames import FRAMES_PER_SECOND, lasting, runs_of, samples_per_frame, widened
+from asrkit.features.frames import FRAMES_PER_SECOND, blank, lasting, runs_of, samples_per_frame, widened
 from asrkit.runtime.arrays import BoolArray, FloatArray, blocks, percentile
 
 MARGIN = 40  # Frames kept on each side of a sound, for its weak edges and the silence that models expect.
@@ -21,6 +21,7 @@ _SHORTEST_SOUND = 4
 _SHORTEST_GAP = 30
 _LONGEST_CLIP = 150
 _CLIP_RANGE_DB = 4.0
+_LONGEST_WHOLE = 3000  # Frames of speech that may still be one sentence
 _DITHER_POWER = (0.75 / 32768) ** 2
 _TINY = 1e-20
 
@@ -36,6 +37,14 @@ def detect_speech(powers: FloatArray) -> BoolArray:
 def audible(powers: FloatArray) -> BoolArray:
     """[T]: all the frames but for stretches of digital silence."""
     return ~_dropouts(powers)
+
+
+def split_at_blanks(features: FloatArray) -> list[slice]:
+    """The parts of a recording to decode one by one: all of it, or if it holds much speech, each stretch of speech."""
+    speech = ~blank(features)
+    if np.count_nonzero(speech) <= _LONGEST_WHOLE:
+        return [slice(0, len(features))]
+    return runs_of(speech)
 
 
 def band_powers(samples: FloatArray, rate: int) -> FloatArray:
