@@ -42,10 +42,6 @@ def users_files(folder: Path) -> list[Path]:
     return [path for path in files if not _UNLISTABLE.search(str(path))]
 
 
-def is_file(path: str) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113  Path.is_file raises for names that are too long
-
-
 def is_audio(path: Path) -> bool:
     """A file with the name of audio counts even if it is damaged or has no header, so that reading it says why."""
     return has_audio_suffix(path) or starts_as_audio(path)

@@ -1,13 +1,12 @@
 """Finding the audio that the rows of a manifest name."""
 
-import os
-import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from asrkit.corpora.files import has_audio_suffix, is_audio, is_file
+from asrkit.corpora.files import has_audio_suffix, is_audio
 from asrkit.corpora.naming import is_kind
 from asrkit.formats.audio import SUFFIXES
+from asrkit.formats.datadir import find_file, is_file
 
 
 def find_audio(names: Sequence[str], manifest: Path) -> list[str]:
@@ -44,12 +43,5 @@ def _bases(manifest: Path) -> Iterator[Path]:
 
 
 def _find(name: str, base: Path) -> str | None:
-    """A name may be quoted, come from Windows or a Mac, or lack its extension."""
-    bare = name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in "\"'" else name
-    suffixes = [""] if has_audio_suffix(Path(bare)) else [*SUFFIXES, ".WAV", ""]
-    for spelling in dict.fromkeys((name, bare, unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))):
-        path = base / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises for unknown users
-        for suffix in suffixes:
-            if is_file(f"{path}{suffix}"):
-                return f"{path}{suffix}"
-    return None
+    has_suffix = has_audio_suffix(Path(name.strip("\"'")))
+    return find_file(name, base, [""] if has_suffix else [*SUFFIXES, ".WAV", ""])

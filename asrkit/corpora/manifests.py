@@ -1,22 +1,19 @@
 """Manifests: a row for each utterance, in CSV, TSV, bars or JSON lines."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 from asrkit.corpora.columns import Columns
 from asrkit.corpora.corpus import Sets
-from asrkit.corpora.files import bare_stem, is_file
+from asrkit.corpora.files import bare_stem
 from asrkit.corpora.locating import find_audio
 from asrkit.corpora.naming import distinct, key, places, set_named, speaker_of
-from asrkit.corpora.rows import read_rows
-from asrkit.formats.datadir import Utterance
+from asrkit.corpora.rows import LJSPEECH, read_rows
+from asrkit.formats.datadir import Utterance, is_file
 from asrkit.formats.records import Record
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
-
-_LJSPEECH = re.compile("LJ[0-9]{3}-[0-9]{4}")
 
 
 def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> Sets:
@@ -35,7 +32,7 @@ def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> 
     audio = [Path(utterance.source) for utterance in utterances]
     place_of = places(Path(audio[0].anchor), audio)
     if not any(columns.get(record, "speaker") for record in records):
-        utterances = _guess_speakers(path, utterances, [place_of[file].folders for file in audio])
+        utterances = _with_speakers(path, utterances, [place_of[file].folders for file in audio])
     parts = [set_named(columns.get(record, "set")) for record, _ in rows]
     if not any(parts):
         parts = [part or place_of[file].part for file in audio]
@@ -118,13 +115,12 @@ def _with_ids(columns: Columns, rows: list[tuple[Record, Utterance]]) -> list[Ut
     return utterances
 
 
-def _guess_speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[Utterance]:
-    """Take speakers from the audio's paths, as in a folder, if that gives several who each say different things."""
-    if all(_LJSPEECH.fullmatch(utterance.name) for utterance in utterances):
+def _with_speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[Utterance]:
+    """Take speakers from the audio's paths, as in a folder, if every path names one and they are not all the same."""
+    if all(LJSPEECH.fullmatch(utterance.name) for utterance in utterances):
         return [replace(utterance, speaker="LJ") for utterance in utterances]
-    speakers = [speaker_of(Path(utterance.source), own) for utterance, own in zip(utterances, folders)]
-    sayings = {(speaker, utterance.words) for speaker, utterance in zip(speakers, utterances)}
-    if not all(speakers) or not 1 < len(set(speakers)) < len(sayings):
+    speakers = [speaker_of(Path(one.source), own, " ".join(one.words or ())) for one, own in zip(utterances, folders)]
+    if not all(speakers) or len(set(speakers)) == 1:
         return utterances
     log.info("%s: has no speaker column, so the speakers are taken from the paths of the audio", path)
     return [replace(utterance, speaker=str(speaker)) for utterance, speaker in zip(utterances, speakers)]

@@ -85,7 +85,9 @@ def speaker_of(audio: Path, folders: Sequence[str], word: str = "") -> str | Non
 
     `word` is what the file is known to hold, and so not its speaker. None means that nothing names one.
     """
-    prefix = _prefix(key(bare_stem(audio)), key(word))
+    word = key(word)
+    folders = [name for name in folders if key(name).casefold() != word.casefold()]
+    prefix = _prefix(key(bare_stem(audio)), word)
     people = [key(name) for name in folders if not (is_kind(name) or _OCCASION.fullmatch(name))]
     chapter = _READER_AND_CHAPTER.match(audio.name)
     if prefix in people or (chapter and chapter.groups() == audio.parts[-3:-1]):
@@ -98,8 +100,8 @@ def speaker_of(audio: Path, folders: Sequence[str], word: str = "") -> str | Non
 
 def _prefix(stem: str, word: str) -> str | None:
     """The part of a name before its first _ or -, passing over a set or the word. A serial number is no speaker."""
-    if word:
-        stem = re.sub(rf"(?i)^{re.escape(word)}(?![^\W\d_])[_-]?", "", stem)
+    if word and stem[: len(word)].casefold() == word.casefold() and not stem[len(word) :][:1].isalpha():
+        stem = stem[len(word) :].lstrip("_-")
     first, *rest = re.split("[_-]", stem, maxsplit=1)
     if set_named(first):
         stem = "".join(rest)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from asrkit.corpora.columns import Columns
 from asrkit.corpora.locating import names_audio
-from asrkit.corpora.naming import words_of
 from asrkit.formats.records import DELIMITERS, Record, json_records, looks_like_json, split_line, split_rows
 from asrkit.formats.text import legacy_encoding, read_text
 from asrkit.formats.times import CLOCK
@@ -16,7 +15,7 @@ _HEAD_LINES = 20
 _HEAD_CHARACTERS = 20_000
 _JSON_KEY = re.compile(r'"([^"\\]{1,40})"\s*+:')
 _TIME = re.compile(rf"{CLOCK}|[0-9]++[.,][0-9]++")
-_NO_HEADER = 'has no header that names the columns. Start it with one such as "audio,text,speaker".'
+LJSPEECH = re.compile("LJ[0-9]{3}-[0-9]{4}")
 
 
 def is_manifest(path: Path) -> bool:
@@ -46,10 +45,16 @@ def read_rows(path: Path) -> tuple[Columns, list[Record]]:
         return columns, records
     lines = text.split("\n")
     if header := _header(lines, path):
-        return _under_header(lines, *header, path)
-    if first_row := _first_row(lines, path):
-        return _without_header(lines, *first_row, path)
-    raise InputError(f"{path}: {_NO_HEADER}")
+        (_, titles), *rows = split_rows(lines, *header)
+    elif first_row := _first_row(lines, path):
+        rows = list(split_rows(lines, *first_row))
+        titles = _titles_by_order([fields for _, fields in rows], first_row[1])
+    else:
+        titles = []
+    columns = Columns.named(titles)
+    if not columns.are_enough:
+        raise InputError(f'{path}: has no header that names the columns. Start it with one, as "audio,text,speaker".')
+    return columns, _records(titles, columns, rows, path)
 
 
 def _header(lines: list[str], path: Path) -> tuple[int, str] | None:
@@ -81,71 +86,33 @@ def _first_row(lines: list[str], path: Path) -> tuple[int, str] | None:
     return None
 
 
-def _under_header(lines: list[str], first: int, delimiter: str, path: Path) -> tuple[Columns, list[Record]]:
-    (_, titles), *rows = split_rows(lines, first, delimiter)
-    columns = Columns.named(titles)
-    if not columns.are_enough:
-        raise InputError(f"{path}: {_NO_HEADER}")
+def _titles_by_order(rows: list[list[str]], delimiter: str) -> list[str]:
+    """Two layouts need no header: the audio and its words, and LJSpeech's id|written|spoken."""
+    if all(_TIME.fullmatch(field) for row in rows for field in row[1:2]):
+        return []
+    if len(rows[0]) == 2 or not any(field for row in rows for field in row[2:]):
+        return ["audio", "text"]
+    # Where nothing was to be spelled out, LJSpeech's two texts are the same, as a speaker and a text never are.
+    if delimiter == "|" and any(len(row) == 3 and (row[1] == row[2] or LJSPEECH.fullmatch(row[0])) for row in rows):
+        return ["audio", "as written", "text"]
+    return []
+
+
+def _records(titles: list[str], columns: Columns, rows: list[tuple[int, list[str]]], path: Path) -> list[Record]:
     for title in columns.titles.values():
         if titles.count(title) > 1:
-            raise InputError(f'{path}:{first + 1}: has two columns called "{title}". Rename one of them.')
+            raise InputError(f'{path}: has two columns called "{title}". Rename one of them.')
     needed = 1 + max(titles.index(columns.titles.get(meaning, titles[0])) for meaning in ("audio", "text"))
     records = []
     for number, fields in rows:
         if any(fields[len(titles) :]) or len(fields) < needed:
             raise InputError(
-                f"{path}:{number}: has {len(fields)} columns, and the header {len(titles)}. "
+                f"{path}:{number}: has {len(fields)} columns where {len(titles)} are expected. "
                 "Quote text that holds the separator."
             )
-        if fields != titles:  # Manifests that were joined repeat it.
-            records.append(Record(f"{path}:{number}", dict(zip(titles, fields))))
-    return columns, records
-
-
-def _without_header(lines: list[str], first: int, delimiter: str, path: Path) -> tuple[Columns, list[Record]]:
-    rows = list(split_rows(lines, first, delimiter))
-    width = len(rows[0][1])
-    for number, fields in rows:
-        if len(fields) != width:
-            raise InputError(
-                f"{path}:{number}: has {len(fields)} columns, and the first row {width}. "
-                "Quote text that holds the separator."
-            )
-    titles = _titles_by_order([fields for _, fields in rows], delimiter)
-    if not titles:
-        raise InputError(f"{path}: {_NO_HEADER}")
-    records = [Record(f"{path}:{number}", dict(zip(titles, fields))) for number, fields in rows]
-    if "as written" in titles:
-        for record in records:
-            record.fields["text"] = record.fields["text"] or record.fields["as written"]
-    return Columns.named(titles), records
-
-
-def _titles_by_order(rows: list[list[str]], delimiter: str) -> list[str] | None:
-    """The audio comes first. Then the words; or LJSpeech's written and spoken words; or the words and a speaker."""
-    _, *others = zip(*rows)
-    while len(others) > 1 and not any(others[-1]):
-        others.pop()
-    if any(all(map(_TIME.fullmatch, column)) for column in others):
-        return None
-    if len(others) == 1:
-        return ["audio", "text"]
-    if len(others) != 2:
-        return None
-    if _alike(*others):
-        return ["audio", "as written", "text"]
-    if delimiter in ",;":  # The third column may be the rest of a sentence.
-        return None
-    has_phrases = [any(" " in field for field in column) for column in others]
-    if has_phrases == [True, False]:
-        return ["audio", "text", "speaker"]
-    if has_phrases == [False, True]:
-        return ["audio", "speaker", "text"]
-    return None
-
-
-def _alike(written: tuple[str, ...], spoken: tuple[str, ...]) -> bool:
-    """Whether the columns mostly share their words, which a translation or a speaker's name would not."""
-    pairs = [(set(words_of(one)), set(words_of(other))) for one, other in zip(written, spoken)]
-    alike = sum(2 * len(one & other) >= min(len(one), len(other)) for one, other in pairs)
-    return 2 * alike >= len(pairs)
+        named = dict(zip(titles, fields))
+        if "as written" in named:
+            named["text"] = named.get("text") or named["as written"]
+        if fields != titles:  # Manifests that were joined repeat their header.
+            records.append(Record(f"{path}:{number}", named))
+    return records

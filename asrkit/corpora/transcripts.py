@@ -25,6 +25,7 @@ TIMED_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
 
 _HTK_LABEL = re.compile(r"[0-9]++\s++[0-9]++\s++(\S++)(\s++-?[0-9.]++)?")
 _SAMPLE_RANGE = re.compile(r"0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT
+_ID = re.compile(r"_|-[0-9]|[0-9]-|[a-zA-Z][0-9]{3}")
 _STAMP = re.compile(rf"[\[(]{CLOCK}|[0-9]++:[0-9]{{2}}:[0-9]{{2}}|.*?\t[0-9:]++[.,][0-9]++\t")
 # These can be words in one line, but not in line after line.
 _TIMES = re.compile(rf"({CLOCK}|[0-9]++[.,][0-9]++|[0-9]++\s++[0-9]{{4,}}+)(\s|$)|.*?\s([0-9]++\.[0-9]++\s++){{2}}")
@@ -120,7 +121,11 @@ def _read_text(path: Path, audio: Path) -> list[Segment]:
     text = " ".join(lines)
     if samples := _SAMPLE_RANGE.match(text):
         text = text[samples.end() :]
-    return [Segment(tuple(text.split()))]
+    words = text.split()
+    # Kaldi's and asrkit's lines start with the recording's name. One such as "hello" may have been said as well.
+    if len(words) > 1 and words[0] == key(bare_stem(audio)) and _ID.search(words[0]):
+        del words[0]
+    return [Segment(tuple(words))]
 
 
 def _is_htk(path: Path, lines: list[str]) -> bool:

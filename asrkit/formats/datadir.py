@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -140,15 +140,23 @@ def locate(source: str, folder: Path) -> str:
     """Find an audio file from the current directory, `folder`, or its parent. Unfound names come back as given."""
     if source.endswith("|"):
         return source
-    quoted = len(source) > 2 and source[0] == source[-1] and source[0] in "\"'"
-    bare = source[1:-1] if quoted else source
-    spellings = (source, bare, unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))
-    for spelling in dict.fromkeys(spellings):
-        for base in (Path.cwd(), folder.absolute(), folder.resolve().parent):
-            path = base / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises for unknown users
-            if os.path.isfile(path):  # noqa: PTH113  Path.is_file raises for names that are too long
-                return str(path)
-    return source
+    found = (find_file(source, base) for base in (Path.cwd(), folder.absolute(), folder.resolve().parent))
+    return next(filter(None, found), source)
+
+
+def find_file(name: str, base: Path, suffixes: Sequence[str] = ("",)) -> str | None:
+    """The file that `name` means from `base`. It may be quoted, come from Windows or a Mac, or lack a suffix."""
+    bare = name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in "\"'" else name
+    for spelling in dict.fromkeys((name, bare, unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))):
+        path = base / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises for unknown users
+        for suffix in suffixes:
+            if is_file(f"{path}{suffix}"):
+                return f"{path}{suffix}"
+    return None
+
+
+def is_file(path: str) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113  Path.is_file raises for names that are too long
 
 
 def format_data(utterances: Iterable[Utterance]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.formats.datadir import locate
+from asrkit.formats.datadir import is_file, locate
 from asrkit.formats.text import read_lines
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import FloatArray
@@ -67,9 +67,7 @@ def _script_entry(line: str, script: Path, number: int) -> ScriptEntry:
 
 def _find(name: str, script: Path) -> Path | None:
     found = locate(name, script.parent)
-    if os.path.isfile(found):  # noqa: PTH113  Path.is_file raises for names that are too long
-        return Path(found)
-    return None
+    return Path(found) if is_file(found) else None
 
 
 def read_htk(path: Path, frames: range | None = None) -> FloatArray:

@@ -17,7 +17,7 @@ from typing import BinaryIO, TypeVar
 
 import numpy as np
 
-from asrkit.formats.datadir import locate
+from asrkit.formats.datadir import is_file, locate
 from asrkit.formats.tables import Row, read_rows
 from asrkit.formats.text import read_bytes, read_text
 from asrkit.runtime import limits
@@ -110,7 +110,7 @@ def _read_scp(path: Path) -> Iterator[tuple[str, FloatArray]]:
 
 def _read_matrix_at(location: str, row: Row, folder: Path) -> FloatArray:
     file = locate(_OFFSET.sub("", location), folder)
-    if not os.path.isfile(file):  # noqa: PTH113  Path.is_file raises for names that are too long
+    if not is_file(file):
         raise InputError(
             f'{row.where}: "{row.value[:200]}" is not a file. Correct it, or for a list of HTK\'s files add '
             "--from htk; commands here are never run."

@@ -40,7 +40,7 @@ def read_textgrid(path: Path) -> dict[str, list[Interval]]:
             name = " ".join(tier["name"].replace("\0", "[").split())
             while name in tiers:
                 name = f"{name}-{len(tiers) + 1}"
-            tiers[name] = [_interval(*entry, path) for entry in tier["entries"] if entry.label]
+            tiers[name] = [_interval(path, *entry) for entry in tier["entries"] if entry.label]
     return tiers
 
 
@@ -68,7 +68,7 @@ def _parse(path: Path) -> list[dict[str, Any]]:
     return tiers
 
 
-def _interval(start: str, end: str, label: str, path: Path) -> Interval:
+def _interval(path: Path, start: str, end: str, label: str) -> Interval:
     item = Interval(label.replace("\0", "["), number(start, str(path), "a time"), number(end, str(path), "a time"))
     if not -LATEST_SECONDS <= item.start <= item.end <= LATEST_SECONDS:
         raise InputError(f"{path}: has an interval from {item.start:g} to {item.end:g} s. Correct its times.")
@@ -80,7 +80,9 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
 
     Intervals that have no room in their tier go to further ones, such as "words (overlap 1)".
     """
-    laid_out = {}
+    from praatio.utilities import textgrid_io
+
+    laid_out: dict[str, Sequence[Interval]] = {}
     for name, items in tiers.items():
         first, *overflow = _layers(items, name)
         laid_out[name] = first
@@ -88,10 +90,13 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
             laid_out[f"{name} (overlap {index})"] = layer
     ends = [items[-1].end for items in laid_out.values() if items]
     end = max(float(duration), 0.01, *ends)
-    grid = {"xmin": 0.0, "xmax": end, "tiers": [_tier(name, items, end) for name, items in laid_out.items()]}
-    from praatio.utilities import textgrid_io
-
-    return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=False)
+    grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
+    for name, items in laid_out.items():
+        entries = [(item.start, item.end, item.label) for item in items]
+        grid["tiers"].append({"class": "IntervalTier", "name": name, "xmin": 0.0, "xmax": end, "entries": entries})
+    return textgrid_io.getTextgridAsStr(
+        grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=_SAME_TIME / 2
+    )
 
 
 def _layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
@@ -127,20 +132,3 @@ def _placed_after(time: float, item: Interval) -> Interval:
     if end < start + _SAME_TIME:
         end = round(start + _SHORTEST, 7)
     return Interval(item.label, start, end)
-
-
-def _tier(name: str, items: Sequence[Interval], end: float) -> dict[str, object]:
-    """A tier covers the whole grid, so gaps become intervals with no text."""
-    entries = []
-    time = 0.0
-    for item in items:
-        if item.start > time:
-            entries.append((time, item.start, ""))
-        entries.append((item.start, item.end, item.label))
-        time = item.end
-    if entries and end < time + _SAME_TIME:
-        start, _, label = entries.pop()
-        entries.append((start, end, label))
-    else:
-        entries.append((time, end, ""))
-    return {"class": "IntervalTier", "name": name, "xmin": 0.0, "xmax": end, "entries": entries}

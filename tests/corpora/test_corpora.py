@@ -172,6 +172,11 @@ def test_a_recipe_without_a_corpus_downloads_it_and_ignores_links(recipe, server
     assert not list(tmp_path.glob("my work/**/link"))
 
 
+def test_a_download_that_promises_too_much_is_refused(cli, server, tmp_path):
+    server.body, server.extra = bytes(1 << 20), 30 << 30
+    assert "is larger than 20 GB" in cli("download", "an4", tmp_path / "out", "--url", server.url, status=1).err
+
+
 def test_a_part_of_librispeech_is_unpacked_without_its_lists(cli, server, tmp_path):
     chapter = tmp_path / "source/LibriSpeech/train-clean-5/19/198"
     put(chapter / "19-198.trans.txt", "19-198-0000 NORTHANGER ABBEY")

@@ -311,20 +311,19 @@ def test_common_voice_uses_its_three_lists_and_counts_the_rest(prepare):
     assert all(name in result.err for name in ("none of train, dev and test: f", "g.mp3", "invalidated.tsv"))
 
 
-@pytest.mark.parametrize(
-    ("row", "speakers"),
-    [("LJ00{k}-0001|Page {k}.|Page number {k}.", 1), ("wavs/LJ00{k}-0001.wav|{k}|Page number {k}.", 4)],
-)
-def test_manifests_without_a_header(prepare, row, speakers):
+@pytest.mark.parametrize("row", ["LJ00{k}-0001|Page {k}.|Page number {k}.", "wavs/LJ00{k}-0001.wav|Page number {k}."])
+def test_manifests_without_a_header(prepare, row):
     for k in range(4):
         put(f"in/wavs/LJ00{k}-0001.wav")
-    put("in/metadata.csv", "\n".join(row.format(k=k).replace(f"|{k}|", f"|v{'abcd'[k]}|") for k in range(4)))
+    put("in/metadata.csv", "\n".join(row.format(k=k) for k in range(4)))
     result = prepare("in")
     assert result.audio == {f"Page number {k}.": f"in/wavs/LJ00{k}-0001.wav" for k in range(4)}
-    assert len(set(result.speaker.values())) == speakers
+    assert set(result.speaker.values()) == {"LJ"}
 
 
-@pytest.mark.parametrize("row", ["a.wav|1.5|go on", "a.wav|yes|ann", "a.wav,yes, please"])
+@pytest.mark.parametrize(
+    "row", ["a.wav,1.5", "a.wav|1.5|go on", "a.wav|yes|ann", "a.wav|ann|go on", "a.wav,yes, please"]
+)
 def test_columns_that_only_a_header_could_tell_apart_are_refused(refusal, row):
     put("a.wav")
     put("list.csv", f"{row}\n" * 4)
@@ -334,6 +333,12 @@ def test_columns_that_only_a_header_could_tell_apart_are_refused(refusal, row):
 def test_without_a_speaker_column_the_paths_keep_speakers_apart(prepare):
     put("list.csv", "audio,text\n" + "".join(f"wavs/{who}/{k}.wav,{who} {k}\n" for who in PEOPLE for k in range(2)))
     assert prepare("list.csv").speaker == {f"{who} {k}": who for who in PEOPLE for k in range(2)}
+
+
+def test_a_folder_that_is_named_after_the_words_is_no_speaker(prepare):
+    rows = [f"{word}/{who}_1.wav,{word}\n" for who in PEOPLE for word in ("yes", "no")]
+    put("list.csv", "audio,text\n" + "".join(rows))
+    assert {one.speaker for one in prepare("list.csv").all} == set(PEOPLE)
 
 
 # A folder for each word

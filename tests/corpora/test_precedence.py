@@ -91,6 +91,13 @@ def test_later_output_may_lack_words_that_were_not_spoken():
     assert read_both_ways() == {"at the very top"}
 
 
+@pytest.mark.parametrize(("name", "text"), [("ann_1", "at the top"), ("look", "look at the top")])
+def test_corrected_text_output_loses_its_id(name, text):
+    Path("talk.wav").rename(f"{name}.wav")
+    write((f"{name}.txt", f"{name} at the top"))
+    assert read_both_ways() == {text}
+
+
 def test_a_manifest_beats_output_and_must_agree_with_typed_text():
     soundfile.write("other.wav", np.zeros(100), 1000)
     outputs = [(name, OUTPUTS["talk.srt"]("tap")) for name in ("talk.srt", "other.srt")]

@@ -117,6 +117,19 @@ def test_subtitles_lose_their_markup_and_keep_their_numbers_and_voices(read):
     assert read(".vtt", content) == [("Ann_Lee", 1, 2, "rock & roll 42"), ("a", 3, 4, "<unk> 1 < 2"), ("a", 5, 6, "99")]
 
 
+def test_what_lies_between_cues_or_within_their_lines_is_neither_text_nor_a_cue(read):
+    content = (
+        "WEBVTT\n\nab12/1-0\n00:01.000 --> 00:02.000\n \none<00:01.200><c> two</c><00:01.500><c> three</c>\n\n"
+        "NOTE unsaid\n\nab12/2-0\n00:03.000 --> 00:04.000\nroom\n12"
+    )
+    assert read(".vtt", content) == [("a", 1, 2, "one two three"), ("a", 3, 4, "room 12")]
+
+
+def test_a_cue_with_damaged_times_is_not_joined_to_the_one_before(read):
+    with pytest.raises(InputError, match="damaged times"):
+        read(".srt", srt(CUES).replace("03,500", "0x"))
+
+
 @pytest.mark.parametrize("line", ["0,5;2;one two", "0.5,2,one two", '"5e-1"\t"2"\t"one two"', "0.5  2.0 one two"])
 def test_audacity_labels_that_went_through_a_spreadsheet(read, line):
     assert read(".txt", line) == [("a", 0.5, 2, "one two")]

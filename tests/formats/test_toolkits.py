@@ -1,5 +1,7 @@
 """HTK's and Kaldi's binary files, against files that those toolkits' own code wrote."""
 
+from pathlib import Path
+
 import kaldi_native_io as kio
 import numpy as np
 import pytest
@@ -50,6 +52,19 @@ def test_a_header_that_claims_too_much_and_a_command_are_refused(tmp_path):
         with pytest.raises(InputError, match=message):
             list(kaldi.read_matrices(tmp_path / name))
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_name_is_never_a_command_and_a_cut_archive_is_refused_quietly(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    path = Path("touch ran |")
+    with path.open("wb") as stream:
+        kaldi.write_matrices(iter([("a", FRAMES), ("b", FRAMES)]), stream, text=False)
+    assert list(dict(kaldi.read_matrices(path))) == ["a", "b"]
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(InputError, match="truncated"):
+        list(kaldi.read_matrices(path))
+    assert list(Path().iterdir()) == [path]
+    assert not capfd.readouterr().err
 
 
 def test_compressed_htk_by_hand(tmp_path):
