@@ -18,7 +18,7 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/shellcheck -x .ci/run recipes/*.sh recipes/*/*.sh scripts/*.sh
+	$(BIN)/shellcheck -x .ci/run recipes/*.sh recipes/*/*.sh
 
 # Needs the digits recipe to have run in $(WORK).
 bench: .venv/bench.installed

@@ -1,4 +1,4 @@
-# scripts/learning_curve.py. The three kinds of SVM have the same sizes, smaller than those of the children's recipe.
+# The learning curve. The three kinds of SVM have the same sizes, smaller than those of the children's recipe.
 profiles: [gmm, svm, linear, encoder]
 train-gmm:
   gaussians: 16

@@ -6,21 +6,18 @@ core, from audio files to words.
 """
 
 import argparse
-import json
-import sys
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from measuring import Cost, Results, asrkit, process, run_tasks, write_data
+from measuring import Cost, Results, asrkit, pocketsphinx, run_tasks, score, write_data
 
 from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.intervals import Interval, read_ctm
 
-PEER = Path(__file__).with_name("pocketsphinx_english.py")
 TIMIT_RATE = 16000
 TOLERANCES_MS = (25, 50)
 
@@ -54,10 +51,7 @@ class Bench:
         samples, rate = soundfile.read(min((self.corpora / "speech-commands" / words[0]).iterdir()))
         soundfile.write(file, np.pad(samples, rate), rate)
         phrases, grammar = _one_of(words, data)
-        runs = [
-            (asrkit("transcribe", self.bundle, file, *phrases), process(sys.executable, PEER, data, *grammar))
-            for _ in range(9)
-        ]
+        runs = [(asrkit("transcribe", self.bundle, file, *phrases), pocketsphinx(data, *grammar)) for _ in range(9)]
         ours, theirs = np.median([[run.seconds for run in pair] for pair in runs], axis=0).tolist()
         return {"seconds": round(ours, 2), "wall_vs_pocketsphinx": round(ours / theirs, 2)}
 
@@ -87,7 +81,7 @@ class Bench:
         data = write_data(self.work / "timit", utterances)
         runs = {
             "asrkit": asrkit("timings", self.bundle, data, "--jobs", 1),
-            "pocketsphinx": process(sys.executable, PEER, data, "--align"),
+            "pocketsphinx": pocketsphinx(data, "--align"),
         }
         results = {}
         for system, run in runs.items():
@@ -99,14 +93,12 @@ class Bench:
     def _compare(self, data: Path, ours: Sequence[object], theirs: Sequence[object]) -> Results:
         runs = {
             "asrkit": asrkit("transcribe", self.bundle, data, *ours, "--jobs", 1),
-            "pocketsphinx": process(sys.executable, PEER, data, *theirs),
+            "pocketsphinx": pocketsphinx(data, *theirs),
         }
         results: Results = {}
         for system, run in runs.items():
-            hypotheses = self.work / f"{data.relative_to(self.work).parts[0]}-{system}.txt"
-            hypotheses.write_text(run.output)
-            score = json.loads(asrkit("score", data / "text", hypotheses, "--json").output)
-            results[system] = {key: score[key] for key in ("wer", "words", "interval")} | _cost(run)
+            scored = score(data, run.output)
+            results[system] = {key: scored[key] for key in ("wer", "words", "interval")} | _cost(run)
         results["cpu_vs_pocketsphinx"] = round(runs["asrkit"].cpu_seconds / runs["pocketsphinx"].cpu_seconds, 3)
         return results
 
@@ -131,12 +123,9 @@ def _word_end_accuracy(references: dict[str, list[Interval]], aligned: dict[str,
     return shares | {"words": len(pairs), "left_out": len(references) - len(complete)}
 
 
-TASKS: dict[str, Callable[[Bench], Results]] = {
-    "commands": Bench.commands,
-    "an4": Bench.an4,
-    "word-ends": Bench.word_ends,
-    "dictation": Bench.dictation,
-    "start-up": Bench.start_up,
+TASKS = {
+    task.__name__.replace("_", "-"): task
+    for task in (Bench.commands, Bench.an4, Bench.word_ends, Bench.dictation, Bench.start_up)
 }
 
 

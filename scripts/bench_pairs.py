@@ -48,7 +48,10 @@ class PairBench:
     def __init__(self, work: Path, states: int, executor: Executor, rng: np.random.Generator) -> None:
         self.executor = executor
         self.dataset = Dataset.open(work / "svm/trial/frames")
-        self.options = _options_of(open_hybrid(work / "svm/trial/pairs").machines)
+        machines = open_hybrid(work / "svm/trial/pairs").machines
+        kernel = machines.kernel
+        cost = float(machines.cost[0])
+        self.options = SvmOptions(kernel.kind, (kernel.gamma,), degree=kernel.degree, coef0=kernel.coef0, c=(cost,))
         self.chosen = pick_states(self.dataset, states, rng)
         self.sides = one_versus_one(self.chosen)
         self.held_out, self.held_out_labels = self._dev_frames(work)
@@ -78,7 +81,7 @@ class PairBench:
         samples = self.dataset.samples
         positives, negatives = self.sides.totals(samples.counts)
         cross_products = 2 * samples.x.shape[1] * (positives * negatives).sum()
-        results = {
+        return {
             "pairs": len(self.sides),
             "folds": len(np.unique(samples.folds)),
             "train_seconds": seconds,
@@ -87,7 +90,6 @@ class PairBench:
             "sign_agreement_percent": 100 * same_sign[relevant].mean(),
             "train_vs_cross_products_at_matrix_rate": cross_products / gflops / 1e9 / seconds,
         }
-        return results
 
     def against_peers(self) -> dict[str, float]:
         """For each of the peers that is installed, its time over ours."""
@@ -161,12 +163,6 @@ class PairBench:
             "score_vs_libsvm": libsvm_seconds / seconds,
             "best_state_agreement_percent": 100 * np.mean(found.argmax(axis=1) == reference.argmax(axis=1)),
         }
-
-
-def _options_of(machines: Machines) -> SvmOptions:
-    kernel = machines.expansion.kernel
-    cost = float(machines.cost[0])
-    return SvmOptions(kernel=kernel.kind, gamma=(kernel.gamma,), degree=kernel.degree, coef0=kernel.coef0, c=(cost,))
 
 
 def _scikit_learn_settings(options: SvmOptions) -> dict[str, Any]:

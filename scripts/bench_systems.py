@@ -1,6 +1,5 @@
 """For bench.py: the recipe's whole systems, against the machine's rate of matrix products and PocketSphinx."""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -9,14 +8,12 @@ from typing import Any
 
 import numpy as np
 from bench_pairs import pick_states
-from measuring import Cost, Results, asrkit, process, timed
+from measuring import Cost, Results, asrkit, pocketsphinx, score, timed
+from sphinx_peer import sphinx_dictionary
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid
-from asrkit.evaluation.errors import WordErrors
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import FeatureSet
-from asrkit.formats.tables import read_transcripts
 from asrkit.hmm.model import all_scores
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
@@ -98,22 +95,15 @@ def decoding(work: Path, scratch: Path, sphinx_model: Path | None) -> Results:
     if not find_spec("pocketsphinx") or not (data / "lm.arpa").exists():
         reason = "not run: it needs the pocketsphinx package, and AN4"
         return {"decode_vs_pocketsphinx": None, "pocketsphinx_model": reason}
-    peer = [sys.executable, Path(__file__).with_name("pocketsphinx_peer.py"), data, scratch]
-    if sphinx_model:
-        peer.append(sphinx_model)
+    (scratch / "dictionary").write_text("\n".join(sphinx_dictionary(read_lexicon(data / "lexicon.txt"))))
+    flags = ["--lm", data / "lm.arpa", "--dict", scratch / "dictionary", "--hmm", sphinx_model or ""]
     ours = _median_run(lambda: asrkit("transcribe", work / "compact/bundle", data / "test", "--jobs", 1))
-    theirs = _median_run(lambda: process(*peer))
-    references = read_transcripts(data / "test/text")
-
-    def wer(run: Cost) -> float:
-        hypotheses = {name: words for name, *words in map(str.split, run.output.splitlines())}
-        return WordErrors.of(references, hypotheses, Normaliser({})).wer
-
+    theirs = _median_run(lambda: pocketsphinx(data / "test", *flags))
     return {
         "decode_cpu_seconds": ours.cpu_seconds,
         "decode_vs_pocketsphinx": theirs.cpu_seconds / ours.cpu_seconds,
-        "decode_wer": wer(ours),
-        "pocketsphinx_wer": wer(theirs),
+        "decode_wer": score(data / "test", ours.output)["wer"],
+        "pocketsphinx_wer": score(data / "test", theirs.output)["wer"],
         "pocketsphinx_model": "trained on the same data" if sphinx_model else "the package's own en-us",
     }
 

@@ -9,13 +9,13 @@ import inspect
 import re
 import subprocess
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import click
 
 import asrkit
 from asrkit.cli import build
 from asrkit.cli.commands import COMMANDS
+from asrkit.runtime.options import flag_name
 from asrkit.runtime.resources import resource
 
 Interface = Iterator[tuple[str, list[str]]]
@@ -32,7 +32,7 @@ def commands() -> Interface:
     for name, command in COMMANDS.items():
         yield f"asrkit {name}", _argument_counts(command) + _flags(command)
         if command.fields:
-            yield f"yaml {name}", [key.rstrip("_").replace("_", "-") for key in command.fields]
+            yield f"yaml {name}", [flag_name(key) for key in command.fields]
 
 
 def _argument_counts(command: click.Command) -> list[str]:
@@ -61,22 +61,10 @@ def _flags(command: click.Command) -> list[str]:
 
 
 def recipes() -> Interface:
-    """The options that each recipe accepts, out of all that its scripts mention."""
-    common = resource("recipes/common.sh").read_text()
+    """The options in each recipe's help. tests/test_recipe_scripts.py holds that to what the recipe accepts."""
     for script in sorted(resource("recipes").glob("*/run.sh")):
-        features = []
-        for flag in sorted(set(re.findall("--[a-z][a-z-]*", common + script.read_text()))):
-            if _accepts(script, flag, "1"):
-                features.append(f"{flag}=")
-            elif _accepts(script, flag):
-                features.append(flag)
-        yield f"recipe {script.parent.name}", [feature for feature in features if feature != "--help="]
-
-
-def _accepts(script: Path, *words: str) -> bool:
-    # --help ends the recipe before it does anything. The first may be taken as a flag's value.
-    done = subprocess.run([script, *words, "--help", "--help"], capture_output=True, check=False)
-    return done.returncode == 0
+        options = re.findall(r"(?m)^  (--[a-z-]+)( [A-Z\[])?", subprocess.check_output([script, "--help"], text=True))
+        yield f"recipe {script.parent.name}", [f"{flag}=" if value else flag for flag, value in options]
 
 
 def python() -> Interface:

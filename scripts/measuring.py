@@ -1,9 +1,10 @@
-"""What the benchmark scripts share: timing a call, or a whole process with its memory, and writing data."""
+"""What the benchmark scripts share: timing calls and whole processes, running stages, and scoring."""
 
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from asrkit.formats.datadir import Utterance, format_data
 
+ROOT = Path(__file__).resolve().parents[1]
 T = TypeVar("T")
 Results = dict[str, Any]
 
@@ -52,6 +54,26 @@ def write_data(folder: Path, utterances: list[Utterance]) -> Path:
 
 def asrkit(*arguments: object) -> Cost:
     return process(sys.executable, "-m", "asrkit", *arguments, "--quiet")
+
+
+def stages(lines: str, *flags: object, **values: object) -> dict[str, Cost]:
+    """Run each line as a command, with `flags` and with `values` in its {fields}. Costs go by its first words."""
+    costs = {}
+    for words in filter(None, map(str.split, lines.splitlines())):
+        name = " ".join(words[:2]) if words[1].startswith("--") else words[0]
+        costs[name] = asrkit(*(word.format(**values) for word in words), *flags)
+    return costs
+
+
+def score(data: Path, hypotheses: str) -> Results:
+    """What `asrkit score` says of lines of an utterance's name and its words."""
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
+        print(hypotheses, file=file, flush=True)
+        return json.loads(asrkit("score", data / "text", file.name, "--json").output)
+
+
+def pocketsphinx(data: Path, *flags: object) -> Cost:
+    return process(sys.executable, ROOT / "scripts/pocketsphinx_peer.py", data, *flags)
 
 
 def run_tasks(tasks: Mapping[str, Callable[[T], Results]], names: Sequence[str], bench: T) -> None:

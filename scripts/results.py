@@ -3,6 +3,8 @@
 
 Each experiment leaves its figures in docs/results/NAME.json. One that today's code has already measured is not run
 again, and an interrupted one goes on from its last finished step. With no TABLE, all are made.
+
+A table is a public function of results_accuracy.py or results_speed.py. Its parameters name its experiments.
 """
 
 import argparse
@@ -12,25 +14,28 @@ import platform
 import re
 import subprocess
 import sys
-import textwrap
 from datetime import date
 from pathlib import Path
 
 import results_accuracy
 import results_speed
-from measuring import Results
-from results_experiments import EXPERIMENTS, ROOT, Lab
-from results_markdown import Table
+from experiments import EXPERIMENTS
+from lab import Lab
+from measuring import ROOT, Results
 
-from asrkit.runtime.artifacts import digest_of, file_digest
+from asrkit.runtime.artifacts import digest_of
 from asrkit.runtime.executor import available_cores
 from asrkit.runtime.staging import write_file
 
 FIGURES = ROOT / "docs/results"
 PAGES = (ROOT / "README.md", ROOT / "docs/results.md")
-TABLES = {table.name: table for table in (*results_accuracy.TABLES, *results_speed.TABLES)}
+TABLES = {
+    name.replace("_", "-"): function
+    for module in (results_accuracy, results_speed)
+    for name, function in inspect.getmembers(module, inspect.isfunction)
+    if function.__module__ == module.__name__ and not name.startswith("_")
+}
 _PRODUCT = ("asrkit", "conf", "models", "recipes")
-_WIDTH = 120
 
 
 def git(*arguments: str) -> str:
@@ -39,7 +44,9 @@ def git(*arguments: str) -> str:
 
 def product_digest() -> str:
     """Identifies all that decides a figure, but for the scripts that measure it."""
-    return digest_of({name: file_digest(ROOT / name) for name in git("ls-files", *_PRODUCT).splitlines()})[:12]
+    if git("status", "--porcelain", *_PRODUCT):
+        sys.exit("error: a published figure must come from committed code. Commit your changes, and run this again.")
+    return digest_of(git("ls-tree", "HEAD", *_PRODUCT))[:12]
 
 
 def machine() -> str:
@@ -51,54 +58,42 @@ def machine() -> str:
     return f"{cores} of {facts.get('model name', platform.machine())}{speed}"
 
 
-def stored(experiment: str) -> Results | None:
+def stored(experiment: str) -> Results:
     path = FIGURES / f"{experiment}.json"
-    return json.loads(path.read_text()) if path.exists() else None
+    return json.loads(path.read_text()) if path.exists() else {}
 
 
 def measure(experiments: list[str], corpora: Path, work: Path) -> None:
-    if git("status", "--porcelain", *_PRODUCT):
-        sys.exit("error: a published figure must come from committed code. Commit your changes first.")
     product = product_digest()
     lab = Lab(corpora.resolve(), work.resolve() / product)
     for name in experiments:
-        if (stored(name) or {}).get("product") == product:
+        if stored(name).get("product") == product:
             continue
         print(f"== {name}", file=sys.stderr)
         record = {"commit": git("rev-parse", "--short", "HEAD"), "product": product, "machine": machine()}
         record |= {"date": date.today().isoformat(), "figures": EXPERIMENTS[name](lab)}
         if product_digest() != product:
-            sys.exit(f"error: the code changed while {name} ran. Commit the change, and run this again.")
+            sys.exit(f"error: the code changed while {name} ran. Run this again.")
         write_file(FIGURES / f"{name}.json", json.dumps(record, indent=1) + "\n")
 
 
-def origins(records: list[Results]) -> str:
-    """Each machine, after the commits that ran on it."""
-    described = []
-    for name in dict.fromkeys(record["machine"] for record in records):
-        commits = dict.fromkeys(record["commit"] for record in records if record["machine"] == name)
-        described.append(f"{'commit' if len(commits) == 1 else 'commits'} {', '.join(commits)}, on {name}")
-    return "; ".join(described)
-
-
-def rendered(table: Table) -> str | None:
-    """The table, its method and where it was measured. None until all its experiments have run."""
-    records = [record for name in table.experiments if (record := stored(name))]
-    if len(records) < len(table.experiments):
-        return None
-    parts = [table.draw(*(record["figures"] for record in records))]
-    if method := inspect.getdoc(table.draw):
-        origin = f"`make results TABLES={table.name}`; measured at {origins(records)}."
-        parts += [method, textwrap.fill(origin, _WIDTH, break_on_hyphens=False)]
-    return "\n\n".join(parts)
+def experiments_of(table: str) -> list[str]:
+    return [name.replace("_", "-") for name in inspect.signature(TABLES[table]).parameters]
 
 
 def with_tables(page: str) -> str:
-    """The page, with the text between each <!-- table NAME --> and <!-- end --> made afresh."""
+    """The page, with each <!-- table NAME --> made afresh up to its <!-- end -->, if its experiments have all run."""
 
     def replacement(found: re.Match) -> str:
-        text = rendered(TABLES[found[1]])
-        return f"<!-- table {found[1]} -->\n\n{text}\n\n<!-- end -->" if text else found[0]
+        table = found[1]
+        records = list(map(stored, experiments_of(table)))
+        if not all(records):
+            return found[0]
+        text = TABLES[table](*(record["figures"] for record in records))
+        if not table.startswith("readme"):
+            commits, machines = (dict.fromkeys(record[key] for record in records) for key in ("commit", "machine"))
+            text += f"\n\n`make results TABLES={table}`; measured at {', '.join(commits)}, on {' and '.join(machines)}."
+        return f"<!-- table {table} -->\n\n{text}\n\n<!-- end -->"
 
     return re.sub(r"(?s)<!-- table (\S+) -->.*?<!-- end -->", replacement, page)
 
@@ -111,13 +106,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.tables if name not in TABLES]:
         parser.error(f"there is no table {unknown[0]}. Choose from: {', '.join(TABLES)}.")
-    tables = [TABLES[name] for name in arguments.tables or TABLES]
     if arguments.corpora:
-        needed = {name for table in tables for name in table.experiments}
-        measure([name for name in EXPERIMENTS if name in needed], arguments.corpora, arguments.work)
-    for table in tables:
-        if table.plot and (record := stored(table.experiments[0])):
-            table.plot(record["figures"], ROOT / f"docs/images/{table.name}.png")
+        needed = [name for table in arguments.tables or TABLES for name in experiments_of(table)]
+        measure(needed, arguments.corpora, arguments.work)
     for page in PAGES:
         write_file(page, with_tables(page.read_text()))
 

@@ -1,11 +1,10 @@
-"""For results.py: the tables of accuracy. `runs` are a recipe's results under each seed."""
+"""The tables of accuracy, for results.py. `Runs` are a recipe's results under each seed."""
 
 from statistics import fmean
 from typing import Any
 
-import learning_curve
 from measuring import Results
-from results_markdown import Table, markdown, places, span
+from results_markdown import markdown, places, span
 
 Runs = list[Results]
 
@@ -34,41 +33,23 @@ def _systems(runs: Runs, sphinx: Results | None = None) -> str:
     return markdown(("System", "Dev", "Test", "Range of the seeds" if len(runs) > 1 else "95% interval"), rows)
 
 
-def an4(runs: Runs, sphinx: Results) -> str:
-    """Word error on AN4's own test set of 773 words, with its unigram, as the mean of three seeds. So small a set is
-    uncertain by about two points either way. Kaldi's recipe reports 10.6 for monophones and 5.95 for speaker-adapted
-    triphones, with its language weight picked on the test set. Under some seeds the lead of `triphone` on dev is not
-    significant, and `final` is then the simpler `svm_sat`.
-    """
-    return _systems(runs, sphinx)
+def an4(an4: Runs, an4_sphinx: Results) -> str:
+    return _systems(an4, an4_sphinx)
 
 
-def children(runs: Runs, sphinx: Results) -> str:
-    """Word error on 32 of speechocean762's test children, 3,619 words. All audio is 32 kbit/s Opus, and the language
-    model is a trigram of the training text, so these are not figures of the corpus as it is published.
-    """
-    return _systems(runs, sphinx)
+def children(children: Runs, children_sphinx: Results) -> str:
+    return _systems(children, children_sphinx)
 
 
-def fsdd(runs: Runs) -> str:
-    """Errors in 1,000 isolated digits by two speakers. Dev is one speaker, so `final` is chosen with three folds.
-    Most of the gain comes from adapting to the best repeats of each word.
-    """
-    return _systems(runs)
+def fsdd(fsdd: Runs) -> str:
+    return _systems(fsdd)
 
 
-def timit(runs: Runs) -> str:
-    """Phone error on 4 of the 16 speakers in NLTK's sample of TIMIT, as the mean of three seeds. It cannot be compared
-    with figures of the whole corpus. Dev is two speakers, so `final` is chosen with three folds. On those the SVM
-    does not lead significantly, so the simpler system stays.
-    """
-    return _systems(runs)
+def timit(timit: Runs) -> str:
+    return _systems(timit)
 
 
-def refinement(an4: Results, children: Results) -> str:
-    """Test WER from the recipes with `--all`, with one seed. The GMMs get the same layer as the SVMs, trained on the
-    same frames, and each model is tuned for itself.
-    """
+def refinement(an4_all: Results, children_all: Results) -> str:
     twins = {
         "GMM": [("gmm", "gmm_refined")] * 2,
         "Compact SVM": [("compact_unrefined", "compact"), ("svm_unrefined", "svm")],
@@ -78,61 +59,44 @@ def refinement(an4: Results, children: Results) -> str:
     }
     rows = []
     for title, pairs in twins.items():
-        rates = [run["systems"][name]["wer"] for run, pair in zip((an4, children), pairs) for name in pair]
+        rates = [run["systems"][name]["wer"] for run, pair in zip((an4_all, children_all), pairs) for name in pair]
         rows.append((title, *rates))
     return markdown(("Model", "AN4, plain", "Refined", "Children, plain", "Refined"), rows)
 
 
-def encoder(an4: Runs, children: Runs, timit: Runs) -> str:
-    """The system `encoder` of the same recipes, with the same test sets and seeds. Its encoder has heard far more
-    English than these training sets hold, so this shows what a user gets, and is no fair match for Sphinx or Kaldi.
-    """
-    corpora = {"AN4, words": an4, "Children, words": children, "TIMIT sample, phones": timit}
+def encoder(an4_encoder: Runs, children_encoder: Runs, timit_encoder: Runs) -> str:
+    corpora = {"AN4, words": an4_encoder, "Children, words": children_encoder, "TIMIT sample, phones": timit_encoder}
     rows = [(title, _mean(runs, "encoder", "dev_wer"), _mean(runs, "encoder")) for title, runs in corpora.items()]
     return markdown(("Errors", "Dev", "Test"), rows)
 
 
-def own_corpora(figures: Results) -> str:
-    """`asrkit recipe custom --encoder`. The forty Arabic commands (Ghandoura et al., 2021) are a folder for each word,
-    with 18 training and 6 test speakers. `scripts/librispeech_subset.py` cuts half an hour from three speakers, and six
-    more minutes of them to test on. It has no lexicon, so letters are the units. That is English, the encoder's own
-    language, so expect more errors in another.
-    """
+def own_corpora(own_corpora: Results) -> str:
     rows = []
     for title, key in (("Arabic commands", "arabic"), ("Half an hour, by letters", "letters")):
-        for name, system in figures[key]["systems"].items():
-            mark = ", the `final`" if name == figures[key]["final"] else ""
+        for name, system in own_corpora[key]["systems"].items():
+            mark = ", the `final`" if name == own_corpora[key]["final"] else ""
             rows.append((title, f"`{name}`{mark}", system["wer"], system["cer"]))
     return markdown(("Corpus", "System", "Test WER", "Test CER"), rows, text_columns=2)
 
 
-def curve(figures: Results) -> str:
-    """Test WER on the children. Each point is one draw of whole speakers, adults among them, without the dev speakers.
-    All systems are monophones, with smaller models and narrower beams than the recipe's. The SVMs are refined and the
-    GMM is not. Moonshine tiny is the model whose encoder this is, with no training and without the trigram.
-    """
-    minutes = figures["minutes"]
-    rows = [(title, *rates) for title, rates in figures["wer"].items()]
-    rows.append(("Moonshine tiny, end to end", *[figures["end_to_end"]] * len(minutes)))
+def learning_curve(learning_curve: Results) -> str:
+    minutes = learning_curve["minutes"]
+    rows = [(title, *rates) for title, rates in learning_curve["wer"].items()]
+    rows.append(("Moonshine tiny, end to end", *[learning_curve["end_to_end"]] * len(minutes)))
     picture = "![Test error against minutes of training speech](images/learning-curve.png)"
     return f"{picture}\n\n{markdown(('Minutes of speech', *(f'{one:.0f}' for one in minutes)), rows)}"
 
 
-def recordings(figures: Results) -> str:
-    """WER of `asrkit transcribe` on AN4's test set. `scripts/pad_data.py` adds ten seconds at both ends of each file.
-    Alone, each file of about three seconds is an unknown speaker. The AUC is that of the words' confidences, in telling
-    right words from wrong ones.
-    """
+def recordings(recordings: Results) -> str:
     rows = []
-    for name, own in figures.items():
+    for name, own in recordings.items():
         rates = [own[key] for key in ("trimmed", "zeros", "room-tone", "alone")]
         rows.append((f"`{name}`", *rates, places(own["confidence_auc"])))
     return markdown(("Bundle", "As recorded", "With zeros", "With room tone", "Each file alone", "AUC"), rows)
 
 
-def noise(an4: Results) -> str:
-    """WER on AN4's test set with noise added, for models trained on clean speech. Each is uncertain by about five."""
-    figures = an4["tasks"]["noise"]
+def noise(an4_all: Results) -> str:
+    figures = an4_all["tasks"]["noise"]
     levels = ("12dB", "9dB", "6dB", "3dB")
     rows = [
         (kind.capitalize(), f"`{name}`", *(figures[kind][name][level]["wer"] for level in levels))
@@ -143,9 +107,6 @@ def noise(an4: Results) -> str:
 
 
 def steps(ablation: Results) -> str:
-    """`scripts/ablate.sh` changes one thing at a time in a small compact SVM, and tunes it on AN4's dev speakers.
-    Differences under about a point are noise.
-    """
     titles = {
         "baseline": "None",
         "refined": "Refinement",
@@ -163,21 +124,16 @@ def steps(ablation: Results) -> str:
     return markdown(("Change", "Dev WER"), [(title, ablation[name]) for name, title in titles.items()])
 
 
-def no_gain(an4: Results, children: Results, ablation: Results, large_sets: Results) -> str:
-    """The first rows are from the recipes with `--all`, the next two from `scripts/ablate.sh`, and the last two from
-    `scripts/bench_large_sets.py`, on one pair of the children's phones with at most 4,000 vectors.
-
-    Once rare states are guarded, few pairs can be tied. Selection skips most machines, but the kernel values are needed
-    either way, and single machines run far below BLAS speed. The ball machine fails where classes overlap this much.
-    """
-    wer = {name: system["wer"] for name, system in an4["systems"].items()}
-    dense, selective = (an4["tasks"]["selection"][name] for name in ("dense", "1e3"))
-    untied, *_, most_tied = an4["tying"]["curve"]
+def no_gain(an4_all: Results, children_all: Results, ablation: Results, large_sets: Results) -> str:
+    wer = {name: system["wer"] for name, system in an4_all["systems"].items()}
+    on_children = children_all["systems"]
+    dense, selective = (an4_all["tasks"]["selection"][name] for name in ("dense", "1e3"))
+    untied, *_, most_tied = an4_all["tying"]["curve"]
     exact, core, ball = (large_sets[solver][-1] for solver in ("smo", "cvm", "bvm"))
     on_frames = f"Accuracy, trained on {exact['frames']:,} frames"
     rows = [
         (f"Tying {most_tied['tied']} pairs", "AN4, dev WER", untied["wer"], most_tied["wer"]),
-        ("Tying", "Children, test WER", children["systems"]["svm"]["wer"], children["systems"]["svm_tied"]["wer"]),
+        ("Tying", "Children, test WER", on_children["svm"]["wer"], on_children["svm_tied"]["wer"]),
         ("Dynamic selection, lambda 1,000", "AN4, test WER", dense["wer"], selective["wer"]),
         ("The same", "Machines evaluated, %", 100.0, selective["evaluated"]),
         ("The same", "Time to decode", "1", places(selective["seconds"] / dense["seconds"])),
@@ -190,34 +146,26 @@ def no_gain(an4: Results, children: Results, ablation: Results, large_sets: Resu
     return markdown(("Method", "Measure", "Without", "With"), rows, text_columns=2)
 
 
-def large_margin(timit: Results, an4: Results) -> str:
-    """Boundaries and frames are those of the TIMIT sample's test speakers, against the corpus's own labels. Spotting is
-    over AN4's words of three or more phones that training never used; its few training keywords teach little.
-    """
-    tasks = timit["tasks"]
+def large_margin(timit_all: Results, an4_all: Results) -> str:
+    tasks = timit_all["tasks"]
     limits = (10, 20, 30, 40)
     aligners = {"GMM, Viterbi": "gmm", "SVM, Viterbi": "svm", "Large margin": "large_margin"}
     rows = [(title, *(tasks["alignment"][key][f"within_{ms}ms"] for ms in limits)) for title, key in aligners.items()]
     boundaries = markdown(("Boundaries within", *(f"{ms} ms" for ms in limits)), rows)
     rows = [(name.capitalize(), places(one["tree_error"]), one["error"]) for name, one in tasks["hierarchy"].items()]
     frames = markdown(("Frame classifier", "Tree-induced error", "Error"), rows)
-    spotting = an4["tasks"]["spotting"]
+    spotting = an4_all["tasks"]["spotting"]
     others = [
-        ("Phone error of `sequence`", timit["systems"]["sequence"]["wer"]),
+        ("Phone error of `sequence`", timit_all["systems"]["sequence"]["wer"]),
         ("Mean AUC of the large-margin spotter", places(spotting["large_margin"]["auc"], 4)),
         ("That of the keyword HMM, on the same scores", places(spotting["hmm"]["auc"], 4)),
     ]
     return "\n\n".join([boundaries, frames, markdown(("Sequences", ""), others)])
 
 
-def pronunciation(on_mfccs: Results, on_encoder: Runs) -> str:
-    """The 3,619 words of the test children, against the ratings of the corpus's five experts. A word rated 6 or less is
-    wrong. Errors, precision and recall are at the default threshold of 0.5 unless another is named, after calibration
-    on the training children. Pearson's correlation is between the rating and the probability that the word is right.
-    GOPT's published 0.55 (Gong et al., 2022) is over the whole test set, adults included.
-    """
-    mfcc = on_mfccs["tasks"]["pronunciation"]
-    encoded = on_encoder[0]["tasks"]["pronunciation"]
+def pronunciation(children_all: Results, children_encoder: Runs) -> str:
+    mfcc = children_all["tasks"]["pronunciation"]
+    encoded = children_encoder[0]["tasks"]["pronunciation"]
     measures = {
         "GOP": mfcc["gop"],
         "Graph posterior": mfcc["graph"],
@@ -242,35 +190,20 @@ _ENGLISH_TASKS = {
 }
 
 
-def english(figures: Results) -> str:
-    """Whole processes on one core, beside PocketSphinx's English model with its default search. The commands are a
-    sample of Speech Commands (Warden, 2018), less the third of its speakers who served as dev. Dictation is every fifth
-    of 613 utterances of `test-clean`, with the same trigram of 72,000 words on both sides. Both sets are in Opus. The
-    way of [placing boundaries](methods.md#boundaries) was chosen on 12 of the TIMIT sample's 16 speakers. Our SVMs were
-    trained on none of these sets, but we cannot vouch for what the encoder heard.
-    """
+def english(english: Results) -> str:
     rows = []
     for task, title in _ENGLISH_TASKS.items():
-        ours, theirs = figures[task]["asrkit"], figures[task]["pocketsphinx"]
-        ratio = places(figures[task]["cpu_vs_pocketsphinx"])
+        ours, theirs = english[task]["asrkit"], english[task]["pocketsphinx"]
+        ratio = places(english[task]["cpu_vs_pocketsphinx"])
         rows.append((title, ours["words"], ours["wer"], theirs["wer"], ratio, ours["peak_mb"] / 1000))
     header = ("Word error", "Words", "`english`", "PocketSphinx", "CPU time, ours over theirs", "Our GB")
-    ends = figures["word-ends"]
+    ends = english["word-ends"]
     shares = [(f"Within {ms} ms", *(ends[name][f"within_{ms}ms"] for name in ends)) for ms in (25, 50)]
     return f"{markdown(header, rows)}\n\n{markdown(('Word ends in TIMIT', '`english`', 'PocketSphinx'), shares)}"
 
 
-def commands(figures: Results) -> str:
-    """`scripts/bench_commands.py` runs `english` at its defaults, on the two thirds of each set that chose none.
-    The orders and wake phrases are from Picovoice's benchmarks, and as there, a signal-to-noise ratio compares the
-    loudest frames. Rejection has five of Speech Commands as `--phrases`. Clatter is one word amid four seconds of
-    kitchen noise at 6 dB, under a grammar of any number of words.
-
-    Wake phrases are at 10 dB, with `--false-alarms 0.5`, and false hits are counted in 1.4 hours of read speech. Short
-    keywords, of three to five phones, exceed the promised rate. Here a hit also counts as false where a keyword's
-    phones lie inside another word.
-    """
-    orders, rejection, clatter, wake, live, waiting = figures.values()
+def commands(commands: Results) -> str:
+    orders, rejection, clatter, wake, live, waiting = commands.values()
     shares = {
         "Coffee orders with every slot right": orders["clean"],
         "The same, in kitchen noise at 12 dB": orders["12dB"],
@@ -299,9 +232,9 @@ def commands(figures: Results) -> str:
     return f"{first}\n\n{markdown(('Listening', ''), [(title, places(rate)) for title, rate in rates.items()])}"
 
 
-def readme_english(figures: Results) -> str:
+def readme_english(english: Results) -> str:
     rows = [
-        (title, figures[task]["pocketsphinx"]["wer"], figures[task]["asrkit"]["wer"])
+        (title, english[task]["pocketsphinx"]["wer"], english[task]["asrkit"]["wer"])
         for task, title in _ENGLISH_TASKS.items()
     ]
     return markdown(("With no training", "PocketSphinx", "`english`"), rows)
@@ -318,26 +251,3 @@ def readme_trained(
         row("speechocean762, 32 children", children, children_encoder, children_sphinx),
     ]
     return markdown(("Trained on the corpus", "CMU Sphinx", "Our adapted GMM", "SVMs", "SVMs on the encoder"), rows)
-
-
-_HEADLINE = ("an4", "an4-encoder", "an4-sphinx", "children", "children-encoder", "children-sphinx")
-TABLES = [
-    Table("english", ("english",), english),
-    Table("commands", ("commands",), commands),
-    Table("an4", ("an4", "an4-sphinx"), an4),
-    Table("children", ("children", "children-sphinx"), children),
-    Table("fsdd", ("fsdd",), fsdd),
-    Table("timit", ("timit",), timit),
-    Table("refinement", ("an4-all", "children-all"), refinement),
-    Table("encoder", ("an4-encoder", "children-encoder", "timit-encoder"), encoder),
-    Table("own-corpora", ("own-corpora",), own_corpora),
-    Table("learning-curve", ("learning-curve",), curve, learning_curve.draw),
-    Table("recordings", ("recordings",), recordings),
-    Table("noise", ("an4-all",), noise),
-    Table("steps", ("ablation",), steps),
-    Table("no-gain", ("an4-all", "children-all", "ablation", "large-sets"), no_gain),
-    Table("large-margin", ("timit-all", "an4-all"), large_margin),
-    Table("pronunciation", ("children-all", "children-encoder"), pronunciation),
-    Table("readme-english", ("english",), readme_english),
-    Table("readme-trained", _HEADLINE, readme_trained),
-]

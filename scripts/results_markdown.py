@@ -1,19 +1,6 @@
-"""For results.py: what a table is, and its Markdown."""
+"""Tables as Markdown, for results.py."""
 
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-from typing import NamedTuple
-
-from measuring import Results
-
-
-class Table(NamedTuple):
-    """`draw` takes the figures of each of the `experiments`. Its docstring is the method that is printed under it."""
-
-    name: str
-    experiments: tuple[str, ...]
-    draw: Callable[..., str]
-    plot: Callable[[Results, Path], None] | None = None
+from collections.abc import Iterable, Sequence
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:

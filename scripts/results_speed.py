@@ -1,7 +1,7 @@
-"""For results.py: the tables of speed and cost."""
+"""The tables of speed and cost, for results.py."""
 
 from measuring import Results
-from results_markdown import Table, markdown, places, span
+from results_markdown import markdown, places, span
 
 _PEERS = {
     "sklearn": "scikit-learn's SVC",
@@ -11,10 +11,6 @@ _PEERS = {
 
 
 def solver(speed: Results) -> str:
-    """`scripts/bench.py` takes all the pairs of 14 random states of AN4's exact model. Each side fits three folds, a
-    sigmoid and the final machine, with a pair on each core. The ratio is the median over three samples of states, and
-    LIBSVM gets the first. ThunderSVM is so slow here that it gets a few pairs of each sample.
-    """
     rows: list[tuple[object, ...]] = []
     for peer, title in _PEERS.items():
         if f"train_vs_{peer}" in speed:
@@ -30,10 +26,6 @@ def solver(speed: Results) -> str:
 
 
 def estimator(speed: Results) -> str:
-    """One thread on each side. The images are scikit-learn's handwritten digits (Alpaydin and Kaynak, 1998), each also
-    moved a pixel every way. `PairwiseSVC` always fits probabilities. The compact model has 500 centroids, on the frames
-    of 14 states of AN4, and its peer gets the smallest map that is as accurate, up to 2,000.
-    """
     images = speed["images_accuracy"], speed["images_svc_accuracy"]
     rows = [
         ("Images", "Calibrated `SVC`", speed["images_vs_svc"], *images),
@@ -50,9 +42,6 @@ def estimator(speed: Results) -> str:
 
 
 def decoding(speed: Results) -> str:
-    """Whole processes on one core, from AN4's test audio to words, as the median of three. PocketSphinx has the model
-    that `scripts/sphinx_peer.py` trains, the same lexicon and language model, and its default search.
-    """
     rows = [
         ("PocketSphinx's CPU time over that of `compact`", places(speed["decode_vs_pocketsphinx"])),
         ("PocketSphinx's WER", speed["pocketsphinx_wer"]),
@@ -63,52 +52,37 @@ def decoding(speed: Results) -> str:
     return markdown(("Decoding AN4", ""), rows)
 
 
-def start_up(english: Results) -> str:
-    """One file of three seconds through `transcribe english --phrases`, and through PocketSphinx's English model with
-    the same nine words. Each is a whole process, as the median of nine.
-    """
-    figures = english["start-up"]
+def start_up(start_up: Results) -> str:
+    figures = start_up["start-up"]
     rows = [("Wall time, ours over PocketSphinx's", places(figures["wall_vs_pocketsphinx"]))]
     return markdown(("One short file", ""), [*rows, ("Our seconds", places(figures["seconds"]))])
 
 
-def recipe_cost(cost: Results) -> str:
-    """`scripts/bench_recipes.py` runs the default recipe from nothing, on one thread, with today's code and with that
-    of commit 154c9e0.
-    """
-    earlier = cost["earlier"]
-    today = cost["today"]
-    rows: list[tuple[object, ...]] = [
-        ("CPU minutes", earlier["cpu_minutes"], today["cpu_minutes"]),
-        ("Times faster", None, places(earlier["cpu_minutes"] / today["cpu_minutes"])),
-        ("Peak memory, GB", earlier["peak_mb"] / 1000, today["peak_mb"] / 1000),
-        ("Work folder, GB", earlier["gigabytes"], today["gigabytes"]),
-        ("The same, with `--clean`", None, today["gigabytes_after_cleaning"]),
-    ]
-    rows += [(f"Dev WER of `{name}`", earlier["dev_wer"].get(name), wer) for name, wer in today["dev_wer"].items()]
-    return markdown(("", "154c9e0", "Today"), rows)
-
-
-def scaling(growth: Results) -> str:
-    """`scripts/bench_scaling.py --librispeech` trains small models on the encoder's features of a tenth of
-    `train-clean-5`, and of all of it: 8 iterations of 4 Gaussians, 200 or 2,000 frames a state, and 600 centroids. The
-    last three rows apply `english` to one long recording of `test-clean`. Times include start-up, and memory includes
-    mapped files.
-    """
+def cost(an4_cost: Results, children_cost: Results) -> str:
+    runs = an4_cost["today"], children_cost["today"]
     rows = [
-        ("Minutes of training speech", *growth["training_minutes"], None, None),
-        ("Minutes in the recording", *map(float, growth["recording_minutes"]), None, None),
+        ("CPU minutes", *(run["cpu_minutes"] for run in runs)),
+        ("Peak memory, GB", *(run["peak_mb"] / 1000 for run in runs)),
+        ("Work folder, GB", *(run["gigabytes"] for run in runs)),
+        ("The same, with `--clean`", *(run["gigabytes_after_cleaning"] for run in runs)),
     ]
-    for name, step in growth["steps"].items():
+    return markdown(("", "AN4", "Children"), rows)
+
+
+def scaling(scaling: Results) -> str:
+    rows = [
+        ("Minutes of training speech", *scaling["training_minutes"], None, None),
+        ("Minutes in the recording", *map(float, scaling["recording_minutes"]), None, None),
+    ]
+    for name, step in scaling["steps"].items():
         small, large = step["cpu_seconds"]
         rows.append((f"`{name}`, CPU seconds", small, large, large / small, step["peak_mb"][1] / 1000))
     return markdown(("", "1x", "10x", "Ratio", "GB at 10x"), rows)
 
 
-def cluster(comparison: Results) -> str:
-    """Every system of the digits recipe on FSDD, with `--scheduler` and two local Dask workers, and without."""
-    rows = [("Artifacts", comparison["artifacts"]), ("Those whose files are identical", comparison["identical"])]
-    return markdown(("With and without a cluster", ""), [*rows, ("Tasks that the workers ran", comparison["tasks"])])
+def cluster(cluster: Results) -> str:
+    rows = [("Artifacts", cluster["artifacts"]), ("Those whose files are identical", cluster["identical"])]
+    return markdown(("With and without a cluster", ""), [*rows, ("Tasks that the workers ran", cluster["tasks"])])
 
 
 def readme_speed(speed: Results) -> str:
@@ -119,16 +93,3 @@ def readme_speed(speed: Results) -> str:
         f"{speed['decode_vs_pocketsphinx']:.1f} times as fast as PocketSphinx, with {speed['decode_wer']:.1f}% errors "
         f"to its {speed['pocketsphinx_wer']:.1f}%."
     )
-
-
-TABLES = [
-    Table("solver", ("speed",), solver),
-    Table("estimator", ("speed",), estimator),
-    Table("decoding", ("speed",), decoding),
-    Table("start-up", ("start-up",), start_up),
-    Table("an4-cost", ("an4-cost",), recipe_cost),
-    Table("children-cost", ("children-cost",), recipe_cost),
-    Table("scaling", ("scaling",), scaling),
-    Table("cluster", ("cluster",), cluster),
-    Table("readme-speed", ("speed",), readme_speed),
-]

@@ -1,12 +1,9 @@
-#!/usr/bin/env python3
 """Train and test CMU Sphinx on a recipe's own data: tied triphones, with sphinxtrain's defaults.
 
 As our systems are, it is trained without dev to choose the language weight, and then on the full set. It needs Debian's
-packages sphinxtrain, pocketsphinx and sphinxbase-utils. The last line printed is JSON.
+packages sphinxtrain, pocketsphinx and sphinxbase-utils.
 """
 
-import argparse
-import json
 import os
 import re
 import shutil
@@ -16,10 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import soundfile
-from measuring import Results
+from measuring import Results, score, write_data
 
-from asrkit.evaluation.errors import WordErrors
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.formats.audio import read_audio
 from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.options import AudioOptions
@@ -48,6 +43,14 @@ def installation() -> Path:
     return homes[0]
 
 
+def sphinx_dictionary(lexicon: Lexicon) -> list[str]:
+    lines = []
+    for word, variants in lexicon.entries.items():
+        names = [word, *(f"{word}({number})" for number in range(2, len(variants) + 1))]
+        lines += [" ".join([name, *phones]) for name, phones in zip(names, variants)]
+    return lines
+
+
 @dataclass(frozen=True)
 class Task:
     """A folder in sphinxtrain's layout, which trains on one set and decodes another."""
@@ -55,10 +58,6 @@ class Task:
     folder: Path
     tied_states: int
     test: list[Utterance]
-
-    @property
-    def model(self) -> Path:
-        return self.folder / f"model_parameters/{_NAME}.cd_cont_{self.tied_states}"
 
     def train(self, utterances: list[Utterance], lexicon: Lexicon, lm: Path) -> None:
         for name in ("etc", "bin", "wav"):
@@ -73,24 +72,17 @@ class Task:
         for step, script in _TRAINING_STEPS.items():
             self._run(f"{step}/{script}.pl")
 
-    def decode(self, language_weight: int) -> WordErrors:
+    def decode(self, language_weight: int) -> str:
+        """Lines of a name and the words heard."""
         self._configure(language_weight)
         self._run("decode/slave.pl")
-        hypotheses = {}
-        for line in (self.folder / f"result/{_NAME}.match").read_text().splitlines():
-            words, _, name_and_score = line.rpartition("(")
-            hypotheses[name_and_score.rstrip(")").split()[0]] = words.split()
-        return WordErrors.of({one.name: one.words or () for one in self.test}, hypotheses, Normaliser({}))
+        return re.sub(r"(?m)^(.*)\(([^\s)]+).*\)$", r"\2 \1", (self.folder / f"result/{_NAME}.match").read_text())
 
     def _write(self, suffix: str, lines: list[str]) -> None:
         (self.folder / "etc" / f"{_NAME}{suffix}").write_text("".join(f"{line}\n" for line in lines))
 
     def _write_language(self, lexicon: Lexicon, lm: Path) -> None:
-        entries = []
-        for word, variants in lexicon.entries.items():
-            names = [word, *(f"{word}({number})" for number in range(2, len(variants) + 1))]
-            entries += [" ".join([name, *phones]) for name, phones in zip(names, variants)]
-        self._write(".dic", entries)
+        self._write(".dic", sphinx_dictionary(lexicon))
         self._write(".phone", sorted(lexicon.phones))
         self._write(".filler", [f"{marker} {SILENCE}" for marker in ("<s>", "</s>", "<sil>")])
         # Sphinx reads the header's counts only if they have no spaces.
@@ -130,32 +122,17 @@ class Task:
                 sys.exit(f"error: sphinxtrain's {script} failed. See {self.folder / 'log'}.")
 
 
-def measure(data: Path, work: Path, dev_lm: Path, test_lm: Path, tied_states: int) -> Results:
+def measure(data: Path, work: Path, dev_lm: Path, tied_states: int) -> Results:
+    """The errors on the test set. The acoustic model is left as `work`/model."""
     lexicon = read_lexicon(data / "lexicon.txt")
     dev = read_data(data / "dev")
     trial = Task(work / "trial", tied_states, dev[:: 1 + len(dev) // _MOST_DEV_UTTERANCES])
     trial.train(read_data(data / "train"), lexicon, dev_lm)
-    dev_rates = {weight: trial.decode(weight).wer for weight in _LANGUAGE_WEIGHTS}
-    weight = min(dev_rates, key=dev_rates.__getitem__)
+    tuned_on = write_data(work / "dev", trial.test)
+    weight = min(_LANGUAGE_WEIGHTS, key=lambda weight: score(tuned_on, trial.decode(weight))["wer"])
 
     final = Task(work / "full", tied_states, read_data(data / "test"))
-    final.train(read_data(data / "full"), lexicon, test_lm)
-    return final.decode(weight).summary() | {"language_weight": weight, "model": str(final.model)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the output of `asrkit prepare`, with a lexicon and lm.arpa")
-    parser.add_argument("work", type=Path, help="a new folder")
-    parser.add_argument("--dev-lm", type=Path, help="an n-gram that has not seen dev, if lm.arpa has")
-    parser.add_argument("--tied-states", type=int, default=200)
-    arguments = parser.parse_args()
-    if arguments.work.exists():
-        parser.error(f"{arguments.work} exists. Remove it, or give a new folder.")
-    lm = arguments.data / "lm.arpa"
-    results = measure(arguments.data, arguments.work.resolve(), arguments.dev_lm or lm, lm, arguments.tied_states)
-    print(json.dumps(results))
-
-
-if __name__ == "__main__":
-    main()
+    final.train(read_data(data / "full"), lexicon, data / "lm.arpa")
+    (work / "model").symlink_to(final.folder / f"model_parameters/{_NAME}.cd_cont_{tied_states}")
+    scored = score(data / "test", final.decode(weight))
+    return {"wer": scored["wer"], "interval": scored["interval"], "language_weight": weight}

@@ -10,11 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import asrkit
+from measuring import ROOT, stages
 
 from asrkit.runtime.artifacts import FORMAT
 
-TESTS = Path(__file__).resolve().parents[1] / "tests"
+TESTS = ROOT / "tests"
 STEPS = """
 prepare corpus data
 features data/train train
@@ -65,8 +65,7 @@ def main() -> None:
         toy.write_corpus(Path("corpus"))
         toy.write_rated(Path("rated"), utterances=6)
         toy.write_rated(Path("one"), speakers=1, utterances=1)
-        for line in STEPS.strip().splitlines():
-            asrkit(*line.split())
+        stages(STEPS)
         for name in KEPT:
             shutil.copytree(name, target / name)
 

@@ -157,7 +157,7 @@ NOT_ON_MACOS = {
     "sed -i s/a/b/ x": r"\bsed -\w*[irz]|\bgrep -\w*P|\b(stat -c|date -d|du -b|head -n -|ln -\w*[rT]|xargs -r)",
     "cp --parents a b": r"\b(cp|mv|rm|ln|mkdir|sort|cut|sed|head|tail|wc|du) (-\w+ )*--\w",
 }
-SCRIPTS = sorted([*ROOT.glob("recipes/**/*.sh"), *ROOT.glob("scripts/*.sh")])
+SCRIPTS = sorted(ROOT.glob("recipes/**/*.sh"))
 
 
 @pytest.mark.parametrize(("example", "pattern"), NOT_ON_MACOS.items())

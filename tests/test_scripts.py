@@ -13,7 +13,6 @@ SCRIPTS = Path(__file__).parents[1] / "scripts"
 # Where the digits recipe puts what the toy work folder has.
 DIGITS_LAYOUT = {
     "data": "data",
-    "final": "final",
     "feats/full": "feats/train",
     "feats/dev": "feats/dev",
     "feats/test": "feats/test",
@@ -85,10 +84,17 @@ def test_bench_keeps_its_options_and_keys(run, work, monkeypatch):
     assert results["sign_agreement_percent"] > 95
 
 
-def test_bench_large_sets_compares_three_solvers(run, work):
-    results = json.loads(run("bench_large_sets", "--work", work, "--sizes", 100)[-1])
+def test_three_solvers_are_compared(work):
+    results = import_module("experiments_training").large_sets(work, 100)
     assert list(results) == ["smo", "cvm", "bvm"]
     assert all(one["accuracy"] > 80 for (one,) in results.values())
+
+
+def test_stages_fill_in_paths_with_spaces_and_name_their_costs(trained, tmp_path):
+    lines = "\n  train-lm --order 1 {data} {out}/lm\n  info {out}/lm --json\n"
+    costs = import_module("measuring").stages(lines, data=trained / "data/dev", out=tmp_path / "my out")
+    assert list(costs) == ["train-lm --order", "info"]
+    assert json.loads(costs["info"].output)["options"]["order"] == 1
 
 
 def test_the_manuals_tables_are_those_of_the_stored_figures():
@@ -96,7 +102,7 @@ def test_the_manuals_tables_are_those_of_the_stored_figures():
     pages = [page.read_text() for page in results.PAGES]
     assert [results.with_tables(page) for page in pages] == pages, "run scripts/results.py"
     assert sorted(re.findall(r"<!-- table (\S+) -->", "".join(pages))) == sorted(results.TABLES)
-    assert {name for table in results.TABLES.values() for name in table.experiments} == set(results.EXPERIMENTS)
+    assert {name for table in results.TABLES for name in results.experiments_of(table)} == set(results.EXPERIMENTS)
 
 
 def test_results_measures_once_and_rewrites_only_its_table(run, monkeypatch, tmp_path):
@@ -111,9 +117,7 @@ def test_results_measures_once_and_rewrites_only_its_table(run, monkeypatch, tmp
     for _ in range(2):
         run("results", "cluster", "--corpora", tmp_path, "--work", tmp_path)
     assert len(calls) == 1
-    assert re.fullmatch(
-        r"(?s)Before\n.*\| Artifacts \| 1,234 \|.*commit abc1234.*-->old<!-- end -->\n", page.read_text()
-    )
+    assert re.fullmatch(r"(?s)Before\n.*\| Artifacts \| 1,234 \|.*at abc1234.*-->old<!-- end -->\n", page.read_text())
 
     monkeypatch.setattr("results.git", lambda *_: " M asrkit/svm/smo.py")
     with pytest.raises(SystemExit, match="committed code"):
