@@ -173,12 +173,11 @@ def _read_matrix(archive: Archive) -> FloatArray:
 
 def write_matrices(matrices: Iterator[tuple[str, FloatArray]], stream: BinaryIO, text: bool) -> dict[str, int]:
     """Write an archive, and return each matrix's offset, for an scp file."""
-    encode = _text_matrix if text else _binary_matrix
     offsets = {}
     for key, matrix in matrices:
         stream.write(f"{key} ".encode())
         offsets[key] = stream.tell()
-        stream.write(encode(matrix))
+        stream.write(_text_matrix(matrix) if text else _binary_matrix(matrix))
     return offsets
 
 

@@ -1,16 +1,17 @@
 """The `convert` command: work out the two formats, and hand over to the code for what they hold."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from asrkit.features.store import FeatureSet
 from asrkit.formats.digests import input_digest
 from asrkit.formats.htk import FEATURE_SUFFIXES
-from asrkit.formats.intervals import Tracks, by_utterance
+from asrkit.formats.intervals import by_utterance
 from asrkit.formats.mlf import LABEL_SUFFIXES
+from asrkit.formats.mlf_levels import FINEST
 from asrkit.interop.importing import import_alignment, import_features
-from asrkit.interop.labels import LabelSource, LabelTarget, read_labels, write_labels
+from asrkit.interop.labels import read_labels, write_labels
 from asrkit.interop.libsvm import export_libsvm
 from asrkit.interop.matrices import read_matrices, write_matrices
 from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
@@ -55,10 +56,15 @@ class Conversion:
             raise InputError(f"{self.data}: is not a data directory. Check --data.")
         source_format = self.options.from_ or _format_of(self.source, "--from")
         target_format = self.options.to or _format_of(self.target, "--to")
-        if target_format in _IMPORTERS:
+        if target_format in ("features", "alignment"):
             return self._make_artifact(source_format, target_format)
         _require_unused(self.target)
-        _EXPORTERS[target_format](self, source_format, target_format)
+        if target_format in LABEL_FORMATS:
+            self._export_labels(source_format, target_format)
+        elif target_format in MATRIX_FORMATS:
+            write_matrices(read_matrices(self.source, source_format), self.target, target_format)
+        else:
+            export_libsvm(self.source, source_format, self.options.pair, self.target)
         return f"wrote {self.target} as {target_format}"
 
     def _make_artifact(self, source_format: str, kind: str) -> str:
@@ -74,69 +80,41 @@ class Conversion:
         is_script = self.source.is_file() and (source_format == "htk" or self.source.suffix == ".scp")
 
         def build(out: Writer) -> str:
-            return _IMPORTERS[kind](self, source_format, out)
+            if kind == "alignment":
+                return self._import_alignment(source_format, out)
+            matrices = read_matrices(self.source, source_format)
+            return import_features(matrices, self.source, self.data, self.options.cmvn, out)
 
         return run_stage(self.target, "convert", kind, inputs, asdict(self.options), build, _digest, force=is_script)
 
+    def _import_alignment(self, source_format: str, out: Writer) -> str:
+        if not self.features:
+            raise UsageError("an alignment labels the frames of a feature set. Give it as --features.")
+        tier = self.options.tier or "phones"
+        if source_format == "mlf" and tier == "phones":  # Their states are kept, where the file has those.
+            tier = FINEST
+        tracks = read_labels(self.source, source_format, tier, self.phones, self.options.frame_shift)
+        if self.data and has_recordings(self.data):
+            tracks = Segments.read(self.data).in_utterance_time(tracks, self.source, divide_labels=True)
+        labels = by_utterance(tracks, self.source)
+        lexicon = read_lexicon(self.lexicon) if self.lexicon else None
+        return import_alignment(labels, self.source, FeatureSet.open(self.features), lexicon, out)
 
-def _to_features(job: Conversion, source_format: str, out: Writer) -> str:
-    matrices = read_matrices(job.source, source_format)
-    return import_features(matrices, job.source, job.data, job.options.cmvn, out)
-
-
-def _to_alignment(job: Conversion, source_format: str, out: Writer) -> str:
-    if not job.features:
-        raise UsageError("an alignment labels the frames of a feature set. Give it as --features.")
-    tier = job.options.tier or "phones"
-    source = LabelSource(job.source, tier, job.phones, job.options.frame_shift, keep_states=True)
-    tracks = read_labels(source, source_format)
-    if job.data and has_recordings(job.data):
-        tracks = Segments.read(job.data).in_utterance_time(tracks, job.source, divide_labels=True)
-    labels = by_utterance(tracks, job.source)
-    features = FeatureSet.open(job.features)
-    lexicon = read_lexicon(job.lexicon) if job.lexicon else None
-    return import_alignment(labels, job.source, features, lexicon, out)
-
-
-def _to_labels(job: Conversion, source_format: str, target_format: str) -> None:
-    if job.options.per and not job.data:
-        raise UsageError("--per needs to know where each utterance lies. Give the data directory as --data.")
-    source = LabelSource(job.source, job.options.tier, job.phones, job.options.frame_shift)
-    tracks = read_labels(source, source_format)
-    if job.data and has_recordings(job.data):
-        tracks = _retimed(tracks, Segments.read(job.data), job, target_format)
-    usual_tier = "phones" if source_format in _PHONE_FORMATS else "words"
-    target = LabelTarget(job.target, job.options.tier or usual_tier, job.source)
-    write_labels(tracks, target, target_format)
-
-
-def _retimed(tracks: Tracks, segments: Segments, job: Conversion, target_format: str) -> Tracks:
-    """The labels by utterance or by recording, as --per or the target's format asks."""
-    usual = "recording" if target_format in _RECORDING_FORMATS else "utterance"
-    if (job.options.per or usual) == "recording":
-        return segments.in_recording_time(tracks, job.source, by_speaker=target_format == "textgrid")
-    return segments.in_utterance_time(tracks, job.source, divide_labels=target_format == "kaldi-ali")
-
-
-def _to_matrices(job: Conversion, source_format: str, target_format: str) -> None:
-    matrices = read_matrices(job.source, source_format)
-    write_matrices(matrices, job.target, target_format)
-
-
-def _to_libsvm(job: Conversion, source_format: str, _: str) -> None:
-    export_libsvm(job.source, source_format, job.options.pair, job.target)
-
-
-# By the target's format. Importers fill an artifact, and exporters write another toolkit's files.
-_IMPORTERS: dict[str, Callable[[Conversion, str, Writer], str]] = {
-    "features": _to_features,
-    "alignment": _to_alignment,
-}
-_EXPORTERS: dict[str, Callable[[Conversion, str, str], None]] = {
-    **dict.fromkeys(LABEL_FORMATS, _to_labels),
-    **dict.fromkeys(MATRIX_FORMATS, _to_matrices),
-    "libsvm": _to_libsvm,
-}
+    def _export_labels(self, source_format: str, target_format: str) -> None:
+        """By utterance or by recording, as --per or the target's format asks."""
+        options = self.options
+        if options.per and not self.data:
+            raise UsageError("--per needs to know where each utterance lies. Give the data directory as --data.")
+        tracks = read_labels(self.source, source_format, options.tier, self.phones, options.frame_shift)
+        if self.data and has_recordings(self.data):
+            segments = Segments.read(self.data)
+            usual = "recording" if target_format in _RECORDING_FORMATS else "utterance"
+            if (options.per or usual) == "recording":
+                tracks = segments.in_recording_time(tracks, self.source, by_speaker=target_format == "textgrid")
+            else:
+                tracks = segments.in_utterance_time(tracks, self.source, divide_labels=target_format == "kaldi-ali")
+        usual_tier = "phones" if source_format in _PHONE_FORMATS else "words"
+        write_labels(tracks, self.target, target_format, options.tier or usual_tier, self.source)
 
 
 def _format_of(path: Path, flag: str) -> str:

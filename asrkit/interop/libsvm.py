@@ -1,6 +1,6 @@
 """Datasets and SVMs in LIBSVM's formats: whole, or for one pair of states."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +18,14 @@ from asrkit.svm.export import libsvm_model
 
 def export_libsvm(source: Path, kind: str, pair: str | None, target: Path) -> None:
     """Export the artifact `source`. `pair` names two states, as "B_2,D_2" does."""
-    if kind not in _WRITERS:
+    if kind == "dataset":
+        _write_dataset(source, pair, target)
+    elif kind != "model":
         raise UsageError(f"{source}: is {kind}, and LIBSVM's formats hold datasets and models. Choose another --to.")
-    _WRITERS[kind](source, pair, target)
+    elif pair:
+        _write_one_machine(source, pair, target)
+    else:
+        _write_all_machines(source, target)
 
 
 def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
@@ -35,13 +40,6 @@ def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
         labels = labels[rows]
     with replacing(target) as unfinished, unfinished.open("w") as stream:
         stream.writelines(data_lines(vectors, labels))
-
-
-def _write_model(source: Path, pair: str | None, target: Path) -> None:
-    if pair:
-        _write_one_machine(source, pair, target)
-    else:
-        _write_all_machines(source, target)
 
 
 def _write_all_machines(source: Path, target: Path) -> None:
@@ -71,6 +69,3 @@ def _states_in(pair: str, states: Sequence[str]) -> Array:
     if len(set(wanted)) != 2 or not set(wanted) <= set(states):
         raise UsageError(f'pair is "{pair}". Give two states with a comma between, from: {listing(states)}.')
     return np.isin(states, wanted)
-
-
-_WRITERS: dict[str, Callable[[Path, str | None, Path], None]] = {"dataset": _write_dataset, "model": _write_model}

@@ -11,6 +11,7 @@ from pathlib import Path
 from asrkit.formats.datadir import Utterance, read_data
 from asrkit.formats.intervals import MONO, Interval, Tracks, by_utterance
 from asrkit.formats.placement import Place, delayed, place_of
+from asrkit.interop.labels import require_times
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 
@@ -18,6 +19,9 @@ RECORDING_TABLES = ("segments", "reco2file_and_channel")
 
 _SLIVER_SECONDS = 0.005  # A label that reaches no further into a segment belongs to its neighbour.
 _OVERRUN_SECONDS = 0.5  # How far an utterance's own labels may run past its end
+# Channels 1 and 2 are also called A and B.
+_LETTERS = {str(number): letter for number, letter in enumerate(string.ascii_uppercase, 1)}
+_OTHER_SPELLING = _LETTERS | {letter: number for number, letter in _LETTERS.items()}
 
 
 def has_recordings(data: Path) -> bool:
@@ -69,7 +73,7 @@ class Segments:
         """A label goes to the segments that hold its middle, as in sclite, or else is divided among all it reaches."""
         if not self._are_by_recording(tracks):
             return tracks
-        _require_times(tracks, source)
+        require_times(tracks, source, "--data")
         files: dict[str, dict[str, _Track]] = {}
         for (file, channel), items in tracks.items():
             files.setdefault(file, {})[channel] = _Track(items)
@@ -86,7 +90,7 @@ class Segments:
         """With `by_speaker`, each speaker of a recording stands as one of its channels."""
         if self._are_by_recording(tracks):
             return tracks
-        _require_times(tracks, source)
+        require_times(tracks, source, "--data")
         labels = by_utterance(tracks, source)
         unknown = [name for name in labels if name not in self.utterances]
         if len(unknown) == len(labels):
@@ -120,15 +124,6 @@ class Segments:
         return False
 
 
-def _require_times(tracks: Tracks, source: Path) -> None:
-    for (file, _), items in tracks.items():
-        if items and not any(item.end for item in items):
-            raise InputError(
-                f'{source}: the labels of "{file}" have no times, so no place in a recording. '
-                "Get them with `asrkit align`, or leave out --data."
-            )
-
-
 def _end_of(utterance: Utterance) -> float:
     return math.inf if utterance.end is None else utterance.end
 
@@ -148,7 +143,7 @@ def _track_of(utterance: Utterance, files: _Files, source: Path) -> _Track | Non
         return channels[utterance.speaker]
     has_channel = utterance.file_and_channel or utterance.channel is not None
     if has_channel and place.file in files:
-        return channels.get(place.channel) or channels.get(_other_spelling(place.channel))
+        return channels.get(place.channel) or channels.get(_OTHER_SPELLING.get(place.channel, ""))
     if len(channels) > 1:
         raise InputError(
             f'{source}: "{recording}" has the channels or speakers {listing(channels)}, and the data directory does '
@@ -156,13 +151,3 @@ def _track_of(utterance: Utterance, files: _Files, source: Path) -> _Track | Non
         )
     (track,) = channels.values()
     return track
-
-
-def _other_spelling(channel: str) -> str:
-    """Channels 1 and 2 are also called A and B."""
-    for number, letter in enumerate(string.ascii_uppercase, 1):
-        if channel == letter:
-            return str(number)
-        if channel == str(number):
-            return letter
-    return channel

@@ -10,7 +10,7 @@ from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.formats.kaldi import read_matrices
-from asrkit.interop.labels import LabelSource, read_labels
+from asrkit.interop.labels import read_labels
 
 CALL = {
     "wav.scp": ["call-A a.wav", "call-B b.wav"],
@@ -164,7 +164,7 @@ def test_channels_survive_a_textgrid(convert):
 def test_an_utterance_decoded_as_nothing_is_kept(convert):
     write("decoded/text", ["a yes", "b"])
     write("decoded/words.ctm", ["a 1 0 1 yes"])
-    tracks = read_labels(LabelSource(Path("decoded"), None, None, 0.01), "decode")
+    tracks = read_labels(Path("decoded"), "decode", None, None, 0.01)
     assert {file: len(items) for (file, _), items in tracks.items()} == {"a": 1, "b": 0}
 
 
