@@ -1,6 +1,5 @@
 """Grapheme-to-phoneme conversion (G2P): letter-to-sound rules that are learned from a lexicon."""
 
-import re
 import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +17,6 @@ Entry = tuple[Spelling, Pronunciation]
 _MOST_ENTRIES = 40_000
 _ROUNDS = 4
 _WIDER_CONTEXT_WEIGHT = 3
-_GLOTTAL = re.compile("['?\u0294\u02bc\u02c0]|_>|u0027")  # Stops and ejectives, in the IPA and as they are typed
 # Letters of names that Unicode does not take apart into a plain letter and an accent.
 _PLAIN_LETTERS = dict(zip("ßæœøłđðþħ\u0131", ("ss", "ae", "oe", "o", "l", "d", "th", "th", "h", "i")))
 
@@ -42,7 +40,7 @@ class G2P:
         self.neighbours = neighbours
         self.phones = lexicon.phones
         self.orthography = lexicon.orthography
-        self.sounds_apostrophes = "'" in self.orthography.letters or any(map(_GLOTTAL.search, self.phones))
+        self.sounds_apostrophes = "'" in self.orthography.letters or lexicon.has_glottal_phone
         entries = _training_entries(lexicon, self._letters)
         alphabet = sorted({letter for spelling, _ in entries for letter in spelling})
         self.letter_ids = {letter: index for index, letter in enumerate(alphabet, 1)}

@@ -46,7 +46,7 @@ def shown_by_entries(entries: Mapping[str, list[Spelling]]) -> Orthography:
     """The rules of a lexicon that was stored without them. A sign or a capital is a letter if it is spelled as one."""
     shown = Orthography.shown_by([list(entries)])
     signs = set(shown.letters) - {"'"}  # A dictionary of English has both o'ahu and oahu.
-    keep_case = False
+    keep_case = shown.keep_case
     noises: set[str] = set()
     for word in entries:
         if word.isalpha() and (word.islower() or word.isupper()):

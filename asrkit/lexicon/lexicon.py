@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from asrkit.formats.text import read_lines
 from asrkit.lexicon.dictionaries import LITERAL, parse_entries
-from asrkit.lexicon.letters import shown_by_entries
+from asrkit.lexicon.letters import shown_by_entries, sounds_apostrophes
 from asrkit.lexicon.phrases import LINK, link_phrases, unlinked
 from asrkit.lexicon.pieces import cut, is_continuation
 from asrkit.runtime.errors import InputError
@@ -28,6 +28,7 @@ SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
 
 _COMPOUND_JOINTS = re.compile("[-\u2010\u2011\u2013,;/]+")
+_GLOTTAL = re.compile("['?\u0294\u02bc\u02c0]|_>|u0027")  # Stops and ejectives, in the IPA and as they are typed
 _MOST_EDGE_MARKS = 3
 
 
@@ -71,6 +72,10 @@ class Lexicon:
     @cached_property
     def _vocabulary(self) -> Vocabulary:
         return Vocabulary(self.entries, self.orthography)
+
+    @cached_property
+    def has_glottal_phone(self) -> bool:
+        return any(map(_GLOTTAL.search, self.phones))
 
     @cached_property
     def has_pieces(self) -> bool:
@@ -129,7 +134,8 @@ class Lexicon:
 
     def _match_loosely(self, spelling: str) -> list[Match]:
         """Try a word that the lexicon lacks without silent marks at its edges, and then as several words."""
-        silent = "#@" if "'" in self.orthography.letters else "#@" + APOSTROPHES
+        is_letter = "'" in self.orthography.letters or (sounds_apostrophes([spelling]) and self.has_glottal_phone)
+        silent = "#@" if is_letter else "#@" + APOSTROPHES
         if word := self.find(spelling.strip(silent)):
             return [Match(word, spelling)]
         if self.has_pieces and cut(spelling, self.find):

@@ -81,9 +81,11 @@ def _decide_rules(sentences: Sentences, given: Lexicon | None, options: LexiconO
     shown = Orthography.shown_by(sentences)
     if shown.letters:
         log.info("these marks tell words apart, so they are letters: %s", " ".join(shown.letters))
+    if shown.keep_case:
+        log.info("capitals tell words apart, so they are letters of their own")
     return Orthography(
         letters="".join(sorted({*plain_typography(options.letters), *inherited.letters, *shown.letters} - {" "})),
-        keep_case=options.keep_case or inherited.keep_case,
+        keep_case=options.keep_case or inherited.keep_case or shown.keep_case,
         dotless_i=inherited.dotless_i or shown.dotless_i,
         noises=tuple(sorted({*fold(options.noises).split(), *inherited.noises})),
     )

@@ -6,6 +6,7 @@ They are decided when a lexicon is made, and stored beside it. Matching and scor
 import json
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,6 +22,8 @@ _FIRST_MODIFIER = "\u02b0"
 _ALWAYS_SOUNDED = "'?:!|\u2016=\u2260" + _MIDDLE_DOT + _GERESH
 _READ_ALOUD = "#@&%\u2030\u00a7"  # Unicode counts these as punctuation.
 _NUMBER_PREFIX = re.compile(r"[-\u2010-\u2013]?(?:[$£€]?|\.)\d")  # as in -5, -$5 and .5
+_LONG_VOWEL = re.compile(r"[aeiou]:[^\W\d]")
+_INNER_CAPITAL = re.compile(r"(?![ie][A-Z])[a-z]+[A-Z]")  # Not as in YouTube, iPhone or eBay
 
 # Where each mark stands in a word if it is a letter, and punctuation would not.
 PLACES_OF_LETTERS = {"'": r"\w'[aeiou]", ":": r":[^\W\d]", "?": r"\?[^\W\d]", "/": r"^/+[^\W\d][^/]*$"}
@@ -42,20 +45,26 @@ class Orthography:
     def shown_by(cls, sentences: Iterable[Sequence[str]]) -> "Orthography":
         """The defaults, but for what the text proves.
 
-        A mark is a letter if it tells two words apart, as in ka:n and kan. In a text without full stops or commas, so
-        is the colon of ka: beside ka. I is the capital of a dotless i if any word but a name has the Turkish letters.
+        A mark is a letter if it tells two words apart, as in ka:n and kan. A text without full stops or commas may be
+        a transcription, in which length is written as a colon, or capitals tell words apart as in kaTa and kata.
+        I is the capital of a dotless i if any word but a name has the Turkish letters.
         """
         tokens = {plain_typography(token) for sentence in sentences for token in sentence}
         words = {token.strip('.,;!"()') for token in tokens}
         small = {word for word in words if word.islower()}
-        is_punctuated = any(token.endswith((".", ",")) for token in tokens)
-        places = PLACES_OF_LETTERS if is_punctuated else PLACES_OF_LETTERS | {":": ":"}
-        letters = ""
-        for mark, place in places.items():
+        letters = set()
+        for mark, place in PLACES_OF_LETTERS.items():
             if any(mark in word and re.search(place, word) and word.replace(mark, "") in small for word in small):
-                letters += mark
+                letters.add(mark)
+        keep_case = False
+        if not any(token.endswith((".", ",")) for token in tokens):
+            if any(_LONG_VOWEL.search(word) or (word.endswith(":") and word[:-1] in small) for word in small):
+                letters.add(":")
+            spellings = Counter(map(str.lower, words))
+            cased = [word for word in words if _INNER_CAPITAL.match(word)]
+            keep_case = len(cased) > 1 and any(spellings[word.lower()] > 1 for word in cased)
         in_capitals = any(DOTTED_CAPITAL_I in word for word in words if word.isupper())
-        return cls(letters, dotless_i=in_capitals or any(DOTLESS_I in word for word in small))
+        return cls("".join(sorted(letters)), keep_case, in_capitals or any(DOTLESS_I in word for word in small))
 
     @classmethod
     def stored_beside(cls, path: Path) -> "Orthography | None":

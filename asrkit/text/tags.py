@@ -29,7 +29,7 @@ TAG = re.compile(
     re.VERBOSE,
 )
 
-# An aside is a tag if it has one of these words, in any of its forms, and nothing else but words of _DESCRIPTION.
+_MOST_NAMES = 4
 _NOISE = re.compile(
     r"""
       (?: applau[ds] | bang | bark | beep | breath | burp | buzz | cheer | chuckl | clap | click | cough | cr[iy]
@@ -37,18 +37,19 @@ _NOISE = re.compile(
         | nois | overlap | paus | ring | rustl | scream | shout | sigh | sing | slam | smack | sneez | sniff | sniffl
         | snor | snort | sob | stutter | swallow | whisper | whistl | yawn ) (?: e | s | es | [bmp]?ed | [bmp]?ing )?
     | crosstalk | footsteps | inaudible | incomprehensible | indistinct | laughter | lipsmack | music | silence
-    | static | throat | unclear | unintelligible | nsn | sil | spn | unk | xx+
+    | chatter | hesitation | horn | static | throat | unclear | unintelligible | nsn | sil | spn | unk | xx+
+    | erm? | hm+ | uh | uh?m
     | aplausos | applaudissements | applaus | applausi | husten | lachen | lacht | m[uú]sica | musik | musique | rires?
     | risas | risate | risos | ruido | toux | unverständlich | аплодисменты | смех
     | 咳 | 咳嗽 | 拍手 | 掌声 | 笑 | 笑い | 笑声
     """,
     re.VERBOSE,
 )
-_DESCRIPTION = re.compile(
+# Words of sentences, which no description of a noise needs.
+_SPEECH = re.compile(
     r"""
-      all | and | audience | baby | background | bell | both | clear(?:s|ing)? | crowd | deep(?:ly)? | dog | door
-    | heavily | heavy | her | his | lips? | long | loud(?:ly)? | man | nervous(?:ly)? | people | (?:tele)?phone
-    | play(?:s|ing) | quietly | short | soft(?:ly)? | speech | woman
+      not? | never | nor | without | \w+n't | cannot | do | does | did | is | are | was | were | can | will | must
+    | should | please | stop | play | turn | the | any | more | less | only | but | or | if | to | off | we | you | your
     """,
     re.VERBOSE,
 )
@@ -60,16 +61,22 @@ def is_tag(entry: str) -> bool:
 
 
 def is_noise(token: str, noises: Collection[str] = ()) -> bool:
-    """Whether a transcript's token is a tag: (cough) is, and (not) is a word. `noises` has further names of noises."""
+    """Whether a transcript's token is a tag. `noises` has further names of noises.
+
+    An aside must name a noise, as (coughs twice) does. In square brackets anything is a tag, but for [do not].
+    """
     tag = TAG.fullmatch(token)
-    if not tag or not tag["aside"]:
-        return tag is not None
-    names = [name for name in names_in(token) if name in noises or not _DESCRIPTION.fullmatch(name)]
-    return bool(names) and all(name in noises or _NOISE.fullmatch(name) for name in names)
+    if not tag:
+        return False
+    names = names_in(token)
+    spoken = [name for name in names if _SPEECH.fullmatch(name)]
+    if not tag["aside"]:
+        return not spoken or spoken != names
+    return not spoken and len(names) <= _MOST_NAMES and any(name in noises or _NOISE.fullmatch(name) for name in names)
 
 
 def names_in(tag: str) -> list[str]:
-    return re.findall(r"[^\s_,.()*\uff08\uff09-]+", fold(tag))
+    return re.findall(r"[^\s_,.()\[\]*\uff08\uff09-]+", fold(tag))
 
 
 def separate_tags(tokens: Iterable[str], noises: Collection[str] = ()) -> list[str]:

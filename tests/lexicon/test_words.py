@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF001
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -13,6 +14,7 @@ from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lexicon.making import write_lexicon
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.runtime.errors import InputError
+from asrkit.text.orthography import Orthography
 
 YORUBA = "bá bà ba ilé ilè ọkọ́ ọkọ̀ ọkọ ìlú ìkùn orí ń ṣe"
 DISTINCT_WORDS = {
@@ -23,6 +25,7 @@ DISTINCT_WORDS = {
     "ejectives": "t'anta tanta",
     "clicks": "!aa aa |aa ǂaa ǃaa //aa",
     "length": "ka:n kan ka: ka",
+    "capitals": "kaTa kata rAma rama",
     "yoruba": YORUBA,
     "tone letters": "ba˥ ba˩",
     "tone numbers": "ma1 ma3",
@@ -171,6 +174,7 @@ def test_alternatives_in_a_trn_file_are_refused(score):
         ("please (do not) open it", "please open it", 2),
         ("please (do not) open it", "please do not open it", 0),
         ("it is (not) here, *never* there", "it is here there", 2),
+        ("[do not] go [no speech] (no music) (coughs twice)", "go", 4),
         ("(do not laugh)", "", 3),
         ("别（不）去", "别 去", 1),
         ("it is -5 outside", "it is 5 outside", 1),
@@ -212,8 +216,22 @@ def test_a_mark_that_may_be_a_letter_is_named(made, caplog):
 
 def test_a_foreign_name_changes_no_rule(made):
     assert made("I met Yıldız in İzmir.").entries["I"] == [("i",)]
+    assert made("Open iPhone iphone eBay YouTube youtube").entries["Open"] == [tuple("open")]
 
 
 def test_an_apostrophe_is_a_unit_only_in_a_language_that_has_it_as_a_sound(made):
     assert made("don't say 'go home' ma'am").entries["don't"] == [tuple("dont")]
     assert made("ma'a b'ix").entries["b'ix"] == [("b", "u0027", "i", "x")]
+
+
+def test_a_word_does_not_match_one_without_its_glottal_stop(made):
+    assert made("ma'a ai dogs").spell(["dogs'", "'ai"]) == ["dogs", "'ai"]
+
+
+def test_a_decode_is_scored_by_its_lexicons_rules(sh, here):
+    Path("cased.txt").write_text(Path("data/lexicon.txt").read_text().replace("mask ", "MASK "))
+    Path("cased.orthography.json").write_text(Orthography(keep_case=True).format())
+    sh("decode gmm data/lexicon.txt feats/test plain")
+    sh("decode gmm cased.txt feats/test cased")
+    plain, cased = (sh(f"score data/test {name} --json").json["wer"] for name in ("plain", "cased"))
+    assert plain < cased == sh("info cased --score --json").json["wer"]
