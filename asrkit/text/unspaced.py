@@ -10,12 +10,10 @@ _LONGEST_WORDS = {"CJK": 4, "HIRAGANA": 5, "KATAKANA": 8, "THAI": 8, "LAO": 8, "
 
 
 def lacks_spaces(sentences: Iterable[Sequence[str]]) -> bool:
-    """Whether a text has not been segmented: some sentence has such a script only in runs too long to be words."""
-    for sentence in sentences:
-        too_long = [len(run) > longest for run in sentence if not run.isascii() and (longest := _longest_word(run))]
-        if too_long and all(too_long):
-            return True
-    return False
+    """Whether a text has not been segmented: its longest sentence in such a script has runs too long to be words."""
+    runs = ([run for run in sentence if not run.isascii() and _longest_word(run)] for sentence in sentences)
+    longest = max(runs, key=lambda own: len("".join(own)), default=[])
+    return len("".join(longest)) > sum(map(_longest_word, longest))
 
 
 def split_unspaced(word: str) -> list[str]:

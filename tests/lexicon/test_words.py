@@ -140,7 +140,7 @@ def test_text_without_spaces_is_split_into_a_lexicons_words_or_into_characters(m
     lexicon = Lexicon.of((word, ["x"]) for word in ("研究", "研究生", "生命"))
     assert lexicon.spell(["研究生命。"]) == ["研究", "生命"]
     assert set(made("今天天气很好。").entries) == set("今天气很好")
-    assert set(made("今天 天气 很好", "中华人民共和国 很好").entries) == {"今天", "天气", "很好", "中华人民共和国"}
+    assert set(made("今天 天气 很好", "巴塞罗那人").entries) == {"今天", "天气", "很好", "巴塞罗那人"}
 
 
 def test_text_without_spaces_is_scored_by_character(score):
