@@ -147,6 +147,15 @@ def test_words_after_damage_keep_their_times(tmp_path, name, options, error, jun
 
 
 @needs_ffmpeg
+def test_an_mp3_that_is_damaged_from_its_first_frame(tmp_path, caplog):
+    path = convert(tmp_path, "talk.mp3", "-b:a", "64k", "-id3v2_version", "0", samples=TALK)
+    content = path.read_bytes()
+    path.write_bytes(content[:300] + bytes(16000) + content[16300:])
+    assert time_of(SPEECH, read(path)) == pytest.approx(TALK_SECONDS, abs=0.05)
+    assert "damaged" in caplog.text
+
+
+@needs_ffmpeg
 @pytest.mark.parametrize(
     ("name", "text"),
     [

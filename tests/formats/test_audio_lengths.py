@@ -168,10 +168,12 @@ def test_two_sides_of_a_call_are_simply_averaged(read, caplog):
     assert not caplog.text
 
 
-def test_a_stream_is_decoded_as_it_arrives():
-    stream = io.BytesIO(with_length("WAV", 0))
+@pytest.mark.parametrize("form", ["WAV", "WAVEX"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_32", "FLOAT"])
+def test_a_stream_is_decoded_as_it_arrives(form, subtype):
+    stream = io.BytesIO(encoded(form, subtype=subtype))
     chunks, rate = read_stream(stream, AudioOptions())
-    assert len(next(chunks)) == rate // 20
+    np.testing.assert_allclose(next(chunks), FIRST[: rate // 20], atol=0.01)
     assert stream.tell() < 4000
 
 

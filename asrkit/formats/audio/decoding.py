@@ -76,12 +76,14 @@ METADATA = re.compile(rb"\x00?(?:TAG.{125}(?:\Z|ID3|RIFF)|APETAGEX|%s|%s)" % (_I
 _HEAD_BYTES = 512
 _WINDOW_BYTES = 1 << 16
 _LONGEST_OGG_PAGE = 65307
+_LONGEST_MP3_FRAME = 1441
 
 # FFmpeg's formats that hold their own audio. Playlists, concat scripts and manifests name other files and hosts.
 _FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,ogg,shn,w64,wav,wv"
 )
 _WITHOUT_TIMESTAMPS = ("aac", "ac3", "eac3", "mp3")
+_MOST_BYTES_PER_SECOND = 200_000  # Of those formats
 _JITTER_SECONDS = 0.05
 _RESTART_SECONDS = 1.0
 
@@ -284,9 +286,10 @@ def _compressed(file: IO[bytes], name: str, kind: str | None) -> Iterator[Block]
                 if seconds_per_lost_byte is None:
                     seconds_per_lost_byte = _seconds_per_lost_byte(file, name, kind)
                 gap = frame.lost * seconds_per_lost_byte
-            if gap > _JITTER_SECONDS:
+            if gap > _JITTER_SECONDS or frame.lost:
                 check_length(seconds + gap, name)
-                gaps += [seconds] if seconds else []
+                if seconds or frame.lost:  # A late start is no damage.
+                    gaps.append(seconds)
                 yield from _silence(gap, frame.block)
                 seconds += gap
             elif gap < -_RESTART_SECONDS:  # As where two broadcasts were joined.
@@ -294,6 +297,9 @@ def _compressed(file: IO[bytes], name: str, kind: str | None) -> Iterator[Block]
             yield frame.block
             seconds += frame.seconds
         declared = _declared_seconds(container)
+        is_guess = container.format.name in _WITHOUT_TIMESTAMPS and not declared
+    if is_guess and seconds * _MOST_BYTES_PER_SECOND < os.fstat(file.fileno()).st_size:
+        raise _not_audio(name)  # Bare samples can hold a few frames by chance.
     if not seconds:
         raise InputError(f"{name}: has no audio that can be decoded. Copy or export it again.")
     if gaps:
@@ -330,7 +336,7 @@ def _frames(container: "InputContainer") -> Iterator[_Frame]:
     origin = (container.start_time or 0) / av.time_base
     header = track.codec_context.extradata or b""
     recorded_rate = int.from_bytes(header[12:16], "little") if header.startswith(b"OpusHead") else None
-    end = None
+    end = _LONGEST_MP3_FRAME if track.start_time else None  # Audio should follow an MP3's header at once.
     with suppress(av.FFmpegError):  # The container is damaged from here on.
         for packet in container.demux(track):
             try:

@@ -23,7 +23,8 @@ _SIGNATURE_BYTES = 16
 _TAG_BYTES = 128
 _LONGEST_HEADER = 1 << 16
 _BLOCKS_PER_SECOND = 20
-_INTEGER_CODECS = (1, 0xFFFE)  # PCM, and the extensible header, which at 16 bits is PCM too.
+_EXTENSIBLE = 0xFFFE  # The codec is then given later in the header.
+_DTYPES = {(1, 8): "u1", (1, 16): "<i2", (1, 32): "<i4", (3, 32): "<f4"}  # By WAV's codec and bits
 
 
 class ChunkReader:
@@ -60,7 +61,7 @@ def _is_bytes(chunk: Chunk) -> bool:
 
 
 def read_stream(stream: BinaryIO, options: AudioOptions) -> tuple[Iterator[FloatArray], int]:
-    """Mono chunks, and their rate. 16-bit WAV and headerless audio come as they arrive, and others once they end."""
+    """Mono chunks, and their rate. Plain WAV and headerless audio come as they arrive, and others once they end."""
     converter = Converter(None, options.channel, _NAME)
     chunks = converter.convert_all(_decode(_Lookahead(stream), options))
     first = next(chunks)
@@ -98,33 +99,36 @@ def _decode(source: _Lookahead, options: AudioOptions) -> Iterator[Block]:
         yield from decode_file(source.stream, _NAME, options, source.pending)
 
 
-def _take_wav_header(source: _Lookahead) -> tuple[int, int, int] | None:
-    """The rate, channels and claimed length of 16-bit WAV. From anything else nothing is taken."""
+def _take_wav_header(source: _Lookahead) -> tuple[int, int, str, int] | None:
+    """The rate, channels, type of sample and claimed length of plain WAV. From anything else nothing is taken."""
     if not _WAV.match(source.peek(_SIGNATURE_BYTES)):
         return None
-    codec = channels = rate = bits = 0
+    dtype = None
     offset = 12
     while offset < _LONGEST_HEADER and len(header := source.peek(offset + 8)) == offset + 8:
         name, length = struct.unpack_from("<4sI", header, offset)
         offset += 8
         if name == b"fmt ":
-            fields = source.peek(offset + 16)[offset:].ljust(16, b"\0")
-            codec, channels, rate, _, _, bits = struct.unpack("<HHIIHH", fields)
-        if name == b"data" and codec in _INTEGER_CODECS and bits == 16 and 0 < channels <= 64:
+            fields = source.peek(offset + min(length, 26))[offset:].ljust(26, b"\0")
+            codec, channels, rate, bits, later_codec = struct.unpack("<HHI6xH8xH", fields)
+            dtype = _DTYPES.get((later_codec if codec == _EXTENSIBLE else codec, bits))
+        if name == b"data" and dtype and 0 < channels <= 64:
             source.take(offset)
-            return rate, channels, length
+            return rate, channels, dtype, length
         offset += length + length % 2
     return None
 
 
-def _wav_samples(source: _Lookahead, rate: int, channels: int, claimed: int) -> Iterator[Block]:
+def _wav_samples(source: _Lookahead, rate: int, channels: int, dtype: str, claimed: int) -> Iterator[Block]:
     """The claimed samples, and then any more that come before metadata or the next file."""
     if claimed < UNKNOWN_LENGTH:
-        found = yield from _samples(source, rate, channels, "<i2", claimed)
-        if claimed - found >= 2 * channels:
+        found = yield from _samples(source, rate, channels, dtype, claimed)
+        if claimed - found >= np.dtype(dtype).itemsize * channels:
             log.warning("%s is truncated: it has %d of %d bytes. Using what is there.", _NAME, found, claimed)
+        if claimed % 2 and source.peek(1) == b"\0":  # Chunks are padded to an even length.
+            source.take(1)
     if not METADATA.match(source.peek(_TAG_BYTES + 4)):
-        yield from _samples(source, rate, channels, "<i2")
+        yield from _samples(source, rate, channels, dtype)
     while (ahead := source.peek(_SIGNATURE_BYTES)) and not kind_of(ahead):  # Pass over the metadata.
         next_file = _WAV.search(source.peek(_LONGEST_HEADER + _SIGNATURE_BYTES))
         source.take(next_file.start() if next_file else _LONGEST_HEADER)
@@ -135,7 +139,7 @@ def _samples(
 ) -> Generator[Block, None, int]:
     """Blocks up to `most_bytes`, another WAV file or the end. Returns the bytes in them."""
     yield Block(np.zeros((0, channels), np.float32), rate)
-    frame_bytes = 2 * channels
+    frame_bytes = np.dtype(dtype).itemsize * channels
     taken = 0
     while True:
         wanted = int(min(frame_bytes * (rate // _BLOCKS_PER_SECOND), most_bytes - taken))
