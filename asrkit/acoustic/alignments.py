@@ -1,13 +1,15 @@
 """Alignments of a whole feature set: making them, importing them, and storing them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import numpy as np
 
-from asrkit.acoustic.fit import align_with_fit, outliers
+from asrkit.acoustic.fit import align_with_fit
 from asrkit.features.frames import blank, to_frames
 from asrkit.features.store import Excerpt, FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
@@ -25,6 +27,7 @@ from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 from asrkit.search.alignment import UNKNOWN, Alignment, Graph, transcript_graph
 
+T = TypeVar("T")
 _MID_SILENCE = POSITIONS * SILENCE_ID + 1
 
 
@@ -43,58 +46,42 @@ class AlignmentSet:
     fits: Mapping[str, float] = field(default_factory=dict)
     failures: Mapping[str, str] = field(default_factory=dict)
 
-    def misfits(self) -> list[tuple[str, float]]:
-        """The utterances whose transcripts probably do not belong to their audio, worst first, with their fits."""
-        return outliers(self.fits)
-
     def labels_for(self, features: FeatureSet) -> IntArray:
         """A label for each frame of `features` [N]; UNKNOWN where there is none, and in blank frames."""
-        self.require(features)
         labels = np.full(len(features.values), UNKNOWN, np.int32)
-        for _, alignment, rows in self._aligned(features):
+        for alignment, rows in self._aligned(features):
             labels[rows] = alignment.labels
         labels[blank(features.values)] = UNKNOWN
+        if (labels == UNKNOWN).all():
+            raise InputError(f"{self.source}: aligns no utterance of {features.source}. Align these features.")
         return labels
 
-    def contexts_for(self, features: FeatureSet) -> IntArray:
-        """The phones before and after each frame's own [N, 2]. Silence stands in at the edges."""
+    def contexts_for(self, features: FeatureSet) -> tuple[IntArray, BoolArray]:
+        """The phones before and after each frame's own [N, 2], and whether each is of another word [N, 2].
+
+        Silence stands in at the edges.
+        """
         contexts = np.zeros((len(features.values), 2), np.int16)
-        for _, alignment, rows in self._aligned(features):
-            phones, _, bounds = alignment.segments()
+        word_edges = np.zeros(contexts.shape, bool)
+        for alignment, rows in self._aligned(features):
+            phones, words, bounds = alignment.segments()
             padded = np.pad(np.maximum(phones, SILENCE_ID), 1, constant_values=SILENCE_ID)
             neighbours = np.column_stack([padded[:-2], padded[2:]])
+            changes = np.pad(np.diff(words) != 0, 1)
+            edges = np.column_stack([changes[:-1], changes[1:]]) & (neighbours > SILENCE_ID)
             contexts[rows] = np.repeat(neighbours, np.diff(bounds), axis=0)
-        return contexts
+            word_edges[rows] = np.repeat(edges, np.diff(bounds), axis=0)
+        return contexts, word_edges
 
-    def word_edges_for(self, features: FeatureSet) -> BoolArray:
-        """Whether each of `contexts_for` [N, 2] is a phone of another word."""
-        edges = np.zeros((len(features.values), 2), bool)
-        for _, alignment, rows in self._aligned(features):
-            phones, words, bounds = alignment.segments()
-            changes = np.diff(words) != 0
-            before = np.append(False, changes & (phones[:-1] > SILENCE_ID))
-            after = np.append(changes & (phones[1:] > SILENCE_ID), False)
-            edges[rows] = np.repeat(np.column_stack([before, after]), np.diff(bounds), axis=0)
-        return edges
-
-    def require(self, features: FeatureSet) -> None:
-        """Check that these are alignments of `features`."""
-        is_speech = ~blank(features.values)
-        any_label = False
-        for _, alignment, rows in self._aligned(features):
-            any_label = any_label or bool((alignment.labels[is_speech[rows]] != UNKNOWN).any())
-        if not any_label:
-            raise InputError(f"{self.source}: aligns no utterance of {features.source}. Align these features.")
-
-    def _aligned(self, features: FeatureSet) -> Iterator[tuple[str, Alignment, slice]]:
-        """The name, the alignment and the rows of each utterance of `features` that has an alignment.
+    def _aligned(self, features: FeatureSet) -> Iterator[tuple[Alignment, slice]]:
+        """The alignment and the rows of each utterance of `features` that has an alignment.
 
         Features made at another sample rate may have one frame more or less. It is left out.
         """
         for entry, start, stop in zip(features.entries, features.offsets, features.offsets[1:]):
             excerpt = features.excerpts.get(entry.name)
             if excerpt and excerpt.original in self.utterances:
-                yield entry.name, self._of_copy(excerpt, stop - start, features), slice(start, stop)
+                yield self._of_copy(excerpt, stop - start, features), slice(start, stop)
             if entry.name not in self.utterances:
                 continue
             alignment = self.utterances[entry.name]
@@ -105,7 +92,7 @@ class AlignmentSet:
                 )
             frames = min(len(alignment.labels), stop - start)
             shared = alignment._replace(labels=alignment.labels[:frames], words=alignment.words[:frames])
-            yield entry.name, shared, slice(start, start + frames)
+            yield shared, slice(start, start + frames)
 
     def _of_copy(self, excerpt: Excerpt, frames: int, features: FeatureSet) -> Alignment:
         """The original's labels at the copy's frames. Its padding is silence."""
@@ -220,19 +207,27 @@ class Aligner:
     def run(
         self, model: AcousticModel, executor: Executor, tally: Tally | None = None, label: str = ""
     ) -> AlignmentSet:
+        """Align with any model, and measure each utterance's fit."""
         model.front_end.require(self.features.front_end, self.features.source)
-        aligned = {}
-        fits: dict[str, float] = {}
-        failures: dict[str, str] = {}
-        for part in executor.map(_align_run, (self, model), self.features.runs(), label):
-            _report(part.failures, tally)
-            aligned.update(part.utterances)
-            fits.update(part.fits)
-            failures.update(part.failures)
+        aligned, failures = self.map(partial(align_with_fit, model), executor, label)
+        _report(failures, tally)
         if tally:
             tally.done = len(aligned)
+        alignments = {name: alignment for name, (alignment, _) in aligned.items()}
+        fits = {name: fit for name, (_, fit) in aligned.items()}
         failures = self.failures | failures
-        return AlignmentSet(model.inventory.phones, aligned, self.transcripts, fits=fits, failures=failures)
+        return AlignmentSet(model.inventory.phones, alignments, self.transcripts, fits=fits, failures=failures)
+
+    def map(
+        self, align: Callable[[Graph, FloatArray], T], executor: Executor, label: str = ""
+    ) -> tuple[dict[str, T], dict[str, str]]:
+        """By name, what `align` gives for each utterance that it can align, and the reason for each that it cannot."""
+        aligned: dict[str, T] = {}
+        failures: dict[str, str] = {}
+        for done, failed in executor.map(_align_run, (self, align), self.features.runs(), label):
+            aligned |= done
+            failures |= failed
+        return aligned, failures
 
 
 def _report(failures: Mapping[str, str], tally: Tally | None) -> None:
@@ -248,22 +243,23 @@ def _usable_frames(features: FloatArray, words: Sequence[str]) -> int:
     return int(np.count_nonzero(~blank(features)))
 
 
-def _align_run(shared: tuple[Aligner, AcousticModel], run: range) -> AlignmentSet:
-    """Align the utterances in `run` that have a graph."""
-    aligner, model = shared
+def _align_run(shared: tuple[Aligner, Callable], run: range) -> tuple[dict[str, Any], dict[str, str]]:
+    aligner, align = shared
     aligned = {}
-    fits = {}
     failures = {}
-    for utterance in run:
-        if utterance not in aligner.graphs:
-            continue
+    for utterance in filter(aligner.graphs.__contains__, run):
         name = aligner.features.entries[utterance].name
-        frames = aligner.features.frames(utterance)
         try:
-            aligned[name], fits[name] = align_with_fit(model, aligner.graphs[utterance], frames)
+            aligned[name] = align(aligner.graphs[utterance], aligner.features.frames(utterance))
         except InputError as error:
             failures[name] = str(error)
-    return AlignmentSet(model.inventory.phones, aligned, {}, fits=fits, failures=failures)
+    return aligned, failures
+
+
+def rows_by_label(labels: IntArray, count: int) -> list[IntArray]:
+    """For each label below `count`, its rows in `labels` [N], in order. Negative labels are left out."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
 
 
 def from_intervals(items: Sequence[Interval], ids: Mapping[str, int], frames: int, speed: float = 1.0) -> Alignment:

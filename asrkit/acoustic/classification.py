@@ -30,9 +30,10 @@ def classify(
     true_phones = _in_inventory(aligned_phones, alignments, inventory)
     left, right = 0, 0
     if inventory.contextual:
-        contexts = _in_inventory(alignments.contexts_for(features)[aligned], alignments, inventory)
+        contexts, word_edges = alignments.contexts_for(features)
+        contexts = _in_inventory(contexts[aligned], alignments, inventory)
         across = np.array([inventory.across_words(phone) for phone in range(len(inventory.phones))])
-        left, right = np.where(alignments.word_edges_for(features)[aligned], across[contexts], contexts).T
+        left, right = np.where(word_edges[aligned], across[contexts], contexts).T
     true_states = inventory.table[true_phones, left, right, positions]
 
     states = _classify_frames(model, features, options.decision, executor)[aligned]
@@ -81,11 +82,6 @@ def _commonest_confusions(
 ) -> list[list[str | int]]:
     """Rows of the true phone, the phone that it was taken for, and the number of frames."""
     wrong = phones != true_phones
-    counts = np.zeros((len(names), len(names)), int)
-    np.add.at(counts, (true_phones[wrong], phones[wrong]), 1)
-    rows: list[list[str | int]] = []
-    for cell in np.argsort(-counts, axis=None, kind="stable")[:most]:
-        truth, guess = divmod(cell, len(names))
-        if counts[truth, guess]:
-            rows.append([names[truth], names[guess], int(counts[truth, guess])])
-    return rows
+    pairs, counts = np.unique(np.column_stack([true_phones, phones])[wrong], axis=0, return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[:most]
+    return [[names[pairs[row, 0]], names[pairs[row, 1]], int(counts[row])] for row in commonest]

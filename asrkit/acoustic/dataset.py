@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.alignments import AlignmentSet, rows_by_label
 from asrkit.acoustic.options import DatasetOptions
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer, discriminant_projection
@@ -126,16 +126,15 @@ def make_dataset(
     margins = None
     if hard_for:
         margins = _margins(hard_for, features, states, inventory, executor)
-    chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in _rows_by_state(states, inventory.size)]
+    chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in rows_by_label(states, inventory.size)]
     rows = np.concatenate(chosen)
 
     splicer = splicer or _fit_splicer(features, rows, states, options, rng)
     x = _splice(features, rows, splicer)
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
-    contexts = alignments.contexts_for(features)[rows]
-    word_edges = alignments.word_edges_for(features)[rows]
-    return Dataset(samples, contexts, inventory, features.front_end, splicer, word_edges, rows)
+    contexts, word_edges = alignments.contexts_for(features)
+    return Dataset(samples, contexts[rows], inventory, features.front_end, splicer, word_edges[rows], rows)
 
 
 def _fit_splicer(
@@ -152,13 +151,6 @@ def _fit_splicer(
     spliced = _splice(features, rows, plain)
     projection = discriminant_projection(spliced, states[rows], min(options.lda, dimensions), options.lda_shrinkage)
     return Splicer(options.context, projection)
-
-
-def _rows_by_state(states: IntArray, state_count: int) -> list[IntArray]:
-    order = np.argsort(states, kind="stable")
-    starts = np.searchsorted(states[order], np.arange(state_count))
-    _unlabelled, *by_state = np.split(order, starts)
-    return by_state
 
 
 def _cap(inventory: Inventory, options: DatasetOptions) -> int:

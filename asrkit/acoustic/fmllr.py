@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, blocks
-from asrkit.runtime.jit import inlined, vectorised
+from asrkit.runtime.jit import jit
 
 _SWEEPS = 20
 _FRAMES_PER_BLOCK = 256
@@ -88,57 +88,29 @@ def solve_fmllr(statistics: Statistics, start: FloatArray) -> FloatArray:
     quadratic_inverses = np.linalg.inv(statistics.quadratic)
     inverse = np.linalg.inv(start[:, :-1])
     origins = np.einsum("ijk,ik->ij", quadratic_inverses, statistics.linear)
-    _update_rows(statistics.frames, quadratic_inverses, origins, transform, inverse, np.zeros((3, len(start) + 1)))
+    _update_rows(float(statistics.frames), quadratic_inverses, origins, transform, inverse)
     return transform
 
 
-@vectorised
+@jit
 def _update_rows(
-    frames: float,
-    quadratic_inverses: FloatArray,
-    origins: FloatArray,
-    transform: FloatArray,
-    inverse: FloatArray,
-    work: FloatArray,
+    frames: float, quadratic_inverses: FloatArray, origins: FloatArray, transform: FloatArray, inverse: FloatArray
 ) -> None:
     """Each row in turn takes its optimum, (alpha c + k) G^-1, where c is its row of cofactors and k G^-1 its origin.
 
     alpha is the positive root of a alpha^2 + b alpha = n. `inverse` is kept equal to the inverse of A.
     """
     size = len(transform)
-    cofactors = work[0]
-    direction = work[1]
-    change = work[2]
     for step in range(_SWEEPS * size):
         i = step % size
-        for j in range(size):
-            cofactors[j] = inverse[j, i]
-        for j in range(size + 1):
-            direction[j] = _dot(quadratic_inverses[i, j], cofactors)
-        a = _dot(cofactors, direction)
-        b = _dot(cofactors, origins[i])
+        cofactors = np.append(inverse[:, i], 0.0)
+        direction = quadratic_inverses[i] @ cofactors
+        a = cofactors @ direction
+        b = cofactors @ origins[i]
         alpha = (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)
+        row = alpha * direction + origins[i]
 
         # The Sherman-Morrison formula, for a change to one row.
-        change[:] = 0
-        for j in range(size + 1):
-            value = alpha * direction[j] + origins[i, j]
-            if j < size:
-                _add(change, inverse[j], value - transform[i, j])
-            transform[i, j] = value
-        for j in range(size):
-            _add(inverse[j], change[:size], -cofactors[j] / (1 + change[i]))
-
-
-@inlined
-def _dot(first: FloatArray, second: FloatArray) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
-@inlined
-def _add(target: FloatArray, source: FloatArray, factor: float) -> None:
-    for k in range(len(source)):
-        target[k] += factor * source[k]
+        change = (row - transform[i])[:size] @ inverse
+        inverse -= np.outer(cofactors[:size] / (1 + change[i]), change)
+        transform[i] = row

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from asrkit.acoustic.alignments import Aligner, AlignmentSet
+from asrkit.acoustic.alignments import Aligner, AlignmentSet, rows_by_label
 from asrkit.acoustic.gmm import Gmm, moments
 from asrkit.acoustic.options import GmmOptions
 from asrkit.features.frames import Frames, blank
@@ -85,18 +84,8 @@ def _aligner(
 
 def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
     """The labels of all the frames. An utterance that cannot be aligned has none."""
-    features = aligner.features
-
-    def align_run(_: None, run: range) -> dict[str, Alignment]:
-        aligned = {}
-        for u in filter(aligner.graphs.__contains__, run):
-            with suppress(InputError):
-                aligned[features.entries[u].name] = model.align(aligner.graphs[u], features.frames(u))
-        return aligned
-
-    parts = executor.local.map(align_run, None, features.runs())
-    utterances = {name: alignment for part in parts for name, alignment in part.items()}
-    return AlignmentSet(model.inventory.phones, utterances, {}).labels_for(features)
+    aligned, _ = aligner.map(model.align, executor.local)
+    return AlignmentSet(model.inventory.phones, aligned, {}).labels_for(aligner.features)
 
 
 def _warn_of_unseen_phones(inventory: Inventory) -> None:
@@ -163,12 +152,10 @@ def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, inventory: Inv
 def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor) -> tuple[Gmm, float]:
     """One EM step in each state. A few imagined frames of the old Gaussian keep a starved one from collapsing."""
     dimensions = frames.shape[1]
-    states = model.inventory.states_of(labels)
-    order = np.argsort(states, kind="stable")
-    bounds = np.searchsorted(states[order], np.arange(model.inventory.size + 1))
+    rows_by_state = rows_by_label(model.inventory.states_of(labels), model.inventory.size)
 
     def accumulate(_: None, state: int) -> tuple[FloatArray, float]:
-        rows = order[bounds[state] : bounds[state + 1]]
+        rows = rows_by_state[state]
         sums = np.zeros((model.weights.shape[1], 2 * dimensions + 1))
         total = 0.0
         for part in blocks(len(rows), 4096):

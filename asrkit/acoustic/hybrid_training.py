@@ -8,7 +8,7 @@ import numpy as np
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.options import HybridOptions
-from asrkit.runtime.arrays import offsets_of, sample
+from asrkit.runtime.arrays import sample
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
@@ -37,14 +37,10 @@ def train_hybrid(
     """Train a machine for each pair of states, or for each state. With a `basis`, the model is compact."""
     samples = dataset.samples
     counts = samples.counts
-    if options.scheme == "ovo":
-        sides = one_versus_one(counts > 0)
-        rule = options.coupling
-    else:
-        sides = one_versus_rest(counts > 0)
-        rule = "ovr"
+    pairwise = options.scheme == "ovo"
+    sides = one_versus_one(counts > 0) if pairwise else one_versus_rest(counts > 0)
     if options.tie_below:
-        if options.scheme != "ovo":
+        if not pairwise:
             raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
         trial_samples = _share_of_each_state(samples, options.tie_sample, svm.seed)
         trial = train_machines(trial_samples, sides, svm, executor, basis)
@@ -54,6 +50,7 @@ def train_hybrid(
     machines = train_machines(samples, sides, svm, executor, basis, scratch)
     if not basis:
         machines = machines.compressed(CompressOptions())  # Only the support vectors are worth storing.
+    rule = options.coupling if pairwise else "ovr"
     return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
 
 
@@ -89,7 +86,7 @@ def _compression_of(machines: Machines) -> CompressOptions:
 def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:
     rng = np.random.default_rng(seed)
     rows = []
-    for start, count in zip(offsets_of(samples.counts), samples.counts):
+    for start, count in zip(samples.offsets, samples.counts):
         wanted = max(_FEWEST_TRIAL_FRAMES, int(share * count))
         rows.append(start + sample(count, wanted, rng))
     return samples.take(np.concatenate(rows))

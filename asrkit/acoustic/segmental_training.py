@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.alignments import AlignmentSet, rows_by_label
 from asrkit.acoustic.dataset import speaker_folds
 from asrkit.acoustic.options import SegmentOptions
 from asrkit.acoustic.segmental import SegmentalSvm, composite_vectors, scaled
@@ -28,14 +28,11 @@ def train_segmental(
     scratch: Path | None = None,
 ) -> SegmentalSvm:
     """Train on a sample of each phone's aligned segments."""
-    alignments.require(features)
+    alignments.labels_for(features)  # Refuses the alignments of other features.
     x, phones, folds = _segments(features, alignments, options, svm.seed)
     rng = np.random.default_rng(svm.seed)
-    chosen = []
-    for phone in range(len(alignments.phones)):
-        phone_rows = np.flatnonzero(phones == phone)
-        chosen.append(phone_rows[sample(len(phone_rows), options.cap, rng)])
-    rows = np.concatenate(chosen)
+    by_phone = rows_by_label(phones, len(alignments.phones))
+    rows = np.concatenate([own[sample(len(own), options.cap, rng)] for own in by_phone])
     limits = np.stack([x[rows].min(axis=0), x[rows].max(axis=0)])
     samples = Samples.of(scaled(x[rows], limits), phones[rows], len(alignments.phones), folds[rows])
     machines = train_machines(samples, one_versus_rest(samples.counts > 0), svm, executor, None, scratch)

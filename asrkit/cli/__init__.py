@@ -18,7 +18,7 @@ from asrkit.runtime.errors import InputError, UsageError
 if TYPE_CHECKING:
     from asrkit.cli.commands import SectionedGroup
 
-_MODULES = ("project", "data", "training", "decoding", "margins", "applying", "evaluation")
+_MODULES = ("project", "data", "training", "decoding", "large_margin", "applying", "evaluation")
 
 
 def build(modules: Sequence[str] = _MODULES) -> "SectionedGroup":

@@ -12,7 +12,7 @@ What the function returns is printed.
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,32 +28,17 @@ if TYPE_CHECKING:
 
 COMMANDS: dict[str, "Command"] = {}
 Function = Callable[..., str | None]
-Defaults = Callable[[Mapping[str, Any]], dict[str, Any]]
-MoreHelp = Callable[[list[str]], str]
 # Options that change how a stage runs, and not what it makes.
 _INCIDENTAL = ("max_memory",)
 _MOST_NAMED_INPUTS = 2
 
 
-def command(
-    example: str,
-    makes: str = "",
-    cluster: bool = False,
-    forwards: bool = False,
-    defaults: Defaults | None = None,
-    more_help: MoreHelp | None = None,
-) -> Callable[[Function], Function]:
-    """Register a command. A stage names the kind of artifact that it `makes`; `cluster` offers --scheduler.
-
-    A command that `forwards` takes no common options, and gets whatever it does not know as `forwarded`.
-    `defaults` takes the parsed command line, and gives option values that configuration files and flags both beat.
-    `more_help` takes the command's raw arguments, and gives text that --help prints as it is, after the options.
-    """
+def command(example: str, forwards: bool = False, **declared: Any) -> Callable[[Function], Function]:
+    """Register a `Command`. One that `forwards` takes no common options, and gets the unknown ones as `forwarded`."""
 
     def register(function: Function) -> Function:
-        name = flag_name(function.__name__)
-        command_class = _ForwardingCommand if forwards else Command
-        COMMANDS[name] = command_class(name, function, example, makes, cluster, defaults, more_help)
+        made = (_ForwardingCommand if forwards else Command)(function, example, **declared)
+        COMMANDS[made.name] = made
         return function
 
     return register
@@ -85,20 +70,25 @@ class SectionedGroup(click.Group):
 
 
 class Command(click.Command):
-    """A function as a command. `groups` are its `Options` parameters, and `fields` all the options in them."""
+    """A function as a command. `groups` are its `Options` parameters, and `fields` all the options in them.
+
+    A stage names the kind of artifact that it `makes`; `cluster` offers --scheduler.
+    `defaults` takes the parsed command line, and gives option values that configuration files and flags both beat.
+    `more_help` takes the command's raw arguments, and gives text that --help prints as it is, after the options.
+    """
 
     name: str
 
     def __init__(
         self,
-        name: str,
         function: Function,
         example: str,
-        makes: str,
-        cluster: bool,
-        defaults: Defaults | None,
-        more_help: MoreHelp | None,
+        makes: str = "",
+        cluster: bool = False,
+        defaults: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None,
+        more_help: Callable[[list[str]], str] | None = None,
     ) -> None:
+        name = flag_name(function.__name__)
         self.function = function
         self.example = f"asrkit {name} {example}".strip()
         self.makes = makes
@@ -188,9 +178,7 @@ class Command(click.Command):
 
         inputs, _ = _inputs_and_options(arguments)
         places = [place for path in inputs.values() if (place := place_in_work(path))]
-        if not places:
-            return self._call(arguments, given, settings)
-        with logging_about(" ".join([self.name, *places[:_MOST_NAMED_INPUTS]])):
+        with logging_about(" ".join([self.name, *places[:_MOST_NAMED_INPUTS]])) if places else nullcontext():
             return self._call(arguments, given, settings)
 
     def _run_as_stage(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:

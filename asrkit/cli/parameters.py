@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import click
 
-from asrkit.runtime.options import element_type, flag_name, is_list, scalar_type
+from asrkit.runtime.options import flag_name, is_list, scalar_type
 
 # Stages check their own paths, so that a bad one gets our message.
 _PATH = click.Path(path_type=Path, allow_dash=True, readable=False)
@@ -61,10 +61,9 @@ def option_flag(field: dataclasses.Field) -> click.Option:
     """The flag for a field of `Options`. Its value stays text until that converts it, as a YAML value does."""
     flag = flag_name(field.name)
     help_text = field.metadata["help"]
-    default = default_text(field)
-    if default:
+    if default := _as_typed(field.default):
         help_text += f"  [default: {default}]"
-    if element_type(field) is bool:
+    if scalar_type(field.type) is bool:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=help_text)
 
     def complete(_context: click.Context, _parameter: click.Parameter, start: str) -> list[str]:
@@ -73,25 +72,19 @@ def option_flag(field: dataclasses.Field) -> click.Option:
     return click.Option([f"--{flag}", field.name], metavar=_metavar(field), help=help_text, shell_complete=complete)
 
 
-def default_text(field: dataclasses.Field) -> str:
+def _as_typed(value: Any) -> str:
     """A default as a user would write it, or "" if there is none."""
-    if field.default is None:
-        return ""
-    if isinstance(field.default, tuple):
-        return ",".join(_value_text(value) for value in field.default)
-    return _value_text(field.default)
-
-
-def _value_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_as_typed, value))
     if isinstance(value, float):
         return f"{value:g}"
-    return str(value).lower()
+    return "" if value is None else str(value).lower()
 
 
 def _metavar(field: dataclasses.Field) -> str:
     if field.metadata["choices"]:
         return "|".join(field.metadata["choices"])
-    metavar = _METAVARS[element_type(field)]
+    metavar = _METAVARS[scalar_type(field.type)]
     return f"{metavar},..." if is_list(field) else metavar
 
 

@@ -49,12 +49,6 @@ class TieOptions(Options):
 
 
 @dataclass(frozen=True)
-class ClassifyOptions(Options):
-    decision: str = option("posterior", "How a frame's state is chosen.", choices=("posterior", "voting", "ddag"))
-    confusions: int = option(10, "How many of the commonest confusions to list.", least=0)
-
-
-@dataclass(frozen=True)
 class RescoreOptions(Options):
     weight: tuple[float, ...] = option(
         (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0),

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.acoustic.alignments import Aligner, AlignmentSet
+from asrkit.acoustic.fit import outliers
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import original
@@ -36,8 +36,7 @@ def check_transcripts(system: Path, test: FeatureSet) -> TranscriptFit:
 
     def align(transcripts: Mapping[str, Sequence[str]]) -> AlignmentSet:
         aligner = Aligner.of(test, transcripts, lexicon, model.inventory, optional_silence=True)
-        with closing(Executor(1)) as executor:
-            return aligner.run(model, executor)
+        return aligner.run(model, Executor(1))
 
     own = align(test.transcripts())
     exchanged = align(_exchange(own))
@@ -64,7 +63,7 @@ def _exchange(aligned: AlignmentSet) -> dict[str, Sequence[str]]:
 
 def _worst_first(sets: Sequence[AlignmentSet]) -> list[str]:
     """Those that cannot be aligned at all come first. A sped-up copy counts as its original."""
-    misfits = [misfit for one in sets for misfit in one.misfits()]
+    misfits = [misfit for one in sets for misfit in outliers(one.fits)]
     misfits += [(name, -math.inf) for one in sets for name in one.failures]
     misfits.sort(key=lambda misfit: misfit[1])
     return list(dict.fromkeys(original(name) for name, _ in misfits))

@@ -48,11 +48,6 @@ class StorageOptions(Options):
     refer: bool = option(False, "Store no frames, but read them from FEATURES, which must then be kept.")
 
 
-def element_type(field: dataclasses.Field) -> type:
-    """The scalar type of a field that is declared as `X`, `X | None` or `tuple[X, ...]`."""
-    return scalar_type(field.type)
-
-
 def scalar_type(annotation: Any) -> type:
     """X, for `X`, `X | None`, `list[X]` or `tuple[X, ...]`."""
     arguments = typing.get_args(annotation)
@@ -75,22 +70,17 @@ def convert(field: dataclasses.Field, value: Any) -> Any:
         return None
     if not is_list(field):
         return _convert_one(field, value)
-    values = tuple(_convert_one(field, element) for element in _elements(value))
+    if isinstance(value, str):
+        value = value.replace(",", " ").split()
+    elements = value if isinstance(value, list | tuple) else [value]
+    values = tuple(_convert_one(field, element) for element in elements)
     if not values and field.default:
         raise UsageError(f"{flag_name(field.name)} is empty. Give at least one value.")
     return values
 
 
-def _elements(value: Any) -> list | tuple:
-    if isinstance(value, str):
-        return value.replace(",", " ").split()
-    if isinstance(value, list | tuple):
-        return value
-    return [value]
-
-
 def _convert_one(field: dataclasses.Field, value: Any) -> Any:
-    kind = element_type(field)
+    kind = scalar_type(field.type)
     name = flag_name(field.name)
     try:
         result = _parse(kind, value)

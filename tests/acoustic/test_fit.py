@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.acoustic.fit import align_with_fit
+from asrkit.acoustic.fit import align_with_fit, outliers
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.lexicon.lexicon import read_lexicon
@@ -22,10 +22,10 @@ def test_an_alignment_names_the_transcripts_that_do_not_fit(sh, model):
     sh("features data-wrong feats-wrong")
     sh(f"align {model} data/lexicon.txt feats-wrong out")
     alignments = AlignmentSet.open(Path("out"))
-    assert [name for name, _ in alignments.misfits()] == [wrong]
+    assert [name for name, _ in outliers(alignments.fits)] == [wrong]
     assert list(alignments.failures) == [overlong]
     assert set(alignments.fits) == set(text) - {overlong}
-    assert AlignmentSet.open(Path("ali")).misfits() == []
+    assert outliers(AlignmentSet.open(Path("ali")).fits) == []
 
 
 def test_blank_frames_do_not_change_a_fit(trained):
