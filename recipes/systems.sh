@@ -55,6 +55,8 @@ train_exact_svms() {
   fit exact "$1" train "$(features_of "$2" train)" "$(fit_of "$3" train)/ali"
   asrkit tie --profile "$1" ${dev_lm:+--lm "$dev_lm"} ${map:+--map "$map"} \
     --dev "$(features_of "$2" dev)" --lexicon "$lexicon" "$work/$1/trial/pairs" "$work/$1/trial/model"
+  mkdir -p "$work/$1"
+  [[ -e $work/$1/tied ]] || ln -sfn trial/model "$work/$1/tied" # For its table of the pairs, pairs.tsv.
   fit exact "$1" full "$(features_of "$2" full)" "$(fit_of "$3" full)/ali"
 }
 
