@@ -33,7 +33,7 @@ def serve(listener):
     for module in pkgutil.walk_packages(asrkit.__path__, "asrkit."):
         if not module.name.endswith("__main__"):
             importlib.import_module(module.name)
-    fast_exp.dispatcher(np.float32(0))  # numba loads most of itself on the first call.
+    fast_exp(np.float32(0))  # numba loads most of itself on the first call.
     gc.freeze()
     while True:
         link, _ = listener.accept()

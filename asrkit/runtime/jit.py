@@ -1,160 +1,49 @@
-"""Compiled loops: the numba settings that they share, and loading numba only when one of them needs it."""
+"""The numba settings that compiled loops share.
 
-import os
-import sys
-import threading
+numba's cache notices a change only in a function's own file. After editing a compiled function or a constant that
+compiled code in another file uses, delete the `__pycache__` folders.
+"""
+
 from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
-from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeVar, cast
+from functools import cache, partial
+from typing import Any, TypeVar
 
+import numba
 import numpy as np
 
-from asrkit.runtime import machine_code
-from asrkit.runtime.artifacts import digest_of, file_digest
-from asrkit.runtime.machine_code import MachineCode, ObjectCode
+from asrkit.runtime.arrays import Array
 from asrkit.runtime.progress import log
-from asrkit.runtime.resources import user_cache
 
 Function = TypeVar("Function", bound=Callable)
 
 # Stands for log(0). Real infinities are undefined in `vectorised` code.
 NEVER = -1e30
 
-# For each module with compiled code, a digest of its source and of all that it takes from other such modules.
-_module_digests: dict[str, str] = {}
-_loading = threading.RLock()
-
 
 def jit(function: Function) -> Function:
-    """Compile with strict floating point. Calling it loads numba, so recognition does without."""
-    return cast(Function, Compiled(function))
+    """Compile with strict floating point."""
+    return cached(numba.njit, function, nogil=True)
 
 
 def vectorised(function: Function) -> Function:
-    """Compile a loop that allocates nothing and sees only finite numbers.
-
-    Sums may be reordered, which lets LLVM use SIMD, and arrays pass between helpers without reference counting.
-    """
-    return cast(Function, StandAlone(function, fastmath=True))
+    """Compile a loop that sees only finite numbers. Sums may be reordered, which lets LLVM use SIMD."""
+    return cached(numba.njit, function, nogil=True, fastmath=True)
 
 
 def inlined(function: Function) -> Function:
     """As `vectorised`, for a helper in an inner loop. A call would copy every field of each tuple that it is passed."""
-    return cast(Function, StandAlone(function, fastmath=True, forceinline=True))
+    return cached(numba.njit, function, nogil=True, fastmath=True, forceinline=True)
 
 
-def callback(function: Callable, signature: Any) -> Any:
-    """Compile a function that other compiled code calls through a pointer."""
-    _name_after_imports(function)
-    return _cached(lambda **settings: _numba().cfunc(signature, **settings)(function))
-
-
-class Compiled:
-    """A function that numba compiles, or loads from its cache, when it is first called."""
-
-    def __init__(self, function: Callable, **settings: bool) -> None:
-        update_wrapper(self, function)
-        _name_after_imports(function)
-        self.function = function
-        self._settings = settings
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*arguments)
-
-    @cached_property
-    def dispatcher(self) -> Any:
-        return _cached(self._compile)
-
-    def _compile(self, **settings: Any) -> Any:
-        return _numba().njit(nogil=True, **self._settings, **settings)(self.function)
-
-
-class StandAlone(Compiled):
-    """One that allocates nothing. Called from Python, it runs as stored `MachineCode` if it can, and without numba."""
-
-    def __init__(self, function: Callable, **settings: bool) -> None:
-        super().__init__(function, **settings)
-        self._version = _module_digests.get(function.__module__)
-        self._loaded: dict[tuple[Any, ...], MachineCode | None] = {}
-
-    def __call__(self, *arguments: Any) -> Any:
-        kinds: list[Any] = []
-        values: list[Any] = []
-        machine_code.flatten(arguments, kinds, values)
-        key = tuple(kinds)
-        if key not in self._loaded:
-            with _loading:
-                self._loaded[key] = self._loaded.get(key) or self._load(key, arguments)
-        code = self._loaded[key]
-        return code(values) if code else self.dispatcher(*arguments)
-
-    def _compile(self, **settings: Any) -> Any:
-        return super()._compile(**_without_reference_counts(), **settings)
-
-    def _load(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...]) -> MachineCode | None:
-        parameters = machine_code.parameter_types(kinds)
-        if not parameters or not self._version or not machine_code.is_wanted():
-            return None
-        paths = self._paths(kinds)
-        stored = ObjectCode.load(paths, self._version)
-        if not stored:
-            stored = self._object_code(arguments, parameters)
-            if not stored.save(paths, self._version):
-                _warn_of_no_cache()
-        return MachineCode(stored, parameters) if stored.code else None
-
-    def _object_code(self, arguments: tuple[Any, ...], parameters: list[str]) -> ObjectCode:
-        bare = self._compile(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-        types = tuple(map(_numba().typeof, arguments))
-        bare.compile(types)
-        (signature,) = bare.nopython_signatures
-        return ObjectCode.of(bare.inspect_llvm(types), str(signature.return_type), parameters)
-
-    def _paths(self, kinds: tuple[Any, ...]) -> list[Path]:
-        """Where the code for these kinds of argument may be kept: in the places that numba uses."""
-        source = Path(self.function.__code__.co_filename)
-        variant = digest_of([str(source), repr(kinds), machine_code.processor()])[:16]
-        chosen = os.environ.get("NUMBA_CACHE_DIR")
-        folders = [Path(chosen)] if chosen else [source.with_name("__pycache__"), user_cache() / "compiled"]
-        return [folder / f"{source.stem}.{self.function.__name__}.{variant}.o" for folder in folders]
-
-
-@cache
-def _numba() -> Any:
-    import numba.extending
-
-    @numba.extending.typeof_impl.register(Compiled)
-    def _(callee: Compiled, _context: Any) -> Any:
-        return numba.typeof(callee.dispatcher)
-
-    return numba
-
-
-def _without_reference_counts() -> dict[str, bool]:
-    """`_nrt` is not public. A numba that lacks it counts references, which is slower and gives the same results."""
+def cached(decorator: Callable, function: Callable, **settings: Any) -> Any:
+    """Apply one of numba's decorators, with its cache beside the source or else in the user's home folder."""
     try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
-
-
-def _name_after_imports(function: Callable) -> None:
-    """numba names a function's cache files after it, and notices changes only in the function's own source file."""
-    function.__qualname__ = f"v{_imports_digest(function)}.{function.__qualname__}"
-
-
-def _cached(compile_with: Callable[..., Any]) -> Any:
-    try:
-        return compile_with(cache=True, error_model="numpy")
+        return decorator(cache=True, error_model="numpy", **settings)(function)
     except RuntimeError:
-        # No folder of the installation or of the user can be written to. A shared temporary one would not do: the
-        # cache is code, so whoever can write there could run it as this user.
-        compiled = compile_with(cache=False, error_model="numpy")
+        # Neither can be written to. A shared temporary folder would not do: the cache is code, so whoever can write
+        # there could run it as this user.
         _warn_of_no_cache()
-        return compiled
+        return decorator(error_model="numpy", **settings)(function)
 
 
 @cache
@@ -162,24 +51,16 @@ def _warn_of_no_cache() -> None:
     log.warning("compiled code cannot be cached, so every run starts slowly. Set NUMBA_CACHE_DIR to a folder of yours.")
 
 
-@cache
-def _source_digest(file: str) -> str:
-    return file_digest(Path(file))
+@partial(cached, numba.njit, locals={"address": numba.types.voidptr}, forceinline=True)
+def unowned(array: Array) -> Array:
+    """The same memory, as a view that does not keep it alive. The caller must, and the array must be in C order.
 
-
-def _imports_digest(function: Callable) -> str:
-    """A digest of what numba builds into `function` from other files: callees, constants and these settings."""
-    imported: dict[str, Any] = {__name__: [_source_digest(file) for file in (__file__, machine_code.__file__)]}
-    for name, value in function.__globals__.items():
-        home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        if home in _module_digests and home != function.__module__:
-            imported[home] = _module_digests[home]
-        elif name.isupper() and isinstance(value, int | float | np.number):
-            imported[name] = repr(value)
-    source = getattr(sys.modules.get(function.__module__), "__file__", None)
-    if source:
-        _module_digests[function.__module__] = digest_of([_source_digest(source), imported])
-    return digest_of(imported)[:8]
+    numba counts a reference to each array that a helper is passed, which in a beam search takes several times as long
+    as the search. It has nothing to count for such a view.
+    """
+    assert array.flags.c_contiguous
+    address = array.ctypes
+    return numba.carray(address, array.shape, array.dtype)
 
 
 @vectorised

@@ -6,7 +6,7 @@ import numpy as np
 
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, grown
-from asrkit.runtime.jit import NEVER, jit, vectorised
+from asrkit.runtime.jit import NEVER, inlined, jit
 from asrkit.search.network import Network
 
 # A phone model that is alive in one state of the grammar.
@@ -79,13 +79,13 @@ class Checkpoint(NamedTuple):
         return cls(search.counts.copy(), live.copy())
 
 
-@vectorised
+@inlined
 def hash_slot(a: int, b: int, size: int) -> int:
     """Where to start looking for a pair in a table whose size is a power of two."""
     return ((a * 0x9E3779B1 + b * 0x85EBCA6B) * 0x2545F491 >> 29) & (size - 1)
 
 
-@vectorised
+@inlined
 def free_slot(slots: IntArray, a: int, b: int) -> int:
     """The slot for a pair that the table does not hold."""
     slot = hash_slot(a, b, len(slots))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
-from asrkit.runtime.jit import NEVER, inlined, vectorised
+from asrkit.runtime.jit import NEVER, inlined, unowned, vectorised
 from asrkit.search.lattice import SILENCE_WORD
 from asrkit.search.look_ahead import DEAD, backoff_weight, first_arc, look_ahead
 from asrkit.search.network import Arcs, Tree
@@ -80,6 +80,43 @@ def advance_selectively(
     return len(inputs)
 
 
+@inlined
+def _unowned(search: Search, tree: Tree, arcs: Arcs) -> tuple[Search, Tree, Arcs]:
+    """The same, with no references to count. That holds in the helpers because they are all inlined."""
+    return (
+        Search(
+            unowned(search.counts),
+            unowned(search.tokens),
+            unowned(search.slots),
+            unowned(search.nodes),
+            unowned(search.node_slots),
+            unowned(search.arcs),
+            unowned(search.memo),
+            unowned(search.emissions),
+            unowned(search.wanted),
+            unowned(search.histogram),
+        ),
+        Tree(
+            unowned(tree.nodes),
+            unowned(tree.children),
+            unowned(tree.entry_offsets),
+            unowned(tree.entries),
+            unowned(tree.may_finish),
+            unowned(tree.word_of),
+        ),
+        Arcs(
+            unowned(arcs.offsets),
+            unowned(arcs.pronunciations),
+            unowned(arcs.weights),
+            unowned(arcs.targets),
+            unowned(arcs.peaks),
+            unowned(arcs.backoff_states),
+            unowned(arcs.backoff_weights),
+            unowned(arcs.final_weights),
+        ),
+    )
+
+
 @vectorised
 def _needs_room(search: Search) -> bool:
     counts = search.counts[0]
@@ -89,6 +126,7 @@ def _needs_room(search: Search) -> bool:
 
 @vectorised
 def _advance_frame(search: Search, tree: Tree, arcs: Arcs, settings: Settings, scores: FloatArray) -> None:
+    search, tree, arcs = _unowned(search, tree, arcs)
     emissions = search.emissions
     for s in range(len(emissions)):
         emissions[s] = settings.scale * scores[s] + settings.prior[s]
@@ -123,7 +161,7 @@ def _mark_wanted(search: Search, tree: Tree) -> None:
             wanted[tree.nodes[entry].states[0]] = True
 
 
-@vectorised
+@inlined
 def _move_within_phones(search: Search, tree: Tree, settings: Settings) -> np.float32:
     """One Viterbi step in each live phone model. Returns the best score."""
     emissions = search.emissions
@@ -144,7 +182,7 @@ def _move_within_phones(search: Search, tree: Tree, settings: Settings) -> np.fl
     return best
 
 
-@vectorised
+@inlined
 def _enter_phones(search: Search, tree: Tree, arcs: Arcs, settings: Settings, best: np.float32) -> np.float32:
     """Pass the paths that left a phone, or ended a word, in the last frame into the phones that follow."""
     counts = search.counts[0]
@@ -224,7 +262,7 @@ def _token_slot(tokens: Array, slots: IntArray, node: int, state: np.int32) -> i
     return slot
 
 
-@vectorised
+@inlined
 def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> None:
     """Apply the beam and the limit on active models, shift the best score to 0, and note which paths can leave."""
     counts = search.counts[0]
@@ -257,7 +295,7 @@ def _prune(search: Search, tree: Tree, settings: Settings, best: np.float32) -> 
     counts.tokens = kept
 
 
-@vectorised
+@inlined
 def _histogram_beam(search: Search, settings: Settings, best: np.float32) -> np.float32:
     """The beam, narrowed if need be so that about `max_active` tokens lie within it."""
     counts = search.counts[0]
@@ -278,7 +316,7 @@ def _histogram_beam(search: Search, settings: Settings, best: np.float32) -> np.
     return beam
 
 
-@vectorised
+@inlined
 def _end_words(search: Search, tree: Tree, arcs: Arcs, settings: Settings) -> None:
     """Swap the look-ahead of each path that leaves a word for the word's true weight, and record it."""
     counts = search.counts[0]

@@ -112,7 +112,7 @@ class Viterbi:
     @property
     def best_word(self) -> int:
         """The word that the best path so far has reached."""
-        return int(self._places[self.scores.argmax() // self.scores.shape[1]])
+        return int(self._places[self.scores.argmax() // self.graph.states.shape[1]])
 
     def advance(self, frames: FloatArray, words: range | None = None) -> FloatArray:
         """Consume the scores [T, S] of more frames. Returns the best complete path's score [T] after each.
@@ -151,7 +151,7 @@ class Viterbi:
     def path(self, node: int = -1) -> Path:
         """The best path that leaves a node now. By default that is the end."""
         records = self._records[_trace_back(self._records, self._history[node, -1])]
-        nodes, positions = np.divmod(records["state"], self.scores.shape[1])
+        nodes, positions = np.divmod(records["state"], self.graph.states.shape[1])
         return Path(nodes, positions, np.append(records["frame"], self.frame))
 
     def fork(self) -> "Viterbi":

@@ -7,7 +7,6 @@ groups of neighbours, and groups are taken to be independent once the shared one
 2007). L^-1 is then mostly zeros. The span is the same, and only the norm that the solver keeps small differs a little.
 """
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +18,6 @@ from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import allocate
 from asrkit.svm.basis import Basis
-from asrkit.svm.integer_rows import LINE
 from asrkit.svm.kernels import squared_norms
 
 _RIDGE = 1e-5
@@ -31,15 +29,11 @@ _GROUP = 256
 
 @dataclass(frozen=True)
 class Coordinates:
-    """phi(x_n) = scales[n] * values[n], with `values` [N, r] in float32 or int8, and |phi|^2 in `norms` [N].
-
-    r is `width`. Rows of int8 go on with zeros, to a whole number of the processor's cache lines.
-    """
+    """phi(x_n) = scales[n] * values[n], with `values` [N, r] in float32 or int8, and |phi|^2 in `norms` [N]."""
 
     values: Array
     scales: FloatArray
     norms: FloatArray
-    width: int
 
 
 class _Rows(NamedTuple):
@@ -104,11 +98,9 @@ class Embedding:
 
     def embed_all(self, x: FloatArray, dtype: type, executor: Executor, scratch: Path | None) -> Coordinates:
         """Coordinates of all of `x`, in a file under `scratch` if there is one, where cluster workers can map it."""
-        width = len(self._centre)
-        shape = (len(x), LINE * math.ceil(width / LINE) if dtype == np.int8 else width)
+        shape = (len(x), len(self._centre))
         values = allocate(scratch / "coordinates.npy", shape, dtype) if scratch else np.empty(shape, dtype)
-        values[:, width:] = 0
-        result = Coordinates(values, np.ones(len(x), np.float32), np.empty(len(x), np.float32), width)
+        result = Coordinates(values, np.ones(len(x), np.float32), np.empty(len(x), np.float32))
         parts = list(blocks(len(x), _BLOCK))
         for _ in executor.local.map(self._fill, (x, result), parts, "Projecting on the basis"):
             pass
@@ -123,7 +115,7 @@ class Embedding:
             result.scales[part] = np.maximum(largest, 1e-12) / 127
             phi /= result.scales[part, None]
             np.rint(phi, out=phi)
-        result.values[part, : result.width] = phi
+        result.values[part] = phi
 
 
 def _inverse_factor(gram: FloatArray) -> FloatArray:

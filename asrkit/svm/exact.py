@@ -71,7 +71,7 @@ def _solve_together(
             break
         reach = np.float32(_REACH * gap if gap < 1 else 0)
         working = _next_working_set(violations + reach, beta, working, costs)
-        some_wait = bool((np.delete(violations, working, axis=1) > 0).any())
+        some_wait = bool(np.count_nonzero(violations > 0) > np.count_nonzero(violations[:, working] > 0))
     else:
         log.warning("a machine stopped %.2g short of its optimum. Scale its features, or lower C.", gap)
     decisions = y - residual + bias[:, None]
@@ -83,9 +83,9 @@ def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
     positive = y > 0
     negative = y < 0
     balance = positive / max(positive.sum(), 1) - negative / max(negative.sum(), 1)
-    shares = np.split(balance.astype(np.float32), np.cumsum([part.size for part in parts[:-1]], dtype=int))
-    line = sum(part.weighted_sum(share) for part, share in zip(parts, shares))
-    projections = np.concatenate([(line @ part.panels).ravel()[: part.size] for part in parts])
+    shares = np.split(balance.astype(np.float32), np.cumsum([len(part.x) for part in parts[:-1]], dtype=int))
+    line = sum(share @ part.x for part, share in zip(parts, shares))
+    projections = np.concatenate([part.x @ line for part in parts])
     order = np.argsort(projections * y)
     positives = order[positive[order]]
     negatives = order[negative[order]]

@@ -5,13 +5,14 @@ whose partial posterior is lambda times below the best are dropped, and their re
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
-from asrkit.runtime.jit import callback, fast_exp, vectorised
+from asrkit.runtime.jit import cached, fast_exp, inlined, unowned, vectorised
 from asrkit.svm.coupling import machine_table
 from asrkit.svm.machines import Machines
 
@@ -74,8 +75,6 @@ class PairwiseSelector:
     """
 
     def __init__(self, context: Tournament, inputs: Callable[[FloatArray, slice], FloatArray]) -> None:
-        import numba
-
         self.context = context
         self.inputs = inputs
         self.score = _pointer_to_select(numba.typeof(context))
@@ -88,11 +87,9 @@ class PairwiseSelector:
 
 @cache
 def _pointer_to_select(tournament_type: Any) -> Callable:
-    import numba
-
     vector = numba.float32[::1]
     signature = numba.void(tournament_type, vector, numba.boolean[::1], vector)
-    return callback(_call_select, signature)
+    return cached(partial(numba.cfunc, signature), _call_select)
 
 
 def _call_select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, scores: FloatArray) -> None:
@@ -147,6 +144,7 @@ def _next_champion(odds: FloatArray, status: IntArray, most_odds: float) -> int:
 @vectorised
 def _meet_rivals(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, champion: int) -> int:
     """Evaluate the champion's remaining machines. Returns the first open rival to beat it, or -1."""
+    weights, columns, hidden = unowned(tournament.weights), unowned(tournament.columns), unowned(hidden)
     for rival in range(len(tournament.odds)):
         entry = tournament.table[champion, rival]
         machine = abs(entry) - 1
@@ -155,7 +153,10 @@ def _meet_rivals(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, 
         if wanted[champion] or wanted[rival]:
             tournament.evaluated[machine] = True
             tournament.tally[_EVALUATIONS] += 1
-            logit = tournament.slope[machine] * _output(tournament, hidden, machine) + tournament.shift[machine]
+            start = tournament.row_offsets[machine]
+            stop = tournament.row_offsets[machine + 1]
+            output = _output(weights[start:stop], columns[start:stop], hidden)
+            logit = tournament.slope[machine] * output + tournament.shift[machine]
             rival_logit = -logit if entry > 0 else logit
             against = fast_exp(rival_logit)
             tournament.odds[champion] += against
@@ -165,15 +166,11 @@ def _meet_rivals(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, 
     return -1
 
 
-@vectorised
-def _output(tournament: Tournament, hidden: FloatArray, machine: int) -> np.float32:
+@inlined
+def _output(weights: FloatArray, columns: IntArray, hidden: FloatArray) -> np.float32:
     """A machine's weighted sum of the hidden values. Without `columns`, its weights are dense."""
-    start = tournament.row_offsets[machine]
-    stop = tournament.row_offsets[machine + 1]
-    weights = tournament.weights[start:stop]
     total = np.float32(0)
-    if len(tournament.columns):
-        columns = tournament.columns[start:stop]
+    if len(columns):
         for k in range(len(weights)):
             total += weights[k] * hidden[np.uint32(columns[k])]
     else:

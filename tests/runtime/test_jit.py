@@ -1,4 +1,4 @@
-"""What we rely on in numba beyond its public interface, and its cache."""
+"""Compiled code is cached wherever it can be, and runs where it cannot."""
 
 import os
 import shutil
@@ -8,38 +8,27 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.core import cpu
-from numba.core.errors import NumbaError
 
 import asrkit
-from asrkit.runtime.jit import jit, vectorised
+from asrkit.runtime.jit import unowned
 
-MODULES = {
-    "inner": "from asrkit.runtime.jit import jit\n@jit\ndef inner(): return 1\n",
-    "middle": "from asrkit.runtime.jit import jit\nfrom inner import inner\n@jit\ndef middle(): return inner()\n",
-    "constants": "TENS = 10\n",
-    "outer": (
-        "from asrkit.runtime.jit import jit\nfrom constants import TENS\nfrom middle import middle\n"
-        "@jit\ndef outer(): return TENS + middle()\n"
-    ),
-}
+MODULE = "from asrkit.runtime.jit import jit\n@jit\ndef eleven(): return 11\n"
 
 
 @pytest.fixture
 def site(tmp_path):
-    """A folder with a copy of the runtime package, and compiled modules that call one another."""
+    """A folder with a copy of the runtime package, and a module with compiled code."""
     package = Path(asrkit.__file__).parent
     shutil.copytree(package / "runtime", tmp_path / "asrkit/runtime", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(package / "__init__.py", tmp_path / "asrkit")
-    for name, source in MODULES.items():
-        (tmp_path / f"{name}.py").write_text(source)
+    (tmp_path / "compiled.py").write_text(MODULE)
     (tmp_path / "temporary").mkdir()
     return tmp_path
 
 
-def call_outer(site):
-    """Run a new process that prints the result of `outer`, and whether its code came from the cache."""
-    program = "from outer import outer; print(outer(), bool(outer.dispatcher.stats.cache_hits))"
+def call(site):
+    """Run a new process that prints the result of `eleven`, and whether its code came from the cache."""
+    program = "from compiled import eleven; print(eleven(), bool(eleven.stats.cache_hits))"
     environment = os.environ | {"HOME": str(site / "home"), "TMPDIR": str(site / "temporary")}
     for name in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
         environment.pop(name, None)
@@ -47,45 +36,26 @@ def call_outer(site):
     return subprocess.run(command, cwd=site, env=environment, capture_output=True, text=True, check=True)
 
 
-def test_the_cache_is_used_until_a_callee_or_a_constant_in_another_file_changes(site):
-    assert call_outer(site).stdout == "11 False\n"
-    assert call_outer(site).stdout == "11 True\n"
-    (site / "inner.py").write_text(MODULES["inner"].replace("1", "2"))
-    assert call_outer(site).stdout == "12 False\n"
-    (site / "constants.py").write_text("TENS = 20\n")
-    assert call_outer(site).stdout == "22 False\n"
+def test_an_installation_that_cannot_be_written_to_is_cached_in_the_home_folder(site):
+    # Plain files stand in the way of the folders, since permissions would not stop root.
+    for name in ("__pycache__", "asrkit/runtime/__pycache__"):
+        (site / name).touch()
+    assert [call(site).stdout for _ in range(2)] == ["11 False\n", "11 True\n"]
+    assert list((site / "home").rglob("*.nbi"))
 
 
 def test_with_nowhere_to_write_code_runs_uncached(site):
-    # Plain files stand in the way of the folders, since permissions would not stop root.
     for name in ("home", "__pycache__", "asrkit/runtime/__pycache__"):
         (site / name).touch()
-    done = call_outer(site)
+    done = call(site)
     assert done.stdout == "11 False\n"
     assert done.stderr.count("NUMBA_CACHE_DIR") == 1
     assert not list(site.rglob("*.nbi"))
 
 
-def test_vectorised_code_runs_without_numbas_reference_counts():
-    """If this fails, numba has dropped `_nrt`. Results stay right, but the solvers and the search should be timed."""
-
-    def counted(size):
-        return np.ones(size).sum()
-
-    def uncounted(size):
-        return np.ones(size).sum()
-
-    assert jit(counted)(3) == 3
-    with pytest.raises((NumbaError, RuntimeError)):  # Without them, nothing can be allocated.
-        vectorised(uncounted)(3)
-
-
-def test_a_numba_without_that_option_is_not_given_it(monkeypatch):
-    def double(x):
-        return 2 * x
-
-    with monkeypatch.context() as patch:
-        patch.delattr(cpu, "CPUTargetOptions")
-        compiled = vectorised(double).dispatcher
-    assert "_nrt" not in compiled.targetoptions
-    assert compiled(2) == 4
+def test_an_unowned_view_has_the_same_memory_and_refuses_a_strided_array():
+    array = np.arange(6.0).reshape(2, 3)
+    unowned(array)[1, 0] = -1
+    assert array.tolist() == [[0, 1, 2], [-1, 4, 5]]
+    with pytest.raises(AssertionError):
+        unowned(array[:, ::2])
