@@ -18,57 +18,31 @@ def forward_backward(likelihoods: FloatArray, stay: FloatArray, bigram: FloatArr
     `stay` [P, 3] has the self-loop probabilities, and `bigram` [P, P] those of the column's phone after the row's.
     Paths may start and end anywhere.
     """
-    forward, backward = np.ones((2, *likelihoods.shape))
-    _forward(likelihoods, stay, bigram, forward, np.empty(len(stay)))
-    _backward(likelihoods, stay, bigram, backward, np.empty(len(stay)))
-    forward *= backward
-    return forward / forward.sum(axis=(1, 2), keepdims=True)
+    forward = _predicted(likelihoods, stay, bigram, np.ones(stay.shape))
+    # Divided by the probabilities of leaving, the backward probabilities are the forward ones of the reversed loop.
+    reversed_stay = stay[:, ::-1].copy()
+    backward = _predicted(likelihoods[::-1, :, ::-1].copy(), reversed_stay, bigram.T.copy(), 1 / (1 - reversed_stay))
+    posteriors = forward * likelihoods * backward[::-1, :, ::-1] * (1 - stay)
+    return posteriors / posteriors.sum(axis=(1, 2), keepdims=True)
 
 
 @vectorised
-def _forward(
-    likelihoods: FloatArray, stay: FloatArray, bigram: FloatArray, alpha: FloatArray, entering: FloatArray
-) -> None:
-    """Turn `alpha` [T, P, 3] from ones into the forward probabilities. `entering` [P] is working space."""
-    for t in range(len(alpha)):
-        if t:
-            entering[:] = 0.0
-            for p in range(len(stay)):
-                leaving = alpha[t - 1, p, -1] * (1 - stay[p, -1])
-                for q in range(len(stay)):
-                    entering[q] += leaving * bigram[p, q]
-            for p in range(len(stay)):
-                for k in range(POSITIONS):
-                    arriving = alpha[t - 1, p, k - 1] * (1 - stay[p, k - 1]) if k else entering[p]
-                    alpha[t, p, k] = alpha[t - 1, p, k] * stay[p, k] + arriving
+def _predicted(likelihoods: FloatArray, stay: FloatArray, bigram: FloatArray, start: FloatArray) -> FloatArray:
+    """The probability [T, P, 3] of each position given the frames before it, up to a factor for each frame."""
+    predicted = np.empty(likelihoods.shape)
+    predicted[0] = start
+    entering = np.empty(len(stay))
+    for t in range(len(predicted) - 1):
+        alpha = predicted[t] * likelihoods[t]
+        alpha *= 1 / alpha.sum()
+        entering[:] = 0.0
         for p in range(len(stay)):
-            for k in range(POSITIONS):
-                alpha[t, p, k] *= likelihoods[t, p, k]
-        _rescale(alpha[t])
-
-
-@vectorised
-def _backward(
-    likelihoods: FloatArray, stay: FloatArray, bigram: FloatArray, beta: FloatArray, entered: FloatArray
-) -> None:
-    """Turn `beta` [T, P, 3] from ones into the backward probabilities. `entered` [P] is working space."""
-    for t in range(len(beta) - 1, 0, -1):
-        for q in range(len(stay)):
-            entered[q] = beta[t, q, 0] * likelihoods[t, q, 0]
-        for p in range(len(stay)):
-            onward = 0.0
+            leaving = alpha[p, -1] * (1 - stay[p, -1])
             for q in range(len(stay)):
-                onward += bigram[p, q] * entered[q]
-            for k in range(POSITIONS - 1, -1, -1):
-                here = beta[t, p, k] * likelihoods[t, p, k]
-                beta[t - 1, p, k] = stay[p, k] * here + (1 - stay[p, k]) * onward
-                onward = here
-        _rescale(beta[t - 1])
-
-
-@vectorised
-def _rescale(values: FloatArray) -> None:
-    factor = 1 / values.sum()
-    for p in range(len(values)):
-        for k in range(POSITIONS):
-            values[p, k] = values[p, k] * factor + _LEAK
+                entering[q] += leaving * bigram[p, q]
+        for p in range(len(stay)):
+            arriving = entering[p]
+            for k in range(POSITIONS):
+                predicted[t + 1, p, k] = alpha[p, k] * stay[p, k] + arriving + _LEAK
+                arriving = alpha[p, k] * (1 - stay[p, k])
+    return predicted
