@@ -1,14 +1,14 @@
 """The protocol that every acoustic model meets, and scoring an utterance through it."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import utterance_blocks
 from asrkit.hmm.inventory import SILENCE_ID, Inventory
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import BoolArray, FloatArray
 
 _SPEECH_IN_BLANK = -10.0  # The scaled log likelihood of a speech state in a blank frame.
 
@@ -19,13 +19,8 @@ class Selector(Protocol):
     def inputs(self, features: FloatArray, part: slice) -> FloatArray:
         """The work that all states share: a row of float32 for each frame of a part of the utterance."""
 
-    @property
-    def score(self) -> Callable:
-        """A compiled callback. score(context, row, wanted, scores) writes the `scores` [S] that `wanted` [S] marks."""
-
-    @property
-    def context(self) -> Any:
-        """Whatever else `score` needs, in a form that numba can pass."""
+    def scores(self, row: FloatArray, wanted: BoolArray) -> FloatArray:
+        """A frame's scores [S], from its row of inputs. Only those that `wanted` [S] marks need be right."""
 
     @property
     def evaluated(self) -> float:

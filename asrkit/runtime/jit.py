@@ -22,28 +22,28 @@ NEVER = -1e30
 
 def jit(function: Function) -> Function:
     """Compile with strict floating point."""
-    return cached(numba.njit, function, nogil=True)
+    return _compiled(function)
 
 
 def vectorised(function: Function) -> Function:
     """Compile a loop that sees only finite numbers. Sums may be reordered, which lets LLVM use SIMD."""
-    return cached(numba.njit, function, nogil=True, fastmath=True)
+    return _compiled(function, fastmath=True)
 
 
 def inlined(function: Function) -> Function:
     """As `vectorised`, for a helper in an inner loop. A call would copy every field of each tuple that it is passed."""
-    return cached(numba.njit, function, nogil=True, fastmath=True, forceinline=True)
+    return _compiled(function, fastmath=True, forceinline=True)
 
 
-def cached(decorator: Callable, function: Callable, **settings: Any) -> Any:
-    """Apply one of numba's decorators, with its cache beside the source or else in the user's home folder."""
+def _compiled(function: Callable, **settings: Any) -> Any:
+    """numba keeps its cache beside the source, or else in the user's home folder."""
     try:
-        return decorator(cache=True, error_model="numpy", **settings)(function)
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy", **settings)
     except RuntimeError:
         # Neither can be written to. A shared temporary folder would not do: the cache is code, so whoever can write
         # there could run it as this user.
         _warn_of_no_cache()
-        return decorator(error_model="numpy", **settings)(function)
+        return numba.njit(function, nogil=True, error_model="numpy", **settings)
 
 
 @cache
@@ -51,7 +51,7 @@ def _warn_of_no_cache() -> None:
     log.warning("compiled code cannot be cached, so every run starts slowly. Set NUMBA_CACHE_DIR to a folder of yours.")
 
 
-@partial(cached, numba.njit, locals={"address": numba.types.voidptr}, forceinline=True)
+@partial(_compiled, locals={"address": numba.types.voidptr}, forceinline=True)
 def unowned(array: Array) -> Array:
     """The same memory, as a view that does not keep it alive. The caller must, and the array must be in C order.
 

@@ -16,7 +16,7 @@ from asrkit.search.network import Network
 from asrkit.search.options import SearchOptions, Weights
 from asrkit.search.skipping import shorten_blanks
 from asrkit.search.state import ARC, Checkpoint, Search, start_search, with_more_tokens, with_room
-from asrkit.search.tokens import Settings, advance, advance_selectively
+from asrkit.search.tokens import Settings, advance, wanted_states
 
 _WIDE_OPEN = 1e20
 # A block of scores [frames, S] and None, or a block of a selector's inputs and that selector.
@@ -125,15 +125,13 @@ class Decoder:
         block = np.ascontiguousarray(block, np.float32)
         while len(block):
             checkpoint = Checkpoint.of(search)
-            if selector is None:
-                consumed = advance(search, tree, arcs, settings, block)
-            else:
-                consumed = advance_selectively(search, tree, arcs, settings, block, selector.score, selector.context)
+            scores = selector.scores(block[0], wanted_states(search, tree))[None] if selector else block
+            consumed = advance(search, tree, arcs, settings, scores)
             if search.counts["overflowed"][0]:
                 search = with_more_tokens(search, checkpoint)
                 continue
             block = block[consumed:]
-            if len(block):
+            if consumed < len(scores):
                 search = with_room(search, settings.penalty, self.lattice_beam)
         return search
 

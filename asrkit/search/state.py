@@ -52,7 +52,7 @@ _ROUNDING = 0.01
 class Search(NamedTuple):
     """Everything that changes. `slots` is an open hash table of tokens, and `node_slots` of this frame's nodes.
 
-    `emissions` [S] has this frame's scaled scores, and `wanted` [S] the states that they are needed for.
+    `emissions` [S] has this frame's scaled scores.
     """
 
     counts: Array
@@ -63,7 +63,6 @@ class Search(NamedTuple):
     arcs: Array
     memo: Array
     emissions: FloatArray
-    wanted: BoolArray
     histogram: IntArray
 
 
@@ -108,7 +107,6 @@ def start_search(network: Network, states: int, max_active: int, beam: float) ->
         arcs=np.empty(8 * capacity, ARC),
         memo=np.zeros(memo_entries, MEMO),
         emissions=np.zeros(states, np.float32),
-        wanted=np.zeros(states, bool),
         histogram=np.zeros(HISTOGRAM_BINS + 1, np.int64),
     )
     search.nodes[0] = (0.0, 0, network.start, 0, 0)

@@ -9,12 +9,11 @@ in one token, and the best of them is the best for every such word, so the searc
 `search.viterbi` needs its whole graph, and that of a lexicon and an n-gram is too large to build.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.runtime.arrays import Array, FloatArray, IntArray
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, inlined, unowned, vectorised
 from asrkit.search.lattice import SILENCE_WORD
 from asrkit.search.look_ahead import DEAD, backoff_weight, first_arc, look_ahead
@@ -59,25 +58,13 @@ def advance(search: Search, tree: Tree, arcs: Arcs, settings: Settings, scores: 
 
     If `overflowed` is then set in the counts, paths were lost, and the caller must go back to a checkpoint.
     """
+    counts = search.counts[0]
     for t in range(len(scores)):
-        if _needs_room(search):
+        free = min(len(search.nodes) - counts.nodes, len(search.arcs) - counts.arcs)
+        if counts.overflowed or free < len(search.tokens):
             return t
         _advance_frame(search, tree, arcs, settings, scores[t])
     return len(scores)
-
-
-@vectorised
-def advance_selectively(
-    search: Search, tree: Tree, arcs: Arcs, settings: Settings, inputs: FloatArray, score: Callable, context: Any
-) -> int:
-    """As `advance`, but the compiled function `score` turns each row of `inputs` into only the wanted scores."""
-    for t in range(len(inputs)):
-        if _needs_room(search):
-            return t
-        _mark_wanted(search, tree)
-        score(context, inputs[t], search.wanted, search.emissions)
-        _advance_frame(search, tree, arcs, settings, search.emissions)
-    return len(inputs)
 
 
 @inlined
@@ -93,7 +80,6 @@ def _unowned(search: Search, tree: Tree, arcs: Arcs) -> tuple[Search, Tree, Arcs
             unowned(search.arcs),
             unowned(search.memo),
             unowned(search.emissions),
-            unowned(search.wanted),
             unowned(search.histogram),
         ),
         Tree(
@@ -118,13 +104,6 @@ def _unowned(search: Search, tree: Tree, arcs: Arcs) -> tuple[Search, Tree, Arcs
 
 
 @vectorised
-def _needs_room(search: Search) -> bool:
-    counts = search.counts[0]
-    free = min(len(search.nodes) - counts.nodes, len(search.arcs) - counts.arcs)
-    return counts.overflowed or free < len(search.tokens)
-
-
-@vectorised
 def _advance_frame(search: Search, tree: Tree, arcs: Arcs, settings: Settings, scores: FloatArray) -> None:
     search, tree, arcs = _unowned(search, tree, arcs)
     emissions = search.emissions
@@ -142,11 +121,10 @@ def _advance_frame(search: Search, tree: Tree, arcs: Arcs, settings: Settings, s
 
 
 @vectorised
-def _mark_wanted(search: Search, tree: Tree) -> None:
-    """The states that a live path is in, or can step into."""
+def wanted_states(search: Search, tree: Tree) -> BoolArray:
+    """[S]: the states that a live path is in, or can step into."""
     counts = search.counts[0]
-    wanted = search.wanted
-    wanted[:] = False
+    wanted = np.zeros(len(search.emissions), np.bool_)
     for token in search.tokens[: counts.tokens]:
         model = tree.nodes[token.node]
         for k in range(3):
@@ -159,6 +137,7 @@ def _mark_wanted(search: Search, tree: Tree) -> None:
     for node in search.nodes[counts.fresh : counts.nodes]:
         for entry in tree.entries[tree.entry_offsets[node.gate] : tree.entry_offsets[node.gate + 1]]:
             wanted[tree.nodes[entry].states[0]] = True
+    return wanted
 
 
 @inlined

@@ -1,25 +1,12 @@
 """Kernels as one matrix product and one pass over its result."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.jit import fast_exp, vectorised
 from asrkit.svm.options import KernelOptions
-
-_GAUSSIAN = -1
-_LINEAR = 0
-
-
-class Formula(NamedTuple):
-    """A kernel as compiled code takes it. Any `degree` but _GAUSSIAN and _LINEAR is a polynomial's."""
-
-    degree: int
-    gamma: np.float32
-    coef0: np.float32
 
 
 @dataclass(frozen=True)
@@ -37,13 +24,11 @@ class Kernel:
 
     def from_products(self, products: FloatArray, a_norms: FloatArray, b_norms: FloatArray) -> FloatArray:
         """Turn dot products [A, B] into kernel values, in place."""
-        apply_formula(self.formula, products, a_norms, b_norms)
+        if self.kind == "rbf":
+            _gaussian(products, a_norms, b_norms, np.float32(self.gamma))
+        elif self.kind == "polynomial":
+            _polynomial(products, np.float32(self.gamma), np.float32(self.coef0), self.degree)
         return products
-
-    @cached_property
-    def formula(self) -> Formula:
-        degree = {"rbf": _GAUSSIAN, "linear": _LINEAR}.get(self.kind, self.degree)
-        return Formula(degree, np.float32(self.gamma), np.float32(self.coef0))
 
     def diagonal(self, x: FloatArray) -> FloatArray:
         """k(x, x) [N]."""
@@ -68,15 +53,6 @@ def candidate_kernels(x: FloatArray, options: KernelOptions) -> list[Kernel]:
     if options.kernel == "linear":
         gammas = gammas[:1]
     return [Kernel(options.kernel, gamma, options.degree, options.coef0) for gamma in gammas]
-
-
-@vectorised
-def apply_formula(formula: Formula, products: FloatArray, a_norms: FloatArray, b_norms: FloatArray) -> None:
-    """As `Kernel.from_products`."""
-    if formula.degree == _GAUSSIAN:
-        _gaussian(products, a_norms, b_norms, formula.gamma)
-    elif formula.degree != _LINEAR:
-        _polynomial(products, formula.gamma, formula.coef0, formula.degree)
 
 
 @vectorised

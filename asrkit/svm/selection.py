@@ -5,14 +5,12 @@ whose partial posterior is lambda times below the best are dropped, and their re
 """
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
-from asrkit.runtime.jit import cached, fast_exp, inlined, unowned, vectorised
+from asrkit.runtime.jit import fast_exp, inlined, unowned, vectorised
 from asrkit.svm.coupling import machine_table
 from asrkit.svm.machines import Machines
 
@@ -68,37 +66,24 @@ def make_tournament(machines: Machines, present: BoolArray, log_prior: FloatArra
     )
 
 
-class PairwiseSelector:
-    """A tournament as compiled code elsewhere can use it: `score(context, hidden, wanted, scores)` is `select`.
+class PairwiseSelector(NamedTuple):
+    """A tournament as the decoder uses it. `inputs` gives the hidden values of a part of an utterance."""
 
-    `score` is a function pointer, so its caller is compiled and cached with no knowledge of this module.
-    """
+    tournament: Tournament
+    inputs: Callable[[FloatArray, slice], FloatArray]
 
-    def __init__(self, context: Tournament, inputs: Callable[[FloatArray, slice], FloatArray]) -> None:
-        self.context = context
-        self.inputs = inputs
-        self.score = _pointer_to_select(numba.typeof(context))
+    def scores(self, row: FloatArray, wanted: BoolArray) -> FloatArray:
+        return select(self.tournament, row, wanted)
 
     @property
     def evaluated(self) -> float:
         """The evaluations so far, divided by the number of machines."""
-        return int(self.context.tally[_EVALUATIONS]) / len(self.context.evaluated)
-
-
-@cache
-def _pointer_to_select(tournament_type: Any) -> Callable:
-    vector = numba.float32[::1]
-    signature = numba.void(tournament_type, vector, numba.boolean[::1], vector)
-    return cached(partial(numba.cfunc, signature), _call_select)
-
-
-def _call_select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, scores: FloatArray) -> None:
-    select(tournament, hidden, wanted, scores)
+        return int(self.tournament.tally[_EVALUATIONS]) / len(self.tournament.evaluated)
 
 
 @vectorised
-def select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, scores: FloatArray) -> None:
-    """Write the scores [K] of the `wanted` classes for one frame. The other classes serve only as rivals.
+def select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray) -> FloatArray:
+    """The scores [K] of the `wanted` classes for one frame. The other classes serve only as rivals.
 
     A dropped class keeps its partial posterior, which is an upper bound and lies below the paper's floor.
     """
@@ -122,9 +107,7 @@ def select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, scores
                 lowest_odds = odds[champion]
                 tournament.tally[_LAST_WINNER] = champion
         champion = _next_champion(odds, status, tournament.threshold * lowest_odds)
-
-    for k in range(len(odds)):
-        scores[k] = tournament.log_prior[k] - np.log(odds[k])
+    return (tournament.log_prior - np.log(odds)).astype(np.float32)
 
 
 @vectorised

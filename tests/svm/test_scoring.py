@@ -106,9 +106,7 @@ def test_selection_equals_dense_scores_when_unbounded_and_saves_work_when_not(ma
     shares = []
     for threshold in (np.inf, 30.0):
         selector = make_tournament(machines, EVERYONE, np.zeros(12), threshold)
-        scores = np.empty_like(dense)
-        for hidden, row in zip(machines.expansion.hidden(x), scores):
-            select(selector, hidden, wanted, row)
+        scores = np.array([select(selector, hidden, wanted) for hidden in machines.expansion.hidden(x)])
         shares.append(selector.tally[0] / dense.shape[0] / len(machines))
         if threshold == np.inf:
             np.testing.assert_allclose(scores[:, wanted], dense[:, wanted], atol=2e-3)
