@@ -59,7 +59,7 @@ def unowned(array: Array) -> Array:
     as the search. It has nothing to count for such a view.
     """
     assert array.flags.c_contiguous
-    address = array.ctypes
+    address = array.ctypes.data
     return numba.carray(address, array.shape, array.dtype)
 
 
