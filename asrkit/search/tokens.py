@@ -69,7 +69,7 @@ def advance(search: Search, tree: Tree, arcs: Arcs, settings: Settings, scores: 
 
 @inlined
 def _unowned(search: Search, tree: Tree, arcs: Arcs) -> tuple[Search, Tree, Arcs]:
-    """The same, with no references to count. That holds in the helpers because they are all inlined."""
+    """The same, with no references to count. A helper sees that only if it is inlined, as those of a frame are."""
     return (
         Search(
             unowned(search.counts),

@@ -129,8 +129,8 @@ def _epoch(
 ) -> tuple[int, float, float]:
     """One step on each active row. Moves those worth another to the front; returns their count and the worst error."""
     values, rows, scales, norms, y, costs = data
-    values = unowned(values)
     weights = unowned(weights)
+    values = unowned(values)
     kept = 0
     worst = 0.0
     for k in active:

@@ -127,7 +127,9 @@ def _next_champion(odds: FloatArray, status: IntArray, most_odds: float) -> int:
 @vectorised
 def _meet_rivals(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, champion: int) -> int:
     """Evaluate the champion's remaining machines. Returns the first open rival to beat it, or -1."""
-    weights, columns, hidden = unowned(tournament.weights), unowned(tournament.columns), unowned(hidden)
+    weights = unowned(tournament.weights)
+    columns = unowned(tournament.columns)
+    hidden = unowned(hidden)
     for rival in range(len(tournament.odds)):
         entry = tournament.table[champion, rival]
         machine = abs(entry) - 1

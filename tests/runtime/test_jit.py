@@ -59,3 +59,10 @@ def test_an_unowned_view_has_the_same_memory_and_refuses_a_strided_array():
     assert array.tolist() == [[0, 1, 2], [-1, 4, 5]]
     with pytest.raises(AssertionError):
         unowned(array[:, ::2])
+
+
+def test_an_unowned_view_leaves_no_reference_behind():
+    array = np.zeros(3)
+    references = sys.getrefcount(array)
+    unowned(array)
+    assert sys.getrefcount(array) == references
