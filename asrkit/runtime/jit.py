@@ -1,7 +1,7 @@
 """The numba settings that compiled loops share.
 
-numba's cache notices a change only in a function's own file. After editing a compiled function or a constant that
-compiled code in another file uses, delete the `__pycache__` folders.
+numba's cache notices a change only in a function's own file. After changing a function or a constant that compiled
+code in another file uses, or moving a tuple class that it is passed, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable
