@@ -17,7 +17,7 @@ from asrkit.runtime.jit import NEVER
 from asrkit.search.viterbi import JUNCTION, NO_WORD, Graph, Viterbi
 
 UNKNOWN = -1
-_BEAM = 60.0
+_BEAM = 240.0  # Wide, because a path through words that were never said falls far behind before it leads.
 _NEARBY_WORDS = 64  # On each side
 _FRAMES_PER_BAND = 128  # Too few for even the shortest words to cross the band.
 
