@@ -25,10 +25,10 @@ from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.export import libsvm_model
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm", "thundersvm": "thundersvm"}
@@ -39,7 +39,7 @@ def pick_states(dataset: Dataset, count: int, rng: np.random.Generator) -> np.nd
     """A mask [S] of `count` random states that have frames."""
     present = np.flatnonzero(dataset.samples.counts)
     chosen = present[sample(len(present), count, rng)]
-    return np.isin(np.arange(dataset.inventory.size), chosen)
+    return np.isin(np.arange(dataset.trans_model.size), chosen)
 
 
 class PairBench:
@@ -53,7 +53,7 @@ class PairBench:
         cost = float(machines.cost[0])
         self.options = SvmOptions(kernel.kind, (kernel.gamma,), degree=kernel.degree, coef0=kernel.coef0, c=(cost,))
         self.chosen = pick_states(self.dataset, states, rng)
-        self.sides = one_versus_one(self.chosen)
+        self.codes = one_versus_one(self.chosen)
         self.held_out, self.held_out_labels = self._dev_frames(work)
 
     def _dev_frames(self, work: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -61,28 +61,28 @@ class PairBench:
         dev = FeatureSet.open(work / "feats/dev")
         gmm = open_model(work / "gmm/trial/model")
         lexicon = read_lexicon(work / "data/lexicon.txt")
-        aligner = Aligner.of(dev, dev.transcripts(), lexicon, gmm.inventory, True)
+        aligner = Aligner.of(dev, dev.transcripts(), lexicon, gmm.trans_model, True)
         alignments = aligner.run(gmm, self.executor)
-        labels = self.dataset.inventory.states_of(alignments.labels_for(dev))
+        labels = self.dataset.trans_model.states_of(alignments.labels_for(dev))
         rows = np.flatnonzero(self.chosen[labels] & (labels >= 0))
         return self.dataset.splicer.across(dev.values, dev.offsets, rows), labels[rows]
 
     def _train(self, solver: str) -> Machines:
-        return train_machines(self.dataset.samples, self.sides, replace(self.options, solver=solver), self.executor)
+        return train_machines(self.dataset.samples, self.codes, replace(self.options, solver=solver), self.executor)
 
     def training(self, gflops: float) -> Results:
         """Our solver's time and solutions beside LIBSVM's. `gflops` is the machine's rate of matrix products."""
         self._train("smo")  # Loads the compiled code.
         seconds, machines = timed(lambda: self._train("smo"), repeats=5)
         libsvm_seconds, reference = timed(lambda: self._train("libsvm"))
-        relevant = self.sides.dense()[:, self.held_out_labels] != 0
+        relevant = self.codes.dense()[:, self.held_out_labels] != 0
         same_sign = (machines.decisions(self.held_out) > 0) == (reference.decisions(self.held_out) > 0)
         gaps = np.abs(_dual_objectives(machines) / _dual_objectives(reference) - 1)
         samples = self.dataset.samples
-        positives, negatives = self.sides.totals(samples.counts)
+        positives, negatives = self.codes.totals(samples.counts)
         cross_products = 2 * samples.x.shape[1] * (positives * negatives).sum()
         return {
-            "pairs": len(self.sides),
+            "pairs": len(self.codes),
             "folds": len(np.unique(samples.folds)),
             "train_seconds": seconds,
             "train_vs_libsvm": libsvm_seconds / seconds,
@@ -94,7 +94,7 @@ class PairBench:
     def against_peers(self) -> dict[str, float]:
         """For each of the peers that is installed, its time over ours."""
         few_pairs = copy(self)
-        few_pairs.sides = self.sides.take(np.arange(min(len(self.sides), _THUNDERSVM_PAIRS)))
+        few_pairs.codes = self.codes.take(np.arange(min(len(self.codes), _THUNDERSVM_PAIRS)))
         benches = {peer: few_pairs if peer == "thundersvm" else self for peer in _PEERS if find_spec(peer)}
         return {peer: bench._against(peer) for peer, bench in benches.items()}
 
@@ -120,8 +120,8 @@ class PairBench:
         elif "n_jobs" in estimator().get_params():
             settings["n_jobs"] = 1
 
-        def train_pair(_: None, sides: np.ndarray) -> None:
-            rows, y = samples.rows_of(sides)
+        def train_pair(_: None, codes: np.ndarray) -> None:
+            rows, y = samples.rows_of(codes)
             x = samples.x[rows]
             folds = samples.folds[rows]
             decisions = np.zeros(len(y), np.float32)
@@ -134,7 +134,7 @@ class PairBench:
             estimator(**settings).fit(x, y)
 
         with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
-            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.sides.dense()))))
+            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.codes.dense()))))
         return seconds
 
     def scoring(self, scratch: Path) -> Results:

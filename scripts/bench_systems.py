@@ -22,10 +22,10 @@ from asrkit.runtime.arrays import blocks
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.executor import Executor
 from asrkit.svm.basis import Basis
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.compact import Compact
-from asrkit.svm.embedding import Embedding
+from asrkit.svm.nystroem import Embedding
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _VOCABULARY = 20_000
@@ -69,10 +69,10 @@ def compact_training(work: Path, executor: Executor, gflops: float, rng: np.rand
     samples = dataset.samples
     chosen = pick_states(dataset, 40, rng) & (samples.counts >= 10)
     rows, _ = samples.rows_of(chosen.astype(np.int8))
-    sides = one_versus_one(chosen)
+    codes = one_versus_one(chosen)
 
     def training_seconds(step: int) -> float:
-        seconds, _ = timed(lambda: train_machines(samples.take(rows[::step]), sides, SvmOptions(), executor, basis))
+        seconds, _ = timed(lambda: train_machines(samples.take(rows[::step]), codes, SvmOptions(), executor, basis))
         return seconds
 
     training_seconds(step=10)  # Loads the compiled code.

@@ -20,9 +20,9 @@ from asrkit.formats.options import AudioOptions
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.artifacts import read_manifest
 from asrkit.runtime.executor import Executor
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _ALIGNED = """

@@ -13,7 +13,7 @@ from asrkit.acoustic.models import MODEL_TYPES, save_model
 from asrkit.features.extractor import Extractor
 from asrkit.features.frontend import EXTRACTORS, FrontEnd
 from asrkit.features.vad import band_powers
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer, run_stage
@@ -46,8 +46,8 @@ class NearestMean(Model):
         writer.array("means", self.means)
 
     @classmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
-        return cls(inventory, front_end, folder.array("means"))
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
+        return cls(trans_model, front_end, folder.array("means"))
 
 
 def test_the_manual_shows_these_classes():
@@ -66,7 +66,7 @@ def test_a_new_front_end_and_a_new_model_need_only_their_lines_in_the_tables(sh,
     means = np.array([x.mean(axis=0) for x in np.split(dataset.samples.x, dataset.samples.offsets[1:-1])])
 
     def train(out):
-        save_model(NearestMean(dataset.inventory, dataset.front_end, means), out)
+        save_model(NearestMean(dataset.trans_model, dataset.front_end, means), out)
         return "trained"
 
     run_stage(Path("model"), "train-means", "model", {}, {}, train)

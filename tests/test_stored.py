@@ -9,7 +9,7 @@ import toy
 
 import asrkit
 from asrkit.runtime.artifacts import FORMAT, open_artifact
-from asrkit.svm.sides import Sides
+from asrkit.svm.code_matrix import CodeMatrix
 
 STORED = Path(__file__).parent / "stored"
 
@@ -37,7 +37,7 @@ def test_old_forms_are_presented_as_todays(stored):
     bundle = open_artifact(stored / "bundle")
     for file in bundle.path.rglob("sides.npy"):
         part = reduce(lambda folder, name: folder.part(name), file.parent.relative_to(bundle.path).parts, bundle)
-        np.testing.assert_array_equal(Sides.load(part).dense(), np.load(file))
+        np.testing.assert_array_equal(CodeMatrix.load(part).dense(), np.load(file))
     assert "mask" in bundle.part("grammar").json("vocabulary.json")
     assert len(bundle.part("spotter").array("false-hmm")) == 3
 

@@ -18,7 +18,7 @@ from asrkit.acoustic.options import AdaptOptions
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
@@ -57,7 +57,7 @@ class Adapter:
         """Refuse features or a lexicon that do not suit the model or the method."""
         unadapted = replace(self.model.front_end, adapted=False)
         unadapted.require(features.front_end, features.source)
-        self.model.inventory.require(self.lexicon)
+        self.model.trans_model.require(self.lexicon)
         if self.options.method != "fmllr":
             features.front_end.warp(1.0)  # A front end that cannot warp says so.
 
@@ -138,15 +138,15 @@ class Adapter:
     def _prior(self) -> Statistics:
         """The expected statistics of one frame drawn from the model, with silence weighted as real frames are."""
         model = self.model
-        silent = model.inventory.phone_of == SILENCE_ID
-        state_weights = (model.inventory.counts + 1) * np.where(silent, self.options.silence_weight, 1)
+        silent = model.trans_model.phone_of == SILENCE_ID
+        state_weights = (model.trans_model.counts + 1) * np.where(silent, self.options.silence_weight, 1)
         weights = (model.weights * state_weights[:, None]).ravel()
         means = model.means.reshape(len(weights), -1).astype(np.float64)
         variances = model.variances.reshape(len(weights), -1).astype(np.float64)
         return Statistics.of_mixture(weights, means, variances)
 
     def _graph(self, words: Sequence[str]) -> Graph:
-        return transcript_graph(words, self.lexicon, self.model.inventory, self.options.optional_silence)
+        return transcript_graph(words, self.lexicon, self.model.trans_model, self.options.optional_silence)
 
     def _align(self, graph: Graph, features: FloatArray) -> IntArray:
         try:
@@ -157,7 +157,7 @@ class Adapter:
     def _accumulate(self, frames: FloatArray, labels: IntArray, transform: FloatArray) -> Statistics:
         """The statistics of `frames` [N, D]. The Gaussians' posteriors are those of the frames after `transform`."""
         model = self.model
-        states = model.inventory.states_of(labels)
+        states = model.trans_model.states_of(labels)
         silent = labels // POSITIONS == SILENCE_ID
         weights = np.where(silent, self.options.silence_weight, labels >= 0)
         precisions = np.zeros(frames.shape, np.float32)

@@ -15,8 +15,8 @@ from asrkit.features.store import Excerpt, FeatureSet
 from asrkit.formats.intervals import Interval, format_ctm
 from asrkit.formats.placement import Place, Tiers, write_recordings
 from asrkit.formats.textgrid import format_textgrid
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
@@ -165,7 +165,7 @@ def _write_utterances(writer: Writer, timed: Mapping[str, Tiers], textgrids: boo
 
 @dataclass(frozen=True)
 class Aligner:
-    """A feature set with the graph of each utterance that can be aligned, ready for any model of the inventory."""
+    """A feature set with the graph of each utterance that can be aligned, ready for any model of those states."""
 
     features: FeatureSet
     transcripts: dict[str, list[str]]
@@ -178,12 +178,12 @@ class Aligner:
         features: FeatureSet,
         transcripts: Mapping[str, Sequence[str]],
         lexicon: Lexicon,
-        inventory: Inventory,
+        trans_model: TransitionModel,
         optional_silence: bool,
         tally: Tally | None = None,
     ) -> "Aligner":
         """Utterances that cannot be aligned are left out, and reported to `tally`."""
-        inventory.require(lexicon)
+        trans_model.require(lexicon)
         if lexicon.has_pieces:
             lexicon = with_spellings(lexicon, transcripts.values(), Alphabet.of(lexicon))
         spelled = lexicon.spell_all(transcripts)
@@ -195,7 +195,7 @@ class Aligner:
             if entry.name not in spelled:
                 failures[entry.name] = "it has no transcript. Add one to the data directory's text."
                 continue
-            graph = transcript_graph(spelled[entry.name], lexicon, inventory, optional_silence)
+            graph = transcript_graph(spelled[entry.name], lexicon, trans_model, optional_silence)
             frames = _usable_frames(features.frames(utterance), spelled[entry.name])
             if frames >= graph.shortest:
                 graphs[utterance] = graph
@@ -216,7 +216,7 @@ class Aligner:
         alignments = {name: alignment for name, (alignment, _) in aligned.items()}
         fits = {name: fit for name, (_, fit) in aligned.items()}
         failures = self.failures | failures
-        return AlignmentSet(model.inventory.phones, alignments, self.transcripts, fits=fits, failures=failures)
+        return AlignmentSet(model.trans_model.phones, alignments, self.transcripts, fits=fits, failures=failures)
 
     def map(
         self, align: Callable[[Graph, FloatArray], T], executor: Executor, label: str = ""

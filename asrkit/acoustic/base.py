@@ -11,8 +11,8 @@ from typing import ClassVar, NamedTuple, Self
 
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import Selector
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import UsageError
@@ -33,10 +33,10 @@ class PairAccuracy(NamedTuple):
 class Model(ABC):
     """An `AcousticModel` that can be stored. It never changes, so threads can share one.
 
-    `inventory` has the states that it scores, and `front_end` says how its features must be made.
+    `trans_model` has the states that it scores, and `front_end` says how its features must be made.
     """
 
-    inventory: Inventory
+    trans_model: TransitionModel
     front_end: FrontEnd
 
     description: ClassVar[str]
@@ -55,11 +55,11 @@ class Model(ABC):
 
     @abstractmethod
     def save(self, writer: Writer) -> None:
-        """Store the parameters. `save_model` stores the type, the inventory and the front end."""
+        """Store the parameters. `save_model` stores the type, the transition model and the front end."""
 
     @classmethod
     @abstractmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
         """Read what `save` stored."""
 
     def context_independent(self) -> "Model":

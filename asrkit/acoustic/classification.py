@@ -9,7 +9,7 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.blocks import speech_blocks
-from asrkit.hmm.inventory import POSITIONS, Inventory
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
@@ -23,27 +23,27 @@ def classify(
     A model with distances between phones also gets `tree_error`, the mean distance from the true phone.
     """
     model.front_end.require(features.front_end, features.source)
-    inventory = model.inventory
+    trans_model = model.trans_model
     labels = alignments.labels_for(features)
     aligned = labels >= 0
     aligned_phones, positions = np.divmod(labels[aligned], POSITIONS)
-    true_phones = _in_inventory(aligned_phones, alignments, inventory)
+    true_phones = _in_trans_model(aligned_phones, alignments, trans_model)
     left, right = 0, 0
-    if inventory.contextual:
+    if trans_model.contextual:
         contexts, word_edges = alignments.contexts_for(features)
-        contexts = _in_inventory(contexts[aligned], alignments, inventory)
-        across = np.array([inventory.across_words(phone) for phone in range(len(inventory.phones))])
+        contexts = _in_trans_model(contexts[aligned], alignments, trans_model)
+        across = np.array([trans_model.across_words(phone) for phone in range(len(trans_model.phones))])
         left, right = np.where(word_edges[aligned], across[contexts], contexts).T
-    true_states = inventory.table[true_phones, left, right, positions]
+    true_states = trans_model.table[true_phones, left, right, positions]
 
     states = _classify_frames(model, features, options.decision, executor)[aligned]
-    phones = inventory.phone_of[states]
+    phones = trans_model.phone_of[states]
 
     results = {
         "frames": len(true_phones),
         "state_accuracy": round(100 * float(np.mean(states == true_states)), 2),
         "error": round(100 * float(np.mean(phones != true_phones)), 2),
-        "confusions": _commonest_confusions(true_phones, phones, inventory.phones, options.confusions),
+        "confusions": _commonest_confusions(true_phones, phones, trans_model.phones, options.confusions),
     }
     distances = model.phone_distances()
     if distances is not None:
@@ -51,15 +51,15 @@ def classify(
     return results
 
 
-def _in_inventory(phones: IntArray, alignments: AlignmentSet, inventory: Inventory) -> IntArray:
+def _in_trans_model(phones: IntArray, alignments: AlignmentSet, trans_model: TransitionModel) -> IntArray:
     """Renumber an alignment's phones as the model numbers them."""
     used = {alignments.phones[phone] for phone in np.unique(phones)}
-    unknown = sorted(used - set(inventory.phones))
+    unknown = sorted(used - set(trans_model.phones))
     if unknown:
         raise InputError(
             f"{alignments.source}: has phones that the model lacks: {', '.join(unknown)}. Use one lexicon."
         )
-    ids = np.array([inventory.ids.get(name, 0) for name in alignments.phones])
+    ids = np.array([trans_model.ids.get(name, 0) for name in alignments.phones])
     return ids[phones]
 
 

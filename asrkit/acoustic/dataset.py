@@ -13,8 +13,8 @@ from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import original
 from asrkit.hmm.blocks import run_offsets, speech_before
-from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError, UsageError
@@ -39,23 +39,23 @@ class Dataset:
 
     samples: Samples
     contexts: IntArray
-    inventory: Inventory
+    trans_model: TransitionModel
     front_end: FrontEnd
     splicer: Splicer
     word_edges: BoolArray | None = None
     rows: IntArray | None = None
 
     def with_word_positions(self) -> "Dataset":
-        """With the contexts of an inventory that has word positions."""
+        """With the contexts of a transition model that has word positions."""
         if self.word_edges is None:
             raise InputError("the dataset does not record where words end. Make it again with `asrkit dataset`.")
-        return replace(self, contexts=self.contexts + len(self.inventory.phones) * self.word_edges)
+        return replace(self, contexts=self.contexts + len(self.trans_model.phones) * self.word_edges)
 
     def describe(self) -> str:
         frames, dimensions = self.samples.x.shape
         sizes = self.samples.counts[self.samples.counts > 0]
         return (
-            f"{frames} of {int(self.inventory.counts.sum())} frames, {dimensions} dimensions; "
+            f"{frames} of {int(self.trans_model.counts.sum())} frames, {dimensions} dimensions; "
             f"{len(sizes)} states with {sizes.min()} to {sizes.max()} frames"
         )
 
@@ -71,7 +71,7 @@ class Dataset:
         if self.word_edges is not None:
             writer.array("word_edges", self.word_edges)
         self.front_end.save(writer)
-        self.inventory.save(writer)
+        self.trans_model.save(writer)
         self.splicer.save(writer)
 
     @classmethod
@@ -85,7 +85,7 @@ class Dataset:
         return cls(
             samples=Samples(x, artifact.array("offsets"), artifact.array("folds")),
             contexts=artifact.array("contexts"),
-            inventory=Inventory.load(artifact),
+            trans_model=TransitionModel.load(artifact),
             front_end=FrontEnd.load(artifact),
             splicer=splicer,
             word_edges=artifact.array("word_edges") if artifact.has("word_edges") else None,
@@ -118,15 +118,15 @@ def make_dataset(
     A `splicer` takes the place of the options' context and LDA.
     """
     labels = alignments.labels_for(features)
-    inventory = Inventory.monophones(alignments.phones, options.states_per_phone).counted(labels)
-    states = inventory.states_of(labels)
+    trans_model = TransitionModel.monophones(alignments.phones, options.states_per_phone).counted(labels)
+    states = trans_model.states_of(labels)
     rng = np.random.default_rng(options.seed)
 
-    cap = _cap(inventory, options)
+    cap = _cap(trans_model, options)
     margins = None
     if hard_for:
-        margins = _margins(hard_for, features, states, inventory, executor)
-    chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in rows_by_label(states, inventory.size)]
+        margins = _margins(hard_for, features, states, trans_model, executor)
+    chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in rows_by_label(states, trans_model.size)]
     rows = np.concatenate(chosen)
 
     splicer = splicer or _fit_splicer(features, rows, states, options, rng)
@@ -134,7 +134,7 @@ def make_dataset(
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
     contexts, word_edges = alignments.contexts_for(features)
-    return Dataset(samples, contexts[rows], inventory, features.front_end, splicer, word_edges[rows], rows)
+    return Dataset(samples, contexts[rows], trans_model, features.front_end, splicer, word_edges[rows], rows)
 
 
 def _fit_splicer(
@@ -153,21 +153,21 @@ def _fit_splicer(
     return Splicer(options.context, projection)
 
 
-def _cap(inventory: Inventory, options: DatasetOptions) -> int:
+def _cap(trans_model: TransitionModel, options: DatasetOptions) -> int:
     """The most frames that a state may have."""
     cap = options.cap
     if options.total:
-        share = options.total // int(np.count_nonzero(inventory.counts))
+        share = options.total // int(np.count_nonzero(trans_model.counts))
         cap = min(cap, max(share, _LOWEST_SHARE))
     if options.balance == "capped":
         return cap
-    counts = np.where(inventory.counts > 0, inventory.counts, np.inf)
+    counts = np.where(trans_model.counts > 0, trans_model.counts, np.inf)
     cap = min(cap, int(counts.min()))
-    kept_share = np.minimum(inventory.counts, cap).sum() / inventory.counts.sum()
+    kept_share = np.minimum(trans_model.counts, cap).sum() / trans_model.counts.sum()
     log.warning(
         "strict balancing keeps %d frames a state, as %s has %d, and throws away %.1f%% of the frames",
         cap,
-        inventory.state_names[counts.argmin()],
+        trans_model.state_names[counts.argmin()],
         counts.min(),
         100 * (1 - kept_share),
     )
@@ -187,11 +187,11 @@ def _choose(
 
 
 def _margins(
-    model: AcousticModel, features: FeatureSet, states: IntArray, inventory: Inventory, executor: Executor
+    model: AcousticModel, features: FeatureSet, states: IntArray, trans_model: TransitionModel, executor: Executor
 ) -> FloatArray:
     """How far each frame's own state is ahead of its best rival [N]."""
     model.front_end.require(features.front_end, features.source)
-    if model.inventory.phones != inventory.phones or model.inventory.size != inventory.size:
+    if model.trans_model.phones != trans_model.phones or model.trans_model.size != trans_model.size:
         raise UsageError("hard-for needs a context-independent model with the alignment's states. Give another model.")
 
     def utterance_margins(_: None, utterance: int) -> FloatArray:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from asrkit.features.frames import blank
-from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel, score_blocks
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import FloatArray
 from asrkit.search.alignment import Alignment, Graph, align_scores
 
@@ -23,10 +23,10 @@ def align_with_fit(model: AcousticModel, graph: Graph, features: FloatArray) -> 
             best_scores.append(float(block.max(axis=1).sum()))
             yield block
 
-    alignment = align_scores(blocks(), len(features), graph, model.inventory, model.natural_scale)
+    alignment = align_scores(blocks(), len(features), graph, model.trans_model, model.natural_scale)
     blank_frames = int(blank(features).sum())
     # The path waits out blank frames in silence's likeliest self-loop, which says nothing of the words.
-    waiting = blank_frames * float(np.log(model.inventory.stay[SILENCE_ID].max()))
+    waiting = blank_frames * float(np.log(model.trans_model.stay[SILENCE_ID].max()))
     log_ratio = min(alignment.score - waiting - sum(best_scores), 0.0)
     return alignment, model.natural_scale * log_ratio / max(len(features) - blank_frames, 1)
 

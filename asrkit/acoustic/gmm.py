@@ -10,8 +10,8 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import Block, utterance_blocks
-from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import silence_scores
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.jit import fast_exp, vectorised
@@ -67,7 +67,7 @@ class Gmm(Model):
 
         narrowed = graph._replace(states=renumbered.reshape(graph.states.shape).astype(np.int32))
         blocks = map(scores, utterance_blocks(features))
-        return align_scores(blocks, len(features), narrowed, self.inventory, self.natural_scale)
+        return align_scores(blocks, len(features), narrowed, self.trans_model, self.natural_scale)
 
     def responsibilities(self, state: int, powers: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The posteriors [N, G] of a state's Gaussians for frames' `moments`, and the frames' log likelihoods [N]."""
@@ -85,9 +85,9 @@ class Gmm(Model):
         self.refinement.save(writer)
 
     @classmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
         weights, means, variances = (folder.array(name) for name in ("weights", "means", "variances"))
-        return cls(inventory, front_end, weights, means, variances, Refinement.load(folder))
+        return cls(trans_model, front_end, weights, means, variances, Refinement.load(folder))
 
 
 def moments(frames: FloatArray) -> FloatArray:

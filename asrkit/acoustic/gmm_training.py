@@ -11,7 +11,7 @@ from asrkit.acoustic.gmm import Gmm, moments
 from asrkit.acoustic.options import GmmOptions
 from asrkit.features.frames import Frames, blank
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError, listing
@@ -39,12 +39,12 @@ def train_gmm(
     In the first third of training, a flat start is realigned at every step. A given alignment is kept.
     """
     phones = start.phones if start else lexicon.phones
-    inventory = Inventory.monophones(phones, options.states_per_phone)
-    aligner = _aligner(features, lexicon, inventory, options, tally)
-    alignments = start or _flat_start(aligner, lexicon, inventory, options.optional_silence)
+    trans_model = TransitionModel.monophones(phones, options.states_per_phone)
+    aligner = _aligner(features, lexicon, trans_model, options, tally)
+    alignments = start or _flat_start(aligner, lexicon, trans_model, options.optional_silence)
     labels = alignments.labels_for(features)
-    shape = (inventory.size, 1, features.front_end.dimensions)
-    model = Gmm(inventory, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
+    shape = (trans_model.size, 1, features.front_end.dimensions)
+    model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
     early_steps = math.ceil(options.iterations / 3)
     realigning = set(range(early_steps, options.iterations, options.realign_every))
     if not start:
@@ -54,7 +54,7 @@ def train_gmm(
             labels = _realigned(aligner, model, executor)
         model = _split(model, _mixture_size(step, options), options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, labels, executor.local)
-    _warn_of_unseen_phones(model.inventory)
+    _warn_of_unseen_phones(model.trans_model)
     return model, likelihood
 
 
@@ -63,20 +63,20 @@ def retrain_gmm(
 ) -> tuple[Gmm, float]:
     """As `train_gmm`, going on from a model of most of the same speech."""
     model.front_end.require(features.front_end, features.source)
-    aligner = _aligner(features, lexicon, model.inventory, options, tally)
+    aligner = _aligner(features, lexicon, model.trans_model, options, tally)
     for step in track(range(options.further_iterations), "Training mixtures", options.further_iterations):
         if step % options.realign_every == 0:
             labels = _realigned(aligner, model, executor)
         model = _split(model, options.gaussians, options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, labels, executor.local)
-    _warn_of_unseen_phones(model.inventory)
+    _warn_of_unseen_phones(model.trans_model)
     return model, likelihood
 
 
 def _aligner(
-    features: FeatureSet, lexicon: Lexicon, inventory: Inventory, options: GmmOptions, tally: Tally
+    features: FeatureSet, lexicon: Lexicon, trans_model: TransitionModel, options: GmmOptions, tally: Tally
 ) -> Aligner:
-    aligner = Aligner.of(features, features.transcripts(), lexicon, inventory, options.optional_silence, tally)
+    aligner = Aligner.of(features, features.transcripts(), lexicon, trans_model, options.optional_silence, tally)
     tally.done = len(aligner.graphs)
     tally.close()
     return aligner
@@ -85,12 +85,12 @@ def _aligner(
 def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
     """The labels of all the frames. An utterance that cannot be aligned has none."""
     aligned, _ = aligner.map(model.align, executor.local)
-    return AlignmentSet(model.inventory.phones, aligned, {}).labels_for(aligner.features)
+    return AlignmentSet(model.trans_model.phones, aligned, {}).labels_for(aligner.features)
 
 
-def _warn_of_unseen_phones(inventory: Inventory) -> None:
-    counts = np.bincount(inventory.phone_of, inventory.counts)
-    unseen = [phone for phone, count in zip(inventory.phones, counts) if not count]
+def _warn_of_unseen_phones(trans_model: TransitionModel) -> None:
+    counts = np.bincount(trans_model.phone_of, trans_model.counts)
+    unseen = [phone for phone, count in zip(trans_model.phones, counts) if not count]
     if unseen:
         message = "no training frames for the phones %s; words that use them will be recognised poorly"
         log.warning(message, listing(unseen))
@@ -104,7 +104,9 @@ def _mixture_size(step: int, options: GmmOptions) -> int:
     return round(options.gaussians**growth)
 
 
-def _flat_start(aligner: Aligner, lexicon: Lexicon, inventory: Inventory, optional_silence: bool) -> AlignmentSet:
+def _flat_start(
+    aligner: Aligner, lexicon: Lexicon, trans_model: TransitionModel, optional_silence: bool
+) -> AlignmentSet:
     """Share each utterance's frames of speech evenly among its phones, with silence at either end."""
     features = aligner.features
     utterances = {}
@@ -114,7 +116,7 @@ def _flat_start(aligner: Aligner, lexicon: Lexicon, inventory: Inventory, option
         frames = features.frames(u)[speech]
         if not len(frames):
             continue
-        phones = _first_pronunciations(aligner.transcripts[name], lexicon, inventory)
+        phones = _first_pronunciations(aligner.transcripts[name], lexicon, trans_model)
         first, last = 0, len(frames)
         if optional_silence:
             first, last = _between_silences(frames, len(phones), features.front_end.extractor.has_energy)
@@ -125,7 +127,7 @@ def _flat_start(aligner: Aligner, lexicon: Lexicon, inventory: Inventory, option
         utterances[name] = Alignment(labels, np.zeros_like(labels))
     if not any((alignment.labels >= 0).any() for alignment in utterances.values()):
         raise InputError(f"{lexicon.source}: has no word of the transcripts. Check that they belong together.")
-    return AlignmentSet(inventory.phones, utterances, {})
+    return AlignmentSet(trans_model.phones, utterances, {})
 
 
 def _between_silences(frames: FloatArray, phones: int, has_energy: bool) -> tuple[int, int]:
@@ -139,11 +141,11 @@ def _between_silences(frames: FloatArray, phones: int, has_energy: bool) -> tupl
     return loud[0], loud[-1] + 1
 
 
-def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, inventory: Inventory) -> list[int]:
+def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel) -> list[int]:
     phones = []
     for word in words:
         if word in lexicon.entries:
-            phones += [inventory.ids[phone] for phone in lexicon.entries[word][0]]
+            phones += [trans_model.ids[phone] for phone in lexicon.entries[word][0]]
         else:
             phones += [UNKNOWN] * _PHONES_OF_UNKNOWN_WORD
     return phones or [SILENCE_ID]
@@ -152,7 +154,7 @@ def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, inventory: Inv
 def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor) -> tuple[Gmm, float]:
     """One EM step in each state. A few imagined frames of the old Gaussian keep a starved one from collapsing."""
     dimensions = frames.shape[1]
-    rows_by_state = rows_by_label(model.inventory.states_of(labels), model.inventory.size)
+    rows_by_state = rows_by_label(model.trans_model.states_of(labels), model.trans_model.size)
 
     def accumulate(_: None, state: int) -> tuple[FloatArray, float]:
         rows = rows_by_state[state]
@@ -165,14 +167,14 @@ def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor
             total += float(likelihoods.sum())
         return sums, total
 
-    per_state, totals = zip(*executor.map(accumulate, None, range(model.inventory.size)))
+    per_state, totals = zip(*executor.map(accumulate, None, range(model.trans_model.size)))
     first, second, counts = np.split(np.array(per_state), [dimensions, 2 * dimensions], axis=2)
     means = (first + _PRIOR_FRAMES * model.means) / (counts + _PRIOR_FRAMES)
     squares = (second + _PRIOR_FRAMES * (model.variances + model.means**2)) / (counts + _PRIOR_FRAMES)
     variances = np.maximum(squares - means**2, _VARIANCE_FLOOR)
     weights = (counts[..., 0] + 0.1) * (model.weights > 0)
     weights /= weights.sum(axis=1, keepdims=True)
-    updated = Gmm(model.inventory.counted(labels), model.front_end, weights, means, variances)
+    updated = Gmm(model.trans_model.counted(labels), model.front_end, weights, means, variances)
     return updated, sum(totals) / counts.sum()
 
 
@@ -182,7 +184,7 @@ def _split(model: Gmm, wanted: int, frames_per_gaussian: int) -> Gmm:
     weights = np.pad(model.weights, room[:2])
     means = np.pad(model.means, room)
     variances = np.pad(model.variances, room, constant_values=1)
-    for state, frames in enumerate(model.inventory.counts):
+    for state, frames in enumerate(model.trans_model.counts):
         for new in range(np.count_nonzero(weights[state]), min(wanted, int(frames // frames_per_gaussian))):
             old = weights[state].argmax()
             shift = _SPLIT_DEVIATIONS * np.sqrt(variances[state, old])

@@ -13,7 +13,7 @@ import numpy as np
 from asrkit.acoustic.base import Model
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
@@ -42,7 +42,7 @@ class Hierarchy(Model):
 
     @cached_property
     def paths(self) -> BoolArray:
-        return paths_of(self.parents, len(self.inventory.phones))
+        return paths_of(self.parents, len(self.trans_model.phones))
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         frames = np.arange(*part.indices(len(features)))
@@ -67,9 +67,9 @@ class Hierarchy(Model):
         writer.array("weights", self.weights)
 
     @classmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
         return cls(
-            inventory,
+            trans_model,
             front_end,
             splicer=Splicer.load(folder),
             kernel=Kernel(**folder.meta["kernel"]),

@@ -11,8 +11,8 @@ from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
-from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import Selector
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, UsageError
@@ -85,11 +85,11 @@ class Hybrid(Model):
             first = first[kept]
             second = second[kept]
         if self.coupling == "price":
-            return coupling.price(logits, first, second, self.inventory.size)
+            return coupling.price(logits, first, second, self.trans_model.size)
         if self.coupling == "wlw":
             return coupling.wu_lin_weng(logits, first, second, self.present)
         # One-versus-rest: a machine's sigmoid is its state's posterior.
-        log_posteriors = np.zeros((logits.shape[1], self.inventory.size), np.float32)
+        log_posteriors = np.zeros((logits.shape[1], self.trans_model.size), np.float32)
         log_posteriors[:, first] = -np.logaddexp(0, -logits.T)
         return log_posteriors
 
@@ -107,8 +107,8 @@ class Hybrid(Model):
         decisions = self.machines.decisions(self.vectors(features, part))
         first, second = self.machines.pairs
         if decision == "voting":
-            return self._best_present(coupling.votes(decisions, first, second, self.inventory.size))
-        table = coupling.machine_table(first, second, self.inventory.size)
+            return self._best_present(coupling.votes(decisions, first, second, self.trans_model.size))
+        table = coupling.machine_table(first, second, self.trans_model.size)
         return coupling.ddag(decisions, table, np.flatnonzero(self.present))
 
     def _best_present(self, scores: FloatArray) -> IntArray:
@@ -121,8 +121,8 @@ class Hybrid(Model):
     def require_fit_with(self, dataset: "Dataset") -> None:
         """Refuse a dataset whose vectors or states are not this model's."""
         self.front_end.require(dataset.front_end, "the dataset")
-        states = dataset.inventory
-        same_states = self.inventory.phones == states.phones and self.inventory.size == states.size
+        states = dataset.trans_model
+        same_states = self.trans_model.phones == states.phones and self.trans_model.size == states.size
         if not same_states or not self.splicer.equals(dataset.splicer):
             raise InputError(
                 "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
@@ -152,7 +152,7 @@ class Hybrid(Model):
     def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
         """The machines [M] that tying at `threshold` leaves."""
         self.require_pairwise("tying")
-        return ~tied_pairs(self.machines.sides, self.machines.accuracy, self.trained_on, threshold, guards)
+        return ~tied_pairs(self.machines.codes, self.machines.accuracy, self.trained_on, threshold, guards)
 
     def tied(self, threshold: float, guards: TyingGuards) -> "Hybrid":
         kept = np.flatnonzero(self.kept_at(threshold, guards))
@@ -162,7 +162,7 @@ class Hybrid(Model):
         if not self.pairwise:
             return None
         first, second = self.machines.pairs
-        return PairAccuracy(self.inventory.state_names, first, second, self.machines.accuracy)
+        return PairAccuracy(self.trans_model.state_names, first, second, self.machines.accuracy)
 
     def figures(self) -> dict[str, int]:
         return {"kernel_evaluations": self.machines.expansion.kernel_evaluations}
@@ -178,9 +178,9 @@ class Hybrid(Model):
         self.machines.save(writer)
 
     @classmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
         return cls(
-            inventory,
+            trans_model,
             front_end,
             splicer=Splicer.load(folder),
             machines=Machines.load(folder),

@@ -14,11 +14,11 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.basis import Basis
+from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
 from asrkit.svm.compact import Compact
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
@@ -38,20 +38,20 @@ def train_hybrid(
     samples = dataset.samples
     counts = samples.counts
     pairwise = options.scheme == "ovo"
-    sides = one_versus_one(counts > 0) if pairwise else one_versus_rest(counts > 0)
+    codes = one_versus_one(counts > 0) if pairwise else one_versus_rest(counts > 0)
     if options.tie_below:
         if not pairwise:
             raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
         trial_samples = _share_of_each_state(samples, options.tie_sample, svm.seed)
-        trial = train_machines(trial_samples, sides, svm, executor, basis)
-        tied = tied_pairs(sides, trial.accuracy, counts, options.tie_below, guards)
-        log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(sides))
-        sides = sides.take(np.flatnonzero(~tied))
-    machines = train_machines(samples, sides, svm, executor, basis, scratch)
+        trial = train_machines(trial_samples, codes, svm, executor, basis)
+        tied = tied_pairs(codes, trial.accuracy, counts, options.tie_below, guards)
+        log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(codes))
+        codes = codes.take(np.flatnonzero(~tied))
+    machines = train_machines(samples, codes, svm, executor, basis, scratch)
     if not basis:
         machines = machines.compressed(CompressOptions())  # Only the support vectors are worth storing.
     rule = options.coupling if pairwise else "ovr"
-    return Hybrid(dataset.inventory, dataset.front_end, dataset.splicer, machines, counts, rule)
+    return Hybrid(dataset.trans_model, dataset.front_end, dataset.splicer, machines, counts, rule)
 
 
 def retrain_hybrid(
@@ -65,15 +65,15 @@ def retrain_hybrid(
     counts = dataset.samples.counts
     present = counts > 0
     if like.pairwise:
-        sides = one_versus_one(present)
-        first, second = sides.pairs
+        codes = one_versus_one(present)
+        first, second = codes.pairs
         had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
-        sides = sides.take(np.flatnonzero(had_machine | ~like.present[first] | ~like.present[second]))
+        codes = codes.take(np.flatnonzero(had_machine | ~like.present[first] | ~like.present[second]))
     else:
-        sides = one_versus_rest(present)
-    machines = train_machines(dataset.samples, sides, svm, executor, like.machines.basis, scratch, like.machines)
+        codes = one_versus_rest(present)
+    machines = train_machines(dataset.samples, codes, svm, executor, like.machines.basis, scratch, like.machines)
     machines = machines.compressed(_compression_of(like.machines))
-    return replace(like, inventory=dataset.inventory, machines=machines, trained_on=counts)
+    return replace(like, trans_model=dataset.trans_model, machines=machines, trained_on=counts)
 
 
 def _compression_of(machines: Machines) -> CompressOptions:

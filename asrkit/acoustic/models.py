@@ -8,7 +8,7 @@ from asrkit.acoustic.hierarchy import Hierarchy
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.triphones import Triphones
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import Writer
@@ -27,16 +27,16 @@ def save_model(model: Model, writer: Writer) -> None:
     writer.meta["type"] = names[type(model)]
     model.front_end.save(writer)
     writer.meta.update(model.figures())
-    model.inventory.save(writer)
+    model.trans_model.save(writer)
     model.save(writer)
 
 
 def load_model(folder: Folder, coupling: str | None = None) -> Model:
     """`coupling`, if given, replaces a pairwise model's own."""
     model_type = MODEL_TYPES[folder.meta["type"]]
-    inventory = Inventory.load(folder)
+    trans_model = TransitionModel.load(folder)
     front_end = FrontEnd.load(folder)
-    model = model_type.load(folder, inventory, front_end)
+    model = model_type.load(folder, trans_model, front_end)
     if coupling:
         return model.with_coupling(coupling)
     return model

@@ -21,7 +21,7 @@ from asrkit.acoustic.options import RefineOptions
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.blocks import run_offsets
-from asrkit.hmm.inventory import POSITIONS, Inventory
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches
@@ -46,7 +46,7 @@ class _Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class _Objective:
-    inventory: Inventory
+    trans_model: TransitionModel
     bigram: FloatArray
     margin: float
 
@@ -62,22 +62,22 @@ class _Objective:
 
     def _errors(self, scores: FloatArray, labels: IntArray) -> FloatArray:
         """The truth's occupancy of each state, less the rivals' [T / 2, S]. Frames with no label give nothing."""
-        inventory = self.inventory
-        states = inventory.table[:, 0, 0]
+        trans_model = self.trans_model
+        states = trans_model.table[:, 0, 0]
         labelled = np.flatnonzero(labels >= 0)
 
-        scaled = _ACOUSTIC_SCALE * (scores + _PRIOR_EXPONENT * inventory.log_prior)
+        scaled = _ACOUSTIC_SCALE * (scores + _PRIOR_EXPONENT * trans_model.log_prior)
         scaled = np.maximum(scaled - scaled.max(axis=1, keepdims=True), _LOG_LIKELIHOOD_FLOOR)
         likelihoods = np.repeat(np.exp(scaled)[:, states], _FRAME_STEP, axis=0)  # [T, P, 3]
         likelihoods[labelled, labels[labelled] // POSITIONS] *= np.exp(-self.margin)
         # The transitions are flattened as the scores are.
-        stay = np.sqrt(inventory.stay) / (np.sqrt(inventory.stay) + np.sqrt(1 - inventory.stay))
+        stay = np.sqrt(trans_model.stay) / (np.sqrt(trans_model.stay) + np.sqrt(1 - trans_model.stay))
         rivals = forward_backward(likelihoods, stay, self.bigram).reshape(len(likelihoods), states.size)
 
         errors = np.zeros(rivals.shape, np.float32)
         errors[labelled] = -rivals[labelled]
         errors[labelled, labels[labelled]] += 1
-        by_state = errors.reshape(len(scores), _FRAME_STEP, inventory.size, -1)  # A state may serve a whole phone.
+        by_state = errors.reshape(len(scores), _FRAME_STEP, trans_model.size, -1)  # A state may serve a whole phone.
         return by_state.sum(axis=(1, 3))
 
 
@@ -107,7 +107,7 @@ def refine(
 ) -> Model:
     """The model with a new refinement, in place of any that it had."""
     model.front_end.require(features.front_end, features.source)
-    if alignments.phones != model.inventory.phones:
+    if alignments.phones != model.trans_model.phones:
         raise InputError(f"{alignments.source}: has other phones than the model. Give the one that it was trained on.")
     unrefined = model.with_refinement(Refinement())
     if not options.epochs:
@@ -119,8 +119,8 @@ def refine(
     chunks = _scored_chunks(monophones, features, labels, options.max_frames, rng, executor)
     minibatches = _minibatches(chunks, options.epochs, rng)
 
-    objective = _Objective(monophones.inventory, _phone_bigram(alignments), options.margin)
-    states = monophones.inventory.size
+    objective = _Objective(monophones.trans_model, _phone_bigram(alignments), options.margin)
+    states = monophones.trans_model.size
     optimiser = _Adam((len(options.offsets) * states + 1, states), options.step_size)
     for minibatch in track(minibatches, "Refining", len(minibatches)):
         layer = Refinement(options.offsets, optimiser.weights, scale)

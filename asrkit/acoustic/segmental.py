@@ -7,7 +7,7 @@ import numpy as np
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import speech_before
-from asrkit.hmm.inventory import SILENCE_ID
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer

@@ -13,9 +13,9 @@ from asrkit.features.store import FeatureSet
 from asrkit.hmm.blocks import speech_before
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
 from asrkit.runtime.executor import Executor
+from asrkit.svm.code_matrix import one_versus_rest
 from asrkit.svm.options import CompressOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_rest
 from asrkit.svm.training import train_machines
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.options import ContextOptions
 from asrkit.formats.yaml import read_yaml
-from asrkit.hmm.inventory import SILENCE_ID
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, sample
 from asrkit.runtime.errors import InputError
 from asrkit.svm import smo
@@ -179,8 +179,8 @@ class TreeBuilder:
 
     def _sides_asked_about(self, state: int) -> list[int]:
         """A phone's first state asks about its left neighbour, its last about the right, and the rest about both."""
-        inventory = self.dataset.inventory
-        positions = inventory.table[inventory.phone_of[state], 0, 0] == state
+        trans_model = self.dataset.trans_model
+        positions = trans_model.table[trans_model.phone_of[state], 0, 0] == state
         sides = []
         if positions[:2].any():
             sides.append(_LEFT)

@@ -12,17 +12,17 @@ from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.options import ContextOptions
 from asrkit.acoustic.trees import Cluster, TreeBuilder, with_word_positions
 from asrkit.acoustic.triphones import Triphones
-from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import Sides
 from asrkit.svm.training import train_machines
 
 
@@ -67,13 +67,13 @@ def train_triphones(
     if not pairs:
         raise InputError("no state's contexts can be split. Lower --min-occupancy or the gain thresholds, or add data.")
 
-    leaves, owners = _number_leaves(pairs, base.inventory, questions.shape[1])
+    leaves, owners = _number_leaves(pairs, base.trans_model, questions.shape[1])
     samples = _by_leaf(dataset, leaves, len(owners))
-    sides = _sides(pairs, leaves, len(owners))
-    machines = _train(samples, sides, owners, base, options, svm, executor, scratch)
-    inventory = _in_context(base.inventory, leaves, owners)
+    codes = _codes(pairs, leaves, len(owners))
+    machines = _train(samples, codes, owners, base, options, svm, executor, scratch)
+    trans_model = _in_context(base.trans_model, leaves, owners)
     return Triphones(
-        inventory, base.front_end, base, machines, owners, samples.counts, options.combine, options.context_weight
+        trans_model, base.front_end, base, machines, owners, samples.counts, options.combine, options.context_weight
     )
 
 
@@ -89,23 +89,23 @@ def retrain_triphones(
     """The trees and the calibration of `like`, with machines fitted to the dataset of another `base`."""
     _require_own_dataset(base, dataset)
     like.base.require_fit_with(dataset)
-    phones = like.inventory.table.shape[1]
-    if phones > len(base.inventory.phones):
+    phones = like.trans_model.table.shape[1]
+    if phones > len(base.trans_model.phones):
         dataset = dataset.with_word_positions()
-    leaves = np.empty((base.inventory.size, phones, phones), np.int32)
-    leaves[base.inventory.table[:, 0, 0]] = like.inventory.table.transpose(0, 3, 1, 2)
+    leaves = np.empty((base.trans_model.size, phones, phones), np.int32)
+    leaves[base.trans_model.table[:, 0, 0]] = like.trans_model.table.transpose(0, 3, 1, 2)
     samples = _by_leaf(dataset, leaves, len(like.owners))
-    sides = like.machines.sides
-    if not np.all(sides.totals(samples.counts)):
+    codes = like.machines.codes
+    if not np.all(codes.totals(samples.counts)):
         raise InputError("the dataset has no frames for some clusters of --like. Leave that out, to grow new trees.")
-    machines = _train(samples, sides, like.owners, base, options, svm, executor, scratch, like.machines)
-    inventory = _in_context(base.inventory, leaves, like.owners)
-    return replace(like, inventory=inventory, base=base, machines=machines, trained_on=samples.counts)
+    machines = _train(samples, codes, like.owners, base, options, svm, executor, scratch, like.machines)
+    trans_model = _in_context(base.trans_model, leaves, like.owners)
+    return replace(like, trans_model=trans_model, base=base, machines=machines, trained_on=samples.counts)
 
 
 def _train(
     samples: Samples,
-    sides: Sides,
+    codes: CodeMatrix,
     owners: IntArray,
     base: Hybrid,
     options: ContextOptions,
@@ -117,10 +117,10 @@ def _train(
     """The machines between clusters. On a large basis, those of one state, or pair of states, use a part of it."""
     basis = base.machines.basis
     if not basis or len(basis.centroids) <= options.near_centroids:
-        return train_machines(samples, sides, svm, executor, basis, scratch, like)
-    first, second = sides.pairs
-    groups = owners[first] * base.inventory.size + owners[second]
-    return train_on_local_bases(samples, sides, groups, svm, executor, basis, options.near_centroids, like)
+        return train_machines(samples, codes, svm, executor, basis, scratch, like)
+    first, second = codes.pairs
+    groups = owners[first] * base.trans_model.size + owners[second]
+    return train_on_local_bases(samples, codes, groups, svm, executor, basis, options.near_centroids, like)
 
 
 def _require_own_dataset(base: Hybrid, dataset: Dataset) -> None:
@@ -136,7 +136,7 @@ def _by_leaf(dataset: Dataset, leaves: IntArray, leaf_count: int) -> Samples:
 
 def _tree_roots(base: Hybrid, options: ContextOptions) -> list[tuple[int, ...]]:
     """The states, or the confusable pairs of states, to build trees for."""
-    usable = (base.inventory.phone_of != SILENCE_ID) & (base.trained_on >= options.min_occupancy)
+    usable = (base.trans_model.phone_of != SILENCE_ID) & (base.trained_on >= options.min_occupancy)
     if options.combine == "shared":
         return [(state,) for state in np.flatnonzero(usable).tolist()]
     first, second = base.machines.pairs
@@ -160,17 +160,17 @@ def _cluster_pairs(builder: TreeBuilder, states: tuple[int, ...]) -> list[_Clust
     return list(product(positives, negatives))
 
 
-def _number_leaves(pairs: list[_ClusterPair], inventory: Inventory, phones: int) -> tuple[IntArray, IntArray]:
+def _number_leaves(pairs: list[_ClusterPair], trans_model: TransitionModel, phones: int) -> tuple[IntArray, IntArray]:
     """Each state's leaf in each context [S, P, P], and each leaf's state [L]. P is `phones`.
 
     Two contexts of a state share a leaf if they are in the same clusters.
     """
-    clusters_by_state: list[dict[Cluster, None]] = [{} for _ in range(inventory.size)]  # Ordered sets.
+    clusters_by_state: list[dict[Cluster, None]] = [{} for _ in range(trans_model.size)]  # Ordered sets.
     for pair in pairs:
         for state, cluster in pair:
             clusters_by_state[state][cluster] = None
     every_context = np.ones(phones * phones, bool)
-    leaves = np.empty((inventory.size, phones, phones), np.int32)
+    leaves = np.empty((trans_model.size, phones, phones), np.int32)
     owners: list[int] = []
     for state, clusters in enumerate(clusters_by_state):
         memberships = [cluster.contexts.ravel() for cluster in clusters]
@@ -180,17 +180,19 @@ def _number_leaves(pairs: list[_ClusterPair], inventory: Inventory, phones: int)
     return leaves, np.array(owners)
 
 
-def _sides(pairs: list[_ClusterPair], leaves: IntArray, leaf_count: int) -> Sides:
+def _codes(pairs: list[_ClusterPair], leaves: IntArray, leaf_count: int) -> CodeMatrix:
     """[M, L]: +1 for the leaves in each machine's positive cluster, and -1 for those in its negative one."""
 
     def leaves_of(side: _StateCluster) -> IntArray:
         return leaves[side.state][side.cluster.contexts]
 
-    return Sides.of_groups([(leaves_of(positive), leaves_of(negative)) for positive, negative in pairs], leaf_count)
+    return CodeMatrix.of_groups(
+        [(leaves_of(positive), leaves_of(negative)) for positive, negative in pairs], leaf_count
+    )
 
 
-def _in_context(monophones: Inventory, leaves: IntArray, owners: IntArray) -> Inventory:
-    """The inventory whose states are the leaves."""
+def _in_context(monophones: TransitionModel, leaves: IntArray, owners: IntArray) -> TransitionModel:
+    """The transition model whose states are the leaves."""
     states = monophones.table[:, 0, 0]
     table = leaves[states].transpose(0, 2, 3, 1)  # To [phone, left, right, position].
     # A leaf takes its state's prior, because its scores are already divided by its share of the state.
@@ -213,10 +215,10 @@ def _pair_figures(model: Triphones) -> dict[str, float]:
     """A pair's accuracy after clustering is the mean of its machines', each weighted by its two clusters' sizes."""
     machines = model.machines
     first, second = model.base.machines.pairs
-    table = coupling.machine_table(first, second, model.base.inventory.size)
+    table = coupling.machine_table(first, second, model.base.trans_model.size)
     base_machines = np.abs(table[model.state_pairs]) - 1
     replaced, pair_of = np.unique(base_machines, return_inverse=True)
-    sizes = np.prod(machines.sides.totals(model.trained_on), axis=0)
+    sizes = np.prod(machines.codes.totals(model.trained_on), axis=0)
     before = model.base.machines.accuracy[replaced]
     after = np.bincount(pair_of, sizes * machines.accuracy) / np.bincount(pair_of, sizes)
     return {"pairs": len(replaced), "accuracy_before": 100 * float(before.mean()), "accuracy": 100 * after.mean()}

@@ -15,7 +15,7 @@ from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
@@ -87,7 +87,7 @@ class Triphones(Model):
         """[T, L] from the states' scores [T, S]: p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
         first, second = self.machines.pairs
         log_posteriors = coupling.price(logits, first, second, len(self.owners))
-        first_leaves = np.searchsorted(self.owners, np.arange(self.base.inventory.size))
+        first_leaves = np.searchsorted(self.owners, np.arange(self.base.trans_model.size))
         log_totals = np.log(np.add.reduceat(np.exp(log_posteriors), first_leaves, axis=1))
         state_scores = state_scores - self.context_weight * log_totals  # Normalises the posteriors in each state.
         priors = (self.trained_on + 1e-3) / (self.base.trained_on[self.owners] + 1e-3)
@@ -115,9 +115,9 @@ class Triphones(Model):
     @cached_property
     def _terms(self) -> _Terms:
         first, second = self.state_pairs
-        sides = self.machines.sides.dense()
-        positive = sides > 0
-        negative = sides < 0
+        codes = self.machines.codes.dense()
+        positive = codes > 0
+        negative = codes < 0
         state_frames = self.base.trained_on
         state_odds = state_frames[first] / state_frames[second]
         prior_shifts = np.log(state_odds * (negative @ self.trained_on) / (positive @ self.trained_on))
@@ -165,16 +165,16 @@ class Triphones(Model):
         writer.array("trained_on", self.trained_on)
         self.machines.save(writer)
         base = writer.part("base")
-        self.base.inventory.save(base)
+        self.base.trans_model.save(base)
         self.base.save(base)
 
     @classmethod
-    def load(cls, folder: Folder, inventory: Inventory, front_end: FrontEnd) -> Self:
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
         base = folder.part("base")
         return cls(
-            inventory,
+            trans_model,
             front_end,
-            base=Hybrid.load(base, Inventory.load(base), front_end),
+            base=Hybrid.load(base, TransitionModel.load(base), front_end),
             machines=Machines.load(folder),
             owners=folder.array("owners"),
             trained_on=folder.array("trained_on"),

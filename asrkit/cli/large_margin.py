@@ -34,7 +34,7 @@ def train_hierarchy(
     from asrkit.structured.hierarchy import read_tree, train_hierarchy
 
     frames = Dataset.open(dataset)
-    parents = read_tree(tree or resource("conf/phone-tree.yaml"), frames.inventory.phones)
+    parents = read_tree(tree or resource("conf/phone-tree.yaml"), frames.trans_model.phones)
     model = train_hierarchy(frames, parents, options, kernels)
     save_model(model, out)
     return f"{len(model.parents)} vertices, {len(model.vectors)} support vectors"

@@ -58,7 +58,7 @@ def train_gmm(
         start = AlignmentSet.open(alignment) if alignment else None
         model, likelihood = train_gmm(frames, read_lexicon(lexicon), start, options, executor, tally)
     save_model(model, out)
-    size = f"{model.inventory.size} states, {np.count_nonzero(model.weights)} Gaussians"
+    size = f"{model.trans_model.size} states, {np.count_nonzero(model.weights)} Gaussians"
     return f"{tally.close()}; {size}, log likelihood {likelihood:.2f} a frame"
 
 
@@ -85,7 +85,7 @@ def align(
     dictionary = read_lexicon(lexicon)
     tally = Tally(features, skip.strict)
     transcripts = frames.transcripts()
-    aligner = Aligner.of(frames, transcripts, dictionary, acoustic.inventory, options.optional_silence, tally)
+    aligner = Aligner.of(frames, transcripts, dictionary, acoustic.trans_model, options.optional_silence, tally)
     alignments = aligner.run(acoustic, executor, tally, "Aligning")
     summary = tally.close()
     matches = dictionary.match_all(transcripts.values())
@@ -247,7 +247,7 @@ def train_triphones(
     if like:
         triphones = retrain_triphones(open_triphones(like), base, frames, options, svm, executor, out.scratch)
     else:
-        classes = read_questions(questions or resource("conf/questions.yaml"), base.inventory.phones)
+        classes = read_questions(questions or resource("conf/questions.yaml"), base.trans_model.phones)
         triphones = train_triphones(base, frames, classes, options, svm, executor, out.scratch)
     save_model(triphones, out)
     figures = clustering_figures(triphones)
@@ -283,7 +283,7 @@ def refine(
     save_model(refined, out)
     if not options.epochs:
         return "no refinement"
-    states = refined.context_independent().inventory.size
+    states = refined.context_independent().trans_model.size
     return f"{(len(options.offsets) * states + 1) * states} weights over {len(options.offsets)} frames"
 
 

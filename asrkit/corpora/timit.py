@@ -44,8 +44,8 @@ def read(root: Path) -> Corpus:
     sentences = training + testing
     phones = {sentence.utterance.name: sentence.phones for sentence in sentences}
     words = {sentence.utterance.name: sentence.words for sentence in sentences if sentence.words is not None}
-    inventory = {phone.label for sentence in sentences for phone in sentence.phones}
-    corpus.lexicon = Lexicon.of((phone, [phone]) for phone in inventory)
+    trans_model = {phone.label for sentence in sentences for phone in sentence.phones}
+    corpus.lexicon = Lexicon.of((phone, [phone]) for phone in trans_model)
     for kind, alignments in (("phones", phones), ("words", words)):
         corpus.other_transcripts[kind] = {name: _labels(intervals) for name, intervals in alignments.items()}
         corpus.files[f"{kind}.ctm"] = format_ctm(alignments)

@@ -38,7 +38,7 @@ class Lang:
         return cls(words, grammar, read_normaliser(word_map, words.orthography))
 
     def network(self, model: AcousticModel, options: SearchOptions) -> Network:
-        return build_network(self.lexicon, self.grammar, model.inventory, options.optional_silence)
+        return build_network(self.lexicon, self.grammar, model.trans_model, options.optional_silence)
 
 
 def read_normaliser(word_map: Path | None, rules: Orthography | None = None) -> Normaliser:

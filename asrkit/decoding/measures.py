@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray
 from asrkit.search.alignment import Alignment, Graph, align_scores, transcript_graph
@@ -44,10 +44,10 @@ class Measurer:
     _graphs: dict[str, Graph] = field(default_factory=dict)
 
     @cached_property
-    def _labels(self) -> Inventory:
-        """An inventory whose states are the columns of a fit's gaps."""
-        inventory = self.model.inventory
-        return replace(Inventory.monophones(inventory.phones), stay=inventory.stay)
+    def _labels(self) -> TransitionModel:
+        """A transition model whose states are the columns of a fit's gaps."""
+        trans_model = self.model.trans_model
+        return replace(TransitionModel.monophones(trans_model.phones), stay=trans_model.stay)
 
     def align(self, words: Sequence[str], fit: FrameFit) -> Alignment:
         """The alignment of a whole utterance, with optional silence."""

@@ -14,8 +14,8 @@ from asrkit.decoding.options import RescoreOptions
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.hmm.blocks import speech_before
-from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import open_artifact
@@ -51,7 +51,7 @@ class Rescorer:
     optional_silence: bool
 
     def __post_init__(self) -> None:
-        if self.model.inventory.phones != self.segmental.phones:
+        if self.model.trans_model.phones != self.segmental.phones:
             raise InputError(
                 "the segmental model and the acoustic model have different phones. Train them on one lexicon."
             )
@@ -80,9 +80,9 @@ class Rescorer:
         return segmented
 
     def _align(self, scores: FloatArray, words: Sequence[str]) -> Segments:
-        inventory = self.model.inventory
-        graph = transcript_graph(words, self.lang.lexicon, inventory, self.optional_silence)
-        return align_scores([scores], len(scores), graph, inventory, self.model.natural_scale).segments()
+        trans_model = self.model.trans_model
+        graph = transcript_graph(words, self.lang.lexicon, trans_model, self.optional_silence)
+        return align_scores([scores], len(scores), graph, trans_model, self.model.natural_scale).segments()
 
     def _relabel(self, segments: Segments, old: Sequence[str], new: Sequence[str]) -> Segments | None:
         """The same segments with the phones of `new`, if each word has as many as the one that it replaces."""
@@ -96,7 +96,7 @@ class Rescorer:
             fitting = [variant for variant in self.lang.lexicon.entries[word] if len(variant) == own.sum()]
             if not fitting:
                 return None
-            phones[own] = [self.model.inventory.ids.get(phone, SILENCE_ID) for phone in fitting[0]]
+            phones[own] = [self.model.trans_model.ids.get(phone, SILENCE_ID) for phone in fitting[0]]
         return segments._replace(phones=phones)
 
     def _segmental_scores(self, features: FloatArray, segmentations: list[Segments]) -> list[float]:

@@ -67,7 +67,7 @@ def threshold_of(tied: Path) -> tuple[float, Curve]:
 
 def format_pairs(model: Hybrid, kept: BoolArray) -> str:
     """A table of the pairs, least accurate first. Phones such as + and @ are marked as text for spreadsheets."""
-    names = [f"'{name}" if name[0] in '=+-@"' else name for name in model.inventory.state_names]
+    names = [f"'{name}" if name[0] in '=+-@"' else name for name in model.trans_model.state_names]
     lines = ["state\trival\taccuracy\ttied\n"]
     for accuracy, state, rival, stays in sorted(zip(model.machines.accuracy, *model.machines.pairs, kept)):
         tied = "no" if stays else "yes"

@@ -159,7 +159,7 @@ class _Trials:
         grammar = sentence_grammar(phrases, "the near misses")
         lexicon = Lexicon({word: dev.lang.lexicon.entries[word] for word in grammar.vocabulary})
         search = replace(dev.options.for_fixed_sentences(), filler=FILLER)
-        network = build_network(lexicon, grammar, dev.model.inventory, search.optional_silence)
+        network = build_network(lexicon, grammar, dev.model.trans_model, search.optional_silence)
         return Decoder(dev.model, network, self.weights, search)
 
     def _of_excerpt(self, excerpt: Excerpt, decoder: Decoder) -> Example | None:

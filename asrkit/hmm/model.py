@@ -7,7 +7,7 @@ import numpy as np
 
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import utterance_blocks
-from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray
 
 _SPEECH_IN_BLANK = -10.0  # The scaled log likelihood of a speech state in a blank frame.
@@ -31,7 +31,7 @@ class AcousticModel(Protocol):
     """Features to log scores. The aligner, decoder, spotter and assessor know nothing else of a model."""
 
     @property
-    def inventory(self) -> Inventory: ...
+    def trans_model(self) -> TransitionModel: ...
 
     @property
     def front_end(self) -> FrontEnd: ...
@@ -49,7 +49,7 @@ class AcousticModel(Protocol):
 
 def silence_scores(model: AcousticModel, frames: int) -> FloatArray:
     """The scores [frames, S] that stand in for the model's in blank frames."""
-    silent = model.inventory.phone_of == SILENCE_ID
+    silent = model.trans_model.phone_of == SILENCE_ID
     row = np.where(silent, 0, _SPEECH_IN_BLANK / model.natural_scale).astype(np.float32)
     return np.tile(row, (frames, 1))
 
@@ -67,5 +67,5 @@ def score_blocks(model: AcousticModel, features: FloatArray, step: int = 1) -> I
 
 
 def all_scores(model: AcousticModel, features: FloatArray, step: int = 1) -> FloatArray:
-    no_frames = np.zeros((0, model.inventory.size), np.float32)
+    no_frames = np.zeros((0, model.trans_model.size), np.float32)
     return np.vstack([no_frames, *score_blocks(model, features, step)])

@@ -18,7 +18,7 @@ from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.search.alignment import Graph, Segments, align_scores, transcript_graph
 from asrkit.search.boundaries import boundary_prior, expected_bounds
-from asrkit.search.division import Fit, Part, divide
+from asrkit.search.mismatches import Fit, Part, divide
 from asrkit.search.passages import Evidence, common_passages
 from asrkit.structured.aligner import AlignmentCues, MarginAligner
 
@@ -28,7 +28,7 @@ _UNSPOKEN_SECONDS = 0.1  # Unspoken words take no time, but a label needs some t
 
 def phone_lexicon(bundle: Bundle) -> Lexicon:
     """Each phone as a word, for aligning a string of phones."""
-    return Lexicon.of(((phone, [phone]) for phone in bundle.model.inventory.phones), "the model's phone set")
+    return Lexicon.of(((phone, [phone]) for phone in bundle.model.trans_model.phones), "the model's phone set")
 
 
 def align_words(bundle: Bundle, raw: RawFeatures, features: FloatArray, lexicon: Lexicon) -> Transcript:
@@ -59,7 +59,7 @@ def align_words(bundle: Bundle, raw: RawFeatures, features: FloatArray, lexicon:
             raise
         start = to_seconds(part.frames.start)
         words += delayed(segments.word_intervals(spellings), start)
-        phones += delayed(segments.phone_intervals(model.inventory.phones), start)
+        phones += delayed(segments.phone_intervals(model.trans_model.phones), start)
     return Transcript(tuple(unlink_intervals(words)), duration, tuple(phones), tuple(mismatches))
 
 
@@ -80,12 +80,12 @@ class _Reading:
         return any(self.lexicon.entries.get(word) == [(SILENCE,)] for word in self.words)
 
     def _graph(self, words: Sequence[str]) -> Graph:
-        return transcript_graph(words, self.lexicon, self.model.inventory, not self._lists_silences)
+        return transcript_graph(words, self.lexicon, self.model.trans_model, not self._lists_silences)
 
     def parts(self) -> list[Part]:
         if not self.words or self._lists_silences:
             return [Part(range(len(self.scores)), range(len(self.words)), Fit.GOOD)]
-        evidence = Evidence.of(self.scores, self.model.inventory)
+        evidence = Evidence.of(self.scores, self.model.trans_model)
         passages = common_passages(evidence, self._graph(self.words))
         lengths = [min(map(len, self.lexicon.entries.get(word, [])), default=1) for word in self.words]
         return divide(passages, evidence, len(self.scores), lengths)
@@ -99,14 +99,14 @@ class _Reading:
         scores = self.scores[frames]
         pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
         graph = self._graph(self.words[part.words.start : part.words.stop])
-        segments = align_scores(pieces, len(scores), graph, self.model.inventory, self.model.natural_scale).segments()
+        segments = align_scores(pieces, len(scores), graph, self.model.trans_model, self.model.natural_scale).segments()
         if corrector:
             return corrector.refine(AlignmentCues.of(self.model, self.features[frames], scores), segments)
         grid = self.model.front_end.extractor.grid
         if grid and self.powers is not None:
             scale = self.model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
             prior = boundary_prior(self.powers[frames])
-            return segments._replace(bounds=expected_bounds(segments, scores, prior, self.model.inventory, scale))
+            return segments._replace(bounds=expected_bounds(segments, scores, prior, self.model.trans_model, scale))
         return segments
 
 

@@ -21,7 +21,7 @@ def assess_words(
 ) -> list[WordVerdict]:
     """`distractors` has known mispronunciations, which compete with the lexicon's."""
     if distractors:
-        bundle.assessor.model.inventory.require(distractors)
+        bundle.assessor.model.trans_model.require(distractors)
         respelled = {lexicon.find(word) or word: variants for word, variants in distractors.entries.items()}
         distractors = Lexicon(respelled)
     matches = [match for match in lexicon.match(text) if match.word in lexicon.entries or not is_tag(match.word)]

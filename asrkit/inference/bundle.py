@@ -129,7 +129,7 @@ class Bundle:
         return bundle
 
     def _lexicon_with(self, extra: Lexicon) -> Lexicon:
-        self.model.inventory.require(extra)
+        self.model.trans_model.require(extra)
         return self.lexicon.updated(extra)
 
     def with_language(self, lm: Path | None, phrases: Path | Sequence[str] | None, lexicon: Path | None) -> "Bundle":

@@ -108,7 +108,7 @@ def start_add_on(
     for path in filter(None, (scorer, stand_in)):
         model = open_scorer(path)
         source.front_end.require(model.front_end, path)
-        if model.inventory.phones != source.model.inventory.phones:
+        if model.trans_model.phones != source.model.trans_model.phones:
             raise InputError(f"{path}: has other phones than {bundle}. Train both with one lexicon.")
     part = with_add_on(source.artifact, name, out)
     if scorer:

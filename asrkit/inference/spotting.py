@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import chain, islice, product
 
 from asrkit.formats.intervals import Interval
-from asrkit.hmm.inventory import Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
@@ -43,16 +43,16 @@ class KeywordSearch:
             raise UsageError(
                 f"{bundle.artifact.path}: has no spotter, which this needs. Add one with `asrkit train-spotter`."
             )
-        spotter = trained.spotter if trained else Spotter.hmm(model.inventory)
+        spotter = trained.spotter if trained else Spotter.hmm(model.trans_model)
         if method == "hmm":
-            spotter = Spotter.hmm(model.inventory, spotter.call_bonus)
+            spotter = Spotter.hmm(model.trans_model, spotter.call_bonus)
         lexicon = bundle.proposing_lexicon_for([keyword.split() for keyword in keywords if not _is_phones(keyword)])
         variants = {}
         for keyword in keywords:
-            pronunciations = _pronunciations(keyword, lexicon, model.inventory)
-            variants[keyword] = [keyword_labels(phones, model.inventory) for phones in pronunciations]
+            pronunciations = _pronunciations(keyword, lexicon, model.trans_model)
+            variants[keyword] = [keyword_labels(phones, model.trans_model) for phones in pronunciations]
             if trained and options.false_alarms is not None and options.threshold is None:
-                _check_findable(keyword, variants[keyword], trained, model.inventory, options.false_alarms)
+                _check_findable(keyword, variants[keyword], trained, model.trans_model, options.false_alarms)
         thresholds = {keyword: _threshold(labels, trained, method, options) for keyword, labels in variants.items()}
         return cls(model, spotter, variants, thresholds, trained.scoring if trained else Scoring())
 
@@ -80,14 +80,14 @@ def _threshold(variants: list[IntArray], trained: TrainedSpotter | None, method:
 
 
 def _check_findable(
-    keyword: str, variants: list[IntArray], trained: TrainedSpotter, inventory: Inventory, per_hour: float
+    keyword: str, variants: list[IntArray], trained: TrainedSpotter, trans_model: TransitionModel, per_hour: float
 ) -> None:
     """Refuse a keyword that other talk matches as well as it does itself, more often than `per_hour`.
 
     The HMM judges this for both methods, as its score has a ceiling: a perfect match saves the phone loop's choice
     of each phone. A call also gains up to the bonus, and most calls gain half of it.
     """
-    perfect = math.log(len(inventory.phones))
+    perfect = math.log(len(trans_model.phones))
     called = perfect + trained.spotter.call_bonus / 2
 
     def advice(reachable: float) -> str:
@@ -107,10 +107,10 @@ def _is_phones(keyword: str) -> bool:
     return len(keyword) > 2 and keyword[0] == keyword[-1] == "/"
 
 
-def _pronunciations(keyword: str, lexicon: Lexicon, inventory: Inventory) -> list[list[str]]:
+def _pronunciations(keyword: str, lexicon: Lexicon, trans_model: TransitionModel) -> list[list[str]]:
     if _is_phones(keyword):
         written = keyword[1:-1].split() or [""]
-        return [[_phone(phone, keyword, inventory) for phone in written]]
+        return [[_phone(phone, keyword, trans_model) for phone in written]]
     words = lexicon.spell(keyword.split())
     if not words or any(word not in lexicon.entries for word in words):
         raise InputError(
@@ -120,8 +120,8 @@ def _pronunciations(keyword: str, lexicon: Lexicon, inventory: Inventory) -> lis
     return [list(chain(*choice)) for choice in islice(choices, _MOST_VARIANTS)]
 
 
-def _phone(written: str, keyword: str, inventory: Inventory) -> str:
+def _phone(written: str, keyword: str, trans_model: TransitionModel) -> str:
     for form in (written, written.upper(), written.lower()):
-        if form in inventory.ids:
+        if form in trans_model.ids:
             return form
-    raise InputError(f'"{written}" in {keyword} is not a phone of this model. {suggestion(written, inventory.ids)}')
+    raise InputError(f'"{written}" in {keyword} is not a phone of this model. {suggestion(written, trans_model.ids)}')

@@ -39,7 +39,7 @@ class WakeSearch:
         self._audio = audio
         self._scores = LiveScores(model, keywords.scoring.frame_step, audio, start, _CONTEXT, history)
         self._kept_features = np.zeros((0, model.front_end.dimensions), np.float32)
-        self._kept_scores = np.zeros((0, model.inventory.size), np.float32)
+        self._kept_scores = np.zeros((0, model.trans_model.size), np.float32)
 
     @property
     def start(self) -> int:

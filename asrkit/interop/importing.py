@@ -17,7 +17,7 @@ from asrkit.formats.datadir import original, read_data
 from asrkit.formats.intervals import Interval
 from asrkit.formats.placement import Place, place_of
 from asrkit.formats.tables import read_table
-from asrkit.hmm.inventory import POSITIONS
+from asrkit.hmm.transition_model import POSITIONS
 from asrkit.interop.matrices import Matrices
 from asrkit.interop.phones import PhoneMap, map_phones
 from asrkit.interop.segments import has_recordings

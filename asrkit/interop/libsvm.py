@@ -34,7 +34,7 @@ def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
     vectors = dataset.samples.x
     labels = dataset.samples.labels
     if pair:
-        in_pair = _states_in(pair, dataset.inventory.state_names)
+        in_pair = _states_in(pair, dataset.trans_model.state_names)
         rows, _ = dataset.samples.rows_of(in_pair.astype(np.int8))
         vectors = vectors[rows]
         labels = labels[rows]
@@ -46,7 +46,7 @@ def _write_all_machines(source: Path, target: Path) -> None:
     """A folder with one multi-class model, and the names of its classes."""
     model = open_hybrid(source)
     model.require_pairwise("LIBSVM's format")
-    states = {str(index): name for index, name in enumerate(model.inventory.state_names)}
+    states = {str(index): name for index, name in enumerate(model.trans_model.state_names)}
     exported = libsvm_model(model.machines)
     files = {"states.txt": format_table(states).encode(), "model": format_model(exported).encode()}
     write_folder(target, files.items())
@@ -54,8 +54,8 @@ def _write_all_machines(source: Path, target: Path) -> None:
 
 def _write_one_machine(source: Path, pair: str, target: Path) -> None:
     model = open_hybrid(source)
-    in_pair = _states_in(pair, model.inventory.state_names)
-    in_machine = model.machines.sides.dense() != 0  # [M, K]
+    in_pair = _states_in(pair, model.trans_model.state_names)
+    in_machine = model.machines.codes.dense() != 0  # [M, K]
     matching = np.flatnonzero((in_machine == in_pair).all(axis=1))
     if not len(matching):
         raise InputError(f"{source}: has no machine for {pair}, as they are tied or untrained. Choose another pair.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.formats.mlf_levels import STATE
-from asrkit.hmm.inventory import POSITIONS
+from asrkit.hmm.transition_model import POSITIONS
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.runtime.errors import InputError
 

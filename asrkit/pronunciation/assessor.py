@@ -65,9 +65,9 @@ class Assessor:
         """The indices of those that the reader attempted. Forced on the audio, the others would take their frames."""
         model = self.model
         skip = _SKIP_COST / model.natural_scale
-        text = transcript_graph(words, lexicon, model.inventory)
+        text = transcript_graph(words, lexicon, model.trans_model)
         graph = with_gaps(text, JUNCTION, at_start=skip, inner=skip, at_end=_STOP_COST / model.natural_scale)
-        search = Viterbi(graph, model.inventory.log_transitions)
+        search = Viterbi(graph, model.trans_model.log_transitions)
         for block in score_blocks(model, features):
             search.advance(block)
         nodes = search.path().nodes
@@ -85,7 +85,7 @@ class Assessor:
         scores, log_odds = self.score(features, words, lexicon, distractors)
         if scores is None:
             return [_unsaid(word, lexicon, 0.0) for word in words]
-        names = self.model.inventory.phones
+        names = self.model.trans_model.phones
         intervals = scores.segments.phone_intervals(names)
         confidences = np.exp(scores.measures).mean(axis=1).clip(0, 1)
         verdicts: list[WordVerdict] = []

@@ -11,8 +11,8 @@ import numpy as np
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.segmental import SegmentalSvm
 from asrkit.hmm.blocks import speech_blocks
-from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel, all_scores, silence_scores
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.language.grammar import Grammar
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.pronunciation.phone_graph import phone_posteriors
@@ -42,7 +42,7 @@ def gop_scores(model: AcousticModel, features: FloatArray, words: Sequence[str],
     """Scores whose four measures are all GOP, from any acoustic model."""
     scores = all_scores(model, features)
     segments = _align(scores, words, lexicon, model).segments()
-    gop = _gop(scores * model.natural_scale, segments, model.inventory)
+    gop = _gop(scores * model.natural_scale, segments, model.trans_model)
     # Against the best phone, its range no longer depends on the model or the number of phones.
     relative = _of_own_phone(gop, segments) - gop.max(axis=1)
     return PhoneScores(segments, np.tile(relative[:, None], len(MEASURES)), gop.argmax(axis=1))
@@ -58,9 +58,9 @@ class PhoneScorer:
 
     @cached_property
     def _phone_decoder(self) -> Decoder:
-        inventory = self.model.inventory
-        phones = Lexicon.of((phone, [phone]) for phone in inventory.phones if phone != SILENCE)
-        network = build_network(phones, self.grammar, inventory)
+        trans_model = self.model.trans_model
+        phones = Lexicon.of((phone, [phone]) for phone in trans_model.phones if phone != SILENCE)
+        network = build_network(phones, self.grammar, trans_model)
         options = SearchOptions(beam=10, word_beam=8, max_active=400)
         return Decoder(self.model, network, Weights(), options, _LATTICE_BEAM)
 
@@ -76,18 +76,18 @@ class PhoneScorer:
             scores[block.rows] = model.couple(block_logits) + model.correction
         alignment = _align(scores, words, lexicon, model)
         segments = alignment.segments()
-        gop = _gop(scores, segments, model.inventory)
+        gop = _gop(scores, segments, model.trans_model)
 
         paths = [alignment]
         if distractors and any(word in distractors.entries for word in words):
             with suppress(InputError):  # Distractors that are too long for the audio were not said.
                 paths.append(_align(scores, words, Lexicon({**lexicon.entries, **distractors.entries}), model))
         lattice = self._phone_decoder.decode_scores([scores])
-        posteriors, in_graph = phone_posteriors(lattice, paths, scores, model.inventory)
+        posteriors, in_graph = phone_posteriors(lattice, paths, scores, model.trans_model)
         by_graph = posteriors[np.arange(len(features)), alignment.labels // POSITIONS]
 
-        states = model.inventory.states_of(alignment.labels)
-        rivals = in_graph[:, model.inventory.phone_of]
+        states = model.trans_model.states_of(alignment.labels)
+        rivals = in_graph[:, model.trans_model.phone_of]
         by_frame = np.zeros(len(features))
         for block, block_logits in zip(blocks, logits):
             rows = block.rows
@@ -103,13 +103,13 @@ class PhoneScorer:
 
 
 def _align(scores: FloatArray, words: Sequence[str], lexicon: Lexicon, model: AcousticModel) -> Alignment:
-    graph = transcript_graph(words, lexicon, model.inventory)
-    return align_scores([scores], len(scores), graph, model.inventory, model.natural_scale)
+    graph = transcript_graph(words, lexicon, model.trans_model)
+    return align_scores([scores], len(scores), graph, model.trans_model, model.natural_scale)
 
 
-def _gop(scores: FloatArray, segments: Segments, inventory: Inventory) -> FloatArray:
+def _gop(scores: FloatArray, segments: Segments, trans_model: TransitionModel) -> FloatArray:
     """Goodness of pronunciation [N, P]: each phone's mean log posterior in each segment (Witt and Young, 2000)."""
-    first_states = np.searchsorted(inventory.phone_of, range(len(inventory.phones)))
+    first_states = np.searchsorted(trans_model.phone_of, range(len(trans_model.phones)))
     posteriors = np.add.reduceat(np.exp(normalised(scores)), first_states, axis=1)
     return _segment_means(np.log(posteriors + 1e-12), segments)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, spans
 from asrkit.search.alignment import Alignment
 from asrkit.search.lattice import END_WORD, Lattice
@@ -26,15 +26,15 @@ class _Arcs(NamedTuple):
 
 
 def phone_posteriors(
-    lattice: Lattice, paths: Sequence[Alignment], scores: FloatArray, inventory: Inventory
+    lattice: Lattice, paths: Sequence[Alignment], scores: FloatArray, trans_model: TransitionModel
 ) -> tuple[FloatArray, BoolArray]:
     """Each phone's posterior at each frame [T, P], and whether the graph has it there. `scores` is [T, S]."""
     frames = len(scores)
-    phones = len(inventory.phones)
-    forced = [_path_arcs(path, scores, inventory) for path in paths]
-    arcs = _merged([_lattice_arcs(lattice, inventory), *forced])
+    phones = len(trans_model.phones)
+    forced = [_path_arcs(path, scores, trans_model) for path in paths]
+    arcs = _merged([_lattice_arcs(lattice, trans_model), *forced])
     graph = Lattice(
-        vocabulary=list(inventory.phones),
+        vocabulary=list(trans_model.phones),
         frames=np.arange(frames + 1),
         starts=arcs.starts,
         ends=arcs.ends,
@@ -51,8 +51,8 @@ def phone_posteriors(
     return posteriors.reshape(frames, phones), arc_counts.reshape(frames, phones) > 0
 
 
-def _lattice_arcs(lattice: Lattice, inventory: Inventory) -> _Arcs:
-    ids = np.array([*(inventory.ids[phone] for phone in lattice.vocabulary), SILENCE_ID])  # Silence is word -1.
+def _lattice_arcs(lattice: Lattice, trans_model: TransitionModel) -> _Arcs:
+    ids = np.array([*(trans_model.ids[phone] for phone in lattice.vocabulary), SILENCE_ID])  # Silence is word -1.
     real = lattice.words != END_WORD
     return _Arcs(
         starts=lattice.frames[lattice.starts[real]],
@@ -62,11 +62,11 @@ def _lattice_arcs(lattice: Lattice, inventory: Inventory) -> _Arcs:
     )
 
 
-def _path_arcs(path: Alignment, scores: FloatArray, inventory: Inventory) -> _Arcs:
+def _path_arcs(path: Alignment, scores: FloatArray, trans_model: TransitionModel) -> _Arcs:
     phones, _, bounds = path.segments()
     leaves = np.append(np.diff(path.labels) != 0, True)
-    steps = scores[np.arange(len(scores)), inventory.states_of(path.labels)]
-    steps += inventory.log_transitions.reshape(-1, 2)[path.labels, leaves.astype(int)]
+    steps = scores[np.arange(len(scores)), trans_model.states_of(path.labels)]
+    steps += trans_model.log_transitions.reshape(-1, 2)[path.labels, leaves.astype(int)]
     return _Arcs(bounds[:-1], bounds[1:], phones, np.add.reduceat(steps, bounds[:-1]))
 
 

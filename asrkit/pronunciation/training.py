@@ -12,8 +12,8 @@ from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOption
 from asrkit.acoustic.segmental_training import train_segmental
 from asrkit.features.store import FeatureSet
 from asrkit.formats.datadir import original
-from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.language.grammar import Grammar, from_arpa
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
@@ -53,7 +53,7 @@ class AssessorTrainer:
         `model` only aligns the readings. Probabilities are calibrated on the speakers `readers`, or else on all.
         """
         transcripts = {self._name(one): one.words for one in rated}
-        aligner = Aligner.of(self.features, transcripts, self.lexicon, model.inventory, optional_silence=True)
+        aligner = Aligner.of(self.features, transcripts, self.lexicon, model.trans_model, optional_silence=True)
         alignments = aligner.run(model, self.executor, label="Aligning")
         rated = [one for one in rated if self._name(one) in alignments.utterances]
 

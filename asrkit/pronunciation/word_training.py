@@ -14,11 +14,11 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.detector import has_both, standardised
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import Sides
 from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0
@@ -96,9 +96,9 @@ def _train_machines(
     dealt = np.random.default_rng(0).permutation((~wrong).cumsum()) % shares
     samples = Samples.of(x, np.where(wrong, 0, 1 + dealt), shares + 1, folds)
     rivals = 1 + np.flatnonzero(samples.counts[1:])
-    sides = Sides.of_pairs(np.zeros_like(rivals), rivals, shares + 1)
+    codes = CodeMatrix.of_pairs(np.zeros_like(rivals), rivals, shares + 1)
     svm = SvmOptions(c=(options.word_c,), relative_gamma=(options.word_gamma,))
-    return train_machines(samples, sides, svm, executor).compressed(CompressOptions())
+    return train_machines(samples, codes, svm, executor).compressed(CompressOptions())
 
 
 def _fit_sigmoids(examples: Sequence[WordExample]) -> FloatArray:

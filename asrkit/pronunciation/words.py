@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asrkit.hmm.inventory import POSITIONS
+from asrkit.hmm.transition_model import POSITIONS
 from asrkit.pronunciation.confidence import PhoneScores
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder

@@ -35,7 +35,7 @@ def check_transcripts(system: Path, test: FeatureSet) -> TranscriptFit:
     lexicon = Bundle(system / "bundle").lexicon_for(test.transcripts().values())
 
     def align(transcripts: Mapping[str, Sequence[str]]) -> AlignmentSet:
-        aligner = Aligner.of(test, transcripts, lexicon, model.inventory, optional_silence=True)
+        aligner = Aligner.of(test, transcripts, lexicon, model.trans_model, optional_silence=True)
         return aligner.run(model, Executor(1))
 
     own = align(test.transcripts())

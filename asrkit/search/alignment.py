@@ -8,8 +8,8 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.formats.intervals import Interval
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel, score_blocks
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
@@ -87,7 +87,7 @@ class _Node(NamedTuple):
 
 
 def transcript_graph(
-    words: Sequence[str], lexicon: Lexicon, inventory: Inventory, optional_silence: bool = True
+    words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel, optional_silence: bool = True
 ) -> Graph:
     """The words in order, each in any of its pronunciations.
 
@@ -105,7 +105,7 @@ def transcript_graph(
         starts = ends
         if optional_silence:
             starts = ends + add(SILENCE_ID, NO_WORD, ends)
-        variants = _pronunciations(word, lexicon, inventory)
+        variants = _pronunciations(word, lexicon, trans_model)
         fewest_phones += min(map(len, variants))
         ends = []
         for variant in variants:
@@ -116,30 +116,30 @@ def transcript_graph(
     if optional_silence or not words:
         ends = ends + add(SILENCE_ID, NO_WORD, ends)
     add(JUNCTION, NO_WORD, ends)
-    phones, indices, sources, states = zip(*_in_context(nodes, inventory))
+    phones, indices, sources, states = zip(*_in_context(nodes, trans_model))
     targets = np.repeat(np.arange(len(phones)), list(map(len, sources)))
     arcs = (list(chain.from_iterable(sources)), targets, 0.0)
     return Graph.of(phones, indices, states, [arcs], shortest=POSITIONS * max(fewest_phones, 1))
 
 
-def _pronunciations(word: str, lexicon: Lexicon, inventory: Inventory) -> list[list[int]]:
-    variants = [[inventory.ids[phone] for phone in phones] for phones in lexicon.entries.get(word, [])]
+def _pronunciations(word: str, lexicon: Lexicon, trans_model: TransitionModel) -> list[list[int]]:
+    variants = [[trans_model.ids[phone] for phone in phones] for phones in lexicon.entries.get(word, [])]
     return variants or [[UNKNOWN]]
 
 
-def _in_context(nodes: list[_Node], inventory: Inventory) -> list[_Node]:
+def _in_context(nodes: list[_Node], trans_model: TransitionModel) -> list[_Node]:
     """Copy each node for each pair of neighbouring phones that it can have, and give the copies their states."""
 
     def context(neighbour: int, of: int) -> int:
-        phone = max(nodes[neighbour].phone, SILENCE_ID) if inventory.contextual else 0
-        return phone if nodes[neighbour].word == nodes[of].word else inventory.across_words(phone)
+        phone = max(nodes[neighbour].phone, SILENCE_ID) if trans_model.contextual else 0
+        return phone if nodes[neighbour].word == nodes[of].word else trans_model.across_words(phone)
 
     rights: list[set[int]] = [set() for _ in nodes]
     for index, node in enumerate(nodes):
         for source in node.sources:
             rights[source].add(context(index, source))
 
-    unknown_states = (inventory.size,) * POSITIONS
+    unknown_states = (trans_model.size,) * POSITIONS
     expanded = [nodes[0]]
     copies = {(0, right): [0] for right in rights[0]}  # Each node's copies for each context on its right.
     for index, (phone, word, sources, _) in enumerate(nodes[1:-1], 1):
@@ -149,18 +149,18 @@ def _in_context(nodes: list[_Node], inventory: Inventory) -> list[_Node]:
         for left, before in sorted(by_left.items()):
             for right in sorted(rights[index]):
                 copies.setdefault((index, right), []).append(len(expanded))
-                states = inventory.states(phone, left, right) if phone >= 0 else unknown_states
+                states = trans_model.states(phone, left, right) if phone >= 0 else unknown_states
                 expanded.append(_Node(phone, word, before, states))
     last = [copy for source in nodes[-1].sources for copy in copies[source, SILENCE_ID]]
     return [*expanded, _Node(JUNCTION, NO_WORD, last)]
 
 
 def align(model: AcousticModel, graph: Graph, features: FloatArray) -> Alignment:
-    return align_scores(score_blocks(model, features), len(features), graph, model.inventory, model.natural_scale)
+    return align_scores(score_blocks(model, features), len(features), graph, model.trans_model, model.natural_scale)
 
 
 def align_scores(
-    scores: Iterable[FloatArray], frames: int, graph: Graph, inventory: Inventory, scale: float
+    scores: Iterable[FloatArray], frames: int, graph: Graph, trans_model: TransitionModel, scale: float
 ) -> Alignment:
     """The best path through blocks of scores [frames, states]. `scale` is the scores' natural scale.
 
@@ -173,7 +173,7 @@ def align_scores(
         )
     has_unknown_words = (graph.phones == UNKNOWN).any()
     is_long = graph.words.max() > 2 * _NEARBY_WORDS
-    search = Viterbi(graph, inventory.log_transitions, _BEAM / scale if is_long else -NEVER)
+    search = Viterbi(graph, trans_model.log_transitions, _BEAM / scale if is_long else -NEVER)
     for block in scores:
         if has_unknown_words:
             block = _with_unknown_state(block)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.search.alignment import UNKNOWN, Segments
 
@@ -27,7 +27,7 @@ def boundary_prior(powers: FloatArray) -> FloatArray:
 
 
 def expected_bounds(
-    segments: Segments, scores: FloatArray, prior: FloatArray, inventory: Inventory, scale: float
+    segments: Segments, scores: FloatArray, prior: FloatArray, trans_model: TransitionModel, scale: float
 ) -> FloatArray:
     """[N + 1]: each boundary's posterior mean in frames, with its neighbours fixed.
 
@@ -39,7 +39,7 @@ def expected_bounds(
     after = phones[1:]
     candidates = bounds[1:-1, None] + np.arange(-_REACH, _REACH + 1)
     frames = candidates[:, :-1].clip(0, len(scores) - 1)
-    gains = _phone_scores(scores, frames, before, inventory) - _phone_scores(scores, frames, after, inventory)
+    gains = _phone_scores(scores, frames, before, trans_model) - _phone_scores(scores, frames, after, trans_model)
     log_weights = scale * np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
     log_weights += prior[candidates.clip(0, len(scores) - 1)]
     log_weights[(candidates <= bounds[:-2, None]) | (candidates >= bounds[2:, None])] = -np.inf
@@ -55,7 +55,7 @@ def expected_bounds(
     return moved.round(1)
 
 
-def _phone_scores(scores: FloatArray, frames: IntArray, phones: IntArray, inventory: Inventory) -> FloatArray:
+def _phone_scores(scores: FloatArray, frames: IntArray, phones: IntArray, trans_model: TransitionModel) -> FloatArray:
     """[N, F]: the log of the sum over the states of each of `phones` [N], at its `frames` [N, F]."""
-    states = inventory.table[phones, 0, 0]
+    states = trans_model.table[phones, 0, 0]
     return np.logaddexp.reduce(scores[frames[:, :, None], states[:, None, :]], axis=2)

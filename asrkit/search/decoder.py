@@ -78,7 +78,7 @@ class Decoder:
                 yield block
 
         lattice = self.decode_scores(blocks())
-        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.inventory)
+        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.trans_model)
         return Decoded(replace(lattice, frames=frames[lattice.frames]), fit)
 
     def decode_scores(self, blocks: Iterable[FloatArray]) -> Lattice:
@@ -87,7 +87,7 @@ class Decoder:
 
     def start(self) -> Search:
         """A search before its first frame."""
-        return start_search(self.network, self.model.inventory.size, self.settings.max_active, self.settings.beam)
+        return start_search(self.network, self.model.trans_model.size, self.settings.max_active, self.settings.beam)
 
     def extend(self, search: Search, scores: FloatArray) -> Search:
         """The search after further scores [frames, S]. The one that is given is used up."""
@@ -179,8 +179,8 @@ def _settings(model: AcousticModel, weights: Weights, options: SearchOptions) ->
     """What the compiled loop needs of the options, and of weights that are all set."""
     value = asdict(weights)
     scale = value["acoustic_scale"]
-    prior = scale * value["prior_exponent"] * model.inventory.log_prior
-    transitions = scale * value["transition_scale"] * model.inventory.log_transitions
+    prior = scale * value["prior_exponent"] * model.trans_model.log_prior
+    transitions = scale * value["transition_scale"] * model.trans_model.log_transitions
     # A path that has just paid the penalty competes with paths that have yet to, so the beams widen by it.
     widening = max(value["word_penalty"], 0.0)
     return Settings(

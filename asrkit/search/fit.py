@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 
 _FLOOR = -12.0
@@ -24,17 +24,19 @@ class FrameFit(NamedTuple):
     @classmethod
     def of(cls, model: AcousticModel, scores: FloatArray) -> "FrameFit":
         """From scores [T, S]. The states that serve one label have consecutive numbers."""
-        first_states, columns = np.unique(model.inventory.table.min(axis=(1, 2)), return_inverse=True)
+        first_states, columns = np.unique(model.trans_model.table.min(axis=(1, 2)), return_inverse=True)
         by_label = np.maximum.reduceat(scores, first_states, axis=1)[:, columns.ravel()]
         best = by_label.max(axis=1)
         gaps = np.maximum(model.natural_scale * (by_label - best[:, None]), _FLOOR)
         return cls(best, gaps.astype(np.float16))
 
     @classmethod
-    def spread(cls, parts: Sequence["FrameFit"], frames: IntArray, total: int, inventory: Inventory) -> "FrameFit":
+    def spread(
+        cls, parts: Sequence["FrameFit"], frames: IntArray, total: int, trans_model: TransitionModel
+    ) -> "FrameFit":
         """Consecutive `parts` at these `frames` out of a `total`. In the others, everything fits."""
         best = np.zeros(total, np.float32)
-        gaps = np.zeros((total, POSITIONS * len(inventory.phones)), np.float16)
+        gaps = np.zeros((total, POSITIONS * len(trans_model.phones)), np.float16)
         if parts:
             best[frames] = np.concatenate([part.best for part in parts])
             gaps[frames] = np.vstack([part.gaps for part in parts])
@@ -53,7 +55,7 @@ def with_filler(scores: FloatArray, model: AcousticModel, cost: float) -> FloatA
     Silence then takes in any sound that fits no word of the grammar better, as an online garbage model does
     (Boite et al., 1993).
     """
-    silent = np.flatnonzero(model.inventory.phone_of == SILENCE_ID)
+    silent = np.flatnonzero(model.trans_model.phone_of == SILENCE_ID)
     floor = scores.max(axis=1, keepdims=True) - np.float32(cost / model.natural_scale)
     raised = scores.copy()
     raised[:, silent] = np.maximum(scores[:, silent], floor)

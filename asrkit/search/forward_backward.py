@@ -5,7 +5,7 @@ Boosted MMI (Povey et al., 2008) needs the sum over all paths, which the Viterbi
 
 import numpy as np
 
-from asrkit.hmm.inventory import POSITIONS
+from asrkit.hmm.transition_model import POSITIONS
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.jit import vectorised
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.hmm.inventory import SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.language.grammar import Grammar
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, offsets_of, spans
@@ -92,20 +92,22 @@ class Network(NamedTuple):
         return cls(words, tree, arcs, folder.meta["start"])
 
 
-def build_network(lexicon: Lexicon, grammar: Grammar, inventory: Inventory, optional_silence: bool = True) -> Network:
+def build_network(
+    lexicon: Lexicon, grammar: Grammar, trans_model: TransitionModel, optional_silence: bool = True
+) -> Network:
     """The network of the words that the lexicon and the grammar share, in the lexicon's spelling."""
-    inventory.require(lexicon)
+    trans_model.require(lexicon)
     spelled = [lexicon.find(word) for word in grammar.vocabulary]
     grammar = _pronounceable(grammar, spelled, lexicon)
     words = sorted({str(spelled[word]) for word in np.unique(grammar.words)})
     entries = []
     for index, word in enumerate(words):
         for phones in lexicon.entries[word]:
-            entries.append((tuple(inventory.ids[phone] for phone in phones), index))
+            entries.append((tuple(trans_model.ids[phone] for phone in phones), index))
     entries.sort()
     pronunciations = [phones for phones, _ in entries]
     word_of = np.array([word for _, word in entries], np.int32)
-    tree = _TreeBuilder(pronunciations, inventory, optional_silence).finish(word_of)
+    tree = _TreeBuilder(pronunciations, trans_model, optional_silence).finish(word_of)
 
     index_of: dict[str | None, int] = {word: index for index, word in enumerate(words)}
     renumbered = np.array([index_of.get(word, -1) for word in spelled])
@@ -169,10 +171,12 @@ class _Node(NamedTuple):
 class _TreeBuilder:
     """Contexts that give a phone the same states share a node, so a monophone model gets the plain prefix tree."""
 
-    def __init__(self, pronunciations: list[tuple[int, ...]], inventory: Inventory, optional_silence: bool) -> None:
+    def __init__(
+        self, pronunciations: list[tuple[int, ...]], trans_model: TransitionModel, optional_silence: bool
+    ) -> None:
         self.pronunciations = pronunciations
-        self.inventory = inventory
-        self.states = cache(inventory.states)
+        self.trans_model = trans_model
+        self.states = cache(trans_model.states)
         self.branches = cache(self._branches)
         self.endings = cache(self._endings)
         self.subtrees = cache(self._subtrees)
@@ -188,7 +192,7 @@ class _TreeBuilder:
             self.silence.append(self._number(_Node(SILENCE_ID, states, low=-1, high=-1, gate=0)))
 
     def _context(self, phone: int) -> int:
-        return phone if self.inventory.contextual else SILENCE_ID
+        return phone if self.trans_model.contextual else SILENCE_ID
 
     def _number(self, node: _Node) -> int:
         return self.nodes.setdefault(node, len(self.nodes))
@@ -207,7 +211,7 @@ class _TreeBuilder:
         """The states and the gate of each variant of a word's last phone."""
         variants: dict[tuple[int, ...], list[int]] = {}
         for right in self.contexts:
-            variants.setdefault(self.states(phone, left, self.inventory.across_words(right)), []).append(right)
+            variants.setdefault(self.states(phone, left, self.trans_model.across_words(right)), []).append(right)
         endings = []
         for states, rights in variants.items():
             gate = (self._context(phone), tuple(rights))
@@ -238,7 +242,7 @@ class _TreeBuilder:
         entries = list(self.silence) if SILENCE_ID in rights else []
         for phone, low, high in self.first_phones:
             if self._context(phone) in rights:
-                entries += self.subtrees(low, high, 0, self.inventory.across_words(left))
+                entries += self.subtrees(low, high, 0, self.trans_model.across_words(left))
         return entries
 
     def finish(self, word_of: IntArray) -> Tree:

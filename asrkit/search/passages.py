@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.features.frames import runs_of
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, blocks
 from asrkit.search.viterbi import GAP, JUNCTION, NO_WORD, Graph, Viterbi
 
@@ -40,15 +40,15 @@ class Evidence(NamedTuple):
     speech: BoolArray
 
     @classmethod
-    def of(cls, scores: FloatArray, inventory: Inventory) -> "Evidence":
+    def of(cls, scores: FloatArray, trans_model: TransitionModel) -> "Evidence":
         """From the scores [T, S] of a model without contexts.
 
         The filler is silence, or else a little better than wrong text would be. How badly wrong text fits differs
         from model to model and from voice to voice, so it is measured here, and is the unit of the result.
         """
         steps = len(scores) // STEP
-        by_frame = scores[: steps * STEP, inventory.table[:, 0, 0]].max(axis=2)
-        phones = by_frame.reshape(steps, STEP, len(inventory.phones)).sum(axis=1)
+        by_frame = scores[: steps * STEP, trans_model.table[:, 0, 0]].max(axis=2)
+        phones = by_frame.reshape(steps, STEP, len(trans_model.phones)).sum(axis=1)
         phones -= phones.max(axis=1, keepdims=True)
         speech = phones[:, SILENCE_ID] < 0
         phones /= _shortfall_of_wrong_text(phones[speech][:_SAMPLE_STEPS])

@@ -16,8 +16,8 @@ from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
 from asrkit.search.alignment import Segments
-from asrkit.structured.cues import DISTANCES, Durations, confidences, spectral_change
-from asrkit.structured.segments import SegmentGraph, SegmentScores, only_at_start, viterbi
+from asrkit.structured.base_functions import DISTANCES, Durations, confidences, spectral_change
+from asrkit.structured.semi_markov import SegmentGraph, SegmentScores, only_at_start, viterbi
 
 # The weights' layout: four distances, the two edge functions, then frame confidence, duration and rate.
 _AT_BOUNDARY = DISTANCES + 2

@@ -9,17 +9,17 @@ import numpy as np
 from asrkit.features.frames import to_frames
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
-from asrkit.hmm.inventory import SILENCE_ID
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, track
 from asrkit.search.alignment import UNKNOWN, align_scores, transcript_graph
 from asrkit.structured.aligner import WEIGHTS, AlignmentCues, MarginAligner
-from asrkit.structured.cues import Durations
+from asrkit.structured.base_functions import Durations
 from asrkit.structured.options import AlignerOptions, LearningOptions
-from asrkit.structured.update import learn
+from asrkit.structured.passive_aggressive import learn
 
 _WORST_MISS = 4  # frames
 
@@ -38,7 +38,7 @@ def examples_from(
 ) -> list[Example]:
     """The utterances that have true phone times, each with the model's Viterbi alignment of the same phones."""
     model.front_end.require(features.front_end, features.source)
-    lexicon = Lexicon.of((phone, [phone]) for phone in model.inventory.phones)
+    lexicon = Lexicon.of((phone, [phone]) for phone in model.trans_model.phones)
     tally = Tally(source)
     examples = []
     for utterance, entry in track(enumerate(features.entries), "Scoring", len(features)):
@@ -46,9 +46,9 @@ def examples_from(
         frames = features.frames(utterance)
         try:
             phones = _known_phones(timed_phones, lexicon, source)
-            graph = transcript_graph(phones, lexicon, model.inventory, optional_silence=False)
+            graph = transcript_graph(phones, lexicon, model.trans_model, optional_silence=False)
             scores = all_scores(model, frames)
-            first_pass = align_scores([scores], len(scores), graph, model.inventory, model.natural_scale).segments()
+            first_pass = align_scores([scores], len(scores), graph, model.trans_model, model.natural_scale).segments()
         except InputError as error:
             tally.skip(entry.name, error)
             continue

@@ -13,13 +13,13 @@ import numpy as np
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.hierarchy import Hierarchy, distances_of, paths_of, vertex_outputs
 from asrkit.formats.yaml import read_yaml
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import jit
 from asrkit.runtime.progress import track
 from asrkit.structured.options import HierarchyOptions
-from asrkit.structured.update import step_size
+from asrkit.structured.passive_aggressive import step_size
 from asrkit.svm.kernels import Kernel, candidate_kernels
 from asrkit.svm.options import KernelOptions
 
@@ -59,12 +59,12 @@ def train_hierarchy(
     dataset: Dataset, parents: IntArray, options: HierarchyOptions, kernels: KernelOptions
 ) -> Hierarchy:
     """One pass over the dataset's frames, in a random order."""
-    inventory = dataset.inventory
+    trans_model = dataset.trans_model
     kernel = candidate_kernels(dataset.samples.x, kernels)[0]
     order = np.random.default_rng(kernels.seed).permutation(len(dataset.samples.x))
     x = dataset.samples.x[order]
-    phones = inventory.phone_of[dataset.samples.labels][order]
-    paths = paths_of(parents, len(inventory.phones))
+    phones = trans_model.phone_of[dataset.samples.labels][order]
+    paths = paths_of(parents, len(trans_model.phones))
     batch = options.training == "batch"
     if options.structure == "greedy":
         weights = _learn_each_vertex(kernel, x, paths[phones], parents, batch)
@@ -75,7 +75,7 @@ def train_hierarchy(
         weights = _learn(kernel, x, phones, leaves_only, batch)
     support = weights.any(axis=1)
     return Hierarchy(
-        _one_state_per_phone(inventory),
+        _one_state_per_phone(trans_model),
         dataset.front_end,
         dataset.splicer,
         kernel,
@@ -86,10 +86,10 @@ def train_hierarchy(
     )
 
 
-def _one_state_per_phone(inventory: Inventory) -> Inventory:
-    table = Inventory.monophones(inventory.phones, 1).table
-    counts = np.bincount(inventory.phone_of, inventory.counts)
-    return Inventory(inventory.phones, table, counts, inventory.stay)
+def _one_state_per_phone(trans_model: TransitionModel) -> TransitionModel:
+    table = TransitionModel.monophones(trans_model.phones, 1).table
+    counts = np.bincount(trans_model.phone_of, trans_model.counts)
+    return TransitionModel(trans_model.phones, table, counts, trans_model.stay)
 
 
 def _learn_each_vertex(

@@ -12,8 +12,8 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.inventory import POSITIONS
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
 from asrkit.runtime.executor import Executor
@@ -57,7 +57,7 @@ class KeywordCorpus:
     ) -> "KeywordCorpus":
         """From a sample of about so many `hours` at most. A keyword is not short, and is not in every utterance."""
         model.front_end.require(features.front_end, features.source)
-        model.inventory.require(lexicon)
+        model.trans_model.require(lexicon)
         transcripts = lexicon.spell_all(features.transcripts())
         transcribed = np.array([u for u, entry in enumerate(features.entries) if entry.name in transcripts])
         share = min(1.0, hours / _hours(np.diff(features.offsets)[transcribed].sum()))
@@ -73,7 +73,7 @@ class KeywordCorpus:
         for index, words in enumerate(spoken):
             for word in set(words):
                 holders.setdefault(word, []).append(index)
-        labels = {word: [keyword_labels(one, model.inventory) for one in lexicon.entries[word]] for word in holders}
+        labels = {word: [keyword_labels(one, model.trans_model) for one in lexicon.entries[word]] for word in holders}
         variants = {
             word: labels[word]
             for word in sorted(holders)

@@ -14,13 +14,13 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.formats.intervals import Interval
 from asrkit.hmm.blocks import run_offsets
-from asrkit.hmm.inventory import SILENCE_ID
+from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.lexicon.lexicon import SILENCE
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.search.alignment import Segments
-from asrkit.structured.segments import SegmentGraph, SegmentScores, only_at_start, viterbi
+from asrkit.structured.semi_markov import SegmentGraph, SegmentScores, only_at_start, viterbi
 from asrkit.svm.basis import Basis
 
 _FRAMES_PER_SEARCH = 3000

@@ -14,10 +14,10 @@ from asrkit.hmm.blocks import run_offsets
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.search.alignment import Alignment
 from asrkit.structured.options import LearningOptions, SequenceOptions
+from asrkit.structured.passive_aggressive import learn
 from asrkit.structured.sequence import PhoneRecogniser, best_path, merge_repeats
-from asrkit.structured.update import learn
 from asrkit.svm.basis import Basis
-from asrkit.svm.embedding import Embedding
+from asrkit.svm.nystroem import Embedding
 
 _DURATION_THRESHOLDS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20])
 _TRANSITION_THRESHOLDS = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5])

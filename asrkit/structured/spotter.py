@@ -12,13 +12,13 @@ import numpy as np
 
 from asrkit.features.frames import blank, runs_of, to_seconds
 from asrkit.formats.intervals import Interval
-from asrkit.hmm.inventory import POSITIONS, Inventory
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import NEVER
 from asrkit.search.viterbi import Graph, Viterbi
-from asrkit.structured.cues import DISTANCES, Durations, confidences, spectral_change
-from asrkit.structured.segments import SegmentGraph, SegmentScores, Trellis, viterbi
+from asrkit.structured.base_functions import DISTANCES, Durations, confidences, spectral_change
+from asrkit.structured.semi_markov import SegmentGraph, SegmentScores, Trellis, viterbi
 
 # The weights' layout: four distances, the likelihood ratio, the states' mean confidence, duration, rate and log length.
 RATIO, MEAN, DURATION, RATE, LENGTH = range(DISTANCES, DISTANCES + 5)
@@ -64,11 +64,11 @@ class SpottingCues(NamedTuple):
     def of_scores(
         cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray, scoring: Scoring
     ) -> "SpottingCues":
-        phones = len(model.inventory.phones)
+        phones = len(model.trans_model.phones)
         scores = confidences(model, state_scores)
         if scoring.relative:
             scores -= scores.max(axis=(1, 2), keepdims=True)
-        transitions = model.natural_scale * model.inventory.log_transitions
+        transitions = model.natural_scale * model.trans_model.log_transitions
         forward = _phone_loop(scores, transitions)
         backward = _phone_loop(scores[::-1, :, ::-1], transitions[:, ::-1])[::-1]
         return cls(
@@ -100,9 +100,9 @@ def _phone_loop(scores: FloatArray, transitions: FloatArray) -> FloatArray:
     return np.append(0.0, Viterbi(loop, transitions).advance(scores.reshape(len(scores), POSITIONS * count)))
 
 
-def keyword_labels(phones: Sequence[str], inventory: Inventory) -> IntArray:
+def keyword_labels(phones: Sequence[str], trans_model: TransitionModel) -> IntArray:
     """The labels [3K] of a pronunciation's positions, in order."""
-    ids = np.array([inventory.ids[phone] for phone in phones])
+    ids = np.array([trans_model.ids[phone] for phone in phones])
     return (POSITIONS * ids[:, None] + np.arange(POSITIONS)).ravel()
 
 
@@ -126,9 +126,9 @@ class Spotter:
     call_bonus: float = 0.0
 
     @classmethod
-    def hmm(cls, inventory: Inventory, call_bonus: float = 0.0) -> "Spotter":
+    def hmm(cls, trans_model: TransitionModel, call_bonus: float = 0.0) -> "Spotter":
         """The spotter that weighs the likelihood ratio alone."""
-        size = POSITIONS * len(inventory.phones)
+        size = POSITIONS * len(trans_model.phones)
         return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)), call_bonus)
 
     def hits(self, cues: SpottingCues, keyword: str, variants: Sequence[IntArray], threshold: float) -> list[Interval]:

@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.inventory import POSITIONS, SILENCE_ID, Inventory
 from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER
-from asrkit.structured.cues import Durations
+from asrkit.structured.base_functions import Durations
 from asrkit.structured.keyword_corpus import KeywordCorpus, sample_words
 from asrkit.structured.options import LearningOptions, SpotterOptions
+from asrkit.structured.passive_aggressive import learn
 from asrkit.structured.spotter import RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
 from asrkit.structured.spotter_calibration import calibrate
 from asrkit.structured.spotting import METHODS, TrainedSpotter
-from asrkit.structured.update import learn
 
 _HARD_NEGATIVES = 4
 
@@ -51,9 +51,9 @@ def train_spotter(
     corpus = _corpus(model, lexicon, features, options, executor)
     wanted = max(1, round(options.keyword_share * len(corpus.variants)))
     keywords = sample_words(list(corpus.variants), min(options.pairs, wanted), rng)
-    hmm = Spotter.hmm(model.inventory)
+    hmm = Spotter.hmm(model.trans_model)
     pairs = _pairs(corpus, keywords, hmm, options.pairs, rng, executor)
-    spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.inventory)), learning)
+    spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.trans_model)), learning)
     spotter = replace(spotter, call_bonus=options.call_bonus)
     hmm = replace(hmm, call_bonus=options.call_bonus)
 
@@ -132,9 +132,9 @@ def _difference(spotter: Spotter, pair: _Pair) -> FloatArray:
     return functions(pair.positive) - functions(pair.negative)
 
 
-def _state_durations(inventory: Inventory) -> Durations:
+def _state_durations(trans_model: TransitionModel) -> Durations:
     """The mean and deviation that each position's self-loop implies."""
-    stay = inventory.stay.ravel()
+    stay = trans_model.stay.ravel()
     silent = np.arange(len(stay)) // POSITIONS == SILENCE_ID
     means = np.where(silent, 0, 1 / (1 - stay))
     deviations = np.maximum(np.sqrt(stay) / (1 - stay), 1)

@@ -15,7 +15,7 @@ from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
-from asrkit.structured.cues import Durations
+from asrkit.structured.base_functions import Durations
 from asrkit.structured.false_alarms import FalseHits
 from asrkit.structured.keyword_corpus import KeywordCorpus, phone_count, sample_words
 from asrkit.structured.look_alikes import LookAlikes
@@ -81,7 +81,7 @@ def measure_spotting(
         )
     keywords = sample_words(unseen, _TEST_KEYWORDS, np.random.default_rng(0))
     results: dict[str, Any] = {"keywords": len(keywords)}
-    hmm = Spotter.hmm(model.inventory, trained.spotter.call_bonus if trained else 0.0)
+    hmm = Spotter.hmm(model.trans_model, trained.spotter.call_bonus if trained else 0.0)
     results["hmm"] = _measure(hmm, corpus, keywords, executor)
     if trained:
         results["large_margin"] = _measure(trained.spotter, corpus, keywords, executor)

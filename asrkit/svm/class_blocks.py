@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from asrkit.runtime.arrays import IntArray
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.kernel_rows import Block
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import Sides
 
 _FEWEST_USES = 6  # A class in fewer pairs, or in a smaller group, gains too little from its own matrix.
 _lock = threading.Lock()
@@ -24,11 +24,11 @@ _lock = threading.Lock()
 class ClassBlocks:
     """The latest blocks that fit in `budget` bytes are kept. Each pair is trained under so many `kernels`."""
 
-    def __init__(self, samples: Samples, sides: Sides, budget: float, kernels: int = 1) -> None:
+    def __init__(self, samples: Samples, codes: CodeMatrix, budget: float, kernels: int = 1) -> None:
         self._samples = samples
-        self._sides = sides
+        self._codes = codes
         group_bytes = budget / 2 / kernels
-        uses = sides.take(np.flatnonzero(np.diff(sides.offsets) == 2)).uses
+        uses = codes.take(np.flatnonzero(np.diff(codes.offsets) == 2)).uses
         sizes = 4.0 * samples.counts**2
         self._with_gram = (uses >= _FEWEST_USES) & (sizes * _FEWEST_USES <= group_bytes)
         self._groups = np.cumsum(sizes * self._with_gram) // max(group_bytes, 1)
@@ -41,15 +41,15 @@ class ClassBlocks:
 
     def in_order(self, numbers: Sequence[int]) -> list[int]:
         """The machines `numbers`, in the order in which to train them."""
-        first, second = (classes[list(numbers)] for classes in self._sides.pairs)
+        first, second = (classes[list(numbers)] for classes in self._codes.pairs)
         return [numbers[index] for index in np.lexsort((first, second, self._groups[first]))]
 
-    def of(self, sides: IntArray, kernel: Kernel) -> list[Block]:
+    def of(self, codes: IntArray, kernel: Kernel) -> list[Block]:
         """The blocks of a problem, in the order of its rows."""
-        classes = np.flatnonzero(sides).tolist()
+        classes = np.flatnonzero(codes).tolist()
         if len(classes) == 2:
             return [self._block(k, kernel) for k in classes]
-        rows, _ = self._samples.rows_of(sides)
+        rows, _ = self._samples.rows_of(codes)
         return [Block.of(self._samples.x[rows])]
 
     def _block(self, k: int, kernel: Kernel) -> Block:

@@ -9,10 +9,10 @@ from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_one
 
 _CLIP = 4.0
 _FEWEST_OF_A_CLASS = 10

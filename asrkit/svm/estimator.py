@@ -15,10 +15,10 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, available_cores, one_blas_thread
 from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 
 _BLOCK = 512
@@ -106,9 +106,9 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
             return -decisions[:, 0]
         if self.decision_function_shape == "ovo":
             return decisions
-        sides = self._machines.sides.dense().astype(np.float64)
-        votes = (decisions >= 0) @ (sides > 0).astype(int) + (decisions < 0) @ (sides < 0).astype(int)
-        sums = decisions @ sides
+        codes = self._machines.codes.dense().astype(np.float64)
+        votes = (decisions >= 0) @ (codes > 0).astype(int) + (decisions < 0) @ (codes < 0).astype(int)
+        sums = decisions @ codes
         return votes + sums / (3 * (np.abs(sums) + 1))
 
     def __sklearn_tags__(self) -> Any:

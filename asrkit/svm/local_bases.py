@@ -11,11 +11,11 @@ import numpy as np
 from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.executor import Executor
 from asrkit.svm.basis import Basis
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
 from asrkit.svm.machines import PER_MACHINE, Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import Sides
 from asrkit.svm.training import train_machines
 
 _PROBES = 500
@@ -24,7 +24,7 @@ _PROBES = 500
 @dataclass(frozen=True)
 class _Job:
     samples: Samples
-    sides: Sides
+    codes: CodeMatrix
     options: SvmOptions
     basis: Basis
     size: int
@@ -33,7 +33,7 @@ class _Job:
 
 def train_on_local_bases(
     samples: Samples,
-    sides: Sides,
+    codes: CodeMatrix,
     groups: IntArray,
     options: SvmOptions,
     executor: Executor,
@@ -46,25 +46,25 @@ def train_on_local_bases(
     `like` has the same machines, in the same order. An overall search for the cost is made in each group.
     """
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-    job = _Job(samples, sides, options, basis, size, like)
-    weights = np.zeros((len(sides), len(basis.centroids)), np.float32)
-    columns = {name: np.zeros(len(sides), np.float32) for name in PER_MACHINE}
+    job = _Job(samples, codes, options, basis, size, like)
+    weights = np.zeros((len(codes), len(basis.centroids)), np.float32)
+    columns = {name: np.zeros(len(codes), np.float32) for name in PER_MACHINE}
     for (near, machines), numbers in zip(executor.map(_train_group, job, members, "Training machines"), members):
         weights[np.ix_(numbers, near)] = machines.expansion.weights
         for name, column in columns.items():
             column[numbers] = getattr(machines, name)
-    return Machines(Compact(basis, weights), sides, **columns)
+    return Machines(Compact(basis, weights), codes, **columns)
 
 
 def _train_group(job: _Job, numbers: IntArray) -> tuple[IntArray, Machines]:
     """The centroids whose mean kernel value on the group's vectors is highest, and its machines on them."""
-    sides = job.sides.take(numbers)
-    rows, _ = job.samples.rows_of(np.sign(sides.uses))
+    codes = job.codes.take(numbers)
+    rows, _ = job.samples.rows_of(np.sign(codes.uses))
     samples = job.samples.take(rows)
     probes = samples.x[:: max(1, len(rows) // _PROBES)]
     closeness = job.basis.values(probes).mean(axis=0)
     near = np.sort(np.argsort(-closeness, kind="stable")[: job.size])
     basis = replace(job.basis, centroids=job.basis.centroids[near])
     like = job.like.subset(numbers) if job.like else None
-    machines = train_machines(samples, sides, job.options, Executor(shows_progress=False), basis, like=like)
+    machines = train_machines(samples, codes, job.options, Executor(shows_progress=False), basis, like=like)
     return near, machines

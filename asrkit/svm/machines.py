@@ -11,11 +11,11 @@ from asrkit.runtime.errors import UsageError
 from asrkit.runtime.jit import vectorised
 from asrkit.runtime.staging import Writer
 from asrkit.svm.basis import Basis
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.options import CompressOptions
 from asrkit.svm.repository import Repository
-from asrkit.svm.sides import Sides
 
 PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
 
@@ -32,13 +32,13 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True)
 class Machines:
-    """Machine m sets the classes that `sides` [M, K] marks +1 against those marked -1.
+    """Machine m sets the classes that `codes` [M, K] marks +1 against those marked -1.
 
     Its decision is f = expansion + bias, and its log odds are slope * f + intercept. `accuracy` is cross-validated.
     """
 
     expansion: Repository | Compact
-    sides: Sides
+    codes: CodeMatrix
     bias: FloatArray
     slope: FloatArray
     intercept: FloatArray
@@ -46,12 +46,12 @@ class Machines:
     cost: FloatArray
 
     def __len__(self) -> int:
-        return len(self.sides)
+        return len(self.codes)
 
     @property
     def pairs(self) -> tuple[IntArray, IntArray]:
         """The positive and the negative class [M] of one-versus-one machines."""
-        return self.sides.pairs
+        return self.codes.pairs
 
     @property
     def basis(self) -> Basis | None:
@@ -62,13 +62,13 @@ class Machines:
     def kernel(self) -> Kernel:
         return self.expansion.kernel
 
-    def calibrations_for(self, sides: Sides) -> dict[int, Calibration]:
-        """For each row of `sides` [N, K] that one of these machines has too, that machine's."""
+    def calibrations_for(self, codes: CodeMatrix) -> dict[int, Calibration]:
+        """For each row of `codes` [N, K] that one of these machines has too, that machine's."""
         expansion = self.expansion
         gammas = expansion.gammas if isinstance(expansion, Repository) else np.full(len(self), self.kernel.gamma)
         table = np.column_stack([self.slope, self.intercept, self.accuracy, self.cost, gammas]).tolist()
-        own = {key: Calibration(*values) for key, values in zip(self.sides.keys(), table)}
-        return {number: own[key] for number, key in enumerate(sides.keys()) if key in own}
+        own = {key: Calibration(*values) for key, values in zip(self.codes.keys(), table)}
+        return {number: own[key] for number, key in enumerate(codes.keys()) if key in own}
 
     def describe_storage(self) -> list[str]:
         """A line on what sharing support vectors saves. Compact machines have no such line."""
@@ -97,7 +97,7 @@ class Machines:
 
     def subset(self, machines: IntArray) -> "Machines":
         columns = [getattr(self, name)[machines] for name in PER_MACHINE]
-        return Machines(self.expansion.subset(machines), self.sides.take(machines), *columns)
+        return Machines(self.expansion.subset(machines), self.codes.take(machines), *columns)
 
     def compressed(self, options: CompressOptions) -> "Machines":
         if isinstance(self.expansion, Repository):
@@ -116,7 +116,7 @@ class Machines:
 
     def save(self, writer: Writer) -> None:
         self.expansion.save(writer)
-        self.sides.save(writer)
+        self.codes.save(writer)
         for name in PER_MACHINE:
             writer.array(name, getattr(self, name))
 
@@ -124,7 +124,7 @@ class Machines:
     def load(cls, folder: Folder) -> "Machines":
         expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
         columns = [np.asarray(folder.array(name)) for name in PER_MACHINE]
-        return cls(expansion, Sides.load(folder), *columns)
+        return cls(expansion, CodeMatrix.load(folder), *columns)
 
 
 @vectorised

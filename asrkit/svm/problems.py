@@ -47,16 +47,16 @@ class Samples:
             self.x[rows], np.searchsorted(rows, self.offsets), self.folds[rows], _of_rows(self.weights, rows)
         )
 
-    def rows_of(self, sides: IntArray) -> tuple[IntArray, FloatArray]:
-        """The rows, and their labels +1 or -1, of the classes that `sides` [K] marks +1 or -1."""
-        classes = np.flatnonzero(sides)
+    def rows_of(self, codes: IntArray) -> tuple[IntArray, FloatArray]:
+        """The rows, and their labels +1 or -1, of the classes that `codes` [K] marks +1 or -1."""
+        classes = np.flatnonzero(codes)
         rows = spans(self.offsets[classes], self.offsets[classes + 1])
-        y = np.repeat(sides[classes], self.counts[classes])
+        y = np.repeat(codes[classes], self.counts[classes])
         return rows, y.astype(np.float32)
 
-    def problem(self, sides: IntArray, kernel: Kernel, cost: float, tolerance: float) -> "Problem":
-        """That of the machine for `sides` [K]."""
-        rows, y = self.rows_of(sides)
+    def problem(self, codes: IntArray, kernel: Kernel, cost: float, tolerance: float) -> "Problem":
+        """That of the machine for `codes` [K]."""
+        rows, y = self.rows_of(codes)
         return Problem(self.x, rows, y, self.folds[rows], kernel, cost, tolerance, _of_rows(self.weights, rows))
 
 

@@ -17,16 +17,16 @@ from asrkit.svm.basis import Basis
 from asrkit.svm.calibration import balanced_accuracy, fit_sigmoid
 from asrkit.svm.checkpoints import Checkpoints, Trained
 from asrkit.svm.class_blocks import ClassBlocks
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
-from asrkit.svm.descent import solve_descent
-from asrkit.svm.embedding import Coordinates, Embedding
+from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
 from asrkit.svm.kernels import Kernel, candidate_kernels
 from asrkit.svm.machines import Calibration, Machines
+from asrkit.svm.nystroem import Coordinates, Embedding
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
 from asrkit.svm.problems import Problem, Samples, Solution
 from asrkit.svm.repository import Repository
-from asrkit.svm.sides import Sides
 from asrkit.svm.wls import solve_wls
 
 _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, "wls": 0.01}
@@ -43,7 +43,7 @@ class _Job:
     """
 
     samples: Samples
-    sides: Sides
+    codes: CodeMatrix
     options: SvmOptions
     settings: list[tuple[Kernel, float]]
     blocks: ClassBlocks
@@ -53,14 +53,14 @@ class _Job:
 
 def train_machines(
     samples: Samples,
-    sides: Sides,
+    codes: CodeMatrix,
     options: SvmOptions,
     executor: Executor,
     basis: Basis | None = None,
     scratch: Path | None = None,
     like: Machines | None = None,
 ) -> Machines:
-    """One machine for each row of `sides` [M, K]. `scratch` holds large temporary arrays and checkpoints.
+    """One machine for each row of `codes` [M, K]. `scratch` holds large temporary arrays and checkpoints.
 
     `like` was trained on most of the same data. Its kernel, costs and sigmoids are kept, so nothing is cross-validated.
     """
@@ -70,12 +70,12 @@ def train_machines(
     else:
         kernels = [basis.kernel] if basis else candidate_kernels(samples.x, options)
         settings = [(kernel, cost) for kernel in kernels for cost in options.c]
-    known = like.calibrations_for(sides) if like else {}
+    known = like.calibrations_for(codes) if like else {}
     gammas = {kernel.gamma for kernel, _ in settings if options.search == "per-pair"}
     gammas |= {calibration.gamma for calibration in known.values()}
-    blocks = ClassBlocks(samples, sides, options.gram_mb * 1e6, kernels=max(len(gammas), 1))
-    _check(samples, sides, options, executor.jobs, basis, blocks)
-    job = _Job(samples, sides, options, settings, blocks, known)
+    blocks = ClassBlocks(samples, codes, options.gram_mb * 1e6, kernels=max(len(gammas), 1))
+    _check(samples, codes, options, executor.jobs, basis, blocks)
+    job = _Job(samples, codes, options, settings, blocks, known)
     embedding = Embedding(basis) if basis else None
     if embedding:
         dtype = np.int8 if options.solver == "dcd" else np.float32
@@ -90,7 +90,7 @@ def train_machines(
 
 def _train_all(job: _Job, executor: Executor, checkpoints: Checkpoints) -> list[Trained]:
     """Every machine in order. Those that an earlier run saved are not trained again."""
-    everything = range(len(job.sides))
+    everything = range(len(job.codes))
     waiting = [number for number in everything if number not in checkpoints.done]
     tasks = _tasks(job, job.blocks.in_order(waiting))
     costs = _costs(job, tasks)
@@ -121,10 +121,10 @@ def _with_solver(options: SvmOptions, basis: Basis | None) -> SvmOptions:
 
 
 def _check(
-    samples: Samples, sides: Sides, options: SvmOptions, jobs: int, basis: Basis | None, blocks: ClassBlocks
+    samples: Samples, codes: CodeMatrix, options: SvmOptions, jobs: int, basis: Basis | None, blocks: ClassBlocks
 ) -> None:
     """Refuse a job that has nothing to train, or that would not fit in memory."""
-    if not len(sides):
+    if not len(codes):
         raise InputError("the training data has fewer than two classes. Give data with more.")
     total, dimensions = samples.x.shape
     if basis:
@@ -133,21 +133,21 @@ def _check(
         bytes_each = 1 if options.solver == "dcd" else 4
         coordinates = total * size * bytes_each
         factorisation = 24 * size**2
-        weights = 16 * size * len(sides)
+        weights = 16 * size * len(codes)
         needed = coordinates + factorisation + weights
     else:
-        rows = int(_problem_sizes(samples, sides).max())
+        rows = int(_problem_sizes(samples, codes).max())
         cache = min(options.cache_mb * 1e6, 4 * rows**2)
         vectors = 4 * rows * dimensions
-        weights = 4 * rows * len(sides)
+        weights = 4 * rows * len(codes)
         needed = jobs * (cache + vectors) + weights + blocks.bytes
     remedy = "Lower the dataset's --cap or --lda, the basis's --size, --cache-mb, --gram-mb or --jobs."
-    require_memory(needed + samples.x.nbytes, f"training {len(sides)} machines", remedy, options.max_memory)
+    require_memory(needed + samples.x.nbytes, f"training {len(codes)} machines", remedy, options.max_memory)
 
 
-def _problem_sizes(samples: Samples, sides: Sides) -> IntArray:
+def _problem_sizes(samples: Samples, codes: CodeMatrix) -> IntArray:
     """The rows [M] that each machine trains on."""
-    positives, negatives = sides.totals(samples.counts)
+    positives, negatives = codes.totals(samples.counts)
     return positives + negatives
 
 
@@ -155,7 +155,7 @@ def _tasks(job: _Job, numbers: Sequence[int]) -> list[Sequence[int]]:
     """The machines in batches, which only the quick solvers need to make a task worth its overhead."""
     if job.options.solver not in ("smo", "dcd"):
         return batches(numbers, 1)
-    rows = float(_problem_sizes(job.samples, job.sides).mean()) * len(job.settings)
+    rows = float(_problem_sizes(job.samples, job.codes).mean()) * len(job.settings)
     size = min(_ROWS_PER_TASK // rows, _MOST_MACHINES_PER_TASK, len(numbers) // _FEWEST_TASKS)
     return batches(numbers, max(int(size), 1))
 
@@ -163,17 +163,17 @@ def _tasks(job: _Job, numbers: Sequence[int]) -> list[Sequence[int]]:
 def _costs(job: _Job, tasks: Sequence[Sequence[int]]) -> list[float]:
     """The work in each task. A machine's is linear in its rows on a basis, and otherwise about quadratic."""
     power = 2.0 if job.coordinates is None else 1.0
-    work = _problem_sizes(job.samples, job.sides) ** power
+    work = _problem_sizes(job.samples, job.codes) ** power
     return [float(work[list(numbers)].sum()) for numbers in tasks]
 
 
 def _best_overall(job: _Job, executor: Executor) -> tuple[Kernel, float]:
     """The setting with the least held-out cross-entropy on a sample of the machines."""
     rng = np.random.default_rng(job.options.seed)
-    numbers = sample(len(job.sides), job.options.search_pairs, rng).tolist()
+    numbers = sample(len(job.codes), job.options.search_pairs, rng).tolist()
     losses = []
     for kernel, cost in job.settings:
-        blocks = ClassBlocks(job.samples, job.sides.take(np.array(numbers)), job.options.gram_mb * 1e6)
+        blocks = ClassBlocks(job.samples, job.codes.take(np.array(numbers)), job.options.gram_mb * 1e6)
         trial = replace(job, settings=[(kernel, cost)], blocks=blocks)
         results = executor.map(_train_block, trial, _tasks(trial, numbers))
         machines = [machine for block in results for machine in block]
@@ -196,7 +196,7 @@ def _train_block(job: _Job, numbers: Sequence[int]) -> list[Trained]:
 
 
 def _train(job: _Job, number: int, kernel: Kernel, cost: float) -> Trained:
-    problem = job.samples.problem(job.sides[number], kernel, cost, job.options.tolerance or 0.0)
+    problem = job.samples.problem(job.codes[number], kernel, cost, job.options.tolerance or 0.0)
     solution = _solve(problem, job, number)
     slope, intercept, loss = fit_sigmoid(solution.held_out, problem.y, problem.weights)
     accuracy = balanced_accuracy(solution.held_out, problem.y)
@@ -206,7 +206,7 @@ def _train(job: _Job, number: int, kernel: Kernel, cost: float) -> Trained:
 def _train_again(job: _Job, number: int) -> Trained:
     known = job.known[number]
     kernel = replace(job.settings[0][0], gamma=known.gamma)
-    problem = job.samples.problem(job.sides[number], kernel, known.cost, job.options.tolerance or 0.0)
+    problem = job.samples.problem(job.codes[number], kernel, known.cost, job.options.tolerance or 0.0)
     never_held_out = problem._replace(folds=np.full(len(problem.y), -1))
     return _trained(problem, _solve(never_held_out, job, number), known, loss=0.0)
 
@@ -225,11 +225,11 @@ def _solve(problem: Problem, job: _Job, number: int) -> Solution:
             return solve_descent(problem, job.coordinates, rng)
         return solve_wls(problem, job.coordinates)
     if solver == "libsvm":
-        from asrkit.svm.reference import solve_libsvm
+        from asrkit.svm.libsvm_solver import solve_libsvm
 
         return solve_libsvm(problem, cache_bytes)
     if solver == "smo":
-        return solve_exact(problem, job.blocks.of(job.sides[number], problem.kernel), cache_bytes)
+        return solve_exact(problem, job.blocks.of(job.codes[number], problem.kernel), cache_bytes)
     if solver == "cvm":
         return solve_cvm(problem, job.options.max_core, rng)
     return solve_bvm(problem, job.options.max_core, rng)
@@ -247,7 +247,7 @@ def _gather(trained: list[Trained], job: _Job, embedding: Embedding | None) -> M
         expansion = _repository(trained, job, column("gamma"))
         bias = column("bias")
     return Machines(
-        expansion, job.sides, bias, column("slope"), column("intercept"), column("accuracy"), column("cost")
+        expansion, job.codes, bias, column("slope"), column("intercept"), column("accuracy"), column("cost")
     )
 
 

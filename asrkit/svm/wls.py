@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.svm.embedding import Coordinates
+from asrkit.svm.nystroem import Coordinates
 from asrkit.svm.problems import Problem, Solution, with_folds
 
 _FIRST_SET = 200
@@ -101,7 +101,7 @@ def _iterate(
 def _least_squares(gram: FloatArray, y: FloatArray, inverse_weights: FloatArray) -> tuple[FloatArray, float]:
     """Solve (K + diag(1 / a)) beta + b = y, with sum(beta) = 0, for beta [n] and b."""
     factors = scipy.linalg.lu_factor(gram + np.diag(inverse_weights), check_finite=False)
-    right_sides = np.column_stack([y, np.ones(len(y))])
-    fitted, constant = scipy.linalg.lu_solve(factors, right_sides).T
+    right_codes = np.column_stack([y, np.ones(len(y))])
+    fitted, constant = scipy.linalg.lu_solve(factors, right_codes).T
     bias = fitted.sum() / constant.sum()
     return fitted - bias * constant, bias

@@ -85,7 +85,7 @@ def test_alignment_puts_silence_in_blank_frames_and_words_need_speech(trained, p
     features = with_frames(padded.subset(range(3)), [padded.frames(0), 0 * padded.frames(1), 0 * padded.frames(2)])
     spoken, unsaid, empty = (entry.name for entry in features.entries)
     tally = Tally("padded")
-    aligner = Aligner.of(features, features.transcripts() | {empty: []}, lexicon, model.inventory, True, tally)
+    aligner = Aligner.of(features, features.transcripts() | {empty: []}, lexicon, model.trans_model, True, tally)
     aligned = aligner.run(model, Executor(1)).utterances
     assert list(tally.failures) == [unsaid]
     assert (aligned[spoken].labels[blank(features.frames(0))] < 3).all()
@@ -98,7 +98,7 @@ def test_the_flat_start_is_that_of_the_trimmed_set(trimmed, padded, lexicon):
         for features in (trimmed, padded)
     )
     assert np.array_equal(short.means, long.means)
-    assert np.array_equal(short.inventory.stay, long.inventory.stay)
+    assert np.array_equal(short.trans_model.stay, long.trans_model.stay)
 
 
 def test_the_dataset_is_that_of_the_trimmed_set(trained, both):
@@ -106,7 +106,7 @@ def test_the_dataset_is_that_of_the_trimmed_set(trained, both):
     short, long = (make_dataset(*one, options, open_model(trained / "gmm"), Executor(1)) for one in both)
     assert np.array_equal(short.samples.x, long.samples.x)
     assert np.array_equal(short.contexts, long.contexts)
-    assert np.array_equal(short.inventory.counts, long.inventory.counts)
+    assert np.array_equal(short.trans_model.counts, long.trans_model.counts)
 
 
 def test_refinement_and_classification_are_those_of_the_trimmed_set(trained, both):

@@ -31,7 +31,7 @@ def test_an_alignment_names_the_transcripts_that_do_not_fit(sh, model):
 def test_blank_frames_do_not_change_a_fit(trained):
     model = open_model(trained / "gmm")
     features = FeatureSet.open(trained / "feats/dev")
-    graph = transcript_graph(features.entries[0].words, read_lexicon(trained / "data/lexicon.txt"), model.inventory)
+    graph = transcript_graph(features.entries[0].words, read_lexicon(trained / "data/lexicon.txt"), model.trans_model)
     _, trimmed = align_with_fit(model, graph, features.frames(0))
     _, padded = align_with_fit(model, graph, np.pad(features.frames(0), ((3000, 500), (0, 0))))
     assert padded == pytest.approx(trimmed, abs=0.05)

@@ -111,7 +111,7 @@ def test_frame_classification(sh, decision):
 
 def test_a_dataset_is_capped_and_its_folds_keep_speakers_apart(trained):
     dataset, features = Dataset.open(trained / "frames"), FeatureSet.open(trained / "feats/train")
-    assert np.array_equal(dataset.samples.counts, np.minimum(dataset.inventory.counts, 250))
+    assert np.array_equal(dataset.samples.counts, np.minimum(dataset.trans_model.counts, 250))
     speaker_of = {
         row.tobytes(): entry.speaker for u, entry in enumerate(features.entries) for row in features.frames(u)
     }
@@ -142,7 +142,7 @@ def test_triphones_follow_their_formula_and_decode_and_align(sh, here, combine, 
     pairs = "" if combine == "shared" else "--confusable 1 --max-pairs 6 --min-gain 1"
     sh(f"train-triphones {base} frames tri --combine {combine} --min-occupancy 25 {pairs}")
     model, x = open_model(here / "tri"), FeatureSet.open(here / "feats/test").frames(0)[30:31]
-    vector, sides, owners = model.base.vectors(x, slice(0, 1)), model.machines.sides.dense(), model.owners
+    vector, codes, owners = model.base.vectors(x, slice(0, 1)), model.machines.codes.dense(), model.owners
     logits, sizes, scores = (
         model.machines.logits(vector)[:, 0].astype(float),
         model.base.trained_on,
@@ -154,13 +154,13 @@ def test_triphones_follow_their_formula_and_decode_and_align(sh, here, combine, 
     else:
         plain = np.zeros((len(sizes), len(sizes)))
         plain[model.base.machines.pairs] = model.base.machines.logits(vector)[:, 0]
-        leaf, state = sides[0].argmax(), owners[sides[0].argmax()]
+        leaf, state = codes[0].argmax(), owners[codes[0].argmax()]
         against = {rival: [] for rival in range(len(sizes)) if rival != state}
-        for m in np.flatnonzero(sides[:, leaf]):
-            own, other = (sides[m] == sign * sides[m, leaf] for sign in (1, -1))
+        for m in np.flatnonzero(codes[:, leaf]):
+            own, other = (codes[m] == sign * codes[m, leaf] for sign in (1, -1))
             rival = owners[other.argmax()]
             balance = model.trained_on[other].sum() / model.trained_on[own].sum() * sizes[state] / sizes[rival]
-            against[rival].append(sides[m, leaf] * logits[m] + np.log(balance))
+            against[rival].append(codes[m, leaf] * logits[m] + np.log(balance))
         rule = np.sum if combine == "product" else np.mean
         pairwise = expit([rule(own or [(plain - plain.T)[state, rival]]) for rival, own in against.items()])
         assert scores[leaf] == pytest.approx(

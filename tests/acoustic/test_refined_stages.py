@@ -23,7 +23,7 @@ from asrkit.svm.options import TyingGuards
 
 def favouring(model, states):
     """The model with a layer that only adds a large bias to some states."""
-    weights = np.zeros((model.inventory.size + 1, model.inventory.size), np.float32)
+    weights = np.zeros((model.trans_model.size + 1, model.trans_model.size), np.float32)
     weights[-1, states] = 500
     return replace(model, refinement=Refinement((0,), weights))
 

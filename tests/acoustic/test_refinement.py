@@ -27,7 +27,7 @@ def test_forward_backward_equals_a_sum_over_all_paths():
 @pytest.mark.parametrize("step", [1, 2])
 def test_refined_scores_follow_their_formula_wherever_blocks_are_cut(trained, step):
     plain, x = open_model(trained / "compact"), FeatureSet.open(trained / "feats/test").frames(0)
-    size, scores = plain.inventory.size, plain.scores(x, slice(0, len(x), step))
+    size, scores = plain.trans_model.size, plain.scores(x, slice(0, len(x), step))
     weights = np.random.default_rng(0).standard_normal((2 * size + 1, size), np.float32)
     roots, rows = np.sqrt(softmax(scores, axis=1)), np.arange(len(scores))
     before, after = roots[np.maximum(rows - 4 // step, 0)], roots[np.minimum(rows + 6 // step, rows[-1])]
@@ -47,7 +47,7 @@ def test_refining_a_weak_model_helps_new_speakers(sh, here, states):
 
     def loss(model):
         scores = np.vstack([all_scores(model, features.frames(u)) for u in range(len(features))])
-        return -log_softmax(scores, axis=1)[np.arange(len(labels)), model.inventory.states_of(labels)].mean()
+        return -log_softmax(scores, axis=1)[np.arange(len(labels)), model.trans_model.states_of(labels)].mean()
 
     assert loss(open_model(here / "refined")) < 0.9 * loss(open_model(here / "weak"))
     sh("refine weak feats/train ali alone --epochs 20 --jobs 1")

@@ -58,7 +58,7 @@ def test_lda_ties_refinement_and_trees_carry_over(more, here):
     old, new = (open_model(here / name) for name in ("first-tri", "second-tri"))
     assert len(new.base.machines) == len(old.base.machines) < len(open_model(here / "pairs").machines)
     assert np.array_equal(new.base.refinement.weights, old.base.refinement.weights)
-    assert np.array_equal(new.inventory.table, old.inventory.table)
+    assert np.array_equal(new.trans_model.table, old.trans_model.table)
     assert new.trained_on.sum() == new.base.trained_on.sum() > old.trained_on.sum()
     assert wer(more, "second-tri") < 6
     assert "Make it with `dataset --like`" in more("train-svm frames out --like first", status=1).err
@@ -75,7 +75,7 @@ def test_scoring_only_a_transcripts_states_gives_the_same_alignment(trained):
     model = open_model(trained / "gmm")
     features = FeatureSet.open(trained / "feats/test")
     frames = np.pad(features.frames(0), ((7, 0), (0, 0)))
-    graph = transcript_graph(features.entries[0].words, read_lexicon(trained / "data/lexicon.txt"), model.inventory)
+    graph = transcript_graph(features.entries[0].words, read_lexicon(trained / "data/lexicon.txt"), model.trans_model)
     quick, plain = model.align(graph, frames), align(model, graph, frames)
     assert np.array_equal(quick.labels, plain.labels)
     assert quick.score == pytest.approx(plain.score, rel=1e-5)
@@ -86,16 +86,16 @@ def test_word_positions_are_left_out_when_the_alignment_has_no_words(sh, here):
     wordless = replace(dataset, word_edges=np.zeros_like(dataset.word_edges))
     base = open_model(here / "compact")
     options = ContextOptions(word_positions=True, min_occupancy=25)
-    phones = len(base.inventory.phones)
+    phones = len(base.trans_model.phones)
     model = train_triphones(base, wordless, np.eye(phones, dtype=bool), options, SvmOptions(), Executor(1))
-    assert model.inventory.table.shape[1] == phones
+    assert model.trans_model.table.shape[1] == phones
 
 
 def test_triphones_with_word_positions_are_fitted_again_and_recognise(sh, here):
     sh("train-triphones compact frames tri --min-occupancy 25 --word-positions --near-centroids 80")
     sh("train-triphones compact frames again --like tri --near-centroids 80")
-    inventory = open_model(here / "again").inventory
-    assert inventory.table.shape[1] == 2 * len(inventory.phones)
+    trans_model = open_model(here / "again").trans_model
+    assert trans_model.table.shape[1] == 2 * len(trans_model.phones)
     sh("decode again data/lexicon.txt feats/test decode")
     assert sh("info --score decode --json").json["wer"] < 5
     assert sh("classify again feats/test ali-test --json").json["state_accuracy"] > 50

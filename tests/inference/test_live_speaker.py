@@ -36,7 +36,7 @@ def test_adapting_by_utterance_nears_the_batch_result_and_aligns_only_what_is_ne
     adapter = bundle.passes[1].adapter
 
     def likelihood(transform):
-        graphs = [transcript_graph(words, bundle.lexicon, adapter.model.inventory) for words in sentences]
+        graphs = [transcript_graph(words, bundle.lexicon, adapter.model.trans_model) for words in sentences]
         scores = [adapter.model.align(graph, transformed(x, transform)).score for graph, x in zip(graphs, frames)]
         return sum(scores) / len(features.values) + np.linalg.slogdet(transform[:, :-1])[1]
 

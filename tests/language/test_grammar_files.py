@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from asrkit.formats.arpa import read_arpa
 from asrkit.formats.jsgf import Expression, read_jsgf
 from asrkit.formats.text import legacy_encoding
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.language.grammar import read_grammar
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime import limits
@@ -22,7 +22,7 @@ from asrkit.runtime.errors import InputError
 from asrkit.search.network import build_network
 
 LEXICON = Lexicon.of([("a", "A"), ("b", "B")])
-INVENTORY = Inventory.monophones(LEXICON.phones)
+TRANS_MODEL = TransitionModel.monophones(LEXICON.phones)
 ARPA = """\\data\\
 ngram 1=4
 ngram 2=2
@@ -167,10 +167,10 @@ def test_a_grammar_accepts_what_its_regular_expression_does(read, expansion):
 
 
 def test_a_sentence_with_an_unknown_word_leaves_the_network_whole(read):
-    assert build_network(LEXICON, read("public <s> = a a please | please a | b;"), INVENTORY).words == ["b"]
-    assert build_network(LEXICON, read("public <s> = a <VOID> | b;"), INVENTORY).words == ["b"]
+    assert build_network(LEXICON, read("public <s> = a a please | please a | b;"), TRANS_MODEL).words == ["b"]
+    assert build_network(LEXICON, read("public <s> = a <VOID> | b;"), TRANS_MODEL).words == ["b"]
     with pytest.raises(InputError, match=r"every sentence needs a word .* please"):
-        build_network(LEXICON, read("public <s> = (a | b) please;"), INVENTORY)
+        build_network(LEXICON, read("public <s> = (a | b) please;"), TRANS_MODEL)
 
 
 def test_an_arpa_word_may_hold_a_space_that_is_not_ascii(saved):
@@ -199,7 +199,7 @@ def test_a_damaged_file_gives_a_network_or_one_short_line(saved, content, change
         content = content[:at] + added * repeats + content[at + removed :]
     path = saved(content, "lm")
     try:
-        arcs = build_network(LEXICON, read_grammar(path, LEXICON), INVENTORY).arcs
+        arcs = build_network(LEXICON, read_grammar(path, LEXICON), TRANS_MODEL).arcs
     except InputError as error:
         assert re.fullmatch(f"{re.escape(str(path))}.{{10,400}}", str(error))
     else:

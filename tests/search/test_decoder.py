@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.language.grammar import from_arpa, read_grammar, word_loop
 from asrkit.language.ngram import estimate
 from asrkit.language.options import LmOptions
@@ -32,25 +32,25 @@ SCALE = 0.7
 PENALTY = 0.4
 
 
-def make_inventory(contextual, rng):
-    inventory = replace(Inventory.monophones(LEXICON.phones), stay=rng.uniform(0.2, 0.8, (4, 3)))
+def make_trans_model(contextual, rng):
+    trans_model = replace(TransitionModel.monophones(LEXICON.phones), stay=rng.uniform(0.2, 0.8, (4, 3)))
     if not contextual:
-        return inventory
+        return trans_model
     width = 8 if contextual == "word positions" else 4
-    table = 2 * inventory.table + rng.integers(2, size=(4, width, width, 3), dtype=np.int32)
-    table[0] = 2 * inventory.table[0]
-    return replace(inventory, table=table, counts=np.ones(24))
+    table = 2 * trans_model.table + rng.integers(2, size=(4, width, width, 3), dtype=np.int32)
+    table[0] = 2 * trans_model.table[0]
+    return replace(trans_model, table=table, counts=np.ones(24))
 
 
-def viterbi(scores, spelling, inventory):
+def viterbi(scores, spelling, trans_model):
     """The best score of one string of (phone, its word's number), by the textbook recursion."""
     padded = [(0, -1), *spelling, (0, -1)]
-    shift = 4 if inventory.table.shape[1] == 8 else 0
+    shift = 4 if trans_model.table.shape[1] == 8 else 0
     states = []
     for before, (phone, word), after in zip(padded, padded[1:], padded[2:]):
         contexts = [other + shift * (other > 0 and its_word != word) for other, its_word in (before, after)]
-        states += inventory.states(phone, *contexts)
-    stay = inventory.stay[[phone for phone, _ in spelling]].ravel()
+        states += trans_model.states(phone, *contexts)
+    stay = trans_model.stay[[phone for phone, _ in spelling]].ravel()
     path = np.full(len(states), -np.inf)
     for t, frame in enumerate(scores):
         entering = -np.inf if t else 0
@@ -59,12 +59,12 @@ def viterbi(scores, spelling, inventory):
     return path[-1] + np.log(1 - stay[-1])
 
 
-def spellings(words, inventory, most_silences):
+def spellings(words, trans_model, most_silences):
     """Every string of phones for the words."""
     for variants in product(*(LEXICON.entries[word] for word in words)):
         for silences in product(range(most_silences + 1), repeat=len(words) + 1):
             parts = (
-                [0] * count + [inventory.ids[p] for p in phones] for count, phones in zip(silences, [*variants, ()])
+                [0] * count + [trans_model.ids[p] for p in phones] for count, phones in zip(silences, [*variants, ()])
             )
             phones = [(phone, word) for word, part in enumerate(parts) for phone in part]
             if 0 < len(phones) <= 4:
@@ -84,24 +84,26 @@ def ngram_score(arpa, words):
     )
 
 
-def decoder_for(grammar, inventory, options=OPEN, lattice_beam=1e9):
-    model = SimpleNamespace(inventory=inventory, natural_scale=1.0)
-    return Decoder(model, build_network(LEXICON, grammar, inventory), Weights(SCALE, PENALTY), options, lattice_beam)
+def decoder_for(grammar, trans_model, options=OPEN, lattice_beam=1e9):
+    model = SimpleNamespace(trans_model=trans_model, natural_scale=1.0)
+    return Decoder(model, build_network(LEXICON, grammar, trans_model), Weights(SCALE, PENALTY), options, lattice_beam)
 
 
 @pytest.mark.parametrize("contextual", [False, True, "word positions"])
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_an_open_beam_equals_brute_force(order, contextual):
     rng = np.random.default_rng(order)
-    inventory = make_inventory(contextual, rng)
+    trans_model = make_trans_model(contextual, rng)
     arpa = estimate(SENTENCES, [], LmOptions(order=order))
-    scores = 3 * rng.standard_normal((14, inventory.size)).astype(np.float32)
+    scores = 3 * rng.standard_normal((14, trans_model.size)).astype(np.float32)
     totals = {}
     for words in (words for length in range(5) for words in product(LEXICON.entries, repeat=length)):
         if sum(len(LEXICON.entries[word][0]) for word in words) <= 4:
-            acoustic = max(viterbi(scores, phones, inventory) for phones in spellings(words, inventory, 4 - len(words)))
+            acoustic = max(
+                viterbi(scores, phones, trans_model) for phones in spellings(words, trans_model, 4 - len(words))
+            )
             totals[words] = SCALE * acoustic + ngram_score(arpa, words) - PENALTY * len(words)
-    lattice = decoder_for(from_arpa(arpa), inventory).decode_scores([scores[:5], scores[5:]])
+    lattice = decoder_for(from_arpa(arpa), trans_model).decode_scores([scores[:5], scores[5:]])
     assert lattice.best_score == pytest.approx(max(totals.values()), abs=1e-3)
     assert totals[tuple(lattice.best_words())] == pytest.approx(max(totals.values()), abs=1e-3)
     nbest = lattice.nbest(5)
@@ -113,14 +115,14 @@ def test_an_open_beam_equals_brute_force(order, contextual):
 @pytest.mark.parametrize("contextual", [False, True])
 def test_boundaries_at_every_second_frame_equal_brute_force(contextual):
     rng = np.random.default_rng(5)
-    inventory = make_inventory(contextual, rng)
-    scores = 3 * rng.standard_normal((11, inventory.size)).astype(np.float32)
-    phones = [inventory.ids[phone] for phone in "ABC"]
+    trans_model = make_trans_model(contextual, rng)
+    scores = 3 * rng.standard_normal((11, trans_model.size)).astype(np.float32)
+    phones = [trans_model.ids[phone] for phone in "ABC"]
 
     def segment(index, start, stop):
         padded = [0, *phones, 0]
-        states = inventory.states(phones[index], padded[index], padded[index + 2])
-        stay = inventory.stay[phones[index]]
+        states = trans_model.states(phones[index], padded[index], padded[index + 2])
+        stay = trans_model.stay[phones[index]]
         totals = []
         for lengths in product(range(1, 8), range(1, 8), range(8)):
             if sum(lengths) == stop - start:
@@ -131,19 +133,19 @@ def test_boundaries_at_every_second_frame_equal_brute_force(contextual):
         return max(totals, default=-np.inf)
 
     best = max(segment(0, 0, a) + segment(1, a, b) + segment(2, b, 11) for a, b in combinations(range(2, 11, 2), 2))
-    model = SimpleNamespace(inventory=inventory, natural_scale=1.0)
+    model = SimpleNamespace(trans_model=trans_model, natural_scale=1.0)
     grammar = sentence_grammar([("abc",)], "one word")
-    network = build_network(Lexicon.of([("abc", "ABC")]), grammar, inventory, optional_silence=False)
+    network = build_network(Lexicon.of([("abc", "ABC")]), grammar, trans_model, optional_silence=False)
     decoder = Decoder(model, network, Weights(SCALE, 0), replace(OPEN, boundary_step=2))
     assert decoder.decode_scores([scores[:3], scores[3:]]).best_score == pytest.approx(best, abs=1e-3)
 
 
 def test_the_last_phones_beam_drops_only_what_starts_far_behind():
     rng = np.random.default_rng(0)
-    inventory = make_inventory(False, rng)
-    scores, _ = planted(["ab", "ba", "ab"], inventory, rng)
+    trans_model = make_trans_model(False, rng)
+    scores, _ = planted(["ab", "ba", "ab"], trans_model, rng)
     wide, narrow = (
-        decoder_for(word_loop(sorted(LEXICON.entries)), inventory, replace(OPEN, last_phone_beam=beam)).decode_scores(
+        decoder_for(word_loop(sorted(LEXICON.entries)), trans_model, replace(OPEN, last_phone_beam=beam)).decode_scores(
             [scores]
         )
         for beam in (None, 4)
@@ -155,35 +157,35 @@ def test_the_last_phones_beam_drops_only_what_starts_far_behind():
 @pytest.mark.parametrize("contextual", [False, True, "word positions"])
 def test_forced_alignment_equals_brute_force(contextual):
     rng = np.random.default_rng(0)
-    inventory = make_inventory(contextual, rng)
+    trans_model = make_trans_model(contextual, rng)
     for words in (["c", "a"], ["ab"], [], ["a", "a", "c"]):
-        scores = 3 * rng.standard_normal((14, inventory.size)).astype(np.float32)
+        scores = 3 * rng.standard_normal((14, trans_model.size)).astype(np.float32)
         alignment = align_scores(
-            [scores[:4], scores[4:]], 14, transcript_graph(words, LEXICON, inventory), inventory, 1.0
+            [scores[:4], scores[4:]], 14, transcript_graph(words, LEXICON, trans_model), trans_model, 1.0
         )
-        best = max(spellings(words, inventory, 1), key=lambda phones: viterbi(scores, phones, inventory))
+        best = max(spellings(words, trans_model, 1), key=lambda phones: viterbi(scores, phones, trans_model))
         assert alignment.segments().phones.tolist() == [phone for phone, _ in best]
-        assert alignment.score == pytest.approx(viterbi(scores, best, inventory), abs=1e-3)
+        assert alignment.score == pytest.approx(viterbi(scores, best, trans_model), abs=1e-3)
 
 
-def planted(words, inventory, rng):
+def planted(words, trans_model, rng):
     """Scores that favour the words' states for three frames each."""
     states = np.repeat(
-        [s for w in words for p in LEXICON.entries[w][0] for s in inventory.states(inventory.ids[p], 0, 0)], 3
+        [s for w in words for p in LEXICON.entries[w][0] for s in trans_model.states(trans_model.ids[p], 0, 0)], 3
     )
-    scores = rng.standard_normal((len(states), inventory.size)).astype(np.float32)
+    scores = rng.standard_normal((len(states), trans_model.size)).astype(np.float32)
     scores[np.arange(len(states)), states] += 6
     return scores, states
 
 
 def test_a_long_transcript_aligns_in_a_band_and_unknown_words_take_their_own_frames():
     rng = np.random.default_rng(0)
-    inventory = make_inventory(False, rng)
+    trans_model = make_trans_model(False, rng)
     words = rng.choice(["ab", "ba", "a"], 1500).tolist()
-    scores, states = planted(words, inventory, rng)
+    scores, states = planted(words, trans_model, rng)
     words[700] = "unheard-of"
     alignment = align_scores(
-        np.array_split(scores, 40), len(scores), transcript_graph(words, LEXICON, inventory), inventory, 1.0
+        np.array_split(scores, 40), len(scores), transcript_graph(words, LEXICON, trans_model), trans_model, 1.0
     )
     assert (alignment.labels == states).mean() > 0.98
     assert set(alignment.words[alignment.labels < 0]) == {700}
@@ -191,9 +193,11 @@ def test_a_long_transcript_aligns_in_a_band_and_unknown_words_take_their_own_fra
 
 def test_cleaning_a_long_lattice_keeps_its_best_path(monkeypatch):
     rng = np.random.default_rng(0)
-    inventory = make_inventory(False, rng)
-    scores = planted(rng.choice(["ab", "a", "c"], 600), inventory, rng)[0]
-    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), inventory, SearchOptions(max_active=50), 6.0)
+    trans_model = make_trans_model(False, rng)
+    scores = planted(rng.choice(["ab", "a", "c"], 600), trans_model, rng)[0]
+    decoder = decoder_for(
+        from_arpa(estimate(SENTENCES, [], LmOptions())), trans_model, SearchOptions(max_active=50), 6.0
+    )
     whole = decoder.decode_scores([scores])
     monkeypatch.setattr(state, "_ARCS_BEFORE_CLEANING", 0)
     cleaned = decoder.decode_scores(np.array_split(scores, 9))
@@ -203,9 +207,9 @@ def test_cleaning_a_long_lattice_keeps_its_best_path(monkeypatch):
 
 def test_homophones_split_their_confidence_and_posteriors_sum_to_one():
     rng = np.random.default_rng(0)
-    inventory = make_inventory(False, rng)
-    lattice = decoder_for(word_loop(sorted(LEXICON.entries)), inventory).decode_scores(
-        [3 * planted(["ab", "ba"], inventory, rng)[0]]
+    trans_model = make_trans_model(False, rng)
+    lattice = decoder_for(word_loop(sorted(LEXICON.entries)), trans_model).decode_scores(
+        [3 * planted(["ab", "ba"], trans_model, rng)[0]]
     )
     first, second = lattice.intervals()
     assert (first.label, first.start, first.end, second.end) == ("ab", 0.0, 0.18, 0.36)
@@ -217,11 +221,11 @@ def test_homophones_split_their_confidence_and_posteriors_sum_to_one():
 def test_a_grammar_overrules_the_acoustics(tmp_path):
     rng = np.random.default_rng(0)
     (tmp_path / "g.jsgf").write_text("#JSGF V1.0; grammar g; public <s> = <x>+ [c]; <x> = /1/ ba | /3/ bah;")
-    inventory = make_inventory(False, rng)
+    trans_model = make_trans_model(False, rng)
     grammar = read_grammar(tmp_path / "g.jsgf", LEXICON)
-    decoder = decoder_for(grammar, inventory)
-    assert decoder.decode_scores([planted(["ba", "ba", "c"], inventory, rng)[0]]).best_words() == ["bah", "bah", "c"]
-    assert decoder.decode_scores([planted(["c", "c"], inventory, rng)[0]]).best_words()[0] == "bah"
+    decoder = decoder_for(grammar, trans_model)
+    assert decoder.decode_scores([planted(["ba", "ba", "c"], trans_model, rng)[0]]).best_words() == ["bah", "bah", "c"]
+    assert decoder.decode_scores([planted(["c", "c"], trans_model, rng)[0]]).best_words()[0] == "bah"
     assert decoder.decode_scores([np.zeros((2, 12), np.float32)]).best_words() == []
 
 
@@ -248,24 +252,24 @@ def grammar_of(tmp_path):
     ],
 )
 def test_half_a_sentence_is_left_out_and_reported(grammar_of, rng, rule, said, heard, reached_final):
-    inventory = make_inventory(False, rng)
-    scores, _ = planted(said.split(), inventory, rng)
-    lattice = decoder_for(grammar_of(rule), inventory, SearchOptions()).decode_scores([3 * scores])
+    trans_model = make_trans_model(False, rng)
+    scores, _ = planted(said.split(), trans_model, rng)
+    lattice = decoder_for(grammar_of(rule), trans_model, SearchOptions()).decode_scores([3 * scores])
     assert (lattice.best_words(), lattice.reached_final) == (heard.split(), reached_final)
 
 
 def test_an_ngram_can_end_in_mid_word(rng):
-    inventory = make_inventory(True, rng)
-    scores, _ = planted(["ab", "ab"], inventory, rng)
-    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), inventory, SearchOptions())
+    trans_model = make_trans_model(True, rng)
+    scores, _ = planted(["ab", "ab"], trans_model, rng)
+    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), trans_model, SearchOptions())
     assert all(decoder.decode_scores([3 * scores[:frames]]).reached_final for frames in range(len(scores)))
 
 
 @pytest.mark.parametrize("contextual", [False, True])
 def test_a_token_table_that_starts_too_small_changes_nothing(monkeypatch, rng, contextual):
-    inventory = make_inventory(contextual, rng)
-    blocks = np.array_split(rng.standard_normal((90, inventory.size)).astype(np.float32), 7)
-    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), inventory, lattice_beam=5.0)
+    trans_model = make_trans_model(contextual, rng)
+    blocks = np.array_split(rng.standard_normal((90, trans_model.size)).astype(np.float32), 7)
+    decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), trans_model, lattice_beam=5.0)
     roomy = decoder.decode_scores(blocks)
     monkeypatch.setattr(decoding, "start_search", lambda network, states, _, beam: cramped(network, states, beam))
     monkeypatch.setattr(state, "_SPARE_TOKENS", 0)
@@ -282,17 +286,17 @@ def cramped(network, states, beam):
 
 
 def test_the_last_of_thousands_of_sentences_with_one_first_word_is_found(grammar_of, rng):
-    inventory = make_inventory(False, rng)
-    scores, _ = planted(["ab", "c"], inventory, rng)
+    trans_model = make_trans_model(False, rng)
+    scores, _ = planted(["ab", "c"], trans_model, rng)
     grammar = grammar_of("ab ba | " * 3000 + "ab c")
-    decoder = decoder_for(grammar, inventory, SearchOptions(max_active=10))
+    decoder = decoder_for(grammar, trans_model, SearchOptions(max_active=10))
     assert decoder.decode_scores([3 * scores]).best_words() == ["ab", "c"]
 
 
 def test_an_slf_lattice_keeps_htks_rules_and_every_path(rng):
-    inventory = make_inventory(False, rng)
-    scores, _ = planted(["ab", "ba", "c"], inventory, rng)
-    lattice = decoder_for(word_loop(sorted(LEXICON.entries)), inventory, lattice_beam=9.0).decode_scores([scores])
+    trans_model = make_trans_model(False, rng)
+    scores, _ = planted(["ab", "ba", "c"], trans_model, rng)
+    lattice = decoder_for(word_loop(sorted(LEXICON.entries)), trans_model, lattice_beam=9.0).decode_scores([scores])
     lines = [dict(field.split("=") for field in line.split()) for line in format_slf(lattice, "u").splitlines()]
     _, _, weights, sizes = lines[:4]
     times = [float(line["t"]) for line in lines if "I" in line]

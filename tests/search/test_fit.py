@@ -4,14 +4,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.search.fit import FrameFit, with_filler
 
 # Silence has states 0 to 2. The middle of A has two, 4 and 5, by its left context.
 TABLE = np.tile(np.array([[0, 1, 2], [3, 4, 6]])[:, None, None], (1, 2, 2, 1))
 TABLE[1, 1, :, 1] = 5
 MODEL = SimpleNamespace(
-    inventory=replace(Inventory.monophones(["SIL", "A"]), table=TABLE, counts=np.ones(7)), natural_scale=0.5
+    trans_model=replace(TransitionModel.monophones(["SIL", "A"]), table=TABLE, counts=np.ones(7)), natural_scale=0.5
 )
 SCORES = np.array([[-8, -6, -99, 0, 1, 4, 2]], np.float32)
 

@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.search.alignment import transcript_graph
 from asrkit.search.passages import STEP, Evidence, common_passages
 from asrkit.search.viterbi import Viterbi
 
-INVENTORY = Inventory.monophones(["SIL", "A", "B", "C"])
+TRANS_MODEL = TransitionModel.monophones(["SIL", "A", "B", "C"])
 LEXICON = Lexicon.of((phone, [phone]) for phone in "ABC")
 END_GAP, INNER_GAP = 10, 20
 
@@ -50,13 +50,13 @@ def test_passages_are_the_best_that_there_are(seed):
     rng = np.random.default_rng(seed)
     words = rng.permutation(list("ABC")).tolist()
     scores = rng.normal(-5, 20, (8, 5))
-    graph = transcript_graph(words, LEXICON, INVENTORY, optional_silence=False)
+    graph = transcript_graph(words, LEXICON, TRANS_MODEL, optional_silence=False)
     found = common_passages(Evidence(scores, np.ones(8, bool)), graph)
     cuts = tuple((one.frames.start // STEP, one.frames.stop // STEP, one.words.start, one.words.stop) for one in found)
-    assert cuts == best_cut(scores, [INVENTORY.ids[word] for word in words])
+    assert cuts == best_cut(scores, [TRANS_MODEL.ids[word] for word in words])
 
 
-LONG_INVENTORY = Inventory.monophones(["SIL", *"ABCDEFGHIJKL"])
+LONG_TRANS_MODEL = TransitionModel.monophones(["SIL", *"ABCDEFGHIJKL"])
 LONG_LEXICON = Lexicon.of((phone, [phone]) for phone in "ABCDEFGHIJKL")
 
 
@@ -64,10 +64,12 @@ def reading(rng, stretches):
     """Evidence and a graph for 6,000 words, of which each range is read in turn. A number is that many other words."""
     words = rng.choice(list(LONG_LEXICON.entries), 6000)
     said = [words[one] if isinstance(one, range) else rng.permutation(words)[:one] for one in stretches]
-    phones = np.repeat([LONG_INVENTORY.ids[word] for word in np.concatenate(said)], 4)
+    phones = np.repeat([LONG_TRANS_MODEL.ids[word] for word in np.concatenate(said)], 4)
     scores = rng.normal(-2, 0.2, (len(phones), 14))
     scores[np.arange(len(phones)), phones] += 2.4
-    return Evidence(scores, np.ones(len(phones), bool)), transcript_graph(words.tolist(), LONG_LEXICON, LONG_INVENTORY)
+    return Evidence(scores, np.ones(len(phones), bool)), transcript_graph(
+        words.tolist(), LONG_LEXICON, LONG_TRANS_MODEL
+    )
 
 
 @pytest.mark.parametrize(

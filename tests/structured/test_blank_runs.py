@@ -58,8 +58,8 @@ def test_no_spectral_change_is_found_at_the_edge_of_blank_frames(model, features
 
 def test_keywords_are_sought_only_in_speech(model, features, lexicon):
     frames = features.frames(0)
-    variants = [keyword_labels(lexicon.entries[features.entries[0].words[1]][0], model.inventory)]
-    spotter = Spotter.hmm(model.inventory)
+    variants = [keyword_labels(lexicon.entries[features.entries[0].words[1]][0], model.trans_model)]
+    spotter = Spotter.hmm(model.trans_model)
     trimmed = spotter.matches(SpottingCues.of(model, frames, Scoring()), variants, NEVER)
     padded = spotter.matches(SpottingCues.of(model, pad(frames), Scoring()), variants, NEVER)
     assert padded[0].score == pytest.approx(trimmed[0].score, abs=0.01)
@@ -83,7 +83,7 @@ def test_the_phone_recogniser_hears_silence_in_blank_frames(trained, model, feat
 def test_blank_frames_change_no_measure_of_a_word(trained, model, features, lexicon):
     alignments = AlignmentSet.open(trained / "ali")
     segmental = train_segmental(features, alignments, SegmentOptions(cap=20), SvmOptions(), Executor())
-    phones = model.inventory.phones[1:]
+    phones = model.trans_model.phones[1:]
     scorer = PhoneScorer(model, segmental, from_arpa(estimate([list(phones)], phones, LmOptions(order=1))))
     words = features.entries[0].words
     trimmed = scorer.score(features.frames(0), words, lexicon)

@@ -5,7 +5,7 @@ import pytest
 
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.inventory import Inventory
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
 from asrkit.structured.false_alarms import FalseHits
@@ -27,7 +27,7 @@ def test_the_quick_search_finds_the_spotters_best_match(trained):
     model = open_model(trained / "svm")
     lexicon = read_lexicon(trained / "data/lexicon.txt")
     corpus = KeywordCorpus.of(model, Scoring(), lexicon, FeatureSet.open(trained / "feats/test"), Executor(), 1)
-    spotter = Spotter.hmm(model.inventory)
+    spotter = Spotter.hmm(model.trans_model)
     found = corpus.candidates("sumi")
     assert 0 < len(corpus.holders["sumi"]) < len(corpus.cues)
     for u in corpus.holders["sumi"]:
@@ -37,7 +37,7 @@ def test_the_quick_search_finds_the_spotters_best_match(trained):
 
 
 def test_only_a_slow_match_after_a_pause_gets_the_bonus():
-    inventory = Inventory.monophones(["SIL", "A", "B"])
+    trans_model = TransitionModel.monophones(["SIL", "A", "B"])
 
     def gain(before, frames_per_state):
         labels = np.concatenate([np.full(20, before), np.repeat([3, 4, 5], frames_per_state), np.full(20, 1)])
@@ -47,7 +47,7 @@ def test_only_a_slow_match_after_a_pause_gets_the_bonus():
             confidences, np.zeros((len(labels), 4)), flat, flat, np.zeros((9, 2)), [slice(0, len(labels))]
         )
         cues = cues._replace(transitions=np.tile([0.01, 0.0], (9, 1)))  # So that the match takes all its frames.
-        plain, calling = (Spotter.hmm(inventory, bonus).best_score(cues, [np.arange(3, 6)]) for bonus in (0, 2))
+        plain, calling = (Spotter.hmm(trans_model, bonus).best_score(cues, [np.arange(3, 6)]) for bonus in (0, 2))
         return calling - plain
 
     assert [gain(1, 4), gain(1, 2), gain(7, 4)] == pytest.approx([2, 0, 0])

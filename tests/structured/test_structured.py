@@ -14,10 +14,10 @@ from asrkit.formats.intervals import read_ctm
 from asrkit.hmm.model import all_scores
 from asrkit.runtime.resources import resource
 from asrkit.structured import aligner, hierarchy, spotter
-from asrkit.structured.cues import Durations
+from asrkit.structured.base_functions import Durations
 from asrkit.structured.options import LearningOptions
-from asrkit.structured.segments import SegmentGraph, SegmentScores, viterbi
-from asrkit.structured.update import learn, step_size
+from asrkit.structured.passive_aggressive import learn, step_size
+from asrkit.structured.semi_markov import SegmentGraph, SegmentScores, viterbi
 from asrkit.svm.kernels import Kernel
 
 
@@ -109,7 +109,7 @@ def test_a_matchs_score_is_its_base_functions_times_the_weights(trained):
     searcher = spotter.Spotter(
         rng.uniform(0.1, 1, 9) * [1, 1, -1, 1, 1, 1, 1, -1, 1], Durations(rng.uniform(2, 5, 21), np.ones(21))
     )
-    (match,) = searcher.matches(cues, [spotter.keyword_labels(["S", "IY", "K"], model.inventory)], -1e9, 1)
+    (match,) = searcher.matches(cues, [spotter.keyword_labels(["S", "IY", "K"], model.trans_model)], -1e9, 1)
     assert searcher.weights @ searcher.functions(cues, match.labels, match.bounds) == pytest.approx(
         match.score, abs=1e-3
     )

@@ -6,13 +6,13 @@ import pytest
 from asrkit.runtime.executor import Executor
 from asrkit.svm.ball_machine import solve_bvm, solve_cvm
 from asrkit.svm.basis import Basis
-from asrkit.svm.descent import solve_descent
-from asrkit.svm.embedding import Embedding
+from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
 from asrkit.svm.kernel_rows import Block
 from asrkit.svm.kernels import Kernel
+from asrkit.svm.libsvm_solver import solve_libsvm
+from asrkit.svm.nystroem import Embedding
 from asrkit.svm.problems import Problem
-from asrkit.svm.reference import solve_libsvm
 from asrkit.svm.wls import solve_wls
 
 ROWS = 450

@@ -14,10 +14,10 @@ from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
+from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.export import libsvm_model
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.selection import make_tournament, select
-from asrkit.svm.sides import one_versus_one
 from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
@@ -70,11 +70,11 @@ def test_votes_and_ddag_on_a_cycle():
 
 
 def test_tying_spares_rare_states_and_bounds_losses():
-    sides = one_versus_one(np.ones(5, bool))
+    codes = one_versus_one(np.ones(5, bool))
     counts = np.array([10, 500, 500, 500, 500])
-    tied = tied_pairs(sides, np.linspace(0.5, 0.6, 10), counts, 0.9, TyingGuards(max_rivals=1))
-    assert np.count_nonzero(sides.dense()[tied], axis=0).tolist() == [0, 1, 1, 1, 1]
-    assert not tied_pairs(sides, np.full(10, 0.9), counts, 0.9, TyingGuards()).any()
+    tied = tied_pairs(codes, np.linspace(0.5, 0.6, 10), counts, 0.9, TyingGuards(max_rivals=1))
+    assert np.count_nonzero(codes.dense()[tied], axis=0).tolist() == [0, 1, 1, 1, 1]
+    assert not tied_pairs(codes, np.full(10, 0.9), counts, 0.9, TyingGuards()).any()
 
 
 @pytest.mark.parametrize("machines", ["exact", "gammas"], indirect=True)

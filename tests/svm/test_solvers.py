@@ -8,19 +8,19 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.svm import exact
 from asrkit.svm.basis import Basis, select_basis
+from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.sides import Sides, one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 
 GAMMA = 0.1
 
 
-def train(samples, basis=None, jobs=1, sides=one_versus_one, **options):
+def train(samples, basis=None, jobs=1, codes=one_versus_one, **options):
     options = options if basis else {"gamma": GAMMA} | options
-    return train_machines(samples, sides(samples.counts > 0), SvmOptions(**options), Executor(jobs), basis)
+    return train_machines(samples, codes(samples.counts > 0), SvmOptions(**options), Executor(jobs), basis)
 
 
 def reference(samples, kernel="rbf", c=2.0):
@@ -63,11 +63,11 @@ def test_machines_on_the_near_centroids_decide_as_those_on_all_do():
     near = blobs(2, 200, spread=1.2)
     x = np.vstack([near.x, near.x + 20])
     samples = Samples(x, 200 * np.arange(5), np.tile(near.folds, 2))
-    sides = Sides.of_pairs(np.array([0, 2]), np.array([1, 3]), 4)
+    codes = CodeMatrix.of_pairs(np.array([0, 2]), np.array([1, 3]), 4)
     basis = Basis(Kernel("rbf", GAMMA), x[::10])
     options = SvmOptions(tolerance=0.01)
-    whole = train_machines(samples, sides, options, Executor(), basis)
-    local = train_on_local_bases(samples, sides, np.array([0, 1]), options, Executor(2), basis, 40)
+    whole = train_machines(samples, codes, options, Executor(), basis)
+    local = train_on_local_bases(samples, codes, np.array([0, 1]), options, Executor(2), basis, 40)
     assert np.array_equal(local.expansion.weights != 0, np.repeat(np.eye(2), 40, axis=1))
     np.testing.assert_allclose(local.decisions(x)[0, :400], whole.decisions(x)[0, :400], atol=0.15)
     np.testing.assert_allclose(local.decisions(x)[1, 400:], whole.decisions(x)[1, 400:], atol=0.15)
@@ -109,7 +109,7 @@ def test_jobs_do_not_change_the_result(compact):
 def test_one_versus_rest_matches_libsvm():
     samples = blobs(3, 100)
     expected = SVC(C=2, gamma=GAMMA).fit(samples.x, samples.labels == 1).decision_function(samples.x)
-    np.testing.assert_allclose(train(samples, sides=one_versus_rest).decisions(samples.x)[1], expected, atol=0.02)
+    np.testing.assert_allclose(train(samples, codes=one_versus_rest).decisions(samples.x)[1], expected, atol=0.02)
 
 
 @pytest.mark.parametrize("search", ["overall", "per-pair"])

@@ -1,4 +1,4 @@
-"""Phones, their HMM states and their transitions: what Kaldi calls the transition model."""
+"""Phones, their HMM states and their transitions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,7 @@ _INITIAL_SELF_LOOP = 0.7
 
 
 @dataclass(frozen=True)
-class Inventory:
+class TransitionModel:
     """Every phone is a chain of three positions, so it lasts at least three frames.
 
     table[phone, left, right, position] is the state that scores a position; without context, left and right have
@@ -33,8 +33,8 @@ class Inventory:
     stay: FloatArray
 
     @classmethod
-    def monophones(cls, phones: list[str] | tuple[str, ...], states_per_phone: int = POSITIONS) -> "Inventory":
-        """An inventory without context, and with no counts yet. A phone has three states, or one for all positions."""
+    def monophones(cls, phones: list[str] | tuple[str, ...], states_per_phone: int = POSITIONS) -> "TransitionModel":
+        """Without context, and with no counts yet. A phone has three states, or one for all positions."""
         states = np.arange(POSITIONS * len(phones), dtype=np.int32)
         if states_per_phone != POSITIONS:
             states //= POSITIONS
@@ -95,7 +95,7 @@ class Inventory:
         """The context-independent state of each label, which is 3 * phone + position. Negative labels stay."""
         return np.where(labels >= 0, self.table[:, 0, 0].ravel()[labels], labels)
 
-    def counted(self, labels: IntArray) -> "Inventory":
+    def counted(self, labels: IntArray) -> "TransitionModel":
         """With the counts and self-loop probabilities of an alignment's labels [N]."""
         label_count = POSITIONS * len(self.phones)
         known = labels >= 0
@@ -126,7 +126,7 @@ class Inventory:
         writer.array("state_stay", self.stay)
 
     @classmethod
-    def load(cls, folder: Folder) -> "Inventory":
+    def load(cls, folder: Folder) -> "TransitionModel":
         return cls(
             phones=tuple(folder.meta["phones"]),
             table=folder.array("state_table"),

@@ -1,4 +1,4 @@
-"""Which classes each machine sets against which."""
+"""The coding matrix of a multiclass SVM: which classes each machine sets against which."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from asrkit.runtime.staging import Writer
 
 
 @dataclass(frozen=True)
-class Sides:
+class CodeMatrix:
     """A sparse matrix [M, K] of +1 and -1. Dense, it would grow with the cube of the classes.
 
     Machine m has the entries offsets[m] to offsets[m + 1] of `classes`, which ascend, and of `signs`. `width` is K.
@@ -23,13 +23,13 @@ class Sides:
     width: int
 
     @classmethod
-    def of(cls, matrix: IntArray) -> "Sides":
+    def of(cls, matrix: IntArray) -> "CodeMatrix":
         machines, classes = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])  # Far faster than nonzero
         offsets = offsets_of(np.bincount(machines, minlength=len(matrix)))
         return cls(offsets, classes.astype(np.int32), matrix[machines, classes].astype(np.int8), matrix.shape[1])
 
     @classmethod
-    def of_groups(cls, groups: list[tuple[IntArray, IntArray]], width: int) -> "Sides":
+    def of_groups(cls, groups: list[tuple[IntArray, IntArray]], width: int) -> "CodeMatrix":
         """From each machine's positive and negative classes."""
         classes = []
         signs = []
@@ -40,7 +40,7 @@ class Sides:
         return cls(offsets_of(list(map(len, classes))), np.concatenate(classes), np.concatenate(signs), width)
 
     @classmethod
-    def of_pairs(cls, first: IntArray, second: IntArray, width: int) -> "Sides":
+    def of_pairs(cls, first: IntArray, second: IntArray, width: int) -> "CodeMatrix":
         """Machines that each set one class against one other."""
         classes = np.sort(np.column_stack([first, second]), axis=1)
         signs = np.where(classes == first[:, None], 1, -1)
@@ -63,11 +63,11 @@ class Sides:
         matrix[self._machines, self.classes] = self.signs
         return matrix
 
-    def take(self, machines: IntArray) -> "Sides":
+    def take(self, machines: IntArray) -> "CodeMatrix":
         starts = self.offsets[machines]
         stops = self.offsets[machines + 1]
         entries = spans(starts, stops)
-        return Sides(offsets_of(stops - starts), self.classes[entries], self.signs[entries], self.width)
+        return CodeMatrix(offsets_of(stops - starts), self.classes[entries], self.signs[entries], self.width)
 
     @cached_property
     def pairs(self) -> tuple[IntArray, IntArray]:
@@ -108,19 +108,19 @@ class Sides:
         writer.array("side_signs", self.signs)
 
     @classmethod
-    def load(cls, folder: Folder) -> "Sides":
+    def load(cls, folder: Folder) -> "CodeMatrix":
         arrays = [folder.array(name) for name in ("side_offsets", "side_classes", "side_signs")]
         return cls(arrays[0], arrays[1], arrays[2], folder.meta["side_width"])
 
 
-def one_versus_one(present: BoolArray) -> Sides:
+def one_versus_one(present: BoolArray) -> CodeMatrix:
     """A machine for each pair of the classes that `present` [K] marks."""
     classes = np.flatnonzero(present)
     first, second = np.triu_indices(len(classes), 1)
-    return Sides.of_pairs(classes[first], classes[second], len(present))
+    return CodeMatrix.of_pairs(classes[first], classes[second], len(present))
 
 
-def one_versus_rest(present: BoolArray) -> Sides:
+def one_versus_rest(present: BoolArray) -> CodeMatrix:
     """A machine for each class that `present` [K] marks, against all the others."""
     signs = 2 * np.eye(len(present), dtype=np.int8) - 1
-    return Sides.of((signs * present)[present])
+    return CodeMatrix.of((signs * present)[present])

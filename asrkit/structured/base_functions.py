@@ -19,7 +19,7 @@ _PRIOR_SEGMENTS = 3.0
 def confidences(model: AcousticModel, scores: FloatArray) -> FloatArray:
     """Log posteriors [T, P, 3] of each phone's positions, tempered so that all kinds of model give alike ranges."""
     log_posteriors = normalised(model.natural_scale * scores)
-    return np.maximum(log_posteriors, _CONFIDENCE_FLOOR)[:, model.inventory.table[:, 0, 0]]
+    return np.maximum(log_posteriors, _CONFIDENCE_FLOOR)[:, model.trans_model.table[:, 0, 0]]
 
 
 def spectral_change(features: FloatArray, static: int) -> FloatArray:

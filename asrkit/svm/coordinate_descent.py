@@ -12,7 +12,7 @@ import numpy as np
 
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.jit import inlined, jit, unowned, vectorised
-from asrkit.svm.embedding import Coordinates
+from asrkit.svm.nystroem import Coordinates
 from asrkit.svm.problems import Problem, Solution
 
 _MOST_EPOCHS = 1000

@@ -4,8 +4,8 @@ from toy import blobs
 
 from asrkit.svm import embedding
 from asrkit.svm.basis import Basis
-from asrkit.svm.embedding import Embedding
 from asrkit.svm.kernels import Kernel
+from asrkit.svm.nystroem import Embedding
 
 X = blobs(6, 100, dimensions=12).x
 BASIS = Basis(Kernel("rbf", 0.05), X[::5].copy())
