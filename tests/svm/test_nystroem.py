@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from toy import blobs
 
-from asrkit.svm import embedding
+from asrkit.svm import nystroem
 from asrkit.svm.basis import Basis
 from asrkit.svm.kernels import Kernel
 from asrkit.svm.nystroem import Embedding
@@ -14,7 +14,7 @@ BASIS = Basis(Kernel("rbf", 0.05), X[::5].copy())
 @pytest.fixture
 def in_groups(monkeypatch):
     for name, value in {"_LARGEST_WHOLE": 50, "_SHARED": 30, "_GROUP": 25}.items():
-        monkeypatch.setattr(embedding, name, value)
+        monkeypatch.setattr(nystroem, name, value)
     return Embedding(BASIS)
 
 
