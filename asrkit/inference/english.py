@@ -22,6 +22,7 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource, user_cache
 from asrkit.runtime.staging import Writer, run_stage, write_file
+from asrkit.runtime.upgrade import upgraded_meta
 
 NAME = "english"
 SHIPPED = "models/english"
@@ -83,7 +84,7 @@ def _assemble(folder: Path) -> None:
         for file in resource(SHIPPED).rglob("*.gz"):
             name = file.relative_to(resource(SHIPPED)).with_suffix("")
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
-        out.meta.update(json.loads((out.path / _META).read_bytes()))
+        out.meta.update(upgraded_meta(out.path, json.loads((out.path / _META).read_bytes())))
         (out.path / _META).unlink()
         _add_encoder(Folder(out.path, out.meta), encoder.known_file(encoder.TINY_EN, EXTRA).read_bytes())
         lexicon = read_lexicon(dictionary())
