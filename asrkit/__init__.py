@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from asrkit.formats.intervals import Interval
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.recogniser import Recogniser, load
-    from asrkit.inference.transcript import Transcript
+    from asrkit.inference.transcript import Sentence, Transcript
     from asrkit.pronunciation.verdicts import PhoneVerdict, WordVerdict
     from asrkit.svm.estimator import PairwiseSVC
 
@@ -24,6 +24,7 @@ __all__ = [
     "PairwiseSVC",
     "PhoneVerdict",
     "Recogniser",
+    "Sentence",
     "Transcript",
     "WordVerdict",
     "load",
@@ -35,6 +36,7 @@ _HOMES = {
     "PairwiseSVC": "svm.estimator",
     "PhoneVerdict": "pronunciation.verdicts",
     "Recogniser": "inference.recogniser",
+    "Sentence": "inference.transcript",
     "Transcript": "inference.transcript",
     "WordVerdict": "pronunciation.verdicts",
     "load": "inference.recogniser",

@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Voice commands with the English bundle at its default settings: slots, rejection, wake words and live audio.
 
-CORPORA has the folders coffee, speech-commands, wake-words, noise and librispeech. A third of each of the first three
-is kept for choosing settings, and is used only with --dev. So are the noises that the model was trained on.
+CORPORA has the folders coffee, speech-commands, wake-words, home-commands, noise and librispeech. A third of each of
+the first three is kept for choosing settings, and is used only with --dev. So are the noises that the model was
+trained on.
 """
 
 import argparse
@@ -30,6 +31,7 @@ RATE = 16000
 CHUNK = RATE // 20
 SNR_FRAME = 2048
 COMMANDS = ("down", "go", "left", "right", "up")
+LACKING = ("large", "sixteen", "light", "triple", "latte", "house", "skim", "brown")
 # None of these is in a transcript of test-clean. The short ones have three to five phones.
 ORDINARY_KEYWORDS = ("banana", "calendar", "elevator", "microwave", "password", "radio", "volume")
 SHORT_KEYWORDS = ("alarm", "jazz", "juice", "menu", "mute", "pizza", "scroll", "skip", "taxi", "zoom")
@@ -111,28 +113,64 @@ class Bench:
                 yield folder.name, in_noise(read(file), noise, 10, seed)
 
     def orders(self) -> Results:
-        """The share with every slot right."""
+        """The shares with every slot right, and those that are accepted with a wrong one."""
+        grammar = self.corpora / "coffee/orders.jsgf"
         labels = json.loads((self.corpora / "coffee/labels.json").read_text())
+        wanted = [{slot: value.strip() for slot, value in labels[file.stem].items()} for file in self._orders]
+        clean = [read(file) for file in self._orders]
+        recogniser = asrkit.load(self.bundle, lm=grammar)
+        forcing = asrkit.load(self.bundle, lm=grammar, reject=False)
         results = {}
-        for snr, reject in ((None, False), (12, False), (6, False), (6, True)):
-            recogniser = asrkit.load(self.bundle, lm=self.corpora / "coffee/orders.jsgf", reject=reject)
-            right = []
-            for seed, file in enumerate(self._orders):
-                samples = read(file) if snr is None else in_noise(read(file), self._kitchen, snr, seed)
-                wanted = {slot: value.strip() for slot, value in labels[file.stem].items()}
-                right.append(recogniser.transcribe(samples, RATE).slots == wanted)
-            results[(f"{snr}dB" if snr else "clean") + ("_rejecting" if reject else "")] = percent(right)
-        return results
+        for name, snr, own in (
+            ("clean", 0, recogniser),
+            ("12dB", 12, recogniser),
+            ("6dB", 6, recogniser),
+            ("6dB_forced", 6, forcing),
+        ):
+            noisy = [
+                in_noise(samples, self._kitchen, snr, seed) if snr else samples for seed, samples in enumerate(clean)
+            ]
+            heard = [own.transcribe(samples, RATE) for samples in noisy]
+            results[name] = percent([one.slots == slots for one, slots in zip(heard, wanted)])
+            results[f"{name}_wrong"] = percent(
+                [bool(one.text) and one.slots != slots for one, slots in zip(heard, wanted)]
+            )
+
+        found = []
+        for part in blocks(len(clean), 6):
+            sentences = recogniser.transcribe(np.concatenate(clean[part]), RATE).sentences
+            found += [slots in [sentence.slots for sentence in sentences] for slots in wanted[part]]
+        results["six_in_a_file"] = percent(found)
+
+        accepted = []
+        with TemporaryDirectory() as folder:
+            lacking = Path(folder, "lacking.jsgf")
+            for value in LACKING:
+                lacking.write_text(grammar.read_text().replace(value, "<VOID>"))
+                narrower = recogniser.with_language(lm=lacking)
+                having = [samples for samples, slots in zip(clean, wanted) if value in " ".join(slots.values())]
+                accepted += [not narrower.transcribe(samples, RATE).rejected for samples in having]
+        return results | {"lacking_a_value": percent(accepted)}
 
     def rejection(self) -> Results:
-        recogniser = asrkit.load(self.bundle, phrases=COMMANDS, reject=True)
+        recogniser = asrkit.load(self.bundle, phrases=COMMANDS)
         said = [(file.parent.name, recogniser.transcribe(file).text) for file in self._words]
-        clips = [self._kitchen[part] for part in blocks(len(self._kitchen), 5 * RATE)][:60]
+        talk = [read(file) for file in self._talk[::3]]
+        noises = self._sounds + [self._kitchen[part] for part in blocks(len(self._kitchen), 5 * RATE)][:60]
+        home = [file.stem for file in (self.corpora / "home-commands/speech").iterdir() if "oov" not in file.stem]
+
+        def accepted(listener: asrkit.Recogniser, clips: list[FloatArray]) -> Results:
+            return percent([not listener.transcribe(clip, RATE).rejected for clip in clips])
+
         return {
             "commands_accepted_and_right": percent([text == word for word, text in said if word in COMMANDS]),
             "other_words_accepted": percent([bool(text) for word, text in said if word not in COMMANDS]),
-            "talk_accepted": percent([not recogniser.transcribe(file).rejected for file in self._talk[::3]]),
-            "noise_accepted": percent([not recogniser.transcribe(one, RATE).rejected for one in self._sounds + clips]),
+            "talk_accepted": accepted(recogniser, talk),
+            "noise_accepted": accepted(recogniser, noises),
+            "accepted_as_home_commands": accepted(recogniser.with_language(phrases=sorted(home)), talk + noises),
+            "accepted_as_orders": accepted(
+                recogniser.with_language(lm=self.corpora / "coffee/orders.jsgf"), talk + noises
+            ),
         }
 
     def clatter(self) -> Results:
@@ -149,7 +187,7 @@ class Bench:
                     samples = in_noise(np.pad(read(file), 2 * RATE), self._kitchen, 6, seed)
                     words = recogniser.transcribe(samples, RATE).words
                     inserted.append(any(word.end < 2 or word.start > 3 for word in words))
-                results["with_words_from_noise" + ("_rejecting" if reject else "")] = percent(inserted)
+                results["with_words_from_noise" + ("" if reject else "_forced")] = percent(inserted)
         return results
 
     def wake(self) -> Results:

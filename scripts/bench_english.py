@@ -40,7 +40,8 @@ class Bench:
                 utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
         data = write_data(self.work / "commands", utterances)
         words = sorted({file.parent.name for file in files})
-        return self._compare(data, *_one_of(words, data))
+        phrases, grammar = _one_of(words, data)
+        return self._compare(data, [*phrases, "--no-reject"], grammar)
 
     def start_up(self) -> Results:
         """The wall time for one file of three seconds, as the median of nine runs in turn with the peer."""

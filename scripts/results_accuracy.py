@@ -184,7 +184,7 @@ def pronunciation(children_all: Results, children_encoder: Runs) -> str:
 
 
 _ENGLISH_TASKS = {
-    "commands": "Nine commands as `--phrases`",
+    "commands": "Nine commands as `--phrases`, with `--no-reject`",
     "an4": "AN4, with its own language model",
     "dictation": "Dictation of LibriSpeech",
 }
@@ -208,13 +208,18 @@ def commands(commands: Results) -> str:
         "Coffee orders with every slot right": orders["clean"],
         "The same, in kitchen noise at 12 dB": orders["12dB"],
         "At 6 dB": orders["6dB"],
-        "At 6 dB, with `--reject`": orders["6dB_rejecting"],
-        "With `--reject`: commands accepted and right": rejection["commands_accepted_and_right"],
+        "At 6 dB, accepted with a wrong slot": orders["6dB_wrong"],
+        "At 6 dB, right with `--no-reject`": orders["6dB_forced"],
+        "Orders right when a file has six": orders["six_in_a_file"],
+        "Orders accepted although the grammar lacks one of their values": orders["lacking_a_value"],
+        "Five commands accepted and right": rejection["commands_accepted_and_right"],
         "Other words accepted": rejection["other_words_accepted"],
         "Read speech accepted": rejection["talk_accepted"],
         "Everyday sounds accepted": rejection["noise_accepted"],
+        "Both, accepted as one of 31 home commands": rejection["accepted_as_home_commands"],
+        "Both, accepted as a coffee order": rejection["accepted_as_orders"],
         "Clatter that adds words": clatter["with_words_from_noise"],
-        "The same, with `--reject`": clatter["with_words_from_noise_rejecting"],
+        "The same, with `--no-reject`": clatter["with_words_from_noise_forced"],
         "Wake phrases that `spot` misses": wake["missed"],
         "Those that `listen` misses": waiting["missed_live"],
         "Live orders with the same result as from a file": live["same_as_file"],
@@ -223,7 +228,7 @@ def commands(commands: Results) -> str:
     rates = {
         "False hits per keyword and hour: six wake phrases": wake["false_alarms"],
         "Seven ordinary words": wake["ordinary_false_alarms"],
-        "Ten short words": wake["short_false_alarms"],
+        f"Ten short words, less the {len(wake['short_refused'])} refused": wake["short_false_alarms"],
         "Percent of a core, waiting for a wake phrase in talk": waiting["percent_of_a_core_on_talk"],
         "The encoder alone, on that talk": waiting["percent_for_the_encoder_alone"],
         "Waiting in silence": waiting["percent_of_a_core_in_silence"],

@@ -59,7 +59,7 @@ def run(arguments: list[str] | None = None) -> int:
         error.show()
         return error.exit_code
     except click.Abort:
-        click.echo("interrupted; run the same command to resume", err=True)
+        click.echo("interrupted; what was finished is kept", err=True)
         return 128 + signal.SIGINT
     except UsageError as error:
         return _fail(str(error), status=2)

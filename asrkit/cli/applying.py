@@ -41,23 +41,21 @@ def transcribe(
 
     A word of --lm or --phrases that the bundle lacks gets a proposed pronunciation, which is shown.
     """
+    from asrkit.inference.applying import transcribe_all, transcribe_standard_input
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
-    from asrkit.inference.transcription import transcribe_all
 
     opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
-    output = Output(options.format, reading, output_dir, overwrite, per_utterance)
+    output = Output(options.format, reading, output_dir, overwrite, per_utterance, inputs=(lm, phrases, lexicon))
     if audio == [Path("-")]:
-        from asrkit.inference.applying import transcribe_standard_input
-
         transcribe_standard_input(opened, executor, output)
     else:
         sources = Sources.of_audio(audio, reading, executor, skip.strict, options.one_speaker)
         transcribe_all(opened, sources, output)
 
 
-@command('english --phrases commands.txt --reject --wake "hey computer"')
+@command('english --phrases commands.txt --wake "hey computer"')
 def listen(
     bundle: BundlePath,
     source: str | None,
@@ -112,7 +110,7 @@ def timings(
 
     opened = Bundle.for_audio(bundle, lexicon)
     sources = Sources.with_transcripts(audio, text, reading, executor, skip.strict)
-    output = Output(options.format, reading, output_dir, overwrite, per_utterance, options.tier)
+    output = Output(options.format, reading, output_dir, overwrite, per_utterance, options.tier, inputs=(lexicon,))
     align_all(opened, sources, phones, output)
 
 
@@ -165,5 +163,5 @@ def assess(
 
     opened = Bundle.for_audio(bundle, lexicon)
     sources = Sources.with_transcripts(audio, text, reading, executor, skip.strict)
-    output = Output(options.format, reading, output_dir, overwrite, per_utterance)
+    output = Output(options.format, reading, output_dir, overwrite, per_utterance, inputs=(lexicon, distractors))
     assess_all(opened, sources, options.threshold, distractors, output)

@@ -40,7 +40,8 @@ class Recognition(NamedTuple):
     """One utterance's best words and, where asked for, its N-best list and lattice.
 
     The words are whole, while those two keep any word pieces. `evaluated` is as in `Decoded`,
-    and `reached_final` as in `Lattice`. `confidence` is the whole sentence's, if it was verified.
+    and `reached_final` as in `Lattice`. If it was verified, there are the whole sentence's `confidence` and
+    `FrameFit.speechlike`. There is a `lattice` if the decoder keeps rivals.
     """
 
     words: list[Interval]
@@ -49,6 +50,8 @@ class Recognition(NamedTuple):
     evaluated: float = 0.0
     reached_final: bool = True
     confidence: float | None = None
+    speechlike: FloatArray | None = None
+    lattice: Lattice | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -111,12 +114,15 @@ class _Job:
         lattice, fit, evaluated = self.decoder.decode(self.features.frames(u), self.verification is not None)
         nbest = lattice.nbest(self.outputs.nbest) if self.outputs.nbest else []
         slf = format_slf(lattice, self.features.entries[u].name) if self.outputs.lattices else ""
-        sentence = None
+        sentence = speechlike = None
         if self.verification and fit:
             entries, sentence = self.verification.apply(lattice, fit)
+            speechlike = fit.speechlike
         else:
             entries = lattice.intervals()
-        return Recognition(join_intervals(entries), nbest, slf, evaluated, lattice.reached_final, sentence)
+        rivals = lattice if self.decoder.keeps_rivals else None
+        words = join_intervals(entries)
+        return Recognition(words, nbest, slf, evaluated, lattice.reached_final, sentence, speechlike, rivals)
 
 
 def warn_of_unfinished(results: Mapping[str, Recognition | Lattice]) -> list[str]:

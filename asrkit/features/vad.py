@@ -39,6 +39,12 @@ def audible(powers: FloatArray) -> BoolArray:
     return ~_dropouts(powers)
 
 
+def signal_to_noise(powers: FloatArray) -> float:
+    """How many decibels the loud frames lie above the quiet ones."""
+    loudness = _decibels(powers.sum(axis=1))
+    return float(percentile(loudness, 100 - _FLOOR_PERCENTILE) - percentile(loudness, _FLOOR_PERCENTILE))
+
+
 def split_at_blanks(features: FloatArray) -> list[slice]:
     """The parts of a recording to decode one by one: all of it, or if it holds much speech, each stretch of speech."""
     speech = ~blank(features)

@@ -18,6 +18,7 @@ from asrkit.inference.recogniser import Recogniser
 from asrkit.inference.sources import Sources
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
+from asrkit.inference.transcription import transcribe
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.pronunciation import verdicts
 from asrkit.runtime.arrays import FloatArray
@@ -27,6 +28,20 @@ from asrkit.runtime.progress import log
 from asrkit.structured.options import SpotOptions
 
 _STREAM = "stdin"
+
+
+def transcribe_all(bundle: Bundle, sources: Sources, output: Output) -> None:
+    output.expect(sources.utterances)
+    if not output.shows_confidences:
+        bundle = bundle.without_confidences()
+    by_speaker = bundle.front_end.cmvn == "speaker" or len(bundle.passes) > 1
+    for batch in sources.batches(bundle.front_end, "Transcribing", by_speaker):
+        for raw, transcript in zip(batch, transcribe(bundle, batch, sources.executor)):
+            if transcript.rejected and output.format != "json":
+                log.info("%s: rejected, at confidence %.2f", raw.entry.name, transcript.confidence)
+            output.write_transcript(raw.entry.name, transcript)
+    output.finish()
+    sources.close()
 
 
 def transcribe_standard_input(bundle: Bundle, executor: Executor, output: Output) -> None:
@@ -63,12 +78,13 @@ def align_all(bundle: Bundle, sources: Sources, phones: bool, output: Output) ->
             _warn_of_mismatches(name, transcript)
         output.write_transcript(name, transcript)
     output.finish()
+    sources.close()
 
 
 def _warn_of_mismatches(name: str, transcript: Transcript) -> None:
     places = [f"{item.start:.1f} to {item.end:.1f} s ({shorten(item.label, 50)})" for item in transcript.mismatches]
     message = "%s: the text does not fit the audio from %s. Listen there, and correct the text."
-    log.warning(message, name.strip(), listing(places))
+    log.warning(message, name, listing(places))
 
 
 def spot_all(bundle: Bundle, sources: Sources, keywords: Sequence[str], options: SpotOptions, output: Output) -> None:
@@ -83,9 +99,10 @@ def spot_all(bundle: Bundle, sources: Sources, keywords: Sequence[str], options:
             unspaced = [hit._replace(label="_".join(hit.label.split())) for hit in hits]
             output.write_tiers(name, {"words": unspaced}, duration)
         else:
-            lines = [f"{name.strip()} {hit.start:.2f} {hit.end:.2f} {hit.score:.3f} {hit.label}\n" for hit in hits]
+            lines = [f"{name} {hit.start:.2f} {hit.end:.2f} {hit.score:.3f} {hit.label}\n" for hit in hits]
             output.write(name, "".join(lines))
     output.finish()
+    sources.close()
 
 
 def assess_all(bundle: Bundle, sources: Sources, threshold: float, distractors: Path | None, output: Output) -> None:
@@ -102,5 +119,6 @@ def assess_all(bundle: Bundle, sources: Sources, threshold: float, distractors: 
         elif output.format == "textgrid":
             output.write_tiers(name, verdicts.as_tiers(words), duration)
         else:
-            output.write(name, f"{name.strip()}\n{verdicts.format_table(words)}")
+            output.write(name, f"{name}\n{verdicts.format_table(words)}")
     output.finish()
+    sources.close()

@@ -21,19 +21,22 @@ from asrkit.decoding.new_lang import with_grammar, with_words
 from asrkit.decoding.verifier import Verifier
 from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
+from asrkit.formats.arpa import END
 from asrkit.formats.text import read_lines
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
+from asrkit.inference.rejection import LONGEST_LEAD
 from asrkit.language.grammar import Grammar, read_grammar
 from asrkit.language.phrase_list import phrase_grammar
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
-from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.lexicon import SILENCE, Lexicon, read_lexicon
 from asrkit.lexicon.proposals import Proposer
 from asrkit.lexicon.stored import read_stored_lexicon
+from asrkit.lexicon.whole_words import has_whole_words
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 from asrkit.search.decoder import Decoder
-from asrkit.search.network import Network
+from asrkit.search.network import Network, build_network
 from asrkit.search.options import FILLER, SearchOptions, Weights
 from asrkit.text.tags import is_tag
 
@@ -45,6 +48,7 @@ if TYPE_CHECKING:  # Most runs use none of these, and importing them all would s
     from asrkit.structured.spotting import TrainedSpotter
 
 _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor to judge speech by.
+_LOOPING_SEARCH = SearchOptions(beam=24, word_beam=24, boundary_step=2, filler=FILLER)
 
 
 @dataclass(frozen=True)
@@ -68,13 +72,13 @@ class Pass:
 
     def with_lang(self, lang: Lang) -> "Pass":
         stored = SearchOptions(**self.folder.meta["search"])
-        beams = stored if lang.grammar.allows_any_order else stored.for_fixed_sentences()
-        search = replace(beams, filler=self.search.filler, selection=self.search.selection)
+        search = stored if lang.grammar.allows_any_order else stored.for_fixed_sentences()
         return replace(self, lang=lang, search=search, stored_network=None)
 
-    def with_filler(self) -> "Pass":
+    def for_verifying(self, with_filler: bool) -> "Pass":
         """The filler and the confidences need every state's score, so there is no dynamic selection."""
-        return replace(self, search=replace(self.search, filler=self.search.filler or FILLER, selection=None))
+        filler = self.search.filler or (FILLER if with_filler else None)
+        return replace(self, search=replace(self.search, filler=filler, selection=None))
 
     @property
     def model(self) -> Model:
@@ -87,7 +91,17 @@ class Pass:
         else:
             network = self.lang.network(self.model, self.search)
         weights = Weights(**self.folder.meta["weights"])
-        return Decoder(self.model, network, weights, self.search)
+        if self.lang.grammar.allows_any_order:
+            return Decoder(self.model, network, weights, self.search)
+        return Decoder(self.model, network, weights, self.search, LONGEST_LEAD, keeps_rivals=True)
+
+    @cached_property
+    def looping_decoder(self) -> Decoder:
+        """For any number of the grammar's sentences, amid other sounds."""
+        search = replace(_LOOPING_SEARCH, frame_step=self.search.frame_step)
+        lexicon = self.lang.lexicon.updated(Lexicon({END: [(SILENCE,)]}))
+        network = build_network(lexicon, self.lang.grammar.looping(), self.model.trans_model)
+        return Decoder(self.model, network, self.decoder.weights, search, lattice_beam=1.0)
 
     @cached_property
     def verification(self) -> Verification:
@@ -104,7 +118,7 @@ class Pass:
 
 
 class Bundle:
-    """Parts are loaded when they are first used. With a `threshold`, sentences that are less sure are rejected."""
+    """Parts are loaded when they are first used."""
 
     def __init__(self, path: Path, more_words: Path | None = None) -> None:
         """`more_words` is a lexicon for aligning, spotting and assessing. Decoding keeps to the bundle's own."""
@@ -114,8 +128,8 @@ class Bundle:
         grammar = Grammar.load(self.artifact.part("grammar"))
         self.lang = Lang(self.lexicon, grammar, Normaliser(self.artifact.meta["map"]))
         numbers = range(1, self.artifact.meta["passes"] + 1)
-        self.passes = [Pass.of(self.artifact.part(f"pass{number}"), self.lang) for number in numbers]
-        self.threshold: float | None = None
+        self._passes = [Pass.of(self.artifact.part(f"pass{number}"), self.lang) for number in numbers]
+        self._rejection = RejectOptions()
         self.verifies = True
         self._scorers: dict[str, Model] = {}
         if more_words:
@@ -153,36 +167,61 @@ class Bundle:
         bundle = copy(self)
         bundle.lexicon = known
         bundle.lang = lang
-        bundle.passes = [step.with_lang(lang) for step in self.passes]
-        for holder_of_old_language in ("rescorer", "_proposer"):
+        bundle._passes = [step.with_lang(lang) for step in self._passes]
+        for holder_of_old_language in ("passes", "rescorer", "_proposer"):
             vars(bundle).pop(holder_of_old_language, None)
         return bundle
 
     def with_rejection(self, options: RejectOptions) -> "Bundle":
-        if not options.reject and options.threshold is None:
-            return self
-        if not self.passes[-1].folder.has("verifier"):
-            message = "%s has no verifier, so rejection rests on a guess. Run `tune` and `bundle` again to get one."
-            log.warning(message, self.artifact.path)
         bundle = copy(self)
-        bundle.threshold = DEFAULT_THRESHOLD if options.threshold is None else options.threshold
-        bundle.passes = [step.with_filler() for step in self.passes]
+        bundle._rejection = options
+        vars(bundle).pop("passes", None)
         return bundle
 
     def without_confidences(self) -> "Bundle":
         """Verifying is a good part of the time, and is left out unless it can change the words."""
         bundle = copy(self)
-        bundle.verifies = self.rejects or self.drops_strays
+        bundle.verifies = self.must_verify
         return bundle
+
+    @cached_property
+    def passes(self) -> list[Pass]:
+        if self.rejects and not self.has_verifier:
+            message = "%s has no verifier, so rejection rests on a guess. Run `tune` and `bundle` again to get one."
+            log.warning(message, self.artifact.path)
+        return [step.for_verifying(self.rejects) if self.must_verify else step for step in self._passes]
+
+    @property
+    def has_fixed_sentences(self) -> bool:
+        return not self.lang.grammar.allows_any_order
+
+    @property
+    def has_verifier(self) -> bool:
+        return self._passes[-1].folder.has("verifier")
 
     @property
     def rejects(self) -> bool:
-        return self.threshold is not None
+        """In free speech a doubtful phrase is more often hard speech than noise, so there the user must ask."""
+        if self._rejection.reject is not None:
+            return self._rejection.reject
+        return self._rejection.threshold is not None or self.has_fixed_sentences or self._has_whole_words
 
     @property
-    def drops_strays(self) -> bool:
-        """In free speech a doubtful phrase is more often hard speech than noise, so there the user must ask."""
-        return self.passes[-1].folder.has("verifier") and (self.rejects or not self.lang.grammar.allows_any_order)
+    def must_verify(self) -> bool:
+        return self.rejects or self.has_fixed_sentences
+
+    @property
+    def threshold(self) -> float:
+        """Sentences that are less sure are rejected."""
+        if not self.rejects:
+            return 0.0
+        return DEFAULT_THRESHOLD if self._rejection.threshold is None else self._rejection.threshold
+
+    @cached_property
+    def _has_whole_words(self) -> bool:
+        """Each has units of its own, so a large lexicon need not be read to rule it out."""
+        could_have = len(self._stored_lexicon.entries) < 2 * len(self.model.trans_model.phones)
+        return could_have and has_whole_words(self._stored_lexicon)
 
     def lexicon_for(self, transcripts: Iterable[Sequence[str]]) -> Lexicon:
         """The lexicon for aligning, spotting and assessing these words. One of letters spells those that it lacks."""
@@ -201,7 +240,7 @@ class Bundle:
     @property
     def model(self) -> Model:
         """The first pass's model, which needs no adaptation."""
-        return self.passes[0].model
+        return self._passes[0].model
 
     @cached_property
     def _alphabet(self) -> Alphabet | None:

@@ -13,14 +13,13 @@ from asrkit.formats.placement import delayed
 from asrkit.inference.live_scores import LiveScores
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.search.decoder import Decoder
-from asrkit.search.fit import FrameFit
+from asrkit.search.fit import SPEECHLIKE, FrameFit
 from asrkit.search.partial import Partial, partial_result
 from asrkit.search.state import copied
 
 # All lengths are in frames.
 _CONTEXT = 100
 _LOOKS_APART = (5, 35)
-_SPEECHLIKE = 1.5
 _SHORTEST_SOUND = 5
 _SHORTEST_SPEECH = 10
 _HESITATION = 150  # The pause that ends a sentence which the grammar holds to be incomplete.
@@ -76,7 +75,7 @@ class LiveUtterance:
             ahead = self._decoder.extend(copied(self._search), scores[settled:])
             self._partial = partial_result(self._decoder, ahead)
 
-        speechlike = FrameFit.of(self._decoder.model, scores).speechlike > _SPEECHLIKE
+        speechlike = FrameFit.of(self._decoder.model, scores).speechlike > SPEECHLIKE
         self._speechlike = np.append(self._speechlike[:known], speechlike)
         sounds = self._audio.sounds(self.start, now)
         speech = lasting(self._speechlike & sounds, _SHORTEST_SOUND)

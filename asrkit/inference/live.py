@@ -10,14 +10,13 @@ from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN
 from asrkit.formats.audio.stream import Chunk, ChunkReader
-from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.endpointing import LiveUtterance
 from asrkit.inference.live_speaker import LiveSpeaker
 from asrkit.inference.options import WAKE_FALSE_ALARMS, ListenOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import as_transcript
+from asrkit.inference.transcription import as_transcript, nothing_heard
 from asrkit.inference.waking import WakeSearch
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor, one_blas_thread
@@ -155,7 +154,7 @@ class LiveRecogniser:
         """Partial results are always followed by a final one, even if it is empty."""
         was_shown = bool(self._shown)
         self._shown = ""
-        return [as_transcript(self._bundle, None, to_seconds(now))] if was_shown else []
+        return [nothing_heard(self._bundle, to_seconds(now))] if was_shown else []
 
     def _final(self, start: int, stop: int) -> list[Transcript]:
         bundle = self._bundle
@@ -164,8 +163,10 @@ class LiveRecogniser:
         result = self._speaker.recognise(raw, self._executor)
         if not result or not (result.words or bundle.rejects):
             return self._retraction(stop)
-        timed = result._replace(words=list(delayed(result.words, to_seconds(start))))
-        transcript = as_transcript(bundle, timed, to_seconds(stop))
+        if result.words:
+            transcript = as_transcript(bundle, result, raw, to_seconds(start), to_seconds(stop))
+        else:
+            transcript = nothing_heard(bundle, to_seconds(stop))
         if not transcript.rejected:
             self._speaker.remember(raw, result.labels)
         self._shown = ""

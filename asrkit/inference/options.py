@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.options import Options, option
 
 DEFAULT_THRESHOLD = 0.6
@@ -16,13 +17,22 @@ class TranscribeOptions(Options):
 
 @dataclass(frozen=True)
 class RejectOptions(Options):
-    reject: bool = option(False, "Give an empty result, marked `rejected`, for other words, talk and noise.")
+    reject: bool | None = option(
+        None,
+        "Give an empty result, marked `rejected`, for other words, talk and noise. "
+        "It is the default under a grammar, a list of phrases or whole words.",
+    )
     threshold: float | None = option(
         None,
         f"Reject what is less sure than this, in place of {DEFAULT_THRESHOLD}. It implies --reject.",
         least=0,
         most=1,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reject is False and self.threshold is not None:
+            raise UsageError("--threshold is the level at which to reject, and --no-reject never does. Give one.")
 
 
 @dataclass(frozen=True)

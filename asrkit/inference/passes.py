@@ -9,7 +9,7 @@ from asrkit.decoding.decode import Recognition, decode_all, warn_of_unfinished
 from asrkit.features.store import FeatureSet
 from asrkit.formats.intervals import Interval
 from asrkit.inference.bundle import Bundle, Pass
-from asrkit.inference.strays import command_frames
+from asrkit.inference.rejection import frames_without_strays
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.search.options import OutputOptions
@@ -30,7 +30,7 @@ def recognise(
     for step, adapter in zip(later, adapters or [step.adapter for step in later]):
         decoded = _adapted(bundle, adapter, features, results, executor)
         results = _decode(bundle, step, decoded, executor)
-    if bundle.drops_strays:
+    if bundle.has_verifier and bundle.must_verify:
         results |= _without_strays(bundle, decoded, results, executor)
     if not bundle.rejects:
         warn_of_unfinished(results)
@@ -61,7 +61,7 @@ def _without_strays(
     bundle: Bundle, features: FeatureSet, results: Mapping[str, Recognition], executor: Executor
 ) -> dict[str, Recognition]:
     """Decode again with the strays' frames blank, so that the grammar still holds. Only surer results are returned."""
-    kept = {u: frames for u, one in enumerate(results.values()) if (frames := command_frames(one.words))}
+    kept = {u: frames for u, one in enumerate(results.values()) if (frames := frames_without_strays(one.words))}
     if not kept:
         return {}
     trimmed = features.subset(list(kept))

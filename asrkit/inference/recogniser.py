@@ -36,14 +36,15 @@ def load(
     lm: File | None = None,
     phrases: File | Iterable[str] | None = None,
     lexicon: File | None = None,
-    reject: bool = False,
+    reject: bool | None = None,
     threshold: float | None = None,
     jobs: int = 1,
 ) -> "Recogniser":
     """Open a bundle, such as `english` or a recipe's `final`.
 
     `lm` and `phrases` are those of `Recogniser.with_language`. `lexicon` adds words for them, and for aligning,
-    spotting and assessing. With `reject` or a `threshold`, results that are not sure enough are empty.
+    spotting and assessing. With `reject` or a `threshold`, results that are not sure enough are empty. That is the
+    default under a grammar, a list of phrases or whole words, where `reject=False` forces a choice.
     """
     bundle = Bundle.for_audio(find_bundle(Path(path)), _path(lexicon))
     recogniser = Recogniser(bundle.with_rejection(RejectOptions(reject, threshold)), Executor(jobs))

@@ -1,5 +1,7 @@
 """The audio that a bundle's commands are pointed at: files, folders of them, or data directories."""
 
+import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,20 +14,22 @@ from asrkit.features.options import FeatureOptions
 from asrkit.formats.datadir import Utterance, name_from, read_data
 from asrkit.formats.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
-from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.executor import Executor
-from asrkit.runtime.progress import Tally
+from asrkit.runtime.progress import Tally, track
 
 Result = TypeVar("Result")
-_UTTERANCES_PER_BATCH = 1000
-_FRAMES_PER_BATCH = 200_000
+_Found = list[tuple[Path, list[Utterance]]]
+_UTTERANCES_PER_GROUP = 1000
+_FRAMES_PER_JOB = 2000  # In a batch. Its results are written, so an interruption loses seconds.
 
 
 @dataclass(frozen=True)
 class Sources:
-    """Utterances, with how to read them. Namesakes are told apart by trailing spaces, which no real name has."""
+    """Utterances, with how to read them. `named` are those that the command line names as files."""
 
     utterances: list[Utterance]
+    named: list[str]
     reading: AudioOptions
     executor: Executor
     tally: Tally
@@ -35,15 +39,17 @@ class Sources:
         cls, paths: Sequence[Path], reading: AudioOptions, executor: Executor, strict: bool, one_speaker: bool = False
     ) -> "Sources":
         """Outside a data directory each audio file is its own speaker, unless they are all of `one_speaker`."""
-        utterances = _gather(paths, with_transcripts=False, one_speaker=one_speaker)
-        return cls(utterances, reading, executor, _tally(paths, utterances, strict))
+        found = [(path, _utterances_at(path, False, one_speaker)) for path in paths]
+        return cls._of(found, reading, executor, strict)
 
     @classmethod
     def with_transcripts(
         cls, paths: Sequence[Path], text: str | None, reading: AudioOptions, executor: Executor, strict: bool
     ) -> "Sources":
         """`text` is the words of a single recording. Without it, they are looked for beside the audio."""
-        utterances = _gather(paths, with_transcripts=text is None, one_speaker=False)
+        found = [(path, _utterances_at(path, text is None, False)) for path in paths]
+        sources = cls._of(found, reading, executor, strict)
+        utterances = sources.utterances
         if text is not None and len(utterances) > 1:
             raise UsageError(f"--text is the words of one recording, and there are {len(utterances)}. Leave it out.")
         if text is not None:
@@ -54,31 +60,51 @@ class Sources:
                 "each recording needs its words. Give --text, a .txt file beside each recording, "
                 "or a data directory with `text`."
             )
-        tally = _tally(paths, utterances, strict)
         for utterance in utterances:
             if utterance.words is None:
-                tally.skip(utterance.name, "it has no transcript. Put one beside the audio, or in `text`.")
-        return cls(transcribed, reading, executor, tally)
+                sources.tally.skip(utterance.name, "it has no transcript. Put one beside the audio, or in `text`.")
+        return replace(sources, utterances=transcribed)
 
-    def batches(self, front_end: FrontEnd) -> Iterator[list[RawFeatures]]:
-        """Raw features of whole speakers, a bounded number at a time, each batch in the order given."""
+    @classmethod
+    def _of(cls, found: _Found, reading: AudioOptions, executor: Executor, strict: bool) -> "Sources":
+        missing = [str(path) for path, _ in found if not path.exists()]
+        if len(missing) == len(found):
+            raise InputError(f"{listing(missing)}: no such file or folder. Check the path.")
+        located = _told_apart([(path, utterance) for path, own in found for utterance in own])
+        tally = Tally(found[0][0] if len(found) == 1 else "the audio", strict or len(located) == 1)
+        for path, utterance in located:
+            if not path.exists():
+                tally.skip(utterance.name, f"{path}: no such file or folder. Check the path.")
+        utterances = [utterance for path, utterance in located if path.exists()]
+        named = [utterance.name for path, utterance in located if not path.is_dir()]
+        return cls(utterances, named, reading, replace(executor, shows_progress=False), tally)
+
+    def batches(self, front_end: FrontEnd, label: str, by_speaker: bool) -> Iterator[list[RawFeatures]]:
+        """Raw features, a few at a time, each batch in the order given. `by_speaker` keeps a speaker in one batch."""
         options = FeatureOptions(rate=front_end.rate)
-        for utterances in self._whole_speakers():
-            extracted = extract(utterances, front_end.extractor, options, self.reading, self.executor, self.tally)
-            yield from _bounded(utterances, extracted, self.tally)
-        self.tally.close()
+        owners = {one.name: one.speaker if by_speaker else one.name for one in self.utterances}
+        order = {name: index for index, name in enumerate(owners)}
+        awaited: dict[str, set[str]] = {}
+        for name, owner in owners.items():
+            awaited.setdefault(owner, set()).add(name)
+        extracted = (
+            raw
+            for group in _groups(self.utterances, owners)
+            for raw in extract(group, front_end.extractor, options, self.reading, self.executor, self.tally)
+        )
 
-    def _whole_speakers(self) -> Iterator[list[Utterance]]:
-        speakers: dict[str, list[int]] = {}
-        for index, utterance in enumerate(self.utterances):
-            speakers.setdefault(utterance.speaker, []).append(index)
-        groups: list[list[int]] = [[]]
-        for members in speakers.values():
-            if len(groups[-1]) >= _UTTERANCES_PER_BATCH:
-                groups.append([])
-            groups[-1] += members
-        for group in groups:
-            yield [self.utterances[index] for index in sorted(group)]
+        batch: list[RawFeatures] = []
+        frames = 0
+        for raw in track(extracted, label, len(owners)):
+            batch.append(raw)
+            frames += len(raw.frames)
+            awaited[owners[raw.entry.name]].discard(raw.entry.name)
+            is_full = frames >= _FRAMES_PER_JOB * self.executor.jobs
+            if is_full and all(awaited[owners[one.entry.name]] <= self.tally.failures.keys() for one in batch):
+                yield sorted(batch, key=lambda one: order[one.entry.name])
+                batch = []
+                frames = 0
+        yield sorted(batch, key=lambda one: order[one.entry.name])
 
     def apply(
         self, front_end: FrontEnd, task: Callable[[RawFeatures, FloatArray], Result], label: str
@@ -92,52 +118,58 @@ class Sources:
             except InputError as error:
                 return error
 
-        for batch in self.batches(front_end):
+        for batch in self.batches(front_end, label, by_speaker=front_end.cmvn == "speaker"):
             items = list(zip(batch, normalised_frames(batch, front_end)))
-            for raw, result in zip(batch, self.executor.map(attempt, None, items, label)):
+            for raw, result in zip(batch, self.executor.map(attempt, None, items)):
                 if isinstance(result, InputError):
                     self.tally.done -= 1
                     self.tally.skip(raw.entry.name, result)
                 else:
                     yield raw.entry.name, to_seconds(len(raw.frames)), result
+
+    def close(self) -> None:
+        """Once all results are written, fail if most utterances did, or any file that the user named."""
         self.tally.close()
+        if failed := [name for name in self.named if name in self.tally.failures]:
+            first = self.tally.failures[failed[0]]
+            raise InputError(f"there is no result for {listing(failed)}. The rest are done. The first was {first}")
 
 
-def _bounded(
-    utterances: list[Utterance], extracted: Iterator[RawFeatures], tally: Tally
-) -> Iterator[list[RawFeatures]]:
-    """Hand on what has been extracted whenever there is much of it, and it holds only whole speakers."""
-    order = {utterance.name: index for index, utterance in enumerate(utterances)}
-    awaited: dict[str, set[str]] = {}
-    for utterance in utterances:
-        awaited.setdefault(utterance.speaker, set()).add(utterance.name)
-    batch: list[RawFeatures] = []
-    frames = 0
-    for raw in extracted:
-        batch.append(raw)
-        frames += len(raw.frames)
-        awaited[raw.entry.speaker].discard(raw.entry.name)
-        if frames < _FRAMES_PER_BATCH:
-            continue
-        speakers = {one.entry.speaker for one in batch}
-        if all(awaited[speaker] <= tally.failures.keys() for speaker in speakers):
-            yield sorted(batch, key=lambda one: order[one.entry.name])
-            batch = []
-            frames = 0
-    yield sorted(batch, key=lambda one: order[one.entry.name])
+def _groups(utterances: list[Utterance], owners: dict[str, str]) -> Iterator[list[Utterance]]:
+    """Bounded groups that each have all the utterances of their owners."""
+    members: dict[str, list[int]] = {}
+    for index, utterance in enumerate(utterances):
+        members.setdefault(owners[utterance.name], []).append(index)
+    groups: list[list[int]] = [[]]
+    for own in members.values():
+        if len(groups[-1]) >= _UTTERANCES_PER_GROUP:
+            groups.append([])
+        groups[-1] += own
+    for group in groups:
+        yield [utterances[index] for index in sorted(group)]
 
 
-def _gather(paths: Sequence[Path], with_transcripts: bool, one_speaker: bool) -> list[Utterance]:
-    if len(paths) == 1 and not paths[0].exists():
-        raise InputError(f"{paths[0]}: no such file or folder. Check the path.")
-    utterances: dict[str, Utterance] = {}
-    for path in paths:
-        for utterance in _utterances_at(path, with_transcripts, one_speaker):
-            name = utterance.name
-            while name in utterances:
-                name += " "
-            utterances[name] = replace(utterance, name=name)
-    return list(utterances.values())
+def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utterance]]:
+    """Namesakes get the folders in which they differ before their names, or else their suffixes, or else numbers."""
+    counts = Counter(utterance.name for _, utterance in located)
+    if len(counts) == len(located):
+        return located
+    from asrkit.corpora.naming import distinct, key
+
+    places = [path.absolute() for path, _ in located]
+    folders = [path if path.is_dir() else path.parent for path in places]
+    common = os.path.commonpath([folder for folder, (_, one) in zip(folders, located) if counts[one.name] > 1])
+    in_folder = Counter((folder, one.name) for folder, (_, one) in zip(folders, located))
+    renamed = []
+    for folder, (path, one) in zip(folders, located):
+        if counts[one.name] > 1:
+            prefix = "".join(f"{key(part)}-" for part in folder.relative_to(common).parts)
+            suffix = path.suffix if in_folder[folder, one.name] > 1 else ""
+            recording = one.recording and prefix + one.recording + suffix
+            one = replace(one, name=prefix + one.name + suffix, recording=recording)
+        renamed.append(one)
+    names = distinct([one.name for one in renamed])
+    return [(path, replace(one, name=name)) for (path, _), one, name in zip(located, renamed, names)]
 
 
 def _utterances_at(path: Path, with_transcripts: bool, one_speaker: bool) -> list[Utterance]:
@@ -159,8 +191,3 @@ def _utterances_at(path: Path, with_transcripts: bool, one_speaker: bool) -> lis
             utterance = replace(utterance, speaker=utterance.source)
         utterances.append(utterance)
     return utterances
-
-
-def _tally(paths: Sequence[Path], utterances: list[Utterance], strict: bool) -> Tally:
-    source = paths[0] if len(paths) == 1 else "the audio"
-    return Tally(source, strict or len(utterances) == 1)

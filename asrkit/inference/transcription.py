@@ -1,83 +1,85 @@
 """Raw features to transcripts."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from asrkit.decoding.decode import Recognition
-from asrkit.features.extraction import RawFeatures, in_memory
-from asrkit.features.frames import to_seconds
-from asrkit.features.vad import split_at_blanks
+from asrkit.features.extraction import RawFeatures, in_memory, normalised_frames
+from asrkit.features.frames import blank, to_seconds
+from asrkit.features.vad import signal_to_noise, split_at_blanks
 from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.passes import recognise
-from asrkit.inference.transcript import Transcript
+from asrkit.inference.rejection import sentence_confidence
+from asrkit.inference.sentences import split_into_sentences
+from asrkit.inference.transcript import Sentence, Transcript
 from asrkit.runtime.executor import Executor, one_blas_thread
 
-if TYPE_CHECKING:
-    from asrkit.inference.outputs import Output
-    from asrkit.inference.sources import Sources
+_STRAY = 0.1  # A piece that is less sure than this holds other talk or noise.
 
 
-def transcribe_all(bundle: Bundle, sources: "Sources", output: "Output") -> None:
-    output.expect(sources.utterances)
-    if not output.shows_confidences:
-        bundle = bundle.without_confidences()
-    for batch in sources.batches(bundle.front_end):
-        transcripts = transcribe(bundle, batch, sources.executor)
-        for raw, transcript in zip(batch, transcripts):
-            output.write_transcript(raw.entry.name, transcript)
-    output.finish()
+class _Piece(NamedTuple):
+    """The part of a recording that begins at `start` seconds."""
+
+    start: float
+    raw: RawFeatures
 
 
 def transcribe(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> list[Transcript]:
     """A transcript for each utterance. Those of one speaker are normalised and adapted together."""
-    pieces = [_pieces(raw) for raw in batch]
-    results = recognise_speech(bundle, [piece for own in pieces for _, piece in own], executor)
+    with one_blas_thread():
+        pieces = [_pieces(raw, parts) for raw, parts in zip(batch, _parts(bundle, batch, executor))]
+        # Normalisation would blow noise up to the size of speech, so utterances without any are left out.
+        spoken = [piece.raw for own in pieces for piece in own if piece.raw.has_speech]
+        results = recognise(bundle, in_memory(spoken, bundle.front_end), executor) if spoken else {}
+
     transcripts = []
     for raw, own in zip(batch, pieces):
-        sentences = []
-        for start, piece in own:
-            result = results.get(piece.entry.name)
-            if result and result.words:
-                sentences.append(result._replace(words=list(delayed(result.words, start))))
-        if len(own) > max(1, 2 * len(sentences)):  # One sentence of the grammar may span the pauses.
-            whole = recognise_speech(bundle, [raw], executor).get(raw.entry.name)
-            if whole and len(whole.words) > sum(len(sentence.words) for sentence in sentences):
-                sentences = [whole]
+        heard = [(piece, result) for piece in own if (result := results.get(piece.raw.entry.name)) and result.words]
+        if bundle.has_fixed_sentences and not bundle.rejects and heard:
+            # The forced choice is one sentence. Any further ones must be there.
+            bar = min(_STRAY, max(result.confidence or 0.0 for _, result in heard))
+            heard = [(piece, result) for piece, result in heard if (result.confidence or 0.0) >= bar]
         duration = to_seconds(len(raw.frames))
-        parts = [as_transcript(bundle, sentence, duration) for sentence in sentences]
-        transcripts.append(Transcript.joined(parts or [as_transcript(bundle, None, duration)]))
+        parts = [as_transcript(bundle, result, piece.raw, piece.start, duration) for piece, result in heard]
+        transcripts.append(Transcript.joined(parts or [nothing_heard(bundle, duration)]))
     return transcripts
 
 
-def as_transcript(bundle: Bundle, result: Recognition | None, duration: float) -> Transcript:
-    """One sentence as the user sees it: with its slots and mapped words, or rejected."""
-    if not result or not result.words:
-        return Transcript((), duration, confidence=0.0, rejected=bundle.rejects)
-    if (result.confidence or 0.0) < (bundle.threshold or 0.0):
-        return Transcript((), duration, confidence=result.confidence, rejected=True)
-    words = tuple(bundle.lang.normaliser.rewrite(result.words))
-    return Transcript(words, duration, slots=bundle.lang.grammar.slots(result.labels), confidence=result.confidence)
+def as_transcript(bundle: Bundle, result: Recognition, raw: RawFeatures, start: float, duration: float) -> Transcript:
+    """One sentence, found in features that begin at `start`, as the user sees it: with its slots, or rejected."""
+    confidence = result.confidence
+    if bundle.has_fixed_sentences:
+        assert raw.powers is not None
+        snr = signal_to_noise(raw.powers[~blank(raw.frames)])
+        confidence = sentence_confidence(result, bundle.lang, snr, bundle.has_verifier)
+    if (confidence or 0.0) < bundle.threshold:
+        return Transcript((), duration, confidence=confidence, rejected=True)
+    words = tuple(bundle.lang.normaliser.rewrite(delayed(result.words, start)))
+    text = " ".join(word.label for word in words)
+    slots = bundle.lang.grammar.meaning(result.labels).slots
+    sentences = (Sentence(text, words[0].start, words[-1].end, confidence, slots),) if words else ()
+    return Transcript(words, duration, sentences=sentences, confidence=confidence)
 
 
-def _pieces(raw: RawFeatures) -> list[tuple[float, RawFeatures]]:
-    """A long recording cut at its pauses, with the time at which each piece starts."""
-    parts = split_at_blanks(raw.frames)
+def nothing_heard(bundle: Bundle, duration: float) -> Transcript:
+    return Transcript((), duration, confidence=0.0, rejected=bundle.rejects)
+
+
+def _parts(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> list[list[slice]]:
+    """The frames of each utterance that are decoded by themselves."""
+    if not bundle.has_fixed_sentences:
+        return [split_at_blanks(raw.frames) for raw in batch]
+    return list(executor.map(split_into_sentences, bundle.passes[0], normalised_frames(batch, bundle.front_end)))
+
+
+def _pieces(raw: RawFeatures, parts: Sequence[slice]) -> list[_Piece]:
     if len(parts) == 1:
-        return [(0.0, raw)]
+        return [_Piece(0.0, raw)]
     pieces = []
     for part in parts:
         start = to_seconds(part.start)
         entry = raw.entry._replace(name=f"{raw.entry.name} at {start:.2f} s")
-        pieces.append((start, RawFeatures(entry, raw.frames[part], raw.has_speech)))
+        powers = None if raw.powers is None else raw.powers[part]
+        pieces.append(_Piece(start, raw._replace(entry=entry, frames=raw.frames[part], powers=powers)))
     return pieces
-
-
-def recognise_speech(bundle: Bundle, batch: Sequence[RawFeatures], executor: Executor) -> dict[str, Recognition]:
-    """Utterances without speech are left out: normalisation would blow their noise up to the size of speech."""
-    spoken = [raw for raw in batch if raw.has_speech]
-    if not spoken:
-        return {}
-    with one_blas_thread():
-        features = in_memory(spoken, bundle.front_end)
-        return recognise(bundle, features, executor)

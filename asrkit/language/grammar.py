@@ -16,7 +16,7 @@ from asrkit.formats.jsgf import Jsgf, read_jsgf
 from asrkit.formats.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.formats.text import read_bytes
 from asrkit.language.automaton import Arc, WordAutomaton, compile_jsgf, too_many_arcs
-from asrkit.language.slots import fill_slots
+from asrkit.language.slots import Meaning, interpret
 from asrkit.language.trie import NgramTrie
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.phrases import unlinked
@@ -32,6 +32,8 @@ _ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_
 _VOCABULARY = "vocabulary.json"
 _TAGGED = "tagged.jsgf"
 _EMPTY_ARCS_PER_WORD = 3
+_COST_OF_A_SENTENCE = 3.0
+_COST_OF_GIVING_UP = 15.0  # With the other, it must stay within the beam.
 
 _HEAD_BYTES = 1 << 16
 _ARPA_SIGN = re.compile(rb"\\data\\\s+ngram\s", re.IGNORECASE)
@@ -61,11 +63,29 @@ class Grammar:
     source: str = "the language model"
     tagged: Jsgf | None = None
 
-    def slots(self, words: Sequence[str]) -> dict[str, str]:
-        """What the grammar's tags make of one of its sentences."""
+    def meaning(self, words: Sequence[str]) -> Meaning:
+        """What the grammar's tags make of one of its sentences. Without tags, every word counts."""
         if not self.tagged or not words:
-            return {}
-        return fill_slots(self.tagged, [part for word in words for part in unlinked(word)])
+            return Meaning({}, list(words), list(range(len(words))))
+        owners, parts = zip(*((index, part) for index, word in enumerate(words) for part in unlinked(word)))
+        meaning = interpret(self.tagged, parts)
+        return meaning._replace(keywords=sorted({owners[index] for index in meaning.keywords}))
+
+    def looping(self) -> "Grammar":
+        """Any number of the sentences, with the word END between them. At a cost, it may also cut one short."""
+        endings = np.maximum(self.final_weights, -_COST_OF_GIVING_UP)
+        states = np.flatnonzero(np.arange(len(endings)) != self.start)
+        restarts = endings[states] - _COST_OF_A_SENTENCE
+        endings[self.start] = 0
+        return replace(
+            self,
+            vocabulary=[*self.vocabulary, END],
+            sources=np.append(self.sources, states),
+            words=np.append(self.words, np.full(len(states), len(self.vocabulary))),
+            weights=np.append(self.weights, restarts),
+            targets=np.append(self.targets, np.full(len(states), self.start)),
+            final_weights=endings,
+        )
 
     def restricted_to(self, allowed: BoolArray) -> "Grammar":
         """Without the words that `allowed` [vocabulary] leaves out, nor the arcs that then lie on no sentence."""

@@ -6,6 +6,7 @@ The tag {name} after an item puts the words that the item matched into that slot
 import math
 from collections.abc import Sequence
 from itertools import product
+from operator import add
 from typing import NamedTuple
 
 from asrkit.formats.jsgf import NULL, VOID, Expression, Jsgf
@@ -14,29 +15,47 @@ from asrkit.text.characters import fold
 _LONG_SENTENCE = 30
 
 
+class Meaning(NamedTuple):
+    """What a program learns from a sentence: its slots, and its `frame`, the other words that the grammar requires.
+
+    `keywords` has the positions of the words of both. The rest are optional and untagged, as "please" may be.
+    """
+
+    slots: dict[str, str]
+    frame: list[str]
+    keywords: list[int]
+
+
 class _Parse(NamedTuple):
-    """One way to match some words: its log probability, and the (slot, value) of each tag on the way."""
+    """One way to match some words: its log probability, and the (slot, value) of each tag on the way.
+
+    `tagged` and `optional` have the positions of the words that such items matched.
+    """
 
     weight: float = 0.0
     fills: tuple[tuple[str, str], ...] = ()
+    tagged: tuple[int, ...] = ()
+    optional: tuple[int, ...] = ()
 
     def then(self, other: "_Parse") -> "_Parse":
-        return _Parse(self.weight + other.weight, self.fills + other.fills)
+        return _Parse(*map(add, self, other))
 
 
 # The best parse that ends before each word.
 _Parses = dict[int, _Parse]
 
 
-def fill_slots(grammar: Jsgf, words: Sequence[str]) -> dict[str, str]:
-    """The slots of the likeliest parse, and of equals the first written. A slot that is filled twice keeps the last."""
+def interpret(grammar: Jsgf, words: Sequence[str]) -> Meaning:
+    """By the likeliest parse, and of equals the first written. A slot that is filled twice keeps the last."""
     parser = _Parser(grammar, words)
     if len(words) > _LONG_SENTENCE:  # From the end, so that a recursive rule need not recurse.
         for start, name in product(range(len(words), 0, -1), grammar.rules):
             parser.match(Expression("rule", name), start)
     sentences = Expression("choice", [(1.0, Expression("rule", name)) for name in grammar.public])
     parse = parser.match(sentences, 0).get(len(words), _Parse())
-    return dict(parse.fills)
+    tagged = set(parse.tagged)
+    required = set(range(len(words))) - tagged - set(parse.optional)
+    return Meaning(dict(parse.fills), [words[index] for index in sorted(required)], sorted(required | tagged))
 
 
 class _Parser:
@@ -62,7 +81,7 @@ class _Parser:
         if kind == "choice":
             return self._choice(body, start)
         if kind == "optional":
-            return {start: _Parse()} | self.match(body, start)
+            return self._optional(body, start)
         if kind == "repeat":
             return self._repeat(body, start)
         item, tag = body
@@ -91,6 +110,12 @@ class _Parser:
                 _offer(parses, end, _Parse(math.log(weight) - math.log(total)).then(parse))
         return parses
 
+    def _optional(self, item: Expression, start: int) -> _Parses:
+        parses = {start: _Parse()}
+        for end, parse in self.match(item, start).items():
+            parses[end] = parse._replace(optional=tuple(range(start, end)))
+        return parses
+
     def _repeat(self, item: Expression, start: int) -> _Parses:
         parses = dict(self.match(item, start))
         for middle in range(start + 1, len(self.words)):
@@ -107,7 +132,7 @@ class _Parser:
             is_left_out = end == start and (item.kind == "optional" or not has_value)
             if name and not is_left_out:
                 filling = value if has_value else " ".join(self.words[start:end])
-                parse = parse.then(_Parse(fills=((name, filling),)))
+                parse = parse.then(_Parse(fills=((name, filling),), tagged=tuple(range(start, end))))
             parses[end] = parse
         return parses
 

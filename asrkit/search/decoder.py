@@ -41,7 +41,11 @@ def resolved(model: AcousticModel, *layers: Weights) -> Weights:
 
 
 class Decoder:
-    """Holds no state between utterances, so threads can share one."""
+    """Holds no state between utterances, so threads can share one.
+
+    Of two words that lead to one state of the grammar, the search goes on only from the better if they end in different
+    phones. With `keeps_rivals` the lattice has both, at the price of a wrong context for the next word's first phone.
+    """
 
     def __init__(
         self,
@@ -50,12 +54,14 @@ class Decoder:
         weights: Weights,
         options: SearchOptions,
         lattice_beam: float = 8.0,
+        keeps_rivals: bool = False,
     ) -> None:
         self.model = model
         self.network = network
         self.weights = resolved(model, weights)
         self.options = options
         self.lattice_beam = lattice_beam
+        self.keeps_rivals = keeps_rivals
         self.settings = _settings(model, self.weights, options)
         if options.selection:
             model.selector(options.selection)  # A model that cannot select says so now, before any work is done.
@@ -157,6 +163,8 @@ class Decoder:
         closing["word"] = END_WORD
         closing["language"] = final_weights[last_nodes]
         arcs = np.concatenate([search.arcs[: counts["arcs"]], closing])
+        if self.keeps_rivals:
+            _join_contexts(arcs, nodes)
         lattice = self.lattice_of(arcs, np.append(nodes["frame"], counts["frame"]))
         return replace(lattice, reached_final=bool(reached_final)).pruned(self.lattice_beam)
 
@@ -173,6 +181,15 @@ class Decoder:
             scale=self.settings.scale,
             penalty=self.settings.penalty,
         )
+
+
+def _join_contexts(arcs: Array, nodes: Array) -> None:
+    """Move the arcs, in place, to the first node of each frame and state of the grammar."""
+    places = nodes["frame"].astype(np.int64) << 32 | nodes["state"]
+    _, firsts, groups = np.unique(places, return_index=True, return_inverse=True)
+    joined = np.append(firsts[groups], len(nodes))
+    arcs["start"] = joined[arcs["start"]]
+    arcs["end"] = joined[arcs["end"]]
 
 
 def _settings(model: AcousticModel, weights: Weights, options: SearchOptions) -> Settings:

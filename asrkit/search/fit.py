@@ -9,6 +9,7 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 
+SPEECHLIKE = 1.5  # From this `speechlike` on, a frame counts as speech.
 _FLOOR = -12.0
 
 

@@ -4,6 +4,7 @@ Pronunciations are numbered in sorted order, so the words below any node are one
 look-ahead is then a maximum over a range of a state's arcs.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import chain, groupby
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, offsets_of, spans
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
 
 CHUNK = 32
@@ -76,6 +78,16 @@ class Network(NamedTuple):
     tree: Tree
     arcs: Arcs
     start: int
+
+    def accepts(self, words: Sequence[str]) -> bool:
+        """Whether the words are a whole sentence of a grammar that has no back-off."""
+        arcs = self.arcs
+        states = np.array([self.start])
+        for word in words:
+            leaving = spans(arcs.offsets[states], arcs.offsets[states + 1])
+            matches = self.tree.word_of[arcs.pronunciations[leaving]] == self.words.index(word)
+            states = np.unique(arcs.targets[leaving[matches]])
+        return bool((arcs.final_weights[states] > NEVER / 2).any())
 
     def save(self, writer: Writer) -> None:
         writer.meta["start"] = self.start

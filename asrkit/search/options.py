@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from asrkit.runtime.options import Options, option
 
-FILLER = 2.5  # The filler's cost when results may be rejected.
+FILLER = 3.5  # The filler's cost when results may be rejected.
 _WIDENING = 2
 
 

@@ -28,8 +28,8 @@ def test_a_moved_bundle_transcribes_files_and_data_as_decode_did(sh):
     soundfile.write("quiet one.flac", np.zeros(9000), 16000)
     shutil.copy(AUDIO, "s2-0.mp3")
     Path("bad.wav").write_text("not audio")
-    heard = sh(f"transcribe final {AUDIO} 'quiet one.flac' bad.wav s2-0.mp3")
-    assert heard.out == f"s2-0 {said()}\nquiet_one\ns2-0 {said()}\n"
+    heard = sh(f"transcribe final {AUDIO} 'quiet one.flac' bad.wav s2-0.mp3", 1)
+    assert heard.out == f"corpus-s2-s2-0 {said()}\nquiet_one\ns2-0 {said()}\n"
     assert "bad.wav" in heard.err
     lattice = next(Path("out/lattices").iterdir()).read_text()
     assert f"N={lattice.count(chr(10) + 'I=')} L={lattice.count(chr(10) + 'J=')}" in lattice

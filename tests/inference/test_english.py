@@ -132,3 +132,23 @@ def test_a_short_keyword_keeps_its_rate_of_false_alarms_or_is_refused(corpora, c
     assert '"stop" is too like other talk' in caplog.text
     with pytest.raises(asrkit.InputError, match=r'"go" is too like other talk.*--false-alarms \d'):
         recogniser.listen(16000, wake="go")
+
+
+@pytest.mark.parametrize(
+    ("said", "rule", "allowed"),
+    [
+        ("is the Front Door locked", "is the (front door | back door) {name} locked", ["front door"]),
+        ("is the Front Door locked", "is the (back door | garage door) {name} locked", [None]),
+        ("is the Front Door locked", "is the (back door | conservatory) {name} locked", [None]),
+        (
+            "turn off all of the lights in the Office",
+            "turn (on | off) {name} all of the lights in the office",
+            ["off", None],
+        ),
+    ],
+)
+def test_a_slot_is_never_filled_with_what_was_not_said(corpora, tmp_path, said, rule, allowed):
+    (tmp_path / "home.jsgf").write_text(f"grammar home; public <command> = {rule};")
+    audio = corpora / f"home-commands/speech/{said}.opus"
+    heard = asrkit.load("english", lm=tmp_path / "home.jsgf").transcribe(audio).slots
+    assert heard.get("name") in allowed

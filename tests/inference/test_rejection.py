@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 import toy
 from toy import RATE
@@ -34,8 +35,8 @@ def test_commands_pass_and_other_words_talk_and_noise_do_not(trained):
         assert result.confidence < 0.5
 
 
-def test_without_reject_the_nearest_phrase_is_given_with_little_confidence(trained):
-    recogniser = asrkit.load(trained / "final", phrases=COMMANDS)
+def test_a_forced_choice_is_the_nearest_phrase_with_little_confidence(trained):
+    recogniser = asrkit.load(trained / "final", phrases=COMMANDS, reject=False)
     right = recogniser.transcribe(spoken("mask"), RATE)
     wrong = recogniser.transcribe(spoken("moose"), RATE)
     assert wrong.text in COMMANDS
@@ -44,7 +45,7 @@ def test_without_reject_the_nearest_phrase_is_given_with_little_confidence(train
 
 
 def test_only_the_wrong_word_of_a_sentence_is_doubted(trained):
-    recogniser = asrkit.load(trained / "final", phrases=["key sumi mask kama seek"])
+    recogniser = asrkit.load(trained / "final", phrases=["key sumi mask kama seek"], reject=False)
     words = recogniser.transcribe(spoken("key sumi moose kama seek"), RATE).words
     assert [word.label for word in words if word.score < 0.5] == ["mask"]
 
@@ -85,7 +86,10 @@ def test_a_bundle_without_a_verifier_keeps_its_posteriors_and_warns_when_asked_t
     sh("bundle svm data/lexicon.txt unverified --tuning plain")
     soundfile.write("moose.wav", spoken("moose"), RATE)
     Path("one").write_text("mask")
-    assert sh("transcribe unverified moose.wav --phrases one --format json").json["words"][0]["confidence"] == 1
+    assert (
+        sh("transcribe unverified moose.wav --phrases one --no-reject --format json").json["words"][0]["confidence"]
+        == 1
+    )
     assert "has no verifier" in sh("transcribe unverified moose.wav --reject").err
     assert "has no verifier" not in sh("transcribe final moose.wav --reject").err
     assert "verifier" in sh("info final --json").json["tools"]
@@ -100,5 +104,56 @@ def test_what_is_said_apart_from_a_command_does_not_become_words(trained, tmp_pa
     (tmp_path / "g.jsgf").write_text("grammar g; public <s> = (mask | seek)+;")
     pause = 0.01 * np.random.default_rng(0).standard_normal(RATE // 4, np.float32)
     samples = np.concatenate([spoken("moose"), pause, spoken("seek mask"), pause, clatter(0), spoken("moose")])
-    assert len(asrkit.load(STORED, lm=tmp_path / "g.jsgf").transcribe(samples, RATE).words) > 2
+    assert len(asrkit.load(STORED, lm=tmp_path / "g.jsgf", reject=False).transcribe(samples, RATE).words) > 2
     assert asrkit.load(trained / "final", lm=tmp_path / "g.jsgf").transcribe(samples, RATE).text == "seek mask"
+
+
+def test_a_grammar_rejects_by_default_and_free_speech_does_not(sh):
+    soundfile.write("moose.wav", spoken("moose"), RATE)
+    Path("commands.txt").write_text("\n".join(COMMANDS))
+    rejected = sh("transcribe final moose.wav --phrases commands.txt")
+    assert rejected.out == "moose\n"
+    assert "moose: rejected" in rejected.err
+    assert sh("transcribe final moose.wav --phrases commands.txt --no-reject --format json").json["text"] in COMMANDS
+    assert "--no-reject" in sh("transcribe final moose.wav --no-reject --threshold 0.5", 2).err
+
+    free = asrkit.load("final")
+    assert not free.transcribe(clatter(0), RATE).rejected
+    assert free.with_language(phrases=COMMANDS).transcribe("moose.wav").rejected
+    assert [result.rejected for result in free.with_language(phrases=COMMANDS).stream([spoken("moose")], RATE)] == [
+        True
+    ]
+    assert not asrkit.load("final", reject=False).with_language(phrases=COMMANDS).transcribe("moose.wav").rejected
+
+
+@pytest.mark.parametrize(
+    "said",
+    ["key sumi seek kama seek key", "key sumi mask moose kama seek key", "moose key sumi mask kama seek key"],
+    ids=["another word", "a word more", "a word before"],
+)
+def test_one_wrong_word_rejects_a_long_sentence(trained, said):
+    recogniser = asrkit.load(trained / "final", phrases=["key sumi mask kama seek key"])
+    assert not recogniser.transcribe(spoken("key sumi mask kama seek key"), RATE).rejected
+    assert recogniser.transcribe(spoken(said), RATE).rejected
+
+
+def test_a_tie_between_two_meanings_is_rejected_but_not_one_between_spellings_or_synonyms(here):
+    """What is said is as near to "mask" as to "musk", which differ in one phone."""
+    Path("words.txt").write_text("musk M UW S K\nmasque M AA S K\n")
+    ask, usk = (toy.speak(["w"], np.random.default_rng(0), spelling={"w": f"M {v} S K"})[0] for v in ("AA", "UW"))
+    between = np.concatenate([spoken("key sumi kama"), (ask + usk) / 1.4])
+
+    def heard(choice, samples):
+        Path("g.jsgf").write_text(f"grammar g; public <s> = key sumi kama {{where}} {choice};")
+        return asrkit.load("final", lm="g.jsgf", lexicon="words.txt", threshold=0).transcribe(samples, RATE).confidence
+
+    assert heard("(mask | musk) {what}", between) < 0.6 < heard("[mask | musk]", between)
+    assert heard("(mask | masque) {what}", spoken("key sumi kama mask")) > 0.6
+
+
+def test_a_bundle_of_whole_words_rejects_by_default_even_without_a_grammar(sh):
+    Path("whole.txt").write_text("".join(f"{word} {word}.1 {word}.2 {word}.3\n" for word in toy.LEXICON))
+    sh("train-gmm whole.txt feats/train whole --gaussians 1 --iterations 6")
+    sh("bundle whole whole.txt words")
+    assert asrkit.load("words").transcribe(clatter(0), RATE).rejected
+    assert not asrkit.load("words", reject=False).transcribe(clatter(0), RATE).rejected

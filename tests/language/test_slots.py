@@ -3,7 +3,7 @@
 import pytest
 
 from asrkit.formats.jsgf import read_jsgf
-from asrkit.language.slots import fill_slots
+from asrkit.language.slots import interpret
 
 
 @pytest.mark.parametrize(
@@ -30,4 +30,4 @@ from asrkit.language.slots import fill_slots
 )
 def test_slots(tmp_path, rules, sentence, slots):
     (tmp_path / "g.jsgf").write_text(f"grammar g; {rules}")
-    assert fill_slots(read_jsgf(tmp_path / "g.jsgf"), sentence.split()) == slots
+    assert interpret(read_jsgf(tmp_path / "g.jsgf"), sentence.split()).slots == slots

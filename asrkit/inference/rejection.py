@@ -1,0 +1,113 @@
+"""How sure it is that a sentence of a grammar is what was said, word for word.
+
+The verifier's sentence machine tells a sentence from other talk and from noise, but passes one with a wrong word. So
+there are three more checks, and the result is as sure as the weakest. Each gives log odds.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, pairwise, product
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from asrkit.decoding.decode import Recognition
+from asrkit.decoding.lang import Lang
+from asrkit.features.frames import to_frames
+from asrkit.formats.intervals import Interval
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation
+from asrkit.runtime.arrays import FloatArray
+from asrkit.search.lattice import Lattice
+
+# A word's lead is how many nats its sentence is ahead of the best one that means something else in its place.
+_TIE = 3.5  # With this lead, a word is as likely wrong as right.
+LONGEST_LEAD = 10.0
+_CREDIT_FOR_LEAD = 0.35
+_NOISY_AND_QUIET_DB = (18, 26)
+_CREDIT_FOR_NOISE = (4.5, -1.0)  # At those two
+_MOST_RIVALS = 50
+_MOST_PRONUNCIATIONS = 1000
+_CREDIT_FOR_LENGTH = 1.0
+_SPEECH_OF_A_WORD = 40.0  # The sum of `speechlike` over a word that the sentence may have missed
+_SPEECH_SLOPE = 0.2
+_BESIDE_FRAMES = 25
+
+_STRAY_PAUSE_SECONDS = 0.2
+_DOUBTFUL = 0.3
+
+
+def sentence_confidence(result: Recognition, lang: Lang, snr: float, has_verifier: bool) -> float:
+    """`snr` is the recording's signal-to-noise ratio in dB. Without a verifier, nothing tells how well a word fits."""
+    assert result.lattice and result.speechlike is not None
+    words = [result.words[index] for index in lang.grammar.meaning(result.labels).keywords]
+    fits = np.array([_log_odds(word.score if has_verifier and word.score is not None else 1.0) for word in words])
+    leads = _leads(result.labels, result.lattice, lang)
+
+    # The sentence machine allows for near misses, which the other checks now find. Chance fits few long sentences.
+    as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_LENGTH * math.log(len(result.words))
+    # Noise can make the right word fit badly. A word that the grammar lacks seldom gives one rival a long lead.
+    words_fit = fits + _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
+    words_lead = leads - _TIE
+    none_missed = _SPEECH_SLOPE * (_SPEECH_OF_A_WORD - _speech_without_words(result.words, result.speechlike))
+    weakest = min(as_a_whole, none_missed, *words_fit, *words_lead)
+    return 0.5 + 0.5 * math.tanh(weakest / 2)
+
+
+def _log_odds(probability: float) -> float:
+    probability = min(max(probability, 1e-6), 1 - 1e-6)
+    return math.log(probability / (1 - probability))
+
+
+def _leads(words: Sequence[str], lattice: Lattice, lang: Lang) -> FloatArray:
+    """The lead of each of the sentence's keywords, up to the lattice's beam."""
+    meaning = lang.grammar.meaning(words)
+    keywords = [words[index] for index in meaning.keywords]
+    leads = np.full(len(keywords), LONGEST_LEAD)
+    sentences = lattice.nbest(_MOST_RIVALS)
+    for rival in sentences:
+        other = lang.grammar.meaning(rival.words)
+        if (other.slots, other.frame) == (meaning.slots, meaning.frame):
+            continue
+        for changed in _audible_changes(keywords, [rival.words[index] for index in other.keywords], lang.lexicon):
+            leads[changed] = np.minimum(leads[changed], sentences[0].score - rival.score)
+    return leads
+
+
+def _audible_changes(words: Sequence[str], rival: Sequence[str], lexicon: Lexicon) -> Iterator[slice]:
+    """The words that the rival replaces or lacks, or else adds to. No audio can tell "two" from "too"."""
+    start = rival_start = 0
+    for same in Levenshtein.editops(words, rival).as_matching_blocks():
+        own_sounds = _pronunciations(words[start : same.a], lexicon)
+        if own_sounds.isdisjoint(_pronunciations(rival[rival_start : same.b], lexicon)):
+            yield slice(start, same.a) if start < same.a else slice(max(start - 1, 0), start + 1)
+        start = same.a + same.size
+        rival_start = same.b + same.size
+
+
+def _pronunciations(words: Sequence[str], lexicon: Lexicon) -> set[Pronunciation]:
+    choices = product(*(lexicon.entries[word] for word in words))
+    return {tuple(chain(*choice)) for choice in islice(choices, _MOST_PRONUNCIATIONS)}
+
+
+def _speech_without_words(words: Sequence[Interval], speechlike: FloatArray) -> float:
+    """The most speech that was left to the filler in any one gap: between two words, or just beside the sentence."""
+    bounds = [to_frames(time) for word in words for time in (word.start, word.end)]
+    bounds = [max(bounds[0] - _BESIDE_FRAMES, 0), *bounds, bounds[-1] + _BESIDE_FRAMES]
+    return max(float(speechlike[start:stop].sum()) for start, stop in zip(bounds[::2], bounds[1::2]))
+
+
+def frames_without_strays(words: Sequence[Interval]) -> slice | None:
+    """Clatter and far voices become doubtful words, which a pause sets off at either end. None if there are none."""
+    gaps = [after.start - before.end for before, after in pairwise(words)]
+    breaks = [index for index, gap in enumerate(gaps, 1) if gap >= _STRAY_PAUSE_SECONDS]
+    phrases = list(pairwise([0, *breaks, len(words)]))
+    sure = [(a, b) for a, b in phrases if a < b and np.mean([word.score or 0.0 for word in words[a:b]]) >= _DOUBTFUL]
+    if not sure:
+        return None
+    first = sure[0][0]
+    stop = sure[-1][1]
+    if stop - first == len(words):
+        return None
+    opening = to_frames(words[first].start - _STRAY_PAUSE_SECONDS) if first else 0
+    closing = to_frames(words[stop - 1].end + _STRAY_PAUSE_SECONDS) if stop < len(words) else None
+    return slice(opening, closing)

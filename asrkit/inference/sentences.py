@@ -1,0 +1,74 @@
+"""Cutting a recording into pieces that each hold at most one sentence of a grammar.
+
+Pauses alone cannot do it, since people pause within a command. So the grammar is searched as a loop, in which a
+sentence may be finished or given up, and a filler takes in whatever else is said.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+
+from asrkit.features.frames import lasting, runs_of, to_frames
+from asrkit.formats.arpa import END
+from asrkit.formats.intervals import Interval
+from asrkit.inference.bundle import Pass
+from asrkit.runtime.arrays import BoolArray, FloatArray
+from asrkit.search.fit import SPEECHLIKE
+from asrkit.search.network import Network
+
+# All lengths are in frames.
+_SHORTEST_SOUND = 5
+_SHORT_BREATH = 15
+_BREATH = 40
+_PAUSE = 100  # This sets other speech apart from a sentence.
+_LONG_PAUSE = 150  # This ends a sentence that could go on.
+_LONG_SENTENCE = 80
+
+
+def split_into_sentences(step: Pass, features: FloatArray) -> list[slice]:
+    """The pieces of an utterance's normalised features [T, D]. Together they are all of it."""
+    if not len(features):
+        return [slice(0, 0)]
+    lattice, fit, _ = step.looping_decoder.decode(features)
+    assert fit
+    quiet = ~lasting(fit.speechlike > SPEECHLIKE, _SHORTEST_SOUND)
+    sentences = []
+    for is_end, words in groupby(lattice.intervals(), lambda word: word.label == END):
+        if not is_end:
+            sentences += _finished(list(words), step.decoder.network)
+
+    cuts = {cut for before, after in pairwise(sentences) if (cut := _cut_between(before, after, quiet))}
+    for sentence in sentences:
+        quiet[sentence] = False
+    inner_pauses = [pause for pause in runs_of(quiet) if pause.start > 0 and pause.stop < len(quiet)]
+    cuts |= {_middle(pause) for pause in inner_pauses if _length(pause) >= _PAUSE}
+    return [slice(start, stop) for start, stop in pairwise([0, *sorted(cuts), len(features)])]
+
+
+def _finished(words: Sequence[Interval], network: Network) -> Iterator[slice]:
+    """The frames of the sentence, unless it was given up. It is several if long pauses part it into whole ones."""
+    labels = [word.label for word in words]
+    if not network.accepts(labels):
+        return
+    pauses = [k for k in range(1, len(words)) if to_frames(words[k].start - words[k - 1].end) >= _LONG_PAUSE]
+    first = 0
+    for pause, next_pause in pairwise([*pauses, len(words)]):
+        if network.accepts(labels[first:pause]) and network.accepts(labels[pause:next_pause]):
+            yield slice(to_frames(words[first].start), to_frames(words[pause - 1].end))
+            first = pause
+    yield slice(to_frames(words[first].start), to_frames(words[-1].end))
+
+
+def _cut_between(before: slice, after: slice, quiet: BoolArray) -> int | None:
+    """The middle of the longest pause. Any talk has stretches that fit a short sentence, so that needs a longer one."""
+    pause = max(runs_of(quiet[before.stop : after.start]), key=_length, default=slice(0, 0))
+    are_long = min(_length(before), _length(after)) >= _LONG_SENTENCE
+    needed = _SHORT_BREATH if are_long else _BREATH
+    return before.stop + _middle(pause) if _length(pause) >= needed else None
+
+
+def _length(frames: slice) -> int:
+    return frames.stop - frames.start
+
+
+def _middle(frames: slice) -> int:
+    return (frames.start + frames.stop) // 2
