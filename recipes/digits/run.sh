@@ -12,8 +12,8 @@ source "$(dirname "$0")/../common.sh"
 use_config "$conf/digits.yaml"
 from_trial=true
 
-# In order of preference, the simplest first. The last two are alike to use, so svm_sat must be clearly better to win.
-systems=(gmm compact svm gmm_sat triphone svm_sat)
+# The simplest come first.
+systems=(gmm compact svm gmm_sat svm_sat triphone)
 if $all; then systems+=(segmental); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 twins=()
