@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from asrkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from asrkit.formats.intervals import Interval
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.recogniser import Recogniser, load
     from asrkit.inference.transcript import Sentence, Transcript
-    from asrkit.pronunciation.verdicts import PhoneVerdict, WordVerdict
+    from asrkit.io.labels.intervals import Interval
+    from asrkit.reading.verdicts import PhoneVerdict, WordVerdict
     from asrkit.svm.estimator import PairwiseSVC
 
 __version__ = "0.1.0"
@@ -31,14 +31,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Interval": "formats.intervals",
+    "Interval": "io.labels.intervals",
     "LiveRecogniser": "inference.live",
     "PairwiseSVC": "svm.estimator",
-    "PhoneVerdict": "pronunciation.verdicts",
+    "PhoneVerdict": "reading.verdicts",
     "Recogniser": "inference.recogniser",
     "Sentence": "inference.transcript",
     "Transcript": "inference.transcript",
-    "WordVerdict": "pronunciation.verdicts",
+    "WordVerdict": "reading.verdicts",
     "load": "inference.recogniser",
 }
 

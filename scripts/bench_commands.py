@@ -22,9 +22,9 @@ import numpy as np
 from measuring import Results, run_tasks, timed
 
 import asrkit
+from asrkit.audio import read_audio
 from asrkit.features.encoder import Encoder
-from asrkit.formats.audio import read_audio
-from asrkit.formats.options import AudioOptions
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, blocks
 
 RATE = 16000

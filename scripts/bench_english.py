@@ -15,8 +15,8 @@ import numpy as np
 import soundfile
 from measuring import Cost, Results, asrkit, pocketsphinx, run_tasks, score, write_data
 
-from asrkit.formats.datadir import Utterance, read_data
-from asrkit.formats.intervals import Interval, read_ctm
+from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.labels.intervals import Interval, read_ctm
 
 TIMIT_RATE = 16000
 TOLERANCES_MS = (25, 50)

@@ -19,7 +19,7 @@ from asrkit.acoustic.alignments import Aligner
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid, open_model
 from asrkit.features.store import FeatureSet
-from asrkit.formats.libsvm import format_model
+from asrkit.io.libsvm import format_model
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor

@@ -15,9 +15,9 @@ from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
-from asrkit.language.ngram import estimate
-from asrkit.language.options import LmOptions
 from asrkit.lexicon.lexicon import read_lexicon
+from asrkit.lm.ngram import estimate
+from asrkit.lm.options import LmOptions
 from asrkit.runtime.arrays import blocks
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.executor import Executor

@@ -10,14 +10,14 @@ import scipy.signal
 import soundfile
 from measuring import Cost, Results, asrkit, score, stages, write_data
 
-from asrkit.evaluation.detection import area_under_curve
-from asrkit.evaluation.errors import aligned_words
+from asrkit.audio import read_audio
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import Utterance, read_data
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
+from asrkit.scoring.detection import area_under_curve
+from asrkit.scoring.errors import aligned_words
 
 _RATE = 16000
 _PADDING_SECONDS = 10

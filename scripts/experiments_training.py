@@ -10,16 +10,16 @@ from measuring import ROOT, Results, score, stages, write_data
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import speaker_folds
+from asrkit.audio import read_audio
 from asrkit.corpora.fsdd import DIGITS
-from asrkit.evaluation import plots
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import read_data
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.artifacts import read_manifest
 from asrkit.runtime.executor import Executor
+from asrkit.scoring import plots
 from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples

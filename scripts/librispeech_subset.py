@@ -15,7 +15,7 @@ import soundfile
 from measuring import write_data
 
 from asrkit.corpora.layouts import read_corpus
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 
 
 def take(utterances: Iterator[Utterance], minutes: float) -> list[Utterance]:

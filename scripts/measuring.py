@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from asrkit.formats.datadir import Utterance, format_data
+from asrkit.io.kaldi.datadir import Utterance, format_data
 
 ROOT = Path(__file__).resolve().parents[1]
 T = TypeVar("T")

@@ -15,9 +15,9 @@ from pathlib import Path
 import soundfile
 from measuring import Results, score, write_data
 
-from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import Utterance, read_data
-from asrkit.formats.options import AudioOptions
+from asrkit.audio import read_audio
+from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.options import AudioOptions
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, read_lexicon
 
 _RATE = 16000

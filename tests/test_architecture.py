@@ -6,13 +6,14 @@ import asrkit
 LAYERS = [
     {"runtime"},
     {"text"},
-    {"formats"},
+    {"io"},
+    {"audio"},
     {"features", "lexicon", "svm"},
-    {"hmm", "language"},
-    {"search"},
-    {"acoustic", "corpora", "evaluation"},
-    {"decoding"},
-    {"structured", "pronunciation"},
+    {"hmm", "lm"},
+    {"align", "decoder"},
+    {"acoustic", "confidence", "corpora", "scoring"},
+    {"decoding", "large_margin", "reading"},
+    {"kws"},
     {"inference"},
     {"reporting", "interop"},
     {"cli"},
@@ -35,15 +36,15 @@ def imported_packages(path):
 
 
 def test_imports_point_one_way():
-    imports = [(path, package) for path in ROOT.glob("*/*.py") for package in imported_packages(path)]
+    imports = [(path, package) for path in ROOT.glob("*/**/*.py") for package in imported_packages(path)]
     assert len(imports) > 100
     for path, package in imports:
-        own = path.parent.name
+        own = path.relative_to(ROOT).parts[0]
         assert package == own or HEIGHT[package] < HEIGHT[own], f"{path} imports {package}"
 
 
 def test_the_search_and_its_protocols_import_no_model():
-    paths = [*ROOT.glob("search/*.py"), *ROOT.glob("hmm/*.py")]
+    paths = [path for package in ("align", "decoder", "hmm") for path in ROOT.glob(f"{package}/*.py")]
     imported = set().union(*map(imported_packages, paths))
     assert "hmm" in imported
     assert not imported & {"svm", "acoustic"}

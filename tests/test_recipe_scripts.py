@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import toy
 
-from asrkit.formats.yaml import read_yaml
+from asrkit.io.yaml import read_yaml
 
 ROOT = Path(__file__).parents[1]
 RECIPES = ("custom", "digits", "children", "timit", "demo", "english")

@@ -14,8 +14,8 @@ import soundfile
 import toy
 from encoders import write_encoder
 
-from asrkit.formats.tables import read_transcripts
-from asrkit.formats.yaml import read_yaml
+from asrkit.io.kaldi.tables import read_transcripts
+from asrkit.io.yaml import read_yaml
 
 ROOT = Path(__file__).parents[1]
 TINY = """

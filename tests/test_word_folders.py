@@ -12,10 +12,10 @@ import toy
 
 import asrkit
 from asrkit.acoustic.dataset import Dataset
-from asrkit.formats.intervals import Interval
-from asrkit.language.grammar import read_grammar
+from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lexicon.phrases import unlink_intervals
+from asrkit.lm.grammar import read_grammar
 
 # No name is the spelling of what is said, and names that share a word share no sound for it.
 SAID = {"on": "mask", "light on": "seek", "light off": "moose", "2": "sumi", "Стоп!": "kama"}

@@ -10,13 +10,14 @@ from urllib.parse import quote
 import numpy as np
 
 from asrkit.acoustic.fit import align_with_fit
+from asrkit.align.alignment import UNKNOWN, Alignment, Graph, transcript_graph
 from asrkit.features.frames import blank, to_frames
 from asrkit.features.store import Excerpt, FeatureSet
-from asrkit.formats.intervals import Interval, format_ctm
-from asrkit.formats.placement import Place, Tiers, write_recordings
-from asrkit.formats.textgrid import format_textgrid
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
+from asrkit.io.labels.intervals import Interval, format_ctm
+from asrkit.io.labels.placement import Place, Tiers, write_recordings
+from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
@@ -25,7 +26,6 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
-from asrkit.search.alignment import UNKNOWN, Alignment, Graph, transcript_graph
 
 T = TypeVar("T")
 _MID_SILENCE = POSITIONS * SILENCE_ID + 1

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
-from asrkit.acoustic.refinement import Refinement
+from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.model import Selector
 from asrkit.hmm.transition_model import TransitionModel

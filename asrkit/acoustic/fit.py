@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from asrkit.align.alignment import Alignment, Graph, align_scores
 from asrkit.features.frames import blank
 from asrkit.hmm.model import AcousticModel, score_blocks
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import FloatArray
-from asrkit.search.alignment import Alignment, Graph, align_scores
 
 _DEVIATIONS = 4.0
 _LEAST_SHORTFALL = 0.2

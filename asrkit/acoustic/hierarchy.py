@@ -1,4 +1,4 @@
-"""The hierarchical phone classifier (Keshet, 2007, chapter 2). `asrkit.structured.hierarchy` trains it.
+"""The hierarchical phone classifier (Keshet, 2007, chapter 2). `asrkit.large_margin.hierarchy` trains it.
 
 Phones are the leaves of a tree whose every vertex has a weight vector. A phone's prototype is the sum of the vectors on
 its path from the root, and its score is the prototype's product with the frame, in the kernel's space.

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from asrkit.acoustic.base import Model
-from asrkit.acoustic.gmm import Gmm
+from asrkit.acoustic.gmm.model import Gmm
 from asrkit.acoustic.hierarchy import Hierarchy
-from asrkit.acoustic.hybrid import Hybrid
-from asrkit.acoustic.triphones import Triphones
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.acoustic.tree.model import Triphones
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.artifacts import Folder, open_artifact

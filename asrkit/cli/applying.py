@@ -5,11 +5,11 @@ from typing import Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath
-from asrkit.formats.options import AudioOptions, SkipOptions
 from asrkit.inference.options import ListenOptions, LiveOutputOptions, RejectOptions, TimingOptions, TranscribeOptions
-from asrkit.pronunciation.options import AssessOptions
+from asrkit.io.options import AudioOptions, SkipOptions
+from asrkit.large_margin.options import SpotOptions
+from asrkit.reading.options import AssessOptions
 from asrkit.runtime.executor import Executor
-from asrkit.structured.options import SpotOptions
 
 OutputDir = Annotated[Path | None, "Write a file for each recording here, instead of printing."]
 Overwrite = Annotated[bool, "Replace files in --output-dir."]

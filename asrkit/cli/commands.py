@@ -182,7 +182,7 @@ class Command(click.Command):
             return self._call(arguments, given, settings)
 
     def _run_as_stage(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
-        from asrkit.formats.digests import input_digest
+        from asrkit.io.digests import input_digest
         from asrkit.runtime.references import SOURCE, reference
         from asrkit.runtime.staging import Writer, run_stage, short_name, work_folder
 
@@ -217,7 +217,7 @@ class _ForwardingCommand(Command):
 
 def _inputs_and_options(arguments: dict[str, Any]) -> tuple[dict[str, Path], dict[str, Any]]:
     """Sort a stage's arguments into the paths that it reads and the values that decide what it makes."""
-    from asrkit.formats.text import legacy_encoding
+    from asrkit.io.text import legacy_encoding
 
     inputs: dict[str, Path] = {}
     options: dict[str, Any] = {"encoding": legacy_encoding.get()}

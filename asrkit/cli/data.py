@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from asrkit.cli.commands import command
 from asrkit.corpora.options import DownloadOptions, PrepareOptions, SynthesisOptions
 from asrkit.features.options import FeatureOptions, NoiseOptions
-from asrkit.formats.options import AudioOptions, SkipOptions
 from asrkit.interop.options import ConvertOptions
+from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
@@ -79,7 +79,7 @@ def validate(
     """Report every problem of a data directory at once."""
     import click
 
-    from asrkit.formats import validation
+    from asrkit.io.kaldi import validation
     from asrkit.lexicon.lexicon import read_lexicon
 
     usable, problems = validation.validate(data, audio, executor)
@@ -113,10 +113,10 @@ def lexicon(
     Without --extend, words are spelled with their letters. With it, proposals are listed in OUTPUT/proposed.txt.
     With --whole-words, spelling plays no part, and words that --extend has keep their pronunciations.
     """
-    from asrkit.language.grammar import read_grammar
     from asrkit.lexicon.lexicon import Lexicon
     from asrkit.lexicon.making import write_lexicon
     from asrkit.lexicon.whole_words import write_whole_words
+    from asrkit.lm.grammar import read_grammar
 
     if options.whole_words:
         if lm or options.pieces is not None:
@@ -139,7 +139,7 @@ def add_noise(
 ) -> str:
     """Copy a data directory with noise mixed in."""
     from asrkit.features.noise import write_noisy
-    from asrkit.formats.datadir import read_data
+    from asrkit.io.kaldi.datadir import read_data
     from asrkit.runtime.staging import protect_inputs
 
     utterances = read_data(data)
@@ -177,7 +177,7 @@ def features(
     """
     from asrkit.features.augment import CopySources
     from asrkit.features.writing import write_features
-    from asrkit.formats.datadir import read_data
+    from asrkit.io.kaldi.datadir import read_data
 
     sources = CopySources(noises, word_times)
     return write_features(read_data(data), encoder, sources, options, audio, executor, Tally(data, skip.strict), out)
@@ -191,7 +191,7 @@ def subset(features: Path, data: Path, out: "Writer", storage: StorageOptions) -
     """
     from asrkit.features.store import FeatureSet
     from asrkit.features.writing import write_subset
-    from asrkit.formats.datadir import read_data
+    from asrkit.io.kaldi.datadir import read_data
 
     names = {utterance.name for utterance in read_data(data)}
     return write_subset(FeatureSet.open(features), names, storage.refer, out)

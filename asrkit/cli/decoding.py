@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, Lm, Tuning, WordMap, find_bundle
+from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
 from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
-from asrkit.search.options import OutputOptions, SearchOptions, Weights
 
 if TYPE_CHECKING:
     from asrkit.runtime.staging import Writer
@@ -70,10 +70,10 @@ def decode(
 ) -> str:
     """Recognise words by beam search, giving text, CTM with confidences, N-best lists and lattices."""
     from asrkit.acoustic.models import open_model
+    from asrkit.decoder.decoder import Decoder, resolved
     from asrkit.decoding.decode import read_verifier, read_weights, write_decode
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
-    from asrkit.search.decoder import Decoder, resolved
 
     acoustic = open_model(model, search.coupling)
     lang = Lang.read(lexicon, lm, map_)
@@ -96,8 +96,8 @@ def adapt(
     lm: Annotated[Path | None, "The language model for --rounds."] = None,
 ) -> str:
     """Map each speaker's features towards a GMM, by fMLLR or VTLN."""
-    from asrkit.acoustic.adaptation import Adapter
     from asrkit.acoustic.models import open_gmm
+    from asrkit.acoustic.transform.adaptation import Adapter
     from asrkit.decoding.adapting import write_adapted, write_adapted_to_first_pass
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
@@ -129,8 +129,8 @@ def rescore(
 
     Run it on the dev set to choose the weight, and on the test set with --like.
     """
+    from asrkit.acoustic.hybrid.segmental import SegmentalSvm
     from asrkit.acoustic.models import open_model
-    from asrkit.acoustic.segmental import SegmentalSvm
     from asrkit.decoding.lang import Lang
     from asrkit.decoding.rescoring import rescoring_of, write_rescored
     from asrkit.features.store import FeatureSet
@@ -150,8 +150,8 @@ def decode_sequence(model: Path, features: Path, out: "Writer", executor: Execut
     from asrkit.decoding.decode import recognise_with, save_recognitions
     from asrkit.decoding.lang import read_normaliser
     from asrkit.features.store import FeatureSet
+    from asrkit.large_margin.sequence import PhoneRecogniser
     from asrkit.runtime.artifacts import open_artifact
-    from asrkit.structured.sequence import PhoneRecogniser
 
     recogniser = PhoneRecogniser.load(open_artifact(model, "sequence model"))
     feature_set = FeatureSet.open(features)

@@ -7,10 +7,10 @@ from typing import Annotated
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, Json, WordMap
-from asrkit.evaluation.options import ScoreOptions
-from asrkit.pronunciation.options import RatingOptions
+from asrkit.reading.options import RatingOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
+from asrkit.scoring.options import ScoreOptions
 
 Plot = Annotated[Path | None, "Also draw the curves, as a .png, .svg or .pdf file."]
 
@@ -27,7 +27,7 @@ def score(
     json_: Json = False,
 ) -> str:
     """Count word errors, overall and by speaker, with a bootstrap interval."""
-    from asrkit.evaluation.scoring import format_score, score_files
+    from asrkit.scoring.transcripts import format_score, score_files
 
     result = score_files(reference, hypothesis, options, utt2spk, map_, lexicon)
     return json.dumps(result, ensure_ascii=False) if json_ else format_score(result)
@@ -41,8 +41,8 @@ def classify(
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.classification import classify
     from asrkit.acoustic.models import open_scorer
-    from asrkit.evaluation.tables import format_columns, format_figures
     from asrkit.features.store import FeatureSet
+    from asrkit.scoring.tables import format_columns, format_figures
 
     scorer = open_scorer(model)
     frames = FeatureSet.open(features)
@@ -55,9 +55,9 @@ def classify(
 @command("data/phones.ctm ali/phones.ctm")
 def score_boundaries(reference: Path, hypothesis: Path, *, json_: Json = False) -> str:
     """Measure the share of phone boundaries within 10, 20, 30 and 40 ms of a reference CTM."""
-    from asrkit.evaluation.boundaries import boundary_accuracy
-    from asrkit.evaluation.tables import format_figures
-    from asrkit.formats.intervals import read_ctm
+    from asrkit.io.labels.intervals import read_ctm
+    from asrkit.scoring.boundaries import boundary_accuracy
+    from asrkit.scoring.tables import format_figures
 
     result = boundary_accuracy(read_ctm(reference), read_ctm(hypothesis))
     return json.dumps(result) if json_ else format_figures(result)
@@ -74,11 +74,11 @@ def score_spotter(
     json_: Json = False,
 ) -> str:
     """Measure the spotter's and the HMM's AUC on keywords that training never used."""
-    from asrkit.evaluation import plots
-    from asrkit.evaluation.tables import format_figures
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
-    from asrkit.structured.spotting import measure_spotting
+    from asrkit.kws.spotting import measure_spotting
+    from asrkit.scoring import plots
+    from asrkit.scoring.tables import format_figures
 
     opened = Bundle(bundle, lexicon)
     frames = FeatureSet.open(features)
@@ -101,11 +101,11 @@ def score_assessor(
     json_: Json = False,
 ) -> str:
     """Measure the detection of mispronounced words against ratings."""
-    from asrkit.evaluation import plots
-    from asrkit.evaluation.tables import format_figures
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
-    from asrkit.pronunciation.ratings import measure_assessor, read_ratings
+    from asrkit.reading.ratings import measure_assessor, read_ratings
+    from asrkit.scoring import plots
+    from asrkit.scoring.tables import format_figures
 
     opened = Bundle(bundle)
     frames = FeatureSet.open(features)

@@ -6,9 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 from asrkit.acoustic.options import DatasetOptions
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath
-from asrkit.pronunciation.options import AssessorOptions
+from asrkit.large_margin.options import (
+    AlignerOptions,
+    HierarchyOptions,
+    LearningOptions,
+    SequenceOptions,
+    SpotterOptions,
+)
+from asrkit.reading.options import AssessorOptions
 from asrkit.runtime.executor import Executor
-from asrkit.structured.options import AlignerOptions, HierarchyOptions, LearningOptions, SequenceOptions, SpotterOptions
 from asrkit.svm.options import BasisOptions, KernelOptions
 
 if TYPE_CHECKING:
@@ -30,8 +36,8 @@ def train_hierarchy(
     """Train the hierarchical phone classifier, or its flat or greedy baseline."""
     from asrkit.acoustic.dataset import Dataset
     from asrkit.acoustic.models import save_model
+    from asrkit.large_margin.hierarchy import read_tree, train_hierarchy
     from asrkit.runtime.resources import resource
-    from asrkit.structured.hierarchy import read_tree, train_hierarchy
 
     frames = Dataset.open(dataset)
     parents = read_tree(tree or resource("conf/phone-tree.yaml"), frames.trans_model.phones)
@@ -54,8 +60,8 @@ def train_sequence(
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.dataset import Dataset
     from asrkit.features.store import FeatureSet
+    from asrkit.large_margin.sequence_training import train_sequence
     from asrkit.runtime.artifacts import open_artifact
-    from asrkit.structured.sequence_training import train_sequence
     from asrkit.svm.basis import Basis
 
     frames = FeatureSet.open(features)
@@ -85,9 +91,9 @@ def train_aligner(
     The frame scores should come from a model that was trained on other utterances than FEATURES.
     """
     from asrkit.features.store import FeatureSet
-    from asrkit.formats.intervals import read_ctm
     from asrkit.inference.packing import start_add_on
-    from asrkit.structured.aligner_training import examples_from, train_aligner
+    from asrkit.io.labels.intervals import read_ctm
+    from asrkit.large_margin.aligner_training import examples_from, train_aligner
 
     _, model, part = start_add_on(bundle, "aligner", scorer, stand_in, out)
     examples = examples_from(model, FeatureSet.open(features), read_ctm(ctm), ctm)
@@ -112,7 +118,7 @@ def train_spotter(
     """Copy a bundle, adding a keyword spotter trained for AUC, and thresholds for --false-alarms."""
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
-    from asrkit.structured.spotter_training import train_spotter
+    from asrkit.kws.training import train_spotter
 
     source, model, part = start_add_on(bundle, "spotter", scorer, stand_in, out, lexicon)
     frames = FeatureSet.open(features)
@@ -143,9 +149,9 @@ def train_assessor(
     """
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
-    from asrkit.pronunciation.assessor import save_assessor
-    from asrkit.pronunciation.ratings import read_ratings, read_readers
-    from asrkit.pronunciation.training import AssessorTrainer
+    from asrkit.reading.assessor import save_assessor
+    from asrkit.reading.ratings import read_ratings, read_readers
+    from asrkit.reading.training import AssessorTrainer
 
     source, model, part = start_add_on(bundle, "assessor", None, None, out)
     frames = FeatureSet.open(features)

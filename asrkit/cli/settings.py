@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from asrkit.formats.text import legacy_encoding
+from asrkit.io.text import legacy_encoding
 from asrkit.runtime.errors import InputError, UsageError, listing, suggestion
 from asrkit.runtime.executor import Executor, available_cores
 from asrkit.runtime.options import BOOLEANS, convert, flag_name
 
 if TYPE_CHECKING:
-    from asrkit.formats.yaml import Section
+    from asrkit.io.yaml import Section
 
 Fields = Mapping[str, dataclasses.Field]
 Values = dict[str, Any]
@@ -74,7 +74,7 @@ class Settings:
 
     def _read(self, path: Path) -> dict[str, Values]:
         """The checked options of each COMMAND and COMMAND/PROFILE in a file."""
-        from asrkit.formats.yaml import Section, read_yaml
+        from asrkit.io.yaml import Section, read_yaml
 
         content = read_yaml(path)
         sections = {}

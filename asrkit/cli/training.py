@@ -15,14 +15,14 @@ from asrkit.acoustic.options import (
 from asrkit.cli.commands import command
 from asrkit.cli.common import Lm, Tuning, WordMap
 from asrkit.cli.decoding import tuned_search
+from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.options import GridOptions, TieOptions
-from asrkit.formats.options import SkipOptions
-from asrkit.language.options import LmOptions
+from asrkit.io.options import SkipOptions
+from asrkit.lm.options import LmOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
-from asrkit.search.options import SearchOptions
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def train_gmm(
     import numpy as np
 
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.gmm_training import retrain_gmm, train_gmm
+    from asrkit.acoustic.gmm.training import retrain_gmm, train_gmm
     from asrkit.acoustic.models import open_gmm, save_model
     from asrkit.features.store import FeatureSet
     from asrkit.lexicon.lexicon import read_lexicon
@@ -153,7 +153,7 @@ def train_svm(
     cross-validated.
     """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.hybrid_training import retrain_hybrid, train_hybrid
+    from asrkit.acoustic.hybrid.training import retrain_hybrid, train_hybrid
     from asrkit.acoustic.models import load_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis
@@ -238,8 +238,8 @@ def train_triphones(
     """
     from asrkit.acoustic.dataset import Dataset
     from asrkit.acoustic.models import open_hybrid, open_triphones, save_model
-    from asrkit.acoustic.trees import read_questions
-    from asrkit.acoustic.triphone_training import clustering_figures, retrain_triphones, train_triphones
+    from asrkit.acoustic.tree.clustering import read_questions
+    from asrkit.acoustic.tree.training import clustering_figures, retrain_triphones, train_triphones
     from asrkit.runtime.resources import resource
 
     base = open_hybrid(model)
@@ -261,7 +261,7 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
 
     An exact model's scores do not change.
     """
-    from asrkit.acoustic.compression import compress
+    from asrkit.acoustic.hybrid.compression import compress
 
     return compress(model, options, out)
 
@@ -275,8 +275,8 @@ def refine(
     Tie and compress MODEL first, so that the layer learns from its final scores. Later stages keep the layer.
     """
     from asrkit.acoustic.alignments import AlignmentSet
+    from asrkit.acoustic.hybrid.refinement_training import refine
     from asrkit.acoustic.models import open_model, save_model
-    from asrkit.acoustic.refinement_training import refine
     from asrkit.features.store import FeatureSet
 
     refined = refine(open_model(model), FeatureSet.open(features), AlignmentSet.open(alignment), options, executor)
@@ -293,7 +293,7 @@ def train_segmental(
 ) -> str:
     """Train one-versus-rest SVMs on whole phones, for `rescore`."""
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.segmental_training import train_segmental
+    from asrkit.acoustic.hybrid.segmental_training import train_segmental
     from asrkit.features.store import FeatureSet
 
     frames = FeatureSet.open(features)
@@ -316,8 +316,8 @@ def train_lm(
 
     TEXT has a sentence on each line, or is a data directory.
     """
-    from asrkit.language.ngram import estimate, perplexity, read_sentences
     from asrkit.lexicon.lexicon import read_lexicon
+    from asrkit.lm.ngram import estimate, perplexity, read_sentences
 
     words = read_lexicon(lexicon) if lexicon else None
     texts = {path: read_sentences(path, options.ids, words) for path in (text, test) if path}

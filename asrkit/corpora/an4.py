@@ -4,9 +4,9 @@ from pathlib import Path
 
 from asrkit.corpora.corpus import Corpus
 from asrkit.corpora.files import audio_files
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.text import read_bytes
-from asrkit.formats.trn import read_trn
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.trn import read_trn
+from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError
 

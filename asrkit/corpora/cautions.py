@@ -4,7 +4,7 @@ import unicodedata
 
 from asrkit.corpora.corpus import Corpus, speakers_of
 from asrkit.corpora.splitting import FEWEST_SPEAKERS
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 from asrkit.runtime.errors import listing
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from asrkit.corpora.naming import words_of
-from asrkit.formats.records import Record
-from asrkit.formats.times import seconds
+from asrkit.io.labels.times import seconds
+from asrkit.io.records import Record
 from asrkit.runtime.errors import InputError
 
 # Names are compared without case, spaces or punctuation, and listed in order of preference.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 from asrkit.lexicon.lexicon import Lexicon
 
 WORD_FOLDERS = "word-folders"  # The name of a corpus whose transcripts are labels, and need not be spellings

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import soundfile
 
-from asrkit.formats.audio import SUFFIXES
-from asrkit.formats.audio import is_audio as starts_as_audio
-from asrkit.formats.datadir import name_from
+from asrkit.audio import SUFFIXES
+from asrkit.audio import is_audio as starts_as_audio
+from asrkit.io.kaldi.datadir import name_from
 from asrkit.runtime.artifacts import MANIFEST, is_artifact
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log

@@ -9,7 +9,7 @@ from asrkit.corpora.naming import distinct, key, places, recording_names, speake
 from asrkit.corpora.pairing import find_transcripts
 from asrkit.corpora.precedence import choose_transcript
 from asrkit.corpora.transcripts import Transcript, is_transcript
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import Tally
 

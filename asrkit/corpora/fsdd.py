@@ -5,7 +5,7 @@ from pathlib import Path
 
 from asrkit.corpora.corpus import Corpus
 from asrkit.corpora.files import audio_files
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.resources import resource
 

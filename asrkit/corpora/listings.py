@@ -11,7 +11,7 @@ from asrkit.corpora.files import bare_stem
 from asrkit.corpora.manifests import read_manifest
 from asrkit.corpora.naming import key, places, set_named
 from asrkit.corpora.rows import is_manifest
-from asrkit.formats.datadir import Utterance, read_data
+from asrkit.io.kaldi.datadir import Utterance, read_data
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from asrkit.audio import SUFFIXES
 from asrkit.corpora.files import has_audio_suffix, is_audio
 from asrkit.corpora.naming import is_kind
-from asrkit.formats.audio import SUFFIXES
-from asrkit.formats.datadir import find_file, is_file
+from asrkit.io.kaldi.datadir import find_file, is_file
 
 
 def find_audio(names: Sequence[str], manifest: Path) -> list[str]:

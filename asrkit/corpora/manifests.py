@@ -10,8 +10,8 @@ from asrkit.corpora.files import bare_stem
 from asrkit.corpora.locating import find_audio
 from asrkit.corpora.naming import distinct, key, places, set_named, speaker_of
 from asrkit.corpora.rows import LJSPEECH, read_rows
-from asrkit.formats.datadir import Utterance, is_file
-from asrkit.formats.records import Record
+from asrkit.io.kaldi.datadir import Utterance, is_file
+from asrkit.io.records import Record
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 

@@ -15,7 +15,7 @@ from asrkit.corpora.pairing import find_transcripts
 from asrkit.corpora.precedence import choose_transcript
 from asrkit.corpora.tiers import comparable
 from asrkit.corpora.transcripts import TIMED_SUFFIXES, Transcript
-from asrkit.formats.datadir import read_data
+from asrkit.io.kaldi.datadir import read_data
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log

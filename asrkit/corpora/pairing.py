@@ -9,10 +9,10 @@ from pathlib import Path
 from asrkit.corpora.files import bare_stem
 from asrkit.corpora.naming import is_kind
 from asrkit.corpora.transcripts import Transcript, is_transcript
-from asrkit.formats.audacity import looks_like_label
-from asrkit.formats.elan import read_media_names
-from asrkit.formats.tables import read_rows
-from asrkit.formats.text import read_lines
+from asrkit.io.kaldi.tables import read_rows
+from asrkit.io.labels.audacity import looks_like_label
+from asrkit.io.labels.elan import read_media_names
+from asrkit.io.text import read_lines
 from asrkit.runtime.errors import InputError
 
 # What may follow the recording's name: a language, as in talk.en.srt, or LibriTTS's .normalized.

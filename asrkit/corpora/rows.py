@@ -5,9 +5,9 @@ from pathlib import Path
 
 from asrkit.corpora.columns import Columns
 from asrkit.corpora.locating import names_audio
-from asrkit.formats.records import DELIMITERS, Record, json_records, looks_like_json, split_line, split_rows
-from asrkit.formats.text import legacy_encoding, read_text
-from asrkit.formats.times import CLOCK
+from asrkit.io.labels.times import CLOCK
+from asrkit.io.records import DELIMITERS, Record, json_records, looks_like_json, split_line, split_rows
+from asrkit.io.text import legacy_encoding, read_text
 from asrkit.runtime.errors import InputError
 
 MANIFEST_SUFFIXES = (".csv", ".tsv", ".psv", ".jsonl", ".ndjson", ".json", ".txt")

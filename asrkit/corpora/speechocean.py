@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 from asrkit.corpora.corpus import Corpus
-from asrkit.formats.datadir import read_data
-from asrkit.formats.tables import format_table, read_rows
-from asrkit.formats.text import number, read_bytes, read_text
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.kaldi.tables import format_table, read_rows
+from asrkit.io.text import number, read_bytes, read_text
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError
 

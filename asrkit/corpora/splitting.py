@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, ids_of, speakers_of, with_distinct_ids
 from asrkit.corpora.options import PrepareOptions
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
 

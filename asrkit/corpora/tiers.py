@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import permutations
 from pathlib import Path
 
-from asrkit.formats.intervals import Interval, Tier
+from asrkit.io.labels.intervals import Interval, Tier
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 

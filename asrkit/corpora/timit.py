@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from asrkit.corpora.corpus import Corpus
 from asrkit.corpora.files import audio_files, child
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.intervals import Interval, format_ctm
-from asrkit.formats.tables import format_table, read_table
-from asrkit.formats.text import read_lines
-from asrkit.formats.yaml import read_yaml
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.kaldi.tables import format_table, read_table
+from asrkit.io.labels.intervals import Interval, format_ctm
+from asrkit.io.text import read_lines
+from asrkit.io.yaml import read_yaml
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.resources import resource

@@ -10,13 +10,13 @@ from typing import NamedTuple
 from asrkit.corpora.files import bare_stem, duration
 from asrkit.corpora.naming import key
 from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
-from asrkit.formats.audacity import looks_like_label, read_labels
-from asrkit.formats.elan import read_elan
-from asrkit.formats.intervals import CUE_CHARACTERS, Interval
-from asrkit.formats.subtitles import read_subtitles
-from asrkit.formats.text import read_lines, read_text
-from asrkit.formats.textgrid import read_tiers
-from asrkit.formats.times import CLOCK
+from asrkit.io.labels.audacity import looks_like_label, read_labels
+from asrkit.io.labels.elan import read_elan
+from asrkit.io.labels.intervals import CUE_CHARACTERS, Interval
+from asrkit.io.labels.subtitles import read_subtitles
+from asrkit.io.labels.textgrid import read_tiers
+from asrkit.io.labels.times import CLOCK
+from asrkit.io.text import read_lines, read_text
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 

@@ -13,8 +13,8 @@ from asrkit.corpora.files import bare_stem, duration, warn_left_out
 from asrkit.corpora.naming import is_kind, key, places, recording_names, set_named, speaker_of
 from asrkit.corpora.rows import MANIFEST_SUFFIXES
 from asrkit.corpora.transcripts import is_transcript
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.text import read_lines
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.text import read_lines
 from asrkit.runtime.errors import InputError, listing
 
 _SET_LISTS = {"validation_list.txt": "dev", "testing_list.txt": "test"}

@@ -7,7 +7,7 @@ from asrkit.corpora.cautions import cautions
 from asrkit.corpora.corpus import Corpus, speakers_of
 from asrkit.corpora.options import PrepareOptions
 from asrkit.corpora.splitting import split_corpus
-from asrkit.formats.datadir import Utterance, format_data
+from asrkit.io.kaldi.datadir import Utterance, format_data
 from asrkit.runtime.errors import InputError, counting
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.adaptation import Adapter
 from asrkit.acoustic.models import save_model
+from asrkit.acoustic.transform.adaptation import Adapter
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
 from asrkit.decoding.decode import decode_all
 from asrkit.decoding.lang import Lang
 from asrkit.features.store import FeatureSet
@@ -16,8 +18,6 @@ from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import UsageError, counting
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
-from asrkit.search.decoder import Decoder
-from asrkit.search.options import OutputOptions, SearchOptions, Weights
 
 Transcripts = Mapping[str, Sequence[str]]
 

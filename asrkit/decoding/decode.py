@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote
 
+from asrkit.confidence.measures import Measurer
+from asrkit.confidence.verifier import Verifier, guessed_confidence
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.fit import FrameFit
+from asrkit.decoder.lattice import Hypothesis, Lattice
+from asrkit.decoder.options import OutputOptions, Weights
+from asrkit.decoder.slf import format_slf
 from asrkit.decoding.lang import Lang
-from asrkit.decoding.measures import Measurer
-from asrkit.decoding.verifier import Verifier, guessed_confidence
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.store import FeatureSet
-from asrkit.formats.intervals import Interval, format_ctm
-from asrkit.formats.placement import write_recordings
-from asrkit.formats.tables import format_table, read_transcripts
+from asrkit.io.kaldi.tables import format_table, read_transcripts
+from asrkit.io.labels.intervals import Interval, format_ctm
+from asrkit.io.labels.placement import write_recordings
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Artifact, digest_of, open_artifact
@@ -23,15 +27,11 @@ from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.search.decoder import Decoder
-from asrkit.search.fit import FrameFit
-from asrkit.search.lattice import Hypothesis, Lattice
-from asrkit.search.options import OutputOptions, Weights
-from asrkit.search.slf import format_slf
+from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.orthography import rules_file
 
 if TYPE_CHECKING:
-    from asrkit.evaluation.errors import WordErrors
+    from asrkit.scoring.errors import WordErrors
 
 _FRAMES_PER_TASK = 2000
 
@@ -178,7 +178,7 @@ def save_recognitions(
     recognitions: Mapping[str, Recognition], normaliser: Normaliser, features: FeatureSet, out: Writer
 ) -> str:
     """Write text, CTM and any N-best lists, and the references and error rate where the features have transcripts."""
-    from asrkit.evaluation.errors import WordErrors  # Slow to import, and a bundle scores nothing.
+    from asrkit.scoring.errors import WordErrors  # Slow to import, and a bundle scores nothing.
 
     entries = [*features.entries, *features.skipped]
     hypotheses = {name: one.labels for name, one in recognitions.items()}
@@ -206,7 +206,7 @@ def save_recognitions(
 
 
 def errors_of(decode: Artifact) -> "WordErrors":
-    from asrkit.evaluation.errors import WordErrors
+    from asrkit.scoring.errors import WordErrors
 
     if "score" not in decode.meta:
         raise InputError(f"{decode.path}: has no transcripts to score against. Add `text` to its data.")

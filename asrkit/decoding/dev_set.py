@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.lattice import Lattice
+from asrkit.decoder.network import Network
+from asrkit.decoder.options import SearchOptions, Weights
+from asrkit.decoder.skipping import shorten_blanks
 from asrkit.decoding.lang import Lang
-from asrkit.evaluation.errors import WordErrors
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.spool import Spool
-from asrkit.search.decoder import Decoder
-from asrkit.search.lattice import Lattice
-from asrkit.search.network import Network
-from asrkit.search.options import SearchOptions, Weights
-from asrkit.search.skipping import shorten_blanks
+from asrkit.scoring.errors import WordErrors
+from asrkit.scoring.normaliser import Normaliser
 
 _LATTICE_BEAM = 12.0
 

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from asrkit.evaluation.normaliser import Normaliser
-from asrkit.formats.arpa import END, START, UNKNOWN
-from asrkit.formats.tables import read_table
+from asrkit.decoder.network import Network, build_network
+from asrkit.decoder.options import SearchOptions
 from asrkit.hmm.model import AcousticModel
-from asrkit.language.grammar import Grammar, read_grammar
+from asrkit.io.kaldi.tables import read_table
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lm.arpa import END, START, UNKNOWN
+from asrkit.lm.grammar import Grammar, read_grammar
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
-from asrkit.search.network import Network, build_network
-from asrkit.search.options import SearchOptions
+from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.characters import fold
 from asrkit.text.orthography import Orthography
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from asrkit.decoding.lang import Lang
-from asrkit.language.grammar import Grammar
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.proposals import Proposer
+from asrkit.lm.grammar import Grammar
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
 from asrkit.text.characters import fold

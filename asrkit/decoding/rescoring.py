@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.segmental import SegmentalSvm
+from asrkit.acoustic.hybrid.segmental import SegmentalSvm
+from asrkit.align.alignment import Segments, align_scores, transcript_graph
+from asrkit.decoder.lattice import Hypothesis
 from asrkit.decoding.decode import Recognition, errors_of, read_nbest, record_dev_errors, save_recognitions
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
 from asrkit.features.store import FeatureSet
-from asrkit.formats.intervals import Interval
 from asrkit.hmm.blocks import speech_before
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.hmm.transition_model import SILENCE_ID
+from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
-from asrkit.search.alignment import Segments, align_scores, transcript_graph
-from asrkit.search.lattice import Hypothesis
 
 _TYPICAL_PHONE_FRAMES = 10
 
@@ -122,7 +122,7 @@ def rescore(
     executor: Executor,
 ) -> tuple[dict[str, Recognition], float]:
     """What is recognised under the best of `weights`, and that weight. The smallest wins a draw."""
-    from asrkit.evaluation.errors import WordErrors  # Slow to import, and a bundle scores nothing.
+    from asrkit.scoring.errors import WordErrors  # Slow to import, and a bundle scores nothing.
 
     for model in (rescorer.model, rescorer.segmental):
         model.front_end.require(features.front_end, features.source)

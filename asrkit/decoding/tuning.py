@@ -9,18 +9,18 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from scipy.ndimage import gaussian_filter
 
+from asrkit.decoder.decoder import resolved
+from asrkit.decoder.lattice import Lattice
+from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.decode import record_dev_errors, warn_of_unfinished
 from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import GridOptions, TuneOptions
 from asrkit.decoding.verifier_training import train_verifier
-from asrkit.evaluation.errors import WordErrors
 from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.search.decoder import resolved
-from asrkit.search.lattice import Lattice
-from asrkit.search.options import SearchOptions, Weights
+from asrkit.scoring.errors import WordErrors
 
 # The grid of scales and penalties around those that made the lattices.
 _STEPS = np.arange(-5, 6)

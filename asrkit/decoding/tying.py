@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.hybrid import Hybrid
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.decoder.options import Weights
 from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import GridOptions
 from asrkit.decoding.tuning import tune
@@ -16,7 +17,6 @@ from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.search.options import Weights
 from asrkit.svm.options import TyingGuards
 
 Curve = list[dict[str, float]]

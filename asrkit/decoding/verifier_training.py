@@ -9,23 +9,23 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from asrkit.confidence.measures import Measurer, Measures
+from asrkit.confidence.near_misses import Excerpt, NearMisses, Phrase, background, excerpts
+from asrkit.confidence.verifier import Verifier
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.fit import FrameFit
+from asrkit.decoder.lattice import Lattice
+from asrkit.decoder.network import build_network
+from asrkit.decoder.options import FILLER, Weights
 from asrkit.decoding.dev_set import DevSet
-from asrkit.decoding.measures import Measurer, Measures
-from asrkit.decoding.near_misses import Excerpt, NearMisses, Phrase, background, excerpts
-from asrkit.decoding.verifier import Verifier
 from asrkit.features.frames import FRAMES_PER_SECOND
-from asrkit.language.phrase_list import sentence_grammar
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import join, word_groups
+from asrkit.lm.phrase_list import sentence_grammar
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import batches
 from asrkit.runtime.progress import log
-from asrkit.search.decoder import Decoder
-from asrkit.search.fit import FrameFit
-from asrkit.search.lattice import Lattice
-from asrkit.search.network import build_network
-from asrkit.search.options import FILLER, Weights
 from asrkit.svm.detector import Detector, has_both
 
 _TOLERATED_ERRORS = 0.2

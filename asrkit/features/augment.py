@@ -14,14 +14,14 @@ import numpy as np
 import scipy
 import soxr
 
+from asrkit.audio import SUFFIXES, is_audio, read_audio, read_utterances
 from asrkit.features.frames import samples_per_frame, to_frames
 from asrkit.features.noise import looped, mix
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt
-from asrkit.formats.audio import SUFFIXES, is_audio, read_audio, read_utterances
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.intervals import Interval, read_ctm
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.intervals import Interval, read_ctm
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, sample
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log

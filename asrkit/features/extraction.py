@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import soxr
 
+from asrkit.audio import by_recording, read_utterances
 from asrkit.features.cmvn import CmvnStats, UtteranceStats, pool_stats
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import blank, never_blank, runs_of, samples_per_frame
@@ -14,9 +15,8 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt, FeatureSet, entry_of
 from asrkit.features.vad import audible, band_powers, detect_speech
-from asrkit.formats.audio import by_recording, read_utterances
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import BoolArray, FloatArray, offsets_of
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches

@@ -8,10 +8,10 @@ from urllib.parse import quote
 import numpy as np
 import scipy
 
+from asrkit.audio import Audio, by_recording, read_audio, read_utterances
 from asrkit.features.options import NoiseOptions
-from asrkit.formats.audio import Audio, by_recording, read_audio, read_utterances
-from asrkit.formats.datadir import Utterance, format_data
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import Utterance, format_data
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor

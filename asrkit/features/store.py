@@ -12,8 +12,8 @@ from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.thinning import Thinned
 from asrkit.features.views import Adapted, Subset
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.placement import Place
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.placement import Place
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 from asrkit.runtime.artifacts import Artifact, open_artifact
 from asrkit.runtime.errors import InputError

@@ -17,9 +17,9 @@ from asrkit.features.frontend import FrontEnd, create_extractor
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, FeatureSet, entry_of
 from asrkit.features.thinning import Grid, Thinned, halved
-from asrkit.formats.datadir import Utterance, original
-from asrkit.formats.options import AudioOptions
-from asrkit.formats.placement import place_of
+from asrkit.io.kaldi.datadir import Utterance, original
+from asrkit.io.labels.placement import place_of
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of, spans
 from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.executor import Executor

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from asrkit.acoustic.base import Model
+from asrkit.align.alignment import Graph, Segments, align_scores, transcript_graph
+from asrkit.align.boundaries import boundary_prior, expected_bounds
+from asrkit.align.mismatches import Fit, Part, divide
+from asrkit.align.passages import Evidence, common_passages
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_seconds
-from asrkit.formats.intervals import Interval
-from asrkit.formats.placement import delayed
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.transcript import Transcript
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.placement import delayed
+from asrkit.large_margin.aligner import AlignmentCues, MarginAligner
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lexicon.phrases import unlink_intervals, unlinked
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
-from asrkit.search.alignment import Graph, Segments, align_scores, transcript_graph
-from asrkit.search.boundaries import boundary_prior, expected_bounds
-from asrkit.search.mismatches import Fit, Part, divide
-from asrkit.search.passages import Evidence, common_passages
-from asrkit.structured.aligner import AlignmentCues, MarginAligner
 
 _FRAMES_PER_BLOCK = 1000
 _UNSPOKEN_SECONDS = 0.1  # Unspoken words take no time, but a label needs some to be seen.

@@ -6,10 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
 
+from asrkit.audio.stream import read_stream
 from asrkit.features.extraction import RawFeatures
-from asrkit.formats.audio.stream import read_stream
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.intervals import format_srt, subtitle_cues
 from asrkit.inference.alignment import align_words, phone_lexicon
 from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle
@@ -19,13 +17,15 @@ from asrkit.inference.sources import Sources
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import transcribe
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.intervals import format_srt, subtitle_cues
+from asrkit.large_margin.options import SpotOptions
 from asrkit.lexicon.lexicon import read_lexicon
-from asrkit.pronunciation import verdicts
+from asrkit.reading import verdicts
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import UsageError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
-from asrkit.structured.options import SpotOptions
 
 _STREAM = "stdin"
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from asrkit.inference.bundle import Bundle
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.pronunciation.verdicts import WordVerdict
+from asrkit.reading.verdicts import WordVerdict
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.text.tags import is_tag

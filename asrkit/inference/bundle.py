@@ -14,38 +14,38 @@ from typing import TYPE_CHECKING
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_gmm, load_model
+from asrkit.confidence.measures import Measurer
+from asrkit.confidence.verifier import Verifier
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.network import Network, build_network
+from asrkit.decoder.options import FILLER, SearchOptions, Weights
 from asrkit.decoding.decode import Verification
 from asrkit.decoding.lang import Lang
-from asrkit.decoding.measures import Measurer
 from asrkit.decoding.new_lang import with_grammar, with_words
-from asrkit.decoding.verifier import Verifier
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frontend import FrontEnd
-from asrkit.formats.arpa import END
-from asrkit.formats.text import read_lines
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
 from asrkit.inference.rejection import LONGEST_LEAD
-from asrkit.language.grammar import Grammar, read_grammar
-from asrkit.language.phrase_list import phrase_grammar
+from asrkit.io.text import read_lines
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, read_lexicon
 from asrkit.lexicon.proposals import Proposer
 from asrkit.lexicon.stored import read_stored_lexicon
 from asrkit.lexicon.whole_words import has_whole_words
+from asrkit.lm.arpa import END
+from asrkit.lm.grammar import Grammar, read_grammar
+from asrkit.lm.phrase_list import phrase_grammar
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.progress import log
-from asrkit.search.decoder import Decoder
-from asrkit.search.network import Network, build_network
-from asrkit.search.options import FILLER, SearchOptions, Weights
+from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.tags import is_tag
 
 if TYPE_CHECKING:  # Most runs use none of these, and importing them all would slow a short one.
-    from asrkit.acoustic.adaptation import Adapter
+    from asrkit.acoustic.transform.adaptation import Adapter
     from asrkit.decoding.rescoring import Rescorer
-    from asrkit.pronunciation.assessor import Assessor
-    from asrkit.structured.aligner import MarginAligner
-    from asrkit.structured.spotting import TrainedSpotter
+    from asrkit.kws.spotting import TrainedSpotter
+    from asrkit.large_margin.aligner import MarginAligner
+    from asrkit.reading.assessor import Assessor
 
 _ENOUGH_FOR_RULES = 1000  # Letter-to-sound rules from fewer words are too poor to judge speech by.
 _LOOPING_SEARCH = SearchOptions(beam=24, word_beam=24, boundary_step=2, filler=FILLER)
@@ -110,8 +110,8 @@ class Pass:
     @cached_property
     def adapter(self) -> "Adapter":
         """What adapts the features for this pass. The first pass has none."""
-        from asrkit.acoustic.adaptation import Adapter
         from asrkit.acoustic.options import AdaptOptions
+        from asrkit.acoustic.transform.adaptation import Adapter
 
         part = self.folder.part("adapter")
         return Adapter(load_gmm(part), self.lang.lexicon, AdaptOptions(**part.meta["options"]))
@@ -270,7 +270,7 @@ class Bundle:
         part = self.add_on("rescorer")
         if not part:
             return None
-        from asrkit.acoustic.segmental import SegmentalSvm
+        from asrkit.acoustic.hybrid.segmental import SegmentalSvm
         from asrkit.decoding.rescoring import Rescorer
 
         segmental = SegmentalSvm.load(part)
@@ -279,21 +279,21 @@ class Bundle:
 
     @cached_property
     def aligner(self) -> "MarginAligner | None":
-        from asrkit.structured.aligner import MarginAligner
+        from asrkit.large_margin.aligner import MarginAligner
 
         part = self.add_on("aligner")
         return MarginAligner.load(part) if part else None
 
     @cached_property
     def spotter(self) -> "TrainedSpotter | None":
-        from asrkit.structured.spotting import TrainedSpotter
+        from asrkit.kws.spotting import TrainedSpotter
 
         part = self.add_on("spotter")
         return TrainedSpotter.load(part) if part else None
 
     @cached_property
     def assessor(self) -> "Assessor":
-        from asrkit.pronunciation.assessor import Assessor, load_assessor
+        from asrkit.reading.assessor import Assessor, load_assessor
 
         part = self.add_on("assessor")
         if part:

@@ -8,12 +8,12 @@ import numpy as np
 
 from asrkit.decoding.decode import errors_of
 from asrkit.decoding.options import ChoiceOptions, PickOptions
-from asrkit.evaluation.errors import swap_test
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Artifact, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
+from asrkit.scoring.errors import swap_test
 
 _FEWEST_UTTERANCES = 15
 

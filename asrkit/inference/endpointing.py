@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.fit import SPEECHLIKE, FrameFit
+from asrkit.decoder.partial import Partial, partial_result
+from asrkit.decoder.state import copied
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.vad import MARGIN
-from asrkit.formats.intervals import Interval
-from asrkit.formats.placement import delayed
 from asrkit.inference.live_scores import LiveScores
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.pieces import join_intervals
-from asrkit.search.decoder import Decoder
-from asrkit.search.fit import SPEECHLIKE, FrameFit
-from asrkit.search.partial import Partial, partial_result
-from asrkit.search.state import copied
 
 # All lengths are in frames.
 _CONTEXT = 100

@@ -11,18 +11,18 @@ import zlib
 from pathlib import Path
 
 from asrkit.decoding.lang import Lang
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features import encoder
 from asrkit.inference.packing import write_language
-from asrkit.language.grammar import read_grammar
-from asrkit.language.sphinx_english import EXTRA, dictionary, trigram
 from asrkit.lexicon.lexicon import read_lexicon
+from asrkit.lm.grammar import read_grammar
+from asrkit.lm.sphinx_english import EXTRA, dictionary, trigram
 from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource, user_cache
 from asrkit.runtime.staging import Writer, run_stage, write_file
 from asrkit.runtime.upgrade import upgraded_meta
+from asrkit.scoring.normaliser import Normaliser
 
 NAME = "english"
 SHIPPED = "models/english"

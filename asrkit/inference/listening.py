@@ -7,14 +7,14 @@ from contextlib import AbstractContextManager, nullcontext
 
 import click
 
-from asrkit.formats.audio.microphone import open_microphone
-from asrkit.formats.audio.stream import read_stream
-from asrkit.formats.options import AudioOptions
+from asrkit.audio.microphone import open_microphone
+from asrkit.audio.stream import read_stream
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.live import LiveRecogniser
 from asrkit.inference.options import ListenOptions
 from asrkit.inference.outputs import transcript_as_json
 from asrkit.inference.transcript import Transcript
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor

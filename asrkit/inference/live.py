@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from asrkit.audio.stream import Chunk, ChunkReader
 from asrkit.features.extraction import raw_features
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN
-from asrkit.formats.audio.stream import Chunk, ChunkReader
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.endpointing import LiveUtterance
 from asrkit.inference.live_speaker import LiveSpeaker
@@ -18,9 +18,9 @@ from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import as_transcript, nothing_heard
 from asrkit.inference.waking import WakeSearch
+from asrkit.large_margin.options import SpotOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor, one_blas_thread
-from asrkit.structured.options import SpotOptions
 
 # All lengths are in frames.
 _LOOKS_APART = 30

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from asrkit.acoustic.adaptation import Adapter
-from asrkit.acoustic.fmllr import Statistics
+from asrkit.acoustic.transform.adaptation import Adapter
+from asrkit.acoustic.transform.fmllr import Statistics
 from asrkit.decoding.adapting import doubtful_repeats
 from asrkit.decoding.decode import Recognition
 from asrkit.features.cmvn import CmvnStats

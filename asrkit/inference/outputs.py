@@ -11,13 +11,13 @@ from urllib.parse import quote
 
 import click
 
-from asrkit.formats.audio import read_audio
-from asrkit.formats.datadir import Utterance
-from asrkit.formats.intervals import Interval, format_recording_ctm, format_srt, subtitle_cues
-from asrkit.formats.options import AudioOptions
-from asrkit.formats.placement import Place, Placed, Tiers, merged_tiers, place_of, tracks_of
-from asrkit.formats.textgrid import format_textgrid
+from asrkit.audio import read_audio
 from asrkit.inference.transcript import Transcript
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.intervals import Interval, format_recording_ctm, format_srt, subtitle_cues
+from asrkit.io.labels.placement import Place, Placed, Tiers, merged_tiers, place_of, tracks_of
+from asrkit.io.labels.textgrid import format_textgrid
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import write_file
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_model, open_scorer
+from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.lang import Lang
 from asrkit.features.frontend import FrontEnd
 from asrkit.inference.bundle import Bundle
 from asrkit.runtime.artifacts import Artifact, Folder, open_artifact
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import Writer
-from asrkit.search.options import SearchOptions
 
 _WORDS_WORTH_STORING = 1000
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asrkit.decoder.options import OutputOptions
 from asrkit.decoding.decode import Recognition, decode_all, warn_of_unfinished
 from asrkit.features.store import FeatureSet
-from asrkit.formats.intervals import Interval
 from asrkit.inference.bundle import Bundle, Pass
 from asrkit.inference.rejection import frames_without_strays
+from asrkit.io.labels.intervals import Interval
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
-from asrkit.search.options import OutputOptions
 
 if TYPE_CHECKING:
-    from asrkit.acoustic.adaptation import Adapter
+    from asrkit.acoustic.transform.adaptation import Adapter
 
 _LONGEST_RESCORED_FRAMES = 6000
 

@@ -4,12 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
+from asrkit.audio import read_array, read_audio
+from asrkit.audio.stream import Chunk
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
-from asrkit.formats.audio import read_array, read_audio
-from asrkit.formats.audio.stream import Chunk
-from asrkit.formats.intervals import Interval
-from asrkit.formats.options import AudioOptions
 from asrkit.inference.alignment import align_words
 from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle
@@ -19,11 +17,13 @@ from asrkit.inference.options import ListenOptions, RejectOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import transcribe
-from asrkit.pronunciation.verdicts import WordVerdict
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.options import AudioOptions
+from asrkit.large_margin.options import SpotOptions
+from asrkit.reading.verdicts import WordVerdict
 from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, one_blas_thread
-from asrkit.structured.options import SpotOptions
 
 File = str | PathLike[str]
 Audio = File | Array

@@ -11,13 +11,13 @@ from itertools import chain, islice, pairwise, product
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from asrkit.decoder.lattice import Lattice
 from asrkit.decoding.decode import Recognition
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import to_frames
-from asrkit.formats.intervals import Interval
+from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray
-from asrkit.search.lattice import Lattice
 
 # A word's lead is how many nats its sentence is ahead of the best one that means something else in its place.
 _TIE = 3.5  # With this lead, a word is as likely wrong as right.

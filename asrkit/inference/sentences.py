@@ -7,13 +7,13 @@ sentence may be finished or given up, and a filler takes in whatever else is sai
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
+from asrkit.decoder.fit import SPEECHLIKE
+from asrkit.decoder.network import Network
 from asrkit.features.frames import lasting, runs_of, to_frames
-from asrkit.formats.arpa import END
-from asrkit.formats.intervals import Interval
 from asrkit.inference.bundle import Pass
+from asrkit.io.labels.intervals import Interval
+from asrkit.lm.arpa import END
 from asrkit.runtime.arrays import BoolArray, FloatArray
-from asrkit.search.fit import SPEECHLIKE
-from asrkit.search.network import Network
 
 # All lengths are in frames.
 _SHORTEST_SOUND = 5
@@ -31,7 +31,7 @@ def split_into_sentences(step: Pass, features: FloatArray) -> list[slice]:
     lattice, fit, _ = step.looping_decoder.decode(features)
     assert fit
     quiet = ~lasting(fit.speechlike > SPEECHLIKE, _SHORTEST_SOUND)
-    sentences = []
+    sentences: list[slice] = []
     for is_end, words in groupby(lattice.intervals(), lambda word: word.label == END):
         if not is_end:
             sentences += _finished(list(words), step.decoder.network)

@@ -11,8 +11,8 @@ from asrkit.features.extraction import RawFeatures, extract, normalised_frames
 from asrkit.features.frames import to_seconds
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
-from asrkit.formats.datadir import Utterance, name_from, read_data
-from asrkit.formats.options import AudioOptions
+from asrkit.io.kaldi.datadir import Utterance, name_from, read_data
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.executor import Executor

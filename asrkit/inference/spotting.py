@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, product
 
-from asrkit.formats.intervals import Interval
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
+from asrkit.io.labels.intervals import Interval
+from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels
+from asrkit.kws.spotting import TrainedSpotter
+from asrkit.large_margin.options import SpotOptions
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.progress import log
-from asrkit.structured.options import SpotOptions
-from asrkit.structured.spotter import Scoring, Spotter, SpottingCues, keyword_labels
-from asrkit.structured.spotting import TrainedSpotter
 
 _MOST_VARIANTS = 16
 _FALSE_ALARMS = 10.0

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from asrkit.formats.intervals import Interval
+from asrkit.io.labels.intervals import Interval
 
 
 @dataclass(frozen=True)

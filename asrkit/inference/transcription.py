@@ -7,12 +7,12 @@ from asrkit.decoding.decode import Recognition
 from asrkit.features.extraction import RawFeatures, in_memory, normalised_frames
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.vad import signal_to_noise, split_at_blanks
-from asrkit.formats.placement import delayed
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.passes import recognise
 from asrkit.inference.rejection import sentence_confidence
 from asrkit.inference.sentences import split_into_sentences
 from asrkit.inference.transcript import Sentence, Transcript
+from asrkit.io.labels.placement import delayed
 from asrkit.runtime.executor import Executor, one_blas_thread
 
 _STRAY = 0.1  # A piece that is less sure than this holds other talk or noise.

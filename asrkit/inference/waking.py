@@ -10,8 +10,8 @@ from asrkit.features.live_audio import LiveAudio
 from asrkit.features.vad import MARGIN
 from asrkit.inference.live_scores import LiveScores
 from asrkit.inference.spotting import KeywordSearch
+from asrkit.kws.spotter import SpottingCues
 from asrkit.runtime.arrays import percentile
-from asrkit.structured.spotter import SpottingCues
 
 # All lengths are in frames.
 _CONTEXT = 24

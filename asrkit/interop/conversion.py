@@ -5,17 +5,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from asrkit.features.store import FeatureSet
-from asrkit.formats.digests import input_digest
-from asrkit.formats.htk import FEATURE_SUFFIXES
-from asrkit.formats.intervals import by_utterance
-from asrkit.formats.mlf import LABEL_SUFFIXES
-from asrkit.formats.mlf_levels import FINEST
 from asrkit.interop.importing import import_alignment, import_features
 from asrkit.interop.labels import read_labels, write_labels
 from asrkit.interop.libsvm import export_libsvm
 from asrkit.interop.matrices import read_matrices, write_matrices
 from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
 from asrkit.interop.segments import RECORDING_TABLES, Segments, has_recordings
+from asrkit.io.digests import input_digest
+from asrkit.io.htk.features import FEATURE_SUFFIXES
+from asrkit.io.htk.mlf import LABEL_SUFFIXES
+from asrkit.io.htk.mlf_levels import FINEST
+from asrkit.io.labels.intervals import by_utterance
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.artifacts import is_artifact, open_artifact
 from asrkit.runtime.errors import InputError, UsageError

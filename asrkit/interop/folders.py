@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from asrkit.formats.datadir import name_from
+from asrkit.io.kaldi.datadir import name_from
 from asrkit.runtime.errors import InputError
 
 

@@ -9,23 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet, from_intervals
+from asrkit.align.alignment import UNKNOWN, Alignment
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.features.writing import write_normalised
-from asrkit.formats.datadir import original, read_data
-from asrkit.formats.intervals import Interval
-from asrkit.formats.placement import Place, place_of
-from asrkit.formats.tables import read_table
 from asrkit.hmm.transition_model import POSITIONS
 from asrkit.interop.matrices import Matrices
 from asrkit.interop.phones import PhoneMap, map_phones
 from asrkit.interop.segments import has_recordings
+from asrkit.io.kaldi.datadir import original, read_data
+from asrkit.io.kaldi.tables import read_table
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.placement import Place, place_of
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import Tally, log
 from asrkit.runtime.staging import Writer
-from asrkit.search.alignment import UNKNOWN, Alignment
 
 _OVERRUN_SECONDS = 0.5  # How far labels may run past the last frame
 _OVERLAP_SECONDS = 0.025  # How far rounding may take a label into the next

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from asrkit.corpora.tiers import choose_turns
 from asrkit.features.frames import FRAMES_PER_SECOND
-from asrkit.formats.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm
-from asrkit.formats.kaldi_alignments import format_phone_alignments, name_phones, read_phone_alignments
-from asrkit.formats.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf_lines
-from asrkit.formats.mlf_levels import LabelLine, choose_level
-from asrkit.formats.tables import format_table, read_transcripts
-from asrkit.formats.textgrid import format_textgrid, read_tiers
-from asrkit.formats.trn import format_trn, read_trn
 from asrkit.interop.folders import file_name, files_by_utterance, without_spaces, write_folder
+from asrkit.io.htk.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf_lines
+from asrkit.io.htk.mlf_levels import LabelLine, choose_level
+from asrkit.io.kaldi.alignments import format_phone_alignments, name_phones, read_phone_alignments
+from asrkit.io.kaldi.tables import format_table, read_transcripts
+from asrkit.io.labels.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm
+from asrkit.io.labels.textgrid import format_textgrid, read_tiers
+from asrkit.io.labels.trn import format_trn, read_trn
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import write_file
 

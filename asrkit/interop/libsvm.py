@@ -7,9 +7,9 @@ import numpy as np
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid
-from asrkit.formats.libsvm import data_lines, format_model
-from asrkit.formats.tables import format_table
 from asrkit.interop.folders import write_folder
+from asrkit.io.kaldi.tables import format_table
+from asrkit.io.libsvm import data_lines, format_model
 from asrkit.runtime.arrays import Array
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.staging import replacing, write_file

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
-from asrkit.formats import htk, kaldi
-from asrkit.formats.tables import format_table
 from asrkit.interop.folders import file_name, files_by_utterance, utterance_name, write_folder
+from asrkit.io.htk import features as htk
+from asrkit.io.kaldi import archives as kaldi
+from asrkit.io.kaldi.tables import format_table
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log

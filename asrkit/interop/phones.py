@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.formats.mlf_levels import STATE
 from asrkit.hmm.transition_model import POSITIONS
+from asrkit.io.htk.mlf_levels import STATE
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.runtime.errors import InputError
 

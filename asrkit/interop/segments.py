@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from asrkit.formats.datadir import Utterance, read_data
-from asrkit.formats.intervals import MONO, Interval, Tracks, by_utterance
-from asrkit.formats.placement import Place, delayed, place_of
 from asrkit.interop.labels import require_times
+from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.labels.intervals import MONO, Interval, Tracks, by_utterance
+from asrkit.io.labels.placement import Place, delayed, place_of
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 

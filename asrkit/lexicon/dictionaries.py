@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from asrkit.formats.text import decode
+from asrkit.io.text import decode
 from asrkit.lexicon.pronunciations import (
     PAUSES,
     Entry,

@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.formats.text import read_lines
+from asrkit.io.text import read_lines
 from asrkit.lexicon.dictionaries import LITERAL, parse_entries
 from asrkit.lexicon.letters import shown_by_entries, sounds_apostrophes
 from asrkit.lexicon.phrases import LINK, link_phrases, unlinked

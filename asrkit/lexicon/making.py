@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from asrkit.formats.tables import read_transcripts
+from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.bpe import learn_pieces
 from asrkit.lexicon.letters import find_tone_marks, letters, sounds_apostrophes, without_apostrophes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from asrkit.formats.intervals import Interval
+from asrkit.io.labels.intervals import Interval
 
 LINK = "\N{UNDERTIE}"  # The IPA's sign for words that are said as one
 

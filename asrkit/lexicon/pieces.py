@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
-from asrkit.formats.intervals import Interval
+from asrkit.io.labels.intervals import Interval
 from asrkit.text.tags import is_tag
 
 # The character tie. It is punctuation, so no word that is taken from a transcript starts with it.

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from asrkit.formats.tables import read_transcripts
+from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon
 from asrkit.lexicon.phrases import linked, unlinked
 from asrkit.runtime.errors import InputError, listing

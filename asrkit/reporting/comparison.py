@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from asrkit.evaluation.errors import Transcripts, aligned_words
-from asrkit.evaluation.html import WordPair
-from asrkit.evaluation.normaliser import Normaliser
+from asrkit.scoring.errors import Transcripts, aligned_words
+from asrkit.scoring.html import WordPair
+from asrkit.scoring.normaliser import Normaliser
 
 
 def compare(references: Transcripts, hypotheses: Transcripts, normaliser: Normaliser) -> dict[str, list[WordPair]]:

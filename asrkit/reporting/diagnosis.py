@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypedDict
 
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.mfcc import Mfcc
 from asrkit.features.store import FeatureSet
-from asrkit.formats.datadir import original
+from asrkit.io.kaldi.datadir import original
 from asrkit.reporting.transcript_fit import TranscriptFit, check_transcripts
 from asrkit.runtime.artifacts import is_artifact, read_manifest
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
+from asrkit.scoring.normaliser import Normaliser
 
 HEADING = "Why there are many errors"
 

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from asrkit.acoustic.models import open_model
-from asrkit.evaluation import plots
-from asrkit.formats.audio import read_utterances
-from asrkit.formats.datadir import read_data
-from asrkit.formats.options import AudioOptions
+from asrkit.audio import read_utterances
 from asrkit.inference.recogniser import load
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.artifacts import read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
+from asrkit.scoring import plots
 
 TitledFigure = tuple[str, plots.Figure]
 

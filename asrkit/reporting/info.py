@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from asrkit.formats.datadir import read_data
+from asrkit.io.kaldi.datadir import read_data
 from asrkit.runtime.artifacts import Artifact, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 

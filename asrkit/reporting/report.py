@@ -9,12 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from asrkit.evaluation import html, plots
-from asrkit.evaluation.errors import WordErrors, paired_test
-from asrkit.evaluation.normaliser import Normaliser
-from asrkit.evaluation.tables import figure_rows
-from asrkit.formats.tables import read_table, read_transcripts
-from asrkit.formats.text import read_text
+from asrkit.io.kaldi.tables import read_table, read_transcripts
+from asrkit.io.text import read_text
 from asrkit.reporting.comparison import compare
 from asrkit.reporting.diagnosis import HEADING
 from asrkit.reporting.figures import figures
@@ -22,6 +18,10 @@ from asrkit.reporting.results import gather, main_system, system_table
 from asrkit.runtime.artifacts import is_artifact, read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
+from asrkit.scoring import html, plots
+from asrkit.scoring.errors import WordErrors, paired_test
+from asrkit.scoring.normaliser import Normaliser
+from asrkit.scoring.tables import figure_rows
 
 Section = tuple[str, str]
 

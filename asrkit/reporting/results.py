@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from asrkit.decoding.decode import errors_of
-from asrkit.evaluation.tables import figure_rows, format_columns
-from asrkit.formats.text import read_text
+from asrkit.io.text import read_text
 from asrkit.reporting.descriptions import describe_system
 from asrkit.reporting.diagnosis import diagnose, format_diagnosis, suggest
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact, read_manifest
 from asrkit.runtime.errors import InputError
+from asrkit.scoring.tables import figure_rows, format_columns
 
 
 def gather(work: Path, systems: Sequence[str] = ()) -> dict[str, Any]:

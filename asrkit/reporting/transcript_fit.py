@@ -9,8 +9,8 @@ from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.fit import outliers
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
-from asrkit.formats.datadir import original
 from asrkit.inference.bundle import Bundle
+from asrkit.io.kaldi.datadir import original
 from asrkit.runtime.artifacts import is_artifact
 from asrkit.runtime.executor import Executor
 

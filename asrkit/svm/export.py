@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from asrkit.formats.libsvm import LibsvmModel
+from asrkit.io.libsvm import LibsvmModel
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.svm.compact import Compact

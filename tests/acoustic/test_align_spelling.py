@@ -2,7 +2,7 @@ import shutil
 from pathlib import Path
 
 from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.formats.intervals import read_ctm
+from asrkit.io.labels.intervals import read_ctm
 
 
 def test_aligned_words_keep_the_transcripts_spelling(sh):

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from asrkit.acoustic.adaptation import Adapter
 from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.classification import classify
 from asrkit.acoustic.dataset import make_dataset
-from asrkit.acoustic.gmm_training import train_gmm
+from asrkit.acoustic.gmm.training import train_gmm
+from asrkit.acoustic.hybrid.refinement_training import refine
+from asrkit.acoustic.hybrid.segmental_training import train_segmental
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import (
     AdaptOptions,
@@ -19,8 +20,8 @@ from asrkit.acoustic.options import (
     RefineOptions,
     SegmentOptions,
 )
-from asrkit.acoustic.refinement_training import refine
-from asrkit.acoustic.segmental_training import train_segmental
+from asrkit.acoustic.transform.adaptation import Adapter
+from asrkit.align.alignment import Alignment
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
@@ -28,7 +29,6 @@ from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import offsets_of
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
-from asrkit.search.alignment import Alignment
 from asrkit.svm.options import SvmOptions
 
 BEFORE, AFTER = 130, 75

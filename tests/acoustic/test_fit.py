@@ -7,9 +7,9 @@ import pytest
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.fit import align_with_fit, outliers
 from asrkit.acoustic.models import open_model
+from asrkit.align.alignment import transcript_graph
 from asrkit.features.store import FeatureSet
 from asrkit.lexicon.lexicon import read_lexicon
-from asrkit.search.alignment import transcript_graph
 
 
 @pytest.mark.parametrize("model", ["gmm", "compact"])

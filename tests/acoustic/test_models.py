@@ -7,11 +7,11 @@ import toy
 from scipy.special import expit, logsumexp
 from scipy.stats import norm
 
-from asrkit.acoustic.adaptation import WARPS, Adapter, transformed, warp_matrix
 from asrkit.acoustic.dataset import Dataset
+from asrkit.acoustic.hybrid.segmental import composite_vectors
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import AdaptOptions
-from asrkit.acoustic.segmental import composite_vectors
+from asrkit.acoustic.transform.adaptation import WARPS, Adapter, transformed, warp_matrix
 from asrkit.decoding.adapting import trusted
 from asrkit.features.extraction import RawFeatures, in_memory
 from asrkit.features.mfcc import mfcc

@@ -7,9 +7,10 @@ import pytest
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.classification import classify
+from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import ClassifyOptions
-from asrkit.acoustic.refinement import Refinement
+from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.tying import choose_threshold
@@ -17,7 +18,6 @@ from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import offsets_of
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
-from asrkit.search.options import SearchOptions, Weights
 from asrkit.svm.options import TyingGuards
 
 

@@ -6,11 +6,11 @@ import pytest
 from scipy.special import log_softmax, softmax
 
 from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.acoustic.models import open_model
-from asrkit.acoustic.refinement import Refinement
+from asrkit.align.forward_backward import forward_backward
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
-from asrkit.search.forward_backward import forward_backward
 
 
 def test_forward_backward_equals_a_sum_over_all_paths():

@@ -8,12 +8,12 @@ import pytest
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import ContextOptions
-from asrkit.acoustic.triphone_training import train_triphones
+from asrkit.acoustic.tree.training import train_triphones
+from asrkit.align.alignment import align, transcript_graph
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
-from asrkit.search.alignment import align, transcript_graph
 from asrkit.svm.options import SvmOptions
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from asrkit.formats.datadir import read_data
-from asrkit.formats.intervals import Interval
-from asrkit.formats.textgrid import format_textgrid
-from asrkit.formats.yaml import read_yaml
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.textgrid import format_textgrid
+from asrkit.io.yaml import read_yaml
 from asrkit.runtime.resources import resource
 
 

@@ -9,8 +9,8 @@ import pytest
 import soundfile
 
 from asrkit.corpora.folders import read_beside, read_folder
-from asrkit.formats.datadir import read_data
-from asrkit.formats.jsgf import read_jsgf
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.lm.jsgf import read_jsgf
 from asrkit.runtime.errors import InputError
 
 PEOPLE = ("ann", "bob", "cy", "di", "ed")

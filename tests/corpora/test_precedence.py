@@ -9,8 +9,8 @@ import soundfile
 
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.layouts import read_corpus
-from asrkit.formats.intervals import Interval, format_srt, subtitle_cues
-from asrkit.formats.textgrid import format_textgrid
+from asrkit.io.labels.intervals import Interval, format_srt, subtitle_cues
+from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.runtime.errors import InputError
 
 

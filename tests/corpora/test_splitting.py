@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from asrkit.corpora.corpus import Corpus, speakers_of
 from asrkit.corpora.options import PrepareOptions
 from asrkit.corpora.splitting import split_corpus
-from asrkit.formats.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance
 
 
 def said_by(counts, prefix="u", words=("word",)):

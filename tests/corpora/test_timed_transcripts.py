@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from asrkit.corpora.folders import read_beside
 from asrkit.corpora.manifests import read_manifest
-from asrkit.formats.intervals import Interval
-from asrkit.formats.textgrid import format_textgrid
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.runtime.errors import InputError
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from asrkit.acoustic.models import open_model
+from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import score_blocks
-from asrkit.search.decoder import Decoder
-from asrkit.search.options import SearchOptions, Weights
 
 HOUR = 360_000
 

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
+from asrkit.decoder.options import Weights
 from asrkit.decoding import tuning
 from asrkit.decoding.options import GridOptions
-from asrkit.search.options import Weights
 
 DECODE = "decode gmm data/lexicon.txt feats/dev"
 

@@ -9,8 +9,8 @@ import soundfile
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.features.augment import Augmenter, Environment, reverberated
 from asrkit.features.store import Entry, Excerpt, FeatureSet
-from asrkit.formats.datadir import original
-from asrkit.formats.intervals import Interval
+from asrkit.io.kaldi.datadir import original
+from asrkit.io.labels.intervals import Interval
 
 RATE = 16000
 

@@ -10,7 +10,7 @@ from asrkit.features.cmvn import CmvnStats
 from asrkit.features.mfcc import cepstra, mfcc
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
-from asrkit.formats.datadir import read_data
+from asrkit.io.kaldi.datadir import read_data
 
 SPEECH = toy.speak(["mask", "key"] * 14, np.random.default_rng(0))[0]
 

@@ -11,8 +11,8 @@ import soxr
 import toy
 
 import asrkit
-from asrkit.formats.intervals import read_ctm
-from asrkit.formats.textgrid import read_textgrid
+from asrkit.io.labels.intervals import read_ctm
+from asrkit.io.labels.textgrid import read_textgrid
 
 AUDIO = "corpus/s2/s2-0.wav"
 

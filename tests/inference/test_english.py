@@ -14,8 +14,8 @@ from praatio import textgrid
 
 import asrkit
 from asrkit.corpora.synthetic import _Espeak
-from asrkit.formats.tables import read_transcripts
 from asrkit.inference import english
+from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.runtime.resources import resource
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]

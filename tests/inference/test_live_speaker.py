@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import toy
 
-from asrkit.acoustic.adaptation import transformed
-from asrkit.acoustic.gmm import Gmm
+from asrkit.acoustic.gmm.model import Gmm
+from asrkit.acoustic.transform.adaptation import transformed
+from asrkit.align.alignment import transcript_graph
 from asrkit.features.extraction import in_memory, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.live_speaker import LiveSpeaker
 from asrkit.runtime.executor import Executor
-from asrkit.search.alignment import transcript_graph
 
 
 def test_adapting_by_utterance_nears_the_batch_result_and_aligns_only_what_is_new(sh, monkeypatch):

@@ -9,7 +9,7 @@ import soundfile
 import toy
 
 import asrkit
-from asrkit.formats.textgrid import read_textgrid
+from asrkit.io.labels.textgrid import read_textgrid
 
 OTHER = ["moose", "key", "moose", "moose", "key", "key", "moose", "key", "moose", "key"]
 LONG_OTHER = OTHER * 30

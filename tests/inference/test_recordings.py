@@ -10,8 +10,8 @@ import soundfile
 import toy
 
 import asrkit
-from asrkit.formats.intervals import read_recording_ctm
-from asrkit.formats.textgrid import read_textgrid
+from asrkit.io.labels.intervals import read_recording_ctm
+from asrkit.io.labels.textgrid import read_textgrid
 
 RATE = toy.RATE
 TURNS = [("bob", 2, "mask key"), ("ann", 6, "sumi moose"), ("bob", 11, "seek kama")]

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from asrkit.formats.intervals import Interval
-from asrkit.formats.textgrid import format_textgrid
 from asrkit.inference import applying
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.textgrid import format_textgrid
 
 
 def copy(name, target):

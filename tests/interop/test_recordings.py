@@ -9,8 +9,8 @@ from praatio import textgrid
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
-from asrkit.formats.kaldi import read_matrices
 from asrkit.interop.labels import read_labels
+from asrkit.io.kaldi.archives import read_matrices
 
 CALL = {
     "wav.scp": ["call-A a.wav", "call-B b.wav"],

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrkit.formats.trn import read_trn
+from asrkit.io.labels.trn import read_trn
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lexicon.stored import read_stored_lexicon
 from asrkit.runtime.errors import InputError

@@ -2,7 +2,7 @@
 
 import pytest
 
-from asrkit.formats.text import legacy_encoding
+from asrkit.io.text import legacy_encoding
 from asrkit.lexicon.lexicon import read_lexicon
 
 

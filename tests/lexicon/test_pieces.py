@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import pytest
 
-from asrkit.formats.intervals import Interval
+from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lexicon.pieces import TIE, cut, join, join_intervals

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 import toy
 
-from asrkit.evaluation import html
-from asrkit.evaluation.normaliser import Normaliser
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.reporting import report
 from asrkit.reporting.comparison import compare
 from asrkit.reporting.descriptions import describe_system
 from asrkit.reporting.diagnosis import HEADING, diagnose, speech_seconds
+from asrkit.scoring import html
+from asrkit.scoring.normaliser import Normaliser
 
 
 @pytest.fixture(autouse=True)

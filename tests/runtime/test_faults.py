@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from asrkit.formats.datadir import read_data
+from asrkit.io.kaldi.datadir import read_data
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import run_stage

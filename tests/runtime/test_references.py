@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from asrkit.acoustic.adaptation import transformed
 from asrkit.acoustic.dataset import Dataset
+from asrkit.acoustic.transform.adaptation import transformed
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.features.views import Adapted, Subset

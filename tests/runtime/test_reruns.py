@@ -49,7 +49,7 @@ def test_a_copy_of_the_package_counts_as_the_same_code_until_it_is_edited(cli):
     package = Path(asrkit.__file__).parent
     shutil.copytree(package, "site/asrkit", ignore=shutil.ignore_patterns("__pycache__"), copy_function=shutil.copy)
     assert run_copy() == "lm: up to date\n"
-    with Path("site/asrkit/language/ngram.py").open("a") as source:
+    with Path("site/asrkit/lm/ngram.py").open("a") as source:
         source.write("DISCOUNT = 0.5\n")
     assert "lm: running again, because of a change in asrkit's code\n" in run_copy()
 

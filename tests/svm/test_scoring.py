@@ -9,7 +9,7 @@ from scipy.special import expit
 from sklearn.metrics.pairwise import rbf_kernel
 from toy import blobs
 
-from asrkit.formats.libsvm import format_model
+from asrkit.io.libsvm import format_model
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis

@@ -1,0 +1,194 @@
+"""Viterbi training of monophone mixtures, from a flat start or from a given alignment."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from asrkit.acoustic.alignments import Aligner, AlignmentSet, rows_by_label
+from asrkit.acoustic.gmm.model import Gmm, moments
+from asrkit.acoustic.options import GmmOptions
+from asrkit.align.alignment import UNKNOWN, Alignment, Segments
+from asrkit.features.frames import Frames, blank
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import Tally, log, track
+
+_VARIANCE_FLOOR = 0.02  # of features that have variance 1
+_PRIOR_FRAMES = 3.0
+_SPLIT_DEVIATIONS = 0.2
+_QUIET = 0.3
+_PHONES_OF_UNKNOWN_WORD = 4
+
+
+def train_gmm(
+    features: FeatureSet,
+    lexicon: Lexicon,
+    start: AlignmentSet | None,
+    options: GmmOptions,
+    executor: Executor,
+    tally: Tally,
+) -> tuple[Gmm, float]:
+    """The model, and the mean log likelihood of a training frame.
+
+    In the first third of training, a flat start is realigned at every step. A given alignment is kept.
+    """
+    phones = start.phones if start else lexicon.phones
+    trans_model = TransitionModel.monophones(phones, options.states_per_phone)
+    aligner = _aligner(features, lexicon, trans_model, options, tally)
+    alignments = start or _flat_start(aligner, lexicon, trans_model, options.optional_silence)
+    labels = alignments.labels_for(features)
+    shape = (trans_model.size, 1, features.front_end.dimensions)
+    model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
+    early_steps = math.ceil(options.iterations / 3)
+    realigning = set(range(early_steps, options.iterations, options.realign_every))
+    if not start:
+        realigning.update(range(1, early_steps))
+    for step in track(range(options.iterations), "Training mixtures", options.iterations):
+        if step in realigning:
+            labels = _realigned(aligner, model, executor)
+        model = _split(model, _mixture_size(step, options), options.frames_per_gaussian)
+        model, likelihood = _reestimate(model, features.values, labels, executor.local)
+    _warn_of_unseen_phones(model.trans_model)
+    return model, likelihood
+
+
+def retrain_gmm(
+    model: Gmm, features: FeatureSet, lexicon: Lexicon, options: GmmOptions, executor: Executor, tally: Tally
+) -> tuple[Gmm, float]:
+    """As `train_gmm`, going on from a model of most of the same speech."""
+    model.front_end.require(features.front_end, features.source)
+    aligner = _aligner(features, lexicon, model.trans_model, options, tally)
+    for step in track(range(options.further_iterations), "Training mixtures", options.further_iterations):
+        if step % options.realign_every == 0:
+            labels = _realigned(aligner, model, executor)
+        model = _split(model, options.gaussians, options.frames_per_gaussian)
+        model, likelihood = _reestimate(model, features.values, labels, executor.local)
+    _warn_of_unseen_phones(model.trans_model)
+    return model, likelihood
+
+
+def _aligner(
+    features: FeatureSet, lexicon: Lexicon, trans_model: TransitionModel, options: GmmOptions, tally: Tally
+) -> Aligner:
+    aligner = Aligner.of(features, features.transcripts(), lexicon, trans_model, options.optional_silence, tally)
+    tally.done = len(aligner.graphs)
+    tally.close()
+    return aligner
+
+
+def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
+    """The labels of all the frames. An utterance that cannot be aligned has none."""
+    aligned, _ = aligner.map(model.align, executor.local)
+    return AlignmentSet(model.trans_model.phones, aligned, {}).labels_for(aligner.features)
+
+
+def _warn_of_unseen_phones(trans_model: TransitionModel) -> None:
+    counts = np.bincount(trans_model.phone_of, trans_model.counts)
+    unseen = [phone for phone, count in zip(trans_model.phones, counts) if not count]
+    if unseen:
+        message = "no training frames for the phones %s; words that use them will be recognised poorly"
+        log.warning(message, listing(unseen))
+
+
+def _mixture_size(step: int, options: GmmOptions) -> int:
+    """Mixtures grow geometrically over the middle half of training."""
+    if step == 0:
+        return 1
+    growth = np.clip(2 * (step + 1) / options.iterations - 0.5, 0, 1)
+    return round(options.gaussians**growth)
+
+
+def _flat_start(
+    aligner: Aligner, lexicon: Lexicon, trans_model: TransitionModel, optional_silence: bool
+) -> AlignmentSet:
+    """Share each utterance's frames of speech evenly among its phones, with silence at either end."""
+    features = aligner.features
+    utterances = {}
+    for u in aligner.graphs:
+        name = features.entries[u].name
+        speech = ~blank(features.frames(u))
+        frames = features.frames(u)[speech]
+        if not len(frames):
+            continue
+        phones = _first_pronunciations(aligner.transcripts[name], lexicon, trans_model)
+        first, last = 0, len(frames)
+        if optional_silence:
+            first, last = _between_silences(frames, len(phones), features.front_end.extractor.has_energy)
+        bounds = np.concatenate([[0], np.linspace(first, last, len(phones) + 1).round(), [len(frames)]]).astype(int)
+        segments = Segments(np.pad(phones, 1), np.zeros(len(phones) + 2, int), bounds)
+        labels = np.full(len(speech), UNKNOWN, np.int32)
+        labels[speech] = Alignment.evenly(segments).labels
+        utterances[name] = Alignment(labels, np.zeros_like(labels))
+    if not any((alignment.labels >= 0).any() for alignment in utterances.values()):
+        raise InputError(f"{lexicon.source}: has no word of the transcripts. Check that they belong together.")
+    return AlignmentSet(trans_model.phones, utterances, {})
+
+
+def _between_silences(frames: FloatArray, phones: int, has_energy: bool) -> tuple[int, int]:
+    """Where the words start and stop: at the loud frames, or else a phone's length from either end."""
+    if not has_energy:
+        share = len(frames) // (phones + 2)
+        return share, len(frames) - share
+    energy = frames[:, 0]
+    floor, peak = np.percentile(energy, [5, 99])
+    loud = np.flatnonzero(energy >= floor + _QUIET * (peak - floor))
+    return loud[0], loud[-1] + 1
+
+
+def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel) -> list[int]:
+    phones = []
+    for word in words:
+        if word in lexicon.entries:
+            phones += [trans_model.ids[phone] for phone in lexicon.entries[word][0]]
+        else:
+            phones += [UNKNOWN] * _PHONES_OF_UNKNOWN_WORD
+    return phones or [SILENCE_ID]
+
+
+def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor) -> tuple[Gmm, float]:
+    """One EM step in each state. A few imagined frames of the old Gaussian keep a starved one from collapsing."""
+    dimensions = frames.shape[1]
+    rows_by_state = rows_by_label(model.trans_model.states_of(labels), model.trans_model.size)
+
+    def accumulate(_: None, state: int) -> tuple[FloatArray, float]:
+        rows = rows_by_state[state]
+        sums = np.zeros((model.weights.shape[1], 2 * dimensions + 1))
+        total = 0.0
+        for part in blocks(len(rows), 4096):
+            powers = moments(frames[rows[part]])
+            shares, likelihoods = model.responsibilities(state, powers)
+            sums += shares.T @ powers
+            total += float(likelihoods.sum())
+        return sums, total
+
+    per_state, totals = zip(*executor.map(accumulate, None, range(model.trans_model.size)))
+    first, second, counts = np.split(np.array(per_state), [dimensions, 2 * dimensions], axis=2)
+    means = (first + _PRIOR_FRAMES * model.means) / (counts + _PRIOR_FRAMES)
+    squares = (second + _PRIOR_FRAMES * (model.variances + model.means**2)) / (counts + _PRIOR_FRAMES)
+    variances = np.maximum(squares - means**2, _VARIANCE_FLOOR)
+    weights = (counts[..., 0] + 0.1) * (model.weights > 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    updated = Gmm(model.trans_model.counted(labels), model.front_end, weights, means, variances)
+    return updated, sum(totals) / counts.sum()
+
+
+def _split(model: Gmm, wanted: int, frames_per_gaussian: int) -> Gmm:
+    """Halve each state's heaviest Gaussian until it has `wanted`, or as many as its frames allow."""
+    room = ((0, 0), (0, max(0, wanted - model.weights.shape[1])), (0, 0))
+    weights = np.pad(model.weights, room[:2])
+    means = np.pad(model.means, room)
+    variances = np.pad(model.variances, room, constant_values=1)
+    for state, frames in enumerate(model.trans_model.counts):
+        for new in range(np.count_nonzero(weights[state]), min(wanted, int(frames // frames_per_gaussian))):
+            old = weights[state].argmax()
+            shift = _SPLIT_DEVIATIONS * np.sqrt(variances[state, old])
+            weights[state, [old, new]] = weights[state, old] / 2
+            means[state, [old, new]] = means[state, old] + [shift, -shift]
+            variances[state, new] = variances[state, old]
+    return replace(model, weights=weights, means=means, variances=variances)

@@ -1,0 +1,1 @@
+"""SVM hybrids, their refinement, and segmental SVMs."""

@@ -1,0 +1,190 @@
+"""The SVM as an acoustic model: posteriors from its machines, divided by the priors that they were trained under."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from asrkit.acoustic.base import Model, PairAccuracy
+from asrkit.acoustic.hybrid.refinement import Refinement
+from asrkit.features.frontend import FrontEnd
+from asrkit.features.splicing import Splicer
+from asrkit.hmm.model import Selector
+from asrkit.hmm.transition_model import TransitionModel
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.staging import Writer
+from asrkit.svm import coupling
+from asrkit.svm.machines import Machines
+from asrkit.svm.options import CompressOptions, TyingGuards
+from asrkit.svm.selection import PairwiseSelector, make_tournament
+from asrkit.svm.tying import tied_pairs
+
+if TYPE_CHECKING:
+    from asrkit.acoustic.dataset import Dataset
+
+_UNTRAINED_SCORE = -30.0
+
+
+@dataclass(frozen=True)
+class Hybrid(Model):
+    """`trained_on` [S] has each state's frames in the dataset. `coupling` is "price", "wlw" or "ovr"."""
+
+    splicer: Splicer
+    machines: Machines
+    trained_on: IntArray
+    coupling: str = "price"
+    refinement: Refinement = field(default_factory=Refinement)
+
+    description = "an SVM"
+    natural_scale = 0.4
+
+    @property
+    def pairwise(self) -> bool:
+        """Whether the machines are one-versus-one, and not one-versus-rest."""
+        return self.coupling != "ovr"
+
+    @cached_property
+    def present(self) -> BoolArray:
+        """[S]: the states that had frames to train on."""
+        return self.trained_on > 0
+
+    @cached_property
+    def correction(self) -> FloatArray:
+        """[S]: minus the log priors of the dataset, which turns log posteriors into log likelihoods."""
+        relative_priors = np.maximum(self.trained_on, 1) / self.trained_on.max()
+        return np.where(self.present, -np.log(relative_priors), _UNTRAINED_SCORE).astype(np.float32)
+
+    def vectors(self, features: FloatArray, part: slice) -> FloatArray:
+        """The machines' inputs: the spliced frames of `part`."""
+        frames = np.arange(*part.indices(len(features)))
+        return self.splicer(features, frames, 0, len(features) - 1)
+
+    def scores(self, features: FloatArray, part: slice) -> FloatArray:
+        return self.scores_keeping(features, part, [None])[0]
+
+    def scores_keeping(self, features: FloatArray, part: slice, masks: Sequence[BoolArray | None]) -> list[FloatArray]:
+        """The `scores` under each choice [M] of machines to keep, from one evaluation of them. None keeps all."""
+        wide, inner = self.refinement.surround(part, len(features))
+        logits = self.machines.logits(self.vectors(features, wide))
+        results = []
+        for kept in masks:
+            scores = self.couple(logits, kept) + self.correction
+            refined = scores + self.refinement.shifts(scores, wide.step)
+            results.append(refined[inner])
+        return results
+
+    def couple(self, logits: FloatArray, kept: BoolArray | None = None) -> FloatArray:
+        """Log posteriors [T, S], not normalised, from the log odds [M, T] of all machines or of those `kept`."""
+        first, second = self.machines.pairs
+        if kept is not None:
+            logits = logits[kept]
+            first = first[kept]
+            second = second[kept]
+        if self.coupling == "price":
+            return coupling.price(logits, first, second, self.trans_model.size)
+        if self.coupling == "wlw":
+            return coupling.wu_lin_weng(logits, first, second, self.present)
+        # One-versus-rest: a machine's sigmoid is its state's posterior.
+        log_posteriors = np.zeros((logits.shape[1], self.trans_model.size), np.float32)
+        log_posteriors[:, first] = -np.logaddexp(0, -logits.T)
+        return log_posteriors
+
+    def classify(self, features: FloatArray, part: slice, decision: str) -> IntArray:
+        """Besides "posterior", `decision` may be "voting" or "ddag", which use only the signs of pairwise machines."""
+        if decision == "posterior":
+            return self._best_present(self.scores(features, part) - self.correction)
+        if not self.pairwise:
+            return super().classify(features, part, decision)
+        if self.refinement.offsets:
+            raise UsageError(
+                f"{decision} would ignore this model's refinement. "
+                "Use --decision posterior, or give the model that `refine` was given."
+            )
+        decisions = self.machines.decisions(self.vectors(features, part))
+        first, second = self.machines.pairs
+        if decision == "voting":
+            return self._best_present(coupling.votes(decisions, first, second, self.trans_model.size))
+        table = coupling.machine_table(first, second, self.trans_model.size)
+        return coupling.ddag(decisions, table, np.flatnonzero(self.present))
+
+    def _best_present(self, scores: FloatArray) -> IntArray:
+        return np.where(self.present, scores, -np.inf).argmax(axis=1)
+
+    def require_pairwise(self, purpose: str) -> None:
+        if not self.pairwise:
+            raise UsageError(f"{purpose} needs pairwise machines, and this model is one-versus-rest. Use --scheme ovo.")
+
+    def require_fit_with(self, dataset: "Dataset") -> None:
+        """Refuse a dataset whose vectors or states are not this model's."""
+        self.front_end.require(dataset.front_end, "the dataset")
+        states = dataset.trans_model
+        same_states = self.trans_model.phones == states.phones and self.trans_model.size == states.size
+        if not same_states or not self.splicer.equals(dataset.splicer):
+            raise InputError(
+                "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
+                "from an alignment with the same phones."
+            )
+
+    def with_coupling(self, rule: str) -> "Hybrid":
+        if not self.pairwise:
+            return self
+        return replace(self, coupling=rule)
+
+    def with_refinement(self, layer: Refinement) -> "Hybrid":
+        return replace(self, refinement=layer)
+
+    def compressed(self, options: CompressOptions) -> "Hybrid":
+        return replace(self, machines=self.machines.compressed(options))
+
+    def selector(self, threshold: float) -> Selector:
+        if self.coupling != "price" or self.refinement.offsets:
+            raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
+        tournament = make_tournament(self.machines, self.present, self.correction, threshold)
+        return PairwiseSelector(tournament, self.hidden)
+
+    def hidden(self, features: FloatArray, part: slice) -> FloatArray:
+        return self.machines.expansion.hidden(self.vectors(features, part))
+
+    def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
+        """The machines [M] that tying at `threshold` leaves."""
+        self.require_pairwise("tying")
+        return ~tied_pairs(self.machines.codes, self.machines.accuracy, self.trained_on, threshold, guards)
+
+    def tied(self, threshold: float, guards: TyingGuards) -> "Hybrid":
+        kept = np.flatnonzero(self.kept_at(threshold, guards))
+        return replace(self, machines=self.machines.subset(kept))
+
+    def pair_accuracy(self) -> PairAccuracy | None:
+        if not self.pairwise:
+            return None
+        first, second = self.machines.pairs
+        return PairAccuracy(self.trans_model.state_names, first, second, self.machines.accuracy)
+
+    def figures(self) -> dict[str, int]:
+        return {"kernel_evaluations": self.machines.expansion.kernel_evaluations}
+
+    def describe_storage(self) -> list[str]:
+        return self.machines.describe_storage()
+
+    def save(self, writer: Writer) -> None:
+        writer.meta["coupling"] = self.coupling
+        writer.array("trained_on", self.trained_on)
+        self.splicer.save(writer)
+        self.refinement.save(writer)
+        self.machines.save(writer)
+
+    @classmethod
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
+        return cls(
+            trans_model,
+            front_end,
+            splicer=Splicer.load(folder),
+            machines=Machines.load(folder),
+            trained_on=folder.array("trained_on"),
+            coupling=folder.meta["coupling"],
+            refinement=Refinement.load(folder),
+        )

@@ -1,0 +1,176 @@
+"""Training a refinement on whole sequences, with a soft margin (Sha and Saul, 2007; Povey et al., 2008).
+
+    maximise  score(truth) - log sum over paths of exp(score(path) + margin * its frames in a wrong phone)
+
+This is boosted MMI, and the paths are those of a phone bigram. The machines learn one frame and one pair at a time, so
+this is the only step that sees their errors as the decoder does.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.base import Model
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.acoustic.hybrid.refinement import Refinement
+from asrkit.acoustic.options import RefineOptions
+from asrkit.align.forward_backward import forward_backward
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.blocks import run_offsets
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor, batches
+from asrkit.runtime.progress import track
+
+_FRAME_STEP = 2
+_FRAMES_PER_CHUNK = 800
+_FRAMES_PER_MINIBATCH = 6000
+_TASKS_PER_MINIBATCH = 4  # Fixed, so that the order of the sums does not depend on the number of workers.
+_ACOUSTIC_SCALE = 0.3
+_PRIOR_EXPONENT = 0.35
+_LOG_LIKELIHOOD_FLOOR = -15.0
+
+
+class _Chunk(NamedTuple):
+    """A piece of an utterance: the scores [T / 2, S] of every second frame, and the labels [T] of all."""
+
+    scores: FloatArray
+    labels: IntArray
+
+
+@dataclass(frozen=True)
+class _Objective:
+    trans_model: TransitionModel
+    bigram: FloatArray
+    margin: float
+
+    def gradient(self, layer: Refinement, chunks: Sequence[_Chunk]) -> FloatArray:
+        """With respect to the layer's weights, and without the constant factor of the acoustic scale."""
+        inputs = []
+        errors = []
+        for chunk in chunks:
+            x = layer.inputs(chunk.scores, _FRAME_STEP)
+            inputs.append(x)
+            errors.append(self._errors(layer.scale * chunk.scores + x @ layer.weights, chunk.labels))
+        return np.vstack(inputs).T @ np.vstack(errors)
+
+    def _errors(self, scores: FloatArray, labels: IntArray) -> FloatArray:
+        """The truth's occupancy of each state, less the rivals' [T / 2, S]. Frames with no label give nothing."""
+        trans_model = self.trans_model
+        states = trans_model.table[:, 0, 0]
+        labelled = np.flatnonzero(labels >= 0)
+
+        scaled = _ACOUSTIC_SCALE * (scores + _PRIOR_EXPONENT * trans_model.log_prior)
+        scaled = np.maximum(scaled - scaled.max(axis=1, keepdims=True), _LOG_LIKELIHOOD_FLOOR)
+        likelihoods = np.repeat(np.exp(scaled)[:, states], _FRAME_STEP, axis=0)  # [T, P, 3]
+        likelihoods[labelled, labels[labelled] // POSITIONS] *= np.exp(-self.margin)
+        # The transitions are flattened as the scores are.
+        stay = np.sqrt(trans_model.stay) / (np.sqrt(trans_model.stay) + np.sqrt(1 - trans_model.stay))
+        rivals = forward_backward(likelihoods, stay, self.bigram).reshape(len(likelihoods), states.size)
+
+        errors = np.zeros(rivals.shape, np.float32)
+        errors[labelled] = -rivals[labelled]
+        errors[labelled, labels[labelled]] += 1
+        by_state = errors.reshape(len(scores), _FRAME_STEP, trans_model.size, -1)  # A state may serve a whole phone.
+        return by_state.sum(axis=(1, 3))
+
+
+class _Adam:
+    """Gradient ascent from zero by Adam (Kingma and Ba, 2015). `average` is a running mean of the last `weights`."""
+
+    def __init__(self, shape: tuple[int, int], step_size: float) -> None:
+        self.weights = np.zeros(shape, np.float32)
+        self.average = np.zeros(shape, np.float32)
+        self._first_moment = np.zeros(shape, np.float32)
+        self._second_moment = np.zeros(shape, np.float32)
+        self._step_size = step_size
+        self._steps = 0
+
+    def step(self, gradient: FloatArray) -> None:
+        self._steps += 1
+        self._first_moment += 0.1 * (gradient - self._first_moment)
+        self._second_moment += 0.01 * (gradient * gradient - self._second_moment)
+        ascent = self._step_size * self._first_moment / (1 - 0.9**self._steps)
+        magnitude = np.sqrt(self._second_moment / (1 - 0.99**self._steps))
+        self.weights += ascent / (magnitude + 0.03)
+        self.average += max(0.01, 1 / self._steps) * (self.weights - self.average)
+
+
+def refine(
+    model: Model, features: FeatureSet, alignments: AlignmentSet, options: RefineOptions, executor: Executor
+) -> Model:
+    """The model with a new refinement, in place of any that it had."""
+    model.front_end.require(features.front_end, features.source)
+    if alignments.phones != model.trans_model.phones:
+        raise InputError(f"{alignments.source}: has other phones than the model. Give the one that it was trained on.")
+    unrefined = model.with_refinement(Refinement())
+    if not options.epochs:
+        return unrefined
+    monophones = unrefined.context_independent()
+    scale = options.scale or round(model.natural_scale / Hybrid.natural_scale, 4)
+    rng = np.random.default_rng(options.seed)
+    labels = alignments.labels_for(features)
+    chunks = _scored_chunks(monophones, features, labels, options.max_frames, rng, executor)
+    minibatches = _minibatches(chunks, options.epochs, rng)
+
+    objective = _Objective(monophones.trans_model, _phone_bigram(alignments), options.margin)
+    states = monophones.trans_model.size
+    optimiser = _Adam((len(options.offsets) * states + 1, states), options.step_size)
+    for minibatch in track(minibatches, "Refining", len(minibatches)):
+        layer = Refinement(options.offsets, optimiser.weights, scale)
+        tasks = batches(minibatch, math.ceil(len(minibatch) / _TASKS_PER_MINIBATCH))
+        first, *others = executor.local.map(objective.gradient, layer, tasks)
+        optimiser.step(sum(others, first))
+    return model.with_refinement(Refinement(options.offsets, optimiser.average, scale))
+
+
+def _scored_chunks(
+    model: Model, features: FeatureSet, labels: IntArray, max_frames: int, rng: np.random.Generator, executor: Executor
+) -> list[_Chunk]:
+    """Cut the labelled runs of speech into pieces, and score a sample of about `max_frames` frames of them."""
+    pieces = []
+    total_frames = 0
+    runs = np.union1d(features.offsets, run_offsets(features.values))
+    for start, stop in pairwise(runs.tolist()):
+        for part in blocks(stop - start, _FRAMES_PER_CHUNK):
+            part_labels = labels[start:stop][part]
+            if (part_labels >= 0).any():
+                pieces.append((slice(start, stop), part, part_labels))
+                total_frames += len(part_labels)
+    wanted = max(1, len(pieces) * max_frames // total_frames)
+    chosen = [pieces[index] for index in sample(len(pieces), wanted, rng)]
+
+    def score(_: None, piece: tuple[slice, slice, IntArray]) -> _Chunk:
+        run, part, part_labels = piece
+        scores = model.scores(features.values[run], slice(part.start, part.stop, _FRAME_STEP))
+        return _Chunk(scores, part_labels)
+
+    return list(executor.local.map(score, None, chosen, "Scoring"))
+
+
+def _minibatches(chunks: list[_Chunk], epochs: int, rng: np.random.Generator) -> list[Sequence[_Chunk]]:
+    mean_length = np.mean([len(chunk.labels) for chunk in chunks])
+    size = max(1, round(_FRAMES_PER_MINIBATCH / mean_length))
+    shuffled = []
+    for _ in range(epochs):
+        shuffled += [chunks[index] for index in rng.permutation(len(chunks))]
+    return batches(shuffled, size)
+
+
+def _phone_bigram(alignments: AlignmentSet) -> FloatArray:
+    """The probability [P, P] of the column's phone after the row's."""
+    size = len(alignments.phones)
+    counts = np.full((size, size), 0.1)
+    for alignment in alignments.utterances.values():
+        phones = alignment.segments().phones
+        before = phones[:-1]
+        after = phones[1:]
+        known = (before >= 0) & (after >= 0)
+        np.add.at(counts, (before[known], after[known]), 1)
+    return counts / counts.sum(axis=1, keepdims=True)

@@ -1,0 +1,92 @@
+"""Training the SVM hybrid on a dataset, from nothing or like an earlier model."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from asrkit.acoustic.dataset import Dataset
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.acoustic.options import HybridOptions
+from asrkit.runtime.arrays import sample
+from asrkit.runtime.errors import UsageError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
+from asrkit.svm import coupling
+from asrkit.svm.basis import Basis
+from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
+from asrkit.svm.compact import Compact
+from asrkit.svm.machines import Machines
+from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
+from asrkit.svm.problems import Samples
+from asrkit.svm.training import train_machines
+from asrkit.svm.tying import tied_pairs
+
+_FEWEST_TRIAL_FRAMES = 20
+
+
+def train_hybrid(
+    dataset: Dataset,
+    basis: Basis | None,
+    svm: SvmOptions,
+    options: HybridOptions,
+    guards: TyingGuards,
+    executor: Executor,
+    scratch: Path | None = None,
+) -> Hybrid:
+    """Train a machine for each pair of states, or for each state. With a `basis`, the model is compact."""
+    samples = dataset.samples
+    counts = samples.counts
+    pairwise = options.scheme == "ovo"
+    codes = one_versus_one(counts > 0) if pairwise else one_versus_rest(counts > 0)
+    if options.tie_below:
+        if not pairwise:
+            raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
+        trial_samples = _share_of_each_state(samples, options.tie_sample, svm.seed)
+        trial = train_machines(trial_samples, codes, svm, executor, basis)
+        tied = tied_pairs(codes, trial.accuracy, counts, options.tie_below, guards)
+        log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(codes))
+        codes = codes.take(np.flatnonzero(~tied))
+    machines = train_machines(samples, codes, svm, executor, basis, scratch)
+    if not basis:
+        machines = machines.compressed(CompressOptions())  # Only the support vectors are worth storing.
+    rule = options.coupling if pairwise else "ovr"
+    return Hybrid(dataset.trans_model, dataset.front_end, dataset.splicer, machines, counts, rule)
+
+
+def retrain_hybrid(
+    like: Hybrid, dataset: Dataset, svm: SvmOptions, executor: Executor, scratch: Path | None = None
+) -> Hybrid:
+    """The machines of `like`, fitted to a dataset that has more speakers. All else is kept, the compression too.
+
+    Pairs that were tied stay so. Only states that had no frames get new machines, which are cross-validated.
+    """
+    like.require_fit_with(dataset)
+    counts = dataset.samples.counts
+    present = counts > 0
+    if like.pairwise:
+        codes = one_versus_one(present)
+        first, second = codes.pairs
+        had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
+        codes = codes.take(np.flatnonzero(had_machine | ~like.present[first] | ~like.present[second]))
+    else:
+        codes = one_versus_rest(present)
+    machines = train_machines(dataset.samples, codes, svm, executor, like.machines.basis, scratch, like.machines)
+    machines = machines.compressed(_compression_of(like.machines))
+    return replace(like, trans_model=dataset.trans_model, machines=machines, trained_on=counts)
+
+
+def _compression_of(machines: Machines) -> CompressOptions:
+    expansion = machines.expansion
+    if not isinstance(expansion, Compact):
+        return CompressOptions()
+    return CompressOptions(None if expansion.projection is None else len(expansion.projection), expansion.float16)
+
+
+def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:
+    rng = np.random.default_rng(seed)
+    rows = []
+    for start, count in zip(samples.offsets, samples.counts):
+        wanted = max(_FEWEST_TRIAL_FRAMES, int(share * count))
+        rows.append(start + sample(count, wanted, rng))
+    return samples.take(np.concatenate(rows))

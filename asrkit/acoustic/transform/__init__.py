@@ -1,0 +1,1 @@
+"""Speaker adaptation by fMLLR."""

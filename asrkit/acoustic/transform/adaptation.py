@@ -1,0 +1,184 @@
+"""Speaker adaptation: an affine map of each speaker's features that makes them likelier under a GMM.
+
+fMLLR searches all affine maps, and VTLN a family of frequency warps, for the same objective. Both add statistics of
+imagined frames drawn from the model itself, so a speaker with little speech stays near the identity, or near the best
+warp.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from asrkit.acoustic.fit import align_with_fit
+from asrkit.acoustic.gmm.model import Gmm, moments
+from asrkit.acoustic.options import AdaptOptions
+from asrkit.acoustic.transform.fmllr import Statistics, solve_fmllr
+from asrkit.align.alignment import UNKNOWN, Graph, transcript_graph
+from asrkit.features.frames import blank
+from asrkit.features.frontend import FrontEnd
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.jit import NEVER
+
+WARPS = np.linspace(0.8, 1.2, 21)
+
+
+def warp_matrix(factor: float, front_end: FrontEnd) -> FloatArray:
+    """A frequency warp as a transform [D, D + 1]."""
+    matrix = front_end.warp(factor)
+    return np.column_stack([matrix, np.zeros(len(matrix))])
+
+
+def transformed(features: FloatArray, transform: FloatArray) -> FloatArray:
+    """A x + b for each frame of [T, D], where `transform` is [A b]. Blank frames stay blank."""
+    matrix = transform[:, :-1]
+    offset = transform[:, -1]
+    result = features @ matrix.T.astype(np.float32) + offset.astype(np.float32)
+    result[blank(features)] = 0
+    return result
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """Adapts speakers to `model`. `earlier` has the statistics of any speech that the speaker has said already."""
+
+    model: Gmm
+    lexicon: Lexicon
+    options: AdaptOptions
+    earlier: Statistics | None = None
+
+    def check(self, features: FeatureSet) -> None:
+        """Refuse features or a lexicon that do not suit the model or the method."""
+        unadapted = replace(self.model.front_end, adapted=False)
+        unadapted.require(features.front_end, features.source)
+        self.model.trans_model.require(self.lexicon)
+        if self.options.method != "fmllr":
+            features.front_end.warp(1.0)  # A front end that cannot warp says so.
+
+    def adapt(
+        self, features: FeatureSet, transcripts: Mapping[str, Sequence[str]], executor: Executor
+    ) -> tuple[FeatureSet, FloatArray]:
+        """The adapted features, and each speaker's transform."""
+        self.check(features)
+        speakers = list(features.speakers.values())
+        shared = (self, features, self.lexicon.spell_all(transcripts))
+        transforms = np.array(list(executor.map(_estimate_speaker, shared, speakers, "Adapting")))
+        return features.adapted(transforms), transforms
+
+    def estimate(self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]) -> FloatArray:
+        """One speaker's transform [D, D + 1], from utterances and what was, or probably was, said in them."""
+        if not utterances:
+            return self._start
+        transform, _ = self._iterate(utterances, transcripts)
+        return transform
+
+    def statistics(self, features: FloatArray, words: Sequence[str]) -> Statistics:
+        """What one utterance adds to `earlier`."""
+        _, statistics = self._iterate([features], [self.lexicon.spell(words)])
+        return statistics
+
+    def after(self, earlier: Statistics) -> "Adapter":
+        """This adapter for a speaker's further speech."""
+        adapter = replace(self, earlier=earlier)
+        vars(adapter)["_prior"] = self._prior  # It takes longer than an utterance does.
+        return adapter
+
+    def _iterate(
+        self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]
+    ) -> tuple[FloatArray, Statistics]:
+        """Align and estimate in turn. Returns the last transform, and the utterances' statistics that led to it."""
+        graphs = [self._graph(words) for words in transcripts]
+        frames = np.vstack(utterances)
+        speech = ~blank(frames)
+        transform = self._start
+        for _ in range(self.options.iterations):
+            labels = [self._align(graph, transformed(x, transform)) for graph, x in zip(graphs, utterances)]
+            statistics = self._accumulate(frames[speech], np.concatenate(labels)[speech], transform)
+            transform = self._solve(statistics.plus(self.earlier) if self.earlier else statistics, transform)
+        return transform, statistics
+
+    def _solve(self, statistics: Statistics, start: FloatArray) -> FloatArray:
+        options = self.options
+        prior = self._prior
+        if options.method != "fmllr":
+            # A warp has one parameter, so it needs less of the prior.
+            smoothed = statistics.plus(prior, options.prior_frames / 10)
+            start = max(self._warps, key=smoothed.objective)
+            if options.method == "vtln":
+                return start
+            prior = prior.before(start)
+        return solve_fmllr(statistics.plus(prior, options.prior_frames), start)
+
+    @cached_property
+    def _start(self) -> FloatArray:
+        dimensions = self.model.front_end.dimensions
+        identity = np.eye(dimensions, dimensions + 1)
+        return self._solve(self.earlier, identity) if self.earlier else identity
+
+    def fit(self, features: FloatArray, words: Sequence[str]) -> float:
+        """How well words fit an utterance, as `align_with_fit` measures it."""
+        graph = self._graph(self.lexicon.spell(words))
+        try:
+            _, fit = align_with_fit(self.model, graph, features)
+        except InputError:
+            return NEVER
+        return fit
+
+    @cached_property
+    def _warps(self) -> list[FloatArray]:
+        return [warp_matrix(factor, self.model.front_end) for factor in WARPS]
+
+    @cached_property
+    def _prior(self) -> Statistics:
+        """The expected statistics of one frame drawn from the model, with silence weighted as real frames are."""
+        model = self.model
+        silent = model.trans_model.phone_of == SILENCE_ID
+        state_weights = (model.trans_model.counts + 1) * np.where(silent, self.options.silence_weight, 1)
+        weights = (model.weights * state_weights[:, None]).ravel()
+        means = model.means.reshape(len(weights), -1).astype(np.float64)
+        variances = model.variances.reshape(len(weights), -1).astype(np.float64)
+        return Statistics.of_mixture(weights, means, variances)
+
+    def _graph(self, words: Sequence[str]) -> Graph:
+        return transcript_graph(words, self.lexicon, self.model.trans_model, self.options.optional_silence)
+
+    def _align(self, graph: Graph, features: FloatArray) -> IntArray:
+        try:
+            return self.model.align(graph, features).labels
+        except InputError:  # Such an utterance is still transformed; it only adds no statistics.
+            return np.full(len(features), UNKNOWN)
+
+    def _accumulate(self, frames: FloatArray, labels: IntArray, transform: FloatArray) -> Statistics:
+        """The statistics of `frames` [N, D]. The Gaussians' posteriors are those of the frames after `transform`."""
+        model = self.model
+        states = model.trans_model.states_of(labels)
+        silent = labels // POSITIONS == SILENCE_ID
+        weights = np.where(silent, self.options.silence_weight, labels >= 0)
+        precisions = np.zeros(frames.shape, np.float32)
+        targets = np.zeros(frames.shape, np.float32)
+        for state in np.unique(states[states >= 0]):
+            rows = np.flatnonzero(states == state)
+            powers = moments(transformed(frames[rows], transform))
+            posteriors, _ = model.responsibilities(state, powers)
+            weighted = posteriors * weights[rows, None]
+            precisions[rows] = weighted @ (1 / model.variances[state])
+            targets[rows] = weighted @ (model.means[state] / model.variances[state])
+        return Statistics.of_frames(frames, precisions, targets, float(weights.sum()))
+
+
+def _estimate_speaker(shared: tuple[Adapter, FeatureSet, dict[str, list[str]]], utterances: list[int]) -> FloatArray:
+    adapter, features, transcripts = shared
+    frames = []
+    words = []
+    for utterance in utterances:
+        name = features.entries[utterance].name
+        if name in transcripts:
+            frames.append(features.frames(utterance))
+            words.append(transcripts[name])
+    return adapter.estimate(frames, words)

@@ -1,0 +1,1 @@
+"""Phonetic decision trees, and the triphone SVMs that they give."""

@@ -1,0 +1,183 @@
+"""Context-dependent SVMs: a context-independent model, plus machines between clusters of its states' contexts.
+
+A leaf is a set of one state's contexts that no tree divides. The leaves are this model's states, and "state" below
+means a state of the context-independent model.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from asrkit.acoustic.base import Model, PairAccuracy
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.acoustic.hybrid.refinement import Refinement
+from asrkit.features.frontend import FrontEnd
+from asrkit.hmm.transition_model import TransitionModel
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.staging import Writer
+from asrkit.svm import coupling
+from asrkit.svm.compact import Compact
+from asrkit.svm.machines import Machines
+from asrkit.svm.options import CompressOptions
+
+
+class _Terms(NamedTuple):
+    """How the machines of pair trees enter Price's sum, in which a term is one cluster against one rival state.
+
+    `kept` marks the base model's machines that none replaces. `prior_shifts` [M] moves each machine's log odds from
+    its clusters' priors to their states'. `from_machines` is [terms, M], and `to_leaves` [L, terms].
+    """
+
+    kept: BoolArray
+    prior_shifts: FloatArray
+    from_machines: "scipy.sparse.csr_array"
+    to_leaves: "scipy.sparse.csr_array"
+
+
+@dataclass(frozen=True)
+class Triphones(Model):
+    """`machines` has the leaves as its classes. `owners` [L] has each leaf's state, `trained_on` [L] its frames.
+
+    `combine` is "shared" for one tree in each state, and "product" or "average" for two in each confusable pair.
+    """
+
+    base: Hybrid
+    machines: Machines
+    owners: IntArray
+    trained_on: IntArray
+    combine: str
+    context_weight: float
+
+    description = "a triphone SVM"
+    natural_scale = Hybrid.natural_scale
+
+    def scores(self, features: FloatArray, part: slice) -> FloatArray:
+        base = self.base
+        wide, inner = base.refinement.surround(part, len(features))
+        base_logits, logits = self._logits(base.vectors(features, wide), inner)
+        state_scores = base.couple(base_logits) + base.correction
+        shifts = base.refinement.shifts(state_scores, wide.step)[inner]
+        if self.combine == "shared":
+            return self._within_states(state_scores[inner] + shifts, logits)
+        return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
+
+    def _logits(self, vectors: FloatArray, inner: slice) -> tuple[FloatArray, FloatArray]:
+        """Those of the base's machines for all the vectors, and of the contexts' for the `inner` ones."""
+        if not self._on_one_basis:
+            return self.base.machines.logits(vectors), self.machines.logits(vectors[inner])
+        between_states, within_states = self._on_one_basis
+        values = between_states.basis.values(vectors)
+        base_logits = self.base.machines.calibrated(between_states.outputs_from(values))
+        return base_logits, self.machines.calibrated(within_states.outputs_from(values[inner]))
+
+    @cached_property
+    def _on_one_basis(self) -> tuple[Compact, Compact] | None:
+        """The expansions of the base and of the contexts, if they can share their kernel values."""
+        first = self.base.machines.expansion
+        second = self.machines.expansion
+        if isinstance(first, Compact) and isinstance(second, Compact) and first.basis.equals(second.basis):
+            return first, second
+        return None
+
+    def _within_states(self, state_scores: FloatArray, logits: FloatArray) -> FloatArray:
+        """[T, L] from the states' scores [T, S]: p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
+        first, second = self.machines.pairs
+        log_posteriors = coupling.price(logits, first, second, len(self.owners))
+        first_leaves = np.searchsorted(self.owners, np.arange(self.base.trans_model.size))
+        log_totals = np.log(np.add.reduceat(np.exp(log_posteriors), first_leaves, axis=1))
+        state_scores = state_scores - self.context_weight * log_totals  # Normalises the posteriors in each state.
+        priors = (self.trained_on + 1e-3) / (self.base.trained_on[self.owners] + 1e-3)
+        log_priors = np.log(priors).astype(np.float32)
+        return state_scores[:, self.owners] + self.context_weight * (log_posteriors - log_priors)
+
+    def _between_states(self, base_logits: FloatArray, logits: FloatArray) -> FloatArray:
+        """[T, L], where a cluster's log odds against a state are the sum, or mean, over that state's clusters.
+
+        These are equations 6.6 and 6.7 of Bolaños (2008).
+        """
+        terms = self._terms
+        term_logits = terms.from_machines @ (logits + terms.prior_shifts[:, None])
+        term_odds = np.exp(np.clip(-term_logits, -60, 60))
+        state_odds = np.exp(-self.base.couple(base_logits, terms.kept))
+        odds_against = state_odds[:, self.owners] + (terms.to_leaves @ term_odds).T
+        return self.base.correction[self.owners] - np.log(odds_against)
+
+    @property
+    def state_pairs(self) -> tuple[IntArray, IntArray]:
+        """The states [M] of each machine's positive and negative cluster."""
+        first, second = self.machines.pairs
+        return self.owners[first], self.owners[second]
+
+    @cached_property
+    def _terms(self) -> _Terms:
+        first, second = self.state_pairs
+        codes = self.machines.codes.dense()
+        positive = codes > 0
+        negative = codes < 0
+        state_frames = self.base.trained_on
+        state_odds = state_frames[first] / state_frames[second]
+        prior_shifts = np.log(state_odds * (negative @ self.trained_on) / (positive @ self.trained_on))
+
+        # Each machine serves two terms: its positive cluster against the other state, and the reverse.
+        rivals = np.append(second, first)
+        clusters = np.vstack([positive, negative])
+        keys = np.column_stack([rivals, clusters])
+        distinct, terms, uses = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        weights = np.repeat([1.0, -1.0], len(self.machines))
+        if self.combine == "average":
+            weights /= uses[terms]
+        machines = np.tile(np.arange(len(self.machines)), 2)
+
+        has_trees = coupling.machine_table(first, second, len(state_frames)) != 0
+        return _Terms(
+            kept=~has_trees[self.base.machines.pairs],
+            prior_shifts=prior_shifts.astype(np.float32),
+            from_machines=scipy.sparse.csr_array((weights.astype(np.float32), (terms, machines))),
+            to_leaves=scipy.sparse.csr_array(distinct[:, 1:].T.astype(np.float32)),
+        )
+
+    def context_independent(self) -> Hybrid:
+        return self.base
+
+    def with_coupling(self, rule: str) -> "Triphones":
+        return replace(self, base=self.base.with_coupling(rule))
+
+    def with_refinement(self, layer: Refinement) -> "Triphones":
+        return replace(self, base=self.base.with_refinement(layer))
+
+    def compressed(self, options: CompressOptions) -> "Triphones":
+        return replace(self, machines=self.machines.compressed(options), base=self.base.compressed(options))
+
+    def pair_accuracy(self) -> PairAccuracy | None:
+        return self.base.pair_accuracy()
+
+    def describe_storage(self) -> list[str]:
+        return self.machines.describe_storage()
+
+    def save(self, writer: Writer) -> None:
+        writer.meta["combine"] = self.combine
+        writer.meta["context_weight"] = self.context_weight
+        writer.array("owners", self.owners)
+        writer.array("trained_on", self.trained_on)
+        self.machines.save(writer)
+        base = writer.part("base")
+        self.base.trans_model.save(base)
+        self.base.save(base)
+
+    @classmethod
+    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
+        base = folder.part("base")
+        return cls(
+            trans_model,
+            front_end,
+            base=Hybrid.load(base, TransitionModel.load(base), front_end),
+            machines=Machines.load(folder),
+            owners=folder.array("owners"),
+            trained_on=folder.array("trained_on"),
+            combine=folder.meta["combine"],
+            context_weight=folder.meta["context_weight"],
+        )

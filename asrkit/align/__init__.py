@@ -1,0 +1,1 @@
+"""Text against audio, of any length: graphs of phone models, and their Viterbi search."""

@@ -1,0 +1,283 @@
+"""From a file, an array or a data directory's utterances to mono samples at one rate."""
+
+import shutil
+import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import soxr
+
+from asrkit.audio.decoding import BLOCK_VALUES, Block, as_floats, check_length, decode
+from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.options import AudioOptions
+from asrkit.io.text import unreadable
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.progress import log
+
+_OVERSHOOT_SECONDS = 0.5
+# The power of the channels' sum, over the sum of their powers. It is 1 for unrelated channels, and 0 for opposites.
+_CANCELLING = 0.15
+_FAINTEST_POWER = 1e-9
+_FEWEST_TO_JUDGE = 64
+_LARGEST_SAMPLE = 1e12
+_FULL_SCALE = 0.99
+_MOST_CLIPPED = 0.05
+# Samples read a byte out of step, or in the wrong byte order, spread evenly over the range: the mean step between them
+# is 2/3, and 1% are at full scale. A sound with such steps is otherwise so loud that it clips.
+_SCRAMBLED_WINDOW = 512
+_SCRAMBLED_STEP = 0.55
+_SCRAMBLED_AT_FULL_SCALE = 0.025
+_FEWEST_SCRAMBLED = 3
+_warned_of_rates: set[tuple[int, int]] = set()
+
+
+class Audio(NamedTuple):
+    """Mono samples [N] in [-1, 1], and their rate."""
+
+    samples: FloatArray
+    rate: int
+
+
+def read_audio(audio: str | Path, rate: int | None, options: AudioOptions) -> Audio:
+    """A recording at `rate`, or at its own if that is None. A string that ends in "|" is a shell command."""
+    name = str(audio)
+    converter = Converter(rate, options.channel, name)
+    content = bytearray()  # It grows in place, where joining the chunks at the end would hold them twice.
+    with _opened(audio, options) as file:
+        for chunk in converter.convert_all(decode_file(file, name, options)):
+            content += chunk.tobytes()
+            check_length(len(content) / chunk.itemsize / converter.rate, name)
+    return Audio(np.frombuffer(content, np.float32), converter.rate)
+
+
+def read_array(array: Any, rate: int, wanted: int) -> FloatArray:
+    """An array [N] or [N, channels] of floats or integers at `rate`, as mono samples at the `wanted` rate."""
+    return np.concatenate(list(Converter(wanted, None, "the array").convert_all([block_of(array, rate)])))
+
+
+def block_of(array: Any, rate: int) -> Block:
+    values = np.asarray(array)
+    by_channel = values[:, None] if values.ndim == 1 else values
+    if by_channel.ndim != 2 or values.dtype.kind not in "fiu" or not 0 < by_channel.shape[1] <= 64:
+        raise InputError(
+            f"the array has shape {values.shape} and type {values.dtype}. Give numbers as [samples, channels]."
+        )
+    return Block(as_floats(by_channel), rate)
+
+
+def read_utterances(
+    group: list[Utterance], rate: int | None, options: AudioOptions
+) -> Iterator[tuple[Utterance, Audio | InputError]]:
+    """The audio of each utterance of one recording, or why it has none. Those of one channel come together."""
+    for channel in dict.fromkeys(utterance.channel for utterance in group):
+        utterances = [utterance for utterance in group if utterance.channel == channel]
+        reading = options if channel is None else replace(options, channel=channel + 1)
+        try:
+            whole = read_audio(group[0].source, rate, reading)
+        except InputError as error:
+            for utterance in utterances:
+                yield utterance, error
+            continue
+        for utterance in utterances:
+            try:
+                yield utterance, Audio(cut(whole.samples, whole.rate, utterance), whole.rate)
+            except InputError as error:
+                yield utterance, error
+
+
+def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:
+    """The part of a recording that an utterance covers."""
+    length = len(samples) / rate
+    if utterance.recording and (utterance.start >= length or (utterance.end or 0) > length + _OVERSHOOT_SECONDS):
+        raise InputError(f"{utterance.source}: lasts {length:.2f} s, less than its segment needs. Correct `segments`.")
+    return samples[round(utterance.start * rate) : None if utterance.end is None else round(utterance.end * rate)]
+
+
+def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
+    """Group utterances so that each recording is decoded once."""
+    groups: dict[str, list[Utterance]] = {}
+    for utterance in utterances:
+        groups.setdefault(utterance.source, []).append(utterance)
+    return list(groups.values())
+
+
+@contextmanager
+def _opened(source: str | Path, options: AudioOptions) -> Iterator[IO[bytes]]:
+    if isinstance(source, str) and source.endswith("|"):
+        with TemporaryFile() as output:
+            _run(source, output, options)
+            yield output
+        return
+    try:
+        with Path(source).open("rb") as file:
+            yield file
+    except OSError as error:
+        raise unreadable(source, error) from None
+
+
+def _run(command: str, output: IO[bytes], options: AudioOptions) -> None:
+    if not options.allow_pipes:
+        raise InputError(f'"{command}" is a shell command. If you trust this wav.scp, add --allow-pipes.')
+    result = subprocess.run(
+        command[:-1], shell=True, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE, check=False
+    )
+    if result.returncode:
+        reason = " ".join(result.stderr.decode(errors="replace").split())[-200:]
+        raise InputError(f'"{command}" failed with status {result.returncode} ({reason}). Correct the command.')
+
+
+def decode_file(file: IO[bytes], name: str, options: AudioOptions, head: bytes = b"") -> Iterator[Block]:
+    """Decoders seek, so a pipe is first copied, after any `head` that has been read from it already."""
+    with ExitStack() as files:
+        if head or not file.seekable():
+            copy = files.enter_context(TemporaryFile())
+            copy.write(head)
+            shutil.copyfileobj(file, copy)
+            file = copy
+        yield from _inspected(_gathered(decode(file, name, options)), name)
+
+
+def _gathered(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A codec's frames are too short to judge, or to work on quickly."""
+    for (rate, recorded_rate, _), run in groupby(blocks, lambda one: (*one[1:], one.samples.shape[1])):
+        waiting: list[FloatArray] = []
+        values = 0
+        for block in run:
+            if values >= BLOCK_VALUES // 2:
+                yield Block(np.concatenate(waiting), rate, recorded_rate)
+                waiting.clear()
+                values = 0
+            waiting.append(block.samples)
+            values += block.samples.size
+        yield Block(np.concatenate(waiting), rate, recorded_rate)
+
+
+def _inspected(blocks: Iterable[Block], source: str) -> Iterator[Block]:
+    """The same blocks, and then any warning of damage. Healthy audio can look the same, so none is altered."""
+    values = 0
+    clipped = 0
+    scrambled = 0
+    for block in blocks:
+        yield block
+        values += block.samples.size
+        magnitudes = np.abs(block.samples)
+        at_full_scale = magnitudes >= _FULL_SCALE
+        if not at_full_scale.any():
+            continue
+        clipped += int(np.sum(at_full_scale & (magnitudes <= 1)))  # Floats can pass full scale unharmed.
+        shape = (len(block.samples) // _SCRAMBLED_WINDOW, _SCRAMBLED_WINDOW, block.samples.shape[1])
+        whole = shape[0] * _SCRAMBLED_WINDOW
+        steps = np.abs(np.diff(block.samples[:whole].reshape(shape), axis=1)).mean(axis=1)
+        unclipped = at_full_scale[:whole].reshape(shape).mean(axis=1) < _SCRAMBLED_AT_FULL_SCALE
+        scrambled += int(np.sum(unclipped & (steps > _SCRAMBLED_STEP)))
+    if scrambled >= _FEWEST_SCRAMBLED:
+        log.warning(
+            "%s has stretches of full-scale noise, as from lost bytes or the wrong byte order. Using it as it is; "
+            "listen to it, and copy it again if it is damaged.",
+            source,
+        )
+    elif clipped > _MOST_CLIPPED * values:
+        log.warning("%s is clipped in %.0f%% of its samples. Expect more errors.", source, 100 * clipped / values)
+
+
+class Converter:
+    """Makes blocks mono at one `rate`: the one given, or else that at which the first block was recorded.
+
+    It takes one `channel`, or the mean of all. Where they would cancel, those that oppose the loudest are inverted.
+    The blocks' own rate and channels may change, as where files were joined.
+    """
+
+    def __init__(self, rate: int | None, channel: int | None, source: str) -> None:
+        self.rate = rate or 0
+        self._channel = channel
+        self._source = source
+        self._own_rate: int | None = None
+        self._resampler: soxr.ResampleStream | None = None
+        self._signs = np.ones(0, np.float32)
+        self._has_warned = False
+
+    def convert_all(self, blocks: Iterable[Block]) -> Iterator[FloatArray]:
+        yield from map(self.convert, blocks)
+        yield self.flush()
+
+    def convert(self, block: Block) -> FloatArray:
+        if block.rate != self._own_rate:
+            held_back = self.flush()
+            self._start(block)
+            return np.concatenate([held_back, self.convert(block)])
+        samples = self._mix(block.samples)
+        return self._resampler.resample_chunk(samples) if self._resampler else samples
+
+    def flush(self) -> FloatArray:
+        """What the resampler has held back, once its audio has ended."""
+        nothing = np.zeros(0, np.float32)
+        return self._resampler.resample_chunk(nothing, last=True) if self._resampler else nothing
+
+    def _start(self, block: Block) -> None:
+        lowest, highest = limits.SAMPLE_RATES
+        if not lowest <= block.rate <= highest:
+            raise InputError(
+                f"{self._source}: claims a sample rate of {block.rate} Hz, which is not that of speech. Correct it."
+            )
+        recorded_rate = min(max(block.recorded_rate or block.rate, lowest), block.rate)
+        self.rate = self.rate or recorded_rate
+        self._own_rate = block.rate
+        self._resampler = soxr.ResampleStream(block.rate, self.rate, 1) if block.rate != self.rate else None
+        _warn_of_missing_band(recorded_rate, self.rate, self._source)
+
+    def _mix(self, samples: FloatArray) -> FloatArray:
+        """[N] from [N, channels]."""
+        channels = samples.shape[1]
+        if self._channel is not None and self._channel > channels:
+            raise InputError(
+                f"{self._source}: has {channels} channel(s), so no channel {self._channel}. "
+                "Change --channel, which counts from 1, or the channel in `segments`, which counts from 0."
+            )
+        if not (np.abs(samples) < _LARGEST_SAMPLE).all():
+            raise InputError(f"{self._source}: holds samples that are not numbers, or are huge. Export it again.")
+        if self._channel is not None or channels == 1:
+            return np.ascontiguousarray(samples[:, (self._channel or 1) - 1])
+        if len(self._signs) != channels:
+            self._signs = np.ones(channels, np.float32)
+        if len(samples) >= _FEWEST_TO_JUDGE:
+            self._keep_in_phase(np.cov(samples, rowvar=False))
+        return samples @ self._signs / np.float32(channels)
+
+    def _keep_in_phase(self, covariance: FloatArray) -> None:
+        """The signs change only when they would cancel, so that pauses do not switch them to and fro."""
+        powers = covariance.diagonal()
+        power_of_sum = self._signs @ covariance @ self._signs
+        if powers.sum() < _FAINTEST_POWER or power_of_sum > _CANCELLING * powers.sum():
+            return
+        agreement = covariance[powers.argmax()]
+        signs = np.where(agreement < 0, -1, 1)
+        self._signs = (signs * signs[0]).astype(np.float32)
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "%s has channels of opposite polarity, which would cancel. Mixing them in phase; --channel picks one.",
+                self._source,
+            )
+
+
+def _warn_of_missing_band(own_rate: int, rate: int, source: str) -> None:
+    if own_rate >= rate or (own_rate, rate) in _warned_of_rates:
+        return
+    _warned_of_rates.add((own_rate, rate))
+    log.warning(
+        "%s is sampled at %d Hz and lacks the upper band that %d Hz features use. Expect more errors, "
+        "or train at that rate: `features --rate %d`, or `features: {rate: %d}` in a recipe's --config.",
+        source,
+        own_rate,
+        rate,
+        own_rate,
+        own_rate,
+    )

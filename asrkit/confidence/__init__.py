@@ -1,0 +1,1 @@
+"""Confidence measures, and the verifier that turns them into probabilities."""

@@ -1,0 +1,1 @@
+"""Networks, beam search and lattices."""

@@ -1,0 +1,214 @@
+"""The beam search's memory: its tokens and its lattice so far, as records that compiled code can change in place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.decoder.network import Network
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, grown
+from asrkit.runtime.jit import NEVER, inlined, jit
+
+# A phone model that is alive in one state of the grammar.
+TOKEN = np.dtype(
+    [
+        ("node", "i4"),  # in the tree
+        ("state", "i4"),  # in the grammar
+        ("ahead", "f4"),  # the look-ahead that its scores include
+        ("slot", "i4"),  # its place in the hash table
+        ("score", "f4", 3),  # of the best path in each position
+        ("entry", "i4", 3),  # the lattice node at which each of those paths began its word
+        ("exit", "f4"),  # the score of the path that leaves the phone
+        ("exit_entry", "i4"),
+    ]
+)
+NODE = np.dtype([("score", "f8"), ("frame", "i4"), ("state", "i4"), ("gate", "i4"), ("slot", "i4")])
+ARC = np.dtype([("start", "i4"), ("end", "i4"), ("word", "i4"), ("acoustic", "f4"), ("language", "f4")])
+# A look-ahead that has been computed: a state, a range of pronunciations, and its best arc for them.
+MEMO = np.dtype([("state", "i4"), ("low", "i4"), ("high", "i4"), ("best", "f4")])
+COUNTS = np.dtype(
+    [
+        ("frame", "i8"),
+        ("tokens", "i8"),
+        ("nodes", "i8"),
+        ("fresh", "i8"),  # the first of the nodes that the latest frame made
+        ("arcs", "i8"),
+        ("offset", "f8"),  # what has been taken off the tokens' scores
+        ("beam", "f8"),  # the beam for entering a phone
+        ("at_boundary", "?"),  # the latest frame let paths leave their phones
+        ("overflowed", "?"),  # a frame had more tokens or word ends than there is room for
+    ]
+)
+HISTOGRAM_BINS = 256
+EMPTY = -1
+
+_SPARE_TOKENS = 2000
+_BYTES_PER_TOKEN = 300  # With its share of the hash tables and the lattice.
+_MEMO_ENTRIES = 1 << 16
+_ARCS_BEFORE_CLEANING = 1 << 20
+_ROUNDING = 0.01
+
+
+class Search(NamedTuple):
+    """Everything that changes. `slots` is an open hash table of tokens, and `node_slots` of this frame's nodes.
+
+    `emissions` [S] has this frame's scaled scores.
+    """
+
+    counts: Array
+    tokens: Array
+    slots: IntArray
+    nodes: Array
+    node_slots: IntArray
+    arcs: Array
+    memo: Array
+    emissions: FloatArray
+    histogram: IntArray
+
+
+class Checkpoint(NamedTuple):
+    """A search between two frames. Later frames only add to the lattice, so it needs no copy."""
+
+    counts: Array
+    tokens: Array
+
+    @classmethod
+    def of(cls, search: Search) -> "Checkpoint":
+        live = search.tokens[: search.counts["tokens"][0]]
+        return cls(search.counts.copy(), live.copy())
+
+
+@inlined
+def hash_slot(a: int, b: int, size: int) -> int:
+    """Where to start looking for a pair in a table whose size is a power of two."""
+    return ((a * 0x9E3779B1 + b * 0x85EBCA6B) * 0x2545F491 >> 29) & (size - 1)
+
+
+@inlined
+def free_slot(slots: IntArray, a: int, b: int) -> int:
+    """The slot for a pair that the table does not hold."""
+    slot = hash_slot(a, b, len(slots))
+    while slots[slot] != EMPTY:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+def start_search(network: Network, states: int, max_active: int, beam: float) -> Search:
+    """A search before its first frame: no tokens, and one lattice node."""
+    possible = len(network.tree.nodes) * len(network.arcs.final_weights)
+    capacity = min(4 * max_active + _SPARE_TOKENS, 4 * possible)
+    memo_entries = min(_MEMO_ENTRIES, 2 << possible.bit_length())
+    search = Search(
+        counts=np.zeros(1, COUNTS),
+        tokens=np.empty(capacity, TOKEN),
+        slots=_hash_table(capacity),
+        nodes=np.empty(8 * capacity, NODE),
+        node_slots=_hash_table(capacity),
+        arcs=np.empty(8 * capacity, ARC),
+        memo=np.zeros(memo_entries, MEMO),
+        emissions=np.zeros(states, np.float32),
+        histogram=np.zeros(HISTOGRAM_BINS + 1, np.int64),
+    )
+    search.nodes[0] = (0.0, 0, network.start, 0, 0)
+    search.counts["nodes"] = 1
+    search.counts["beam"] = beam
+    search.counts["at_boundary"] = True
+    return search
+
+
+def copied(search: Search) -> Search:
+    """A search that can go on without disturbing this one. The two share only their memo."""
+    changing = ("counts", "tokens", "slots", "nodes", "node_slots", "arcs")
+    return search._replace(**{name: getattr(search, name).copy() for name in changing})
+
+
+def _hash_table(capacity: int) -> IntArray:
+    """An empty table that `capacity` entries leave more than half empty."""
+    return np.full(1 << (2 * capacity).bit_length(), EMPTY, np.int32)
+
+
+def with_more_tokens(search: Search, checkpoint: Checkpoint) -> Search:
+    """The search as it was at the checkpoint, with room for twice as many tokens and word ends in a frame."""
+    capacity = 2 * len(search.tokens)
+    job = f"a search with {capacity:,} paths in one frame"
+    limits.require_memory(capacity * _BYTES_PER_TOKEN, job, "Narrow --beam and --word-beam, or lower --max-active.")
+    larger = search._replace(
+        counts=checkpoint.counts.copy(),
+        tokens=grown(checkpoint.tokens, capacity),
+        slots=_hash_table(capacity),
+        node_slots=_hash_table(capacity),
+    )
+    _rehash(larger)
+    return larger
+
+
+@jit
+def _rehash(search: Search) -> None:
+    for index in range(search.counts[0].tokens):
+        token = search.tokens[index]
+        token.slot = free_slot(search.slots, token.node, token.state)
+        search.slots[token.slot] = index
+
+
+def with_room(search: Search, penalty: float, lattice_beam: float) -> Search:
+    """The same search, with room for more of the lattice."""
+    if search.counts["arcs"][0] > _ARCS_BEFORE_CLEANING:
+        _drop_dead_ends(search, penalty, lattice_beam)
+    needed = 2 * int(search.counts["arcs"][0]) + 2 * len(search.tokens)
+    size = max(len(search.arcs), needed)
+    return search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
+
+
+@jit
+def _drop_dead_ends(search: Search, penalty: float, beam: float) -> None:
+    """Remove the arcs that lead to no live path within `beam`, so that a long recording's lattice stays small."""
+    counts = search.counts[0]
+    fresh_nodes = counts.nodes - counts.fresh
+    live_nodes, live_arcs = _still_useful(search, penalty, beam)
+    counts.nodes = _compact(search.nodes, live_nodes)
+    counts.arcs = _compact(search.arcs, live_arcs)
+    counts.fresh = counts.nodes - fresh_nodes
+
+    renumbered = np.cumsum(live_nodes) - 1
+    for arc in search.arcs[: counts.arcs]:
+        arc.start = renumbered[arc.start]
+        arc.end = renumbered[arc.end]
+    for token in search.tokens[: counts.tokens]:
+        token.exit_entry = renumbered[token.exit_entry]
+        for k in range(3):
+            token.entry[k] = renumbered[token.entry[k]]
+
+
+@jit
+def _still_useful(search: Search, penalty: float, beam: float) -> tuple[BoolArray, BoolArray]:
+    """The nodes and the arcs through which a path gives up at most `beam` to reach a live one."""
+    counts = search.counts[0]
+    nodes = search.nodes
+    loss = np.full(counts.nodes, -NEVER)
+    loss[0] = 0.0
+    loss[counts.fresh :] = 0.0
+    for token in search.tokens[: counts.tokens]:
+        for k in range(3):
+            loss[token.entry[k]] = 0.0
+
+    keep = np.zeros(counts.arcs, np.bool_)
+    for index in range(counts.arcs - 1, -1, -1):
+        arc = search.arcs[index]
+        arrival = nodes[arc.start].score + arc.acoustic + arc.language - penalty * (arc.word >= 0)
+        excess = nodes[arc.end].score - arrival
+        if excess <= _ROUNDING:  # Rounding must not cut off a node's best arc.
+            excess = 0.0
+        through = loss[arc.end] + excess
+        if through <= beam:
+            keep[index] = True
+            loss[arc.start] = min(loss[arc.start], through)
+    return loss <= beam, keep
+
+
+@jit
+def _compact(records: Array, keep: BoolArray) -> int:
+    """Move the kept records to the front, and count them."""
+    kept = np.flatnonzero(keep)
+    for new, old in enumerate(kept):
+        records[new] = records[old]
+    return len(kept)

@@ -1,0 +1,1 @@
+"""HTK's feature and label files."""

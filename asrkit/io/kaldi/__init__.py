@@ -1,0 +1,1 @@
+"""Kaldi's data directories, tables, archives and alignments."""

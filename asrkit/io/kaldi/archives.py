@@ -1,0 +1,193 @@
+"""Kaldi's archives (ark) and their indexes (scp). Commands in an scp file are never run.
+
+kaldi-native-io decodes each matrix, but is not left to walk an archive: it would end a truncated one without an error,
+and allocate whatever a damaged header claims.
+"""
+
+import codecs
+import mmap
+import os
+import re
+import struct
+import tempfile
+import unicodedata
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+import numpy as np
+
+from asrkit.io.kaldi.datadir import is_file, locate
+from asrkit.io.kaldi.tables import Row, read_rows
+from asrkit.io.text import read_bytes, read_text
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError
+
+Object = TypeVar("Object")
+
+_KEY = re.compile(rb"\s*+(?:(?P<key>[^\s\0]{1,4096}+)(?:[ \t]|(?=\s|\Z))|\Z)")
+_PLAIN = re.compile(rb"\0B([FD]M) \x04(.{4})\x04(.{4})", re.DOTALL)
+_COMPRESSED = re.compile(rb"\0B(CM[23]?) .{8}(.{4})(.{4})", re.DOTALL)
+_TEXT = re.compile(rb"\s*+\[[^\]\0]*+\]")
+_BYTES = {b"FM": (4, 0), b"DM": (8, 0), b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # For each value, and column
+_GZIP_MARK = b"\x1f\x8b"
+_UNICODE_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_OFFSET = re.compile(r":([0-9]{1,18})$")
+_RANGES = re.compile(r"\[([-0-9:, ]*+)\]$")
+_RANGE = re.compile(r"(?P<first>[0-9]{0,18}):(?P<last>[0-9]{0,18})")
+_SPARE_ROWS = 3  # As in Kaldi, since a segment's frames are worked out from rounded times
+
+
+class Archive:
+    """An open archive, and a `position` in it."""
+
+    def __init__(self, file: BinaryIO, path: Path, position: int = 0) -> None:
+        self.path = path
+        self.descriptor = file.fileno()
+        self.content = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ) if file.seek(0, os.SEEK_END) else b""
+        self.position = position
+
+    def take(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
+        """Pass over `pattern`, if it comes next."""
+        match = pattern.match(self.content, self.position)
+        if match:
+            self.position = match.end()
+        return match
+
+    def damaged(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}, near byte {self.position}. Write the archive again.")
+
+
+def read_archive(path: Path, read_object: Callable[[Archive], Object]) -> Iterator[tuple[str, Object]]:
+    """Each key, with the object after it."""
+    with _opened(path) as file:
+        archive = Archive(file, path)
+        while (match := archive.take(_KEY)) and match["key"]:
+            key = match["key"].decode(errors="replace")
+            if "\N{REPLACEMENT CHARACTER}" in key:
+                raise archive.damaged("is not a Kaldi archive with keys in UTF-8")
+            yield unicodedata.normalize("NFC", key), read_object(archive)
+        if not match:
+            raise archive.damaged("is not a Kaldi archive")
+
+
+def _opened(path: Path) -> BinaryIO:
+    """The file itself, or a plain copy if it is gzipped, or is text with a byte-order mark or bare CRs."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    has_bare_returns = b"\r" in start[:-1] and b"\n" not in start and b"\0" not in start
+    if not start.startswith((_GZIP_MARK, *_UNICODE_MARKS)) and not has_bare_returns:
+        return path.open("rb")
+    content = read_bytes(path) if start.startswith(_GZIP_MARK) else read_text(path).encode()
+    copy = tempfile.TemporaryFile()  # noqa: SIM115
+    copy.write(content)
+    return copy
+
+
+def read_matrices(path: Path) -> Iterator[tuple[str, FloatArray]]:
+    """The keys and matrices of an ark file, or those that an scp file points to."""
+    if path.suffix.lower() == ".scp":
+        return _read_scp(path)
+    return read_archive(path, _read_matrix)
+
+
+def _read_scp(path: Path) -> Iterator[tuple[str, FloatArray]]:
+    """Entries of the form `key file[:offset][[rows[,columns]]]`."""
+    loaded = None
+    matrix = np.zeros((0, 0), np.float32)
+    for key, row in read_rows(path).items():
+        ranges = _RANGES.search(row.value)
+        location = _RANGES.sub("", row.value)
+        if location != loaded:  # The segments of a recording are ranges of one matrix.
+            matrix = _read_matrix_at(location, row, path.parent)
+            loaded = location
+        if ranges:
+            yield key, _select(matrix, ranges[1], row.where)
+        else:
+            yield key, matrix
+
+
+def _read_matrix_at(location: str, row: Row, folder: Path) -> FloatArray:
+    file = locate(_OFFSET.sub("", location), folder)
+    if not is_file(file):
+        raise InputError(
+            f'{row.where}: "{row.value[:200]}" is not a file. Correct it, or for a list of HTK\'s files add '
+            "--from htk; commands here are never run."
+        )
+    offset = _OFFSET.search(location)
+    with Path(file).open("rb") as stream:
+        return _read_matrix(Archive(stream, Path(file), int(offset[1]) if offset else 0))
+
+
+def _select(matrix: FloatArray, ranges: str, where: str) -> FloatArray:
+    """The part that a range such as "0:9", "0:9,0:12" or ":,0:12" names."""
+    row_range, comma, column_range = ranges.replace(" ", "").partition(",")
+    if not comma:
+        column_range = ":"
+    height, width = matrix.shape
+    rows = _slice(row_range, height, _SPARE_ROWS)
+    columns = _slice(column_range, width, 0)
+    if rows is None or columns is None:
+        raise InputError(
+            f"{where}: [{ranges[:80]}] is not a range of a matrix of {height} by {width}. "
+            "Write [first:last] or [first:last,first:last], counting from 0."
+        )
+    return matrix[rows, columns]
+
+
+def _slice(text: str, size: int, spare: int) -> slice | None:
+    """`first:last` with both ends included and either left out, if it fits in `size` with `spare` more at the end."""
+    bounds = _RANGE.fullmatch(text)
+    if not bounds:
+        return None
+    first = int(bounds["first"] or 0)
+    last = int(bounds["last"] or size - 1)
+    if first < size and first <= last < size + spare:
+        return slice(first, last + 1)
+    return None
+
+
+def _read_matrix(archive: Archive) -> FloatArray:
+    from kaldi_native_io import FloatMatrix
+
+    start = archive.position
+    if header := archive.take(_PLAIN) or archive.take(_COMPRESSED):
+        rows, columns = struct.unpack("<II", header[2] + header[3])
+        value_bytes, column_bytes = _BYTES[header[1]]
+        size = columns * (rows * value_bytes + column_bytes)
+        if archive.position + size > len(archive.content):
+            raise archive.damaged("is truncated, or claims more data than it has")
+        archive.position += size
+    elif not archive.take(_TEXT):
+        raise archive.damaged("has no whole matrix where one should be")
+    try:
+        # Kaldi takes some names for commands, so it gets only the descriptor.
+        matrix = FloatMatrix.read(f"/dev/fd/{archive.descriptor}:{start}").numpy()
+    except RuntimeError:
+        raise archive.damaged("has a matrix that is not rows of numbers, all of one length") from None
+    if matrix.shape[1] > limits.FEATURE_DIMENSIONS:
+        raise archive.damaged(f"has a row of over {limits.FEATURE_DIMENSIONS} numbers")
+    return np.array(matrix)
+
+
+def write_matrices(matrices: Iterator[tuple[str, FloatArray]], stream: BinaryIO, text: bool) -> dict[str, int]:
+    """Write an archive, and return each matrix's offset, for an scp file."""
+    offsets = {}
+    for key, matrix in matrices:
+        stream.write(f"{key} ".encode())
+        offsets[key] = stream.tell()
+        stream.write(_text_matrix(matrix) if text else _binary_matrix(matrix))
+    return offsets
+
+
+def _text_matrix(matrix: FloatArray) -> bytes:
+    lines = [" ["]
+    for row in matrix.tolist():
+        lines.append("  " + " ".join(f"{value:.9g}" for value in row))
+    return "\n".join(lines).encode() + b" ]\n"
+
+
+def _binary_matrix(matrix: FloatArray) -> bytes:
+    rows, columns = matrix.shape
+    return b"\0BFM " + struct.pack("<bibi", 4, rows, 4, columns) + matrix.astype("<f4").tobytes()

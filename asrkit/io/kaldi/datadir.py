@@ -1,0 +1,188 @@
+"""Kaldi's data directory: wav.scp, text, utt2spk and optionally segments and reco2file_and_channel."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from asrkit.io.kaldi.tables import Report, Row, format_table, read_rows, refuse
+from asrkit.io.text import number
+from asrkit.runtime.errors import InputError
+
+TABLES = ("wav.scp", "text", "utt2spk", "segments", "reco2file_and_channel")
+_COPY = re.compile(r"^((sp|snr|copy)-?[\d.]+-)+")
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """`source` is a path, or a shell command that ends in "|". `words` is None when there is no transcript.
+
+    `channel` is the one channel of `source` that holds the utterance, counted from 0 as in `segments`.
+    `file_and_channel` is what a CTM calls the recording, such as ("sw02001", "A").
+    `text_source` is the file that the words were read from, with its line if it is a manifest.
+    """
+
+    name: str
+    source: str
+    speaker: str
+    words: tuple[str, ...] | None = None
+    recording: str | None = None
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+    file_and_channel: tuple[str, str] | None = None
+    text_source: str | None = field(default=None, compare=False)
+
+
+def original(name: str) -> str:
+    """The speaker or utterance that a sped-up, noisy or training copy was made from."""
+    return _COPY.sub("", name)
+
+
+def name_from(path: Path) -> str:
+    """A file's stem as a table key, which cannot hold spaces."""
+    stem = re.sub(r"(?i)\.wav$", "", path.stem)
+    return re.sub(r"\s+", "_", unicodedata.normalize("NFC", stem))
+
+
+def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
+    """The utterances, sorted by name. If `report` returns after a problem, the rows concerned are left out."""
+    if not (folder / "wav.scp").is_file():
+        raise InputError(f"{folder}: not a data directory, as it has no wav.scp. Make one with `asrkit prepare`.")
+    audio = read_rows(folder / "wav.scp", report)
+    text = _optional_rows(folder / "text", report)
+    speakers = _optional_rows(folder / "utt2spk", report)
+    sides = _optional_rows(folder / "reco2file_and_channel", report)
+    segmented = (folder / "segments").exists()
+    listed = read_rows(folder / "segments", report) if segmented else audio
+    listing = "segments" if segmented else "wav.scp"
+
+    fix = f"Run `asrkit validate --fix {folder}` to drop it."
+    for name, row in text.items():
+        if name not in listed:
+            report(f'{row.where}: utterance "{name}" is not in {listing}. {fix}')
+
+    utterances = []
+    for name, row in sorted(listed.items()):
+        try:
+            segment = _segment(row, audio) if segmented else _Segment()
+            recording = segment.recording or name
+            source = _source(recording, audio, folder)
+            file_and_channel = _file_and_channel(sides[recording]) if recording in sides else None
+        except InputError as error:
+            report(str(error))
+            continue
+        words = tuple(text[name].value.split()) if name in text else None
+        speaker = "_".join(speakers[name].value.split()) if name in speakers else ""
+        text_source = None if words is None else str(folder.absolute() / "text")
+        utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel, text_source))
+    if not listed:
+        report(f"{folder / listing}: is empty. List at least one recording.")
+    return utterances
+
+
+def _optional_rows(path: Path, report: Report) -> dict[str, Row]:
+    return read_rows(path, report) if path.exists() else {}
+
+
+class _Segment(NamedTuple):
+    """A line of `segments`. The defaults stand for a whole recording."""
+
+    recording: str | None = None
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+
+
+def _segment(row: Row, audio: dict[str, Row]) -> _Segment:
+    fields = row.value.split()
+    if len(fields) not in (3, 4):
+        raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: utterance recording start end [channel].")
+    recording = fields[0]
+    if recording not in audio:
+        raise InputError(f'{row.where}: recording "{recording}" is not in wav.scp. Add it there.')
+    start = number(fields[1], row.where, "the start")
+    end = number(fields[2], row.where, "the end")
+    if start < 0 or (end <= start and end != -1):
+        raise InputError(f"{row.where}: runs from {start:g} to {end:g} s. Give an end after the start, or -1.")
+    end_or_none = None if end == -1 else end
+    channel = _channel(fields[3], row.where) if len(fields) == 4 else None
+    return _Segment(recording, start, end_or_none, channel)
+
+
+def _channel(name: str, where: str) -> int:
+    """Kaldi's channel number, or the letter that NIST gives a side of a call."""
+    if re.fullmatch("[0-9]{1,3}", name):
+        return int(name)
+    if name.upper() in ("A", "B"):
+        return "AB".index(name.upper())
+    raise InputError(f'{where}: the channel is "{name[:40]}". Write 0 for the first channel and 1 for the second.')
+
+
+def _file_and_channel(row: Row) -> tuple[str, str]:
+    fields = row.value.split()
+    if len(fields) != 2:
+        raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: recording file channel.")
+    return fields[0], fields[1]
+
+
+def _source(recording: str, audio: dict[str, Row], folder: Path) -> str:
+    row = audio[recording]
+    if not row.value:
+        raise InputError(f'{row.where}: "{recording}" has no audio file. Add its path.')
+    return locate(row.value, folder)
+
+
+def locate(source: str, folder: Path) -> str:
+    """Find an audio file from the current directory, `folder`, or its parent. Unfound names come back as given."""
+    if source.endswith("|"):
+        return source
+    found = (find_file(source, base) for base in (Path.cwd(), folder.absolute(), folder.resolve().parent))
+    return next(filter(None, found), source)
+
+
+def find_file(name: str, base: Path, suffixes: Sequence[str] = ("",)) -> str | None:
+    """The file that `name` means from `base`. It may be quoted, come from Windows or a Mac, or lack a suffix."""
+    bare = name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in "\"'" else name
+    for spelling in dict.fromkeys((name, bare, unicodedata.normalize("NFD", bare), bare.replace("\\", "/"))):
+        path = base / os.path.expanduser(spelling)  # noqa: PTH111  Path.expanduser raises for unknown users
+        for suffix in suffixes:
+            if is_file(f"{path}{suffix}"):
+                return f"{path}{suffix}"
+    return None
+
+
+def is_file(path: str) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113  Path.is_file raises for names that are too long
+
+
+def format_data(utterances: Iterable[Utterance]) -> dict[str, str]:
+    """The content of each file of a data directory."""
+    items = list(utterances)
+    by_speaker: dict[str, list[str]] = {}
+    for utterance in sorted(items, key=lambda u: u.name):
+        by_speaker.setdefault(utterance.speaker, []).append(utterance.name)
+    files = {
+        "wav.scp": format_table({u.recording or u.name: u.source for u in items}),
+        "utt2spk": format_table({u.name: u.speaker for u in items}),
+        "spk2utt": format_table(by_speaker),
+    }
+    if any(u.words is not None for u in items):
+        files["text"] = format_table({u.name: u.words for u in items if u.words is not None})
+    if any(u.recording or u.channel is not None for u in items):
+        files["segments"] = format_table({u.name: _segment_fields(u) for u in items})
+    sides = {u.recording or u.name: u.file_and_channel for u in items if u.file_and_channel}
+    if sides:
+        files["reco2file_and_channel"] = format_table(sides)
+    return files
+
+
+def _segment_fields(utterance: Utterance) -> list[str]:
+    end = -1 if utterance.end is None else utterance.end
+    fields = [utterance.recording or utterance.name, repr(utterance.start), repr(end)]
+    if utterance.channel is not None:
+        fields.append(str(utterance.channel))
+    return fields

@@ -1,0 +1,1 @@
+"""Timed labels: TextGrid, ELAN, subtitles, Audacity, CTM and trn."""

@@ -1,0 +1,119 @@
+"""Reading ELAN's annotation files (.eaf)."""
+
+import re
+import unicodedata
+from pathlib import Path
+from urllib.parse import unquote
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from asrkit.io.labels.intervals import Interval, Tier
+from asrkit.io.labels.times import span
+from asrkit.io.text import decode, number, read_bytes
+from asrkit.runtime.errors import InputError
+
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']((?:iso-8859|windows)-[0-9]{1,4})["']""", re.I)
+_SAVE_AGAIN = "Save it again from ELAN."
+_MILLISECOND = 0.001
+_DEEPEST_REFERENCE = 20
+
+Span = tuple[float, float]
+
+
+def read_elan(path: Path) -> list[Tier]:
+    """Every tier, with times in the recording. Annotations that share one stretch of time are joined."""
+    document = _parse(path)
+    spans = _aligned_spans(document, path)
+    references = {note.get("ANNOTATION_ID"): note.get("ANNOTATION_REF") for note in document.iter("REF_ANNOTATION")}
+    tiers = []
+    for tier in document.findall("TIER"):
+        labels: dict[Span, list[str]] = {}
+        for note in tier.findall("ANNOTATION/*"):
+            text = unicodedata.normalize("NFC", note.findtext("ANNOTATION_VALUE", ""))
+            if words := text.split():
+                times = _span_of(note.get("ANNOTATION_ID"), spans, references, path)
+                labels.setdefault(times, []).extend(words)
+        intervals = [Interval(" ".join(words), *times) for times, words in sorted(labels.items())]
+        speaker = tier.get("PARTICIPANT", "").strip()
+        tiers.append(Tier(tier.get("TIER_ID", ""), intervals, speaker, tier.get("PARENT_REF", "")))
+    return tiers
+
+
+def read_media_names(path: Path) -> list[str]:
+    """The names, without folders, of the recordings that the file annotates."""
+    urls = [media.get("MEDIA_URL") or media.get("RELATIVE_MEDIA_URL", "") for media in _media(_parse(path))]
+    return [re.split(r"[/\\]", unquote(url))[-1] for url in urls]
+
+
+def _parse(path: Path) -> Element:
+    text = _decode(read_bytes(path), path)
+    # Entities can name other files and hosts, or expand without end. They can be declared only in a DOCTYPE.
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{path}: has a DOCTYPE, which ELAN does not write and asrkit does not follow. Delete it.")
+    try:
+        document = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}: is not complete XML ({error}). {_SAVE_AGAIN}") from None
+    if document.tag != "ANNOTATION_DOCUMENT":
+        raise InputError(f"{path}: is not an ELAN file. {_SAVE_AGAIN}")
+    if any(header.get("TIME_UNITS", "milliseconds") != "milliseconds" for header in document.findall("HEADER")):
+        raise InputError(f"{path}: does not count time in milliseconds. {_SAVE_AGAIN}")
+    return document
+
+
+def _decode(content: bytes, path: Path) -> str:
+    if declared := _DECLARED_ENCODING.match(content):
+        try:
+            content = content.decode(declared[1].decode()).encode()
+        except (LookupError, UnicodeDecodeError):
+            raise InputError(f"{path}: is not in the encoding that it declares. {_SAVE_AGAIN}") from None
+    return decode(content, path)
+
+
+def _media(document: Element) -> list[Element]:
+    return document.findall("HEADER/MEDIA_DESCRIPTOR")
+
+
+def _time_origin(document: Element, path: Path) -> float:
+    """The second of the recording at which the annotations' clock starts. Audio counts before video."""
+    media = _media(document)
+    audio = [one for one in media if one.get("MIME_TYPE", "").startswith("audio")]
+    if not media:
+        return 0.0
+    origin = (audio or media)[0].get("TIME_ORIGIN", "0")
+    return _MILLISECOND * number(origin, str(path), "the time origin")
+
+
+def _aligned_spans(document: Element, path: Path) -> dict[str | None, Span]:
+    """The times of each annotation that has its own. A run of them with unaligned slots between shares one span."""
+    slots = {slot.get("TIME_SLOT_ID"): slot.get("TIME_VALUE") for slot in document.iter("TIME_SLOT")}
+    origin = _time_origin(document, path)
+    spans: dict[str | None, Span] = {}
+    for tier in document.findall("TIER"):
+        run: list[Element] = []
+        for note in tier.findall("ANNOTATION/ALIGNABLE_ANNOTATION"):
+            if not {note.get("TIME_SLOT_REF1"), note.get("TIME_SLOT_REF2")} <= slots.keys():
+                raise InputError(f"{path}: has an annotation whose time slot is missing. {_SAVE_AGAIN}")
+            run.append(note)
+            first = slots[run[0].get("TIME_SLOT_REF1")]
+            last = slots[note.get("TIME_SLOT_REF2")]
+            if last is None:
+                continue
+            if first is not None:
+                start, end = span(first, last, str(path), _MILLISECOND)
+                times = round(origin + start, 7), round(origin + end, 7)
+                spans |= {member.get("ANNOTATION_ID"): times for member in run}
+            run = []
+    return spans
+
+
+def _span_of(
+    name: str | None, spans: dict[str | None, Span], references: dict[str | None, str | None], path: Path
+) -> Span:
+    """An annotation's own times, or those of the one that it refers to."""
+    target = name
+    for _ in range(_DEEPEST_REFERENCE):
+        if target in spans:
+            return spans[target]
+        target = references.get(target)
+    raise InputError(f'{path}: annotation "{name}" has no times. Align it in ELAN, or delete it.')

@@ -1,0 +1,134 @@
+"""Praat's TextGrid files, long or short. Interval tiers are kept and point tiers passed over."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from asrkit.io.labels.intervals import LATEST_SECONDS, Interval, Tier
+from asrkit.io.text import decode, number, read_bytes
+from asrkit.runtime.errors import InputError
+
+_HEADER = re.compile(r'[\w =]*+"ooTextFile[\w ]*+"\n[\w =]*+"TextGrid"\n')
+# praatio splits at "item [" even in a label such as "next item [laughs]", so it gets these brackets as zero bytes.
+_BRACKET = re.compile(r"\[(?![0-9]*+\] ?:?\n)")
+# The number of tiers, and that of each tier's intervals or points, in either form
+_SIZE = re.compile(r'(?:<exists>|"(?:Interval|Text)Tier"\n.*+\n.*+\n.*+)\n(?:[a-z: ]*+= ?)?([0-9]++)')
+_NEGATIVE = re.compile(r"^xm(?:in|ax) ?= ?-[0.]*+[1-9]", re.MULTILINE)
+_SAVE_AGAIN = "Save it again from Praat as a text file."
+_OVERFLOW = re.compile(r" \(overlap \d+\)$")
+
+_SAME_TIME = 1e-4  # Closer times count as one. Less would be written as 1e-05, which not every reader takes.
+_SHORTEST = 0.001  # Praat has no intervals of length 0.
+_SLIGHT_OVERLAP = 0.05
+_MOST_AT_ONCE = 100
+
+
+def read_tiers(path: Path) -> list[Tier]:
+    """The interval tiers, with the intervals put back that `format_textgrid` moved to further ones."""
+    joined: dict[str, list[Interval]] = {}
+    for name, items in read_textgrid(path).items():
+        joined.setdefault(_OVERFLOW.sub("", name), []).extend(items)
+    return [Tier(name, sorted(items, key=lambda item: item.start)) for name, items in joined.items()]
+
+
+def read_textgrid(path: Path) -> dict[str, list[Interval]]:
+    """The labelled intervals of each tier. A repeated name gets the tier's number, as in words-2."""
+    tiers: dict[str, list[Interval]] = {}
+    for tier in _parse(path):
+        if tier["class"] == "IntervalTier":
+            name = " ".join(tier["name"].replace("\0", "[").split())
+            while name in tiers:
+                name = f"{name}-{len(tiers) + 1}"
+            tiers[name] = [_interval(path, *entry) for entry in tier["entries"] if entry.label]
+    return tiers
+
+
+def _parse(path: Path) -> list[dict[str, Any]]:
+    from praatio.utilities import errors, textgrid_io
+
+    content = read_bytes(path)
+    if content.startswith(b"ooBinaryFile"):
+        raise InputError(f"{path}: is in Praat's binary form. {_SAVE_AGAIN}")
+    text = "".join(f"{line.strip()}\n" for line in decode(content, path).split("\n") if line.strip())
+    header = _HEADER.match(text)
+    if not header:
+        raise InputError(f"{path}: is not a TextGrid in the long or the short form. {_SAVE_AGAIN}")
+    if _NEGATIVE.search(text):  # praatio would drop the sign.
+        raise InputError(f"{path}: starts before time 0. Shift its times in Praat.")
+    # praatio counts on one blank line after the header, and does not know older Praats' name for a point's time.
+    body = _BRACKET.sub("\0", text[header.end() :]).replace("\ntime =", "\nnumber =")
+    try:
+        tiers = textgrid_io.parseTextgridStr(f"{header[0]}\n{body}", includeEmptyIntervals=True)["tiers"]
+    except (errors.PraatioException, ValueError, IndexError):
+        raise InputError(f"{path}: is not a complete TextGrid as Praat writes them. {_SAVE_AGAIN}") from None
+    # It also stops without a word where a file is cut off.
+    if _SIZE.findall(body) != [str(len(items)) for items in (tiers, *(tier["entries"] for tier in tiers))]:
+        raise InputError(f"{path}: has more or fewer tiers or intervals than its sizes state. {_SAVE_AGAIN}")
+    return tiers
+
+
+def _interval(path: Path, start: str, end: str, label: str) -> Interval:
+    item = Interval(label.replace("\0", "["), number(start, str(path), "a time"), number(end, str(path), "a time"))
+    if not -LATEST_SECONDS <= item.start <= item.end <= LATEST_SECONDS:
+        raise InputError(f"{path}: has an interval from {item.start:g} to {item.end:g} s. Correct its times.")
+    return item
+
+
+def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:
+    """A long TextGrid of at least `duration` seconds that has every label, in any order and however they overlap.
+
+    Intervals that have no room in their tier go to further ones, such as "words (overlap 1)".
+    """
+    from praatio.utilities import textgrid_io
+
+    laid_out: dict[str, Sequence[Interval]] = {}
+    for name, items in tiers.items():
+        first, *overflow = _layers(items, name)
+        laid_out[name] = first
+        for index, layer in enumerate(overflow, 1):
+            laid_out[f"{name} (overlap {index})"] = layer
+    ends = [items[-1].end for items in laid_out.values() if items]
+    end = max(float(duration), 0.01, *ends)
+    grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
+    for name, items in laid_out.items():
+        entries = [(item.start, item.end, item.label) for item in items]
+        grid["tiers"].append({"class": "IntervalTier", "name": name, "xmin": 0.0, "xmax": end, "entries": entries})
+    return textgrid_io.getTextgridAsStr(
+        grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=_SAME_TIME / 2
+    )
+
+
+def _layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
+    """Sort intervals into lists without overlaps. One that overlaps only slightly starts later instead."""
+    layers: list[list[Interval]] = [[]]
+    for item in sorted(items, key=lambda item: item.start):
+        if not item.label:
+            continue
+        for layer in layers:
+            if _end_of(layer) - item.start <= _SLIGHT_OVERLAP or not layer:
+                break
+        else:
+            layer = []
+            layers.append(layer)
+        if len(layers) > _MOST_AT_ONCE:
+            raise InputError(
+                f"over {_MOST_AT_ONCE} labels of tier {tier} overlap at {item.start:g} s. Check their times."
+            )
+        layer.append(_placed_after(_end_of(layer), item))
+    return layers
+
+
+def _end_of(layer: Sequence[Interval]) -> float:
+    return layer[-1].end if layer else 0.0
+
+
+def _placed_after(time: float, item: Interval) -> Interval:
+    # praatio writes a number's repr, which for numpy's floats is not a number.
+    start = float(item.start)
+    end = float(item.end)
+    if start < time + _SAME_TIME:
+        start = time
+    if end < start + _SAME_TIME:
+        end = round(start + _SHORTEST, 7)
+    return Interval(item.label, start, end)

@@ -1,0 +1,1 @@
+"""Keyword spotting, and thresholds for a rate of false alarms."""

@@ -1,0 +1,248 @@
+"""Keyword spotting: the large-margin spotter (Keshet, 2007, chapter 5), and the keyword-versus-garbage HMM.
+
+Both score a keyword as a chain of its HMM states, against a loop of all phones that explains the rest of the audio.
+The HMM uses that likelihood ratio as it is. The spotter weighs it with other base functions, for AUC.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.align.viterbi import Graph, Viterbi
+from asrkit.features.frames import blank, runs_of, to_seconds
+from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
+from asrkit.io.labels.intervals import Interval
+from asrkit.large_margin.base_functions import DISTANCES, Durations, confidences, spectral_change
+from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, Trellis, viterbi
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.jit import NEVER
+
+# The weights' layout: four distances, the likelihood ratio, the states' mean confidence, duration, rate and log length.
+RATIO, MEAN, DURATION, RATE, LENGTH = range(DISTANCES, DISTANCES + 5)
+WEIGHTS = LENGTH + 1
+# With the other sign, a base function would reward the search for finding absurd segments.
+SIGNS = np.where(np.arange(WEIGHTS) == RATE, -1.0, 1.0)
+_LONGEST_STATE = 24
+_WINDOW = 4000
+_CALLED_PHONE_FRAMES = (6.7, 8.6)  # From the pace of read speech to that of a call.
+_PAUSE_FRAMES = 15
+_LEAST_REAL_SCORE = NEVER / 1e6
+
+
+class Scoring(NamedTuple):
+    """Every `frame_step`th frame is scored. A `relative` confidence is measured from the frame's best label.
+
+    Spotters of format 1 were trained on plain log posteriors, which also fall wherever the model is merely unsure.
+    """
+
+    frame_step: int = 1
+    relative: bool = True
+
+
+class SpottingCues(NamedTuple):
+    """Each label's confidence [T, 3P], the spectral change [T, 4], and the garbage loop's scores [T + 1].
+
+    before[t] + after[t] is how much the best garbage path loses by having a phone boundary at t. `transitions` [3P, 2]
+    has each label's scores for staying and for leaving. Keywords are sought only in the runs of `speech`.
+    """
+
+    labels: FloatArray
+    change: FloatArray
+    before: FloatArray
+    after: FloatArray
+    transitions: FloatArray
+    speech: list[slice]
+
+    @classmethod
+    def of(cls, model: AcousticModel, features: FloatArray, scoring: Scoring) -> "SpottingCues":
+        return cls.of_scores(model, features, all_scores(model, features, scoring.frame_step), scoring)
+
+    @classmethod
+    def of_scores(
+        cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray, scoring: Scoring
+    ) -> "SpottingCues":
+        phones = len(model.trans_model.phones)
+        scores = confidences(model, state_scores)
+        if scoring.relative:
+            scores -= scores.max(axis=(1, 2), keepdims=True)
+        transitions = model.natural_scale * model.trans_model.log_transitions
+        forward = _phone_loop(scores, transitions)
+        backward = _phone_loop(scores[::-1, :, ::-1], transitions[:, ::-1])[::-1]
+        return cls(
+            labels=scores.reshape(len(features), POSITIONS * phones),
+            change=spectral_change(features, model.front_end.static),
+            before=forward,
+            after=backward - forward[-1],
+            transitions=transitions.reshape(-1, 2),
+            speech=runs_of(~blank(features)),
+        )
+
+    def between(self, start: int, stop: int) -> "SpottingCues":
+        """The same cues, with keywords sought only in these frames."""
+        runs = [slice(max(run.start, start), min(run.stop, stop)) for run in self.speech]
+        return self._replace(speech=[run for run in runs if run.start < run.stop])
+
+    @property
+    def speech_frames(self) -> int:
+        return sum(run.stop - run.start for run in self.speech)
+
+
+def _phone_loop(scores: FloatArray, transitions: FloatArray) -> FloatArray:
+    """The best score [T + 1] of any whole phones over the first t frames of `scores` [T, P, 3]."""
+    count = len(transitions)
+    phones = np.arange(count)
+    end = count + 1
+    arcs = [(0, 1 + phones, -np.log(count)), (1 + phones, end, 0.0), (end, 1 + phones, -np.log(count))]
+    loop = Graph.of_phones(phones, np.arange(POSITIONS * count).reshape(count, POSITIONS), arcs)
+    return np.append(0.0, Viterbi(loop, transitions).advance(scores.reshape(len(scores), POSITIONS * count)))
+
+
+def keyword_labels(phones: Sequence[str], trans_model: TransitionModel) -> IntArray:
+    """The labels [3K] of a pronunciation's positions, in order."""
+    ids = np.array([trans_model.ids[phone] for phone in phones])
+    return (POSITIONS * ids[:, None] + np.arange(POSITIONS)).ravel()
+
+
+class Match(NamedTuple):
+    """A pronunciation's labels [N], and their boundaries [N + 1] in an utterance."""
+
+    score: float
+    labels: IntArray
+    bounds: IntArray
+
+
+@dataclass(frozen=True)
+class Spotter:
+    """Scores are per phone of the keyword, so that one threshold serves keywords of every length.
+
+    A match gains up to `call_bonus` if it sounds like a call: said slowly, after a pause.
+    """
+
+    weights: FloatArray
+    durations: Durations
+    call_bonus: float = 0.0
+
+    @classmethod
+    def hmm(cls, trans_model: TransitionModel, call_bonus: float = 0.0) -> "Spotter":
+        """The spotter that weighs the likelihood ratio alone."""
+        size = POSITIONS * len(trans_model.phones)
+        return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)), call_bonus)
+
+    def hits(self, cues: SpottingCues, keyword: str, variants: Sequence[IntArray], threshold: float) -> list[Interval]:
+        hits = []
+        for match in self.matches(cues, variants, threshold):
+            start = to_seconds(int(match.bounds[0]))
+            end = to_seconds(int(match.bounds[-1]))
+            hits.append(Interval(keyword, start, end, round(match.score, 3)))
+        return hits
+
+    def best_score(self, cues: SpottingCues, variants: Sequence[IntArray]) -> float:
+        """NEVER if the keyword does not fit in the utterance."""
+        matches = self.matches(cues, variants, NEVER, 1)
+        return matches[0].score if matches else NEVER
+
+    def matches(
+        self, cues: SpottingCues, variants: Sequence[IntArray], threshold: float, most: int | None = None
+    ) -> list[Match]:
+        """The best matches that do not overlap, best first."""
+        found: list[Match] = []
+        for labels in variants:
+            for run in cues.speech:
+                found += self._peaks(cues, run, labels, max(threshold, _LEAST_REAL_SCORE), most)
+        taken = np.zeros(len(cues.labels), bool)
+        kept = []
+        for match in sorted(found, key=lambda match: -match.score):
+            span = slice(match.bounds[0], match.bounds[-1])
+            if not taken[span].any():
+                taken[span] = True
+                kept.append(match)
+        return kept[:most]
+
+    def _peaks(
+        self, cues: SpottingCues, run: slice, labels: IntArray, threshold: float, most: int | None
+    ) -> Iterator[Match]:
+        """The matches that end at a local maximum of the score. A long run is searched in overlapping windows."""
+        least = threshold - self.call_bonus
+        for window in range(run.start, run.stop, _WINDOW):
+            start = max(run.start, window - _LONGEST_STATE * len(labels))
+            stop = min(run.stop, window + _WINDOW)
+            if threshold > _LEAST_REAL_SCORE and self._upper_bound(cues, labels, start, stop) < least:
+                continue
+            scores, trellis = self._search(cues, labels, start, stop)
+            is_peak = (scores > np.append(NEVER, scores[:-1])) & (scores >= np.append(scores[1:], NEVER))
+            ends = np.flatnonzero(is_peak & (scores >= least))
+            ends = ends[start + ends > window]  # The others belong to the window before.
+            for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
+                _, bounds = trellis.path(len(labels) - 1, end)
+                score = float(scores[end])
+                if self.call_bonus:
+                    score += self.call_bonus * _likeness_to_a_call(cues, start + bounds)
+                if score >= threshold:
+                    yield Match(score, labels, start + bounds)
+
+    def _upper_bound(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> float:
+        """The rate's function only ever lowers a score, and is nearly all the cost of the search."""
+        if self.weights[RATE] >= 0:
+            return np.inf
+        unhurried = replace(self, weights=np.where(np.arange(WEIGHTS) == RATE, 0.0, self.weights))
+        return float(unhurried._search(cues, labels, start, stop)[0].max())
+
+    def _search(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> tuple[FloatArray, Trellis]:
+        """The score [stop - start + 1] of the keyword's ending at each time in a window."""
+        weights = self.weights
+        nodes = np.arange(len(labels))
+        between_phones = (nodes % POSITIONS == 0) & (nodes > 0)
+        lengths = np.arange(_LONGEST_STATE + 1)
+        stay, leave = cues.transitions[labels].T[:, :, None]
+        durations = (
+            weights[RATIO] * ((lengths - 1) * stay + leave)
+            + weights[DURATION] * self.durations.log_density(labels[:, None], lengths)
+            + weights[LENGTH] * np.log(np.maximum(lengths, 1))
+        )
+        scores = SegmentScores(
+            frame_scores=cues.labels[start:stop, labels],
+            entry=np.outer(between_phones, cues.change[start:stop] @ weights[:DISTANCES]),
+            pooling=weights[RATIO] + weights[MEAN] / np.maximum(lengths, 1),
+            durations=durations,
+            rates=self.durations.rates(labels),
+            rate_weight=weights[RATE],
+            opening=_weighted(cues.before[start:stop], weights[RATIO]),
+        )
+        trellis = viterbi(SegmentGraph.chain(len(labels)), scores)
+        totals = trellis.ending[-1] + _weighted(cues.after[start : stop + 1], weights[RATIO])
+        return totals * POSITIONS / len(labels), trellis
+
+    def functions(self, cues: SpottingCues, labels: IntArray, bounds: IntArray) -> FloatArray:
+        """The base functions of a match, whose product with the weights is its score."""
+        lengths = np.diff(bounds)
+        frame_scores = cues.labels[np.arange(bounds[0], bounds[-1]), np.repeat(labels, lengths)].astype(np.float64)
+        sums = np.add.reduceat(frame_scores, bounds[:-1] - bounds[0])
+        stay, leave = cues.transitions[labels].T
+        keyword_score = (sums + (lengths - 1) * stay + leave).sum()
+
+        functions = np.empty(WEIGHTS)
+        functions[:DISTANCES] = cues.change[bounds[POSITIONS:-1:POSITIONS]].sum(axis=0)
+        functions[RATIO] = cues.before[bounds[0]] + keyword_score + cues.after[bounds[-1]]
+        functions[MEAN] = (sums / lengths).sum()
+        functions[DURATION] = self.durations.log_density(labels, lengths).sum()
+        functions[RATE] = self.durations.rate_change(labels, lengths)
+        functions[LENGTH] = np.log(lengths).sum()
+        return functions * POSITIONS / len(labels)
+
+
+def _likeness_to_a_call(cues: SpottingCues, bounds: IntArray) -> float:
+    """From 0 to 1, for a match with these boundaries. Look-alikes in running talk are seldom both slow and first."""
+    slowness = np.interp(np.log(np.diff(bounds[::POSITIONS])).mean(), np.log(_CALLED_PHONE_FRAMES), (0, 1))
+    before = cues.labels[max(bounds[0] - _PAUSE_FRAMES, 0) : bounds[0]]
+    if not len(before):
+        return float(slowness)
+    silence_gap = (before[:, :POSITIONS].max(axis=1) - before.max(axis=1)).mean()
+    return float(slowness * max(1 + silence_gap, 0))
+
+
+def _weighted(scores: FloatArray, weight: float) -> FloatArray:
+    """What is impossible stays so, even under a weight of 0."""
+    return np.where(scores > NEVER / 2, weight * scores, NEVER)

@@ -1,1 +1,0 @@
-"""What may be said: grammars, n-grams and letter-to-sound rules."""

@@ -1,0 +1,1 @@
+"""What may be said: n-grams, JSGF grammars and lists of phrases."""

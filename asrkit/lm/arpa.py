@@ -1,0 +1,148 @@
+"""Back-off n-gram models in the ARPA format."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.io.text import number, read_lines
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.progress import log
+
+START = "<s>"
+END = "</s>"
+UNKNOWN = "<unk>"
+IMPOSSIBLE = -99.0
+_ROUNDING = 1e-3
+
+
+class Ngrams(NamedTuple):
+    """All n-grams of one order: word ids [N, order], and log10 probabilities and back-off weights [N]."""
+
+    words: IntArray
+    log_probabilities: FloatArray
+    backoffs: FloatArray
+
+
+@dataclass(frozen=True)
+class Arpa:
+    vocabulary: list[str]
+    orders: list[Ngrams]
+
+    def lines(self) -> Iterator[str]:
+        yield "\\data\\\n"
+        for order, ngrams in enumerate(self.orders, 1):
+            yield f"ngram {order}={len(ngrams.words)}\n"
+        for order, ngrams in enumerate(self.orders, 1):
+            yield f"\n\\{order}-grams:\n"
+            for ids, log_probability, backoff in zip(*(column.tolist() for column in ngrams)):
+                words = " ".join(self.vocabulary[i] for i in ids)
+                backoff_field = f"\t{backoff:.6f}" if backoff else ""
+                yield f"{log_probability:.6f}\t{words}{backoff_field}\n"
+        yield "\n\\end\\\n"
+
+
+class _Section:
+    """The n-grams of one order as they are read, in arrays that grow cheaply."""
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+        self.words = array("i")
+        self.log_probabilities = array("f")
+        self.backoffs = array("f")
+
+    def add(self, line: str, ids: dict[str, int], where: str) -> None:
+        """Read one n-gram. A 1-gram adds its word to `ids`."""
+        order = self.order
+        fields = _fields(line)
+        if not order < len(fields) <= order + 2:
+            raise InputError(f"{where}: has {len(fields)} fields. Write a log probability and {order} word(s).")
+        for word in fields[1 : order + 1]:
+            if word[0] == "<" and word.lower() in (START, END, UNKNOWN):
+                word = word.lower()
+            if order > 1 and word not in ids:
+                raise InputError(f'{where}: "{word[:40]}" is not among the 1-grams. Add it there.')
+            self.words.append(ids.setdefault(word, len(ids)))
+        self.log_probabilities.append(_log10(fields[0], where))
+        backoff = _log10(fields[-1], where) if len(fields) == order + 2 else 0.0
+        self.backoffs.append(backoff)
+
+    def ngrams(self) -> Ngrams:
+        words = np.array(self.words, np.int32).reshape(-1, self.order)
+        return Ngrams(words, np.array(self.log_probabilities, np.float32), np.array(self.backoffs, np.float32))
+
+
+def _fields(line: str) -> list[str]:
+    """The tools that write ARPA files split text at ASCII spaces only, so a word may hold any other kind."""
+    if line.isascii():
+        return line.split()
+    fields = re.split("[ \t]+", line)
+    has_odd_separators = len(fields[0].split()) > 1
+    return line.split() if has_odd_separators else fields
+
+
+def read_arpa(path: Path) -> Arpa:
+    lines = read_lines(path)
+    if not any(line.lower() == "\\data\\" for _, line in lines):  # This skips any prose before it.
+        raise InputError(
+            f"{path}: has no \\data\\ line. Give an ARPA model or a JSGF grammar, or run `asrkit train-lm` on text."
+        )
+    counts: list[int] = []
+    ids: dict[str, int] = {}
+    sections: list[_Section] = []
+    for line_number, line in lines:
+        where = f"{path}:{line_number}"
+        if line[0] == "\\":
+            heading = re.sub(r"\s", "", line.lower())
+            if heading == "\\end\\":
+                return _assemble(path, list(ids), counts, sections)
+            order = len(sections) + 1
+            if heading != f"\\{order}-grams:" or order > len(counts):
+                raise InputError(
+                    f'{where}: "{line[:40]}" is not the section that the header promises. Export it again.'
+                )
+            sections.append(_Section(order))
+        elif sections:
+            sections[-1].add(line, ids, where)
+        else:
+            counts.append(_count(line, len(counts) + 1, sum(counts), where))
+    raise InputError(f"{path}: has no \\end\\ line, so it is probably truncated. Fetch or export it again.")
+
+
+def _count(line: str, order: int, so_far: int, where: str) -> int:
+    """The number of n-grams that a line of the header promises."""
+    match = re.fullmatch(rf"(?i)ngram\s*{order}\s*=\s*(\d{{1,18}})", line)
+    if not match:
+        raise InputError(f'{where}: expected "ngram {order}=COUNT" or "\\1-grams:". Export the model again.')
+    if so_far + int(match[1]) > limits.NGRAMS or order > limits.NGRAM_ORDER:
+        raise InputError(f"{where}: exceeds {limits.NGRAMS:,} n-grams or order {limits.NGRAM_ORDER}. Prune the model.")
+    return int(match[1])
+
+
+def _log10(field: str, where: str) -> float:
+    if field.lower() in ("-inf", "-infinity"):
+        return IMPOSSIBLE
+    value = number(field, where, "a log probability")
+    return min(max(value, IMPOSSIBLE), -IMPOSSIBLE)
+
+
+def _assemble(path: Path, vocabulary: list[str], counts: list[int], sections: list[_Section]) -> Arpa:
+    if not vocabulary:
+        raise InputError(f"{path}: has no 1-grams. Export the model again.")
+    orders = []
+    for order, count in enumerate(counts, 1):
+        section = sections[order - 1] if order <= len(sections) else _Section(order)
+        found = len(section.log_probabilities)
+        if found != count:
+            raise InputError(f"{path}: promises {count} {order}-grams and has {found}. Correct the header.")
+        orders.append(section.ngrams())
+    above_one = sum(int((ngrams.log_probabilities > _ROUNDING).sum()) for ngrams in orders)
+    if above_one:
+        log.warning("%s: %d n-grams have a probability above 1. Check that the file holds log10s.", path, above_one)
+    return Arpa(vocabulary, orders)

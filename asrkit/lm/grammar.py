@@ -1,0 +1,331 @@
+"""Language models as the decoder sees them: one kind of automaton for word loops, n-grams and JSGF grammars."""
+
+import heapq
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrkit.io.text import read_bytes
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.phrases import unlinked
+from asrkit.lm.arpa import END, START, Arpa, read_arpa
+from asrkit.lm.automaton import Arc, WordAutomaton, compile_jsgf, too_many_arcs
+from asrkit.lm.jsgf import Jsgf, read_jsgf
+from asrkit.lm.slots import Meaning, interpret
+from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
+from asrkit.lm.trie import NgramTrie
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
+from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.jit import NEVER
+from asrkit.runtime.staging import Writer
+from asrkit.text.characters import fold
+
+_ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_weights", "final_weights")
+_VOCABULARY = "vocabulary.json"
+_TAGGED = "tagged.jsgf"
+_EMPTY_ARCS_PER_WORD = 3
+_COST_OF_A_SENTENCE = 3.0
+_COST_OF_GIVING_UP = 15.0  # With the other, it must stay within the beam.
+
+_HEAD_BYTES = 1 << 16
+_ARPA_SIGN = re.compile(rb"\\data\\\s+ngram\s", re.IGNORECASE)
+_JSGF_SIGN = re.compile(rb"#JSGF|\bgrammar\s+[^\s;]{1,200}\s*;|\bpublic\s*<", re.IGNORECASE)
+# How the files of KenLM, SRILM, IRSTLM, older Sphinx and OpenFst begin, without their zero bytes.
+_BINARY_MODELS = (b"mmap lm ", b"SRILM_BINARY", b"blmt", b"\x11Darpa Trigram", b"\xd6\xfd\xb2\x7e")
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """Arcs are (source, word, weight, target), and weights are natural logs.
+
+    A state with no arc for a word passes it to its back-off state, if that is not -1. A state in which no sentence
+    can end has the final weight NEVER. `source` names the grammar in messages. `tagged` has the rules of a JSGF
+    grammar whose tags fill slots.
+    """
+
+    vocabulary: list[str]
+    start: int
+    sources: IntArray
+    words: IntArray
+    weights: FloatArray
+    targets: IntArray
+    backoff_states: IntArray
+    backoff_weights: FloatArray
+    final_weights: FloatArray
+    source: str = "the language model"
+    tagged: Jsgf | None = None
+
+    def meaning(self, words: Sequence[str]) -> Meaning:
+        """What the grammar's tags make of one of its sentences. Without tags, every word counts."""
+        if not self.tagged or not words:
+            return Meaning({}, list(words), list(range(len(words))))
+        owners, parts = zip(*((index, part) for index, word in enumerate(words) for part in unlinked(word)))
+        meaning = interpret(self.tagged, parts)
+        return meaning._replace(keywords=sorted({owners[index] for index in meaning.keywords}))
+
+    def looping(self) -> "Grammar":
+        """Any number of the sentences, with the word END between them. At a cost, it may also cut one short."""
+        endings = np.maximum(self.final_weights, -_COST_OF_GIVING_UP)
+        states = np.flatnonzero(np.arange(len(endings)) != self.start)
+        restarts = endings[states] - _COST_OF_A_SENTENCE
+        endings[self.start] = 0
+        return replace(
+            self,
+            vocabulary=[*self.vocabulary, END],
+            sources=np.append(self.sources, states),
+            words=np.append(self.words, np.full(len(states), len(self.vocabulary))),
+            weights=np.append(self.weights, restarts),
+            targets=np.append(self.targets, np.full(len(states), self.start)),
+            final_weights=endings,
+        )
+
+    def restricted_to(self, allowed: BoolArray) -> "Grammar":
+        """Without the words that `allowed` [vocabulary] leaves out, nor the arcs that then lie on no sentence."""
+        keep = allowed[self.words]
+        if (self.final_weights < NEVER / 2).any():  # N-grams and word loops can end anywhere.
+            keep &= self._on_a_sentence(keep)
+        return replace(
+            self,
+            sources=self.sources[keep],
+            words=self.words[keep],
+            weights=self.weights[keep],
+            targets=self.targets[keep],
+        )
+
+    def _on_a_sentence(self, usable: BoolArray) -> BoolArray:
+        """For each arc, whether the `usable` arcs lead to it from the start, and from it to a final state."""
+        sources = self.sources[usable]
+        targets = self.targets[usable]
+        from_start = _reachable(np.arange(len(self.final_weights)) == self.start, sources, targets)
+        to_end = _reachable(self.final_weights > NEVER / 2, targets, sources)
+        return from_start[self.sources] & to_end[self.targets]
+
+    def with_phrases(self, phrases: Mapping[str, Sequence[str]]) -> "Grammar":
+        """With an arc for each of the `phrases`, beside each path of arcs that spells its words."""
+        if not phrases:
+            return self
+        folded = [fold(word) for word in self.vocabulary]
+        leaving: dict[str, dict[int, list[int]]] = {}
+        for arc, (source, word) in enumerate(zip(self.sources.tolist(), self.words.tolist())):
+            leaving.setdefault(folded[word], {}).setdefault(source, []).append(arc)
+
+        vocabulary = list(self.vocabulary)
+        added = []
+        for phrase, words in phrases.items():
+            first, *others = [leaving.get(fold(word), {}) for word in words]
+            paths = [[arc] for arcs in first.values() for arc in arcs]
+            for arcs_from in others:
+                paths = [[*path, arc] for path in paths for arc in arcs_from.get(self.targets[path[-1]], ())]
+            for path in paths:
+                added.append((self.sources[path[0]], len(vocabulary), self.weights[path].sum(), self.targets[path[-1]]))
+            if paths:
+                vocabulary.append(phrase)
+        if not added:
+            return self
+        sources, phrase_ids, weights, targets = zip(*added)
+        return replace(
+            self,
+            vocabulary=vocabulary,
+            sources=np.append(self.sources, sources),
+            words=np.append(self.words, phrase_ids),
+            weights=np.append(self.weights, weights),
+            targets=np.append(self.targets, targets),
+        )
+
+    @property
+    def allows_any_order(self) -> bool:
+        """As n-grams and word loops do, whose other states all back off, in the end, to state 0."""
+        return bool((self.backoff_states[1:] >= 0).all())
+
+    def with_unigrams(self, words: Sequence[str]) -> "Grammar":
+        """With further words in state 0, each as likely as its mean word, and with no history of their own."""
+        zeros = np.zeros(len(words), np.int32)
+        weight = -math.log(max(int((self.sources == 0).sum()), 1))
+        return replace(
+            self,
+            vocabulary=[*self.vocabulary, *words],
+            sources=np.append(self.sources, zeros),
+            words=np.append(self.words, len(self.vocabulary) + np.arange(len(words))),
+            weights=np.append(self.weights, zeros + weight),
+            targets=np.append(self.targets, zeros),
+        )
+
+    def save(self, writer: Writer) -> None:
+        writer.meta["start"] = self.start
+        writer.text(_VOCABULARY, json.dumps(self.vocabulary))
+        for name in _ARRAYS:
+            dtype = np.float32 if "weights" in name else np.int32
+            writer.array(name, getattr(self, name).astype(dtype))
+        if self.tagged:
+            writer.text(_TAGGED, self.tagged.text)
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Grammar":
+        arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
+        tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
+        return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, tagged=tagged)
+
+
+def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:
+    """The states that arcs lead to from the states that `origins` marks, and those themselves."""
+    offsets = offsets_of(np.bincount(sources, minlength=len(origins))).tolist()
+    successors = targets[np.argsort(sources)].tolist()
+    reached = origins.tolist()
+    waiting = np.flatnonzero(origins).tolist()
+    while waiting:
+        state = waiting.pop()
+        for successor in successors[offsets[state] : offsets[state + 1]]:
+            if not reached[successor]:
+                reached[successor] = True
+                waiting.append(successor)
+    return np.array(reached)
+
+
+def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
+    """An n-gram, a JSGF grammar or the output of `train-lm`; without a path, a loop of the lexicon's words."""
+    if path is None:
+        return word_loop(sorted(lexicon.entries))
+    if is_artifact(path):
+        path = open_artifact(path, "language model").path / "lm.arpa"
+    head = read_bytes(path)[:_HEAD_BYTES].replace(b"\0", b"")
+    if head.startswith(SPHINX_MARK):
+        grammar = from_arpa(read_sphinx_lm(path), str(path))
+    elif _is_jsgf(head, path):
+        rules = read_jsgf(path)
+        grammar = replace(from_automaton(compile_jsgf(rules)), tagged=rules if rules.has_tags else None)
+    else:
+        grammar = from_arpa(read_arpa(path), str(path))
+    return grammar.with_phrases(lexicon.phrases)
+
+
+def _is_jsgf(head: bytes, path: Path) -> bool:
+    """Tell by the content, whatever its encoding, and failing that by the name."""
+    if head.startswith(_BINARY_MODELS):
+        raise InputError(f"{path}: is a binary language model. Give the ARPA file that it was made from.")
+    if _ARPA_SIGN.search(head):
+        return False
+    return bool(_JSGF_SIGN.search(head)) or path.suffix.lower() in (".jsgf", ".gram")
+
+
+def word_loop(words: list[str]) -> Grammar:
+    """One state, in which all words are equally likely."""
+    return Grammar(
+        vocabulary=words,
+        start=0,
+        sources=np.zeros(len(words), np.int32),
+        words=np.arange(len(words)),
+        weights=np.full(len(words), -math.log(len(words))),
+        targets=np.zeros(len(words), np.int32),
+        backoff_states=np.array([-1]),
+        backoff_weights=np.zeros(1),
+        final_weights=np.zeros(1),
+    )
+
+
+def from_automaton(automaton: WordAutomaton) -> Grammar:
+    """Remove the empty arcs. A state may keep several arcs for one word, and the decoder follows them all."""
+    source = automaton.source
+    leaving: list[list[Arc]] = [[] for _ in range(automaton.states)]
+    for arc in automaton.arcs:
+        leaving[arc.source].append(arc)
+
+    vocabulary: dict[str, int] = {}
+    kept = [automaton.START]  # The start, and each state that a word leads to. It grows as it is walked.
+    numbers = {automaton.START: 0}
+    arcs = []
+    final_weights = []
+    followed = 0
+    for state in kept:
+        costs = _empty_closure(state, leaving)
+        for reached, cost in costs.items():
+            followed += len(leaving[reached])
+            for arc in leaving[reached]:
+                if arc.word is None:
+                    continue
+                if arc.target not in numbers:
+                    numbers[arc.target] = len(kept)
+                    kept.append(arc.target)
+                word = vocabulary.setdefault(arc.word, len(vocabulary))
+                arcs.append((numbers[state], word, arc.weight - cost, numbers[arc.target]))
+        final_weights.append(-costs.get(automaton.END, -NEVER))
+        if max(len(arcs), followed / (1 + _EMPTY_ARCS_PER_WORD)) > limits.GRAMMAR_ARCS:
+            raise too_many_arcs(source)
+    if not arcs or max(final_weights) == NEVER:
+        raise InputError(f"{source}: accepts no sequence of words. Check its public rules.")
+
+    sources, words, weights, targets = (np.array(column) for column in zip(*arcs))
+    return Grammar(
+        vocabulary=list(vocabulary),
+        start=0,
+        sources=sources,
+        words=words,
+        weights=weights,
+        targets=targets,
+        backoff_states=np.full(len(kept), -1),
+        backoff_weights=np.zeros(len(kept)),
+        final_weights=np.array(final_weights),
+        source=source,
+    )
+
+
+def _empty_closure(start: int, leaving: list[list[Arc]]) -> dict[int, float]:
+    """Each state that empty arcs lead to, with the least cost of getting there, by Dijkstra's algorithm."""
+    costs: dict[int, float] = {}
+    frontier = [(0.0, start)]
+    while frontier:
+        cost, state = heapq.heappop(frontier)
+        if state in costs:
+            continue
+        costs[state] = cost
+        for arc in leaving[state]:
+            if arc.word is None:
+                heapq.heappush(frontier, (cost - arc.weight, arc.target))
+    return costs
+
+
+def from_arpa(arpa: Arpa, source: str = "the language model") -> Grammar:
+    """A state for each history that matters: one that some n-gram continues, or that has a back-off weight."""
+    trie = NgramTrie(arpa)
+    is_state = (trie.backoffs != 0) & (trie.lengths < len(arpa.orders))
+    is_state[trie.parents] = True
+    histories = np.flatnonzero(is_state)
+    state_of = _nearest_states(trie, is_state)
+
+    ids = {word: index for index, word in enumerate(arpa.vocabulary)}
+    start = 0
+    if START in ids:
+        start = trie.child(np.zeros(1, np.int64), np.array([ids[START]]))[0]
+    final_weights = np.zeros(len(histories))
+    if END in ids:
+        final_weights = trie.log10(histories, np.full(len(histories), ids[END]))
+    is_marker = np.isin(trie.words, [ids.get(START, -1), ids.get(END, -1)])
+    arcs = np.flatnonzero((trie.lengths > 0) & ~is_marker)
+    return Grammar(
+        vocabulary=arpa.vocabulary,
+        start=int(state_of[start]),
+        sources=state_of[trie.parents[arcs]],
+        words=trie.words[arcs],
+        weights=math.log(10) * trie.log_probabilities[arcs],
+        targets=state_of[arcs],
+        backoff_states=np.where(histories > 0, state_of[trie.suffixes[histories]], -1),
+        backoff_weights=math.log(10) * trie.backoffs[histories],
+        final_weights=math.log(10) * final_weights,
+        source=source,
+    )
+
+
+def _nearest_states(trie: NgramTrie, is_state: BoolArray) -> IntArray:
+    """For each n-gram, the number of the state that is the n-gram itself or else its longest suffix."""
+    nearest = np.arange(len(is_state))
+    while not is_state[nearest].all():
+        nearest = np.where(is_state[nearest], nearest, trie.suffixes[nearest])
+    numbers = np.cumsum(is_state) - 1
+    return numbers[nearest]

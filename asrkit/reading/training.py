@@ -1,0 +1,136 @@
+"""Training an assessor on rated readings."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asrkit.acoustic.alignments import Aligner, AlignmentSet
+from asrkit.acoustic.dataset import make_dataset, speaker_folds
+from asrkit.acoustic.hybrid.segmental_training import train_segmental
+from asrkit.acoustic.hybrid.training import train_hybrid
+from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
+from asrkit.align.alignment import UNKNOWN
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import SILENCE_ID
+from asrkit.io.kaldi.datadir import original
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lm.grammar import Grammar, from_arpa
+from asrkit.lm.ngram import estimate
+from asrkit.lm.options import LmOptions
+from asrkit.reading.confidence import PhoneScorer, PhoneScores
+from asrkit.reading.options import AssessorOptions
+from asrkit.reading.ratings import RatedUtterance
+from asrkit.reading.word_training import WordExample, train_word_model
+from asrkit.reading.words import WordModel
+from asrkit.runtime.arrays import BoolArray
+from asrkit.runtime.errors import InputError
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
+from asrkit.svm.basis import select_basis
+from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
+
+_SEGMENTS_PER_PHONE = 500
+_COMPRESSION = CompressOptions(rank=512, float16=True)
+_UNSAID_RATING = -np.inf
+
+
+@dataclass(frozen=True)
+class AssessorTrainer:
+    features: FeatureSet
+    lexicon: Lexicon
+    options: AssessorOptions
+    dataset: DatasetOptions
+    basis: BasisOptions
+    executor: Executor
+
+    def train(
+        self, rated: list[RatedUtterance], model: AcousticModel, readers: Collection[str] | None = None
+    ) -> tuple[PhoneScorer, WordModel]:
+        """Acoustic models learn from well-rated words, and the word model from speakers they have not heard.
+
+        `model` only aligns the readings. Probabilities are calibrated on the speakers `readers`, or else on all.
+        """
+        transcripts = {self._name(one): one.words for one in rated}
+        aligner = Aligner.of(self.features, transcripts, self.lexicon, model.trans_model, optional_silence=True)
+        alignments = aligner.run(model, self.executor, label="Aligning")
+        rated = [one for one in rated if self._name(one) in alignments.utterances]
+
+        folds = speaker_folds(self.features, self.options.speaker_folds, self.dataset.seed)
+        examples = []
+        for fold in np.unique(folds[[one.utterance for one in rated]]).tolist():
+            log.info("scoring fold %d of %d", fold + 1, self.options.speaker_folds)
+            training = [one for one in rated if folds[one.utterance] != fold]
+            held_out = [one for one in rated if folds[one.utterance] == fold]
+            calibrating = [readers is None or self._speaker(one) in readers for one in held_out]
+            decoys = self._decoys(held_out)
+            scorer = self._train_scorer(training, alignments)
+            all_scores = self.executor.map(self._score, scorer, held_out + decoys, "Scoring")
+            for scores, one, calibrates in zip(all_scores, held_out + decoys, calibrating + [False] * len(decoys)):
+                if scores is not None:
+                    examples.append(WordExample(scores, self._wrong(one), fold, calibrates))
+        word_model = train_word_model(examples, len(alignments.phones), self.options, self.executor)
+        return self._train_scorer(rated, alignments), word_model
+
+    def _name(self, one: RatedUtterance) -> str:
+        return self.features.entries[one.utterance].name
+
+    def _speaker(self, one: RatedUtterance) -> str:
+        return original(self.features.entries[one.utterance].speaker)
+
+    def _wrong(self, one: RatedUtterance) -> BoolArray:
+        return one.ratings <= self.options.wrong_up_to
+
+    def _score(self, scorer: PhoneScorer, one: RatedUtterance) -> PhoneScores | None:
+        try:
+            return scorer.score(self.features.frames(one.utterance), one.words, self.lexicon)
+        except InputError:  # A decoy whose words are too long for the audio.
+            return None
+
+    def _decoys(self, rated: list[RatedUtterance]) -> list[RatedUtterance]:
+        """Raters never met a skipped word or another sentence, so both are made up by changing the text."""
+        rng = np.random.default_rng(self.dataset.seed)
+        decoys = []
+        for number in range(round(self.options.decoys * len(rated))):
+            one, other = (rated[index] for index in rng.integers(len(rated), size=2))
+            place = rng.integers(len(one.words) + 1)
+            unsaid = [word for word in other.words if word not in one.words]
+            if not unsaid:
+                continue
+            if number % 4 == 0:
+                words = unsaid
+                ratings = np.full(len(unsaid), _UNSAID_RATING)
+            else:
+                skipped = unsaid[rng.integers(len(unsaid))]
+                words = [*one.words[:place], skipped, *one.words[place:]]
+                ratings = np.insert(one.ratings, place, _UNSAID_RATING)
+            decoys.append(RatedUtterance(one.utterance, words, ratings))
+        return decoys
+
+    def _train_scorer(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> PhoneScorer:
+        well_read = self._well_read(rated, alignments)
+        svm = SvmOptions(seed=self.dataset.seed)
+        dataset = make_dataset(self.features, well_read, self.dataset, None, self.executor)
+        basis = select_basis(dataset.samples, self.basis, self.executor)
+        model = train_hybrid(dataset, basis, svm, HybridOptions(), TyingGuards(), self.executor)
+        segment_options = SegmentOptions(cap=_SEGMENTS_PER_PHONE)
+        segmental = train_segmental(self.features, well_read, segment_options, svm, self.executor)
+        return PhoneScorer(model.compressed(_COMPRESSION), segmental, self._phone_bigram(rated, alignments))
+
+    def _well_read(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> AlignmentSet:
+        """The alignments of `rated`, with no labels in the mispronounced words."""
+        utterances = {}
+        for one in rated:
+            alignment = alignments.utterances[self._name(one)]
+            in_wrong_word = np.append(self._wrong(one), False)[alignment.words]  # Silence is word -1.
+            labels = np.where(in_wrong_word, UNKNOWN, alignment.labels)
+            utterances[self._name(one)] = alignment._replace(labels=labels)
+        return replace(alignments, utterances=utterances)
+
+    def _phone_bigram(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> Grammar:
+        sentences = []
+        for one in rated:
+            phones = alignments.utterances[self._name(one)].segments().phones
+            sentences.append([alignments.phones[phone] for phone in phones if phone > SILENCE_ID])
+        return from_arpa(estimate(sentences, alignments.phones[1:], LmOptions(order=2)))

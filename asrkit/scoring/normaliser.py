@@ -1,0 +1,91 @@
+"""Making a reference and a hypothesis comparable."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from asrkit.io.labels.intervals import Interval
+from asrkit.lexicon.phrases import unlink_intervals, unlinked
+from asrkit.text.characters import fold, is_punctuation
+from asrkit.text.orthography import Orthography
+from asrkit.text.tags import is_noise, is_tag, separate_tags
+from asrkit.text.tokens import words_of
+from asrkit.text.unspaced import lacks_spaces, split_unspaced
+from asrkit.text.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True)
+class Normaliser:
+    """Maps words, such as 48 phones to 39, drops noise tags, and unless `exact` ignores case and punctuation.
+
+    `rules` are those of the lexicon, if there is one. The other fields come from the references: `vocabulary` has their
+    words, and with `by_character`, each character of a script without spaces counts as a word.
+    """
+
+    mapping: Mapping[str, str]
+    exact: bool = False
+    rules: Orthography | None = None
+    vocabulary: Vocabulary | None = None
+    by_character: bool = False
+
+    @classmethod
+    def of_decode(cls, text: Path) -> "Normaliser":
+        """With the rules that a decode's text was scored by."""
+        return cls({}, rules=Orthography.stored_beside(text))
+
+    @property
+    def orthography(self) -> Orthography:
+        return self.rules or Orthography()
+
+    def mapped(self, words: Iterable[str]) -> list[str]:
+        """The words after the word map, without those that it drops and without noise tags."""
+        parts = [word for phrase in words for word in unlinked(phrase)]
+        replaced = [self.mapping.get(word, self.mapping.get(fold(word), word)) for word in parts]
+        noises = self.orthography.noises
+        return [word for word in separate_tags(replaced, noises) if not is_noise(word, noises)]
+
+    def rewrite(self, words: Sequence[Interval]) -> list[Interval]:
+        """`mapped`, for recognised words with times."""
+        mapped = [word._replace(label=label) for word in unlink_intervals(words) for label in self.mapped([word.label])]
+        return [word for word in mapped if not is_tag(word.label)]
+
+    def fitted(self, references: Iterable[Iterable[str]]) -> "Normaliser":
+        """For these references. Hypotheses play no part, so that every system is scored alike."""
+        said = [self.mapped(words) for words in references]
+        rules = self.rules or Orthography.shown_by(said)
+        # Capitals can leave a word open, as MASSE does, so those with fewest come first and settle it.
+        spellings = sorted({word for words in said for word in words_of(words, rules)})
+        vocabulary = Vocabulary([word for word in spellings if word.islower()], rules)
+        for word in sorted(spellings, key=str.isupper):
+            if not vocabulary.find(word):
+                vocabulary.add(word)
+        return replace(self, rules=rules, vocabulary=vocabulary, by_character=lacks_spaces(said))
+
+    def spelled(self, words: Sequence[str]) -> list[str]:
+        """The words that are scored, as the transcript spells them."""
+        scored = self.mapped(words)
+        if self.exact:
+            return scored
+        scored = words_of(scored, self.orthography)
+        if self.by_character:
+            return [piece for word in scored for piece in split_unspaced(word)]
+        return scored
+
+    def __call__(self, words: Sequence[str]) -> list[str]:
+        """`spelled`, in the forms that are compared."""
+        spelled = self.spelled(words)
+        if self.exact:
+            return spelled
+        if self.vocabulary:
+            spelled = [self.vocabulary.find(word) or word for word in spelled]
+        return [self.orthography.normalise(word) for word in spelled]
+
+    def characters(self, normalised: Sequence[str]) -> str:
+        """The characters of normalised words, without spaces, and unless `exact` without punctuation inside them."""
+        return "".join(word if self.exact or word.isalnum() else self._unpunctuated(word) for word in normalised)
+
+    def _unpunctuated(self, word: str) -> str:
+        """The signs of -3.5% are no punctuation."""
+        if not any(map(str.isalpha, word)):
+            return word
+        return "".join(sign for sign in word if self.orthography.is_sounded(sign) or not is_punctuation(sign))

@@ -1,1 +1,0 @@
-"""Networks, forced alignment, beam search and lattices."""

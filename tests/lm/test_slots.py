@@ -1,0 +1,33 @@
+"""What a grammar's tags make of a sentence. The expected slots are worked by hand."""
+
+import pytest
+
+from asrkit.lm.jsgf import read_jsgf
+from asrkit.lm.slots import interpret
+
+
+@pytest.mark.parametrize(
+    ("rules", "sentence", "slots"),
+    [
+        (
+            'public <s> = <n> {size} (tea | "flat white") {drink}; <n> = big | small;',
+            "BIG flat white",
+            {"size": "BIG", "drink": "flat white"},
+        ),
+        ("public <s> = (on {state = 1} | off {state=0}) {said};", "off", {"state": "0", "said": "off"}),
+        ("public <s> = tea [hot] {heat} [now] {hurry=yes};", "tea", {}),
+        ("public <s> = tea [hot] {heat} [now] {hurry=yes};", "tea hot now", {"heat": "hot", "hurry": "yes"}),
+        ("public <s> = tea (big {size} | <NULL> {size=small});", "tea", {"size": "small"}),
+        ("public <s> = (one | two)+ {all} {again};", "one two one", {"all": "one two one", "again": "one two one"}),
+        ("public <s> = (one | two) {last}+;", "one two", {"last": "two"}),
+        ("public <s> = /1/ tea {as=rare} | /5/ tea {as=usual};", "tea", {"as": "usual"}),
+        ("public <a> = tea {as=first}; public <b> = tea {as=second};", "tea", {"as": "first"}),
+        ("public <s> = [iced] {how} [iced] {what} tea;", "iced tea", {"how": "iced"}),
+        ("public <s> = stop {end} | [go] <g.s>;", "go " * 400 + "stop", {"end": "stop"}),
+        ("public <s> = tea {drink} please;", "tea", {}),
+    ],
+    ids=range(12),
+)
+def test_slots(tmp_path, rules, sentence, slots):
+    (tmp_path / "g.jsgf").write_text(f"grammar g; {rules}")
+    assert interpret(read_jsgf(tmp_path / "g.jsgf"), sentence.split()).slots == slots

@@ -1,0 +1,133 @@
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import toy
+from scipy.special import expit
+
+import asrkit
+from asrkit.align.alignment import Segments
+from asrkit.io.labels.textgrid import read_textgrid
+from asrkit.reading.confidence import PhoneScores
+from asrkit.reading.options import AssessorOptions
+from asrkit.reading.word_training import WordExample, train_word_model
+from asrkit.runtime.executor import Executor
+
+
+@pytest.fixture(scope="module")
+def assessor(cli, trained, tmp_path_factory):
+    work = tmp_path_factory.mktemp("assessor")
+    for name, seed in (("train", 1), ("test", 2)):
+        cli("features", toy.write_rated(work / name, seed=seed), work / f"feats-{name}")
+    cli(
+        "train-assessor",
+        trained / "final",
+        work / "feats-train",
+        work / "train/ratings",
+        work / "bundle",
+        "--size",
+        200,
+        "--cap",
+        200,
+        "--decoys",
+        0.3,
+    )
+    return work
+
+
+def reading(words, **changes):
+    return toy.speak(words.split(), np.random.default_rng(3), spelling=toy.LEXICON | changes)[0]
+
+
+def test_new_speakers_mistakes_are_found(cli, assessor):
+    result = cli(
+        "score-assessor",
+        assessor / "bundle",
+        assessor / "feats-test",
+        assessor / "test/ratings",
+        "--json",
+        "--plot",
+        assessor / "det.svg",
+    ).json
+    assert all(result[name]["auc"] > 0.9 for name in ("gop", "graph", "frame", "segmental", "combined"))
+    assert result["combined"]["der"] < result["accept_all"]["der"] / 2
+    assert result["combined"]["pearson"] > 0.7
+    assert min(result["combined"]["precision"], result["combined"]["recall"]) > 70
+    assert result["thresholds"]["0.1"]["recall"] >= result["combined"]["recall"]
+    assert result["thresholds"]["0.1"]["precision"] <= result["combined"]["precision"]
+
+
+def test_probabilities_are_calibrated_to_the_readers():
+    """Two groups sound alike, and one errs five times as often. The scores say only a little."""
+    rng = np.random.default_rng(0)
+
+    def reading(share_wrong, fold):
+        wrong = rng.random(8) < share_wrong
+        segments = Segments(np.ones(8, int), np.arange(8), 5 * np.arange(9))
+        measures = rng.standard_normal((8, 4)) - 0.5 * wrong[:, None]
+        return WordExample(PhoneScores(segments, measures, segments.phones), wrong, fold, share_wrong < 0.2)
+
+    examples = [reading(share, number % 2) for share in (0.08, 0.4) for number in range(200)]
+    model = train_word_model(examples, 2, AssessorOptions(), Executor())
+    log_odds = np.vstack([model.log_odds(reading(0.08, 0).scores) for _ in range(100)])
+    np.testing.assert_allclose(expit(log_odds).mean(axis=0), 0.08, atol=0.025)
+
+
+def test_readers_must_be_among_the_speakers(sh, assessor):
+    Path("readers").write_text("nobody\n")
+    line = f"train-assessor final {assessor}/feats-train {assessor}/train/ratings out --readers readers"
+    assert "readers: names no speaker" in sh(line, status=1).err
+
+
+def test_the_wrong_phone_is_blamed_in_every_format(sh, assessor):
+    soundfile.write("read.wav", reading("mask seek moose", seek="S AA K"), 16000)
+    Path("known.txt").write_text("SEEK S AA K\n")
+    line = f"assess {assessor}/bundle read.wav --text 'Mask, seek moose.' --distractors known.txt"
+    words = sh(f"{line} --format json").json["words"]
+    assert [word["wrong"] for word in words] == [False, True, False]
+    assert ("IY", "AA") in [(phone["phone"], phone["heard"]) for phone in words[1]["phones"] if phone["blamed"]]
+    assert "heard AA" in sh(line).out
+    assert "WRONG" not in sh(f"{line} --threshold 1").out
+    sh(f"{line} --format textgrid --output-dir grids")
+    assert read_textgrid(Path("grids/read.TextGrid"))["verdicts"][1].label.startswith("wrong")
+
+
+@pytest.mark.parametrize("with_assessor", [True, False])
+def test_skipped_words_silence_and_other_words_are_wrong(trained, assessor, with_assessor):
+    recogniser = asrkit.load(assessor / "bundle" if with_assessor else trained / "final")
+
+    def wrong(samples, text):
+        return [word.wrong for word in recogniser.assess(samples, text, 16000)]
+
+    assert wrong(reading("mask kama moose"), "mask kama moose") == [False] * 3
+    assert wrong(reading("kama moose moose"), "kama moose key moose")[2]
+    assert (
+        wrong(reading("mask kama"), "sumi moose")
+        == wrong(np.zeros(16000), "mask key")
+        == wrong(np.zeros(0), "key key")
+        == [True] * 2
+    )
+    assert all(wrong(reading("key"), "mask kama sumi moose mask kama"))
+    with pytest.raises(asrkit.InputError, match="no pronunciation of zebra"):
+        wrong(reading("key"), "key zebra")
+
+
+@pytest.mark.parametrize("with_assessor", [True, False])
+@pytest.mark.parametrize(("before", "between", "after"), [(0, 0, 1), (0, 0, 60), (9, 0, 0), (0, 9, 0), (9, 9, 9)])
+def test_words_that_were_not_read_take_the_blame_alone(trained, assessor, with_assessor, before, between, after):
+    recogniser = asrkit.load(assessor / "bundle" if with_assessor else trained / "final")
+    text = ["sumi"] * before + ["mask", "kama"] + ["sumi"] * between + ["key", "mask"] + ["sumi"] * after
+    verdicts = recogniser.assess(reading("mask kama key mask"), " ".join(text), 16000)
+    assert [word.wrong for word in verdicts] == [word == "sumi" for word in text]
+    assert [word.start == word.end for word in verdicts] == [word == "sumi" for word in text]
+    assert all(word.end <= following.start for word, following in pairwise(verdicts))
+
+
+def test_a_textgrid_lists_the_words_that_were_not_read(sh, assessor):
+    soundfile.write("read.wav", reading("mask kama"), 16000)
+    sh(f"assess {assessor}/bundle read.wav --text 'mask kama {'sumi ' * 200}' --format textgrid --output-dir grids")
+    tiers = read_textgrid(Path("grids/read.TextGrid"))
+    assert [word.label for word in tiers["words"]] == ["mask", "kama"]
+    assert [run.label.split() for run in tiers["not read"]] == [["sumi"] * 200]
