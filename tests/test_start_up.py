@@ -11,7 +11,7 @@ print(*sys.modules, file=sys.stderr)
 sys.exit(status)
 """
 HEAVY = {"av", "scipy.sparse", "matplotlib", "rapidfuzz"}
-UNUSED = {"cli.training", "corpora.folders", "features.augment", "inference.live", "pronunciation.assessor"}
+UNUSED = {"cli.training", "corpora.folders", "features.augment", "inference.live", "reading.assessor"}
 
 
 def test_recognition_imports_no_heavy_package(sh, here):

@@ -67,8 +67,8 @@ class Model(ABC):
         return self
 
     def with_coupling(self, rule: str) -> "Model":
-        """The same model, coupling its pairwise outputs by `rule`. One with nothing to couple is unchanged."""
-        return self
+        """The same model, coupling its pairwise outputs by `rule`."""
+        raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this model.")
 
     def with_refinement(self, layer: Refinement) -> "Model":
         """The same model, with `layer` on its context-independent scores in place of any that it had."""

@@ -79,7 +79,7 @@ def validate(
     """Report every problem of a data directory at once."""
     import click
 
-    from asrkit.io.kaldi import validation
+    from asrkit.corpora import validation
     from asrkit.lexicon.lexicon import read_lexicon
 
     usable, problems = validation.validate(data, audio, executor)

@@ -6,10 +6,10 @@ there are three more checks, and the result is as sure as the weakest. Each give
 
 import math
 from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
 from itertools import chain, islice, pairwise, product
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
 from asrkit.decoder.lattice import Lattice
 from asrkit.decoding.decode import Recognition
@@ -76,7 +76,7 @@ def _leads(words: Sequence[str], lattice: Lattice, lang: Lang) -> FloatArray:
 def _audible_changes(words: Sequence[str], rival: Sequence[str], lexicon: Lexicon) -> Iterator[slice]:
     """The words that the rival replaces or lacks, or else adds to. No audio can tell "two" from "too"."""
     start = rival_start = 0
-    for same in Levenshtein.editops(words, rival).as_matching_blocks():
+    for same in SequenceMatcher(None, words, rival, autojunk=False).get_matching_blocks():
         own_sounds = _pronunciations(words[start : same.a], lexicon)
         if own_sounds.isdisjoint(_pronunciations(rival[rival_start : same.b], lexicon)):
             yield slice(start, same.a) if start < same.a else slice(max(start - 1, 0), start + 1)

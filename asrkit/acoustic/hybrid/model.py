@@ -129,9 +129,9 @@ class Hybrid(Model):
                 "from an alignment with the same phones."
             )
 
-    def with_coupling(self, rule: str) -> "Hybrid":
+    def with_coupling(self, rule: str) -> Model:
         if not self.pairwise:
-            return self
+            return super().with_coupling(rule)
         return replace(self, coupling=rule)
 
     def with_refinement(self, layer: Refinement) -> "Hybrid":
