@@ -129,9 +129,9 @@ class Hybrid(Model):
                 "from an alignment with the same phones."
             )
 
-    def with_coupling(self, rule: str) -> Model:
+    def with_coupling(self, rule: str) -> "Hybrid":
         if not self.pairwise:
-            return super().with_coupling(rule)
+            raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this one-versus-rest model.")
         return replace(self, coupling=rule)
 
     def with_refinement(self, layer: Refinement) -> "Hybrid":
