@@ -10,15 +10,18 @@ from asrkit.decoder.fit import FrameFit, with_filler
 from asrkit.decoder.lattice import END_WORD, Lattice
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.decoder.skipping import shorten_blanks
-from asrkit.decoder.state import ARC, Checkpoint, Search, start_search, with_more_tokens, with_room
+from asrkit.decoder.state import ARC, Search, checkpoint, start_search, with_more_tokens, with_room
 from asrkit.decoder.tokens import Settings, advance, wanted_states
+from asrkit.features.frames import blank, runs_of
 from asrkit.hmm.blocks import utterance_blocks
 from asrkit.hmm.model import AcousticModel, Selector, score_blocks, silence_scores
+from asrkit.io.labels.intervals import Interval
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER
 
 _WIDE_OPEN = 1e20
+# At each end of a run of blank frames: enough for a word to finish, and for its path to pass through silence.
+_EDGE_FRAMES = 15
 # A block of scores [frames, S] and None, or a block of a selector's inputs and that selector.
 _Input = tuple[FloatArray, Selector | None]
 
@@ -31,6 +34,13 @@ class Decoded(NamedTuple):
     evaluated: float = 0.0
 
 
+class Partial(NamedTuple):
+    """The words that the best path has finished. It is `complete` if it rests in silence after a whole sentence."""
+
+    words: list[Interval]
+    complete: bool
+
+
 def resolved(model: AcousticModel, *layers: Weights) -> Weights:
     """Fill in unset weights: later layers win, and the model's defaults come last."""
     weights = Weights(acoustic_scale=model.natural_scale, word_penalty=0.0, prior_exponent=0.0, transition_scale=1.0)
@@ -38,6 +48,21 @@ def resolved(model: AcousticModel, *layers: Weights) -> Weights:
         given = {name: value for name, value in asdict(layer).items() if value is not None}
         weights = replace(weights, **given)
     return weights
+
+
+def shorten_blanks(features: FloatArray, network: Network) -> tuple[FloatArray, IntArray]:
+    """The features [N, D] to search, and the original frame at each of their boundaries [N + 1].
+
+    Every path would spend the middle of a long blank run in silence, so it is left out. Without speech, all is.
+    """
+    is_blank = blank(features)
+    # Without a silence model, what is kept must be too short for a word.
+    edge = _EDGE_FRAMES if network.tree.has_silence else 1
+    searched = np.full(len(features), not is_blank.all())
+    for run in runs_of(is_blank):
+        searched[run][edge:-edge] = False
+    frames = np.append(np.flatnonzero(searched), len(features))
+    return (features if searched.all() else features[searched]), frames
 
 
 class Decoder:
@@ -73,18 +98,16 @@ class Decoder:
             selector = self.model.selector(self.options.selection)
             lattice = self._search(self._selective_inputs(searched, selector))
             return Decoded(replace(lattice, frames=frames[lattice.frames]), None, selector.evaluated)
-        if not with_fit:
-            lattice = self.decode_scores(score_blocks(self.model, searched, self.options.frame_step))
-            return Decoded(replace(lattice, frames=frames[lattice.frames]), None)
         fits = []
 
         def blocks() -> Iterator[FloatArray]:
             for block in score_blocks(self.model, searched, self.options.frame_step):
-                fits.append(FrameFit.of(self.model, block))
+                if with_fit:
+                    fits.append(FrameFit.of(self.model, block))
                 yield block
 
         lattice = self.decode_scores(blocks())
-        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.trans_model)
+        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.trans_model) if with_fit else None
         return Decoded(replace(lattice, frames=frames[lattice.frames]), fit)
 
     def decode_scores(self, blocks: Iterable[FloatArray]) -> Lattice:
@@ -98,6 +121,21 @@ class Decoder:
     def extend(self, search: Search, scores: FloatArray) -> Search:
         """The search after further scores [frames, S]. The one that is given is used up."""
         return self._advance(search, self.settings, self._filled(scores), None)
+
+    def partial(self, search: Search) -> Partial:
+        """What a search that is still running has recognised so far."""
+        counts = search.counts[0]
+        tokens = search.tokens[: counts["tokens"]]
+        last_node = tokens["entry"].flat[tokens["score"].argmax()] if len(tokens) else 0
+        if last_node == 0:
+            return Partial([], False)
+        arcs = search.arcs[: counts["arcs"]]
+        lattice = self._lattice_of(arcs[arcs["end"] <= last_node], search.nodes["frame"][: last_node + 1])
+        words = [word._replace(score=None) for word in lattice.pruned(0.0).intervals()]
+        best = tokens[tokens["score"].max(axis=1).argmax()]
+        in_silence = self.network.tree.nodes["low"][best["node"]] < 0
+        may_end = self.network.arcs.final_weights[best["state"]] > NEVER / 2
+        return Partial(words, bool(words and in_silence and may_end))
 
     def _filled(self, scores: FloatArray) -> FloatArray:
         return with_filler(scores, self.model, self.options.filler) if self.options.filler else scores
@@ -126,15 +164,14 @@ class Decoder:
 
         Frames in which the token table filled are searched again with a larger one, so only the beams drop paths.
         """
-        tree = self.network.tree
-        arcs = self.network.arcs
+        _, tree, arcs, _ = self.network
         block = np.ascontiguousarray(block, np.float32)
         while len(block):
-            checkpoint = Checkpoint.of(search)
+            before = checkpoint(search)
             scores = selector.scores(block[0], wanted_states(search, tree))[None] if selector else block
             consumed = advance(search, tree, arcs, settings, scores)
             if search.counts["overflowed"][0]:
-                search = with_more_tokens(search, checkpoint)
+                search = with_more_tokens(before, 2 * len(search.tokens))
                 continue
             block = block[consumed:]
             if consumed < len(scores):
@@ -165,10 +202,10 @@ class Decoder:
         arcs = np.concatenate([search.arcs[: counts["arcs"]], closing])
         if self.keeps_rivals:
             _join_contexts(arcs, nodes)
-        lattice = self.lattice_of(arcs, np.append(nodes["frame"], counts["frame"]))
+        lattice = self._lattice_of(arcs, np.append(nodes["frame"], counts["frame"]))
         return replace(lattice, reached_final=bool(reached_final)).pruned(self.lattice_beam)
 
-    def lattice_of(self, arcs: Array, frames: IntArray) -> Lattice:
+    def _lattice_of(self, arcs: Array, frames: IntArray) -> Lattice:
         """From a search's records of arcs, and the frame of each node."""
         return Lattice(
             vocabulary=self.network.words,

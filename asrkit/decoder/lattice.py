@@ -9,7 +9,7 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.io.labels.intervals import Interval
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, spans
+from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.jit import NEVER, vectorised
 
 SILENCE_WORD = -1
@@ -45,26 +45,15 @@ class Lattice:
     def weights(self) -> FloatArray:
         return self.scale * self.acoustic.astype(np.float64) + self.language - self.penalty * (self.words >= 0)
 
-    def _forward(self, add: bool) -> FloatArray:
-        """Each node's score from the start: the best path's, or with `add` the sum over paths."""
-        scores = np.empty(len(self.frames))
-        _sweep(self.starts, self.ends, self.weights, False, add, scores)
-        return scores
-
-    def _backward(self, add: bool) -> FloatArray:
-        """Likewise, each node's score to the end."""
-        scores = np.empty(len(self.frames))
-        _sweep(self.ends, self.starts, self.weights, True, add, scores)
-        return scores
+    def _through(self, add: bool) -> FloatArray:
+        """The score of the best path through each arc, less that of the best of all. With `add`, of sums over paths."""
+        forward = _sweep(self.starts, self.ends, self.weights, len(self.frames), False, add)
+        backward = _sweep(self.ends, self.starts, self.weights, len(self.frames), True, add)
+        return forward[self.starts] + self.weights + backward[self.ends] - forward[-1]
 
     def pruned(self, beam: float) -> "Lattice":
         """Only the arcs of paths within `beam` of the best."""
-        forward = self._forward(add=False)
-        backward = self._backward(add=False)
-        best_through = forward[self.starts] + self.weights + backward[self.ends]
-        return self._with_arcs(best_through >= forward[-1] - beam - 1e-6)
-
-    def _with_arcs(self, keep: BoolArray) -> "Lattice":
+        keep = self._through(add=False) >= -beam - 1e-6
         old_nodes = np.stack([self.starts[keep], self.ends[keep]])
         nodes, (starts, ends) = np.unique(old_nodes, return_inverse=True)
         return replace(
@@ -83,11 +72,7 @@ class Lattice:
 
     def _best_paths(self, weights: FloatArray) -> list[IntArray]:
         """The arcs of the best path under each column of weights [arcs, W]."""
-        shape = (len(self.frames), weights.shape[1])
-        arrivals = np.full(shape, -1)
-        paths = np.full(shape[::-1], -1)
-        _best_arrivals(self.starts, self.ends, weights, np.empty(shape), arrivals)
-        _trace_back(self.starts, arrivals, paths)
+        paths = _best_paths(self.starts, self.ends, weights, len(self.frames))
         return [path[path >= 0] for path in paths]
 
     def best_words(self) -> list[str]:
@@ -111,9 +96,7 @@ class Lattice:
 
     def posteriors(self) -> FloatArray:
         """Each arc's share of the probability of all paths."""
-        forward = self._forward(add=True)
-        backward = self._backward(add=True)
-        return np.exp(forward[self.starts] + self.weights + backward[self.ends] - forward[-1])
+        return np.exp(self._through(add=True))
 
     def intervals(self) -> list[Interval]:
         """The best path's words, with their times and confidences."""
@@ -142,11 +125,16 @@ class Lattice:
 
     def nbest(self, count: int) -> list[Hypothesis]:
         """The best distinct word sequences, by A* with the exact score to the end as its estimate."""
-        to_end = self._backward(add=False).tolist()
-        leaving = self._leaving()
-        histories = _Histories()
-        finished: list[Hypothesis] = []
-        queue = [(-to_end[0], 0, _Histories.EMPTY, 0.0)]
+        to_end = _sweep(self.ends, self.starts, self.weights, len(self.frames), True, False).tolist()
+        leaving: list[list[tuple[int, int, float]]] = [[] for _ in to_end]
+        for start, arc in zip(
+            self.starts.tolist(), zip(self.ends.tolist(), self.words.tolist(), self.weights.tolist())
+        ):
+            leaving[start].append(arc)
+        # Word sequences are numbered by (the number of the one before, its next word), and the empty one is 0.
+        histories = {(0, SILENCE_WORD): 0}
+        finished: dict[int, float] = {}
+        queue = [(-to_end[0], 0, 0, 0.0)]
         seen = set()
         while queue and len(finished) < count:
             _, node, history, score = heapq.heappop(queue)
@@ -154,55 +142,27 @@ class Lattice:
                 continue
             seen.add((node, history))
             if node == len(self.frames) - 1:
-                words = [self.vocabulary[word] for word in histories.words(history)]
-                finished.append(Hypothesis(words, score))
+                finished[history] = score
             for end, word, weight in leaving[node]:
-                reached = score + weight
-                estimate = reached + to_end[end]
-                heapq.heappush(queue, (-estimate, end, histories.extended(history, word), reached))
-        return finished
+                longer = histories.setdefault((history, word), len(histories)) if word >= 0 else history
+                heapq.heappush(queue, (-(score + weight + to_end[end]), end, longer, score + weight))
+        steps = list(histories)
+        return [Hypothesis(self._sentence(history, steps), score) for history, score in finished.items()]
 
-    def _leaving(self) -> list[list[tuple[int, int, float]]]:
-        """The (end, word, weight) of the arcs that leave each node."""
-        leaving: list[list[tuple[int, int, float]]] = [[] for _ in self.frames]
-        arcs = zip(self.ends.tolist(), self.words.tolist(), self.weights.tolist())
-        for start, arc in zip(self.starts.tolist(), arcs):
-            leaving[start].append(arc)
-        return leaving
-
-
-class _Histories:
-    """Numbers word sequences, so that extending or comparing one takes constant time."""
-
-    EMPTY = 0
-
-    def __init__(self) -> None:
-        self.numbers: dict[tuple[int, int], int] = {}
-        self.last_steps = [(self.EMPTY, SILENCE_WORD)]
-
-    def extended(self, history: int, word: int) -> int:
-        if word < 0:
-            return history
-        step = (history, word)
-        if step not in self.numbers:
-            self.numbers[step] = len(self.last_steps)
-            self.last_steps.append(step)
-        return self.numbers[step]
-
-    def words(self, history: int) -> list[int]:
+    def _sentence(self, history: int, steps: list[tuple[int, int]]) -> list[str]:
         backwards = []
-        while history != self.EMPTY:
-            history, word = self.last_steps[history]
-            backwards.append(word)
+        while history:
+            history, word = steps[history]
+            backwards.append(self.vocabulary[word])
         return backwards[::-1]
 
 
 @vectorised
 def _sweep(
-    sources: IntArray, targets: IntArray, weights: FloatArray, reverse: bool, add: bool, scores: FloatArray
-) -> None:
-    """Carry `scores` along the arcs from the first node or, in `reverse`, from the last."""
-    scores[:] = NEVER
+    sources: IntArray, targets: IntArray, weights: FloatArray, nodes: int, reverse: bool, add: bool
+) -> FloatArray:
+    """Each node's score from the first or, in `reverse`, from the last: the best path's, or with `add` their sum."""
+    scores = np.full(nodes, NEVER)
     scores[-1 if reverse else 0] = 0.0
     for step in range(len(weights)):
         arc = len(weights) - 1 - step if reverse else step
@@ -211,15 +171,15 @@ def _sweep(
         scores[targets[arc]] = max(old, new)
         if add:
             scores[targets[arc]] += np.log1p(np.exp(-abs(old - new)))
+    return scores
 
 
 @vectorised
-def _best_arrivals(
-    starts: IntArray, ends: IntArray, weights: FloatArray, scores: FloatArray, arrivals: IntArray
-) -> None:
-    """For each weighting [arcs, W], the `scores` [nodes, W] of the nodes' best paths, and their last arcs."""
-    scores[:] = NEVER
+def _best_paths(starts: IntArray, ends: IntArray, weights: FloatArray, nodes: int) -> IntArray:
+    """[W, nodes]: for each weighting [arcs, W], a row of -1 that ends with the arcs of its best path."""
+    scores = np.full((nodes, weights.shape[1]), NEVER)
     scores[0] = 0.0
+    arrivals = np.full(scores.shape, -1)
     for arc in range(len(weights)):
         before = scores[starts[arc]]
         after = scores[ends[arc]]
@@ -230,13 +190,11 @@ def _best_arrivals(
             arrival[w] = arc if score > after[w] else arrival[w]
             after[w] = max(score, after[w])
 
-
-@vectorised
-def _trace_back(starts: IntArray, arrivals: IntArray, paths: IntArray) -> None:
-    """Write the arcs of each weighting's best path at the end of its row of `paths` [W, nodes]."""
+    paths = np.full((weights.shape[1], nodes), -1)
     for w in range(len(paths)):
-        node = place = len(arrivals) - 1
+        node = place = nodes - 1
         while node > 0 and arrivals[node, w] >= 0:
             paths[w, place] = arrivals[node, w]
             node = starts[arrivals[node, w]]
             place -= 1
+    return paths

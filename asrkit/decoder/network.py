@@ -165,7 +165,7 @@ def _arcs_by_pronunciation(grammar: Grammar, arc_words: IntArray, word_of: IntAr
     )
 
 
-def flattened(lists: list) -> tuple[IntArray, IntArray]:
+def _flattened(lists: list) -> tuple[IntArray, IntArray]:
     """Lists of numbers as their boundaries [N + 1] and one array."""
     offsets = offsets_of([len(one) for one in lists])
     return offsets, np.fromiter(chain.from_iterable(lists), np.int32)
@@ -262,8 +262,8 @@ class _TreeBuilder:
         while len(entries_of) < len(self.gates):  # Building a gate's entries can find more gates.
             new_gates = list(self.gates)[len(entries_of) :]
             entries_of += [self._entries(left, rights) for left, rights in new_gates]
-        child_offsets, children = flattened([node.children for node in self.nodes])
-        entry_offsets, entries = flattened(entries_of)
+        child_offsets, children = _flattened([node.children for node in self.nodes])
+        entry_offsets, entries = _flattened(entries_of)
         nodes = np.zeros(len(self.nodes), TREE_NODE)
         for field in ("states", "low", "high", "gate", "phone"):
             nodes[field] = [getattr(node, field) for node in self.nodes]

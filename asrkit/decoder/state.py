@@ -66,18 +66,6 @@ class Search(NamedTuple):
     histogram: IntArray
 
 
-class Checkpoint(NamedTuple):
-    """A search between two frames. Later frames only add to the lattice, so it needs no copy."""
-
-    counts: Array
-    tokens: Array
-
-    @classmethod
-    def of(cls, search: Search) -> "Checkpoint":
-        live = search.tokens[: search.counts["tokens"][0]]
-        return cls(search.counts.copy(), live.copy())
-
-
 @inlined
 def hash_slot(a: int, b: int, size: int) -> int:
     """Where to start looking for a pair in a table whose size is a power of two."""
@@ -127,17 +115,18 @@ def _hash_table(capacity: int) -> IntArray:
     return np.full(1 << (2 * capacity).bit_length(), EMPTY, np.int32)
 
 
-def with_more_tokens(search: Search, checkpoint: Checkpoint) -> Search:
-    """The search as it was at the checkpoint, with room for twice as many tokens and word ends in a frame."""
-    capacity = 2 * len(search.tokens)
+def checkpoint(search: Search) -> Search:
+    """What `with_more_tokens` needs to go back to this frame. Later frames only add to the lattice, which is shared."""
+    live = search.tokens[: search.counts["tokens"][0]]
+    return search._replace(counts=search.counts.copy(), tokens=live.copy())
+
+
+def with_more_tokens(before: Search, capacity: int) -> Search:
+    """The search as it was at a checkpoint, with room for `capacity` tokens and word ends in a frame."""
     job = f"a search with {capacity:,} paths in one frame"
     limits.require_memory(capacity * _BYTES_PER_TOKEN, job, "Narrow --beam and --word-beam, or lower --max-active.")
-    larger = search._replace(
-        counts=checkpoint.counts.copy(),
-        tokens=grown(checkpoint.tokens, capacity),
-        slots=_hash_table(capacity),
-        node_slots=_hash_table(capacity),
-    )
+    tokens = grown(before.tokens, capacity)
+    larger = before._replace(tokens=tokens, slots=_hash_table(capacity), node_slots=_hash_table(capacity))
     _rehash(larger)
     return larger
 
@@ -159,24 +148,20 @@ def with_room(search: Search, penalty: float, lattice_beam: float) -> Search:
     return search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
 
 
-@jit
 def _drop_dead_ends(search: Search, penalty: float, beam: float) -> None:
     """Remove the arcs that lead to no live path within `beam`, so that a long recording's lattice stays small."""
     counts = search.counts[0]
-    fresh_nodes = counts.nodes - counts.fresh
     live_nodes, live_arcs = _still_useful(search, penalty, beam)
-    counts.nodes = _compact(search.nodes, live_nodes)
-    counts.arcs = _compact(search.arcs, live_arcs)
-    counts.fresh = counts.nodes - fresh_nodes
+    counts["fresh"] = live_nodes[: counts["fresh"]].sum()
+    for name, records, is_live in (("nodes", search.nodes, live_nodes), ("arcs", search.arcs, live_arcs)):
+        counts[name] = is_live.sum()
+        records[: counts[name]] = records[np.flatnonzero(is_live)]
 
     renumbered = np.cumsum(live_nodes) - 1
-    for arc in search.arcs[: counts.arcs]:
-        arc.start = renumbered[arc.start]
-        arc.end = renumbered[arc.end]
-    for token in search.tokens[: counts.tokens]:
-        token.exit_entry = renumbered[token.exit_entry]
-        for k in range(3):
-            token.entry[k] = renumbered[token.entry[k]]
+    arcs = search.arcs[: counts["arcs"]]
+    tokens = search.tokens[: counts["tokens"]]
+    for nodes in (arcs["start"], arcs["end"], tokens["entry"], tokens["exit_entry"]):
+        nodes[:] = renumbered[nodes]
 
 
 @jit
@@ -203,12 +188,3 @@ def _still_useful(search: Search, penalty: float, beam: float) -> tuple[BoolArra
             keep[index] = True
             loss[arc.start] = min(loss[arc.start], through)
     return loss <= beam, keep
-
-
-@jit
-def _compact(records: Array, keep: BoolArray) -> int:
-    """Move the kept records to the front, and count them."""
-    kept = np.flatnonzero(keep)
-    for new, old in enumerate(kept):
-        records[new] = records[old]
-    return len(kept)

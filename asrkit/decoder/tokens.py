@@ -221,6 +221,8 @@ def _enter(
             token.state = backed
             token.ahead = ahead
             token.slot = slot
+            token.exit = DEAD
+            token.exit_entry = path.entry
             for k in range(3):
                 token.score[k] = DEAD
                 token.entry[k] = path.entry

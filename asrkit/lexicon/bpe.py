@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lexicon.pieces import LONGEST_PIECE, TIE, cut, is_continuation
+from asrkit.lexicon.pieces import TIE, cut, is_continuation
 from asrkit.text.unspaced import is_unspaced
-from asrkit.text.vocabulary import Vocabulary
+from asrkit.text.vocabulary import LONGEST_PART, Vocabulary
 
 Pair = tuple[str, str]
 
@@ -55,7 +55,7 @@ def _merge(words: list[tuple[list[str], int]], count: int) -> list[str]:
     def tally(index: int, sign: int) -> None:
         pieces, frequency = words[index]
         for pair in pairwise(pieces):
-            if len(_joined(pair)) <= LONGEST_PIECE:
+            if len(_joined(pair)) <= LONGEST_PART:
                 occurrences[pair] += sign * frequency
                 holders[pair].add(index)
 

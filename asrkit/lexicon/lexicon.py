@@ -1,7 +1,7 @@
 """Pronunciation lexicons, and the matching of transcripts to them."""
 
 import re
-from collections import Counter
+from collections import Counter, UserDict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from asrkit.io.text import read_lines
 from asrkit.lexicon.dictionaries import LITERAL, parse_entries
 from asrkit.lexicon.letters import shown_by_entries, sounds_apostrophes
-from asrkit.lexicon.phrases import LINK, link_phrases, unlinked
+from asrkit.lexicon.phrases import LINK, unlinked
 from asrkit.lexicon.pieces import cut, is_continuation
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
@@ -22,7 +22,7 @@ from asrkit.text.orthography import Orthography, rules_file
 from asrkit.text.tags import MARKERS, by_frequency, is_tag, separate_tags
 from asrkit.text.tokens import Token, tokenise
 from asrkit.text.unspaced import split_unspaced
-from asrkit.text.vocabulary import Vocabulary
+from asrkit.text.vocabulary import Vocabulary, fewest_parts
 
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
@@ -82,6 +82,11 @@ class Lexicon:
         return any(map(is_continuation, self.entries))
 
     @cached_property
+    def has_whole_words(self) -> bool:
+        """Whether it was made with units for single words, and so says nothing of how other words sound."""
+        return any(variants[0][:1] == own_units(word, 1) for word, variants in self.entries.items())
+
+    @cached_property
     def phrases(self) -> dict[str, list[str]]:
         """The entries that stand for several words, with those words."""
         return {entry: unlinked(entry) for entry in self.entries if LINK in entry}
@@ -119,10 +124,12 @@ class Lexicon:
         if not self.phrases:
             return chunks
         longest = max(map(len, self.phrases.values()))
-        return link_phrases(chunks, longest, self._has_phrase)
 
-    def _has_phrase(self, phrase: str) -> bool:
-        return any(self.find(form) in self.phrases for form in (phrase, self.orthography.trim(phrase)))
+        def is_entry(part: slice) -> bool:
+            phrase = LINK.join(chunks[part])
+            return bool(self.find(phrase) or self.find(self.orthography.trim(phrase)))
+
+        return [LINK.join(chunks[part]) for part in fewest_parts(len(chunks), is_entry, longest)]
 
     def _match_token(self, token: Token) -> list[Match]:
         for form in _forms_with_punctuation(token):
@@ -223,6 +230,11 @@ def _forms_with_punctuation(token: Token) -> list[str]:
     return sorted(forms, key=len, reverse=True)
 
 
+def own_units(word: str, count: int) -> Pronunciation:
+    """The units of a word that is modelled whole."""
+    return tuple(f"{word}.{number}" for number in range(1, count + 1))
+
+
 def warn_of_numerals(numerals: Counter[str]) -> None:
     log.warning(
         "these numerals have no pronunciation, so they are neither learned nor recognised: %s. "
@@ -235,3 +247,21 @@ def read_lexicon(path: Path) -> Lexicon:
     """A lexicon in any layout that is published."""
     lexicon = Lexicon.of(parse_entries(list(read_lines(path)), path), str(path))
     return replace(lexicon, rules=Orthography.stored_beside(path))
+
+
+def read_stored_lexicon(path: Path) -> Lexicon:
+    """What `Lexicon.save` wrote into an artifact, in any version, exactly as it stands."""
+    lines: dict[str, str] = {}
+    for line in filter(None, path.read_text(encoding="utf-8").removeprefix(LITERAL + "\n").split("\n")):
+        word, _, phones = line.partition(" ")
+        lines[word] = f"{lines[word]}\n{phones}" if word in lines else phones
+    entries = _Unparsed()
+    entries.data = lines
+    return Lexicon(entries, str(path), Orthography.stored_beside(path))
+
+
+class _Unparsed(UserDict):
+    """Holds each word's pronunciations as lines of text. A short file needs few, and parsing all would be slow."""
+
+    def __getitem__(self, word: str) -> list[Pronunciation]:
+        return [tuple(phones.split()) for phones in self.data[word].split("\n")]

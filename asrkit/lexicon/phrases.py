@@ -1,32 +1,15 @@
 """Phrases that a lexicon holds as one word, because they are modelled whole. Users see them as several words."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 
 from asrkit.io.labels.intervals import Interval
 
 LINK = "\N{UNDERTIE}"  # The IPA's sign for words that are said as one
 
 
-def linked(words: Iterable[str]) -> str:
-    return LINK.join(words)
-
-
 def unlinked(word: str) -> list[str]:
     """The words of a phrase. Any other word is a phrase of one."""
     return [part for part in word.split(LINK) if part] or [word]
-
-
-def link_phrases(tokens: Sequence[str], longest: int, is_phrase: Callable[[str], bool]) -> list[str]:
-    """The tokens with each phrase of up to `longest` of them made one. Of two that start together, the longer wins."""
-    result = []
-    start = 0
-    while start < len(tokens):
-        stop = min(start + longest, len(tokens))
-        while stop > start + 1 and not is_phrase(linked(tokens[start:stop])):
-            stop -= 1
-        result.append(linked(tokens[start:stop]))
-        start = stop
-    return result
 
 
 def unlink_intervals(items: Iterable[Interval]) -> list[Interval]:

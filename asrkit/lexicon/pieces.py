@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from asrkit.io.labels.intervals import Interval
 from asrkit.text.tags import is_tag
+from asrkit.text.vocabulary import fewest_parts
 
 # The character tie. It is punctuation, so no word that is taken from a transcript starts with it.
 TIE = "\u2040"
-LONGEST_PIECE = 20
 
 
 def is_continuation(entry: str) -> bool:
@@ -16,26 +16,13 @@ def is_continuation(entry: str) -> bool:
 
 
 def cut(word: str, find: Callable[[str], str | None]) -> list[str]:
-    """The fewest entries that make up a word, or none. Of equal cuts, that with the longest last pieces is taken.
+    """The fewest entries that make up a word, or none. `find` gives the entry for a piece, if there is one."""
 
-    `find` gives the entry for a piece, if there is one.
-    """
-    # For each length of prefix that can be cut: how many pieces it takes, where the last one starts, and its entry.
-    best = {0: (0, 0, "")}
-    for stop in range(1, len(word) + 1):
-        choices = []
-        for start in range(max(stop - LONGEST_PIECE, 0), stop):
-            piece = TIE + word[start:stop] if start else word[:stop]
-            if start in best and (entry := find(piece)):
-                choices.append((best[start][0] + 1, start, entry))
-        if choices:
-            best[stop] = min(choices)
-    entries = []
-    stop = len(word) if len(word) in best else 0
-    while stop:
-        _, stop, entry = best[stop]
-        entries.append(entry)
-    return entries[::-1]
+    def entry_of(part: slice) -> str:
+        return find(TIE + word[part] if part.start else word[part]) or ""
+
+    entries = [entry_of(part) for part in fewest_parts(len(word), entry_of)]
+    return entries if all(entries) else []
 
 
 def join(entries: Sequence[str]) -> list[str]:

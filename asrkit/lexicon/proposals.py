@@ -9,7 +9,6 @@ from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.g2p import G2P
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.lexicon.options import LexiconOptions
-from asrkit.lexicon.whole_words import has_whole_words
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
 from asrkit.text.characters import fold
@@ -30,7 +29,7 @@ class Proposer:
 
     @cached_property
     def _pronounce(self) -> Callable[[str], Pronunciation]:
-        if has_whole_words(self.given):
+        if self.given.has_whole_words:
             return lambda word: ()
         alphabet = Alphabet.of(self.given)
         return alphabet.spell if alphabet else G2P(self.given, self.neighbours).pronounce

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from asrkit.io.kaldi.tables import read_transcripts
-from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon
-from asrkit.lexicon.phrases import linked, unlinked
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation, own_units, read_lexicon
+from asrkit.lexicon.phrases import LINK, unlinked
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
@@ -23,7 +23,7 @@ def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out
     It gets `units` units of its own, unless the lexicon `extend` pronounces it.
     """
     transcripts = [tokens for folder in data for tokens in read_transcripts(folder / "text").values() if tokens]
-    words = Counter(linked(separate_tags(tokens)) for tokens in transcripts)
+    words = Counter(LINK.join(separate_tags(tokens)) for tokens in transcripts)
     if not words:
         raise InputError(f"{data[0]}/text: has no words. Add transcripts.")
     if tags := count_tags(transcripts):
@@ -36,7 +36,7 @@ def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out
         if found := _look_up(word, given):
             entries |= found
         else:
-            entries[word] = [_units_of(word, units)]
+            entries[word] = [own_units(word, units)]
             whole[word] = count
     if extend and whole:
         log.warning("%s lacks these words, so they get units of their own: %s", extend, listing(sorted(whole)))
@@ -50,9 +50,7 @@ def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out
 
 
 def has_whole_words(lexicon: Lexicon) -> bool:
-    """Whether most words have units of their own, so that the lexicon says nothing of how other words sound."""
-    whole = sum(variants[0] == _units_of(word, len(variants[0])) for word, variants in lexicon.entries.items())
-    return 2 * whole > len(lexicon.entries)
+    return lexicon.has_whole_words
 
 
 def _look_up(phrase: str, given: Lexicon) -> Entries:
@@ -63,7 +61,3 @@ def _look_up(phrase: str, given: Lexicon) -> Entries:
         return {phrase: given.entries[entry]}
     found = {word: given.entries[entry] for word in words if (entry := given.find(word))}
     return found if len(found) == len(set(words)) else {}
-
-
-def _units_of(word: str, count: int) -> Pronunciation:
-    return tuple(f"{word}.{number}" for number in range(1, count + 1))

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from asrkit.text.characters import DOTLESS_I, fold, plain_typography
 from asrkit.text.orthography import Orthography
 
-_LONGEST_WORD = 20
+LONGEST_PART = 20
 _OKINA = "\u02bb"
 _GREEK_ACCENT = re.compile("(?<=[\u0391-\u03c9])\u0301")
 
@@ -40,29 +40,37 @@ class Vocabulary:
 
     def segment(self, characters: Sequence[str]) -> list[str]:
         """Join the characters of text without spaces into words: the fewest left over, and then the fewest words."""
-        # For each length of prefix: its unknown characters, its words, and where its last word starts.
-        best = [(0, 0, 0)]
-        for stop in range(1, len(characters) + 1):
-            unknown, words, _ = best[-1]
-            choices = [(unknown + 1, words + 1, stop - 1)]
-            for start in range(max(stop - _LONGEST_WORD, 0), stop):
-                if "".join(characters[start:stop]).lower() in self._similar:
-                    unknown, words, _ = best[start]
-                    choices.append((unknown, words + 1, start))
-            best.append(min(choices))
-        pieces = []
-        stop = len(characters)
-        while stop:
-            _, _, start = best[stop]
-            pieces.append("".join(characters[start:stop]))
-            stop = start
-        return pieces[::-1]
+        parts = fewest_parts(len(characters), lambda part: "".join(characters[part]).lower() in self._similar)
+        return ["".join(characters[part]) for part in parts]
 
     def _is_lower_case_of(self, known: str, word: str) -> bool:
         return known.islower() and self._same_but_for_case(known, word)
 
     def _same_but_for_case(self, known: str, word: str) -> bool:
         return self.orthography.lower(known) == self.orthography.lower(word)
+
+
+def fewest_parts(length: int, is_known: Callable[[slice], object], longest: int = LONGEST_PART) -> list[slice]:
+    """Cut a sequence into known parts and single items: the fewest unknown items, and then the fewest parts.
+
+    Of equal cuts, that with the longest last parts is taken.
+    """
+    # For each length of prefix: its unknown items, its parts, and where its last part starts.
+    best = [(0, 0, 0)]
+    for stop in range(1, length + 1):
+        unknown, count, _ = best[-1]
+        choices = [(unknown + 1, count + 1, stop - 1)]
+        for start in range(max(stop - longest, 0), stop):
+            if is_known(slice(start, stop)):
+                unknown, count, _ = best[start]
+                choices.append((unknown, count + 1, start))
+        best.append(min(choices))
+    parts = []
+    while length:
+        _, _, start = best[length]
+        parts.append(slice(start, length))
+        length = start
+    return parts[::-1]
 
 
 def _coarse_key(word: str) -> str:

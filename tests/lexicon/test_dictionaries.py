@@ -10,8 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrkit.io.labels.trn import read_trn
-from asrkit.lexicon.lexicon import Lexicon, read_lexicon
-from asrkit.lexicon.stored import read_stored_lexicon
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon
 from asrkit.runtime.errors import InputError
 from asrkit.text.tags import separate_tags
 
