@@ -14,7 +14,7 @@ import asrkit
 from asrkit.acoustic.dataset import Dataset
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
-from asrkit.lexicon.phrases import unlink_intervals
+from asrkit.lexicon.pieces import unlink_intervals
 from asrkit.lm.grammar import read_grammar
 
 # No name is the spelling of what is said, and names that share a word share no sound for it.

@@ -13,8 +13,7 @@ from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoder.state import ARC, Search, checkpoint, start_search, with_more_tokens, with_room
 from asrkit.decoder.tokens import Settings, advance, wanted_states
 from asrkit.features.frames import blank, runs_of
-from asrkit.hmm.blocks import utterance_blocks
-from asrkit.hmm.model import AcousticModel, Selector, score_blocks, silence_scores
+from asrkit.hmm.model import AcousticModel, Selector, score_blocks, silence_scores, utterance_blocks
 from asrkit.io.labels.intervals import Interval
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER

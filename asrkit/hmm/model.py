@@ -1,15 +1,22 @@
-"""The protocol that every acoustic model meets, and scoring an utterance through it."""
+"""The protocol that every acoustic model meets, and scoring an utterance through it.
 
+A run is a stretch of frames that are all blank, or all not. A model sees each run of speech as an utterance of its own,
+so that its context never reaches into the rows of zeros that speech detection leaves.
+"""
+
+import math
 from collections.abc import Iterator
-from typing import Protocol
+from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from asrkit.features.frames import Frames, blank
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.blocks import utterance_blocks
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
-from asrkit.runtime.arrays import BoolArray, FloatArray
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of
 
+_BLOCK = 384  # Scored frames: enough for BLAS, and few enough for the cache.
 _SPEECH_IN_BLANK = -10.0  # The scaled log likelihood of a speech state in a blank frame.
 
 
@@ -45,6 +52,46 @@ class AcousticModel(Protocol):
 
     def selector(self, threshold: float) -> Selector:
         """A new selector that gives up on states `threshold` times less likely than the best, or a `UsageError`."""
+
+
+class Block(NamedTuple):
+    """The frames at `rows` of an utterance, which are those at `part` of their `run` [frames, D]."""
+
+    rows: slice
+    run: FloatArray
+    part: slice
+    blank: bool
+
+    @property
+    def frames(self) -> int:
+        return self.rows.stop - self.rows.start
+
+
+def run_offsets(features: Frames) -> IntArray:
+    """The boundaries of the runs in features [T, D], from 0 to T."""
+    changes = np.flatnonzero(np.diff(blank(features))) + 1
+    return np.union1d([0, len(features)], changes)
+
+
+def speech_before(features: Frames) -> IntArray:
+    """[T + 1]: how many frames that are not blank come before each boundary between frames."""
+    return offsets_of(~blank(features))
+
+
+def utterance_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
+    """Blocks that cover features [T, D] in order. Each `part` takes every `step`th frame of its block."""
+    for start, stop in pairwise(run_offsets(features).tolist()):
+        run = features[start:stop]
+        is_blank = not run[0].any()
+        count = max(1, round(len(run) / (step * _BLOCK)))
+        for part in blocks(len(run), math.ceil(len(run) / count)):
+            rows = slice(start + part.start, start + part.stop)
+            yield Block(rows, run, slice(part.start, part.stop, step), is_blank)
+
+
+def speech_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
+    """The blocks that are not blank."""
+    return (block for block in utterance_blocks(features, step) if not block.blank)
 
 
 def silence_scores(model: AcousticModel, frames: int) -> FloatArray:

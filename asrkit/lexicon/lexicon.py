@@ -12,8 +12,7 @@ from typing import NamedTuple
 from asrkit.io.text import read_lines
 from asrkit.lexicon.dictionaries import LITERAL, parse_entries
 from asrkit.lexicon.letters import shown_by_entries, sounds_apostrophes
-from asrkit.lexicon.phrases import LINK, unlinked
-from asrkit.lexicon.pieces import cut, is_continuation
+from asrkit.lexicon.pieces import LINK, cut, is_continuation, unlinked
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer

@@ -1,4 +1,8 @@
-"""Word pieces in a lexicon. An entry that starts with TIE continues the word before it, and any other starts a word."""
+"""Entries of a lexicon that are less than a word, or more. Users see whole words all the same.
+
+A piece that starts with TIE continues the word before it, and any other starts a word. A phrase that is modelled whole
+has LINK between its words.
+"""
 
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +13,7 @@ from asrkit.text.vocabulary import fewest_parts
 
 # The character tie. It is punctuation, so no word that is taken from a transcript starts with it.
 TIE = "\u2040"
+LINK = "\N{UNDERTIE}"  # The IPA's sign for words that are said as one
 
 
 def is_continuation(entry: str) -> bool:
@@ -54,3 +59,20 @@ def word_groups(entries: Sequence[str]) -> list[slice]:
 def _word_of(entries: Iterable[str]) -> str:
     pieces = [entry[1:] if is_continuation(entry) else entry for entry in entries]
     return unicodedata.normalize("NFC", "".join(pieces)) if len(pieces) > 1 else pieces[0]
+
+
+def unlinked(word: str) -> list[str]:
+    """The words of a phrase. Any other word is a phrase of one."""
+    return [part for part in word.split(LINK) if part] or [word]
+
+
+def unlink_intervals(items: Iterable[Interval]) -> list[Interval]:
+    """Nothing tells where one word of a phrase ends, so its words share its time evenly."""
+    result = []
+    for item in items:
+        words = unlinked(item.label)
+        share = (item.end - item.start) / len(words)
+        inner = [item.start + share * number for number in range(1, len(words))]
+        for word, start, end in zip(words, [item.start, *inner], [*inner, item.end]):
+            result.append(Interval(word, start, end, item.score))
+    return result

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.lexicon.lexicon import Lexicon, Pronunciation, own_units, read_lexicon
-from asrkit.lexicon.phrases import LINK, unlinked
+from asrkit.lexicon.pieces import LINK, unlinked
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer

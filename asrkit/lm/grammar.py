@@ -1,10 +1,9 @@
 """Language models as the decoder sees them: one kind of automaton for word loops, n-grams and JSGF grammars."""
 
-import heapq
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +12,13 @@ import numpy as np
 
 from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lexicon.phrases import unlinked
+from asrkit.lexicon.pieces import unlinked
 from asrkit.lm.arpa import END, START, Arpa, read_arpa
-from asrkit.lm.automaton import Arc, WordAutomaton, compile_jsgf, too_many_arcs
-from asrkit.lm.jsgf import Jsgf, read_jsgf
-from asrkit.lm.slots import Meaning, interpret
+from asrkit.lm.automaton import Automaton
+from asrkit.lm.jsgf import read_jsgf
+from asrkit.lm.slots import Interpreter, Meaning
 from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.lm.trie import NgramTrie
-from asrkit.runtime import limits
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
@@ -28,7 +26,8 @@ from asrkit.runtime.jit import NEVER
 from asrkit.runtime.staging import Writer
 from asrkit.text.characters import fold
 
-_ARRAYS = ("sources", "words", "weights", "targets", "backoff_states", "backoff_weights", "final_weights")
+_ARC_ARRAYS = ("sources", "words", "weights", "targets")
+_ARRAYS = (*_ARC_ARRAYS, "backoff_states", "backoff_weights", "final_weights")
 _VOCABULARY = "vocabulary.json"
 _TAGGED = "tagged.jsgf"
 _EMPTY_ARCS_PER_WORD = 3
@@ -47,8 +46,8 @@ class Grammar:
     """Arcs are (source, word, weight, target), and weights are natural logs.
 
     A state with no arc for a word passes it to its back-off state, if that is not -1. A state in which no sentence
-    can end has the final weight NEVER. `source` names the grammar in messages. `tagged` has the rules of a JSGF
-    grammar whose tags fill slots.
+    can end has the final weight NEVER. `source` names the grammar in messages. Only one whose tags fill slots has an
+    `interpreter`.
     """
 
     vocabulary: list[str]
@@ -61,15 +60,21 @@ class Grammar:
     backoff_weights: FloatArray
     final_weights: FloatArray
     source: str = "the language model"
-    tagged: Jsgf | None = None
+    interpreter: Interpreter | None = None
 
     def meaning(self, words: Sequence[str]) -> Meaning:
         """What the grammar's tags make of one of its sentences. Without tags, every word counts."""
-        if not self.tagged or not words:
+        if not self.interpreter or not words:
             return Meaning({}, list(words), list(range(len(words))))
         owners, parts = zip(*((index, part) for index, word in enumerate(words) for part in unlinked(word)))
-        meaning = interpret(self.tagged, parts)
+        meaning = self.interpreter.meaning(parts)
         return meaning._replace(keywords=sorted({owners[index] for index in meaning.keywords}))
+
+    def _with_arcs(self, new_words: Sequence[str], *arcs: Any) -> "Grammar":
+        """With further words and arcs. The arcs' sources, words, weights and targets broadcast."""
+        columns = zip(_ARC_ARRAYS, np.broadcast_arrays(*arcs))
+        longer: dict[str, Any] = {name: np.append(getattr(self, name), column) for name, column in columns}
+        return replace(self, vocabulary=[*self.vocabulary, *new_words], **longer)
 
     def looping(self) -> "Grammar":
         """Any number of the sentences, with the word END between them. At a cost, it may also cut one short."""
@@ -77,36 +82,20 @@ class Grammar:
         states = np.flatnonzero(np.arange(len(endings)) != self.start)
         restarts = endings[states] - _COST_OF_A_SENTENCE
         endings[self.start] = 0
-        return replace(
-            self,
-            vocabulary=[*self.vocabulary, END],
-            sources=np.append(self.sources, states),
-            words=np.append(self.words, np.full(len(states), len(self.vocabulary))),
-            weights=np.append(self.weights, restarts),
-            targets=np.append(self.targets, np.full(len(states), self.start)),
-            final_weights=endings,
+        return replace(self, final_weights=endings)._with_arcs(
+            [END], states, len(self.vocabulary), restarts, self.start
         )
 
     def restricted_to(self, allowed: BoolArray) -> "Grammar":
         """Without the words that `allowed` [vocabulary] leaves out, nor the arcs that then lie on no sentence."""
         keep = allowed[self.words]
         if (self.final_weights < NEVER / 2).any():  # N-grams and word loops can end anywhere.
-            keep &= self._on_a_sentence(keep)
-        return replace(
-            self,
-            sources=self.sources[keep],
-            words=self.words[keep],
-            weights=self.weights[keep],
-            targets=self.targets[keep],
-        )
-
-    def _on_a_sentence(self, usable: BoolArray) -> BoolArray:
-        """For each arc, whether the `usable` arcs lead to it from the start, and from it to a final state."""
-        sources = self.sources[usable]
-        targets = self.targets[usable]
-        from_start = _reachable(np.arange(len(self.final_weights)) == self.start, sources, targets)
-        to_end = _reachable(self.final_weights > NEVER / 2, targets, sources)
-        return from_start[self.sources] & to_end[self.targets]
+            sources = self.sources[keep]
+            targets = self.targets[keep]
+            from_start = _reachable(np.arange(len(self.final_weights)) == self.start, sources, targets)
+            to_end = _reachable(self.final_weights > NEVER / 2, targets, sources)
+            keep &= from_start[self.sources] & to_end[self.targets]
+        return replace(self, **{name: getattr(self, name)[keep] for name in _ARC_ARRAYS})
 
     def with_phrases(self, phrases: Mapping[str, Sequence[str]]) -> "Grammar":
         """With an arc for each of the `phrases`, beside each path of arcs that spells its words."""
@@ -117,28 +106,20 @@ class Grammar:
         for arc, (source, word) in enumerate(zip(self.sources.tolist(), self.words.tolist())):
             leaving.setdefault(folded[word], {}).setdefault(source, []).append(arc)
 
-        vocabulary = list(self.vocabulary)
+        found: list[str] = []
         added = []
         for phrase, words in phrases.items():
             first, *others = [leaving.get(fold(word), {}) for word in words]
             paths = [[arc] for arcs in first.values() for arc in arcs]
             for arcs_from in others:
                 paths = [[*path, arc] for path in paths for arc in arcs_from.get(self.targets[path[-1]], ())]
-            for path in paths:
-                added.append((self.sources[path[0]], len(vocabulary), self.weights[path].sum(), self.targets[path[-1]]))
+            number = len(self.vocabulary) + len(found)
+            added += [
+                (self.sources[path[0]], number, self.weights[path].sum(), self.targets[path[-1]]) for path in paths
+            ]
             if paths:
-                vocabulary.append(phrase)
-        if not added:
-            return self
-        sources, phrase_ids, weights, targets = zip(*added)
-        return replace(
-            self,
-            vocabulary=vocabulary,
-            sources=np.append(self.sources, sources),
-            words=np.append(self.words, phrase_ids),
-            weights=np.append(self.weights, weights),
-            targets=np.append(self.targets, targets),
-        )
+                found.append(phrase)
+        return self._with_arcs(found, *zip(*added)) if found else self
 
     @property
     def allows_any_order(self) -> bool:
@@ -147,16 +128,9 @@ class Grammar:
 
     def with_unigrams(self, words: Sequence[str]) -> "Grammar":
         """With further words in state 0, each as likely as its mean word, and with no history of their own."""
-        zeros = np.zeros(len(words), np.int32)
         weight = -math.log(max(int((self.sources == 0).sum()), 1))
-        return replace(
-            self,
-            vocabulary=[*self.vocabulary, *words],
-            sources=np.append(self.sources, zeros),
-            words=np.append(self.words, len(self.vocabulary) + np.arange(len(words))),
-            weights=np.append(self.weights, zeros + weight),
-            targets=np.append(self.targets, zeros),
-        )
+        state = np.int32(0)
+        return self._with_arcs(words, state, len(self.vocabulary) + np.arange(len(words)), weight, state)
 
     def save(self, writer: Writer) -> None:
         writer.meta["start"] = self.start
@@ -164,14 +138,14 @@ class Grammar:
         for name in _ARRAYS:
             dtype = np.float32 if "weights" in name else np.int32
             writer.array(name, getattr(self, name).astype(dtype))
-        if self.tagged:
-            writer.text(_TAGGED, self.tagged.text)
+        if self.interpreter:
+            writer.text(_TAGGED, self.interpreter.rules.text)
 
     @classmethod
     def load(cls, folder: Folder) -> "Grammar":
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
-        tagged = read_jsgf(folder.path / _TAGGED) if (folder.path / _TAGGED).exists() else None
-        return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, tagged=tagged)
+        interpreter = Interpreter(read_jsgf(folder.path / _TAGGED)) if (folder.path / _TAGGED).exists() else None
+        return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, interpreter=interpreter)
 
 
 def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:
@@ -199,8 +173,10 @@ def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
     if head.startswith(SPHINX_MARK):
         grammar = from_arpa(read_sphinx_lm(path), str(path))
     elif _is_jsgf(head, path):
-        rules = read_jsgf(path)
-        grammar = replace(from_automaton(compile_jsgf(rules)), tagged=rules if rules.has_tags else None)
+        interpreter = Interpreter(read_jsgf(path))
+        grammar = from_automaton(interpreter.automaton)
+        if interpreter.rules.has_tags:
+            grammar = replace(grammar, interpreter=interpreter)
     else:
         grammar = from_arpa(read_arpa(path), str(path))
     return grammar.with_phrases(lexicon.phrases)
@@ -217,26 +193,22 @@ def _is_jsgf(head: bytes, path: Path) -> bool:
 
 def word_loop(words: list[str]) -> Grammar:
     """One state, in which all words are equally likely."""
+    loop = np.zeros(len(words), np.int32)
+    weights = np.full(len(words), -math.log(len(words)))
+    return _without_backoff(words, [loop, np.arange(len(words)), weights, loop], [0.0])
+
+
+def _without_backoff(vocabulary: list[str], arcs: Iterable[Any], final_weights: list[float]) -> Grammar:
+    """It starts in state 0. `arcs` has the sources, words, weights and targets."""
+    sources, words, weights, targets = map(np.array, arcs)
+    nowhere = np.full(len(final_weights), -1)
     return Grammar(
-        vocabulary=words,
-        start=0,
-        sources=np.zeros(len(words), np.int32),
-        words=np.arange(len(words)),
-        weights=np.full(len(words), -math.log(len(words))),
-        targets=np.zeros(len(words), np.int32),
-        backoff_states=np.array([-1]),
-        backoff_weights=np.zeros(1),
-        final_weights=np.zeros(1),
+        vocabulary, 0, sources, words, weights, targets, nowhere, np.zeros(len(nowhere)), np.array(final_weights)
     )
 
 
-def from_automaton(automaton: WordAutomaton) -> Grammar:
+def from_automaton(automaton: Automaton) -> Grammar:
     """Remove the empty arcs. A state may keep several arcs for one word, and the decoder follows them all."""
-    source = automaton.source
-    leaving: list[list[Arc]] = [[] for _ in range(automaton.states)]
-    for arc in automaton.arcs:
-        leaving[arc.source].append(arc)
-
     vocabulary: dict[str, int] = {}
     kept = [automaton.START]  # The start, and each state that a word leads to. It grows as it is walked.
     numbers = {automaton.START: 0}
@@ -244,51 +216,24 @@ def from_automaton(automaton: WordAutomaton) -> Grammar:
     final_weights = []
     followed = 0
     for state in kept:
-        costs = _empty_closure(state, leaving)
-        for reached, cost in costs.items():
-            followed += len(leaving[reached])
-            for arc in leaving[reached]:
-                if arc.word is None:
+        ways = automaton.closure(state)
+        for reached, (cost, _) in ways.items():
+            followed += len(automaton.leaving[reached])
+            for number in automaton.leaving[reached]:
+                _, target, word, weight, _ = automaton.arcs[number]
+                if word is None:
                     continue
-                if arc.target not in numbers:
-                    numbers[arc.target] = len(kept)
-                    kept.append(arc.target)
-                word = vocabulary.setdefault(arc.word, len(vocabulary))
-                arcs.append((numbers[state], word, arc.weight - cost, numbers[arc.target]))
-        final_weights.append(-costs.get(automaton.END, -NEVER))
-        if max(len(arcs), followed / (1 + _EMPTY_ARCS_PER_WORD)) > limits.GRAMMAR_ARCS:
-            raise too_many_arcs(source)
+                if target not in numbers:
+                    numbers[target] = len(kept)
+                    kept.append(target)
+                arcs.append(
+                    (numbers[state], vocabulary.setdefault(word, len(vocabulary)), weight - cost, numbers[target])
+                )
+        final_weights.append(-ways[automaton.END][0] if automaton.END in ways else NEVER)
+        automaton.require_at_most(max(len(arcs), followed / (1 + _EMPTY_ARCS_PER_WORD)))
     if not arcs or max(final_weights) == NEVER:
-        raise InputError(f"{source}: accepts no sequence of words. Check its public rules.")
-
-    sources, words, weights, targets = (np.array(column) for column in zip(*arcs))
-    return Grammar(
-        vocabulary=list(vocabulary),
-        start=0,
-        sources=sources,
-        words=words,
-        weights=weights,
-        targets=targets,
-        backoff_states=np.full(len(kept), -1),
-        backoff_weights=np.zeros(len(kept)),
-        final_weights=np.array(final_weights),
-        source=source,
-    )
-
-
-def _empty_closure(start: int, leaving: list[list[Arc]]) -> dict[int, float]:
-    """Each state that empty arcs lead to, with the least cost of getting there, by Dijkstra's algorithm."""
-    costs: dict[int, float] = {}
-    frontier = [(0.0, start)]
-    while frontier:
-        cost, state = heapq.heappop(frontier)
-        if state in costs:
-            continue
-        costs[state] = cost
-        for arc in leaving[state]:
-            if arc.word is None:
-                heapq.heappush(frontier, (cost - arc.weight, arc.target))
-    return costs
+        raise InputError(f"{automaton.source}: accepts no sequence of words. Check its public rules.")
+    return replace(_without_backoff(list(vocabulary), zip(*arcs), final_weights), source=automaton.source)
 
 
 def from_arpa(arpa: Arpa, source: str = "the language model") -> Grammar:

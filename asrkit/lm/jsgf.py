@@ -4,14 +4,15 @@ Supported: sequences, weighted alternatives, (groups), [options], * and +, quote
 Imports are refused.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from asrkit.io.text import decode, read_bytes
+from asrkit.lm.automaton import NULL, Expression, Rules, tagged
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 
@@ -31,7 +32,7 @@ _CLOSERS = {"/*": "*/", "{": "}", '"': '"'}
 
 _JAVA_FLOAT = re.compile(
     r"""
-    \+? (?: (?P<hexadecimal> 0x (?: [0-9a-f]++ \.? [0-9a-f]*+ | \. [0-9a-f]++ ) p [-+]? [0-9]{1,3} )
+    \+? (?: (?P<hexadecimal> 0x (?: [0-9a-f]{1,40} (?: \. [0-9a-f]*+ )? | \. [0-9a-f]++ ) p [-+]? [0-9]{1,2} )
           | (?P<decimal> (?: [0-9]++ \.? [0-9]*+ | \. [0-9]++ ) (?: e [-+]? [0-9]++ )? )
         ) [fd]?
     """,
@@ -51,32 +52,7 @@ _JAVA_ENCODINGS = {
 }
 
 
-class Expression(NamedTuple):
-    """The body of a "word" or a "rule" is its name, of an "optional" or a "repeat" an expression, of a "sequence" a
-    list of them, of a "choice" a list of (weight, expression), and of a "tagged" an (expression, tag).
-    """
-
-    kind: str
-    body: Any
-
-
-NULL = Expression("sequence", ())
-VOID = Expression("choice", ())
-
-
-@dataclass
-class Jsgf:
-    """`text` is what was parsed, and `lines` has the line on which each rule is defined."""
-
-    source: str
-    text: str
-    has_tags: bool = False
-    rules: dict[str, Expression] = field(default_factory=dict)
-    public: list[str] = field(default_factory=list)
-    lines: dict[str, int] = field(default_factory=dict)
-
-
-def read_jsgf(path: Path) -> Jsgf:
+def read_jsgf(path: Path) -> Rules:
     content = _in_declared_encoding(read_bytes(path))
     parser = _Parser(decode(content, path), path)
     try:
@@ -91,7 +67,8 @@ def read_jsgf(path: Path) -> Jsgf:
 def _in_declared_encoding(content: bytes) -> bytes:
     """Recode to UTF-8 from the encoding that the header names. Content that is not in it comes back unchanged."""
     header = _HEADER.match(content)
-    if not header or _is_multibyte_utf8(content):  # Editors save as UTF-8 without changing the header.
+    is_plainly_utf8 = not content.isascii() and content.decode(errors="ignore").encode() == content
+    if not header or is_plainly_utf8:  # Editors save as UTF-8 without changing the header.
         return content
     encoding = header["encoding"].decode().lower()
     for java, python in _JAVA_ENCODINGS.items():
@@ -100,13 +77,6 @@ def _in_declared_encoding(content: bytes) -> bytes:
         if header[0].decode(encoding) == header[0].decode("ascii"):
             return content.decode(encoding).encode()
     return content
-
-
-def _is_multibyte_utf8(content: bytes) -> bool:
-    try:
-        return len(content.decode()) < len(content)
-    except UnicodeDecodeError:
-        return False
 
 
 class _Token(NamedTuple):
@@ -140,23 +110,11 @@ def _unescaped(token: str) -> str:
     return re.sub(r"\\(.)", r"\1", token[1:-1])
 
 
-def _java_float(text: str) -> float | None:
-    """The value of a literal such as 8, .7e1, 8f or 0x1p3. None if it is not one, or is negative or infinite."""
-    match = _JAVA_FLOAT.fullmatch(text)
-    if not match:
-        return None
-    try:
-        value = float(match["decimal"]) if match["decimal"] else float.fromhex(match["hexadecimal"])
-    except OverflowError:
-        return None
-    return value if value <= _LARGEST_FLOAT else None
-
-
 class _Parser:
     """Recursive descent. `next` is the token that has yet to be taken."""
 
     def __init__(self, text: str, path: Path) -> None:
-        self.grammar = Jsgf(str(path), text)
+        self.grammar = Rules(str(path), text)
         self.tokens = _tokens(text, path)
         self.next = next(self.tokens)
 
@@ -164,9 +122,15 @@ class _Parser:
     def where(self) -> str:
         return f"{self.grammar.source}:{self.next.line}"
 
-    def parse(self) -> Jsgf:
+    def parse(self) -> Rules:
         while self.next.kind != "end":
-            self._statement()
+            if self.next.text == "import":
+                raise InputError(f"{self.where}: imports another grammar. Copy the rules that it needs into this file.")
+            if self._accept("grammar"):
+                self._take()
+                self._expect(";")
+            else:
+                self._rule()
         return self.grammar
 
     def _take(self) -> str:
@@ -186,19 +150,8 @@ class _Parser:
             raise self._error(f'"{text}"')
 
     def _error(self, expected: str) -> InputError:
-        found = "the end"
-        if self.next.text:
-            found = f'"{self.next.text[:40].splitlines()[0]}"'
+        found = f'"{self.next.text[:40].splitlines()[0]}"' if self.next.text else "the end"
         return InputError(f"{self.where}: expected {expected} before {found}. Correct the rule.")
-
-    def _statement(self) -> None:
-        if self.next.text == "import":
-            raise InputError(f"{self.where}: imports another grammar. Copy the rules that it needs into this file.")
-        if self._accept("grammar"):
-            self._take()
-            self._expect(";")
-        else:
-            self._rule()
 
     def _rule(self) -> None:
         grammar = self.grammar
@@ -206,19 +159,18 @@ class _Parser:
         if self.next.kind != "rule":
             raise self._error("a <rule> name")
         name = self.next.text[1:-1]
-        if name in grammar.rules:
+        if name in grammar.definitions:
             raise InputError(
                 f"{self.where}: <{name[:40]}> is already defined on line {grammar.lines[name]}. Join the two with |."
             )
         grammar.lines[name] = self.next.line
         self._take()
         self._expect("=")
-        grammar.rules[name] = self._alternatives()
-        self._expect(";")
+        grammar.definitions[name] = self._alternatives(";")
         if public:
             grammar.public.append(name)
 
-    def _alternatives(self) -> Expression:
+    def _alternatives(self, closer: str) -> Expression:
         """Those of weight 0 cannot be said, and are left out."""
         branches = []
         while True:
@@ -229,14 +181,17 @@ class _Parser:
             if weight > 0:
                 branches.append((weight, Expression("sequence", items)))
             if not self._accept("|"):
-                return Expression("choice", branches)
+                self._expect(closer)
+                return branches[0][1] if len(branches) == 1 else Expression("choice", branches)
 
     def _weight(self) -> float:
         if self.next.kind != "weight":
             return 1.0
         written = " ".join(self.next.text[1:-1].split())
-        weight = _java_float(written)
-        if weight is None:
+        weight = math.inf
+        if match := _JAVA_FLOAT.fullmatch(written):
+            weight = float(match["decimal"]) if match["decimal"] else float.fromhex(match["hexadecimal"])
+        if weight > _LARGEST_FLOAT:
             raise InputError(
                 f'{self.where}: a weight is "{written[:40]}". Write a number from 0 to 3e38, with a point for decimals.'
             )
@@ -247,7 +202,7 @@ class _Parser:
         item = self._atom()
         while True:
             if self.next.kind == "tag":
-                item = Expression("tagged", (item, _unescaped(self._take())))
+                item = tagged(item, _unescaped(self._take()))
                 self.grammar.has_tags = True
             elif self._accept("+"):
                 item = Expression("repeat", item)
@@ -258,13 +213,9 @@ class _Parser:
 
     def _atom(self) -> Expression:
         if self._accept("("):
-            group = self._alternatives()
-            self._expect(")")
-            return group
+            return self._alternatives(")")
         if self._accept("["):
-            group = self._alternatives()
-            self._expect("]")
-            return Expression("optional", group)
+            return Expression("optional", self._alternatives("]"))
         kind = self.next.kind
         if kind == "rule":
             return Expression("rule", self._take()[1:-1])

@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterable
 
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lm.automaton import Arc, WordAutomaton, too_many_arcs
+from asrkit.lm.automaton import Automaton
 from asrkit.lm.grammar import Grammar, from_automaton
-from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.text.characters import fold
@@ -41,20 +40,16 @@ def sentence_grammar(phrases: Iterable[tuple[str, ...]], source: str) -> Grammar
     if not sentences:
         raise InputError(f"{source}: has no words. Write one phrase on each line.")
 
-    automaton = WordAutomaton(source)
+    automaton = Automaton(source)
     children: dict[tuple[int, str], int] = {}
     for words in sentences:
         state = automaton.START
         for word in words:
             if (state, word) not in children:
-                children[state, word] = automaton.states
                 weight = -math.log(len(sentences)) if state == automaton.START else 0.0
-                automaton.arcs.append(Arc(state, automaton.states, word, weight))
-                automaton.states += 1
+                children[state, word] = automaton.add_arc(state, automaton.add_state(), word, weight)
             state = children[state, word]
-        automaton.arcs.append(Arc(state, automaton.END, None, 0.0))
-        if len(automaton.arcs) > limits.GRAMMAR_ARCS:
-            raise too_many_arcs(source)
+        automaton.add_arc(state, automaton.END)
     return from_automaton(automaton)
 
 

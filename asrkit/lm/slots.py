@@ -1,18 +1,14 @@
-"""Slots: what the tags of a JSGF grammar make of a sentence.
+"""Slots: what the tags of a grammar make of a sentence, read from its best path through the automaton.
 
 The tag {name} after an item puts the words that the item matched into that slot, and {name=value} puts in the value.
 """
 
-import math
 from collections.abc import Sequence
-from itertools import product
-from operator import add
+from functools import cached_property
 from typing import NamedTuple
 
-from asrkit.lm.jsgf import NULL, VOID, Expression, Jsgf
+from asrkit.lm.automaton import Arc, Automaton, Rules, Scope, compile_rules
 from asrkit.text.characters import fold
-
-_LONG_SENTENCE = 30
 
 
 class Meaning(NamedTuple):
@@ -26,117 +22,88 @@ class Meaning(NamedTuple):
     keywords: list[int]
 
 
-class _Parse(NamedTuple):
-    """One way to match some words: its log probability, and the (slot, value) of each tag on the way.
+class _Way(NamedTuple):
+    """The cost of some arcs in a row, and their numbers."""
 
-    `tagged` and `optional` have the positions of the words that such items matched.
-    """
+    cost: float
+    arcs: tuple[int, ...]
 
-    weight: float = 0.0
-    fills: tuple[tuple[str, str], ...] = ()
-    tagged: tuple[int, ...] = ()
-    optional: tuple[int, ...] = ()
-
-    def then(self, other: "_Parse") -> "_Parse":
-        return _Parse(*map(add, self, other))
+    def rank(self) -> tuple[float, tuple[int, ...]]:
+        """The likeliest comes first, and of equals that which takes the earlier arc where they part."""
+        return round(self.cost, 6), self.arcs
 
 
-# The best parse that ends before each word.
-_Parses = dict[int, _Parse]
+class Interpreter:
+    """Remembers where each state leads, so that a sentence costs no more for a long list of names."""
 
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self._closures: dict[int, dict[int, tuple[float, int]]] = {}
+        self._next_arcs: dict[int, dict[str, list[int]]] = {}
 
-def interpret(grammar: Jsgf, words: Sequence[str]) -> Meaning:
-    """By the likeliest parse, and of equals the first written. A slot that is filled twice keeps the last."""
-    parser = _Parser(grammar, words)
-    if len(words) > _LONG_SENTENCE:  # From the end, so that a recursive rule need not recurse.
-        for start, name in product(range(len(words), 0, -1), grammar.rules):
-            parser.match(Expression("rule", name), start)
-    sentences = Expression("choice", [(1.0, Expression("rule", name)) for name in grammar.public])
-    parse = parser.match(sentences, 0).get(len(words), _Parse())
-    tagged = set(parse.tagged)
-    required = set(range(len(words))) - tagged - set(parse.optional)
-    return Meaning(dict(parse.fills), [words[index] for index in sorted(required)], sorted(required | tagged))
+    @cached_property
+    def automaton(self) -> Automaton:
+        return compile_rules(self.rules)
 
+    def meaning(self, words: Sequence[str]) -> Meaning:
+        """A slot that is filled twice keeps the last. Words that are no sentence fill none."""
+        slots = {}
+        tagged: set[int] = set()
+        optional: set[int] = set()
+        scopes: list[tuple[Scope, int]] = []  # Those that are open, each with its first word.
+        position = 0
+        for arc in self._best_path(words):
+            position += arc.word is not None
+            if arc.scope:
+                scopes.append((arc.scope, position))
+            while scopes and scopes[-1][0].end == arc.target:
+                scope, start = scopes.pop()
+                name, has_value, value = map(str.strip, (scope.tag or "").partition("="))
+                if scope.tag is None:
+                    optional.update(range(start, position))
+                elif name and (has_value or start < position):
+                    slots[name] = value if has_value else " ".join(words[start:position])
+                    tagged.update(range(start, position))
+        required = set(range(len(words))) - tagged - optional
+        return Meaning(slots, [words[index] for index in sorted(required)], sorted(required | tagged))
 
-class _Parser:
-    """Top down, remembering each rule's parses from each word."""
+    def _best_path(self, words: Sequence[str]) -> list[Arc]:
+        arcs = self.automaton.arcs
+        best = {Automaton.START: _Way(0.0, ())}
+        for word in map(fold, words):
+            before, best = best, {}
+            for state, way in before.items():
+                for number in self._arcs_after(state).get(word, []):
+                    cost, taken = self._continued(way, state, arcs[number].source)
+                    longer = _Way(cost - arcs[number].weight, (*taken, number))
+                    best[arcs[number].target] = min(longer, best.get(arcs[number].target, longer), key=_Way.rank)
+        finals = [state for state in best if Automaton.END in self._closure(state)]
+        ways = [self._continued(best[state], state, Automaton.END) for state in finals]
+        return [arcs[number] for number in min(ways, key=_Way.rank).arcs] if ways else []
 
-    def __init__(self, grammar: Jsgf, words: Sequence[str]) -> None:
-        self.rules = {"NULL": NULL, "VOID": VOID, **grammar.rules}
-        self.words = words
-        self.known: dict[tuple[str, int], _Parses] = {}
+    def _continued(self, way: _Way, source: int, target: int) -> _Way:
+        """A way into `source`, and on by empty arcs to `target`."""
+        closure = self._closure(source)
+        cost, _ = closure[target]
+        backwards = []
+        while target != source:
+            _, last = closure[target]
+            backwards.append(last)
+            target = self.automaton.arcs[last].source
+        return _Way(way.cost + cost, (*way.arcs, *reversed(backwards)))
 
-    def match(self, expression: Expression, start: int) -> _Parses:
-        kind, body = expression
-        if kind == "word":
-            is_next = start < len(self.words) and fold(self.words[start]) == fold(body)
-            return {start + 1: _Parse()} if is_next else {}
-        if kind == "rule":
-            return self._rule(body, start)
-        if kind == "sequence":
-            parses = {start: _Parse()}
-            for item in body:
-                parses = self._extended(parses, item)
-            return parses
-        if kind == "choice":
-            return self._choice(body, start)
-        if kind == "optional":
-            return self._optional(body, start)
-        if kind == "repeat":
-            return self._repeat(body, start)
-        item, tag = body
-        return self._tagged(item, tag, start)
+    def _closure(self, state: int) -> dict[int, tuple[float, int]]:
+        if state not in self._closures:
+            self._closures[state] = self.automaton.closure(state)
+        return self._closures[state]
 
-    def _rule(self, name: str, start: int) -> _Parses:
-        if name not in self.rules:
-            name = name.rpartition(".")[2]  # <grammar.rule>
-        if (name, start) not in self.known:
-            self.known[name, start] = {}  # A rule that comes back to itself without a word adds nothing.
-            self.known[name, start] = self.match(self.rules[name], start)
-        return self.known[name, start]
-
-    def _extended(self, parses: _Parses, item: Expression) -> _Parses:
-        longer: _Parses = {}
-        for middle in sorted(parses, reverse=True):  # An earlier item takes as many words as it can.
-            for end, rest in self.match(item, middle).items():
-                _offer(longer, end, parses[middle].then(rest))
-        return longer
-
-    def _choice(self, branches: Sequence[tuple[float, Expression]], start: int) -> _Parses:
-        total = sum(weight for weight, _ in branches)
-        parses: _Parses = {}
-        for weight, item in branches:
-            for end, parse in self.match(item, start).items():
-                _offer(parses, end, _Parse(math.log(weight) - math.log(total)).then(parse))
-        return parses
-
-    def _optional(self, item: Expression, start: int) -> _Parses:
-        parses = {start: _Parse()}
-        for end, parse in self.match(item, start).items():
-            parses[end] = parse._replace(optional=tuple(range(start, end)))
-        return parses
-
-    def _repeat(self, item: Expression, start: int) -> _Parses:
-        parses = dict(self.match(item, start))
-        for middle in range(start + 1, len(self.words)):
-            if middle in parses:
-                for end, rest in self.match(item, middle).items():
-                    _offer(parses, end, parses[middle].then(rest))
-        return parses
-
-    def _tagged(self, item: Expression, tag: str, start: int) -> _Parses:
-        """An optional item that was left out fills nothing."""
-        name, has_value, value = (part.strip() for part in tag.partition("="))
-        parses = {}
-        for end, parse in self.match(item, start).items():
-            is_left_out = end == start and (item.kind == "optional" or not has_value)
-            if name and not is_left_out:
-                filling = value if has_value else " ".join(self.words[start:end])
-                parse = parse.then(_Parse(fills=((name, filling),), tagged=tuple(range(start, end))))
-            parses[end] = parse
-        return parses
-
-
-def _offer(parses: _Parses, end: int, parse: _Parse) -> None:
-    if end not in parses or parse.weight > parses[end].weight + 1e-9:
-        parses[end] = parse
+    def _arcs_after(self, state: int) -> dict[str, list[int]]:
+        """The arcs for each word that can come next."""
+        if state not in self._next_arcs:
+            by_word: dict[str, list[int]] = {}
+            for reached in self._closure(state):
+                for number in self.automaton.leaving[reached]:
+                    if word := self.automaton.arcs[number].word:
+                        by_word.setdefault(fold(word), []).append(number)
+            self._next_arcs[state] = by_word
+        return self._next_arcs[state]

@@ -17,7 +17,6 @@ from asrkit.io.text import legacy_encoding
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.arpa import read_arpa
 from asrkit.lm.grammar import read_grammar
-from asrkit.lm.jsgf import Expression, read_jsgf
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 
@@ -109,11 +108,9 @@ def test_a_wrong_header_leaves_the_encoding_to_the_option(read):
     legacy_encoding.set(None)
 
 
-def test_tags_stay_on_the_item_before_them(saved):
-    rule = read_jsgf(saved(r"public <s> = a b {size=\} x} {more};")).rules["s"]
-    [(_, sequence)] = rule.body
-    inner = Expression("tagged", (Expression("word", "b"), "size=} x"))
-    assert sequence.body == [Expression("word", "a"), Expression("tagged", (inner, "more"))]
+def test_tags_stay_on_the_item_before_them(read):
+    grammar = read(r"public <s> = a b {size=\} x} {more};")
+    assert grammar.meaning(["a", "b"]).slots == {"size": "} x", "more": "b"}
 
 
 def test_the_content_and_not_the_name_tells_the_kind_of_model(read):

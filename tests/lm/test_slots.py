@@ -3,7 +3,7 @@
 import pytest
 
 from asrkit.lm.jsgf import read_jsgf
-from asrkit.lm.slots import interpret
+from asrkit.lm.slots import Interpreter
 
 
 @pytest.mark.parametrize(
@@ -25,9 +25,17 @@ from asrkit.lm.slots import interpret
         ("public <s> = [iced] {how} [iced] {what} tea;", "iced tea", {"how": "iced"}),
         ("public <s> = stop {end} | [go] <g.s>;", "go " * 400 + "stop", {"end": "stop"}),
         ("public <s> = tea {drink} please;", "tea", {}),
+        ("public <s> = (a | b) {first} c | a (c | d) {second};", "a c", {"first": "a"}),
+        ("public <s> = a [<s> {rest}] | b;", "a a b", {"rest": "a b"}),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_slots(tmp_path, rules, sentence, slots):
     (tmp_path / "g.jsgf").write_text(f"grammar g; {rules}")
-    assert interpret(read_jsgf(tmp_path / "g.jsgf"), sentence.split()).slots == slots
+    assert Interpreter(read_jsgf(tmp_path / "g.jsgf")).meaning(sentence.split()).slots == slots
+
+
+def test_keywords_are_the_words_that_are_tagged_or_required(tmp_path):
+    (tmp_path / "g.jsgf").write_text("public <s> = [please] make [a [big] {size}] tea now*;")
+    meaning = Interpreter(read_jsgf(tmp_path / "g.jsgf")).meaning(["please", "make", "a", "big", "tea", "now"])
+    assert meaning == ({"size": "big"}, ["make", "tea"], [1, 3, 4])
