@@ -51,7 +51,7 @@ Recipe options:
   --test DIR           A second corpus, to be the test set.
   --lexicon FILE       Pronunciations, in place of the corpus's own.
   --lm FILE            An ARPA n-gram or a JSGF grammar, in place of the recipe's own.
-  --encoder [FILE]     Add the system \`encoder\`: SVMs on a frozen encoder, tiny-en or this ONNX file.
+  --encoder [NAME]     Add the system \`encoder\`: SVMs on whisper-small, or on what \`features --encoder\` takes.
   --noises DIR         For the recipe english: everyday sounds to mix into the training copies.
   --encoding NAME      The encoding of text files that are not Unicode.
   --work DIR           Everything is written here.  [default: work/$recipe]
@@ -77,7 +77,7 @@ while (($#)); do
     --all) all=true && shift && continue ;;
     --clean) RECIPE_CLEAN=true && shift && continue ;;
     -h | --help) print_help && exit 0 ;;
-    --encoder) if [[ ${2:--} == -* ]]; then set -- "$1" tiny-en "${@:2}"; fi ;;
+    --encoder) if [[ ${2:--} == -* ]]; then set -- "$1" whisper-small "${@:2}"; fi ;;
     --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
   esac
   case $1 in

@@ -132,6 +132,17 @@ def cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def hub():
+    """For tests that fetch a pretrained encoder."""
+    from huggingface_hub import get_hf_file_metadata, hf_hub_url
+
+    try:
+        get_hf_file_metadata(hf_hub_url("openai/whisper-base", "config.json"), token=False, timeout=10)
+    except Exception as error:
+        pytest.skip(f"the Hugging Face Hub cannot be reached ({type(error).__name__})")
+
+
+@pytest.fixture(scope="session")
 def corpora():
     if not os.environ.get("ASRKIT_CORPORA"):
         pytest.skip("ASRKIT_CORPORA is not set")

@@ -13,7 +13,7 @@ from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.blocks import run_offsets, speech_before
 from asrkit.hmm.model import AcousticModel, all_scores
-from asrkit.hmm.transition_model import TransitionModel
+from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.io.kaldi.datadir import original
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
 from asrkit.runtime.artifacts import open_artifact
@@ -26,7 +26,8 @@ from asrkit.runtime.staging import Writer
 from asrkit.svm.problems import Samples
 
 _FRAMES_FOR_LDA = 200_000
-_FRAMES_PER_BLOCK = 20_000
+_WIDEST_LDA = 1500
+_FRAMES_PER_BLOCK = 5000
 _LOWEST_SHARE = 15  # With fewer frames, a state could be missing from a fold.
 
 
@@ -129,28 +130,50 @@ def make_dataset(
     chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in rows_by_label(states, trans_model.size)]
     rows = np.concatenate(chosen)
 
-    splicer = splicer or _fit_splicer(features, rows, states, options, rng)
+    contexts, word_edges = alignments.contexts_for(features)
+    if not splicer:
+        some = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
+        splicer = _fit_splicer(
+            features, some, _lda_classes(labels[some], states[some], contexts[some], options), options
+        )
     x = _splice(features, rows, splicer)
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
-    contexts, word_edges = alignments.contexts_for(features)
     return Dataset(samples, contexts[rows], trans_model, features.front_end, splicer, word_edges[rows], rows)
 
 
-def _fit_splicer(
-    features: FeatureSet, rows: IntArray, states: IntArray, options: DatasetOptions, rng: np.random.Generator
-) -> Splicer:
-    """With any LDA, learned on a sample of `rows`."""
-    plain = Splicer(options.context)
+def _lda_classes(labels: IntArray, states: IntArray, contexts: IntArray, options: DatasetOptions) -> IntArray:
+    """For each frame [N] its state, or else a number for its state together with the nearer neighbouring phone."""
+    if not options.lda_contexts:
+        return states
+    neighbours = np.where(labels % POSITIONS == 0, contexts[:, 0], contexts[:, 1])
+    return np.unique(np.column_stack([states, neighbours]), axis=0, return_inverse=True)[1]
+
+
+def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, options: DatasetOptions) -> Splicer:
+    """With any LDA, learned on `rows` [N] and their `classes` [N].
+
+    Wide frames are first narrowed one by one, since LDA costs the cube of the width. The result is still one matrix.
+    """
     if not options.lda:
-        return plain
-    dimensions = plain.dimensions(features.values.shape[1])
-    if options.lda > dimensions:
-        log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, dimensions)
-    rows = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
-    spliced = _splice(features, rows, plain)
-    projection = discriminant_projection(spliced, states[rows], min(options.lda, dimensions), options.lda_shrinkage)
-    return Splicer(options.context, projection)
+        return Splicer(options.context)
+
+    def learn(splicers: list[Splicer], dimensions: int) -> FloatArray:
+        parts = list(blocks(len(rows), _FRAMES_PER_BLOCK))
+        vectors = (np.hstack([one.across(features.values, runs, rows[part]) for one in splicers]) for part in parts)
+        batches = zip(vectors, (classes[part] for part in parts))
+        return discriminant_projection(batches, classes.max() + 1, dimensions, options.lda_shrinkage)
+
+    runs = _runs(features)
+    width = features.values.shape[1]
+    narrowing = np.eye(width, dtype=np.float32)
+    if width * len(options.context) > _WIDEST_LDA and len(options.context) > 1:
+        narrowing = learn([Splicer((0,))], max(_WIDEST_LDA, options.lda) // len(options.context))
+    spliced = narrowing.shape[1] * len(options.context)
+    if options.lda > spliced:
+        log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, spliced)
+    projection = learn([Splicer((offset,), narrowing) for offset in options.context], min(options.lda, spliced))
+    return Splicer(options.context, np.vstack([narrowing @ one for one in np.split(projection, len(options.context))]))
 
 
 def _cap(trans_model: TransitionModel, options: DatasetOptions) -> int:
@@ -206,10 +229,15 @@ def _margins(
     return np.concatenate(list(margins))
 
 
+def _runs(features: FeatureSet) -> IntArray:
+    """The boundaries that no context reaches across: those of utterances, and of blank frames."""
+    return np.union1d(features.offsets, run_offsets(features.values))
+
+
 def _splice(features: FeatureSet, rows: IntArray, splicer: Splicer) -> FloatArray:
-    """The vectors of the frames `rows`. No context reaches into another utterance, or into blank frames."""
+    """The vectors of the frames `rows`."""
     values = features.values
-    runs = np.union1d(features.offsets, run_offsets(values))
+    runs = _runs(features)
     dimensions = splicer.dimensions(values.shape[1])
     require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
     x = np.empty((len(rows), dimensions), np.float32)

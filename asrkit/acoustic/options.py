@@ -33,6 +33,7 @@ class DatasetOptions(Options):
     folds: int = option(3, "Folds for calibration and cross-validation, by speaker.", least=2, most=20)
     lda: int | None = option(None, "Project the spliced frames to at most this many dimensions.", least=1)
     lda_shrinkage: float = option(0.1, "How far LDA pulls the within-state covariance towards the identity.", least=0)
+    lda_contexts: bool = option(False, "Let LDA also tell a state's neighbouring phones apart, for triphones.")
     hard_share: float = option(
         0.5, "With --hard-for, the share of a capped state that is its hardest frames.", least=0, most=1
     )

@@ -149,9 +149,21 @@ def add_noise(
 
 
 def _find_encoder(name: Path) -> Path:
-    from asrkit.features.encoder import find_encoder
+    from asrkit.features.encoder import STORED_AS, find_encoder
+    from asrkit.inference.english import find_bundle
 
-    return find_encoder(name)
+    bundled = find_bundle(name) / "pass1" / "model" / STORED_AS
+    return bundled if bundled.is_file() else find_encoder(name)
+
+
+@command("whisper-small")
+def encoder(name: Annotated[Path, _find_encoder]) -> str:
+    """Fetch and prepare a pretrained encoder now, so that it needs no network later, and print its ONNX file.
+
+    NAME is whisper-small, whisper-base, moonshine-base, tiny-en, or a folder with one's files from the Hugging Face
+    Hub. NAME:8 takes the frames after the eighth layer, and NAME:4,8 those of two layers side by side.
+    """
+    return str(name)
 
 
 @command("data/train feats/train", makes="features", cluster=True)
@@ -165,7 +177,7 @@ def features(
     *,
     encoder: Annotated[
         Path | None,
-        "Use a frozen encoder: tiny-en, or an ONNX file from waveform to frames.",
+        "Use a frozen encoder: a name or folder as for `asrkit encoder`, a bundle's own, or an ONNX file.",
         _find_encoder,
     ] = None,
     noises: Annotated[Path | None, "For --copies: a recording of noise to mix in, or a folder of them."] = None,

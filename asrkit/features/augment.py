@@ -26,19 +26,26 @@ from asrkit.runtime.arrays import FloatArray, sample
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log
 
-_SPEEDS = (0.85, 1.15)
+_SPEEDS = (0.7, 1.15)  # Commands, and children, are slower than read speech.
+_PITCHES = (0.88, 1.14)
+_CHILD_PITCHES = (1.14, 1.36)
 _SHARE_IN_EXCERPTS = 0.6
 _SHORTEST_PAUSE = 0.08  # Seconds
 _CUT_AT_A_PAUSE = 0.8
 _CUT_IN_SPEECH = 0.12
 _PADDING_FRAMES = (10, 70)
+_MOST_FRAMES_CUT_OFF = 12
 _FADE_SECONDS = 0.005
+_GRAIN_SECONDS = 0.024
+_GRAIN_SLACK_SECONDS = 0.005  # Each way, so that together they span a period of the lowest voice.
 _VOICES = 60
 _NOISE_OCTAVES = 0.8
 _NOISE_SECONDS = (1.5, 4.0)
 _LONGEST_BACKGROUND_SECONDS = 60
 
 # How often each thing happens.
+_CHILD = 0.25
+_CUT_OFF = 0.15
 _ROOM = 0.35
 _SOUNDS = 0.55
 _FAR_VOICES = 0.3
@@ -154,10 +161,14 @@ class Augmenter:
             bounds = sorted({0, frames, *(cut for cut in cuts if cut < frames)})
             for part, (start, stop) in enumerate(pairwise(bounds), 1):
                 speed = round(rng.uniform(*_SPEEDS), 2)
+                pitch = rng.uniform(*(_CHILD_PITCHES if rng.random() < _CHILD else _PITCHES))
                 lead, trail = rng.integers(*_PADDING_FRAMES, size=2).tolist()
                 excerpt = Excerpt(entry.name, start, stop, speed, lead)
-                speech = _played(samples, rate, excerpt, trail)
-                words = _words_in(excerpt, timed) if cuts else entry.words
+                own = _words_in(excerpt, timed)
+                if own and rng.random() < _CUT_OFF:
+                    excerpt = _cut_off(excerpt, own[0], rng)
+                speech = _played(samples, rate, excerpt, pitch, trail)
+                words = [word.label for word in own] if cuts else entry.words
                 renamed = Entry(f"copy{number}.{part}-{entry.name}", f"copy{number}-{entry.speaker}", words)
                 yield Copy(renamed, self.environment.around(speech, rng), excerpt)
         for number in range(1, self.noise_clips + 1):
@@ -226,14 +237,42 @@ def _cuts(words: Sequence[Interval], rng: np.random.Generator) -> list[int]:
     return cuts
 
 
-def _words_in(excerpt: Excerpt, words: Sequence[Interval]) -> list[str]:
-    return [word.label for word in words if excerpt.start <= to_frames((word.start + word.end) / 2) < excerpt.stop]
+def _words_in(excerpt: Excerpt, words: Sequence[Interval]) -> list[Interval]:
+    return [word for word in words if excerpt.start <= to_frames((word.start + word.end) / 2) < excerpt.stop]
 
 
-def _played(samples: FloatArray, rate: int, excerpt: Excerpt, trail: int) -> FloatArray:
-    """The excerpt at its speed, faded so that its cuts do not click, between frames of zeros."""
+def _cut_off(excerpt: Excerpt, first: Interval, rng: np.random.Generator) -> Excerpt:
+    """As if the recording had begun late, up to a third of the way into its `first` word."""
+    most = min(_MOST_FRAMES_CUT_OFF, to_frames(first.end - first.start) // 3)
+    start = to_frames(first.start) + int(rng.integers(most + 1))
+    return excerpt._replace(start=max(start, excerpt.start), lead=0)
+
+
+def _played(samples: FloatArray, rate: int, excerpt: Excerpt, pitch: float, trail: int) -> FloatArray:
+    """The excerpt at its speed, with every frequency times `pitch`, faded so that it does not click, between zeros."""
     hop = samples_per_frame(rate)
-    speech = soxr.resample(samples[excerpt.start * hop : excerpt.stop * hop], rate * excerpt.speed, rate)
+    shifted = soxr.resample(samples[excerpt.start * hop : excerpt.stop * hop], rate * pitch, rate)
+    speech = at_tempo(shifted, rate, excerpt.speed / pitch)
     from_edge = np.minimum(np.arange(len(speech)), np.arange(len(speech))[::-1])
     fade = np.minimum(from_edge / (_FADE_SECONDS * rate), 1).astype(np.float32)
     return np.pad(speech * fade, (excerpt.lead * hop, trail * hop))
+
+
+def at_tempo(samples: FloatArray, rate: int, tempo: float) -> FloatArray:
+    """`tempo` times as fast at the same pitch, by WSOLA (Verhelst and Roelands, 1993).
+
+    Each grain is taken from near its time, wherever it best continues the one before.
+    """
+    half = round(_GRAIN_SECONDS * rate / 2)
+    slack = round(_GRAIN_SLACK_SECONDS * rate)
+    length = round(len(samples) / tempo)
+    window = np.hanning(2 * half + 1)[:-1].astype(np.float32)
+    padded = np.pad(samples, (half + slack, round((4 + 2 * tempo) * half) + slack))
+    result = np.zeros(length + 3 * half, np.float32)
+    continuation = padded[slack:][: 2 * half]
+    for centre in range(0, length + half, half):
+        candidates = padded[round(centre * tempo) :][: 2 * half + 2 * slack]
+        start = round(centre * tempo) + int(np.correlate(candidates, continuation).argmax())
+        result[centre : centre + 2 * half] += window * padded[start:][: 2 * half]
+        continuation = padded[start + half :][: 2 * half]
+    return result[half:][:length]

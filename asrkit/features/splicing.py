@@ -1,16 +1,15 @@
 """The vectors that an SVM sees: neighbouring frames side by side, optionally projected by LDA."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from asrkit.features.frames import Frames
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
-
-_ROWS_PER_BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -53,23 +52,27 @@ class Splicer:
         return cls(tuple(folder.meta["context"]), projection)
 
 
-def discriminant_projection(x: FloatArray, labels: IntArray, dimensions: int, shrinkage: float) -> FloatArray:
-    """The directions [D, dimensions] that best separate the classes, scaled to a mean variance of 1.
+def discriminant_projection(
+    batches: Iterable[tuple[FloatArray, IntArray]], classes: int, dimensions: int, shrinkage: float
+) -> FloatArray:
+    """LDA: the directions [D, dimensions] that best separate the classes, scaled to a mean variance of 1.
 
-    `shrinkage` pulls the within-class covariance towards the identity. Spliced derivatives are nearly collinear, and
-    without it the projection would amplify their rounding noise.
+    Each batch is vectors [N, D] and their classes [N]. `shrinkage` pulls the within-class covariance towards the
+    identity. Spliced derivatives are nearly collinear, and without it their rounding noise would be amplified.
     """
-    mean = x.mean(axis=0)
-    counts = np.bincount(labels)
-    sums = np.zeros((len(counts), len(mean)))
-    total = np.zeros((len(mean), len(mean)))
-    for part in blocks(len(x), _ROWS_PER_BLOCK):
-        centred = x[part] - mean
-        membership = np.arange(len(counts))[:, None] == labels[part]
-        sums += membership @ centred
-        total += centred.T @ centred
-    total /= len(x)
-    between = (sums.T / np.maximum(counts, 1)) @ sums / len(x)
+    counts = sums = squares = np.zeros(())
+    origin = None
+    for x, labels in batches:
+        if origin is None:
+            origin = x.mean(axis=0)  # Near the mean, so that float32 products lose little.
+        centred = x - origin
+        membership = scipy.sparse.csr_array((np.ones(len(x), np.float32), (labels, range(len(x)))), (classes, len(x)))
+        counts = counts + np.bincount(labels, minlength=classes)
+        sums = sums + (membership @ centred).astype(np.float64)
+        squares = squares + (centred.T @ centred).astype(np.float64)
+    mean = sums.sum(axis=0) / counts.sum()
+    total = squares / counts.sum() - np.outer(mean, mean)
+    between = (sums.T / np.maximum(counts, 1)) @ sums / counts.sum() - np.outer(mean, mean)
     within = total - between
     within += (shrinkage * within.diagonal().mean() + 1e-8) * np.eye(len(within))
     variances, directions = scipy.linalg.eigh(total, within)

@@ -19,7 +19,7 @@ from asrkit.lm.sphinx_english import EXTRA, dictionary, trigram
 from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.runtime.resources import resource, user_cache
+from asrkit.runtime.resources import package_file, resource, user_cache
 from asrkit.runtime.staging import Writer, run_stage, write_file
 from asrkit.runtime.upgrade import upgraded_meta
 from asrkit.scoring.normaliser import Normaliser
@@ -39,7 +39,7 @@ def find_bundle(name: Path) -> Path:
         *sorted(resource(SHIPPED).rglob("*.gz")),
         dictionary(),
         trigram(),
-        encoder.known_file(encoder.TINY_EN, EXTRA),
+        _tiny_en(),
     ]
     version = digest_of([_glance_at(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
@@ -50,6 +50,10 @@ def find_bundle(name: Path) -> Path:
             if not _is_whole(folder):
                 _assemble(folder)
     return folder
+
+
+def _tiny_en() -> Path:
+    return package_file("moonshine_voice", "assets/tiny-en/encoder_model.ort", "moonshine-voice 0.0.62", EXTRA)
 
 
 def _glance_at(path: Path) -> str:
@@ -86,7 +90,7 @@ def _assemble(folder: Path) -> None:
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
         out.meta.update(upgraded_meta(out.path, json.loads((out.path / _META).read_bytes())))
         (out.path / _META).unlink()
-        _add_encoder(Folder(out.path, out.meta), encoder.known_file(encoder.TINY_EN, EXTRA).read_bytes())
+        _add_encoder(Folder(out.path, out.meta), _tiny_en().read_bytes())
         lexicon = read_lexicon(dictionary())
         write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
         return "English, with CMUdict and PocketSphinx's trigram"

@@ -74,7 +74,7 @@ front_end=(--extractor mfcc)
 if has_encoder "$work/best"; then
   scorer=$work/encoder
   best_feats=$feats/encoder
-  front_end=(--encoder "${encoder:-tiny-en}")
+  front_end=(--encoder "${encoder:-whisper-small}")
 fi
 
 if $all && stage 6 "Classify frames with a phonetic tree"; then

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.features.augment import Augmenter, Environment, reverberated
+from asrkit.features.augment import Augmenter, Environment, at_tempo, reverberated
 from asrkit.features.store import Entry, Excerpt, FeatureSet
 from asrkit.io.kaldi.datadir import original
 from asrkit.io.labels.intervals import Interval
@@ -29,9 +29,20 @@ def test_a_room_adds_a_tail_of_the_stated_energy_and_delays_nothing():
     assert 10 * np.log10(np.sum(heard[101:] ** 2)) == pytest.approx(-6, abs=0.1)
 
 
+@pytest.mark.parametrize("tempo", [0.5, 0.8, 1.0, 1.3])
+def test_a_change_of_tempo_moves_a_voice_in_time_and_keeps_its_pitch_and_level(tempo):
+    voice = np.sign(np.sin(2 * np.pi * 120 * np.arange(RATE) / RATE)).astype(np.float32)
+    changed = at_tempo(np.pad(voice, RATE // 2), RATE, tempo)
+    assert len(changed) == round(2 * RATE / tempo)
+    edges = np.flatnonzero(np.abs(changed) > 0.5)[[0, -1]] / RATE
+    assert edges == pytest.approx([0.5 / tempo, 1.5 / tempo], abs=0.015)
+    assert np.abs(np.fft.rfft(changed, 4 * RATE)).argmax() / 4 == pytest.approx(120, abs=1)
+    assert np.sum(changed**2) == pytest.approx(RATE / tempo, rel=0.04)
+
+
 def test_each_word_of_a_copy_is_where_its_excerpt_says():
     """The words are tones of different pitches, so each frame tells which word it came from."""
-    pitches = 500 * 1.5 ** np.arange(5)
+    pitches = 350 * 1.62 ** np.arange(5)
     time = np.arange(RATE * 3 // 10) / RATE
     samples = np.concatenate([np.pad(np.sin(2 * np.pi * hertz * time), (0, RATE // 10)) for hertz in pitches])
     words = [Interval(str(k), 0.4 * k, 0.4 * k + 0.3) for k in range(5)]
@@ -46,10 +57,11 @@ def test_each_word_of_a_copy_is_where_its_excerpt_says():
         sources = excerpt.source_frames(len(audio) // 160)
         assert entry.words == [str(k) for k in range(5) if excerpt.start <= 40 * k + 15 < excerpt.stop]
         for frame in np.flatnonzero((sources >= 0) & (sources % 40 == 15)):
-            spectrum = np.abs(np.fft.rfft(audio[160 * (frame - 10) : 160 * (frame + 10)], RATE))
-            assert 200 + spectrum[200:].argmax() == pytest.approx(pitches[sources[frame] // 40] * excerpt.speed, abs=15)
+            spectrum = np.abs(np.fft.rfft(audio[160 * max(frame - 10, 0) : 160 * (frame + 10)], RATE))
+            assert 0.86 < (200 + spectrum[200:].argmax()) / pitches[sources[frame] // 40] < 1.38
             middles += 1
     assert middles > 80
+    assert any(not copy.excerpt.lead and 0 < copy.excerpt.start % 40 <= 10 for copy in copies), "a word is cut off"
 
 
 def test_copies_are_labelled_from_their_originals_and_repeat_whatever_the_jobs(sh, here):
@@ -68,7 +80,7 @@ def test_copies_are_labelled_from_their_originals_and_repeat_whatever_the_jobs(s
     in_copies, in_originals = (
         np.bincount(labels[rows & (labels >= 0)] // 3, minlength=phones) for rows in (is_copy, ~is_copy)
     )
-    assert in_copies[1:] == pytest.approx(in_originals[1:], rel=0.2)
+    assert in_copies[1:] == pytest.approx(in_originals[1:] / 0.925, rel=0.2)  # The mean speed
     assert in_copies[0] > in_originals[0], "the padding is silence"
 
     assert "failed 0" in sh("align gmm data/lexicon.txt copies realigned").out

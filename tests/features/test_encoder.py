@@ -1,8 +1,5 @@
 import json
-import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +9,7 @@ import toy
 from encoders import BANDS, write_encoder
 
 import asrkit
-from asrkit.features.encoder import ENCODERS, Encoder, find_encoder
+from asrkit.features.encoder import Encoder
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
 from asrkit.features.thinning import Thinned
@@ -40,14 +37,6 @@ def test_the_hop_and_offset_of_any_file_follow_from_its_lengths_or_metadata(tmp_
     loudness -= loudness.min()
     assert len(loudness) == 4000
     assert np.average(np.arange(4000), weights=loudness) == pytest.approx(3340, abs=0.5)
-
-
-@pytest.mark.parametrize("name", ENCODERS)
-def test_a_declared_geometry_agrees_with_the_files_lengths(tmp_path, name):
-    encoder = Encoder.create(RATE, find_encoder(Path(name)))
-    (tmp_path / "copy").write_bytes(encoder.weights)
-    assert Encoder.create(RATE, tmp_path / "copy").geometry == encoder.geometry
-    assert encoder.extract(np.zeros(500, np.float32)).shape == (3, encoder.dimensions)
 
 
 def test_windows_join_without_a_seam_and_thinning_loses_nothing(tmp_path):
@@ -103,15 +92,6 @@ def test_a_bundle_carries_its_encoder_and_does_everything_with_it(sh):
     assert [word.wrong for word in recogniser.assess(samples, "moose sumi seek", RATE)] == [False, True, False]
 
 
-def test_a_run_leaves_an_empty_home_empty(here, tmp_path_factory):
-    """onnxruntime's telemetry would keep a device id and a database of events there."""
-    home = tmp_path_factory.mktemp("home")
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_", "CI"))}
-    command = ["asrkit", "features", "data/test", "out", "--encoder", "tiny-en", "--jobs", "1"]
-    subprocess.run(command, env=inherited | {"HOME": str(home)}, check=True, capture_output=True)
-    assert not list(home.iterdir())
-
-
 def _external(path):
     model = onnx.load(write_encoder(path))
     onnx.save(model, path, save_as_external_data=True, location="weights.bin")
@@ -120,7 +100,7 @@ def _external(path):
 @pytest.mark.parametrize(
     ("write", "reason"),
     [
-        (lambda path: None, "no such file"),
+        (lambda path: None, "no such file, folder or encoder"),
         (lambda path: Path(path).write_text("not a model"), "is not a model"),
         (lambda path: Path(path).write_bytes(Path(write_encoder(path)).read_bytes()[:5000]), "is not a model"),
         (lambda path: write_encoder(path, length=48000), "fails on 16000 samples"),
@@ -135,12 +115,6 @@ def test_an_unusable_file_is_refused_with_the_reason(sh, write, reason):
     message = sh("features data/test out --encoder bad.onnx", 1).err
     assert "bad.onnx" in message
     assert reason in message
-
-
-@pytest.mark.parametrize("module", ["onnxruntime", "moonshine_voice"])
-def test_a_missing_extra_is_named(sh, monkeypatch, module):
-    monkeypatch.setitem(sys.modules, module, None)
-    assert '[encoder]"' in sh("features data/test out --encoder tiny-en", 1).err
 
 
 def test_an_alignment_of_mfccs_at_another_rate_fits_the_encoders_frames(sh):

@@ -55,7 +55,9 @@ def test_splicing_stays_inside_each_utterance():
 
 def test_lda_finds_scikit_learns_directions():
     samples = toy.blobs(4, 200)
-    ours = samples.x @ discriminant_projection(samples.x, samples.labels, 2, 0.0)
+    ours = samples.x @ discriminant_projection(
+        [(samples.x[k::3], samples.labels[k::3]) for k in range(3)], len(samples.counts), 2, 0.0
+    )
     theirs = LinearDiscriminantAnalysis(n_components=2).fit_transform(samples.x, samples.labels)
     assert all(abs(np.corrcoef(a, b)[0, 1]) > 0.999 for a, b in zip(ours.T, theirs.T))
 
