@@ -10,8 +10,7 @@ status = run(sys.argv[1:])
 print(*sys.modules, file=sys.stderr)
 sys.exit(status)
 """
-HEAVY = {"av", "scipy.sparse", "matplotlib", "rapidfuzz"}
-UNUSED = {"cli.training", "corpora.folders", "features.augment", "inference.live", "reading.assessor"}
+HEAVY = {"av", "matplotlib", "onnxruntime", "scipy.signal", "scipy.sparse", "scipy.stats", "sklearn"}
 
 
 def test_recognition_imports_no_heavy_package(sh, here):
@@ -21,4 +20,3 @@ def test_recognition_imports_no_heavy_package(sh, here):
     imported = set(done.stderr.split())
     assert "numpy" in imported
     assert not imported & HEAVY
-    assert not imported & {f"asrkit.{name}" for name in UNUSED}

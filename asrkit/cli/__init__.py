@@ -6,55 +6,39 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 import click
 
 from asrkit import __version__
+from asrkit.cli.commands import COMMANDS, SectionedGroup
 from asrkit.runtime.errors import InputError, UsageError
-
-if TYPE_CHECKING:
-    from asrkit.cli.commands import SectionedGroup
 
 _MODULES = ("project", "data", "training", "decoding", "large_margin", "applying", "evaluation")
 
 
-def build(modules: Sequence[str] = _MODULES) -> "SectionedGroup":
-    """The command with the subcommands of `modules`, whose docstrings are their headings in --help."""
-    from asrkit.cli.commands import COMMANDS, SectionedGroup
-
+def build() -> SectionedGroup:
+    """The command with all its subcommands. Their modules' docstrings are their headings in --help."""
+    sections = {}
+    for name in _MODULES:
+        module = import_module(f"asrkit.cli.{name}")
+        heading = (module.__doc__ or "").rstrip(".")
+        sections[heading] = [key for key, one in COMMANDS.items() if one.function.__module__ == module.__name__]
     group = SectionedGroup(
         "asrkit",
+        dict(COMMANDS),
         help="Train and run speech recognisers whose acoustic models are support vector machines.",
         epilog="`asrkit COMMAND --help` gives a command's options and an example.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for name in modules:
-        module = import_module(f"asrkit.cli.{name}")
-        heading = (module.__doc__ or "").rstrip(".")
-        commands = [command for command in COMMANDS.values() if command.function.__module__ == module.__name__]
-        group.add_section(heading, commands)
-    add_version_flag = click.version_option(__version__, message="asrkit %(version)s")
-    return add_version_flag(group)
-
-
-def _build_for(arguments: Sequence[str]) -> "SectionedGroup":
-    """A command that applies a bundle is often short, so it loads the others only if a configuration may name them."""
-    group = build(["applying"])
-    is_enough = (
-        arguments and arguments[0] in group.commands and not any(one.startswith("--config") for one in arguments)
-    )
-    return group if is_enough else build()
+    group.sections = sections
+    return click.version_option(__version__, message="asrkit %(version)s")(group)
 
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line. The exit status is 0 when done, 1 for bad input and 2 for bad usage."""
-    if arguments is None:
-        arguments = sys.argv[1:]
     try:
-        return _build_for(arguments).main(arguments, "asrkit", standalone_mode=False) or 0
+        return build().main(arguments, "asrkit", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -1,15 +1,29 @@
 """Using a bundle."""
 
+import sys
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath
-from asrkit.inference.options import ListenOptions, LiveOutputOptions, RejectOptions, TimingOptions, TranscribeOptions
+from asrkit.inference.options import (
+    STREAMING,
+    ListenOptions,
+    LiveOutputOptions,
+    RejectOptions,
+    TimingOptions,
+    TranscribeOptions,
+)
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.large_margin.options import SpotOptions
 from asrkit.reading.options import AssessOptions
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
+
+if TYPE_CHECKING:
+    from asrkit.features.extraction import RawFeatures
+    from asrkit.runtime.arrays import FloatArray
 
 OutputDir = Annotated[Path | None, "Write a file for each recording here, instead of printing."]
 Overwrite = Annotated[bool, "Replace files in --output-dir."]
@@ -41,18 +55,22 @@ def transcribe(
 
     A word of --lm or --phrases that the bundle lacks gets a proposed pronunciation, which is shown.
     """
-    from asrkit.inference.applying import transcribe_all, transcribe_standard_input
+    from asrkit.audio.stream import read_stream
     from asrkit.inference.bundle import Bundle
+    from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
+    from asrkit.inference.transcription import Transcriber
 
-    opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
+    opened = Bundle.for_audio(bundle).with_language(lm, phrases, lexicon)
+    transcriber = Transcriber(opened, rejection, executor, confidences=options.format in ("json", "ctm"))
     output = Output(options.format, reading, output_dir, overwrite, per_utterance, inputs=(lm, phrases, lexicon))
     if audio == [Path("-")]:
-        transcribe_standard_input(opened, executor, output)
+        chunks, rate = read_stream(sys.stdin.buffer, reading)
+        live = LiveRecogniser(transcriber, rate, STREAMING)
+        output.write_stream("stdin", live.results(chunks))
     else:
-        sources = Sources.of_audio(audio, reading, executor, skip.strict, options.one_speaker)
-        transcribe_all(opened, sources, output)
+        Sources(audio, reading, executor, skip.strict, options.one_speaker).transcribe(transcriber, output)
 
 
 @command('english --phrases commands.txt --wake "hey computer"')
@@ -75,11 +93,25 @@ def listen(
     As text, each final result is a line of standard output, and partial ones go to standard error. As JSON, each result
     is a line of standard output, and partial ones have "final": false.
     """
+    from asrkit.audio.microphone import open_microphone
+    from asrkit.audio.stream import read_stream
     from asrkit.inference.bundle import Bundle
-    from asrkit.inference.listening import listen_to
+    from asrkit.inference.live import LiveRecogniser
+    from asrkit.inference.outputs import print_live
+    from asrkit.inference.transcription import Transcriber
 
-    opened = Bundle.for_audio(bundle).with_rejection(rejection).with_language(lm, phrases, lexicon)
-    listen_to(source, device, opened, options, output.format, reading, executor)
+    if source not in (None, "-"):
+        raise UsageError(f"{source}: `listen` takes only - for standard input. Use `- < FILE`, or `asrkit transcribe`.")
+    if source and device:
+        raise UsageError("--device is a microphone, and - is standard input. Give one of them.")
+    opened = Bundle.for_audio(bundle).with_language(lm, phrases, lexicon)
+    transcriber = Transcriber(opened, rejection, executor)
+    rate = opened.front_end.rate
+    audio = nullcontext(read_stream(sys.stdin.buffer, reading)) if source else open_microphone(device, rate)
+    with audio as (chunks, rate):
+        results = LiveRecogniser(transcriber, rate, options).results(chunks)
+        with suppress(KeyboardInterrupt):  # Ctrl-C is the ordinary way to stop.
+            print_live("stdin" if source else "microphone", results, output.format)
 
 
 @command('work/final one.wav --text "three five one" --format textgrid')
@@ -103,15 +135,22 @@ def timings(
     Passages that only the audio or only the text has are left out, and flagged. It uses the bundle's large-margin
     aligner if there is one, and Viterbi alignment otherwise.
     """
-    from asrkit.inference.applying import align_all
+    from asrkit.inference.alignment import align_words, phone_lexicon
     from asrkit.inference.bundle import Bundle
-    from asrkit.inference.outputs import Output
+    from asrkit.inference.outputs import Output, Result, transcript_result
     from asrkit.inference.sources import Sources
 
     opened = Bundle.for_audio(bundle, lexicon)
-    sources = Sources.with_transcripts(audio, text, reading, executor, skip.strict)
+    sources = Sources(audio, reading, executor, skip.strict, text_beside=text is None)
+    transcripts = sources.transcripts(text)
+    words = phone_lexicon(opened) if phones else opened.proposing_lexicon_for(list(transcripts.values()))
+    words.spell_all(transcripts)  # Reports the unknown words.
+
+    def align(raw: "RawFeatures", features: "FloatArray") -> Result:
+        return transcript_result(raw.entry.name, align_words(opened, words, raw, features))
+
     output = Output(options.format, reading, output_dir, overwrite, per_utterance, options.tier, inputs=(lexicon,))
-    align_all(opened, sources, phones, output)
+    sources.apply(opened.front_end, align, "Aligning", output)
 
 
 @command('work/final talk.wav --keyword seven --keyword "/S IH K S/" --false-alarms 5')
@@ -128,15 +167,21 @@ def spot(
     per_utterance: PerUtterance = False,
 ) -> None:
     """Print every occurrence of keywords, with its times and score."""
-    from asrkit.inference.applying import spot_all
     from asrkit.inference.bundle import Bundle
-    from asrkit.inference.outputs import Output
+    from asrkit.inference.outputs import Output, Result, hits_result
     from asrkit.inference.sources import Sources
+    from asrkit.inference.spotting import KeywordSearch
 
+    if not keyword:
+        raise UsageError("there is nothing to look for. Give at least one --keyword.")
     opened = Bundle.for_audio(bundle, lexicon)
-    sources = Sources.of_audio(audio, reading, executor, skip.strict)
-    output = Output(options.format, reading, per_utterance=per_utterance)
-    spot_all(opened, sources, keyword, options, output)
+    sources = Sources(audio, reading, executor, skip.strict)
+    search = KeywordSearch(opened, keyword, options)
+
+    def find(raw: "RawFeatures", features: "FloatArray") -> Result:
+        return hits_result(raw.entry.name, search.hits(features), len(raw.frames))
+
+    sources.apply(opened.front_end, find, "Spotting", Output(options.format, reading, per_utterance=per_utterance))
 
 
 @command('work/final reading.wav --text "we call it bear"')
@@ -156,12 +201,20 @@ def assess(
     per_utterance: PerUtterance = False,
 ) -> None:
     """Say which words of a reading were wrong, and which phones to blame."""
-    from asrkit.inference.applying import assess_all
+    from asrkit.inference.assessment import assess_words
     from asrkit.inference.bundle import Bundle
-    from asrkit.inference.outputs import Output
+    from asrkit.inference.outputs import Output, Result, verdicts_result
     from asrkit.inference.sources import Sources
+    from asrkit.lexicon.lexicon import read_lexicon
 
     opened = Bundle.for_audio(bundle, lexicon)
-    sources = Sources.with_transcripts(audio, text, reading, executor, skip.strict)
+    sources = Sources(audio, reading, executor, skip.strict, text_beside=text is None)
+    words = opened.proposing_lexicon_for(list(sources.transcripts(text).values()))
+    mistakes = read_lexicon(distractors) if distractors else None
+
+    def judge(raw: "RawFeatures", features: "FloatArray") -> Result:
+        verdicts = assess_words(opened, words, raw.entry.words or (), features, options.threshold, mistakes)
+        return verdicts_result(raw.entry.name, verdicts, len(raw.frames))
+
     output = Output(options.format, reading, output_dir, overwrite, per_utterance, inputs=(lexicon, distractors))
-    assess_all(opened, sources, options.threshold, distractors, output)
+    sources.apply(opened.front_end, judge, "Assessing", output)

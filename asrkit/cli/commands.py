@@ -11,20 +11,21 @@ What the function returns is printed.
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from asrkit.cli.conditions import require_effect
 from asrkit.cli.parameters import common_flags, option_flag, own_parameter, resolved
+from asrkit.cli.settings import Settings, use_encoding
+from asrkit.io.text import legacy_encoding
 from asrkit.runtime.errors import UsageError, suggestion
+from asrkit.runtime.executor import one_blas_thread
 from asrkit.runtime.options import Options, flag_name
-
-if TYPE_CHECKING:
-    from asrkit.cli.settings import Settings
+from asrkit.runtime.progress import log_to_stderr, logging_about
 
 COMMANDS: dict[str, "Command"] = {}
 Function = Callable[..., str | None]
@@ -47,14 +48,7 @@ def command(example: str, forwards: bool = False, **declared: Any) -> Callable[[
 class SectionedGroup(click.Group):
     """Lists commands under headings, in the order in which they are used."""
 
-    def __init__(self, *arguments: Any, **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
-        self.sections: dict[str, list[str]] = {}
-
-    def add_section(self, heading: str, commands: Sequence["Command"]) -> None:
-        self.sections[heading] = [command.name for command in commands]
-        for command in commands:
-            self.add_command(command)
+    sections: dict[str, list[str]]
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, names in self.sections.items():
@@ -124,64 +118,47 @@ class Command(click.Command):
 
     def _run(self, **given: Any) -> None:
         """`given` is the parsed command line, with None for each flag that was left out."""
-        from asrkit.cli.settings import Settings, use_encoding
-        from asrkit.runtime.progress import log_to_stderr
-
         log_to_stderr(given["quiet"])
         use_encoding(given["encoding"])
         settings = Settings(given["config"], {name: command.fields for name, command in COMMANDS.items()})
         settings.check_profiles(self.name, given["profile"])
         arguments = self._arguments(given, settings)
-        self._require_effect(given, arguments)
-        run = self._run_as_stage if self.makes else self._run_plainly
-        result = run(arguments, given, settings)
+
+        def call(**more: Any) -> str:
+            """Call the function, with workers if it takes them."""
+            with one_blas_thread(), ExitStack() as stack:
+                if "executor" in self.signature:
+                    scratch = more["out"].scratch if self.makes else Path()
+                    executor = settings.executor(given["jobs"], given.get("scheduler"), self.cluster, scratch)
+                    more["executor"] = stack.enter_context(closing(executor))
+                return self.function(**arguments, **more) or ""
+
+        result = self._run_as_stage(call, arguments, given) if self.makes else self._run_plainly(call, arguments)
         if result:
             click.echo(result)
 
-    def _arguments(self, given: dict[str, Any], settings: "Settings") -> dict[str, Any]:
+    def _arguments(self, given: dict[str, Any], settings: Settings) -> dict[str, Any]:
         """The function's arguments, but for `out` and `executor`. Flags beat the configuration files."""
-        values = self.defaults(given) if self.defaults else {}
-        values = values | settings.values(self.name, given["profile"])
+        values = (self.defaults(given) if self.defaults else {}) | settings.values(self.name, given["profile"])
         values |= {key: given[key] for key in self.fields if given[key] is not None}
-        arguments: dict[str, Any] = {}
-        for key in self.signature:
-            if key in self.groups:
-                arguments[key] = self.groups[key].among(values)
-            elif key in given:
-                arguments[key] = resolved(self.signature[key], given[key])
-        return arguments
-
-    def _require_effect(self, given: dict[str, Any], arguments: dict[str, Any]) -> None:
-        values = dict(given)
-        for key in self.groups:
-            values |= vars(arguments[key])
+        groups = {key: group.among(values) for key, group in self.groups.items()}
+        in_effect = given | {key: value for options in groups.values() for key, value in vars(options).items()}
         source_of = click.get_current_context().get_parameter_source
         typed = [flag_name(key) for key in given if source_of(key) is click.core.ParameterSource.COMMANDLINE]
-        require_effect(self.name, typed, {flag_name(key): value for key, value in values.items()})
+        require_effect(self.name, typed, {flag_name(key): value for key, value in in_effect.items()})
+        own = [key for key in self.signature if key in given and key not in groups]
+        return {key: resolved(self.signature[key], given[key]) for key in own} | groups
 
-    def _call(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
-        """Call the function, with workers if it takes them."""
-        from asrkit.runtime.executor import one_blas_thread
-
-        with one_blas_thread(), ExitStack() as stack:
-            if "executor" in self.signature:
-                scratch = arguments["out"].scratch if self.makes else Path()
-                executor = settings.executor(given["jobs"], given.get("scheduler"), self.cluster, scratch)
-                stack.enter_context(closing(executor))
-                arguments = arguments | {"executor": executor}
-            return self.function(**arguments) or ""
-
-    def _run_plainly(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
+    def _run_plainly(self, call: Callable[..., str], arguments: dict[str, Any]) -> str:
         """A recipe does not show its commands, so there the logs name this one and what it reads in the work folder."""
-        from asrkit.runtime.progress import logging_about
         from asrkit.runtime.staging import place_in_work
 
         inputs, _ = _inputs_and_options(arguments)
         places = [place for path in inputs.values() if (place := place_in_work(path))]
         with logging_about(" ".join([self.name, *places[:_MOST_NAMED_INPUTS]])) if places else nullcontext():
-            return self._call(arguments, given, settings)
+            return call()
 
-    def _run_as_stage(self, arguments: dict[str, Any], given: dict[str, Any], settings: "Settings") -> str:
+    def _run_as_stage(self, call: Callable[..., str], arguments: dict[str, Any], given: dict[str, Any]) -> str:
         from asrkit.io.digests import input_digest
         from asrkit.runtime.references import SOURCE, reference
         from asrkit.runtime.staging import Writer, run_stage, short_name, work_folder
@@ -195,7 +172,7 @@ class Command(click.Command):
 
         def build(out: Writer) -> str:
             out.meta.update(meta)
-            return self._call(arguments | {"out": out}, given, settings)
+            return call(out=out)
 
         summary = run_stage(output, self.name, self.makes, inputs, options, build, input_digest, given["force"])
         if summary and work_folder():  # A recipe prints many summaries, and does not show its commands.
@@ -217,8 +194,6 @@ class _ForwardingCommand(Command):
 
 def _inputs_and_options(arguments: dict[str, Any]) -> tuple[dict[str, Path], dict[str, Any]]:
     """Sort a stage's arguments into the paths that it reads and the values that decide what it makes."""
-    from asrkit.io.text import legacy_encoding
-
     inputs: dict[str, Path] = {}
     options: dict[str, Any] = {"encoding": legacy_encoding.get()}
     for key, value in arguments.items():

@@ -71,7 +71,7 @@ def decode(
     """Recognise words by beam search, giving text, CTM with confidences, N-best lists and lattices."""
     from asrkit.acoustic.models import open_model
     from asrkit.decoder.decoder import Decoder, resolved
-    from asrkit.decoding.decode import read_verifier, read_weights, write_decode
+    from asrkit.decoding.decode import read_weights, write_decode
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
 
@@ -79,7 +79,7 @@ def decode(
     lang = Lang.read(lexicon, lm, map_)
     weights = resolved(acoustic, read_weights(tuning), weights)
     decoder = Decoder(acoustic, lang.network(acoustic, search), weights, search, outputs.lattice_beam)
-    return write_decode(decoder, lang, read_verifier(tuning), FeatureSet.open(features), outputs, executor, out)
+    return write_decode(decoder, lang, tuning, FeatureSet.open(features), outputs, executor, out)
 
 
 @command("gmm lexicon.txt feats/test feats/test-adapted --first-pass decode", makes="features", cluster=True)
@@ -98,17 +98,22 @@ def adapt(
     """Map each speaker's features towards a GMM, by fMLLR or VTLN."""
     from asrkit.acoustic.models import open_gmm
     from asrkit.acoustic.transform.adaptation import Adapter
-    from asrkit.decoding.adapting import write_adapted, write_adapted_to_first_pass
+    from asrkit.decoding.adapting import adapt_to_first_pass, save_adapted
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
     from asrkit.lexicon.lexicon import read_lexicon
+    from asrkit.runtime.artifacts import open_artifact
 
     plain = FeatureSet.open(features)
     adapter = Adapter(open_gmm(gmm), read_lexicon(lexicon), options)
-    if not first_pass:
-        return write_adapted(adapter, plain, storage.refer, executor, out)
-    lang = Lang.read(lexicon, lm, None)
-    return write_adapted_to_first_pass(adapter, lang, plain, first_pass, storage.refer, executor, out)
+    if first_pass:
+        decoded = open_artifact(first_pass, "decode")
+        search = SearchOptions.among(decoded.manifest["options"])  # Further rounds search as that decode did.
+        lang = Lang.read(lexicon, lm, None)
+        adapted, transforms = adapt_to_first_pass(adapter, lang, search, plain, decoded.meta["hypotheses"], executor)
+    else:
+        adapted, transforms = adapter.adapt(plain, plain.transcripts(), executor)
+    return save_adapted(adapter, adapted, transforms, storage.refer, out)
 
 
 @command("svm segmental lexicon.txt feats/dev decode-dev rescored-dev", makes="decode")
@@ -147,17 +152,20 @@ def rescore(
 @command("sequence feats/test decode", makes="decode")
 def decode_sequence(model: Path, features: Path, out: "Writer", executor: Executor, *, map_: WordMap = None) -> str:
     """Recognise phones with the large-margin sequence model."""
-    from asrkit.decoding.decode import recognise_with, save_recognitions
-    from asrkit.decoding.lang import read_normaliser
+    from asrkit.decoding.decode import Recognition, save_recognitions
     from asrkit.features.store import FeatureSet
+    from asrkit.io.kaldi.tables import read_table
     from asrkit.large_margin.sequence import PhoneRecogniser
     from asrkit.runtime.artifacts import open_artifact
+    from asrkit.scoring.normaliser import Normaliser
 
     recogniser = PhoneRecogniser.load(open_artifact(model, "sequence model"))
     feature_set = FeatureSet.open(features)
     recogniser.front_end.require(feature_set.front_end, features)
-    recognitions = recognise_with(recogniser.phones_in, feature_set, executor)
-    return save_recognitions(recognitions, read_normaliser(map_), feature_set, out)
+    utterances = [feature_set.frames(u) for u in range(len(feature_set))]
+    phones = executor.map(PhoneRecogniser.phones_in, recogniser, utterances, "Decoding")
+    recognitions = {entry.name: Recognition(own) for entry, own in zip(feature_set.entries, phones)}
+    return save_recognitions(recognitions, Normaliser(read_table(map_) if map_ else {}), feature_set, out)
 
 
 @command("svm lexicon.txt final --lm lm --tuning tuning", makes="bundle", defaults=tuned_search)

@@ -51,11 +51,6 @@ def excerpts(
             yield Excerpt(np.vstack([opening, speech, closing]), tuple(words[first : first + length]))
 
 
-def background(scores: FloatArray, word_at: IntArray) -> Excerpt:
-    """An utterance's pauses, with whatever noise is in them."""
-    return Excerpt(scores[word_at < 0], ())
-
-
 @dataclass(frozen=True)
 class NearMisses:
     lexicon: Lexicon

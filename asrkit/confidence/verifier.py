@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.confidence.measures import GAP, Measures
+from asrkit.confidence.measures import GAP, Measurer
+from asrkit.decoder.fit import FrameFit
+from asrkit.decoder.lattice import Lattice
+from asrkit.io.labels.intervals import Interval
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
@@ -17,41 +20,44 @@ _GAP_SLOPE = 6.0
 _UNEXPLAINED_SLOPES = np.array([2.5, 0.5])
 
 
-class Confidence(NamedTuple):
-    """The probabilities that each word [W] is right, and that the sentence is, but for one word in five."""
-
-    words: FloatArray
-    sentence: float
-
-
 @dataclass(frozen=True)
 class Verifier:
+    """One machine for whether a word is right, and one for whether at least four words in five of a sentence are."""
+
     words: Detector
     sentences: Detector
-
-    def __call__(self, measures: Measures) -> Confidence:
-        word_odds = self.words.log_odds(measures.words)
-        (sentence_odds,) = self.sentences.log_odds(measures.sentence[None])
-        return Confidence(_probability(word_odds), float(_probability(sentence_odds)))
 
     def save(self, writer: Writer) -> None:
         self.words.save(writer.part("words"))
         self.sentences.save(writer.part("sentences"))
 
     @classmethod
-    def load(cls, folder: Folder) -> "Verifier":
-        return cls(Detector.load(folder.part("words")), Detector.load(folder.part("sentences")))
-
-    @classmethod
     def within(cls, folder: Folder) -> "Verifier | None":
         """The verifier of a tuning, or of a bundle's pass, if it has one."""
-        return cls.load(folder.part("verifier")) if folder.has("verifier") else None
+        if not folder.has("verifier"):
+            return None
+        part = folder.part("verifier")
+        return cls(Detector.load(part.part("words")), Detector.load(part.part("sentences")))
 
 
-def guessed_confidence(measures: Measures) -> float:
-    """A sentence's, from its gap and the unexplained speech alone. It is not calibrated."""
-    log_odds = _GAP_SLOPE * (measures.sentence[GAP] - _PASSABLE_GAP) - measures.sentence[-2:] @ _UNEXPLAINED_SLOPES
-    return float(_probability(log_odds))
+class Verification(NamedTuple):
+    """Without a `verifier`, words keep the lattice's posteriors, and the sentence's confidence is a guess."""
+
+    measurer: Measurer
+    verifier: Verifier | None
+
+    def apply(self, lattice: Lattice, fit: FrameFit) -> tuple[list[Interval], float]:
+        """The best path's entries with their confidences, and the sentence's."""
+        entries = lattice.intervals()
+        measures = self.measurer.measure(lattice, fit)
+        if not measures:
+            return entries, 0.0
+        if not self.verifier:
+            unexplained = measures.sentence[-2:] @ _UNEXPLAINED_SLOPES
+            return entries, float(_probability(_GAP_SLOPE * (measures.sentence[GAP] - _PASSABLE_GAP) - unexplained))
+        by_entry = _probability(self.verifier.words.log_odds(measures.words)).tolist()
+        (sentence,) = _probability(self.verifier.sentences.log_odds(measures.sentence[None])).tolist()
+        return [entry._replace(score=score) for entry, score in zip(entries, by_entry)], sentence
 
 
 def _probability(log_odds: FloatArray) -> FloatArray:

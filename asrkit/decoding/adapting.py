@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 
 from asrkit.acoustic.models import save_model
 from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.decoder.decoder import Decoder
-from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
+from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.decode import decode_all
 from asrkit.decoding.lang import Lang
 from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import FloatArray
-from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import UsageError, counting
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
@@ -66,8 +64,7 @@ def adapt_to_first_pass(
 ) -> tuple[FeatureSet, FloatArray]:
     """As `Adapter.adapt`. In each further round, the adapter's GMM decodes the adapted features to get better words."""
     adapter.check(features)
-    transcripts = trusted(adapter, features, hypotheses)
-    adapted, transforms = adapter.adapt(features, transcripts, executor)
+    adapted, transforms = adapter.adapt(features, trusted(adapter, features, hypotheses), executor)
     if adapter.options.rounds == 1:
         return adapted, transforms
 
@@ -78,31 +75,12 @@ def adapt_to_first_pass(
         )
     decoder = Decoder(gmm, lang.network(gmm, search), Weights(), replace(search, selection=None))
     for _ in range(adapter.options.rounds - 1):
-        recognitions = decode_all(decoder, adapted, OutputOptions(), executor.local)
-        hypotheses = {entry.name: one.labels for entry, one in zip(features.entries, recognitions)}
-        transcripts = trusted(adapter, adapted, hypotheses)
-        adapted, transforms = adapter.adapt(features, transcripts, executor)
+        hypotheses = {name: one.labels for name, one in decode_all(decoder, adapted, executor.local)}
+        adapted, transforms = adapter.adapt(features, trusted(adapter, adapted, hypotheses), executor)
     return adapted, transforms
 
 
-def write_adapted(adapter: Adapter, features: FeatureSet, refer: bool, executor: Executor, out: Writer) -> str:
-    """Store the features, adapted to their transcripts."""
-    adapted, transforms = adapter.adapt(features, features.transcripts(), executor)
-    return _save(adapter, adapted, transforms, refer, out)
-
-
-def write_adapted_to_first_pass(
-    adapter: Adapter, lang: Lang, features: FeatureSet, first_pass: Path, refer: bool, executor: Executor, out: Writer
-) -> str:
-    """Store the features, adapted to the words of a decode. Further rounds search as that decode did."""
-    decode = open_artifact(first_pass, "decode")
-    search = SearchOptions.among(decode.manifest["options"])
-    hypotheses = decode.meta["hypotheses"]
-    adapted, transforms = adapt_to_first_pass(adapter, lang, search, features, hypotheses, executor)
-    return _save(adapter, adapted, transforms, refer, out)
-
-
-def _save(adapter: Adapter, adapted: FeatureSet, transforms: FloatArray, refer: bool, out: Writer) -> str:
+def save_adapted(adapter: Adapter, adapted: FeatureSet, transforms: FloatArray, refer: bool, out: Writer) -> str:
     if not refer:
         adapted.save_values(out)
     adapted.save_index(out)

@@ -1,16 +1,14 @@
 """Decode a feature set, and store what was recognised."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
 from asrkit.confidence.measures import Measurer
-from asrkit.confidence.verifier import Verifier, guessed_confidence
+from asrkit.confidence.verifier import Verification, Verifier
 from asrkit.decoder.decoder import Decoder
-from asrkit.decoder.fit import FrameFit
 from asrkit.decoder.lattice import Hypothesis, Lattice
 from asrkit.decoder.options import OutputOptions, Weights
 from asrkit.decoder.slf import format_slf
@@ -27,13 +25,12 @@ from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
+from asrkit.scoring.errors import WordErrors
 from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.orthography import rules_file
 
-if TYPE_CHECKING:
-    from asrkit.scoring.errors import WordErrors
-
 _FRAMES_PER_TASK = 2000
+_WORDS_ONLY = OutputOptions()
 
 
 class Recognition(NamedTuple):
@@ -45,7 +42,7 @@ class Recognition(NamedTuple):
     """
 
     words: list[Interval]
-    nbest: list[Hypothesis]
+    nbest: Sequence[Hypothesis] = ()
     slf: str = ""
     evaluated: float = 0.0
     reached_final: bool = True
@@ -64,65 +61,40 @@ def read_weights(tuning: Path | None) -> Weights:
     return Weights(**open_artifact(tuning, "tuning").meta["weights"])
 
 
-def read_verifier(tuning: Path | None) -> Verifier | None:
-    return Verifier.within(open_artifact(tuning, "tuning")) if tuning else None
-
-
-class Verification(NamedTuple):
-    """Without a `verifier`, words keep the lattice's posteriors, and the sentence's confidence is a guess."""
-
-    measurer: Measurer
-    verifier: Verifier | None
-
-    def apply(self, lattice: Lattice, fit: FrameFit) -> tuple[list[Interval], float]:
-        """The best path's entries with their confidences, and the sentence's."""
-        entries = lattice.intervals()
-        measures = self.measurer.measure(lattice, fit)
-        if not measures:
-            return entries, 0.0
-        if not self.verifier:
-            return entries, guessed_confidence(measures)
-        by_entry, sentence = self.verifier(measures)
-        return [entry._replace(score=score) for entry, score in zip(entries, by_entry.tolist())], sentence
-
-
 def decode_all(
     decoder: Decoder,
     features: FeatureSet,
-    outputs: OutputOptions,
     executor: Executor,
+    outputs: OutputOptions = _WORDS_ONLY,
     verification: Verification | None = None,
-) -> Iterator[Recognition]:
-    """Recognise each utterance, in order."""
+) -> Iterator[tuple[str, Recognition]]:
+    """Each utterance's name and what was recognised in it, in order."""
     decoder.model.front_end.require(features.front_end, features.source)
-    job = _Job(decoder, features, outputs, verification)
-    for recognitions in executor.map(_Job.run, job, features.runs(_FRAMES_PER_TASK), "Decoding"):
-        yield from recognitions
+    shared = decoder, features, outputs, verification
+    for recognitions in executor.map(_decode_run, shared, features.runs(_FRAMES_PER_TASK), "Decoding"):
+        yield from recognitions.items()
 
 
-@dataclass(frozen=True)
-class _Job:
-    decoder: Decoder
-    features: FeatureSet
-    outputs: OutputOptions
-    verification: Verification | None
-
-    def run(self, utterances: range) -> list[Recognition]:
-        return [self._recognise(u) for u in utterances]
-
-    def _recognise(self, u: int) -> Recognition:
-        lattice, fit, evaluated = self.decoder.decode(self.features.frames(u), self.verification is not None)
-        nbest = lattice.nbest(self.outputs.nbest) if self.outputs.nbest else []
-        slf = format_slf(lattice, self.features.entries[u].name) if self.outputs.lattices else ""
-        sentence = speechlike = None
-        if self.verification and fit:
-            entries, sentence = self.verification.apply(lattice, fit)
-            speechlike = fit.speechlike
-        else:
-            entries = lattice.intervals()
-        rivals = lattice if self.decoder.keeps_rivals else None
-        words = join_intervals(entries)
-        return Recognition(words, nbest, slf, evaluated, lattice.reached_final, sentence, speechlike, rivals)
+def _decode_run(
+    shared: tuple[Decoder, FeatureSet, OutputOptions, Verification | None], utterances: range
+) -> dict[str, Recognition]:
+    decoder, features, outputs, verification = shared
+    results = {}
+    for u in utterances:
+        name = features.entries[u].name
+        lattice, fit, evaluated = decoder.decode(features.frames(u), verification is not None)
+        entries, sentence = verification.apply(lattice, fit) if verification and fit else (lattice.intervals(), None)
+        results[name] = Recognition(
+            words=join_intervals(entries),
+            nbest=lattice.nbest(outputs.nbest) if outputs.nbest else (),
+            slf=format_slf(lattice, name) if outputs.lattices else "",
+            evaluated=evaluated,
+            reached_final=lattice.reached_final,
+            confidence=sentence,
+            speechlike=fit.speechlike if fit else None,
+            lattice=lattice if decoder.keeps_rivals else None,
+        )
+    return results
 
 
 def warn_of_unfinished(results: Mapping[str, Recognition | Lattice]) -> list[str]:
@@ -137,31 +109,23 @@ def warn_of_unfinished(results: Mapping[str, Recognition | Lattice]) -> list[str
     return unfinished
 
 
-def recognise_with(
-    recognise: Callable[[FloatArray], list[Interval]], features: FeatureSet, executor: Executor
-) -> dict[str, Recognition]:
-    """Recognise each utterance with a model that has a search of its own."""
-    utterances = [features.frames(u) for u in range(len(features))]
-    results = executor.map(lambda _, frames: recognise(frames), None, utterances, "Decoding")
-    return {entry.name: Recognition(words, []) for entry, words in zip(features.entries, results)}
-
-
 def write_decode(
     decoder: Decoder,
     lang: Lang,
-    verifier: Verifier | None,
+    tuning: Path | None,
     features: FeatureSet,
     outputs: OutputOptions,
     executor: Executor,
     out: Writer,
 ) -> str:
-    """Decode into an artifact, and return its summary."""
+    """Decode into an artifact, and return its summary. The verifier of any `tuning` gives the confidences."""
+    verifier = Verifier.within(open_artifact(tuning, "tuning")) if tuning else None
     verification = Verification(Measurer(decoder.model, lang.lexicon), verifier) if verifier else None
     recognitions = {}
-    for entry, recognition in zip(features.entries, decode_all(decoder, features, outputs, executor, verification)):
+    for name, recognition in decode_all(decoder, features, executor, outputs, verification):
         if recognition.slf:
-            out.text(f"lattices/{quote(entry.name, safe='')}.slf", recognition.slf)
-        recognitions[entry.name] = recognition._replace(slf="")
+            out.text(f"lattices/{quote(name, safe='')}.slf", recognition.slf)
+        recognitions[name] = recognition._replace(slf="")
     summary = save_recognitions(recognitions, lang.normaliser, features, out)
     out.meta["unfinished"] = warn_of_unfinished(recognitions)
     if out.meta["unfinished"]:
@@ -178,8 +142,6 @@ def save_recognitions(
     recognitions: Mapping[str, Recognition], normaliser: Normaliser, features: FeatureSet, out: Writer
 ) -> str:
     """Write text, CTM and any N-best lists, and the references and error rate where the features have transcripts."""
-    from asrkit.scoring.errors import WordErrors  # Slow to import, and a bundle scores nothing.
-
     entries = [*features.entries, *features.skipped]
     hypotheses = {name: one.labels for name, one in recognitions.items()}
     text = {entry.name: normaliser.mapped(hypotheses.get(entry.name, [])) for entry in entries}
@@ -190,7 +152,9 @@ def save_recognitions(
     out.text("words.ctm", format_ctm(timed))
     write_recordings(out, {name: {"words": words} for name, words in timed.items()}, features.places, textgrids=False)
     if any(one.nbest for one in recognitions.values()):
-        out.text("nbest.jsonl", _format_nbest(recognitions))
+        lists = {name: [hypothesis._asdict() for hypothesis in one.nbest] for name, one in recognitions.items()}
+        lines = [json.dumps({"utterance": name, "hypotheses": own}, ensure_ascii=False) for name, own in lists.items()]
+        out.text("nbest.jsonl", "\n".join(lines) + "\n")
     seconds = to_seconds(len(features.values))
     out.meta.update(hypotheses=hypotheses, origin=features.origin, audio_seconds=seconds)
     summary = f"decoded {counting(len(recognitions), 'utterance')}, {seconds:.0f} s of audio"
@@ -205,27 +169,17 @@ def save_recognitions(
     return summary
 
 
-def errors_of(decode: Artifact) -> "WordErrors":
-    from asrkit.scoring.errors import WordErrors
-
+def errors_of(decode: Artifact) -> WordErrors:
     if "score" not in decode.meta:
         raise InputError(f"{decode.path}: has no transcripts to score against. Add `text` to its data.")
     references = read_transcripts(decode.path / "reference")
     return WordErrors.of(references, read_transcripts(decode.path / "text"), Normaliser.of_decode(decode.path / "text"))
 
 
-def record_dev_errors(errors: "WordErrors", out: Writer) -> None:
+def record_dev_errors(errors: WordErrors, out: Writer) -> None:
     """Keep what `pick` needs to compare systems utterance by utterance. It holds none of their names or words."""
     out.array("dev_errors", errors.table)
     out.meta["dev_set"] = digest_of(errors.names)
-
-
-def _format_nbest(recognitions: Mapping[str, Recognition]) -> str:
-    lines = []
-    for name, recognition in recognitions.items():
-        record = {"utterance": name, "hypotheses": [one._asdict() for one in recognition.nbest]}
-        lines.append(json.dumps(record, ensure_ascii=False) + "\n")
-    return "".join(lines)
 
 
 def read_nbest(decode: Artifact) -> dict[str, list[Hypothesis]]:

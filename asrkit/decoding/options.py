@@ -1,6 +1,7 @@
 """Options for tuning, tying, classifying and rescoring."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from asrkit.runtime.options import Options, option
 
@@ -11,7 +12,8 @@ class ChoiceOptions(Options):
         "wer", "Minimise errors in words, in characters, or the mean of the two rates.", choices=("wer", "cer", "mean")
     )
 
-    def error_rate(self, wer: float, cer: float) -> float:
+    def error_rate(self, wer: Any, cer: Any) -> Any:
+        """Of two numbers, or of two arrays."""
         return {"wer": wer, "cer": cer, "mean": (wer + cer) / 2}[self.criterion]
 
 

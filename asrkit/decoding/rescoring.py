@@ -10,6 +10,7 @@ import numpy as np
 from asrkit.acoustic.hybrid.segmental import SegmentalSvm
 from asrkit.align.alignment import Segments, align_scores, transcript_graph
 from asrkit.decoder.lattice import Hypothesis
+from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.decode import Recognition, errors_of, read_nbest, record_dev_errors, save_recognitions
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
@@ -24,8 +25,10 @@ from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
+from asrkit.scoring.errors import WordErrors
 
 _TYPICAL_PHONE_FRAMES = 10
+_LONGEST_REVISED_FRAMES = 6000
 
 
 class Candidate(NamedTuple):
@@ -36,19 +39,19 @@ class Candidate(NamedTuple):
     segmental: float
 
 
-def best_of(candidates: Sequence[Candidate], weight: float) -> list[Interval]:
+def _best_of(candidates: Sequence[Candidate], weight: float) -> list[Interval]:
     return max(candidates, key=lambda one: one.first_pass + weight * one.segmental).words
 
 
 @dataclass(frozen=True)
 class Rescorer:
-    """`model` finds the segments. With `segmentation` "first-pass", only the best hypothesis's are used."""
+    """`model` finds the segments, as the first pass's `search` would. `settings` has the segmentation and weight."""
 
     model: AcousticModel
     segmental: SegmentalSvm
     lang: Lang
-    segmentation: str
-    optional_silence: bool
+    search: SearchOptions
+    settings: dict[str, Any]
 
     def __post_init__(self) -> None:
         if self.model.trans_model.phones != self.segmental.phones:
@@ -56,32 +59,32 @@ class Rescorer:
                 "the segmental model and the acoustic model have different phones. Train them on one lexicon."
             )
 
-    def candidates(self, features: FloatArray, nbest: Sequence[Hypothesis]) -> list[Candidate]:
-        """Segment the hypotheses of one utterance's features [T, D], and score their segments."""
-        segmented = self._segmented(features, nbest)
-        scores = self._segmental_scores(features, [segments for _, segments in segmented])
-        candidates = []
-        for (hypothesis, segments), score in zip(segmented, scores):
-            words = join_intervals(segments.word_intervals(hypothesis.words))
-            candidates.append(Candidate(words, hypothesis.score, score))
-        return candidates
+    def revise(self, features: FloatArray, result: Recognition) -> Recognition:
+        """The best of a first pass's hypotheses. Words that it keeps keep their confidences."""
+        if not result.nbest or len(features) > _LONGEST_REVISED_FRAMES:
+            return result
+        best = _best_of(self.candidates(features, result.nbest), self.settings["weight"])
+        confidences = {(word.label, round(word.start, 1)): word.score for word in result.words}
+        words = [word._replace(score=confidences.get((word.label, round(word.start, 1)))) for word in best]
+        return result._replace(words=words)
 
-    def _segmented(self, features: FloatArray, nbest: Sequence[Hypothesis]) -> list[tuple[Hypothesis, Segments]]:
-        """Each hypothesis that can be given segments, with them."""
+    def candidates(self, features: FloatArray, nbest: Sequence[Hypothesis]) -> list[Candidate]:
+        """The hypotheses of one utterance's features [T, D] that can be given segments, with those scored."""
         scores = all_scores(self.model, features)
-        if self.segmentation != "first-pass":
-            return [(hypothesis, self._align(scores, hypothesis.words)) for hypothesis in nbest]
-        best = self._align(scores, nbest[0].words)
-        segmented = []
-        for hypothesis in nbest:
-            segments = self._relabel(best, nbest[0].words, hypothesis.words)
-            if segments is not None:
-                segmented.append((hypothesis, segments))
-        return segmented
+        if self.settings["segmentation"] == "first-pass":
+            best = self._align(scores, nbest[0].words)
+            segmented = [(one, own) for one in nbest if (own := self._relabel(best, nbest[0].words, one.words))]
+        else:
+            segmented = [(one, self._align(scores, one.words)) for one in nbest]
+        totals = self._segmental_scores(features, [segments for _, segments in segmented])
+        return [
+            Candidate(join_intervals(segments.word_intervals(hypothesis.words)), hypothesis.score, total)
+            for (hypothesis, segments), total in zip(segmented, totals)
+        ]
 
     def _align(self, scores: FloatArray, words: Sequence[str]) -> Segments:
         trans_model = self.model.trans_model
-        graph = transcript_graph(words, self.lang.lexicon, trans_model, self.optional_silence)
+        graph = transcript_graph(words, self.lang.lexicon, trans_model, self.search.optional_silence)
         return align_scores([scores], len(scores), graph, trans_model, self.model.natural_scale).segments()
 
     def _relabel(self, segments: Segments, old: Sequence[str], new: Sequence[str]) -> Segments | None:
@@ -114,38 +117,6 @@ class Rescorer:
         return [float(part.sum()) for part in np.split(weighted, stops[:-1])]
 
 
-def rescore(
-    rescorer: Rescorer,
-    features: FeatureSet,
-    nbest: dict[str, list[Hypothesis]],
-    weights: Sequence[float],
-    executor: Executor,
-) -> tuple[dict[str, Recognition], float]:
-    """What is recognised under the best of `weights`, and that weight. The smallest wins a draw."""
-    from asrkit.scoring.errors import WordErrors  # Slow to import, and a bundle scores nothing.
-
-    for model in (rescorer.model, rescorer.segmental):
-        model.front_end.require(features.front_end, features.source)
-    names = [entry.name for entry in features.entries]
-    for name in names:
-        if name not in nbest:
-            raise InputError(
-                f'{features.source}: "{name}" is not in the first pass. Give the features that it decoded.'
-            )
-    utterances = [(features.frames(u), nbest[name]) for u, name in enumerate(names)]
-    candidates = list(executor.map(lambda _, one: rescorer.candidates(*one), None, utterances, "Rescoring"))
-
-    def recognitions(weight: float) -> dict[str, Recognition]:
-        return {name: Recognition(best_of(own, weight), []) for name, own in zip(names, candidates)}
-
-    def error_rate(weight: float) -> float:
-        hypotheses = {name: one.labels for name, one in recognitions(weight).items()}
-        return WordErrors.of(features.transcripts(), hypotheses, rescorer.lang.normaliser).wer
-
-    weight = min(sorted(weights), key=error_rate) if len(weights) > 1 else weights[0]
-    return recognitions(weight), weight
-
-
 def write_rescored(
     model: AcousticModel,
     segmental: SegmentalSvm,
@@ -156,15 +127,30 @@ def write_rescored(
     executor: Executor,
     out: Writer,
 ) -> str:
-    """Rescore a decode's N-best lists into an artifact, and return its summary."""
+    """Rescore a decode's N-best lists into an artifact, under the best of the weights. The smallest wins a draw."""
     decode = open_artifact(first_pass, "decode")
     nbest = read_nbest(decode)
     searched = decode.manifest["options"]
-    rescorer = Rescorer(model, segmental, lang, options.segmentation, searched["optional_silence"])
-    recognitions, weight = rescore(rescorer, features, nbest, options.weight, executor)
-    out.meta["rescoring"] = {"weight": weight, "segmentation": options.segmentation, "nbest": searched["nbest"]}
-    summary = save_recognitions(recognitions, lang.normaliser, features, out)
-    return f"weight {weight:g}; {summary}"
+    settings = {"segmentation": options.segmentation, "nbest": searched["nbest"]}
+    rescorer = Rescorer(model, segmental, lang, SearchOptions.among(searched), settings)
+    model.front_end.require(features.front_end, features.source)
+    segmental.front_end.require(features.front_end, features.source)
+    names = [entry.name for entry in features.entries]
+    if new := [name for name in names if name not in nbest]:
+        raise InputError(f'{features.source}: "{new[0]}" is not in the first pass. Give the features that it decoded.')
+    utterances = [(features.frames(u), nbest[name]) for u, name in enumerate(names)]
+    candidates = list(executor.map(lambda _, one: rescorer.candidates(*one), None, utterances, "Rescoring"))
+
+    def recognitions(weight: float) -> dict[str, Recognition]:
+        return {name: Recognition(_best_of(own, weight)) for name, own in zip(names, candidates)}
+
+    def error_rate(weight: float) -> float:
+        hypotheses = {name: one.labels for name, one in recognitions(weight).items()}
+        return WordErrors.of(features.transcripts(), hypotheses, lang.normaliser).wer
+
+    weight = min(sorted(options.weight), key=error_rate) if len(options.weight) > 1 else options.weight[0]
+    out.meta["rescoring"] = {"weight": weight} | settings
+    return f"weight {weight:g}; {save_recognitions(recognitions(weight), lang.normaliser, features, out)}"
 
 
 def rescoring_of(rescored: Path) -> dict[str, Any]:

@@ -152,5 +152,5 @@ def _rates_on_grid(
             distances[one] = Levenshtein.distance(reference, words), Levenshtein.distance(said, characters(words))
         errors += [distances[one] for one in hypotheses]
     lengths = np.sum([(len(words), len(characters(words))) for words in dev.references], axis=0)
-    rates = [options.error_rate(wer, cer) for wer, cer in 100 * errors / np.maximum(lengths, 1)]
-    return np.reshape(rates, (len(scales), len(penalties)))
+    wer, cer = (100 * errors / np.maximum(lengths, 1)).T
+    return options.error_rate(wer, cer).reshape(len(scales), len(penalties))

@@ -1,16 +1,16 @@
 """Training the verifier on a dev set's own decodes, and on near misses."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrkit.confidence.measures import Measurer, Measures
-from asrkit.confidence.near_misses import Excerpt, NearMisses, Phrase, background, excerpts
+from asrkit.confidence.near_misses import Excerpt, NearMisses, Phrase, excerpts
 from asrkit.confidence.verifier import Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.fit import FrameFit
@@ -47,16 +47,12 @@ def train_verifier(
     dev: DevSet, weights: Weights, scores: Sequence[FloatArray], lattices: Sequence[Lattice], trials: int
 ) -> Verifier | None:
     """`scores` and `lattices` are those of `dev.utterances`. None if there is too little to learn from."""
-    places = {u: index for index, u in enumerate(dev.utterances)}
-    maker = _Trials(dev, weights, lambda u: scores[places[u]] if u in places else dev.scores_of(u), trials)
+    maker = _Trials(dev, weights, scores, trials)
     decodes = list(zip(dev.utterances, lattices, dev.references))
     real = [example for example in dev.executor.map(_Trials.of_decode, maker, decodes) if example]
     tasks = batches(maker.utterances, _UTTERANCES_PER_TASK)
-    made_up = dev.executor.map(_Trials.of_phrase_lists, maker, tasks, "Decoding near misses")
-    return fit_verifier(real, [example for examples in made_up for example in examples], dev)
+    made_up = list(chain(*dev.executor.map(_Trials.of_phrase_lists, maker, tasks, "Decoding near misses")))
 
-
-def fit_verifier(real: list[Example], made_up: list[Example], dev: DevSet) -> Verifier | None:
     examples = real + made_up
     # Neighbouring examples share their audio, so each fold is a run of them.
     folds = np.concatenate([_FOLDS * np.arange(len(kind)) // max(len(kind), 1) for kind in (real, made_up)])
@@ -87,32 +83,24 @@ def _compared(recognised: Sequence[str], said: Sequence[str]) -> tuple[BoolArray
     return right, len(edits) <= _TOLERATED_ERRORS * len(said)
 
 
-@dataclass(frozen=True)
 class _Trials:
-    dev: DevSet
-    weights: Weights
-    scores_of: Callable[[int], FloatArray]
-    wanted: int
+    """Makes examples. `scores` are those of `dev.utterances`, and about so many made-up trials are `wanted`."""
 
-    @cached_property
-    def _measurer(self) -> Measurer:
-        return Measurer(self.dev.model, self.dev.lang.lexicon)
+    def __init__(self, dev: DevSet, weights: Weights, scores: Sequence[FloatArray], wanted: int) -> None:
+        self.dev = dev
+        self.weights = weights
+        self._scores = scores
+        self._places = {u: index for index, u in enumerate(dev.utterances)}
+        self._measurer = Measurer(dev.model, dev.lang.lexicon)
+        self._near_misses = NearMisses(dev.lang.lexicon)
+        # Excerpts are also cut from training copies and noise clips. Each makes two trials.
+        transcribed = [u for u, entry in enumerate(dev.features.entries) if entry.words is not None]
+        self.utterances = np.random.default_rng(0).permutation(transcribed)[: wanted // 2].tolist()
+        frames = max(np.diff(dev.features.offsets)[self.utterances].sum(), 1)
+        self._excerpts_per_frame = min(wanted / 2 / frames, _MOST_EXCERPTS_PER_SECOND / FRAMES_PER_SECOND)
 
-    @cached_property
-    def _near_misses(self) -> NearMisses:
-        return NearMisses(self.dev.lang.lexicon)
-
-    @cached_property
-    def utterances(self) -> list[int]:
-        """Those to cut excerpts from, training copies and noise clips among them, in random order."""
-        transcribed = [u for u, entry in enumerate(self.dev.features.entries) if entry.words is not None]
-        return np.random.default_rng(0).permutation(transcribed)[: self.wanted // 2].tolist()
-
-    @cached_property
-    def _excerpts_per_frame(self) -> float:
-        """Each excerpt makes two trials."""
-        frames = np.diff(self.dev.features.offsets)[self.utterances].sum()
-        return min(self.wanted / 2 / frames, _MOST_EXCERPTS_PER_SECOND / FRAMES_PER_SECOND)
+    def scores_of(self, u: int) -> FloatArray:
+        return self._scores[self._places[u]] if u in self._places else self.dev.scores_of(u)
 
     def of_decode(self, decode: tuple[int, Lattice, list[str]]) -> Example | None:
         u, lattice, reference = decode
@@ -151,7 +139,7 @@ class _Trials:
             return []
         cut = list(excerpts(scores, words, word_at, math.ceil(self._excerpts_per_frame * len(scores)), rng))
         if u % _UTTERANCES_PER_TASK == 0:
-            cut.append(background(scores, word_at))
+            cut.append(Excerpt(scores[word_at < 0], ()))  # The pauses, with whatever noise is in them.
         return [excerpt for excerpt in cut if len(excerpt.scores) and set(excerpt.words) <= lexicon.entries.keys()]
 
     def _decoder(self, phrases: list[Phrase]) -> Decoder:

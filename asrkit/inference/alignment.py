@@ -1,10 +1,7 @@
 """When each word and phone of a known text was said."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
-from asrkit.acoustic.base import Model
 from asrkit.align.alignment import Graph, Segments, align_scores, transcript_graph
 from asrkit.align.boundaries import boundary_prior, expected_bounds
 from asrkit.align.mismatches import Fit, Part, divide
@@ -16,7 +13,7 @@ from asrkit.inference.bundle import Bundle
 from asrkit.inference.transcript import Transcript
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
-from asrkit.large_margin.aligner import AlignmentCues, MarginAligner
+from asrkit.large_margin.aligner import AlignmentCues
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lexicon.phrases import unlink_intervals, unlinked
 from asrkit.runtime.arrays import FloatArray, blocks
@@ -31,83 +28,63 @@ def phone_lexicon(bundle: Bundle) -> Lexicon:
     return Lexicon.of(((phone, [phone]) for phone in bundle.model.trans_model.phones), "the model's phone set")
 
 
-def align_words(bundle: Bundle, raw: RawFeatures, features: FloatArray, lexicon: Lexicon) -> Transcript:
+def align_words(bundle: Bundle, lexicon: Lexicon, raw: RawFeatures, features: FloatArray) -> Transcript:
     """Align each part of the entry's words that was said, and list the mismatches. Words keep their spelling."""
     if not len(features):
         raise InputError("the audio has no speech to align. Check the recording.")
-    matches = lexicon.match(raw.entry.words or ())
     model = bundle.scorer("aligner")
-    entries = [match.word for match in matches]
-    reading = _Reading(model, lexicon, entries, features, all_scores(model, features), raw.powers)
+    trans_model = model.trans_model
+    scores = all_scores(model, features)
     duration = to_seconds(len(features))
+    matches = lexicon.match(raw.entry.words or ())
+    entries = [match.word for match in matches]
+    # A string of phones that lists silences lists them all.
+    lists_silences = any(lexicon.entries.get(word) == [(SILENCE,)] for word in entries)
+    parts = [Part(range(len(scores)), range(len(entries)), Fit.GOOD)]
+    if entries and not lists_silences:
+        evidence = Evidence.of(scores, trans_model)
+        passages = common_passages(evidence, transcript_graph(entries, lexicon, trans_model))
+        lengths = [min(map(len, lexicon.entries.get(word, [])), default=1) for word in entries]
+        parts = divide(passages, evidence, len(scores), lengths)
 
     words: list[Interval] = []
     phones: list[Interval] = []
     mismatches = []
-    parts = reading.parts()
     for part in parts:
         spellings = [matches[index].spelling for index in part.words]
         if part.fit is not Fit.GOOD:
             mismatches.append(_mismatch(part, spellings, duration))
         if part.fit in (Fit.UNSPOKEN, Fit.UNTRANSCRIBED):
             continue
+        frames = slice(part.frames.start, part.frames.stop)
+        graph = transcript_graph([entries[index] for index in part.words], lexicon, trans_model, not lists_silences)
+        assert raw.powers is not None
         try:
-            segments = reading.align(part, bundle.aligner)
+            segments = _segments(bundle, graph, features[frames], scores[frames], raw.powers[frames])
         except InputError:
             if part.fit is Fit.DOUBTFUL and len(parts) > 1:
                 continue  # The search can lose its way in a long stretch of wrong text. The other parts still stand.
             raise
-        start = to_seconds(part.frames.start)
-        words += delayed(segments.word_intervals(spellings), start)
-        phones += delayed(segments.phone_intervals(model.trans_model.phones), start)
+        words += delayed(segments.word_intervals(spellings), to_seconds(frames.start))
+        phones += delayed(segments.phone_intervals(trans_model.phones), to_seconds(frames.start))
     return Transcript(tuple(unlink_intervals(words)), duration, tuple(phones), tuple(mismatches))
 
 
-@dataclass(frozen=True)
-class _Reading:
-    """Words, with the features [T, D], scores [T, S] and band powers [T, bands] of a recording of them."""
+def _segments(bundle: Bundle, graph: Graph, features: FloatArray, scores: FloatArray, powers: FloatArray) -> Segments:
+    """Viterbi alignment of features [T, D], scores [T, S] and band powers, which a large-margin aligner then corrects.
 
-    model: Model
-    lexicon: Lexicon
-    words: list[str]
-    features: FloatArray
-    scores: FloatArray
-    powers: FloatArray | None
-
-    @cached_property
-    def _lists_silences(self) -> bool:
-        """A string of phones that lists silences lists them all."""
-        return any(self.lexicon.entries.get(word) == [(SILENCE,)] for word in self.words)
-
-    def _graph(self, words: Sequence[str]) -> Graph:
-        return transcript_graph(words, self.lexicon, self.model.trans_model, not self._lists_silences)
-
-    def parts(self) -> list[Part]:
-        if not self.words or self._lists_silences:
-            return [Part(range(len(self.scores)), range(len(self.words)), Fit.GOOD)]
-        evidence = Evidence.of(self.scores, self.model.trans_model)
-        passages = common_passages(evidence, self._graph(self.words))
-        lengths = [min(map(len, self.lexicon.entries.get(word, [])), default=1) for word in self.words]
-        return divide(passages, evidence, len(self.scores), lengths)
-
-    def align(self, part: Part, corrector: MarginAligner | None) -> Segments:
-        """Viterbi alignment, timed from the start of the part, which a large-margin aligner then corrects.
-
-        Without one, the boundaries of a front end with coarse frames move to their expected times.
-        """
-        frames = slice(part.frames.start, part.frames.stop)
-        scores = self.scores[frames]
-        pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
-        graph = self._graph(self.words[part.words.start : part.words.stop])
-        segments = align_scores(pieces, len(scores), graph, self.model.trans_model, self.model.natural_scale).segments()
-        if corrector:
-            return corrector.refine(AlignmentCues.of(self.model, self.features[frames], scores), segments)
-        grid = self.model.front_end.extractor.grid
-        if grid and self.powers is not None:
-            scale = self.model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
-            prior = boundary_prior(self.powers[frames])
-            return segments._replace(bounds=expected_bounds(segments, scores, prior, self.model.trans_model, scale))
-        return segments
+    Without one, the boundaries of a front end with coarse frames move to their expected times.
+    """
+    model = bundle.scorer("aligner")
+    pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
+    segments = align_scores(pieces, len(scores), graph, model.trans_model, model.natural_scale).segments()
+    if bundle.aligner:
+        return bundle.aligner.refine(AlignmentCues.of(model, features, scores), segments)
+    if grid := model.front_end.extractor.grid:
+        scale = model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
+        bounds = expected_bounds(segments, scores, boundary_prior(powers), model.trans_model, scale)
+        return segments._replace(bounds=bounds)
+    return segments
 
 
 def _mismatch(part: Part, spellings: Sequence[str], duration: float) -> Interval:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,6 @@ from asrkit.runtime.staging import Writer
 from asrkit.scoring.errors import swap_test
 
 _FEWEST_UTTERANCES = 15
-
-
-class _Choice(NamedTuple):
-    """The bundle that is taken, and what the summary says about a rival that it was preferred to."""
-
-    bundle: Artifact
-    remark: str = ""
 
 
 def pick(bundles: Sequence[Path], folds: Sequence[Path], options: PickOptions, out: Writer) -> str:
@@ -39,8 +31,10 @@ def pick(bundles: Sequence[Path], folds: Sequence[Path], options: PickOptions, o
 
     if len(opened) > 1 and (options.significance or folds) and _share_a_dev_set(opened):
         best, remark = _by_utterances(opened, folds, options, out)
-    else:
-        best, remark = _by_rates(opened, options)
+    else:  # The lowest dev error rate. Of equals the last wins.
+        rates = [options.error_rate(one.meta["dev_wer"] or 0, one.meta.get("dev_cer") or 0) for one in opened]
+        best = dict(zip(rates, opened))[min(rates)]
+        remark = ""
     out.include(best)
     out.meta.setdefault("system", _system_of(best))
     summary = f"picked {out.meta['system']}"
@@ -63,17 +57,10 @@ def _share_a_dev_set(bundles: Sequence[Artifact]) -> bool:
     return True
 
 
-def _by_rates(bundles: Sequence[Artifact], options: ChoiceOptions) -> _Choice:
-    """The lowest dev error rate. Of equals the last wins."""
-
-    def error_rate(bundle: Artifact) -> float:
-        return options.error_rate(bundle.meta["dev_wer"] or 0, bundle.meta.get("dev_cer") or 0)
-
-    return _Choice(min(reversed(bundles), key=error_rate))
-
-
-def _by_utterances(bundles: Sequence[Artifact], folds: Sequence[Path], options: PickOptions, out: Writer) -> _Choice:
-    """The first bundle that the one with the fewest errors does not beat significantly."""
+def _by_utterances(
+    bundles: Sequence[Artifact], folds: Sequence[Path], options: PickOptions, out: Writer
+) -> tuple[Artifact, str]:
+    """The first bundle that the one with the fewest errors does not beat significantly, and a remark if they differ."""
     tables = [_held_out_counts(bundle, folds) for bundle in bundles]
     if len({len(table) for table in tables}) > 1:
         raise InputError("the systems were not decoded on the same folds. Give each fold's decode of every bundle.")
@@ -86,12 +73,12 @@ def _by_utterances(bundles: Sequence[Artifact], folds: Sequence[Path], options: 
     leader = int(np.argmin([own.sum() for own in shares]))
     if len(shares[leader]) < _FEWEST_UTTERANCES:
         log.info("so few utterances can show no lead to be significant, so the fewest errors win. Folds would add more")
-        return _Choice(bundles[leader])
-    for bundle, own in zip(bundles[:leader], shares):
-        p = swap_test(own - shares[leader]) / 2  # The lead can only be one way.
-        if options.significance and p > options.significance:
-            return _Choice(bundle, f"; the lead of {_system_of(bundles[leader])} is not significant (p = {p:.2f})")
-    return _Choice(bundles[leader])
+    elif options.significance:
+        for bundle, own in zip(bundles[:leader], shares):
+            p = swap_test(own - shares[leader]) / 2  # The lead can only be one way.
+            if p > options.significance:
+                return bundle, f"; the lead of {_system_of(bundles[leader])} is not significant (p = {p:.2f})"
+    return bundles[leader], ""
 
 
 def _held_out_cer(bundle: Artifact, folds: Sequence[Path]) -> float:
@@ -111,4 +98,4 @@ def _shares_of_rate(table: IntArray, options: ChoiceOptions) -> FloatArray:
     words, word_errors, characters, character_errors = table.T
     wer = 100 * word_errors / max(words.sum(), 1)
     cer = 100 * character_errors / max(characters.sum(), 1)
-    return np.array([options.error_rate(*rates) for rates in zip(wer, cer)])
+    return options.error_rate(wer, cer)

@@ -1,4 +1,4 @@
-"""Following one utterance of live audio: its words so far, and where it ends."""
+"""Following one sound in live audio to its end: an utterance with its words so far, or a possible wake phrase."""
 
 from collections.abc import Sequence
 
@@ -8,17 +8,24 @@ from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.fit import SPEECHLIKE, FrameFit
 from asrkit.decoder.partial import Partial, partial_result
 from asrkit.decoder.state import copied
-from asrkit.features.extraction import RawFeatures
+from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
+from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN
-from asrkit.inference.live_scores import LiveScores
+from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.inference.spotting import KeywordSearch
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.pieces import join_intervals
+from asrkit.runtime.arrays import FloatArray, percentile
 
 # All lengths are in frames.
-_CONTEXT = 100
+_UNSETTLED = 10  # The latest frames lack their right context, and are scored again next time.
+_MODEL_CONTEXT = 12
+_CMVN_CONTEXT = 500
+
+_UTTERANCE_CONTEXT = 100
 _LOOKS_APART = (5, 35)
 _SHORTEST_SOUND = 5
 _SHORTEST_SPEECH = 10
@@ -29,30 +36,68 @@ _QUIET_STRETCH = 10
 _GRACE = 20
 _RISE_DB = 8
 
+_WAKE_CONTEXT = 24
+_WAKE_LOOKS_APART = 15
+_LULL = 25
+_LULL_DB = 14
+_SHORTEST_BATCH = 60
+_LONGEST_BATCH = 300
+_LONGEST_PHRASE = 200
+_TAIL = 5  # Frames that must follow a hit, or else the phrase may not be over.
 
-class LiveUtterance:
+
+class _Sound:
+    """The audio from frame `start` on. `due` is the frame at which to look next. Once `stop` is set, it is over.
+
+    `history` is earlier speech, which helps to normalise the features.
+    """
+
+    def __init__(self, audio: LiveAudio, start: int, history: Sequence[RawFeatures]) -> None:
+        self.start = start
+        self.stop: int | None = None
+        self.due = start
+        self._audio = audio
+        self._history = history
+        self._onset = start
+        self._settled = start  # Earlier frames will not be scored again.
+
+    def _score(self, model: AcousticModel, step: int, context: int, now: int) -> tuple[FloatArray, FloatArray]:
+        """The features [T, D] and scores [T, S] of the frames that were not settled.
+
+        The front end sees only `context` earlier frames, so the cost stays flat.
+        """
+        front_end = model.front_end
+        normalises = front_end.cmvn != "none"
+        first = max(self._settled - (_CMVN_CONTEXT if normalises else context), self._onset)
+        window = raw_features(Entry("now", "speaker", None), self._audio.samples(first, now), front_end.extractor)
+        normalised = in_memory([*self._history, window] if normalises else [window], front_end)
+        features = normalised.frames(len(normalised) - 1)
+
+        old = self._settled - first
+        lead = min(old, _MODEL_CONTEXT)
+        scores = all_scores(model, features[old - lead :], step)[lead:]
+        self._settled += max(len(scores) - _UNSETTLED, 0)
+        return features[old:], scores
+
+
+class LiveUtterance(_Sound):
     """A frame is speech if it stands out from the background and the model hears a phone in it. So noise is a pause.
 
-    `due` is the frame at which to `look` next. Once `stop` is set the utterance is over, and it was noise unless
-    `has_speech`. Without `searching`, there are no words, and every sentence counts as complete.
+    Without `searching`, there are no words, and every sentence counts as complete.
     """
 
     def __init__(
         self,
-        decoder: Decoder,
         audio: LiveAudio,
         start: int,
-        pause: int,
         history: Sequence[RawFeatures],
+        decoder: Decoder,
+        pause: int,
         searching: bool,
     ) -> None:
-        self.start = start
-        self.stop: int | None = None
-        self.due = start
+        super().__init__(audio, start, history)
         self._decoder = decoder
-        self._audio = audio
         self._pause = pause
-        self._scores = LiveScores(decoder.model, decoder.options.frame_step, audio, start, _CONTEXT, history)
         self._search = decoder.start() if searching else None
         self._partial = Partial([], complete=True)
         self._speechlike = np.zeros(0, bool)
@@ -68,11 +113,11 @@ class LiveUtterance:
 
     def look(self, now: int) -> None:
         """Take in the audio up to frame `now`."""
-        known = self._scores.settled - self.start
-        _, scores, settled = self._scores.up_to(now)
+        known = self._settled - self.start
+        _, scores = self._score(self._decoder.model, self._decoder.options.frame_step, _UTTERANCE_CONTEXT, now)
         if self._search:
-            self._search = self._decoder.extend(self._search, scores[:settled])
-            ahead = self._decoder.extend(copied(self._search), scores[settled:])
+            self._search = self._decoder.extend(self._search, scores[:-_UNSETTLED])
+            ahead = self._decoder.extend(copied(self._search), scores[-_UNSETTLED:])
             self._partial = partial_result(self._decoder, ahead)
 
         speechlike = FrameFit.of(self._decoder.model, scores).speechlike > SPEECHLIKE
@@ -115,3 +160,46 @@ class LiveUtterance:
     def _quietest(self, start: int, stop: int) -> int:
         totals = np.convolve(self._audio.power(start, stop), np.ones(_QUIET_STRETCH), "valid")
         return start + int(totals.argmin()) + _QUIET_STRETCH // 2
+
+
+class WakeSearch(_Sound):
+    """If the phrase was `found`, `stop` is where it ended. `start` moves on to the earliest frame that a hit can cover.
+
+    Each batch of audio costs its context again, so batches are long, and end early only where the speaker may have.
+    """
+
+    def __init__(self, audio: LiveAudio, start: int, history: Sequence[RawFeatures], phrase: KeywordSearch) -> None:
+        super().__init__(audio, start, history)
+        self.found = False
+        self._phrase = phrase
+        self._kept_features = np.zeros((0, phrase.model.front_end.dimensions), np.float32)
+        self._kept_scores = np.zeros((0, phrase.model.trans_model.size), np.float32)
+
+    def look(self, now: int) -> None:
+        self.due = now + _WAKE_LOOKS_APART
+        batch = now - self._settled
+        if batch >= _LONGEST_BATCH or (batch >= _SHORTEST_BATCH and self._is_lull(now)):
+            self.search(now)
+            if not self.found and not self._audio.sounds(now - _LULL, now).any():
+                self.stop = now - _LULL // 2
+
+    def search(self, now: int) -> None:
+        """Look for the phrase in the audio up to frame `now`."""
+        features, scores = self._score(self._phrase.model, self._phrase.scoring.frame_step, _WAKE_CONTEXT, now)
+        features = np.vstack([self._kept_features, features])
+        scores = np.vstack([self._kept_scores, scores])
+        ends = [self.start + to_frames(hit.end) for hit in self._phrase.hits(features, scores)]
+        if ends and ends[0] <= now - _TAIL:
+            self.found = True
+            self.stop = ends[0]
+        settled = self._settled - self.start
+        self._kept_features = features[:settled][-_LONGEST_PHRASE:]
+        self._kept_scores = scores[:settled][-_LONGEST_PHRASE:]
+        self.start = self._settled - len(self._kept_scores)
+
+    def _is_lull(self, now: int) -> bool:
+        """Whether the latest frames are far quieter than the batch's loudest, or the batch has no sound at all."""
+        power = self._audio.power(self._settled, now)
+        if power[-_LULL:].mean() <= percentile(power, 90) * 10 ** (-_LULL_DB / 10):
+            return True
+        return len(power) > 2 * MARGIN and not self._audio.sounds(now - MARGIN, now).any()

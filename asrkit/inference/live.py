@@ -10,17 +10,16 @@ from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN
-from asrkit.inference.bundle import Bundle
-from asrkit.inference.endpointing import LiveUtterance
+from asrkit.inference.endpointing import LiveUtterance, WakeSearch
 from asrkit.inference.live_speaker import LiveSpeaker
 from asrkit.inference.options import WAKE_FALSE_ALARMS, ListenOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import as_transcript, nothing_heard
-from asrkit.inference.waking import WakeSearch
+from asrkit.inference.transcription import Transcriber
 from asrkit.large_margin.options import SpotOptions
-from asrkit.runtime.errors import UsageError
-from asrkit.runtime.executor import Executor, one_blas_thread
+from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.executor import one_blas_thread
+from asrkit.runtime.progress import log
 
 # All lengths are in frames.
 _LOOKS_APART = 30
@@ -34,17 +33,19 @@ class LiveRecogniser:
     Partial results come from an incremental search. A final one is the whole utterance decoded as a file would be.
     """
 
-    def __init__(self, bundle: Bundle, rate: int, options: ListenOptions, executor: Executor) -> None:
-        self._bundle = bundle
+    def __init__(self, transcriber: Transcriber, rate: int, options: ListenOptions) -> None:
+        self._transcriber = transcriber
+        self._bundle = bundle = transcriber.bundle
         self._options = options
-        self._executor = executor
         self._reader = ChunkReader(rate, bundle.front_end.rate)
         self._audio = LiveAudio(bundle.front_end.rate)
-        self._decoder = bundle.passes[0].decoder
         self._wake_phrase = None
         if options.wake is not None:
-            self._wake_phrase = KeywordSearch.of(bundle, [options.wake], _wake_options(bundle, options))
-        self._speaker = LiveSpeaker(bundle)
+            # A bundle without a spotter has only its fixed threshold, unless the user insists on a rate.
+            default = WAKE_FALSE_ALARMS if bundle.spotter else None
+            per_hour = default if options.false_alarms is None else options.false_alarms
+            self._wake_phrase = KeywordSearch(bundle, [options.wake], SpotOptions(false_alarms=per_hour))
+        self._speaker = LiveSpeaker(transcriber)
         self._sound: LiveUtterance | WakeSearch | None = None
         self._done = 0  # The audio before this frame has been dealt with.
         self._due = _LOOKS_APART
@@ -90,8 +91,12 @@ class LiveRecogniser:
 
     def results(self, chunks: Iterable[Chunk]) -> Iterator[Transcript]:
         """`feed` all the chunks and `finish`, giving each result as it comes."""
-        for chunk in chunks:
-            yield from self.feed(chunk)
+        try:
+            for chunk in chunks:
+                yield from self.feed(chunk)
+        except InputError:
+            yield from self.finish()  # What was said before the audio failed is not lost.
+            raise
         yield from self.finish()
 
     def _catch_up(self) -> list[Transcript]:
@@ -124,10 +129,10 @@ class LiveRecogniser:
             return None
         start = self._done + max(int(onsets[0]) - MARGIN, 0)
         if self._wake_phrase and start > self._awake_until:
-            return WakeSearch(self._wake_phrase, self._audio, start, self._speaker.history)
-        searching = self._options.partials or not self._bundle.lang.grammar.allows_any_order
+            return WakeSearch(self._audio, start, self._speaker.history, self._wake_phrase)
+        searching = self._options.partials or self._transcriber.has_fixed_sentences
         pause = to_frames(self._options.pause)
-        return LiveUtterance(self._decoder, self._audio, start, pause, self._speaker.history, searching)
+        return LiveUtterance(self._audio, start, self._speaker.history, self._transcriber.decoders[0], pause, searching)
 
     def _resume(self, done: int, due: int) -> None:
         """Wait for the next sound after frame `done`."""
@@ -138,6 +143,7 @@ class LiveRecogniser:
 
     def _end_wake_search(self, search: WakeSearch, stop: int) -> None:
         if search.found:
+            log.info("awake")
             self._awake_until = stop + _AWAKE
         self._resume(stop, stop + _LOOKS_APART)
 
@@ -154,28 +160,21 @@ class LiveRecogniser:
         """Partial results are always followed by a final one, even if it is empty."""
         was_shown = bool(self._shown)
         self._shown = ""
-        return [nothing_heard(self._bundle, to_seconds(now))] if was_shown else []
+        return [self._transcriber.nothing_heard(to_seconds(now))] if was_shown else []
 
     def _final(self, start: int, stop: int) -> list[Transcript]:
-        bundle = self._bundle
         samples = self._audio.samples(start, stop)
-        raw = raw_features(Entry(str(start), "speaker", None), samples, bundle.front_end.extractor)
-        result = self._speaker.recognise(raw, self._executor)
-        if not result or not (result.words or bundle.rejects):
+        raw = raw_features(Entry(str(start), "speaker", None), samples, self._bundle.front_end.extractor)
+        result = self._speaker.recognise(raw) if raw.has_speech else None
+        if not result or not (result.words or self._transcriber.rejects):
             return self._retraction(stop)
         if result.words:
-            transcript = as_transcript(bundle, result, raw, to_seconds(start), to_seconds(stop))
+            transcript = self._transcriber.judge(result, raw, to_seconds(start), to_seconds(stop))
         else:
-            transcript = nothing_heard(bundle, to_seconds(stop))
+            transcript = self._transcriber.nothing_heard(to_seconds(stop))
         if not transcript.rejected:
             self._speaker.remember(raw, result.labels)
         self._shown = ""
         self._has_answered = True
         self._awake_until = -1
         return [transcript]
-
-
-def _wake_options(bundle: Bundle, options: ListenOptions) -> SpotOptions:
-    """A bundle without a spotter has only its fixed threshold, unless the user insists on a rate."""
-    default = WAKE_FALSE_ALARMS if bundle.spotter else None
-    return SpotOptions(false_alarms=default if options.false_alarms is None else options.false_alarms)

@@ -45,6 +45,9 @@ class ListenOptions(Options):
     partials: bool = option(True, "Give the words so far while someone speaks.")
 
 
+STREAMING = ListenOptions(pause=0.5, partials=False)  # For transcribing a stream.
+
+
 @dataclass(frozen=True)
 class LiveOutputOptions(Options):
     format: str = option("text", "What to write.", choices=("text", "json"))

@@ -8,7 +8,6 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_model, open_scorer
 from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.lang import Lang
-from asrkit.features.frontend import FrontEnd
 from asrkit.inference.bundle import Bundle
 from asrkit.runtime.artifacts import Artifact, Folder, open_artifact
 from asrkit.runtime.errors import InputError, UsageError
@@ -34,7 +33,11 @@ def write_bundle(
             "a model of adapted features needs both --first-pass and --adapted-like, and any other model neither."
         )
 
-    earlier = _earlier_passes(first_pass, acoustic.front_end) if first_pass else []
+    earlier = []
+    if first_pass:
+        bundle = Bundle(first_pass)
+        replace(acoustic.front_end, adapted=False).require(bundle.front_end, first_pass)
+        earlier = bundle.passes
     for number, folder in enumerate(earlier, 1):
         out.part(f"pass{number}").include(folder)
 
@@ -42,7 +45,10 @@ def write_bundle(
     last = out.part(f"pass{passes}")
     last.part("model").include(stored)
     if adapted_like:
-        last.part("adapter").include(_adapter_of(adapted_like))
+        features = open_artifact(adapted_like, "features")
+        if not features.has("adapter"):
+            raise InputError(f"{adapted_like}: is not adapted. Give an output of `asrkit adapt`.")
+        last.part("adapter").include(features.part("adapter"))
     tuned = {}
     if tuning:
         settings = open_artifact(tuning, "tuning")
@@ -76,19 +82,6 @@ def write_language(lang: Lang, out: Writer) -> None:
         network = lang.network(model, SearchOptions(**step.meta["search"]))  # This also checks that the parts fit.
         if len(network.words) >= _WORDS_WORTH_STORING:
             network.save(step.part("network"))
-
-
-def _earlier_passes(first_pass: Path, front_end: FrontEnd) -> list[Folder]:
-    bundle = Bundle(first_pass)
-    replace(front_end, adapted=False).require(bundle.front_end, first_pass)
-    return [step.folder for step in bundle.passes]
-
-
-def _adapter_of(adapted: Path) -> Folder:
-    features = open_artifact(adapted, "features")
-    if "adapter" not in features.meta:
-        raise InputError(f"{adapted}: is not adapted. Give an output of `asrkit adapt`.")
-    return features.part("adapter")
 
 
 def with_add_on(bundle: Artifact, name: str, out: Writer) -> Writer:

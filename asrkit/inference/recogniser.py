@@ -1,6 +1,7 @@
 """The Python interface to a bundle: load it once, and call it on arrays or paths."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -13,10 +14,10 @@ from asrkit.inference.assessment import assess_words
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.english import find_bundle
 from asrkit.inference.live import LiveRecogniser
-from asrkit.inference.options import ListenOptions, RejectOptions
+from asrkit.inference.options import STREAMING, ListenOptions, RejectOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import transcribe
+from asrkit.inference.transcription import Transcriber
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.options import AudioOptions
 from asrkit.large_margin.options import SpotOptions
@@ -27,7 +28,6 @@ from asrkit.runtime.executor import Executor, one_blas_thread
 
 File = str | PathLike[str]
 Audio = File | Array
-_STREAM_PAUSE = 0.5
 
 
 def load(
@@ -47,8 +47,7 @@ def load(
     default under a grammar, a list of phrases or whole words, where `reject=False` forces a choice.
     """
     bundle = Bundle.for_audio(find_bundle(Path(path)), _path(lexicon))
-    recogniser = Recogniser(bundle.with_rejection(RejectOptions(reject, threshold)), Executor(jobs))
-    return recogniser.with_language(lm=lm, phrases=phrases)
+    return Recogniser(bundle, RejectOptions(reject, threshold), Executor(jobs)).with_language(lm=lm, phrases=phrases)
 
 
 def _path(file: File | None) -> Path | None:
@@ -61,9 +60,14 @@ class Recogniser:
     Arrays hold floats in [-1, 1], or integers that span their type's range.
     """
 
-    def __init__(self, bundle: Bundle, executor: Executor) -> None:
+    def __init__(self, bundle: Bundle, rejection: RejectOptions, executor: Executor) -> None:
         self._bundle = bundle
+        self._rejection = rejection
         self._executor = executor
+
+    @cached_property
+    def _transcriber(self) -> Transcriber:
+        return Transcriber(self._bundle, self._rejection, self._executor)
 
     @property
     def rate(self) -> int:
@@ -82,15 +86,16 @@ class Recogniser:
             listed = Path(phrases)
         elif phrases is not None:
             listed = list(phrases)
-        return Recogniser(self._bundle.with_language(_path(lm), listed, _path(lexicon)), self._executor)
+        bundle = self._bundle.with_language(_path(lm), listed, _path(lexicon))
+        return Recogniser(bundle, self._rejection, self._executor)
 
     def transcribe(self, audio: Audio, rate: int | None = None) -> Transcript:
         return self.transcribe_speaker([audio], rate)[0]
 
     def transcribe_speaker(self, recordings: Iterable[Audio], rate: int | None = None) -> list[Transcript]:
         """Transcribe recordings of one speaker together. The more speech there is, the better adaptation works."""
-        batch = [self._raw(audio, rate, number) for number, audio in enumerate(recordings, 1)]
-        return transcribe(self._bundle, batch, self._executor)
+        batch = [self._raw(audio, rate, f"recording {number}") for number, audio in enumerate(recordings, 1)]
+        return self._transcriber.transcribe(batch)
 
     def listen(
         self,
@@ -102,19 +107,18 @@ class Recogniser:
         partials: bool = True,
     ) -> LiveRecogniser:
         """An object to feed live audio at `rate`. The options are those of `asrkit listen`."""
-        return LiveRecogniser(self._bundle, rate, ListenOptions(wake, false_alarms, pause, partials), self._executor)
+        return LiveRecogniser(self._transcriber, rate, ListenOptions(wake, false_alarms, pause, partials))
 
     def stream(self, chunks: Iterable[Chunk], rate: int) -> Iterator[Transcript]:
         """Transcribe one speaker's audio as it arrives, a transcript after each pause. Times run from the start."""
-        return self.listen(rate, pause=_STREAM_PAUSE, partials=False).results(chunks)
+        return LiveRecogniser(self._transcriber, rate, STREAMING).results(chunks)
 
     def align(self, audio: Audio, text: str, rate: int | None = None) -> Transcript:
         """Find when each word and phone of `text` was said."""
         lexicon = self._bundle.proposing_lexicon_for([text.split()])
         lexicon.spell_all({"": text.split()})  # Reports the unknown words.
         with one_blas_thread():
-            raw = self._raw(audio, rate, words=text.split())
-            return align_words(self._bundle, raw, self._normalised(raw), lexicon)
+            return align_words(self._bundle, lexicon, *self._read(audio, rate, text))
 
     def spot(
         self,
@@ -128,30 +132,28 @@ class Recogniser:
         """Every hit, in order of time. A keyword is words of the lexicon, or phones between slashes: "/S IH K S/"."""
         if isinstance(keywords, str):
             keywords = [keywords]
-        options = SpotOptions(false_alarms=false_alarms, threshold=threshold)
-        search = KeywordSearch.of(self._bundle, keywords, options)
+        search = KeywordSearch(self._bundle, keywords, SpotOptions(false_alarms=false_alarms, threshold=threshold))
         with one_blas_thread():
-            return search.hits(self._features(audio, rate))
+            _, features = self._read(audio, rate)
+            return search.hits(features)
 
     def assess(self, audio: Audio, text: str, rate: int | None = None, *, threshold: float = 0.5) -> list[WordVerdict]:
         """Judge a reading of `text`. A word is wrong when that is more probable than `threshold`."""
         lexicon = self._bundle.proposing_lexicon_for([text.split()])
         with one_blas_thread():
-            return assess_words(self._bundle, self._features(audio, rate), text.split(), lexicon, threshold)
+            _, features = self._read(audio, rate)
+            return assess_words(self._bundle, lexicon, text.split(), features, threshold)
 
-    def _samples(self, audio: Audio, rate: int | None) -> FloatArray:
+    def _raw(self, audio: Audio, rate: int | None, name: str, text: str = "") -> RawFeatures:
         if isinstance(audio, str | PathLike):
-            return read_audio(Path(audio), self.rate, AudioOptions())[0]
-        if rate is None:
+            samples, _ = read_audio(Path(audio), self.rate, AudioOptions())
+        elif rate is None:
             raise InputError("an array of samples does not say how fast to play it. Give its rate, such as rate=16000.")
-        return read_array(audio, rate, self.rate)
+        else:
+            samples = read_array(audio, rate, self.rate)
+        return raw_features(Entry(name, "speaker", text.split()), samples, self._bundle.front_end.extractor)
 
-    def _raw(self, audio: Audio, rate: int | None, number: int = 1, words: list[str] | None = None) -> RawFeatures:
-        entry = Entry(f"recording {number}", "speaker", words)
-        return raw_features(entry, self._samples(audio, rate), self._bundle.front_end.extractor)
-
-    def _normalised(self, raw: RawFeatures) -> FloatArray:
-        return normalised_frames([raw], self._bundle.front_end)[0]
-
-    def _features(self, audio: Audio, rate: int | None) -> FloatArray:
-        return self._normalised(self._raw(audio, rate))
+    def _read(self, audio: Audio, rate: int | None, text: str = "") -> tuple[RawFeatures, FloatArray]:
+        """One recording's features, before and after normalisation."""
+        raw = self._raw(audio, rate, "the recording", text)
+        return raw, normalised_frames([raw], self._bundle.front_end)[0]

@@ -3,14 +3,16 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
+from asrkit.corpora.folders import read_beside, read_folder
+from asrkit.corpora.naming import distinct, key
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
-from asrkit.features.frames import to_seconds
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
+from asrkit.inference.outputs import Output, Result, transcript_result
+from asrkit.inference.transcription import Transcriber
 from asrkit.io.kaldi.datadir import Utterance, name_from, read_data
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
@@ -18,68 +20,97 @@ from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally, track
 
-Result = TypeVar("Result")
-_Found = list[tuple[Path, list[Utterance]]]
 _UTTERANCES_PER_GROUP = 1000
 _FRAMES_PER_JOB = 2000  # In a batch. Its results are written, so an interruption loses seconds.
 
 
-@dataclass(frozen=True)
 class Sources:
-    """Utterances, with how to read them. `named` are those that the command line names as files."""
+    """Outside a data directory each audio file is its own speaker, unless they are all of `one_speaker`.
 
-    utterances: list[Utterance]
-    named: list[str]
-    reading: AudioOptions
-    executor: Executor
-    tally: Tally
+    With `text_beside`, each has the words of any transcript beside it.
+    """
 
-    @classmethod
-    def of_audio(
-        cls, paths: Sequence[Path], reading: AudioOptions, executor: Executor, strict: bool, one_speaker: bool = False
-    ) -> "Sources":
-        """Outside a data directory each audio file is its own speaker, unless they are all of `one_speaker`."""
-        found = [(path, _utterances_at(path, False, one_speaker)) for path in paths]
-        return cls._of(found, reading, executor, strict)
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        reading: AudioOptions,
+        executor: Executor,
+        strict: bool,
+        one_speaker: bool = False,
+        text_beside: bool = False,
+    ) -> None:
+        if not any(path.exists() for path in paths):
+            raise InputError(f"{listing(map(str, paths))}: no such file or folder. Check the path.")
+        located = _told_apart([(path, one) for path in paths for one in _utterances_at(path, text_beside, one_speaker)])
+        self.reading = reading
+        self.executor = replace(executor, shows_progress=False)
+        self.tally = Tally(paths[0] if len(paths) == 1 else "the audio", strict or len(located) == 1)
+        self.utterances = [utterance for path, utterance in located if path.exists()]
+        self._named = [utterance.name for path, utterance in located if not path.is_dir()]
+        for path, utterance in located:
+            if not path.exists():
+                self.tally.skip(utterance.name, f"{path}: no such file or folder. Check the path.")
 
-    @classmethod
-    def with_transcripts(
-        cls, paths: Sequence[Path], text: str | None, reading: AudioOptions, executor: Executor, strict: bool
-    ) -> "Sources":
-        """`text` is the words of a single recording. Without it, they are looked for beside the audio."""
-        found = [(path, _utterances_at(path, text is None, False)) for path in paths]
-        sources = cls._of(found, reading, executor, strict)
-        utterances = sources.utterances
-        if text is not None and len(utterances) > 1:
-            raise UsageError(f"--text is the words of one recording, and there are {len(utterances)}. Leave it out.")
+    def transcripts(self, text: str | None) -> dict[str, Sequence[str]]:
+        """Keep only the utterances that have words, and return those. `text` is the words of a single recording."""
+        given = self.utterances
+        if text is not None and len(given) > 1:
+            raise UsageError(f"--text is the words of one recording, and there are {len(given)}. Leave it out.")
         if text is not None:
-            utterances = [replace(utterances[0], words=tuple(text.split()))]
-        transcribed = [utterance for utterance in utterances if utterance.words is not None]
-        if not transcribed:
+            given = [replace(given[0], words=tuple(text.split()))]
+        self.utterances = [utterance for utterance in given if utterance.words is not None]
+        if not self.utterances:
             raise UsageError(
                 "each recording needs its words. Give --text, a .txt file beside each recording, "
                 "or a data directory with `text`."
             )
-        for utterance in utterances:
+        for utterance in given:
             if utterance.words is None:
-                sources.tally.skip(utterance.name, "it has no transcript. Put one beside the audio, or in `text`.")
-        return replace(sources, utterances=transcribed)
+                self.tally.skip(utterance.name, "it has no transcript. Put one beside the audio, or in `text`.")
+        return {utterance.name: utterance.words or () for utterance in self.utterances}
 
-    @classmethod
-    def _of(cls, found: _Found, reading: AudioOptions, executor: Executor, strict: bool) -> "Sources":
-        missing = [str(path) for path, _ in found if not path.exists()]
-        if len(missing) == len(found):
-            raise InputError(f"{listing(missing)}: no such file or folder. Check the path.")
-        located = _told_apart([(path, utterance) for path, own in found for utterance in own])
-        tally = Tally(found[0][0] if len(found) == 1 else "the audio", strict or len(located) == 1)
-        for path, utterance in located:
-            if not path.exists():
-                tally.skip(utterance.name, f"{path}: no such file or folder. Check the path.")
-        utterances = [utterance for path, utterance in located if path.exists()]
-        named = [utterance.name for path, utterance in located if not path.is_dir()]
-        return cls(utterances, named, reading, replace(executor, shows_progress=False), tally)
+    def transcribe(self, transcriber: Transcriber, output: Output) -> None:
+        front_end = transcriber.bundle.front_end
+        by_speaker = front_end.cmvn == "speaker" or bool(transcriber.adapters)
+        results = (
+            transcript_result(raw.entry.name, transcript)
+            for batch in self._batches(front_end, "Transcribing", by_speaker)
+            for raw, transcript in zip(batch, transcriber.transcribe(batch))
+        )
+        self._write(results, output)
 
-    def batches(self, front_end: FrontEnd, label: str, by_speaker: bool) -> Iterator[list[RawFeatures]]:
+    def apply(
+        self, front_end: FrontEnd, task: Callable[[RawFeatures, FloatArray], Result], label: str, output: Output
+    ) -> None:
+        """Write the task's result for each utterance. It also gets normalised features, or none for silence."""
+
+        def attempt(_: None, item: tuple[RawFeatures, FloatArray]) -> Result | InputError:
+            try:
+                return task(*item)
+            except InputError as error:
+                return error
+
+        def results() -> Iterator[Result]:
+            for batch in self._batches(front_end, label, by_speaker=front_end.cmvn == "speaker"):
+                items = list(zip(batch, normalised_frames(batch, front_end)))
+                for raw, result in zip(batch, self.executor.map(attempt, None, items)):
+                    if isinstance(result, InputError):
+                        self.tally.done -= 1
+                        self.tally.skip(raw.entry.name, result)
+                    else:
+                        yield result
+
+        self._write(results(), output)
+
+    def _write(self, results: Iterator[Result], output: Output) -> None:
+        """Once all results are written, fail if most utterances did, or any file that the user named."""
+        output.write_all(self.utterances, results)
+        self.tally.close()
+        if failed := [name for name in self._named if name in self.tally.failures]:
+            first = self.tally.failures[failed[0]]
+            raise InputError(f"there is no result for {listing(failed)}. The rest are done. The first was {first}")
+
+    def _batches(self, front_end: FrontEnd, label: str, by_speaker: bool) -> Iterator[list[RawFeatures]]:
         """Raw features, a few at a time, each batch in the order given. `by_speaker` keeps a speaker in one batch."""
         options = FeatureOptions(rate=front_end.rate)
         owners = {one.name: one.speaker if by_speaker else one.name for one in self.utterances}
@@ -106,34 +137,6 @@ class Sources:
                 frames = 0
         yield sorted(batch, key=lambda one: order[one.entry.name])
 
-    def apply(
-        self, front_end: FrontEnd, task: Callable[[RawFeatures, FloatArray], Result], label: str
-    ) -> Iterator[tuple[str, float, Result]]:
-        """Each utterance's name, duration and result. The task also gets normalised features, or none for silence."""
-
-        def attempt(_: None, item: tuple[RawFeatures, FloatArray]) -> Result | InputError:
-            raw, features = item
-            try:
-                return task(raw, features)
-            except InputError as error:
-                return error
-
-        for batch in self.batches(front_end, label, by_speaker=front_end.cmvn == "speaker"):
-            items = list(zip(batch, normalised_frames(batch, front_end)))
-            for raw, result in zip(batch, self.executor.map(attempt, None, items)):
-                if isinstance(result, InputError):
-                    self.tally.done -= 1
-                    self.tally.skip(raw.entry.name, result)
-                else:
-                    yield raw.entry.name, to_seconds(len(raw.frames)), result
-
-    def close(self) -> None:
-        """Once all results are written, fail if most utterances did, or any file that the user named."""
-        self.tally.close()
-        if failed := [name for name in self.named if name in self.tally.failures]:
-            first = self.tally.failures[failed[0]]
-            raise InputError(f"there is no result for {listing(failed)}. The rest are done. The first was {first}")
-
 
 def _groups(utterances: list[Utterance], owners: dict[str, str]) -> Iterator[list[Utterance]]:
     """Bounded groups that each have all the utterances of their owners."""
@@ -154,8 +157,6 @@ def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utter
     counts = Counter(utterance.name for _, utterance in located)
     if len(counts) == len(located):
         return located
-    from asrkit.corpora.naming import distinct, key
-
     places = [path.absolute() for path, _ in located]
     folders = [path if path.is_dir() else path.parent for path in places]
     common = os.path.commonpath([folder for folder, (_, one) in zip(folders, located) if counts[one.name] > 1])
@@ -177,8 +178,6 @@ def _utterances_at(path: Path, with_transcripts: bool, one_speaker: bool) -> lis
         return read_data(path)
     found = []
     if path.is_dir() or (with_transcripts and path.exists()):
-        from asrkit.corpora.folders import read_beside, read_folder  # Slow to import, for one short file.
-
         found = read_folder(path, with_transcripts) if path.is_dir() else read_beside(path)
 
     utterances = []

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain, islice, product
 
-from asrkit.hmm.model import AcousticModel
+from asrkit.features.frames import to_seconds
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import Interval
@@ -23,60 +22,46 @@ _RATES_TO_SUGGEST = (1, 2, 5, 10, 20, 50, 100)
 _HMM_THRESHOLD = 0.5
 
 
-@dataclass(frozen=True)
 class KeywordSearch:
-    """`variants` has the state labels of each keyword's pronunciations."""
+    """Keywords with their thresholds. A bundle without a spotter has the HMM, and one fixed threshold."""
 
-    model: AcousticModel
-    spotter: Spotter
-    variants: dict[str, list[IntArray]]
-    thresholds: dict[str, float]
-    scoring: Scoring
-
-    @classmethod
-    def of(cls, bundle: Bundle, keywords: Sequence[str], options: SpotOptions) -> "KeywordSearch":
+    def __init__(self, bundle: Bundle, keywords: Sequence[str], options: SpotOptions) -> None:
         trained = bundle.spotter
-        model = bundle.scorer("spotter")
-        default_method = trained.method if trained else "hmm"
-        method = options.method or default_method
+        method = options.method or (trained.method if trained else "hmm")
         if not trained and (method != "hmm" or options.false_alarms is not None):
             raise UsageError(
                 f"{bundle.artifact.path}: has no spotter, which this needs. Add one with `asrkit train-spotter`."
             )
-        spotter = trained.spotter if trained else Spotter.hmm(model.trans_model)
-        if method == "hmm":
-            spotter = Spotter.hmm(model.trans_model, spotter.call_bonus)
+        self.model = bundle.scorer("spotter")
+        trans_model = self.model.trans_model
+        self.scoring = trained.scoring if trained else Scoring()
+        self._spotter = trained.spotter.methods(trans_model)[method] if trained else Spotter.hmm(trans_model)
+        self._keywords: dict[str, tuple[list[IntArray], float]] = {}
         lexicon = bundle.proposing_lexicon_for([keyword.split() for keyword in keywords if not _is_phones(keyword)])
-        variants = {}
         for keyword in keywords:
-            pronunciations = _pronunciations(keyword, lexicon, model.trans_model)
-            variants[keyword] = [keyword_labels(phones, model.trans_model) for phones in pronunciations]
-            if trained and options.false_alarms is not None and options.threshold is None:
-                _check_findable(keyword, variants[keyword], trained, model.trans_model, options.false_alarms)
-        thresholds = {keyword: _threshold(labels, trained, method, options) for keyword, labels in variants.items()}
-        return cls(model, spotter, variants, thresholds, trained.scoring if trained else Scoring())
+            variants = [keyword_labels(one, trans_model) for one in _pronunciations(keyword, lexicon, trans_model)]
+            if options.threshold is not None:
+                threshold = options.threshold
+            elif not trained:
+                threshold = _HMM_THRESHOLD
+            elif options.false_alarms is None:
+                threshold = trained.threshold(method, variants, _FALSE_ALARMS, at_most=False)
+            else:
+                _check_findable(keyword, variants, trained, trans_model, options.false_alarms)
+                threshold = trained.threshold(method, variants, options.false_alarms)
+            self._keywords[keyword] = variants, threshold
 
-    def hits(self, features: FloatArray) -> list[Interval]:
-        """Every hit of every keyword, in order of time."""
+    def hits(self, features: FloatArray, scores: FloatArray | None = None) -> list[Interval]:
+        """Every hit of every keyword in features [T, D], in order of time. The caller may have their scores [T, S]."""
         if not len(features):
             return []
-        return self.hits_in(SpottingCues.of(self.model, features, self.scoring))
-
-    def hits_in(self, cues: SpottingCues) -> list[Interval]:
+        cues = SpottingCues.of(self.model, features, self.scoring, scores)
         found = []
-        for keyword, variants in self.variants.items():
-            found += self.spotter.hits(cues, keyword, variants, self.thresholds[keyword])
+        for keyword, (variants, threshold) in self._keywords.items():
+            for match in self._spotter.matches(cues, variants, threshold):
+                start, end = match.bounds[[0, -1]].tolist()
+                found.append(Interval(keyword, to_seconds(start), to_seconds(end), round(match.score, 3)))
         return sorted(found, key=lambda hit: hit.start)
-
-
-def _threshold(variants: list[IntArray], trained: TrainedSpotter | None, method: str, options: SpotOptions) -> float:
-    if options.threshold is not None:
-        return options.threshold
-    if not trained:
-        return _HMM_THRESHOLD
-    if options.false_alarms is None:
-        return trained.threshold(method, variants, _FALSE_ALARMS, at_most=False)
-    return trained.threshold(method, variants, options.false_alarms)
 
 
 def _check_findable(

@@ -15,10 +15,10 @@ from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS
 from asrkit.kws.look_alikes import LookAlikes
-from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels
+from asrkit.kws.spotter import Scoring, SpottingCues, keyword_labels
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
-from asrkit.runtime.executor import Executor
+from asrkit.runtime.executor import Executor, Item
 from asrkit.runtime.jit import NEVER, jit
 
 _FEWEST_KEYWORD_PHONES = 3
@@ -59,14 +59,11 @@ class KeywordCorpus:
         model.front_end.require(features.front_end, features.source)
         model.trans_model.require(lexicon)
         transcripts = lexicon.spell_all(features.transcripts())
-        transcribed = np.array([u for u, entry in enumerate(features.entries) if entry.name in transcripts])
+        transcribed = [u for u, entry in enumerate(features.entries) if entry.name in transcripts]
         share = min(1.0, hours / _hours(np.diff(features.offsets)[transcribed].sum()))
-        chosen = transcribed[sample(len(transcribed), round(share * len(transcribed)), np.random.default_rng(0))]
-
-        def cues_of(_: None, u: int) -> SpottingCues:
-            return SpottingCues.of(model, features.frames(u), scoring)
-
-        cues = list(executor.map(cues_of, None, chosen.tolist(), "Scoring"))
+        chosen = sample_of(transcribed, round(share * len(transcribed)), np.random.default_rng(0))
+        scored = executor.map(lambda _, u: SpottingCues.of(model, features.frames(u), scoring), None, chosen, "Scoring")
+        cues = list(scored)
 
         spoken = [[word for word in transcripts[features.entries[u].name] if word in lexicon.entries] for u in chosen]
         holders: dict[str, list[int]] = {}
@@ -98,15 +95,11 @@ class KeywordCorpus:
     @cached_property
     def hours(self) -> FloatArray:
         """[U]: the speech in each utterance."""
-        return np.array([_hours(cues.speech_frames) for cues in self.cues])
+        return np.array([_hours(sum(run.stop - run.start for run in cues.speech)) for cues in self.cues])
 
     def look_alikes(self) -> LookAlikes:
         sentences = [np.array([ord(label) for label in sounds], int) // POSITIONS for sounds in self.sounds]
         return LookAlikes.of(sentences, [cues.labels[run] for cues in self.cues for run in cues.speech])
-
-    def best_scores(self, spotter: Spotter, word: str) -> FloatArray:
-        """The score [U] of the word's best match in each utterance."""
-        return np.array([spotter.best_score(cues, self.variants[word]) for cues in self.cues])
 
     def candidates(self, word: str) -> Candidates:
         scores = np.full(len(self.cues), NEVER)
@@ -140,8 +133,8 @@ def phone_count(variants: Sequence[IntArray]) -> int:
     return min(map(len, variants)) // POSITIONS
 
 
-def sample_words(words: Sequence[str], most: int, rng: np.random.Generator) -> list[str]:
-    return [words[index] for index in sample(len(words), most, rng)]
+def sample_of(items: Sequence[Item], most: int, rng: np.random.Generator) -> list[Item]:
+    return [items[index] for index in sample(len(items), most, rng)]
 
 
 def _hours(frames: int) -> float:

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.align.viterbi import Graph, Viterbi
-from asrkit.features.frames import blank, runs_of, to_seconds
+from asrkit.features.frames import blank, runs_of
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
-from asrkit.io.labels.intervals import Interval
 from asrkit.large_margin.base_functions import DISTANCES, Durations, confidences, spectral_change
 from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, Trellis, viterbi
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import NEVER
 
+METHODS = ("hmm", "large-margin")
 # The weights' layout: four distances, the likelihood ratio, the states' mean confidence, duration, rate and log length.
 RATIO, MEAN, DURATION, RATE, LENGTH = range(DISTANCES, DISTANCES + 5)
 WEIGHTS = LENGTH + 1
@@ -57,13 +57,11 @@ class SpottingCues(NamedTuple):
     speech: list[slice]
 
     @classmethod
-    def of(cls, model: AcousticModel, features: FloatArray, scoring: Scoring) -> "SpottingCues":
-        return cls.of_scores(model, features, all_scores(model, features, scoring.frame_step), scoring)
-
-    @classmethod
-    def of_scores(
-        cls, model: AcousticModel, features: FloatArray, state_scores: FloatArray, scoring: Scoring
+    def of(
+        cls, model: AcousticModel, features: FloatArray, scoring: Scoring, state_scores: FloatArray | None = None
     ) -> "SpottingCues":
+        if state_scores is None:
+            state_scores = all_scores(model, features, scoring.frame_step)
         phones = len(model.trans_model.phones)
         scores = confidences(model, state_scores)
         if scoring.relative:
@@ -84,10 +82,6 @@ class SpottingCues(NamedTuple):
         """The same cues, with keywords sought only in these frames."""
         runs = [slice(max(run.start, start), min(run.stop, stop)) for run in self.speech]
         return self._replace(speech=[run for run in runs if run.start < run.stop])
-
-    @property
-    def speech_frames(self) -> int:
-        return sum(run.stop - run.start for run in self.speech)
 
 
 def _phone_loop(scores: FloatArray, transitions: FloatArray) -> FloatArray:
@@ -131,13 +125,9 @@ class Spotter:
         size = POSITIONS * len(trans_model.phones)
         return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)), call_bonus)
 
-    def hits(self, cues: SpottingCues, keyword: str, variants: Sequence[IntArray], threshold: float) -> list[Interval]:
-        hits = []
-        for match in self.matches(cues, variants, threshold):
-            start = to_seconds(int(match.bounds[0]))
-            end = to_seconds(int(match.bounds[-1]))
-            hits.append(Interval(keyword, start, end, round(match.score, 3)))
-        return hits
+    def methods(self, trans_model: TransitionModel) -> dict[str, "Spotter"]:
+        """This spotter and the HMM with the same bonus, under their names in `METHODS`."""
+        return dict(zip(METHODS, (Spotter.hmm(trans_model, self.call_bonus), self)))
 
     def best_score(self, cues: SpottingCues, variants: Sequence[IntArray]) -> float:
         """NEVER if the keyword does not fit in the utterance."""

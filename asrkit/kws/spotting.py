@@ -9,19 +9,18 @@ import numpy as np
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.kws.false_alarms import FalseHits
-from asrkit.kws.keyword_corpus import KeywordCorpus, phone_count, sample_words
+from asrkit.kws.keyword_corpus import KeywordCorpus, phone_count, sample_of
 from asrkit.kws.look_alikes import LookAlikes
-from asrkit.kws.spotter import Scoring, Spotter
+from asrkit.kws.spotter import METHODS, Scoring, Spotter
 from asrkit.large_margin.base_functions import Durations
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.runtime.arrays import IntArray
+from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 from asrkit.scoring.detection import area_under_curve, roc_points
 
-METHODS = ("hmm", "large-margin")
 _TEST_KEYWORDS = 100
 # Crowding is estimated for the average keyword, and a short one may be part of a common word or phrase. So by its
 # number of phones, a keyword is taken to be this much more crowded. Chosen on 174 keywords in 2.2 h of train-clean-5.
@@ -65,8 +64,7 @@ class TrainedSpotter:
         spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta["call_bonus"])
         false_hits = {method: FalseHits.load(folder, method) for method in METHODS}
         scoring = Scoring(**meta["scoring"])
-        method = meta["method"]
-        return cls(spotter, meta["keywords"], false_hits, method, scoring, LookAlikes.load(folder))
+        return cls(spotter, meta["keywords"], false_hits, meta["method"], scoring, LookAlikes.load(folder))
 
 
 def measure_spotting(
@@ -79,21 +77,22 @@ def measure_spotting(
         raise InputError(
             f"{features.source}: has no keyword that the spotter's training left out. Lower --keyword-share."
         )
-    keywords = sample_words(unseen, _TEST_KEYWORDS, np.random.default_rng(0))
-    results: dict[str, Any] = {"keywords": len(keywords)}
-    hmm = Spotter.hmm(model.trans_model, trained.spotter.call_bonus if trained else 0.0)
-    results["hmm"] = _measure(hmm, corpus, keywords, executor)
-    if trained:
-        results["large_margin"] = _measure(trained.spotter, corpus, keywords, executor)
-    return results
+    keywords = sample_of(unseen, _TEST_KEYWORDS, np.random.default_rng(0))
+    methods = trained.spotter.methods(model.trans_model) if trained else {"hmm": Spotter.hmm(model.trans_model)}
+    results = {name.replace("-", "_"): _measure(one, corpus, keywords, executor) for name, one in methods.items()}
+    return {"keywords": len(keywords), **results}
 
 
 def _measure(spotter: Spotter, corpus: KeywordCorpus, keywords: list[str], executor: Executor) -> dict[str, Any]:
     """The mean of the keywords' AUCs, and of their ROC curves."""
+
+    def best_scores(_: None, word: str) -> FloatArray:
+        return np.array([spotter.best_score(cues, corpus.variants[word]) for cues in corpus.cues])
+
     false_positive_rates = np.append(0, np.geomspace(1e-3, 1, 40))
     areas = []
     curves = []
-    for scores, word in zip(executor.map(corpus.best_scores, spotter, keywords, "Spotting"), keywords):
+    for scores, word in zip(executor.map(best_scores, None, keywords, "Spotting"), keywords):
         areas.append(area_under_curve(scores, corpus.occurs(word)))
         curves.append(np.interp(false_positive_rates, *roc_points(scores, corpus.occurs(word))))
     curve = {

@@ -11,9 +11,9 @@ from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.kws.calibration import calibrate
-from asrkit.kws.keyword_corpus import KeywordCorpus, sample_words
+from asrkit.kws.keyword_corpus import KeywordCorpus, sample_of
 from asrkit.kws.spotter import RATIO, SIGNS, WEIGHTS, Scoring, Spotter, SpottingCues
-from asrkit.kws.spotting import METHODS, TrainedSpotter
+from asrkit.kws.spotting import TrainedSpotter
 from asrkit.large_margin.base_functions import Durations
 from asrkit.large_margin.options import LearningOptions, SpotterOptions
 from asrkit.large_margin.passive_aggressive import learn
@@ -50,12 +50,11 @@ def train_spotter(
     rng = np.random.default_rng(learning.seed)
     corpus = _corpus(model, lexicon, features, options, executor)
     wanted = max(1, round(options.keyword_share * len(corpus.variants)))
-    keywords = sample_words(list(corpus.variants), min(options.pairs, wanted), rng)
+    keywords = sample_of(list(corpus.variants), min(options.pairs, wanted), rng)
     hmm = Spotter.hmm(model.trans_model)
     pairs = _pairs(corpus, keywords, hmm, options.pairs, rng, executor)
     spotter = _learn_weights(pairs, Spotter(hmm.weights, _state_durations(model.trans_model)), learning)
     spotter = replace(spotter, call_bonus=options.call_bonus)
-    hmm = replace(hmm, call_bonus=options.call_bonus)
 
     look_alikes = corpus.look_alikes()
     if held_out:
@@ -63,8 +62,8 @@ def train_spotter(
         variants = corpus.variants
         del corpus, pairs  # Each holds hours of cues.
         corpus = replace(_corpus(model, lexicon, held_out.without_copies(), options, executor), variants=variants)
-    words = sample_words(list(corpus.variants), options.calibration_keywords, rng)
-    false_hits, better = calibrate(corpus, words, dict(zip(METHODS, (hmm, spotter))), look_alikes, executor)
+    words = sample_of(list(corpus.variants), options.calibration_keywords, rng)
+    false_hits, better = calibrate(corpus, words, spotter.methods(model.trans_model), look_alikes, executor)
     return TrainedSpotter(spotter, keywords, false_hits, better, Scoring(options.frame_step), look_alikes)
 
 

@@ -54,6 +54,6 @@ def test_a_grammar_that_nothing_finishes_gives_a_warning_and_no_words(sh):
     assert "no path" not in sh(f"{DECODE} loop").err
 
     sh("bundle gmm data/lexicon.txt long --lm long.jsgf")
-    transcribed = sh("transcribe long corpus/s2/s2-0.wav")
+    transcribed = sh("transcribe long corpus/s2/s2-0.wav --no-reject")
     assert transcribed.out == "s2-0\n"
     assert "no path reached the end of the grammar in s2-0" in transcribed.err

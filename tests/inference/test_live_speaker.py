@@ -12,6 +12,8 @@ from asrkit.features.extraction import in_memory, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.live_speaker import LiveSpeaker
+from asrkit.inference.options import RejectOptions
+from asrkit.inference.transcription import Transcriber
 from asrkit.runtime.executor import Executor
 
 
@@ -27,13 +29,14 @@ def test_adapting_by_utterance_nears_the_batch_result_and_aligns_only_what_is_ne
         raw_features(Entry(str(number), "speaker", None), toy.speak(words, rng, 1.12)[0], bundle.front_end.extractor)
         for number, words in enumerate(sentences)
     ]
-    speaker = LiveSpeaker(bundle)
+    transcriber = Transcriber(bundle, RejectOptions(), Executor())
+    speaker = LiveSpeaker(transcriber)
     for raw, words in zip(said[:-1], sentences):
         speaker.remember(raw, words)
 
     features = in_memory(said, bundle.front_end)
     frames = [features.frames(u) for u in range(len(said))]
-    adapter = bundle.passes[1].adapter
+    adapter = transcriber.adapters[0]
 
     def likelihood(transform):
         graphs = [transcript_graph(words, bundle.lexicon, adapter.model.trans_model) for words in sentences]
@@ -48,5 +51,5 @@ def test_adapting_by_utterance_nears_the_batch_result_and_aligns_only_what_is_ne
     aligned = set()
     align = Gmm.align
     monkeypatch.setattr(Gmm, "align", lambda gmm, graph, x: aligned.add(len(x)) or align(gmm, graph, x))
-    assert speaker.recognise(said[-1], Executor(1)).labels == sentences[-1]
+    assert speaker.recognise(said[-1]).labels == sentences[-1]
     assert aligned == {len(said[-1].frames)}

@@ -9,7 +9,7 @@ import toy
 from toy import RATE
 
 import asrkit
-from asrkit.decoding.decode import Verification
+from asrkit.confidence.verifier import Verification
 
 STORED = Path(__file__).parents[1] / "stored/format-1/bundle"
 COMMANDS = ["mask", "seek", "key sumi"]

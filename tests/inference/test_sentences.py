@@ -1,5 +1,6 @@
 """Several commands in one recording."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import toy
 from toy import RATE
 
 import asrkit
+from asrkit.acoustic.hybrid.model import Hybrid
+from asrkit.inference import sentences
 
 GRAMMAR = "grammar g; public <s> = (mask | seek) {verb} (sumi | kama) {thing} [key {extra=yes}];"
 
@@ -57,3 +60,25 @@ def test_only_a_long_pause_ends_a_sentence_that_could_go_on(here):
     Path("g.jsgf").write_text("grammar g; public <s> = (mask | seek)+ {code};")
     result = asrkit.load("final", lm="g.jsgf").transcribe(recording("mask", 0.3, "seek", 2, "seek seek"), RATE)
     assert [sentence.slots for sentence in result.sentences] == [{"code": "mask seek"}, {"code": "seek seek"}]
+
+
+def test_a_recording_is_scored_once_and_gives_what_scoring_it_twice_does(recogniser, monkeypatch):
+    scored = []
+    scores = Hybrid.scores
+    monkeypatch.setattr(Hybrid, "scores", lambda model, x, part: scored.append(len(x[part])) or scores(model, x, part))
+    samples = recording("mask sumi key")
+    once = recogniser.transcribe(samples, RATE)
+    frames = sum(scored)
+    assert once.text == "mask sumi key"
+    assert 0 < frames <= 100 * once.duration
+
+    monkeypatch.setattr(sentences, "_KEPT_BYTES", 0)
+    assert recogniser.transcribe(samples, RATE) == once
+    assert sum(scored) == 3 * frames
+
+
+def test_threads_that_share_a_recogniser_get_the_results_of_one_thread(recogniser):
+    takes = [recording(text) for text in ("mask sumi", "seek kama key", "moose", "seek sumi")] * 2
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(recogniser.transcribe, takes, [RATE] * len(takes)))
+    assert together == [recogniser.transcribe(take, RATE) for take in takes]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from asrkit.inference import applying
+from asrkit.inference.transcription import Transcriber
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.textgrid import format_textgrid
 
@@ -64,16 +64,16 @@ def test_a_named_file_that_fails_gives_status_1_after_the_rest(sh, command, bad)
 
 
 def test_an_interruption_keeps_the_results_so_far(sh, monkeypatch):
-    transcribe = applying.transcribe
+    transcribe = Transcriber.transcribe
     finished = []
 
-    def interrupted(bundle, batch, executor):
+    def interrupted(transcriber, batch):
         if len(finished) >= 3:
             raise KeyboardInterrupt
         finished.extend(raw.entry.name for raw in batch)
-        return transcribe(bundle, batch, executor)
+        return transcribe(transcriber, batch)
 
-    monkeypatch.setattr(applying, "transcribe", interrupted)
+    monkeypatch.setattr(Transcriber, "transcribe", interrupted)
     result = sh("transcribe final corpus --output-dir out --jobs 1", 130)
     assert sorted(file.stem for file in Path("out").iterdir()) == finished
     assert "resume" not in result.err
