@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.decoder import Decoder, shorten_blanks
 from asrkit.decoder.lattice import Lattice
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.decoder.skipping import shorten_blanks
 from asrkit.decoding.lang import Lang
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel, all_scores
@@ -66,7 +65,7 @@ class DevSet:
 
     def scores_of(self, u: int) -> FloatArray:
         """The model's scores [T, S] of an utterance, in the frames that a decoder would search."""
-        frames = shorten_blanks(self.features.frames(u), self.network).features
+        frames, _ = shorten_blanks(self.features.frames(u), self.network)
         return all_scores(self.model, frames, self.options.frame_step)
 
     def scores(self, scratch: Path | None = None) -> Spool:

@@ -18,10 +18,8 @@ from asrkit.io.text import read_lines
 from asrkit.kws.spotting import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
-from asrkit.lexicon.lexicon import Lexicon, read_lexicon
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon
 from asrkit.lexicon.proposals import Proposer
-from asrkit.lexicon.stored import read_stored_lexicon
-from asrkit.lexicon.whole_words import has_whole_words
 from asrkit.lm.grammar import Grammar, read_grammar
 from asrkit.lm.phrase_list import phrase_grammar
 from asrkit.reading.assessor import Assessor, load_assessor
@@ -101,7 +99,7 @@ class Bundle:
     def has_whole_words(self) -> bool:
         """Each has units of its own, so a large lexicon need not be read to rule it out."""
         lexicon = self.stored_lang.lexicon
-        return len(lexicon.entries) < 2 * len(self.model.trans_model.phones) and has_whole_words(lexicon)
+        return len(lexicon.entries) < 2 * len(self.model.trans_model.phones) and lexicon.has_whole_words
 
     def lexicon_for(self, transcripts: Iterable[Sequence[str]]) -> Lexicon:
         """The lexicon for aligning, spotting and assessing these words. One of letters spells those that it lacks."""

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.decoder import Decoder, Partial
 from asrkit.decoder.fit import SPEECHLIKE, FrameFit
-from asrkit.decoder.partial import Partial, partial_result
 from asrkit.decoder.state import copied
 from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.frames import lasting, to_frames, to_seconds
@@ -118,7 +117,7 @@ class LiveUtterance(_Sound):
         if self._search:
             self._search = self._decoder.extend(self._search, scores[:-_UNSETTLED])
             ahead = self._decoder.extend(copied(self._search), scores[-_UNSETTLED:])
-            self._partial = partial_result(self._decoder, ahead)
+            self._partial = self._decoder.partial(ahead)
 
         speechlike = FrameFit.of(self._decoder.model, scores).speechlike > SPEECHLIKE
         self._speechlike = np.append(self._speechlike[:known], speechlike)
