@@ -11,8 +11,7 @@ from asrkit.acoustic.options import DatasetOptions
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import run_offsets, speech_before
-from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.model import AcousticModel, all_scores, run_offsets, speech_before
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.io.kaldi.datadir import original
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
