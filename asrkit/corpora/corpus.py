@@ -1,5 +1,6 @@
 """What every corpus becomes: train, dev and test data directories, and whatever comes with them."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +9,7 @@ from asrkit.lexicon.lexicon import Lexicon
 
 WORD_FOLDERS = "word-folders"  # The name of a corpus whose transcripts are labels, and need not be spellings
 
-Sets = dict[str | None, list[Utterance]]  # Utterances under train, dev or test, or under None if nothing says which
+Sets = defaultdict[str | None, list[Utterance]]  # Under train, dev or test, or under None if nothing says which
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Corpus:
     dev: list[Utterance] | None = None
     dev_candidates: set[str] | None = None
     lexicon: Lexicon | None = None
-    files: dict[str, str | bytes] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
     other_transcripts: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
     note: str = ""
 
@@ -43,9 +44,10 @@ def ids_of(utterances: Iterable[Utterance]) -> set[str]:
 
 
 def with_distinct_ids(utterances: list[Utterance], taken: set[str], label: str) -> list[Utterance]:
-    """If any of the utterances' ids is taken, put `label` before them all."""
+    """If any of the utterances' ids is taken, put `label` before them all. Their ids are then added to `taken`."""
     while not taken.isdisjoint(ids_of(utterances)):
         utterances = [_prefixed(utterance, f"{label}-") for utterance in utterances]
+    taken |= ids_of(utterances)
     return utterances
 
 

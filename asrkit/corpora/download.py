@@ -32,39 +32,26 @@ _TIMEOUT_SECONDS = 60
 
 
 def download(name: str, url: str | None, out: Writer) -> str:
+    folder = out.path / name
     if name == SPHINX_ENGLISH:
-        return _copy_sphinx_english(out.path / name)
+        folder.mkdir()
+        shutil.copyfile(dictionary(), folder / "lexicon.txt")
+        shutil.copyfile(trigram(), folder / "trigram.lm.bin")
+        return "PocketSphinx's dictionary and trigram"
     if name not in HOMES:
         advice = suggestion(name, [*HOMES, SPHINX_ENGLISH])
         raise UsageError(f'"{name}" is not a free corpus that asrkit knows. {advice}')
     url = url or HOMES[name]
     if not url.startswith(("https://", "http://")):
         raise UsageError(f'url is "{url}". Give an http or https address.')
-    _fetch(url, out.scratch / "archive")
-    _unpack(out.scratch / "archive", out.path / name, url)
-    if name in _LIBRISPEECH:
-        return _check_librispeech(out.path / name, name, url)
-    return _check(out.path / name, name, url)
-
-
-def _copy_sphinx_english(folder: Path) -> str:
-    files = {"lexicon.txt": dictionary(), "trigram.lm.bin": trigram()}
-    folder.mkdir()
-    for name, source in files.items():
-        shutil.copyfile(source, folder / name)
-    return "PocketSphinx's dictionary and trigram"
-
-
-def _check_librispeech(folder: Path, name: str, url: str) -> str:
-    """Keep only the part itself, without the lists of books and speakers that come beside it."""
-    part = folder / "LibriSpeech" / name
-    recordings = list(part.glob("*/*/*.flac"))
-    if not recordings:
-        raise InputError(f"{url}: does not hold {name}. Get the corpus elsewhere and give it as --corpus.")
-    for speaker in part.iterdir():
-        speaker.rename(folder / speaker.name)
-    shutil.rmtree(folder / "LibriSpeech")
-    return f"{name}: {len(recordings)} utterances"
+    downloader = pooch.HTTPDownloader(_Progress(url), chunk_size=_PIECE, timeout=_TIMEOUT_SECONDS)
+    try:
+        downloader(url, out.scratch / "archive", None)
+    except OSError as error:
+        raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
+    # Lists of books and speakers come beside a part of LibriSpeech, and are not kept.
+    _unpack(out.scratch / "archive", f"LibriSpeech/{name}" if name in _LIBRISPEECH else "", folder, url)
+    return _check(folder, name, url)
 
 
 def _check(folder: Path, name: str, url: str) -> str:
@@ -73,13 +60,12 @@ def _check(folder: Path, name: str, url: str) -> str:
         corpus = read_corpus(folder)
     except InputError as error:
         cause = str(error).replace(f"{folder.parent}/", "")
-        raise InputError(f"{url}: does not hold all of {name}: {cause}") from None
-    utterances = corpus.utterances
-    missing = [utterance.name for utterance in utterances if not Path(utterance.source).is_file()]
-    if corpus.name != name or missing:
+        raise InputError(f"{url}: does not hold {name}, or not all of it: {cause}") from None
+    missing = [utterance.name for utterance in corpus.utterances if not Path(utterance.source).is_file()]
+    if missing or (corpus.name != name and name not in _LIBRISPEECH):
         cause = f'has no audio for "{missing[0]}"' if missing else f"does not hold {name}"
         raise InputError(f"{url}: {cause}. Get the corpus elsewhere and give it as --corpus.")
-    return f"{name}: {len(utterances)} utterances"
+    return f"{name}: {len(corpus.utterances)} utterances"
 
 
 class _Progress:
@@ -104,16 +90,8 @@ class _Progress:
         self._pieces = iter(())
 
 
-def _fetch(url: str, archive: Path) -> None:
-    downloader = pooch.HTTPDownloader(_Progress(url), chunk_size=_PIECE, timeout=_TIMEOUT_SECONDS)
-    try:
-        downloader(url, archive, None)
-    except OSError as error:
-        raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
-
-
-def _unpack(archive: Path, target: Path, url: str) -> None:
-    """Only regular files are written, and only below `target`. Links and devices are passed over.
+def _unpack(archive: Path, inner: str, target: Path, url: str) -> None:
+    """Write the regular files of the archive's folder `inner` below `target`. Links and devices are passed over.
 
     pooch's own Untar has no limit on size, and before Python 3.12 writes wherever a name leads.
     """
@@ -124,15 +102,13 @@ def _unpack(archive: Path, target: Path, url: str) -> None:
                 name = PurePosixPath(member.name)
                 total += member.size
                 if name.is_absolute() or ".." in name.parts:
-                    raise InputError(
-                        f'{url}: would write outside its folder ("{member.name}"). Do not use this archive.'
-                    )
+                    raise InputError(f'{url}: would write outside its folder ("{name}"). Do not use this archive.')
                 if total > limits.ARCHIVE_BYTES or number > limits.ARCHIVE_FILES:
                     raise InputError(f"{url}: unpacks to far more than any of these corpora. Do not use this archive.")
-                content = tar.extractfile(member) if member.isfile() else None
-                if content:
-                    (target / name).parent.mkdir(parents=True, exist_ok=True)
-                    with (target / name).open("wb") as file:
+                if member.isfile() and name.is_relative_to(inner) and (content := tar.extractfile(member)):
+                    path = target / name.relative_to(inner)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    with path.open("wb") as file:
                         shutil.copyfileobj(content, file)
             stream.read(_PIECE)  # gzip checks its CRC at the very end.
     except (tarfile.TarError, EOFError, gzip.BadGzipFile, zlib.error) as error:

@@ -1,26 +1,26 @@
 """Folders of audio, with or without a transcript for each recording."""
 
+import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from asrkit.corpora.files import bare_stem, is_audio, recordings, users_files, warn_left_out
-from asrkit.corpora.naming import distinct, key, places, recording_names, speaker_of
+from asrkit.corpora.files import is_audio, recordings, users_files
+from asrkit.corpora.naming import bare_stem, distinct, key, places, recording_names, speaker_of
 from asrkit.corpora.pairing import find_transcripts
 from asrkit.corpora.precedence import choose_transcript
-from asrkit.corpora.transcripts import Transcript, is_transcript
+from asrkit.corpora.transcripts import KINDS, Transcript, is_transcript
 from asrkit.io.kaldi.datadir import Utterance
-from asrkit.runtime.errors import InputError
-from asrkit.runtime.progress import Tally
-
-KINDS = ".txt, .lab, .TextGrid, .eaf, .srt or .vtt"
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.progress import Tally, log
 
 
-def read_folder(folder: Path, with_transcripts: bool, tier: str | None = None, strict: bool = False) -> list[Utterance]:
+def read_folder(folder: Path, with_transcripts: bool, tier: str | None = None) -> list[Utterance]:
     """The utterances of all the audio below `folder`. There is at least one, and their names are distinct.
 
-    Without transcripts, each recording is one utterance. With them, a timed transcript gives one for each segment,
-    and a recording that has none is left out. A warning names every file that is not used.
+    Without transcripts, each recording is one utterance, and its own speaker. With them, a timed transcript gives one
+    for each segment, and a recording that has none is left out. A warning names every file that is not used.
     """
     root = folder.absolute()
     files = users_files(root)
@@ -29,13 +29,13 @@ def read_folder(folder: Path, with_transcripts: bool, tier: str | None = None, s
         raise InputError(f"{folder}: holds no audio, and is not a data directory. Check the path.")
     if not with_transcripts:
         report_unused(root, set(files) - set(audio), audio)
-        return list(whole_recordings(root, audio).values())
+        return [Utterance(name, str(path), name) for path, name in recording_names(root, audio).items()]
     found = find_transcripts(root, audio, files, tier)
     if not found:
         raise InputError(f"{folder}: has no audio with a transcript of the same name ({KINDS}). Add them.")
     chosen = [choose_transcript(rivals, for_training=False) for rivals in found.values()]
     report_unused(root, set(files) - set(found) - {one.path for one in chosen}, audio)
-    return read_transcribed(root, chosen, strict)
+    return read_transcribed(root, chosen, strict=False)
 
 
 def read_beside(audio: Path, tier: str | None = None) -> list[Utterance]:
@@ -43,65 +43,54 @@ def read_beside(audio: Path, tier: str | None = None) -> list[Utterance]:
     audio = audio.absolute()
     if not audio.is_file():
         raise InputError(f"{audio}: no such file. Check the path.")
-    root = audio.parent
-    files = [path for path in sorted(root.iterdir()) if not path.name.startswith(".")]
+    files = [path for path in sorted(audio.parent.iterdir()) if not path.name.startswith(".")]
     stem = bare_stem(audio)
     namesakes = recordings(path for path in files if bare_stem(path).casefold().startswith(stem.casefold()))
     others = [path for path in namesakes if bare_stem(path) != stem]
     texts = [path for path in files if is_transcript(path) and path.is_file()]
-    rivals = find_transcripts(root, [audio, *others], texts, tier).get(audio)
-    if not rivals:
-        return []
-    return _cut(whole_recordings(root, [audio])[audio], choose_transcript(rivals, for_training=False))
-
-
-def whole_recordings(root: Path, audio: Sequence[Path]) -> dict[Path, Utterance]:
-    """Each recording as one utterance without words. One whose path names no speaker is its own."""
-    place_of = places(root, audio)
-    utterances = {}
-    for path, name in recording_names(root, audio).items():
-        speaker = speaker_of(path, place_of[path].folders)
-        utterances[path] = Utterance(name, str(path), speaker or name)
-    return utterances
+    rivals = find_transcripts(audio.parent, [audio, *others], texts, tier).get(audio)
+    return _cut(choose_transcript(rivals, for_training=False), key(stem), ()) if rivals else []
 
 
 def read_transcribed(root: Path, transcripts: Sequence[Transcript], strict: bool) -> list[Utterance]:
     """The utterances of recordings below `root`. One whose transcript is broken is skipped, unless most are."""
+    audio = [one.audio for one in transcripts]
+    name_of = recording_names(root, audio)
+    place_of = places(root, audio)
     tally = Tally(root, strict)
-    wholes = whole_recordings(root, [one.audio for one in transcripts])
     utterances = []
-    for transcript in transcripts:
-        whole = wholes[transcript.audio]
+    for one in transcripts:
         try:
-            utterances += _cut(whole, transcript)
+            utterances += _cut(one, name_of[one.audio], place_of[one.audio].folders)
             tally.done += 1
         except InputError as error:
-            tally.skip(whole.name, error)
+            tally.skip(name_of[one.audio], error)
     tally.close()
-    if any(utterance.recording for utterance in utterances):
+    if any(one.recording for one in utterances):
         utterances = [replace(one, recording=one.recording or one.name) for one in utterances]
-    names = distinct([utterance.name for utterance in utterances])
-    return [replace(utterance, name=name) for utterance, name in zip(utterances, names)]
+    names = distinct([one.name for one in utterances])
+    return [replace(one, name=name) for one, name in zip(utterances, names)]
 
 
-def _cut(whole: Utterance, transcript: Transcript) -> list[Utterance]:
+def _cut(transcript: Transcript, name: str, folders: Sequence[str]) -> list[Utterance]:
+    """An utterance for each segment of the recording `name`. One whose path names no speaker is its own."""
+    segments = transcript.segments
+    speaker = speaker_of(transcript.audio, folders)
+    if {key(" ".join(segment.words)).casefold() for segment in segments} == {speaker.casefold()}:
+        speaker = speaker_of(transcript.audio, folders, [speaker])  # The folder or the file is named after its words.
+    whole = Utterance(name, str(transcript.audio), speaker or name, text_source=str(transcript.path))
     utterances = []
-    for index, segment in enumerate(transcript.segments, 1):
-        speaker = key(segment.speaker) or whole.speaker
-        text = key(" ".join(segment.words))
-        if text.casefold() == speaker.casefold():  # The folder or the file is named after what it holds.
-            speaker = speaker_of(transcript.audio, (), text) or whole.name
-        utterance = replace(whole, speaker=speaker, words=segment.words, text_source=str(transcript.path))
+    for index, segment in enumerate(segments, 1):
+        one = replace(whole, speaker=key(segment.speaker) or whole.speaker, words=segment.words)
         if segment.end is not None:
-            name = f"{whole.name}-{index:04}"
-            utterance = replace(utterance, name=name, recording=whole.name, start=segment.start, end=segment.end)
-        utterances.append(utterance)
+            one = replace(one, name=f"{name}-{index:04}", recording=name, start=segment.start, end=segment.end)
+        utterances.append(one)
     return utterances
 
 
 def report_unused(root: Path, unused: Iterable[Path], audio: Sequence[Path]) -> None:
     """Count and name the files, by the reason why they are not used. `audio` is the distinct recordings."""
-    kinds: dict[str, list[Path]] = {}
+    kinds = defaultdict(list)
     distinct_audio = set(audio)
     for path in sorted(unused):
         if path in distinct_audio:
@@ -112,6 +101,6 @@ def report_unused(root: Path, unused: Iterable[Path], audio: Sequence[Path]) -> 
             kind = "file(s) with the name of other audio"
         else:
             kind = "file(s) that are neither audio nor transcripts"
-        kinds.setdefault(kind, []).append(path)
-    for kind, paths in kinds.items():
-        warn_left_out(root, paths, kind)
+        kinds[kind].append(os.path.relpath(path, root))
+    for kind, names in kinds.items():
+        log.warning("%s: left out %d %s: %s", root, len(names), kind, listing(names))

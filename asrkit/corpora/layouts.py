@@ -1,50 +1,108 @@
-"""Tell corpora apart by their layout. A new corpus is one module, and its line in LAYOUTS."""
+"""Published corpora, told apart by their layout. A new one is a reader, and its line in LAYOUTS."""
 
+import json
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Protocol
 
-from asrkit.corpora import an4, fsdd, own, speechocean, timit
 from asrkit.corpora.corpus import Corpus
+from asrkit.corpora.files import recordings, users_files
+from asrkit.corpora.naming import bare_stem
+from asrkit.corpora.own import read_own
+from asrkit.corpora.timit import read_timit
+from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.kaldi.tables import format_table, read_rows
+from asrkit.io.labels.trn import read_trn
+from asrkit.io.text import number, read_bytes, read_text
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError
+from asrkit.runtime.resources import resource
+
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_FSDD_NAME = re.compile(r"([0-9])_([^_]+)_[0-9]+")
+_FSDD_TEST_SPEAKERS = ("george", "theo")
+_OLDEST_CHILD = 15
 
 
-class Layout(Protocol):
-    """A module that reads one kind of corpus."""
+def read_an4(root: Path) -> Corpus | None:
+    """CMU's AN4: spelled names, numbers and dates. Each recording is in the folder of its speaker."""
+    if not (root / "etc/an4_train.transcription").is_file():
+        return None
+    audio = {bare_stem(path): path for path in recordings(users_files(root))}
 
-    def matches(self, root: Path) -> bool:
-        """Whether the folder `root` is the top of such a corpus."""
+    def read_set(path: Path) -> list[Utterance]:
+        text = read_trn(path)
+        if lost := [name for name in text if name not in audio]:
+            raise InputError(f'{path}: {len(lost)} utterances, such as "{lost[0]}", have no audio. Fetch AN4 again.')
+        return [Utterance(name, str(audio[name]), audio[name].parent.name, tuple(text[name])) for name in text]
 
-    def read(self, root: Path) -> Corpus: ...
+    train = read_set(root / "etc/an4_train.transcription")
+    test = read_set(root / "etc/an4_test.transcription")
+    files = _language_model(root / "etc/an4.lm") or _language_model(root / "etc/an4.ug.lm")
+    return Corpus("an4", train, test, lexicon=read_lexicon(root / "etc/an4.dic"), files=files)
 
 
-# The first layout that matches reads the corpus.
-LAYOUTS: tuple[Layout, ...] = (
-    an4,
-    speechocean,
-    timit,
-    fsdd,
-)
+def _language_model(path: Path) -> dict[str, bytes]:
+    return {"lm.arpa": read_bytes(path)} if path.is_file() else {}
+
+
+def read_fsdd(root: Path) -> Corpus | None:
+    """The Free Spoken Digit Dataset: one digit a file, named DIGIT_SPEAKER_INDEX."""
+    folder = root / "recordings" if (root / "recordings").is_dir() else root
+    stems = [path.stem for path in folder.iterdir() if not path.name.startswith(".")]
+    if not (len(set(stems)) == len(stems) > 0 and all(map(_FSDD_NAME.fullmatch, stems))):
+        return None
+    utterances = []
+    for path in recordings(users_files(folder)):
+        if match := _FSDD_NAME.fullmatch(path.stem):
+            utterances.append(Utterance(path.stem, str(path), match[2], (DIGITS[int(match[1])],)))
+    train = [one for one in utterances if one.speaker not in _FSDD_TEST_SPEAKERS]
+    test = [one for one in utterances if one.speaker in _FSDD_TEST_SPEAKERS]
+    lexicon = read_lexicon(resource("conf/digits.dict"))
+    grammar = f"#JSGF V1.0;\ngrammar digit;\npublic <digit> = {' | '.join(DIGITS)};\n"
+    return Corpus("fsdd", train, test or None, lexicon=lexicon, files={"lm.jsgf": grammar.encode()})
+
+
+def read_speechocean(root: Path) -> Corpus | None:
+    """speechocean762 (Zhang et al., 2021): English read by Mandarin speakers. Only children are tuned and tested on."""
+    if not ((root / "resource/lexicon.txt").is_file() and (root / "train/spk2age").is_file()):
+        return None
+    ages = read_rows(root / "train/spk2age") | read_rows(root / "test/spk2age")
+    children = {speaker for speaker, row in ages.items() if number(row.value, row.where, "the age") <= _OLDEST_CHILD}
+    test = [utterance for utterance in read_data(root / "test") if utterance.speaker in children]
+    files = _language_model(root / "lm/trigram.arpa.gz")
+    if (root / "resource/scores.json").is_file():
+        files["ratings"] = format_table(_read_ratings(root / "resource/scores.json")).encode()
+        files["readers"] = "".join(f"{speaker}\n" for speaker in sorted(children)).encode()
+    lexicon = read_lexicon(root / "resource/lexicon.txt")
+    return Corpus("speechocean762", read_data(root / "train"), test, None, children, lexicon, files)
+
+
+def _read_ratings(path: Path) -> dict[str, list[str]]:
+    """The accuracy, from 0 to 10, that the corpus's experts gave each word of each utterance."""
+    try:
+        scores = json.loads(read_text(path))
+        return {name: [str(word["accuracy"]) for word in score["words"]] for name, score in scores.items()}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: is damaged, or lacks the words' accuracies. Fetch the corpus again.") from None
+
+
+# Each gives None unless the folder is the top of its corpus.
+LAYOUTS: tuple[Callable[[Path], Corpus | None], ...] = (read_an4, read_speechocean, read_timit, read_fsdd)
 
 
 def read_corpus(source: Path, tier: str | None = None, strict: bool = False) -> Corpus:
     if not source.exists():
         raise InputError(f"{source}: no such file or folder. Check the path.")
-    for root in _roots(source):
-        for layout in LAYOUTS:
-            if layout.matches(root):
-                return layout.read(root)
-    return own.read(source, tier, strict)
+    published = (read(root) for root in _roots(source) for read in LAYOUTS)
+    return next(filter(None, published), None) or read_own(source, tier, strict)
 
 
-def _roots(source: Path) -> list[Path]:
+def _roots(source: Path) -> Iterator[Path]:
     """`source`, then the folders that an archive or a disc may have wrapped the corpus in."""
-    if not source.is_dir():
-        return []
-    folders = [path for path in source.iterdir() if path.is_dir() and not path.name.startswith((".", "__"))]
-    if len(folders) > 1:
-        folders = [path for path in folders if path.name.lower() in ("timit", "data")]
-    roots = [source]
-    for folder in folders:
-        if not folder.is_symlink():
-            roots += _roots(folder)
-    return roots
+    if source.is_dir():
+        yield source
+        folders = [path for path in source.iterdir() if path.is_dir() and not path.name.startswith((".", "__"))]
+        for folder in folders:
+            if (len(folders) == 1 or folder.name.lower() in ("timit", "data")) and not folder.is_symlink():
+                yield from _roots(folder)

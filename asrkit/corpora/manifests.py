@@ -1,126 +1,163 @@
-"""Manifests: a row for each utterance, in CSV, TSV, bars or JSON lines."""
+"""Utterances from manifests: a row for each, in CSV, TSV, bars or JSON lines."""
 
-from collections import Counter
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from asrkit.corpora.columns import Columns
-from asrkit.corpora.corpus import Sets
-from asrkit.corpora.files import bare_stem
-from asrkit.corpora.locating import find_audio
-from asrkit.corpora.naming import distinct, key, places, set_named, speaker_of
-from asrkit.corpora.rows import LJSPEECH, read_rows
-from asrkit.io.kaldi.datadir import Utterance, is_file
+from asrkit.corpora.corpus import Sets, with_distinct_ids
+from asrkit.corpora.files import find_audio
+from asrkit.corpora.naming import bare_stem, distinct, key, places, set_named, speaker_of, words_of
+from asrkit.corpora.rows import LJSPEECH, Table, is_manifest, read_rows
+from asrkit.io.kaldi.datadir import Utterance, is_file, read_data
 from asrkit.io.records import Record
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
+_TIME_WORDS = {"time", "times", "timestamp", "start", "begin", "onset", "offset", "end", "stop"}
+_UNCHECKED = ("invalidated.tsv", "other.tsv")  # Common Voice's clips that listeners refused, or have not heard
+_PRECEDENCE = ("test", "dev", "train", None)
+
 
 def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> Sets:
     """The utterances, under the sets that a column puts them in; else under `part`; else as their folders say."""
-    columns, records = read_rows(path)
-    if not records:
-        return {}
-    _report_unused(path, columns)
-    sources = find_audio([columns.audio(record) for record in records], path)
-    rows = _usable_rows(path, columns, records, sources, strict)
-    _check_stretches(columns, rows)
-    utterances = _with_ids(columns, rows)
-    if missing := [utterance.source for utterance in utterances if not is_file(utterance.source)]:
+    table = read_rows(path)
+    sets: Sets = defaultdict(list)
+    if not table.rows:
+        return sets
+    if times := [title for title in table.unused if _TIME_WORDS.intersection(words_of(title))]:
+        advice = "Name times start and end, in seconds, if they belong to the audio."
+        log.warning("%s: did not use the column(s) %s. %s", path, listing(times), advice)
+    if others := [title for title in table.unused if title not in times]:
+        log.info("%s: did not use the column(s) %s", path, listing(others, 20))
+
+    tally = Tally(path, strict)
+    utterances = []
+    parts = []
+    for row, source in zip(table.rows, find_audio([table.get(row, "audio") for row in table.rows], path)):
+        try:
+            utterances.append(_utterance(table, row, source))
+            parts.append(set_named(table.get(row, "set")))
+            tally.done += 1
+        except InputError as error:
+            tally.skip(row.where.removeprefix(f"{path.parent}/"), error)
+    tally.close()
+    _check_repeats(table, utterances)
+    if missing := [one.source for one in utterances if not is_file(one.source)]:
         log.warning("%s: %d audio files were not found: %s", path, len(missing), listing(missing))
 
-    audio = [Path(utterance.source) for utterance in utterances]
+    audio = [Path(one.source) for one in utterances]
     place_of = places(Path(audio[0].anchor), audio)
-    if not any(columns.get(record, "speaker") for record in records):
-        utterances = _with_speakers(path, utterances, [place_of[file].folders for file in audio])
-    parts = [set_named(columns.get(record, "set")) for record, _ in rows]
     if not any(parts):
         parts = [part or place_of[file].part for file in audio]
-    sets: Sets = {}
-    for own_part, utterance in zip(parts, utterances):
-        sets.setdefault(own_part, []).append(utterance)
+    utterances = _with_ids(utterances, are_timed=bool({"start", "end"} & table.columns.keys()))
+    speakers = _speakers(path, utterances, [place_of[file].folders for file in audio])
+    for own_part, utterance, speaker in zip(parts, utterances, speakers):
+        sets[own_part].append(replace(utterance, speaker=speaker or utterance.name))
     return sets
 
 
-def _report_unused(path: Path, columns: Columns) -> None:
-    if columns.unused_times:
-        log.warning(
-            "%s: did not use the column(s) %s. Name times start and end, in seconds, if they belong to the audio.",
-            path,
-            listing(columns.unused_times),
-        )
-    if others := [title for title in columns.unused if title not in columns.unused_times]:
-        log.info("%s: did not use the column(s) %s", path, listing(others, 20))
-
-
-def _usable_rows(
-    path: Path, columns: Columns, records: list[Record], sources: list[str], strict: bool
-) -> list[tuple[Record, Utterance]]:
-    """Each row that can be used, with its utterance, which has no id yet."""
-    tally = Tally(path, strict)
-    rows = []
-    for record, source in zip(records, sources):
-        try:
-            rows.append((record, _utterance(columns, record, source)))
-            tally.done += 1
-        except InputError as error:
-            tally.skip(record.where.removeprefix(f"{path.parent}/"), error)
-    tally.close()
-    return rows
-
-
-def _utterance(columns: Columns, record: Record, source: str) -> Utterance:
+def _utterance(table: Table, row: Record, source: str) -> Utterance:
+    """Its id and its speaker are empty unless the row gives them. A duration with no start is the whole file's."""
     if not source or source.endswith("|") or "\n" in source or "\r" in source:
-        raise InputError(f"{record.where}: names no audio file. Give its path.")
-    if columns.titles["text"] not in record.fields:
-        raise InputError(f'{record.where}: has no "{columns.titles["text"]}". Give the words as one string.')
-    start, end = columns.span(record)
-    speaker = key(columns.get(record, "speaker"))
-    words = tuple(columns.get(record, "text").split())
-    return Utterance("", source, speaker, words, start=start, end=end, text_source=record.where)
+        raise InputError(f"{row.where}: names no audio file. Give its path.")
+    if table.columns["text"] not in row.fields:
+        raise InputError(f'{row.where}: has no "{table.columns["text"]}". Give the words as one string.')
+    start = table.time(row, "start")
+    end = table.time(row, "end")
+    if start is None and end is not None and "start" in table.columns:
+        raise InputError(f"{row.where}: has an end but no start. Give both, or neither for the whole file.")
+    start = start or 0.0
+    if end is None and "start" in table.columns and (duration := table.time(row, "duration")) is not None:
+        end = round(start + duration, 7)
+    if end is not None and end <= start:
+        raise InputError(f"{row.where}: runs from {start:g} to {end:g} s. Give an end after the start.")
+    name = key(table.get(row, "id"))
+    words = tuple(table.get(row, "text").split())
+    return Utterance(name, source, key(table.get(row, "speaker")), words, None, start, end, text_source=row.where)
 
 
-def _check_stretches(columns: Columns, rows: list[tuple[Record, Utterance]]) -> None:
+def _check_repeats(table: Table, utterances: list[Utterance]) -> None:
     """Rows that give one stretch of audio different words have times that were not understood."""
-    open_ended: dict[str, tuple[Record, Utterance]] = {}
-    for record, utterance in rows:
-        if utterance.end is not None:
-            continue
-        earlier, other = open_ended.setdefault(utterance.source, (record, utterance))
-        if other.words != utterance.words:
-            hint = f" in place of {listing(columns.unused)}" if columns.unused else ""
+    open_ended: dict[str, Utterance] = {}
+    named: dict[str, Utterance] = {}
+    for one in utterances:
+        if one.end is None and (other := open_ended.setdefault(one.source, one)).words != one.words:
+            hint = f" in place of {listing(table.unused)}" if table.unused else ""
             raise InputError(
-                f"{record.where}: has the audio of {earlier.where}, other words, and no end time. "
+                f"{one.text_source}: has the audio of {other.text_source}, other words, and no end time. "
                 f"Correct the path, or give the columns start and end in seconds{hint}."
             )
+        if one.name and (other := named.setdefault(one.name, one)) is not one:
+            raise InputError(f'{one.text_source}: "{one.name}" is already at {other.text_source}. Rename one of them.')
 
 
-def _with_ids(columns: Columns, rows: list[tuple[Record, Utterance]]) -> list[Utterance]:
+def _with_ids(utterances: list[Utterance], are_timed: bool) -> list[Utterance]:
     """An id is the row's own, or else its file's name, with the row's number if that name recurs."""
-    stems = {utterance.source: key(bare_stem(Path(utterance.source))) or "audio" for _, utterance in rows}
-    recordings = dict(zip(stems, distinct(list(stems.values()))))
-    uses = Counter(stems[utterance.source] for _, utterance in rows)
+    stems = {one.source: key(bare_stem(Path(one.source))) or "audio" for one in utterances}
+    recordings = dict(zip(stems, distinct(list(stems.values())))) if are_timed else {}
+    uses = Counter(stems[one.source] for one in utterances)
     names = []
-    first_at: dict[str, str] = {}
-    for index, (record, utterance) in enumerate(rows, 1):
-        stem = stems[utterance.source]
-        name = key(columns.get(record, "name")) if "audio" in columns.titles else ""
-        if name and first_at.setdefault(name, record.where) != record.where:
-            raise InputError(f'{record.where}: "{name}" is already at {first_at[name]}. Delete or rename one of them.')
-        names.append(name or (stem if uses[stem] == 1 else f"{stem}-{index:05}"))
-    utterances = []
-    for name, (_, utterance) in zip(distinct(names), rows):
-        recording = recordings[utterance.source] if columns.are_timed else None
-        utterances.append(replace(utterance, name=name, speaker=utterance.speaker or name, recording=recording))
-    return utterances
+    for index, one in enumerate(utterances, 1):
+        stem = stems[one.source]
+        names.append(one.name or (stem if uses[stem] == 1 else f"{stem}-{index:05}"))
+    names = distinct(names)
+    return [replace(one, name=name, recording=recordings.get(one.source)) for one, name in zip(utterances, names)]
 
 
-def _with_speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[Utterance]:
-    """Take speakers from the audio's paths, as in a folder, if every path names one and they are not all the same."""
-    if all(LJSPEECH.fullmatch(utterance.name) for utterance in utterances):
-        return [replace(utterance, speaker="LJ") for utterance in utterances]
-    speakers = [speaker_of(Path(one.source), own, " ".join(one.words or ())) for one, own in zip(utterances, folders)]
-    if not all(speakers) or len(set(speakers)) == 1:
-        return utterances
+def _speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[str]:
+    """If no row names one, they come from the audio's paths, where every path names one and not all the same."""
+    given = [one.speaker for one in utterances]
+    if any(given):
+        return given
+    if all(LJSPEECH.fullmatch(one.name) for one in utterances):
+        return ["LJ"] * len(utterances)
+    found = [speaker_of(Path(one.source), own, one.words or ()) for one, own in zip(utterances, folders)]
+    if not all(found) or len(set(found)) == 1:
+        return given
     log.info("%s: has no speaker column, so the speakers are taken from the paths of the audio", path)
-    return [replace(utterance, speaker=str(speaker)) for utterance, speaker in zip(utterances, speakers)]
+    return found
+
+
+def find_listings(files: Sequence[Path], audio: Sequence[Path]) -> dict[Path, str | None]:
+    """Each manifest and wav.scp, with the set that its name or its folder gives it."""
+    stems = {bare_stem(path) for path in audio}
+    found = [path for path in files if path.name == "wav.scp"]
+    data_directories = {path.parent for path in found}
+    for path in files:
+        is_transcript = path.suffix.lower() == ".txt" and bare_stem(path) in stems
+        is_unchecked = path.name in _UNCHECKED and (path.parent / "clips").is_dir()
+        if not (is_transcript or is_unchecked or path.parent in data_directories) and is_manifest(path):
+            found.append(path)
+    place_of = places(Path(found[0].anchor), [*found, *audio]) if found else {}
+    return {path: set_named(path.stem) or place_of[path].part for path in found}
+
+
+def read_listings(root: Path, listings: dict[Path, str | None], strict: bool) -> Sets:
+    """A stretch of audio that several files list counts once: in test, dev or train, in that order."""
+    groups = []
+    for path, part in listings.items():
+        sets = {part: read_data(path.parent)} if path.name == "wav.scp" else read_manifest(path, strict, part)
+        groups += [(own_part, path, utterances) for own_part, utterances in sets.items()]
+
+    first: dict[object, tuple[Path, Utterance]] = {}
+    merged: Sets = defaultdict(list)
+    taken: set[str] = set()
+    for part, path, utterances in sorted(groups, key=lambda group: _PRECEDENCE.index(group[0])):
+        fresh = []
+        for one in utterances:
+            stretch = (os.path.normpath(one.source), one.start, one.end, one.channel)
+            other_path, other = first.setdefault(stretch, (path, one))
+            if other_path == path:
+                fresh.append(one)
+            elif other.words != one.words:
+                raise InputError(
+                    f"{path}: gives {one.source} other words than {other_path} does. "
+                    "Move one of the two away, or give the other as the corpus."
+                )
+        if repeats := len(utterances) - len(fresh):
+            log.info("%s: %d of its utterances are taken from another list", path, repeats)
+        label = key("-".join(path.relative_to(root).parts[:-1]) or path.stem)
+        merged[part] += with_distinct_ids(fresh, taken, label)
+    return merged

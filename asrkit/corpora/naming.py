@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.corpora.files import bare_stem
+from asrkit.audio import SUFFIXES
 
 _SETS = {
     "train": ("train", "training", "trn"),
@@ -39,6 +40,16 @@ def key(text: str) -> str:
     return "_".join(unicodedata.normalize("NFC", text).split())
 
 
+def has_audio_suffix(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
+def bare_stem(path: Path) -> str:
+    """The name without its extension, nor that of audio before it, as in X.WAV.wav. A number is no extension."""
+    stem = path if path.suffix[1:].isdecimal() else Path(path.stem)
+    return unicodedata.normalize("NFC", stem.stem if has_audio_suffix(stem) else stem.name)
+
+
 def words_of(name: str) -> list[str]:
     """The words of a name such as train-clean-5, devSet or "Start time (s)", in lower case."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
@@ -62,11 +73,7 @@ def is_kind(folder: str) -> bool:
 def places(root: Path, paths: Iterable[Path]) -> dict[Path, Place]:
     """Read the folders between `root` and each path. The outer ones that all paths share say nothing."""
     between = {path: path.relative_to(root).parts[:-1] for path in paths}
-    shared = 0
-    for names in zip(*between.values()):
-        if len(set(names)) > 1:
-            break
-        shared += 1
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*between.values()))))
     found = {folders: _place(folders[shared:]) for folders in set(between.values())}
     if {place.part for place in found.values()} == {"dev", None}:  # Among people, Dev and Val are people.
         found = {folders: Place(None, folders[shared:]) for folders in found}
@@ -80,12 +87,12 @@ def _place(folders: tuple[str, ...]) -> Place:
     return Place(None, folders)
 
 
-def speaker_of(audio: Path, folders: Sequence[str], word: str = "") -> str | None:
+def speaker_of(audio: Path, folders: Sequence[str], words: Sequence[str] = ()) -> str:
     """The outermost of `folders` that can be a person, or else the start of the file's name.
 
-    `word` is what the file is known to hold, and so not its speaker. None means that nothing names one.
+    `words` are what the file is known to hold, and so not its speaker. The result is empty if nothing names one.
     """
-    word = key(word)
+    word = key(" ".join(words))
     folders = [name for name in folders if key(name).casefold() != word.casefold()]
     prefix = _prefix(key(bare_stem(audio)), word)
     people = [key(name) for name in folders if not (is_kind(name) or _OCCASION.fullmatch(name))]
@@ -98,7 +105,7 @@ def speaker_of(audio: Path, folders: Sequence[str], word: str = "") -> str | Non
     return prefix
 
 
-def _prefix(stem: str, word: str) -> str | None:
+def _prefix(stem: str, word: str) -> str:
     """The part of a name before its first _ or -, passing over a set or the word. A serial number is no speaker."""
     if word and stem[: len(word)].casefold() == word.casefold() and not stem[len(word) :][:1].isalpha():
         stem = stem[len(word) :].lstrip("_-")
@@ -107,9 +114,7 @@ def _prefix(stem: str, word: str) -> str | None:
         stem = "".join(rest)
     if numbered := _NUMBERED_SPEAKER.match(stem):
         return numbered[0]
-    if stem.isdecimal():
-        return None
-    return re.split("[_-]", stem)[0] or None
+    return "" if stem.isdecimal() else re.split("[_-]", stem)[0]
 
 
 def recording_names(root: Path, audio: Sequence[Path]) -> dict[Path, str]:

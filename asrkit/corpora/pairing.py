@@ -6,8 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from asrkit.corpora.files import bare_stem
-from asrkit.corpora.naming import is_kind
+from asrkit.corpora.naming import bare_stem, is_kind
 from asrkit.corpora.transcripts import Transcript, is_transcript
 from asrkit.io.kaldi.tables import read_rows
 from asrkit.io.labels.audacity import looks_like_label

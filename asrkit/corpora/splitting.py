@@ -53,22 +53,22 @@ def split_corpus(corpus: Corpus, options: PrepareOptions) -> dict[str, list[Utte
         speakers, is_fair = _draw_speakers(eligible or full, options.dev_share, avoided=speakers_of(test))
         train, dev = _hold_out(full, speakers if is_fair else set(), options.dev_share, by_word)
     if options.fold:
-        train, test = _fold_of(train, options.fold)
-        held_out = {utterance.name for utterance in test}
-        full = [utterance for utterance in full if utterance.name not in held_out]
+        held_out = _fold_of(train, options.fold)
+        train, test = _partition(train, held_out)
+        full, _ = _partition(full, held_out)
     return {"train": train, "dev": dev, "full": full, "test": test}
 
 
-def _fold_of(train: list[Utterance], fold: tuple[int, ...]) -> Split:
-    """Every Nth speaker from the Kth on, or every Nth utterance if there are fewer speakers than that."""
+def _fold_of(train: list[Utterance], fold: tuple[int, ...]) -> set[str]:
+    """The utterances of every Nth speaker from the Kth on, or every Nth utterance if there are fewer speakers."""
     if len(fold) != 2 or fold[1] < max(fold[0], 2):
         raise UsageError("fold is not K,N with N at least 2 and at least K. Give one such as 1,3.")
     number, count = fold
     speakers = sorted(speakers_of(train))
     if len(speakers) < count:
-        return _partition(train, [index % count == number - 1 for index in range(len(train))])
+        return {utterance.name for utterance in train[number - 1 :: count]}
     chosen = set(speakers[number - 1 :: count])
-    return _partition(train, [utterance.speaker in chosen for utterance in train])
+    return {utterance.name for utterance in train if utterance.speaker in chosen}
 
 
 def _draw_speakers(utterances: list[Utterance], share: float, avoided: set[str]) -> tuple[set[str], bool]:
@@ -109,24 +109,19 @@ def _hold_out(utterances: list[Utterance], speakers: set[str], share: float, by_
     """
     count = len(speakers_of(utterances))
     if speakers and count >= FEWEST_SPEAKERS and not (by_word and count == len(utterances)):
-        kept, held = _partition(utterances, [utterance.speaker in speakers for utterance in utterances])
+        kept, held = _partition(utterances, {one.name for one in utterances if one.speaker in speakers})
         if not by_word or {one.words for one in held} <= {one.words for one in kept}:
             return kept, held
     groups: dict[object, list[str]] = {}
     for utterance in utterances:
         groups.setdefault(utterance.words if by_word else None, []).append(utterance.name)
-    chosen: set[str] = set()
-    for names in groups.values():
-        if len(names) > 1:
-            chosen |= spread(names, _count(share, len(names)))
-    return _partition(utterances, [utterance.name in chosen for utterance in utterances])
+    drawn = [spread(names, _count(share, len(names))) for names in groups.values() if len(names) > 1]
+    return _partition(utterances, set().union(*drawn))
 
 
 def _count(share: float, size: int) -> int:
     return max(1, round(share * size))
 
 
-def _partition(utterances: list[Utterance], is_held: list[bool]) -> Split:
-    kept = [utterance for utterance, held in zip(utterances, is_held) if not held]
-    held = [utterance for utterance, held in zip(utterances, is_held) if held]
-    return kept, held
+def _partition(utterances: list[Utterance], names: set[str]) -> Split:
+    return [one for one in utterances if one.name not in names], [one for one in utterances if one.name in names]

@@ -1,13 +1,12 @@
 """Connected digits in many synthetic voices, from eSpeak NG, so that the demo needs no corpus."""
 
 import ctypes
-from typing import NamedTuple
 
 import numpy as np
 import soundfile
 import soxr
 
-from asrkit.corpora.fsdd import DIGITS
+from asrkit.corpora.layouts import DIGITS
 from asrkit.corpora.options import SynthesisOptions
 from asrkit.features.noise import mix
 from asrkit.runtime.arrays import FloatArray
@@ -18,15 +17,7 @@ from asrkit.runtime.staging import Writer
 
 _RATE = 16000
 _ACCENTS = ("en-us", "en", "en-gb-x-rp", "en-gb-scotland", "en-029", "en-gb-x-gbclan", "en-us-nyc")
-_VARIANTS = (
-    *(f"m{k}" for k in range(1, 8)),
-    *(f"f{k}" for k in range(1, 6)),
-    "klatt",
-    "klatt2",
-    "klatt3",
-    "Andy",
-    "Annie",
-)
+_VARIANTS = "m1 m2 m3 m4 m5 m6 m7 f1 f2 f3 f4 f5 klatt klatt2 klatt3 Andy Annie".split()  # noqa: SIM905
 
 # Constants of eSpeak NG's speak_lib.h.
 _SYNCHRONOUS = 2
@@ -34,14 +25,6 @@ _SPEED = 1
 _PITCH = 3
 _UTF8 = 1
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p)
-
-
-class _Voice(NamedTuple):
-    name: str
-    words_per_minute: int
-    pitch: int
-    warp: float  # Resampling by this factor stands for a shorter or longer vocal tract.
-    snr: float
 
 
 class _Espeak:
@@ -73,36 +56,20 @@ def synthesise(options: SynthesisOptions, out: Writer) -> str:
     espeak = _Espeak()
     rng = np.random.default_rng(options.seed)
     for number in track(range(options.voices), "Synthesising", options.voices):
-        voice = _draw_voice(number, rng)
+        voice = f"{rng.choice(_ACCENTS)}+{_VARIANTS[number % len(_VARIANTS)]}"
+        words_per_minute = int(rng.integers(130, 200))
+        pitch = int(rng.integers(30, 70))
+        warp = rng.uniform(0.92, 1.08)  # Resampling by this factor stands for a shorter or longer vocal tract.
+        snr = rng.uniform(8, 25)
         for index in range(options.utterances):
-            length = rng.integers(2, 7)
-            text = " ".join(rng.choice(DIGITS, length))
-            samples = _record(espeak, text, voice, rng)
+            text = " ".join(rng.choice(DIGITS, rng.integers(2, 7)))
+            speech = espeak.say(text, voice, words_per_minute + int(rng.integers(-15, 15)), pitch)
+            speech = soxr.resample(speech, espeak.rate * warp, _RATE)
+            pauses = rng.integers(_RATE // 10, _RATE // 3, 2)
+            speech = np.pad(speech, pauses)
+            noise = rng.standard_normal(len(speech), np.float32)
             stem = f"voice{number:03}/voice{number:03}-{index:03}"
             out.text(f"{stem}.txt", text + "\n")
-            soundfile.write(out.path / f"{stem}.wav", samples, _RATE)
+            soundfile.write(out.path / f"{stem}.wav", 0.5 * mix(speech, noise, snr), _RATE)
     out.text("lexicon.txt", resource("conf/digits.dict").read_text())
     return f"{options.voices * options.utterances} utterances of synthetic speech in {options.voices} voices"
-
-
-def _draw_voice(number: int, rng: np.random.Generator) -> _Voice:
-    accent = rng.choice(_ACCENTS)
-    variant = _VARIANTS[number % len(_VARIANTS)]
-    return _Voice(
-        name=f"{accent}+{variant}",
-        words_per_minute=int(rng.integers(130, 200)),
-        pitch=int(rng.integers(30, 70)),
-        warp=rng.uniform(0.92, 1.08),
-        snr=rng.uniform(8, 25),
-    )
-
-
-def _record(espeak: _Espeak, text: str, voice: _Voice, rng: np.random.Generator) -> FloatArray:
-    """Samples [N] of `text` between two pauses, in white noise."""
-    speed = voice.words_per_minute + int(rng.integers(-15, 15))
-    speech = espeak.say(text, voice.name, speed, voice.pitch)
-    speech = soxr.resample(speech, espeak.rate * voice.warp, _RATE)
-    pauses = rng.integers(_RATE // 10, _RATE // 3, 2)
-    speech = np.pad(speech, pauses)
-    noise = rng.standard_normal(len(speech), np.float32)
-    return 0.5 * mix(speech, noise, voice.snr)

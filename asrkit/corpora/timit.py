@@ -1,12 +1,11 @@
-"""TIMIT in the layout of the LDC's disc, under the standard protocol (Lee and Hon, 1989)."""
+"""TIMIT in the layout of the LDC's disc, in either letter case, under the standard protocol (Lee and Hon, 1989)."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from asrkit.corpora.corpus import Corpus
-from asrkit.corpora.files import audio_files, child
+from asrkit.corpora.files import recordings, users_files
+from asrkit.corpora.naming import bare_stem
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.kaldi.tables import format_table, read_table
 from asrkit.io.labels.intervals import Interval, format_ctm
@@ -22,78 +21,54 @@ _DICTIONARY_ENTRY = re.compile(r"([^\s~;]+)(?:~\S*)?\s+/(.+)/")
 _CLOSURES = dict.fromkeys(("p", "t", "k", "ch"), "cl") | dict.fromkeys(("b", "d", "g", "jh"), "vcl")
 
 
-class _Sentence(NamedTuple):
-    utterance: Utterance
-    phones: list[Interval]
-    words: list[Interval] | None
-
-
-def matches(root: Path) -> bool:
-    train = child(root, "train")
-    return bool(train and child(root, "test") and any(train.glob("[Dd][Rr]?/*/*.[Pp][Hh][Nn]")))
-
-
-def read(root: Path) -> Corpus:
-    """Transcripts are the 48 training phones. The file `map` folds them to the 39 that are scored."""
+def read_timit(root: Path) -> Corpus | None:
+    """Transcripts are the 48 training phones, and those of TEST the 39 that are scored. The file `map` folds them."""
+    top = {path.name.lower(): path for path in root.iterdir()}
+    if not {"train", "test"} <= top.keys() or not any(top["train"].glob("[Dd][Rr]?/*/*.[Pp][Hh][Nn]")):
+        return None
     to_48 = read_table(resource("conf/timit/61-48.map"))
     to_39 = read_table(resource("conf/timit/48-39.map"))
-    training = _read_sentences(child(root, "train") or root, to_48)
-    testing = _read_sentences(child(root, "test") or root, to_48)
-    corpus = _standard_sets(training, testing, to_39)
+    timed: dict[str, dict[str, list[Interval]]] = {"phones": {}, "words": {}}
 
-    sentences = training + testing
-    phones = {sentence.utterance.name: sentence.phones for sentence in sentences}
-    words = {sentence.utterance.name: sentence.words for sentence in sentences if sentence.words is not None}
-    trans_model = {phone.label for sentence in sentences for phone in sentence.phones}
-    corpus.lexicon = Lexicon.of((phone, [phone]) for phone in trans_model)
-    for kind, alignments in (("phones", phones), ("words", words)):
-        corpus.other_transcripts[kind] = {name: _labels(intervals) for name, intervals in alignments.items()}
-        corpus.files[f"{kind}.ctm"] = format_ctm(alignments)
-    corpus.files["map"] = format_table(to_39)
-    if dictionary := child(root, "doc", "timitdic.txt"):
-        corpus.files["words.dict"] = _read_dictionary(dictionary, to_48).format()
+    def read_set(folder: Path, folding: dict[str, str]) -> list[Utterance]:
+        files = {(path.parent, path.name.lower()): path for path in users_files(folder)}
+        utterances = []
+        for audio in recordings(files.values()):
+            speaker = audio.parent.name.lower()
+            prompt = bare_stem(audio).lower()
+            if prompt.startswith("sa"):  # Everyone reads the same two SA sentences.
+                continue
+            if not (phone_file := files.get((audio.parent, f"{prompt}.phn"))):
+                raise InputError(f"{audio}: has no .PHN file beside it. Copy the corpus again.")
+            name = f"{speaker}_{prompt}"
+            timed["phones"][name] = _map_phones(_read_labels(phone_file), to_48)
+            if word_file := files.get((audio.parent, f"{prompt}.wrd")):
+                timed["words"][name] = _read_labels(word_file)
+            phones = tuple(folding.get(phone.label, phone.label) for phone in timed["phones"][name])
+            utterances.append(Utterance(name, str(audio), speaker, phones))
+        return utterances
+
+    corpus = _standard_sets(read_set(top["train"], {}), read_set(top["test"], to_39))
+    corpus.lexicon = Lexicon.of((phone.label, [phone.label]) for own in timed["phones"].values() for phone in own)
+    for kind, alignments in timed.items():
+        corpus.other_transcripts[kind] = {name: tuple(one.label for one in own) for name, own in alignments.items()}
+        corpus.files[f"{kind}.ctm"] = format_ctm(alignments).encode()
+    corpus.files["map"] = format_table(to_39).encode()
+    for path in root.glob("[Dd][Oo][Cc]/*"):
+        if path.name.lower() == "timitdic.txt":
+            corpus.files["words.dict"] = _read_dictionary(path, to_48).format().encode()
     return corpus
 
 
-def _standard_sets(training: list[_Sentence], testing: list[_Sentence], to_39: dict[str, str]) -> Corpus:
+def _standard_sets(train: list[Utterance], unseen: list[Utterance]) -> Corpus:
     """The 50 dev speakers and the 24 core test speakers both come from the disc's TEST folder."""
-    train = [sentence.utterance for sentence in training]
-    unseen = []
-    for sentence in testing:
-        scored_phones = tuple(to_39.get(phone.label, phone.label) for phone in sentence.phones)
-        unseen.append(replace(sentence.utterance, words=scored_phones))
     lists = read_yaml(resource("conf/timit/speakers.yaml"))
     core = [utterance for utterance in unseen if utterance.speaker in lists["core"].split()]
     dev = [utterance for utterance in unseen if utterance.speaker in lists["dev"].split()]
     if core:
         return Corpus("timit", train, core, dev or None)
-    note = (
-        "no core test speaker is here, so everything under TEST is the test set. "
-        "The results cannot be compared with published ones."
-    )
-    return Corpus("timit", train, unseen, note=note)
-
-
-def _read_sentences(folder: Path, to_48: dict[str, str]) -> list[_Sentence]:
-    sentences = []
-    for stem, audio in audio_files(folder).items():
-        speaker = stem.parent.name.lower()
-        prompt = stem.name.lower()
-        if prompt.startswith("sa"):  # Everyone reads the same two SA sentences.
-            continue
-        phone_file = child(stem.parent, f"{prompt}.phn")
-        word_file = child(stem.parent, f"{prompt}.wrd")
-        if not phone_file:
-            raise InputError(f"{audio}: has no .PHN file beside it. Copy the corpus again.")
-        phones = _map_phones(_read_labels(phone_file), to_48)
-        words = _read_labels(word_file) if word_file else None
-        utterance = Utterance(f"{speaker}_{prompt}", str(audio), speaker, _labels(phones))
-        sentences.append(_Sentence(utterance, phones, words))
-    return sentences
-
-
-def _labels(intervals: list[Interval]) -> tuple[str, ...]:
-    return tuple(interval.label for interval in intervals)
+    note = "no core test speaker is here, so everything under TEST is the test set."
+    return Corpus("timit", train, unseen, note=f"{note} The results cannot be compared with published ones.")
 
 
 def _read_labels(path: Path) -> list[Interval]:
@@ -118,20 +93,11 @@ def _map_phones(phones: list[Interval], mapping: dict[str, str]) -> list[Interva
 
 
 def _read_dictionary(path: Path, to_48: dict[str, str]) -> Lexicon:
+    """Without stress, and with the closures of stops, which only the transcriptions have."""
     entries = []
     for _, line in read_lines(path):
         if match := _DICTIONARY_ENTRY.fullmatch(line):
-            word, pronunciation = match.groups()
-            entries.append((word, _with_closures(pronunciation, to_48)))
+            listed = re.sub("[0-9]", "", match[2]).split()
+            phones = [unit for phone in listed for unit in (_CLOSURES.get(phone), to_48.get(phone, phone)) if unit]
+            entries.append((match[1], phones))
     return Lexicon.of(entries)
-
-
-def _with_closures(pronunciation: str, to_48: dict[str, str]) -> list[str]:
-    """The dictionary leaves out the closures of stops, which the transcriptions have."""
-    unstressed = re.sub("[0-9]", "", pronunciation)
-    phones = []
-    for phone in unstressed.split():
-        if phone in _CLOSURES:
-            phones.append(_CLOSURES[phone])
-        phones.append(to_48.get(phone, phone))
-    return phones

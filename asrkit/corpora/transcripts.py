@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from asrkit.corpora.files import bare_stem, duration
-from asrkit.corpora.naming import key
+from asrkit.corpora.files import duration
+from asrkit.corpora.naming import bare_stem, key
 from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
 from asrkit.io.labels.audacity import looks_like_label, read_labels
 from asrkit.io.labels.elan import read_elan
@@ -22,6 +22,7 @@ from asrkit.runtime.progress import log
 
 PLAIN_SUFFIXES = (".txt", ".lab")
 TIMED_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
+KINDS = ".txt, .lab, .TextGrid, .eaf, .srt or .vtt"  # For messages
 
 _HTK_LABEL = re.compile(r"[0-9]++\s++[0-9]++\s++(\S++)(\s++-?[0-9.]++)?")
 _SAMPLE_RANGE = re.compile(r"0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT

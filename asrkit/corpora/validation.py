@@ -22,7 +22,12 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
     """The usable utterances, and a line for each problem."""
     problems: list[str] = []
     utterances = read_data(folder, problems.append)
-    problems += _speaker_problems(folder, {utterance.name for utterance in utterances})
+    if (folder / "utt2spk").exists():
+        speakers = read_rows(folder / "utt2spk", _ignore)
+        names = {utterance.name for utterance in utterances}
+        for name in sorted(speakers.keys() - names):
+            problems.append(f'{speakers[name].where}: utterance "{name}" has no audio. Delete the line.')
+        problems += [f'{folder}/utt2spk: "{name}" has no speaker. Add one.' for name in sorted(names - speakers.keys())]
     bad = {}
     if (folder / "text").exists():
         bad = {u.name: f"{folder}/text: has no transcript of it. Add one." for u in utterances if u.words is None}
@@ -34,20 +39,6 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
         bad |= found
     problems += [f'utterance "{name}": {reason}' for name, reason in sorted(bad.items())]
     return [utterance for utterance in utterances if utterance.name not in bad], problems
-
-
-def _speaker_problems(folder: Path, names: set[str]) -> list[str]:
-    """Where utt2spk and the utterances' `names` disagree."""
-    if not (folder / "utt2spk").exists():
-        return []
-    speakers = read_rows(folder / "utt2spk", _ignore)
-    problems = []
-    for name, row in speakers.items():
-        if name not in names:
-            problems.append(f'{row.where}: utterance "{name}" has no audio. Delete the line.')
-    for name in sorted(names - speakers.keys()):
-        problems.append(f'{folder}/utt2spk: "{name}" has no speaker. Add one.')
-    return problems
 
 
 def _ignore(problem: str) -> None:

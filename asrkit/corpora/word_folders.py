@@ -1,20 +1,21 @@
 """A folder for each word or phrase, named after it, with no transcripts. Speech Commands is such a corpus."""
 
+import json
 import re
 import statistics
 import unicodedata
-from collections.abc import Sequence
-from contextlib import suppress
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from asrkit.corpora.corpus import Corpus, Sets
-from asrkit.corpora.files import bare_stem, duration, warn_left_out
-from asrkit.corpora.naming import is_kind, key, places, recording_names, set_named, speaker_of
+from asrkit.corpora.corpus import Sets
+from asrkit.corpora.files import duration
+from asrkit.corpora.folders import report_unused
+from asrkit.corpora.naming import bare_stem, is_kind, places, recording_names, set_named, speaker_of
 from asrkit.corpora.rows import MANIFEST_SUFFIXES
-from asrkit.corpora.transcripts import is_transcript
+from asrkit.corpora.transcripts import KINDS, is_transcript
 from asrkit.io.kaldi.datadir import Utterance
-from asrkit.io.text import read_lines
+from asrkit.io.text import read_bytes, read_lines
 from asrkit.runtime.errors import InputError, listing
 
 _SET_LISTS = {"validation_list.txt": "dev", "testing_list.txt": "test"}
@@ -23,9 +24,28 @@ _LONGEST_SECONDS = 5.0
 _SAMPLED = 50
 
 
-def objection(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> str | None:
-    """Why the folders' names should not be taken for what their recordings say, if there is a reason."""
-    spoken = _in_word_folders(root, audio)
+def read_word_folders(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> Sets:
+    """A folder such as _background_noise_ is not a word's. Speech Commands' lists name the sets."""
+    spoken = [path for path in audio if path.parent != root and not re.match(r"_|\s*$", path.parent.name)]
+    lists = [path for path in files if path.name in _SET_LISTS]
+    if reason := _objection(spoken, audio, [path for path in files if path not in lists]):
+        raise InputError(
+            f"{root}: is not a corpus that asrkit knows. It has no manifest, no audio with a transcript of the same "
+            f"name ({KINDS}), and {reason}. Check the path, or add the transcripts."
+        )
+    report_unused(root, set(files) - {*lists, *spoken}, audio)
+    listed = {path.parent / line: _SET_LISTS[path.name] for path in lists for _, line in read_lines(path)}
+    place_of = places(root, {path.parent for path in spoken})
+    sets: Sets = defaultdict(list)
+    for path, name in recording_names(root, spoken).items():
+        words = tuple(unicodedata.normalize("NFC", path.parent.name).split())
+        part, folders = place_of[path.parent]
+        sets[listed.get(path, part)].append(Utterance(name, str(path), speaker_of(path, folders, words) or name, words))
+    return sets
+
+
+def _objection(spoken: Sequence[Path], audio: Sequence[Path], files: Sequence[Path]) -> str | None:
+    """Why the names of the folders of `spoken` should not be taken for what is said, if there is a reason."""
     folders = {path.parent for path in spoken}
     names = {folder.name for folder in folders}
     if len(names) < 2 or 2 * len(spoken) < len(audio):
@@ -37,57 +57,20 @@ def objection(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> str |
         return f"files such as {texts[0].name} are not named after any recording"
     stems = {bare_stem(path) for path in spoken}
     for path in texts:
-        if path.name not in _SET_LISTS and _lists(path, stems):
+        lines = read_bytes(path).replace(b"\0", b"").decode(errors="replace").split("\n", _SAMPLED)[:_SAMPLED]
+        naming = [not stems.isdisjoint(re.findall(r"[\w-]+", line)) for line in lines if line.strip()]
+        if 2 * sum(naming) > len(naming):
             return f'{path.name} has no header such as "audio,text,speaker"'
-    lengths = [duration(path) or 0.0 for path in spoken[:: 1 + len(spoken) // _SAMPLED]]
-    if statistics.median(lengths) > _LONGEST_SECONDS:
+    if statistics.median(duration(path) or 0.0 for path in spoken[:: 1 + len(spoken) // _SAMPLED]) > _LONGEST_SECONDS:
         return "its recordings are too long to hold only the name of their folder"
     return None
 
 
-def _in_word_folders(root: Path, audio: Sequence[Path]) -> list[Path]:
-    """A folder such as _background_noise_ is not a word's."""
-    return [path for path in audio if path.parent != root and _words(path) and not path.parent.name.startswith("_")]
-
-
-def _words(audio: Path) -> tuple[str, ...]:
-    return tuple(unicodedata.normalize("NFC", audio.parent.name).split())
-
-
-def _lists(path: Path, stems: set[str]) -> bool:
-    """Whether most lines of a file name a recording."""
-    with suppress(InputError):
-        lines = [line for _, line in islice(read_lines(path), _SAMPLED)]
-        naming = sum(not stems.isdisjoint(re.findall(r"[\w-]+", line)) for line in lines)
-        return 2 * naming > len(lines)
-    return False
-
-
-def read(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> tuple[Sets, set[Path]]:
-    """The utterances of each set, and the lists that named the sets."""
-    spoken = _in_word_folders(root, audio)
-    warn_left_out(root, set(audio) - set(spoken), "recording(s) outside the words' folders")
-    lists = {path for path in files if path.name in _SET_LISTS}
-    listed = {path.parent / line: _SET_LISTS[path.name] for path in sorted(lists) for _, line in read_lines(path)}
-    place_of = places(root, {path.parent for path in spoken})
-    sets: Sets = {}
-    for path, name in recording_names(root, spoken).items():
-        words = _words(path)
-        part, folders = place_of[path.parent]
-        speaker = speaker_of(path, folders, key(" ".join(words)))
-        utterance = Utterance(name, str(path), speaker or name, words)
-        sets.setdefault(listed.get(path, part), []).append(utterance)
-    return sets, lists
-
-
-def grammar(corpus: Corpus) -> str:
-    """A JSGF grammar that allows one of the words."""
-    phrases = sorted({utterance.words or () for utterance in corpus.utterances})
+def grammar(phrases: Iterable[Sequence[str]]) -> str:
+    """A JSGF grammar that allows one of the phrases."""
     choices = [" ".join(map(_token, words)) for words in phrases]
     return f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(choices)};\n"
 
 
 def _token(word: str) -> str:
-    if re.search(r"""[;=|*+<>()\[\]{}/"\\#]""", word):
-        return '"' + re.sub(r'["\\]', r"\\\g<0>", word) + '"'
-    return word
+    return json.dumps(word, ensure_ascii=False) if re.search(r"""[;=|*+<>()\[\]{}/"\\#]""", word) else word

@@ -10,8 +10,10 @@ import soundfile
 
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.io.kaldi.datadir import read_data
+from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.jsgf import read_jsgf
 from asrkit.runtime.errors import InputError
+from asrkit.text.orthography import Orthography, rules_file
 
 PEOPLE = ("ann", "bob", "cy", "di", "ed")
 
@@ -218,6 +220,25 @@ def test_output_inside_the_corpus_is_not_read_as_part_of_it(cli):
     for who in PEOPLE:
         said(f"{who}/1")
     assert cli("prepare", "in", "in/data").out == cli("prepare", "in", "in/data", "--force").out
+
+
+@pytest.mark.parametrize("flags", [(), ("--lexicon", "in/lexicon.txt")])
+def test_a_lexicon_keeps_its_spelling_rules(prepare, flags):
+    for who in PEOPLE:
+        said(f"{who}/1")
+    rules = Orthography(letters=":", keep_case=True)
+    put("in/lexicon.txt", "says S EH Z\n")
+    put(rules_file(Path("in/lexicon.txt")), rules.format())
+    assert "left out" not in prepare("in", *flags).err
+    assert read_lexicon(Path("out/lexicon.txt")).orthography == rules
+
+
+def test_a_speaker_who_says_their_own_name_keeps_it():
+    put("in/ann/1.wav", seconds=9)
+    put("in/ann/1.txt", "1.0\t2.0\tann\n5.0\t6.0\tbob\n")
+    put("in/bob/1.wav", seconds=9)
+    put("in/bob/1.txt", "hello")
+    assert [one.speaker for one in read_folder(Path("in"), with_transcripts=True)] == ["ann", "ann", "bob"]
 
 
 # Manifests
