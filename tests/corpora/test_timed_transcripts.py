@@ -201,10 +201,13 @@ def test_elan_takes_the_text_and_not_its_number_or_translation(read):
     assert read(".eaf", content, "English") == [("a", 1.5, 2.5, "one two")]
 
 
-def test_elan_names_its_recording_and_its_encoding(read, tmp_path):
+def test_elan_names_its_recording_and_a_legacy_encoding_must_be_named(read, tmp_path):
     content = eaf({'TIER_ID="x"': CUES}, '<MEDIA_DESCRIPTOR MEDIA_URL="file:///D:/my%20work/a.wav"/>')
     declared = '<?xml version="1.0" encoding="ISO-8859-1"?>' + content
-    assert read("_checked.eaf", declared.encode("latin-1"))[1] == ("a", 2, 3.5, "three, é")
+    assert read("_checked.eaf", declared.encode())[1] == ("a", 2, 3.5, "three, é")
+    (tmp_path / "a_checked.eaf").unlink()
+    with pytest.raises(InputError, match="--encoding"):
+        read(".eaf", declared.encode("latin-1"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

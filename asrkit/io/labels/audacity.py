@@ -26,10 +26,8 @@ def _delimiter(line: str) -> str | None:
         return None
     for delimiter, fewest_fractions in _DELIMITERS.items():
         times = split_line(line, delimiter)[:2]
-        if len(times) < 2 or not all(map(_TIME.fullmatch, times)):
-            continue
         fractions = sum(bool(_FRACTION.fullmatch(time)) for time in times)
-        if fractions >= fewest_fractions:
+        if len(times) == 2 and all(map(_TIME.fullmatch, times)) and fractions >= fewest_fractions:
             return delimiter
     return None
 

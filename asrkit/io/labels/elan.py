@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element
 
 from asrkit.io.labels.intervals import Interval, Tier
 from asrkit.io.labels.times import span
-from asrkit.io.text import decode, number, read_bytes
+from asrkit.io.text import number, read_text
 from asrkit.runtime.errors import InputError
 
-_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']((?:iso-8859|windows)-[0-9]{1,4})["']""", re.I)
 _SAVE_AGAIN = "Save it again from ELAN."
+_MEDIA = "HEADER/MEDIA_DESCRIPTOR"
 _MILLISECOND = 0.001
 _DEEPEST_REFERENCE = 20
 
@@ -25,14 +25,22 @@ def read_elan(path: Path) -> list[Tier]:
     document = _parse(path)
     spans = _aligned_spans(document, path)
     references = {note.get("ANNOTATION_ID"): note.get("ANNOTATION_REF") for note in document.iter("REF_ANNOTATION")}
+
+    def span_of(name: str | None) -> Span:
+        """An annotation's own times, or those of the one that it refers to."""
+        for _ in range(_DEEPEST_REFERENCE):
+            name = references.get(name, name)
+        if name not in spans:
+            raise InputError(f'{path}: annotation "{name}" has no times. Align it in ELAN, or delete it.')
+        return spans[name]
+
     tiers = []
     for tier in document.findall("TIER"):
         labels: dict[Span, list[str]] = {}
         for note in tier.findall("ANNOTATION/*"):
             text = unicodedata.normalize("NFC", note.findtext("ANNOTATION_VALUE", ""))
             if words := text.split():
-                times = _span_of(note.get("ANNOTATION_ID"), spans, references, path)
-                labels.setdefault(times, []).extend(words)
+                labels.setdefault(span_of(note.get("ANNOTATION_ID")), []).extend(words)
         intervals = [Interval(" ".join(words), *times) for times, words in sorted(labels.items())]
         speaker = tier.get("PARTICIPANT", "").strip()
         tiers.append(Tier(tier.get("TIER_ID", ""), intervals, speaker, tier.get("PARENT_REF", "")))
@@ -41,12 +49,12 @@ def read_elan(path: Path) -> list[Tier]:
 
 def read_media_names(path: Path) -> list[str]:
     """The names, without folders, of the recordings that the file annotates."""
-    urls = [media.get("MEDIA_URL") or media.get("RELATIVE_MEDIA_URL", "") for media in _media(_parse(path))]
+    urls = [media.get("MEDIA_URL") or media.get("RELATIVE_MEDIA_URL", "") for media in _parse(path).findall(_MEDIA)]
     return [re.split(r"[/\\]", unquote(url))[-1] for url in urls]
 
 
 def _parse(path: Path) -> Element:
-    text = _decode(read_bytes(path), path)
+    text = read_text(path)
     # Entities can name other files and hosts, or expand without end. They can be declared only in a DOCTYPE.
     if "<!DOCTYPE" in text:
         raise InputError(f"{path}: has a DOCTYPE, which ELAN does not write and asrkit does not follow. Delete it.")
@@ -61,33 +69,12 @@ def _parse(path: Path) -> Element:
     return document
 
 
-def _decode(content: bytes, path: Path) -> str:
-    if declared := _DECLARED_ENCODING.match(content):
-        try:
-            content = content.decode(declared[1].decode()).encode()
-        except (LookupError, UnicodeDecodeError):
-            raise InputError(f"{path}: is not in the encoding that it declares. {_SAVE_AGAIN}") from None
-    return decode(content, path)
-
-
-def _media(document: Element) -> list[Element]:
-    return document.findall("HEADER/MEDIA_DESCRIPTOR")
-
-
-def _time_origin(document: Element, path: Path) -> float:
-    """The second of the recording at which the annotations' clock starts. Audio counts before video."""
-    media = _media(document)
-    audio = [one for one in media if one.get("MIME_TYPE", "").startswith("audio")]
-    if not media:
-        return 0.0
-    origin = (audio or media)[0].get("TIME_ORIGIN", "0")
-    return _MILLISECOND * number(origin, str(path), "the time origin")
-
-
 def _aligned_spans(document: Element, path: Path) -> dict[str | None, Span]:
     """The times of each annotation that has its own. A run of them with unaligned slots between shares one span."""
     slots = {slot.get("TIME_SLOT_ID"): slot.get("TIME_VALUE") for slot in document.iter("TIME_SLOT")}
-    origin = _time_origin(document, path)
+    # The annotations' clock may start some way into the recording. Audio counts before video.
+    media = sorted(document.findall(_MEDIA), key=lambda one: not one.get("MIME_TYPE", "").startswith("audio"))
+    origin = _MILLISECOND * number(media[0].get("TIME_ORIGIN", "0"), str(path), "the time origin") if media else 0.0
     spans: dict[str | None, Span] = {}
     for tier in document.findall("TIER"):
         run: list[Element] = []
@@ -105,15 +92,3 @@ def _aligned_spans(document: Element, path: Path) -> dict[str | None, Span]:
                 spans |= {member.get("ANNOTATION_ID"): times for member in run}
             run = []
     return spans
-
-
-def _span_of(
-    name: str | None, spans: dict[str | None, Span], references: dict[str | None, str | None], path: Path
-) -> Span:
-    """An annotation's own times, or those of the one that it refers to."""
-    target = name
-    for _ in range(_DEEPEST_REFERENCE):
-        if target in spans:
-            return spans[target]
-        target = references.get(target)
-    raise InputError(f'{path}: annotation "{name}" has no times. Align it in ELAN, or delete it.')

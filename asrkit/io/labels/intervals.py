@@ -1,8 +1,7 @@
 """Labelled stretches of time, and the line formats that carry them: CTM and SRT."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,16 +17,9 @@ _NO_WORD = "@"  # Only within an alternation. Elsewhere it is SAMPA's schwa.
 CUE_CHARACTERS = 42
 _CUE_SECONDS = 6.0
 _CUE_PAUSE = 0.7
-# Players hide <tags> and {\tags}, obey \N, and show HTML's entities letter by letter. They print these instead.
-_LOOK_ALIKES = str.maketrans(
-    {
-        "<": "\N{SINGLE LEFT-POINTING ANGLE QUOTATION MARK}",
-        ">": "\N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK}",
-        "{": "\N{FULLWIDTH LEFT CURLY BRACKET}",
-        "}": "\N{FULLWIDTH RIGHT CURLY BRACKET}",
-        "\\": "\N{FULLWIDTH REVERSE SOLIDUS}",
-    }
-)
+# Players hide <tags> and {\tags}, obey \N, and show HTML's entities letter by letter. They print these instead:
+# single angle quotation marks, and the full-width forms of the rest.
+_LOOK_ALIKES = str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c")
 
 
 class Interval(NamedTuple):
@@ -84,8 +76,7 @@ def by_utterance(tracks: Tracks, source: Path) -> dict[str, list[Interval]]:
 
 def format_ctm(utterances: Mapping[str, Sequence[Interval]]) -> str:
     """A CTM in utterance time: each utterance stands as a file with the one channel 1, in the order given."""
-    lines = [_ctm_line(name, MONO, item) for name, items in utterances.items() for item in items]
-    return "".join(lines)
+    return "".join(_ctm_line(name, MONO, item) for name, items in utterances.items() for item in items)
 
 
 def format_recording_ctm(tracks: Mapping[tuple[str, str], Sequence[Interval]]) -> str:
@@ -118,17 +109,7 @@ def read_ctm(path: Path) -> dict[str, list[Interval]]:
 def read_recording_ctm(path: Path) -> Tracks:
     """Lines of `file channel start duration word [confidence [type [speaker]]]`. The last two are passed over."""
     tracks: Tracks = {}
-    for where, fields in _first_alternatives(path):
-        file, channel = fields[:2]
-        tracks.setdefault((file, channel), []).append(_ctm_interval(fields, where))
-    for items in tracks.values():
-        items.sort(key=lambda item: item.start)
-    return tracks
-
-
-def _first_alternatives(path: Path) -> Iterator[tuple[str, list[str]]]:
-    """The place and fields of each word's line. Of <ALT_BEGIN> a <ALT> b <ALT_END>, only a is kept."""
-    alternative = 0  # Counted from 1 within an alternation
+    marker = "<ALT_END>"  # The latest. Of <ALT_BEGIN> a <ALT> b <ALT_END>, only a is kept.
     for line_number, line in read_lines(path):
         if line.startswith(";;"):
             continue
@@ -137,18 +118,15 @@ def _first_alternatives(path: Path) -> Iterator[tuple[str, list[str]]]:
         if len(fields) < 5:
             raise InputError(f"{where}: has {len(fields)} fields. Write: utterance channel start duration word.")
         word = fields[4].upper()
-        if word == "<ALT_BEGIN>" and not alternative:
-            alternative = 1
-        elif word == "<ALT>" and alternative:
-            alternative += 1
-        elif word == "<ALT_END>" and alternative:
-            alternative = 0
-        elif word in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
-            raise InputError(f"{where}: {word} is out of place. Write <ALT_BEGIN>, <ALT> and <ALT_END> in that order.")
-        elif not alternative or (alternative == 1 and word != _NO_WORD):
-            yield where, fields
-    if alternative:
+        if word in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
+            if (word == "<ALT_BEGIN>") != (marker == "<ALT_END>"):
+                raise InputError(f"{where}: {word} is out of place. Write <ALT_BEGIN>, <ALT> and <ALT_END> in order.")
+            marker = word
+        elif marker == "<ALT_END>" or (marker == "<ALT_BEGIN>" and word != _NO_WORD):
+            tracks.setdefault((fields[0], fields[1]), []).append(_ctm_interval(fields, where))
+    if marker != "<ALT_END>":
         raise InputError(f"{path}: its last <ALT_BEGIN> has no <ALT_END>, so it is truncated. Export it again.")
+    return {track: sorted(items, key=lambda item: item.start) for track, items in tracks.items()}
 
 
 def _ctm_interval(fields: Sequence[str], where: str) -> Interval:
@@ -169,39 +147,26 @@ def _ctm_interval(fields: Sequence[str], where: str) -> Interval:
 
 def subtitle_cues(words: Sequence[Interval]) -> list[Interval]:
     """Join words into lines short enough to read, breaking at pauses."""
-    cues: list[Interval] = []
-    for word in words:
-        if cues and _continues(cues[-1], word):
-            cue = cues.pop()
-            cues.append(Interval(f"{cue.label} {word.label}", cue.start, max(cue.end, word.end)))
+    cues = list(words[:1])
+    for word in words[1:]:
+        cue = cues[-1]
+        fits = len(cue.label) + len(word.label) < CUE_CHARACTERS and word.end - cue.start <= _CUE_SECONDS
+        if fits and word.start - cue.end < _CUE_PAUSE:
+            cues[-1] = Interval(f"{cue.label} {word.label}", cue.start, max(cue.end, word.end))
         else:
             cues.append(word)
     return cues
 
 
-def _continues(cue: Interval, word: Interval) -> bool:
-    fits_line = len(cue.label) + len(word.label) < CUE_CHARACTERS
-    fits_time = word.end - cue.start <= _CUE_SECONDS
-    follows_closely = word.start - cue.end < _CUE_PAUSE
-    return fits_line and fits_time and follows_closely
-
-
 def format_srt(cues: Sequence[Interval], first: int = 1) -> str:
-    """Subtitles, numbered from `first`."""
+    """Subtitles, numbered from `first`. SRT has no escapes: a blank line would end a cue, and "-->" start another."""
     blocks = []
     for index, cue in enumerate(cues, first):
-        blocks.append(f"{index}\n{_clock(cue.start)} --> {_clock(cue.end)}\n{_without_markup(cue.label)}\n\n")
+        line = " ".join(cue.label.split()).translate(_LOOK_ALIKES)
+        blocks.append(f"{index}\n{_clock(cue.start)} --> {_clock(cue.end)}\n{line}\n\n")
     return "".join(blocks)
 
 
 def _clock(time: float) -> str:
     seconds, milliseconds = divmod(round(time * 1000), 1000)
-    minutes, seconds = divmod(seconds, 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours:02}:{minutes:02}:{seconds:02},{milliseconds:03}"
-
-
-def _without_markup(text: str) -> str:
-    """SRT has no escapes. A blank line would end the cue, and "-->" would start another."""
-    line = re.sub(r"\s+", " ", text.strip())
-    return line.translate(_LOOK_ALIKES)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02},{milliseconds:03}"

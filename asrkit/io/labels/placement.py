@@ -1,6 +1,7 @@
 """Where utterances lie in their recordings, and their labels in the recordings' own time."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -39,27 +40,14 @@ def place_of(utterance: Utterance) -> Place | None:
 
 def delayed(items: Iterable[Interval], seconds: float) -> tuple[Interval, ...]:
     """The same intervals, timed from a point `seconds` earlier."""
-    moved = []
-    for item in items:
-        start = round(item.start + seconds, 6)
-        end = round(item.end + seconds, 6)
-        moved.append(item._replace(start=start, end=end))
-    return tuple(moved)
-
-
-def by_file(utterances: Iterable[Placed]) -> dict[str, list[Placed]]:
-    files: dict[str, list[Placed]] = {}
-    for place, tiers in sorted(utterances, key=lambda placed: placed[0]):
-        files.setdefault(place.file, []).append((place, tiers))
-    return files
+    return tuple(one._replace(start=round(one.start + seconds, 6), end=round(one.end + seconds, 6)) for one in items)
 
 
 def tracks_of(utterances: Iterable[Placed], tier: str) -> Tracks:
     """One tier's labels, by file and channel."""
     tracks: Tracks = {}
     for place, tiers in utterances:
-        track = tracks.setdefault((place.file, place.channel), [])
-        track += delayed(tiers.get(tier, ()), place.start)
+        tracks.setdefault((place.file, place.channel), []).extend(delayed(tiers.get(tier, ()), place.start))
     return tracks
 
 
@@ -83,6 +71,6 @@ def write_recordings(out: Writer, timed: Mapping[str, Tiers], places: Mapping[st
     for tier in placed[0][1]:
         out.text(f"recordings/{tier}.ctm", format_recording_ctm(tracks_of(placed, tier)))
     if textgrids:
-        for file, utterances in by_file(placed).items():
-            grid = format_textgrid(merged_tiers(utterances), 0)
+        for file, own in groupby(sorted(placed, key=lambda one: one[0]), key=lambda one: one[0].file):
+            grid = format_textgrid(merged_tiers(list(own)), 0)
             out.text(f"recordings/{quote(file, safe='')}.TextGrid", grid)

@@ -12,9 +12,8 @@ from asrkit.runtime.errors import InputError
 _INLINE_TIME = re.compile(f"<{CLOCK}>")
 _WEBVTT_CUE = re.compile(r"^(?=.*-->).++(?:\n.++)*+", re.MULTILINE)
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*+)?\s([^<>]*+)>")
-_RUBY = re.compile(r"<rt>[^<>]*+</rt>")
-# Only the tags that players know, so that one such as <unk> stays.
-_MARKUP = re.compile(r"</?(?:[biucv]|font|lang|ruby|span)(?:[\s.][^<>]*+)?>|\{\\[^{}]*+\}", re.I)
+# Only the tags that players know, so that one such as <unk> stays. A ruby's reading goes with its tags.
+_MARKUP = re.compile(r"<rt>[^<>]*+</rt>|</?(?:[biucv]|font|lang|ruby|span)(?:[\s.][^<>]*+)?>|\{\\[^{}]*+\}", re.I)
 _LINE_BREAK = re.compile(r"<br ?/?>|\\N")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
@@ -25,7 +24,8 @@ def read_subtitles(path: Path) -> dict[str, list[Interval]]:
     for start, end, text in _cues(path):
         names = {name.strip() for name in _VOICE.findall(text)}
         voice = names.pop() if len(names) == 1 else ""
-        if label := _plain(text):
+        plain = _MARKUP.sub("", _LINE_BREAK.sub(" ", text))
+        if label := " ".join(_ENTITY.sub(lambda entity: html.unescape(entity[0]), plain).split()):
             voices.setdefault(voice, []).append(Interval(label, start, end))
     return voices
 
@@ -43,11 +43,3 @@ def _cues(path: Path) -> list[tuple[float, float, str]]:
         form = "00:00:01.500 --> 00:00:03.000" if is_webvtt else "00:00:01,500 --> 00:00:03,000"
         raise InputError(f"{path}: has a cue with damaged times. Write them as {form}.")
     return [(*span(str(one.start), str(one.end), str(path), 0.001), one.text) for one in events]
-
-
-def _plain(text: str) -> str:
-    text = _LINE_BREAK.sub(" ", text)
-    text = _RUBY.sub("", text)
-    text = _MARKUP.sub("", text)
-    text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
-    return " ".join(text.split())

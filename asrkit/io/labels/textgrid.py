@@ -84,10 +84,8 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
 
     laid_out: dict[str, Sequence[Interval]] = {}
     for name, items in tiers.items():
-        first, *overflow = _layers(items, name)
-        laid_out[name] = first
-        for index, layer in enumerate(overflow, 1):
-            laid_out[f"{name} (overlap {index})"] = layer
+        for index, layer in enumerate(_layers(items, name)):
+            laid_out[f"{name} (overlap {index})" if index else name] = layer
     ends = [items[-1].end for items in laid_out.values() if items]
     end = max(float(duration), 0.01, *ends)
     grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
@@ -101,34 +99,19 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) ->
 
 def _layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
     """Sort intervals into lists without overlaps. One that overlaps only slightly starts later instead."""
-    layers: list[list[Interval]] = [[]]
-    for item in sorted(items, key=lambda item: item.start):
-        if not item.label:
-            continue
-        for layer in layers:
-            if _end_of(layer) - item.start <= _SLIGHT_OVERLAP or not layer:
-                break
-        else:
-            layer = []
+    layers: list[list[Interval]] = []
+    for item in sorted((item for item in items if item.label), key=lambda item: item.start):
+        # praatio writes a number's repr, which for numpy's floats is not a number.
+        start, end = float(item.start), float(item.end)
+        layer = next((layer for layer in layers if layer[-1].end - start <= _SLIGHT_OVERLAP), [])
+        if not layer:
             layers.append(layer)
         if len(layers) > _MOST_AT_ONCE:
-            raise InputError(
-                f"over {_MOST_AT_ONCE} labels of tier {tier} overlap at {item.start:g} s. Check their times."
-            )
-        layer.append(_placed_after(_end_of(layer), item))
-    return layers
-
-
-def _end_of(layer: Sequence[Interval]) -> float:
-    return layer[-1].end if layer else 0.0
-
-
-def _placed_after(time: float, item: Interval) -> Interval:
-    # praatio writes a number's repr, which for numpy's floats is not a number.
-    start = float(item.start)
-    end = float(item.end)
-    if start < time + _SAME_TIME:
-        start = time
-    if end < start + _SAME_TIME:
-        end = round(start + _SHORTEST, 7)
-    return Interval(item.label, start, end)
+            raise InputError(f"over {_MOST_AT_ONCE} labels of tier {tier} overlap at {start:g} s. Check their times.")
+        free_from = layer[-1].end if layer else 0.0
+        if start < free_from + _SAME_TIME:
+            start = free_from
+        if end < start + _SAME_TIME:
+            end = round(start + _SHORTEST, 7)
+        layer.append(Interval(item.label, start, end))
+    return layers or [[]]
