@@ -11,7 +11,7 @@ from measuring import ROOT, Results, score, stages, write_data
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import speaker_folds
 from asrkit.audio import read_audio
-from asrkit.corpora.fsdd import DIGITS
+from asrkit.corpora.layouts import DIGITS
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.io.kaldi.datadir import read_data
@@ -109,16 +109,15 @@ def learning_curve(lab: Lab) -> Results:
 
 
 def plot_curves(results: Results, path: Path) -> None:
-    figure = plots.require().Figure(figsize=(6.5, 4), layout="constrained")
-    axes = figure.add_subplot(xlabel="minutes of training speech", ylabel="test WER (%)", xscale="log")
+    axes = plots.new_axes("minutes of training speech", "test WER (%)", (6.5, 4))
+    axes.set_xscale("log")
     for title, errors in results["wer"].items():
         axes.plot(results["minutes"], errors, "o-", label=title)
     axes.axhline(results["end_to_end"], color="grey", linestyle="--", label="Moonshine tiny, end to end")
     axes.set_xticks(results["minutes"], [f"{minutes:.0f}" for minutes in results["minutes"]])
     axes.minorticks_off()
-    axes.grid(alpha=0.25)
     axes.legend()
-    plots.save(figure, path)
+    plots.save(axes.figure, path)
 
 
 def curves(work: Path, sizes: Sequence[float]) -> Results:

@@ -22,26 +22,20 @@ def describe_system(model: Path, has_pieces: bool = False) -> str:
     manifest = read_manifest(model)
     folder = Folder(model, manifest["meta"])
     name = folder.meta.get("type") or manifest["kind"]
-    family = _FAMILIES.get(name, name)
-    traits = _traits(folder)
-    if has_pieces:
-        traits.append("word pieces")
-    return f"{family}: {', '.join(traits)}" if traits else family
-
-
-def _traits(model: Folder) -> list[str]:
-    front_end = model.meta["front_end"]
-    has_machines = model.has("kernel_evaluations")
+    front_end = folder.meta["front_end"]
+    has_machines = folder.has("kernel_evaluations")
     holds = {
-        "exact": has_machines and not model.has("centroids"),
-        "compact": has_machines and model.has("centroids"),
-        "one-versus-rest": model.meta.get("coupling") == "ovr",
-        "tied": has_machines and _lacks_pairs(model),
-        "refined": (model.part("base") if model.has("base") else model).has("refined_over"),
+        "exact": has_machines and not folder.has("centroids"),
+        "compact": has_machines and folder.has("centroids"),
+        "one-versus-rest": folder.meta.get("coupling") == "ovr",
+        "tied": has_machines and _lacks_pairs(folder),
+        "refined": (folder.part("base") if folder.has("base") else folder).has("refined_over"),
         "speaker-adapted": front_end["adapted"],
         f"{front_end['kind']} features": front_end["kind"] != "mfcc",
+        "word pieces": has_pieces,
     }
-    return [trait for trait, is_true in holds.items() if is_true]
+    traits = ", ".join(trait for trait, is_true in holds.items() if is_true)
+    return _FAMILIES.get(name, name) + (f": {traits}" if traits else "")
 
 
 def _lacks_pairs(model: Folder) -> bool:

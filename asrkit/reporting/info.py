@@ -7,27 +7,18 @@ from asrkit.io.kaldi.datadir import read_data
 from asrkit.runtime.artifacts import Artifact, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 
-_SHOWN = (
-    "type",
-    "coupling",
-    "combine",
-    "kernel",
-    "kernel_evaluations",
-    "context",
-    "system",
-    "dev_wer",
-    "passes",
-    "weights",
-    "weight",
-    "evaluated",
-)
+_OF_MODELS = ("type", "coupling", "combine", "kernel", "kernel_evaluations", "context")
+_SHOWN = (*_OF_MODELS, "system", "dev_wer", "passes", "weights", "weight", "evaluated")
 _TOOLS = ("rescorer", "aligner", "spotter", "assessor")
 
 
 def describe(path: Path) -> dict[str, Any]:
     """Opening an artifact checks every file, so a description also says that it is whole."""
     if not is_artifact(path) and (path / "wav.scp").is_file():
-        return _describe_data(path)
+        utterances = read_data(path)
+        words = sum(len(utterance.words or ()) for utterance in utterances)
+        speakers = {utterance.speaker for utterance in utterances}
+        return {"kind": "data directory", "utterances": len(utterances), "speakers": len(speakers), "words": words}
 
     artifact = open_artifact(path)
     meta = artifact.meta
@@ -43,31 +34,13 @@ def describe(path: Path) -> dict[str, Any]:
         facts["tools"] = [tool for tool in _TOOLS if tool in meta]
         if "verifier" in meta[f"pass{meta['passes']}"]:
             facts["tools"].append("verifier")
-        facts |= _front_end_and_phones(models[0])
-    else:
-        facts |= _front_end_and_phones(meta)
-
-    options = artifact.manifest["options"]
-    facts["options"] = {key: value for key, value in options.items() if value not in (None, [])}
-    return facts
-
-
-def _describe_data(path: Path) -> dict[str, Any]:
-    utterances = read_data(path)
-    return {
-        "kind": "data directory",
-        "utterances": len(utterances),
-        "speakers": len({utterance.speaker for utterance in utterances}),
-        "words": sum(len(utterance.words or ()) for utterance in utterances),
-    }
-
-
-def _front_end_and_phones(meta: dict[str, Any]) -> dict[str, Any]:
-    facts = {}
+        meta = models[0]
     if "front_end" in meta:
         facts["front_end"] = {key: value for key, value in meta["front_end"].items() if key != "typical"}
     if "phones" in meta:
         facts["phones"] = meta["phones"]
+    options = artifact.manifest["options"]
+    facts["options"] = {key: value for key, value in options.items() if value not in (None, [])}
     return facts
 
 
@@ -90,12 +63,7 @@ def describe_score(path: Path) -> dict[str, Any]:
 
 def format_facts(facts: dict[str, Any]) -> str:
     width = max(map(len, facts))
-    lines = []
-    for key, value in facts.items():
-        name = key.replace("_", " ")
-        text = _one_line(value) or "-"
-        lines.append(f"{name:{width}}  {text}")
-    return "\n".join(lines)
+    return "\n".join(f"{key.replace('_', ' '):{width}}  {_one_line(value) or '-'}" for key, value in facts.items())
 
 
 def _one_line(value: Any) -> str:

@@ -9,10 +9,13 @@ from typing import Any
 from asrkit.decoding.decode import errors_of
 from asrkit.io.text import read_text
 from asrkit.reporting.descriptions import describe_system
-from asrkit.reporting.diagnosis import diagnose, format_diagnosis, suggest
+from asrkit.reporting.diagnosis import HEADING, diagnose, suggest
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact, read_manifest
 from asrkit.runtime.errors import InputError
+from asrkit.scoring.errors import COUNTS
 from asrkit.scoring.tables import figure_rows, format_columns
+
+_BULLET = textwrap.TextWrapper(100, "- ", "  ", break_long_words=False, break_on_hyphens=False)
 
 
 def gather(work: Path, systems: Sequence[str] = ()) -> dict[str, Any]:
@@ -21,14 +24,12 @@ def gather(work: Path, systems: Sequence[str] = ()) -> dict[str, Any]:
     if not names:
         raise InputError(f"{work}: holds no SYSTEM/decode-test. Give the --work folder of a recipe that has run.")
     results: dict[str, Any] = {
-        "final": _final_system(work),
+        "final": read_manifest(work / "final")["meta"].get("system") if (work / "final").exists() else None,
         "systems": {name: _system(work, name) for name in names},
         "tasks": read_tasks(work),
     }
     wer = results["systems"][main_system(results)]["wer"]
-    results["diagnosis"] = diagnose(work, wer)
-    results["suggestions"] = suggest(work, names)
-    return results
+    return results | {"diagnosis": diagnose(work, wer), "suggestions": suggest(work, names)}
 
 
 def main_system(results: dict[str, Any]) -> str:
@@ -37,12 +38,6 @@ def main_system(results: dict[str, Any]) -> str:
     if results["final"] in systems:
         return results["final"]
     return min(systems, key=lambda name: systems[name]["wer"])
-
-
-def _final_system(work: Path) -> str | None:
-    if not (work / "final").exists():
-        return None
-    return read_manifest(work / "final")["meta"].get("system")
 
 
 def read_tasks(work: Path) -> dict[str, Any]:
@@ -74,34 +69,29 @@ def _system(work: Path, name: str) -> dict[str, Any]:
         raise InputError(f"{system}/decode-test: has no transcripts to score against. Add `text` to the test data.")
 
     score = decode["meta"]["score"]
-    train_seconds = sum(stage["seconds"] for stage in model["lineage"].values())
-    decode_seconds = _seconds_since(decode["lineage"], decode["meta"]["origin"])
     bundle = read_manifest(system / "bundle")["meta"] if (system / "bundle").exists() else {}
 
-    result: dict[str, Any] = {"description": describe_system(system / "model", bundle.get("pieces", False))}
-    result |= {key: score[key] for key in ("wer", "words", "substitutions", "deletions", "insertions", "interval")}
-    result |= {
+    return {
+        "description": describe_system(system / "model", bundle.get("pieces", False)),
+        **{key: score[key] for key in ("wer", *COUNTS, "interval")},
         "cer": score["cer"] if "cer" in score else errors_of(open_artifact(system / "decode-test")).cer,
         "hyp": f"{name}/decode-test/text",
         "dev_wer": bundle.get("dev_wer"),
         "dev_cer": bundle.get("dev_cer"),
-        "train_seconds": round(train_seconds, 1),
-        "decode_seconds": round(decode_seconds, 2),
+        "train_seconds": round(sum(stage["seconds"] for stage in model["lineage"].values()), 1),
+        "decode_seconds": round(_seconds_since(decode["lineage"], decode["meta"]["origin"]), 2),
         "audio_seconds": decode["meta"]["audio_seconds"],
         "model_bytes": Folder(system / "model", {}).size,
+        **{key: model["meta"][key] for key in ("kernel_evaluations", "clustering") if key in model["meta"]},
     }
-    result |= {key: model["meta"][key] for key in ("kernel_evaluations", "clustering") if key in model["meta"]}
-    return result
 
 
 def _seconds_since(lineage: dict[str, Any], origin: str) -> float:
     """The time of the stage `origin`, which made the test features, and of every stage that came of it."""
     reached = {origin}
-    while True:
-        successors = {key for key, stage in lineage.items() if reached.intersection(stage["after"])}
-        if successors <= reached:
-            return sum(lineage[key]["seconds"] for key in reached if key in lineage)
+    while successors := {key for key, stage in lineage.items() if reached.intersection(stage["after"])} - reached:
         reached |= successors
+    return sum(lineage[key]["seconds"] for key in reached if key in lineage)
 
 
 def system_table(results: dict[str, Any]) -> tuple[Sequence[str], list[Sequence[object]]]:
@@ -122,19 +112,17 @@ def system_table(results: dict[str, Any]) -> tuple[Sequence[str], list[Sequence[
 
 
 def format_results(results: dict[str, Any]) -> str:
-    parts = [_format_systems(results)]
-    task_rows = figure_rows(results["tasks"])
-    if task_rows:
-        parts.append(format_columns(("task", "result"), task_rows, text_columns=2))
-    if results["diagnosis"]:
-        parts.append(format_diagnosis(results["diagnosis"]))
-    parts += [textwrap.fill(suggestion, 100, break_on_hyphens=False) for suggestion in results["suggestions"]]
-    return "\n\n".join(parts)
-
-
-def _format_systems(results: dict[str, Any]) -> str:
     """The descriptions go last, so that the figures stay in line on a narrow terminal."""
     header, rows = system_table(results)
-    figures = [(row[0], *row[2:]) for row in rows]
-    lines = format_columns((header[0], *header[2:]), figures).splitlines()
-    return "\n".join(f"{line}  {row[1]}" for line, row in zip(lines, [header, *rows]))
+    lines = format_columns((header[0], *header[2:]), [(row[0], *row[2:]) for row in rows]).splitlines()
+    parts = ["\n".join(f"{line}  {row[1]}" for line, row in zip(lines, [header, *rows]))]
+    if task_rows := figure_rows(results["tasks"]):
+        parts.append(format_columns(("task", "result"), task_rows, text_columns=2))
+    if results["diagnosis"]:
+        lines = [f"{HEADING}:"]
+        for finding in results["diagnosis"]:
+            lines += _BULLET.wrap(f"{finding['cause']}. {finding['evidence']} {finding['advice']}")
+            lines += [f"    {example}" for example in finding["examples"]]
+        parts.append("\n".join(lines))
+    parts += [textwrap.fill(suggestion, 100, break_on_hyphens=False) for suggestion in results["suggestions"]]
+    return "\n\n".join(parts)

@@ -1,5 +1,6 @@
 """Word and character error rates, their intervals, and paired tests between systems."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -41,29 +42,23 @@ def aligned_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[t
 
 @dataclass(frozen=True)
 class WordErrors:
-    """`counts` [U, 4] has each utterance's words, substitutions, deletions and insertions.
-
-    `character_counts` [U, 2] has its characters, and its errors in them.
-    """
+    """`counts` [U, 6] has each utterance's four COUNTS, then its characters, and its errors in them."""
 
     names: list[str]
     counts: IntArray
-    character_counts: IntArray
 
     @classmethod
     def of(cls, references: Transcripts, hypotheses: Transcripts, normalise: Normaliser) -> "WordErrors":
         """An utterance with no hypothesis counts as all deletions."""
         normalise = normalise.fitted(references.values())
-        counts = np.zeros((len(references), len(COUNTS)), np.int64)
-        character_counts = np.zeros((len(references), 2), np.int64)
+        counts = np.zeros((len(references), len(COUNTS) + 2), np.int64)
         for row, name in enumerate(references):
             reference = normalise(references[name])
             hypothesis = normalise(hypotheses.get(name, ()))
-            counts[row] = len(reference), *count_errors(reference, hypothesis)
             said = normalise.characters(reference)
-            recognised = normalise.characters(hypothesis)
-            character_counts[row] = len(said), Levenshtein.distance(said, recognised)
-        return cls(list(references), counts, character_counts)
+            character_errors = Levenshtein.distance(said, normalise.characters(hypothesis))
+            counts[row] = len(reference), *count_errors(reference, hypothesis), len(said), character_errors
+        return cls(list(references), counts)
 
     @property
     def words(self) -> IntArray:
@@ -73,12 +68,12 @@ class WordErrors:
     @property
     def errors(self) -> IntArray:
         """Each utterance's errors of all three kinds [U]."""
-        return self.counts[:, 1:].sum(axis=1)
+        return self.counts[:, 1:4].sum(axis=1)
 
     @property
     def table(self) -> IntArray:
         """[U, 4]: each utterance's words, errors in them, characters, and errors in those."""
-        return np.column_stack([self.words, self.errors, self.character_counts])
+        return np.column_stack([self.words, self.errors, self.counts[:, 4:]])
 
     @property
     def wer(self) -> float:
@@ -86,7 +81,7 @@ class WordErrors:
 
     @property
     def cer(self) -> float:
-        characters, errors = self.character_counts.T
+        characters, errors = self.counts[:, 4:].T
         return round(_percent(errors, characters), 2)
 
     def totals(self) -> dict[str, Any]:
@@ -105,14 +100,13 @@ class WordErrors:
 
     def by_speaker(self, speakers: Mapping[str, str]) -> dict[str, dict[str, Any]]:
         """Each speaker's totals. Sped-up and noisy copies count with their original."""
-        rows_of: dict[str, list[int]] = {}
+        names_of = defaultdict(list)
+        rows_of = defaultdict(list)
         for row, name in enumerate(self.names):
             speaker = original(speakers.get(name, name))
-            rows_of.setdefault(speaker, []).append(row)
-        return {speaker: self._subset(rows).totals() for speaker, rows in sorted(rows_of.items())}
-
-    def _subset(self, rows: list[int]) -> "WordErrors":
-        return WordErrors([self.names[row] for row in rows], self.counts[rows], self.character_counts[rows])
+            names_of[speaker].append(name)
+            rows_of[speaker].append(row)
+        return {one: WordErrors(names_of[one], self.counts[rows_of[one]]).totals() for one in sorted(rows_of)}
 
 
 def paired_test(a: WordErrors, b: WordErrors, seed: int = 0) -> dict[str, Any]:
@@ -141,8 +135,6 @@ def _percent(errors: IntArray, lengths: IntArray) -> float:
 def _bootstrap_interval(errors: IntArray, words: IntArray, seed: int) -> list[float]:
     """The middle 95% of error rates when the utterances [U] are drawn with replacement (Bisani and Ney, 2004)."""
     rng = np.random.default_rng(seed)
-    rates = []
-    for _ in range(_RESAMPLES):
-        rows = rng.integers(len(errors), size=len(errors))
-        rates.append(_percent(errors[rows], words[rows]))
+    draws = (rng.integers(len(errors), size=len(errors)) for _ in range(_RESAMPLES))
+    rates = [_percent(errors[rows], words[rows]) for rows in draws]
     return np.percentile(rates, [2.5, 97.5]).round(2).tolist()

@@ -12,9 +12,7 @@ def cell_text(value: object) -> str:
 
 def format_columns(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """The first `text_columns` are flush left, and the rest flush right."""
-    table = [list(header)]
-    for row in rows:
-        table.append([cell_text(value) for value in row])
+    table = [[cell_text(value) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*table)]
     lines = []
     for cells in table:
@@ -26,26 +24,16 @@ def format_columns(header: Sequence[str], rows: Iterable[Sequence[object]], text
 
 
 def figure_rows(results: Mapping[str, Any], name: str = "") -> list[tuple[str, str]]:
-    """A row for each group of numbers in nested results, named by its path."""
-    line = _figure_line(results)
+    """A row for each group of numbers in nested results, named by its path. A WER is shown without its counts."""
+    shown = [key for key in results if key in _BESIDE_WER or "wer" not in results]
+    line = "  ".join(f"{key} {results[key]:g}" for key in shown if isinstance(results[key], int | float))
+    if "interval" in results:
+        line += "  ({:.1f} to {:.1f})".format(*results["interval"])
     rows = [(name, line)] if line else []
     for key, value in results.items():
         if isinstance(value, dict) and key != "speakers":
-            path = f"{name}.{key}".lstrip(".")
-            rows += figure_rows(value, path)
+            rows += figure_rows(value, f"{name}.{key}".lstrip("."))
     return rows
-
-
-def _figure_line(results: Mapping[str, Any]) -> str:
-    """The numbers at the top level of `results`. A word error rate is shown without the counts behind it."""
-    figures = {key: value for key, value in results.items() if isinstance(value, int | float)}
-    if "wer" in figures:
-        figures = {key: value for key, value in figures.items() if key in _BESIDE_WER}
-    line = "  ".join(f"{key} {value:g}" for key, value in figures.items())
-    if "interval" in results:
-        low, high = results["interval"]
-        line += f"  ({low:.1f} to {high:.1f})"
-    return line
 
 
 def format_figures(results: Mapping[str, Any]) -> str:

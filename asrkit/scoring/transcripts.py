@@ -1,9 +1,8 @@
 """Scoring one transcript file against another."""
 
-from collections.abc import Callable
-from itertools import product
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from asrkit.io.kaldi.tables import read_table, read_transcripts
 from asrkit.io.labels.trn import read_trn, trn_id
@@ -29,9 +28,9 @@ def score_files(
     lexicon: Path | None = None,
 ) -> dict[str, Any]:
     """Each path is a table of transcripts, a trn file, or a folder with a table called `text`."""
-    reference = _transcript_file(reference)
-    hypothesis = _transcript_file(hypothesis)
-    references, hypotheses = _read_pair(reference, hypothesis)
+    reference, hypothesis = (path / "text" if path.is_dir() else path for path in (reference, hypothesis))
+    references = _read(reference)
+    hypotheses = _read(hypothesis)
     _check_utterances(references, hypotheses, reference, hypothesis)
     mapping = read_table(word_map) if word_map else {}
     rules = read_lexicon(lexicon).orthography if lexicon else Orthography.stored_beside(hypothesis)
@@ -39,77 +38,43 @@ def score_files(
     errors = WordErrors.of(references, hypotheses, normaliser)
     if not errors.words.any():
         raise InputError(f"{reference}: has only tags and punctuation, so no words to score against. Check the path.")
-    _describe(references, reference, normaliser)
+    if tags := count_tags(references.values(), normaliser.orthography.noises):
+        log.info("these tags of %s are taken for noises, and are not scored: %s", reference, by_frequency(tags))
+    if lacks_spaces(map(normaliser.mapped, references.values())):
+        unit = "phrase" if options.exact else "character"
+        log.warning("%s has no spaces between words, so each %s counts as a word. Judge by the CER.", reference, unit)
     if not utt2spk and reference.with_name("utt2spk").is_file():
         utt2spk = reference.with_name("utt2spk")
     speakers = errors.by_speaker(read_table(utt2spk)) if utt2spk else {}
     return errors.summary(options.seed) | {"speakers": speakers}
 
 
-def _describe(references: Transcripts, path: Path, normaliser: Normaliser) -> None:
-    """Say what is not scored as it is written."""
-    tags = count_tags(references.values(), normaliser.orthography.noises)
-    if tags:
-        log.info("these tags of %s are taken for noises, and are not scored: %s", path, by_frequency(tags))
-    if lacks_spaces(map(normaliser.mapped, references.values())):
-        unit = "phrase" if normaliser.exact else "character"
-        log.warning("%s has no spaces between words, so each %s counts as a word. Judge by the CER.", path, unit)
+def _read(path: Path) -> Transcripts:
+    """It is trn if it is named so, or if most lines end in an id in parentheses.
 
-
-def _transcript_file(path: Path) -> Path:
-    return path / "text" if path.is_dir() else path
-
-
-class _Reading(NamedTuple):
-    """One way to read a file, and the utterances that it then has."""
-
-    read: Callable[[Path], Transcripts]
-    names: set[str]
-
-
-def _read_pair(reference: Path, hypothesis: Path) -> tuple[Transcripts, Transcripts]:
-    """A line that ends in (cough) looks like trn, so the files are read in the way that pairs most utterances."""
-
-    def shared(readings: tuple[_Reading, _Reading]) -> int:
-        return len(readings[0].names & readings[1].names)
-
-    first, second = max(product(_readings(reference), _readings(hypothesis)), key=shared)
-    return first.read(reference), second.read(hypothesis)
-
-
-def _readings(path: Path) -> list[_Reading]:
-    """The ways in which a file may be meant, the likelier first."""
+    A tag such as (cough) looks like one. So it is a table after all if only the lines' first words all have a digit.
+    """
     lines = [line for _, line in read_lines(path) if not line.startswith(";;")]
     final_ids = [name for name in map(trn_id, lines) if name]
-    table = _Reading(read_transcripts, {line.split()[0] for line in lines})
-    trn = _Reading(read_trn, set(final_ids))
-    if path.suffix.lower() == ".trn":
-        return [trn]
-    if 2 * len(final_ids) <= len(lines):
-        return [table]
-    if _are_numbered(table.names) and not _are_numbered(trn.names):
-        return [table, trn]
-    return [trn, table]
+    ends_in_tags = _are_numbered(line.split()[0] for line in lines) and not _are_numbered(final_ids)
+    is_trn = path.suffix.lower() == ".trn" or (2 * len(final_ids) > len(lines) and not ends_in_tags)
+    return read_trn(path) if is_trn else read_transcripts(path)
 
 
-def _are_numbered(names: set[str]) -> bool:
+def _are_numbered(names: Iterable[str]) -> bool:
     return all(any(map(str.isdigit, name)) for name in names)
 
 
 def _check_utterances(references: Transcripts, hypotheses: Transcripts, reference: Path, hypothesis: Path) -> None:
     """Refuse files that have nothing to compare, and name the utterances that only one of them has."""
     if not any(references.values()):
-        raise InputError(
-            f"{reference}: has no words to score against. Write an utterance id and its words on each line."
-        )
+        raise InputError(f"{reference}: has no words to score against. Write an id and its words on each line.")
     if hypotheses and not references.keys() & hypotheses.keys():
         raise InputError(f"{hypothesis}: has no utterance of {reference}. Give the same ids in both.")
     if missing := [name for name in references if name not in hypotheses]:
         log.warning("%s lacks %d utterances, which count as deleted: %s", hypothesis, len(missing), listing(missing))
     if extra := [name for name in hypotheses if name not in references]:
-        log.warning(
-            "%s has %d utterances with no reference, which are ignored: %s", hypothesis, len(extra), listing(extra)
-        )
+        log.warning("%s: ignored %d utterances with no reference: %s", hypothesis, len(extra), listing(extra))
 
 
 def format_score(result: dict[str, Any]) -> str:

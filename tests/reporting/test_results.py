@@ -10,11 +10,10 @@ import pytest
 import toy
 
 from asrkit.features.store import Entry, FeatureSet
-from asrkit.reporting import report
-from asrkit.reporting.comparison import compare
+from asrkit.reporting import html, report
 from asrkit.reporting.descriptions import describe_system
 from asrkit.reporting.diagnosis import HEADING, diagnose, speech_seconds
-from asrkit.scoring import html
+from asrkit.reporting.report import compare
 from asrkit.scoring.normaliser import Normaliser
 
 

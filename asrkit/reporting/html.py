@@ -1,7 +1,8 @@
-"""Pieces of an HTML page. Every string is escaped unless it is `Markup`, which only these functions make."""
+"""Pieces of an HTML page. All that they are given is escaped, but for the markup that `columns` and `page` arrange."""
 
 import base64
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import NamedTuple
@@ -31,10 +32,6 @@ img { max-width: 100% }
 """
 
 
-class Markup(str):
-    """Text that is already HTML."""
-
-
 class WordPair(NamedTuple):
     """A word of the reference, and the word recognised in its place. Either may be empty."""
 
@@ -44,28 +41,28 @@ class WordPair(NamedTuple):
 
 
 def _text(value: object) -> str:
-    return value if isinstance(value, Markup) else escape(cell_text(value))
+    return escape(cell_text(value))
 
 
-def paragraph(text: str) -> Markup:
-    return Markup(f"<p>{_text(text)}</p>")
+def paragraph(text: str) -> str:
+    return f"<p>{_text(text)}</p>"
 
 
-def subheading(name: str, note: str = "") -> Markup:
+def subheading(name: str, note: str = "") -> str:
     """`name` may be in a script of either direction."""
-    return Markup(f"<h3><bdi>{_text(name)}</bdi>{_text(note)}</h3>")
+    return f"<h3><bdi>{_text(name)}</bdi>{_text(note)}</h3>"
 
 
-def bullets(items: Iterable[str]) -> Markup:
+def bullets(items: Iterable[str]) -> str:
     listed = "".join(f"<li><bdi>{_text(item)}</bdi></li>" for item in items)
-    return Markup(f"<ul>{listed}</ul>" if listed else "")
+    return f"<ul>{listed}</ul>" if listed else ""
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Markup:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """The first `text_columns` are flush left, and the rest flush right."""
     head = _row("th", header, text_columns)
     body = "".join(_row("td", cells, text_columns) for cells in rows)
-    return Markup(f"<table>{head}{body}</table>")
+    return f"<table>{head}{body}</table>"
 
 
 def _row(tag: str, cells: Sequence[object], text_columns: int) -> str:
@@ -74,34 +71,26 @@ def _row(tag: str, cells: Sequence[object], text_columns: int) -> str:
     return f"<tr>{''.join(text + figures)}</tr>\n"
 
 
-def sentence_pair(pairs: Sequence[WordPair]) -> Markup:
+def sentence_pair(pairs: Sequence[WordPair]) -> str:
     """The reference above the hypothesis, word over word. The two wrap together, in the direction of their script."""
-    direction = _direction("".join(pair.said + pair.recognised for pair in pairs))
-    words = "".join(map(_word_pair, pairs))
-    return Markup(f'<div class="sentence" dir="{direction}">{words}</div>\n')
+    words = []
+    for said, recognised, correct in pairs:
+        cells = zip(("span", "span") if correct else ("del", "ins"), (said, recognised))
+        stacked = "".join(f'<{tag} dir="auto">{_text(word)}</{tag}>' for tag, word in cells)
+        words.append(f'<div class="word">{stacked}</div>')
+    # Most of the letters decide. A browser would go by the first, which may be in a borrowed word.
+    classes = Counter(unicodedata.bidirectional(letter) for pair in pairs for letter in pair.said + pair.recognised)
+    direction = "rtl" if classes["R"] + classes["AL"] > classes["L"] else "ltr"
+    return f'<div class="sentence" dir="{direction}">{"".join(words)}</div>\n'
 
 
-def _word_pair(pair: WordPair) -> str:
-    upper, lower = ("span", "span") if pair.correct else ("del", "ins")
-    said = f'<{upper} dir="auto">{_text(pair.said)}</{upper}>'
-    recognised = f'<{lower} dir="auto">{_text(pair.recognised)}</{lower}>'
-    return f'<div class="word">{said}{recognised}</div>'
+def columns(*parts: str) -> str:
+    return f'<div class="columns">{"".join(parts)}</div>'
 
 
-def _direction(text: str) -> str:
-    """That of most of the letters. A browser would go by the first, which may be in a borrowed word."""
-    classes = [unicodedata.bidirectional(character) for character in text]
-    right_to_left = classes.count("R") + classes.count("AL")
-    return "rtl" if right_to_left > classes.count("L") else "ltr"
-
-
-def columns(*parts: str) -> Markup:
-    return Markup(f'<div class="columns">{"".join(parts)}</div>')
-
-
-def image(png: bytes, description: str) -> Markup:
+def image(png: bytes, description: str) -> str:
     encoded = base64.b64encode(png).decode()
-    return Markup(f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">')
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
 
 
 def page(title: str, sections: Iterable[tuple[str, str]]) -> str:
