@@ -74,13 +74,12 @@ class Measurer:
         for word, span in zip(lattice.words[arcs].tolist(), spans):
             gaps = fit.gaps[span].astype(np.float32)
             rows.append(self._of_word(lattice.vocabulary[word], gaps, _around(unexplained, span.start, span.stop)))
-        own = np.array(rows)
         # Unlike the labels' gaps, the path's own score knows the phones' contexts.
         best_totals = np.array([fit.best[span].sum(dtype=np.float64) for span in spans])
         path_gaps = self.model.natural_scale * (lattice.acoustic[arcs] - best_totals) / (stops - starts)
         flat = replace(lattice, acoustic=_FLATTENING * lattice.acoustic, language=_FLATTENING * lattice.language)
         doubts = np.log(1 + _SURE - np.column_stack([lattice.confidences(arcs), flat.confidences(arcs)]))
-        own = np.column_stack([own, _compressed(path_gaps), doubts])
+        own = np.column_stack([rows, _compressed(path_gaps), doubts])
         around = _around(unexplained, spans[0].start, spans[-1].stop)
         spoken = np.vstack([fit.gaps[span] for span in spans]).astype(np.float32)
         sentence = _of_sentence(own, spoken, around, float(unexplained.sum()))

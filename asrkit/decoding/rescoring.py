@@ -15,8 +15,7 @@ from asrkit.decoding.decode import Recognition, errors_of, read_nbest, record_de
 from asrkit.decoding.lang import Lang
 from asrkit.decoding.options import RescoreOptions
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import speech_before
-from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.model import AcousticModel, all_scores, speech_before
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.pieces import join_intervals

@@ -11,8 +11,7 @@ from asrkit.decoder.options import Weights
 from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.options import GridOptions
 from asrkit.decoding.tuning import tune
-from asrkit.hmm.blocks import speech_blocks
-from asrkit.hmm.model import silence_scores
+from asrkit.hmm.model import silence_scores, speech_blocks
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError

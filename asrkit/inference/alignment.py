@@ -15,7 +15,7 @@ from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
 from asrkit.large_margin.aligner import AlignmentCues
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
-from asrkit.lexicon.phrases import unlink_intervals, unlinked
+from asrkit.lexicon.pieces import unlink_intervals, unlinked
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
 

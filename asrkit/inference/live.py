@@ -35,7 +35,7 @@ class LiveRecogniser:
 
     def __init__(self, transcriber: Transcriber, rate: int, options: ListenOptions) -> None:
         self._transcriber = transcriber
-        self._bundle = bundle = transcriber.bundle
+        bundle = transcriber.bundle
         self._options = options
         self._reader = ChunkReader(rate, bundle.front_end.rate)
         self._audio = LiveAudio(bundle.front_end.rate)
@@ -150,7 +150,8 @@ class LiveRecogniser:
     def _partial(self, utterance: LiveUtterance, now: int) -> list[Transcript]:
         if not self._options.partials or not utterance.has_speech:
             return []
-        partial = Transcript(tuple(self._bundle.lang.normaliser.rewrite(utterance.words)), to_seconds(now), final=False)
+        words = self._transcriber.bundle.lang.normaliser.rewrite(utterance.words)
+        partial = Transcript(tuple(words), to_seconds(now), final=False)
         if not partial.words or partial.text == self._shown:
             return []
         self._shown = partial.text
@@ -164,7 +165,7 @@ class LiveRecogniser:
 
     def _final(self, start: int, stop: int) -> list[Transcript]:
         samples = self._audio.samples(start, stop)
-        raw = raw_features(Entry(str(start), "speaker", None), samples, self._bundle.front_end.extractor)
+        raw = raw_features(Entry(str(start), "speaker", None), samples, self._transcriber.front_end.extractor)
         result = self._speaker.recognise(raw) if raw.has_speech else None
         if not result or not (result.words or self._transcriber.rejects):
             return self._retraction(stop)

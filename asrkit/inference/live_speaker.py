@@ -33,7 +33,7 @@ class LiveSpeaker:
         self.history: list[RawFeatures] = []
         self._contributions: list[list[_Contribution]] = []  # For each of `history`, one for each adapter.
         self._transcriber = transcriber
-        self._front_end = transcriber.bundle.front_end
+        self._front_end = transcriber.front_end
 
     def recognise(self, raw: RawFeatures) -> Recognition:
         first = self._transcriber.decoders[0]

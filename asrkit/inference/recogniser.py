@@ -28,6 +28,7 @@ from asrkit.runtime.executor import Executor, one_blas_thread
 
 File = str | PathLike[str]
 Audio = File | Array
+_READING = AudioOptions()
 
 
 def load(
@@ -62,6 +63,7 @@ class Recogniser:
 
     def __init__(self, bundle: Bundle, rejection: RejectOptions, executor: Executor) -> None:
         self._bundle = bundle
+        self._front_end = bundle.front_end
         self._rejection = rejection
         self._executor = executor
 
@@ -72,7 +74,7 @@ class Recogniser:
     @property
     def rate(self) -> int:
         """The sample rate to which audio is converted."""
-        return self._bundle.front_end.rate
+        return self._front_end.rate
 
     def with_language(
         self, *, lm: File | None = None, phrases: File | Iterable[str] | None = None, lexicon: File | None = None
@@ -146,14 +148,14 @@ class Recogniser:
 
     def _raw(self, audio: Audio, rate: int | None, name: str, text: str = "") -> RawFeatures:
         if isinstance(audio, str | PathLike):
-            samples, _ = read_audio(Path(audio), self.rate, AudioOptions())
+            samples, _ = read_audio(Path(audio), self.rate, _READING)
         elif rate is None:
             raise InputError("an array of samples does not say how fast to play it. Give its rate, such as rate=16000.")
         else:
             samples = read_array(audio, rate, self.rate)
-        return raw_features(Entry(name, "speaker", text.split()), samples, self._bundle.front_end.extractor)
+        return raw_features(Entry(name, "speaker", text.split()), samples, self._front_end.extractor)
 
     def _read(self, audio: Audio, rate: int | None, text: str = "") -> tuple[RawFeatures, FloatArray]:
         """One recording's features, before and after normalisation."""
         raw = self._raw(audio, rate, "the recording", text)
-        return raw, normalised_frames([raw], self._bundle.front_end)[0]
+        return raw, normalised_frames([raw], self._front_end)[0]

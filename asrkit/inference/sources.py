@@ -70,11 +70,9 @@ class Sources:
         return {utterance.name: utterance.words or () for utterance in self.utterances}
 
     def transcribe(self, transcriber: Transcriber, output: Output) -> None:
-        front_end = transcriber.bundle.front_end
-        by_speaker = front_end.cmvn == "speaker" or bool(transcriber.adapters)
         results = (
             transcript_result(raw.entry.name, transcript)
-            for batch in self._batches(front_end, "Transcribing", by_speaker)
+            for batch in self._batches(transcriber.front_end, "Transcribing", bool(transcriber.adapters))
             for raw, transcript in zip(batch, transcriber.transcribe(batch))
         )
         self._write(results, output)
@@ -91,7 +89,7 @@ class Sources:
                 return error
 
         def results() -> Iterator[Result]:
-            for batch in self._batches(front_end, label, by_speaker=front_end.cmvn == "speaker"):
+            for batch in self._batches(front_end, label):
                 items = list(zip(batch, normalised_frames(batch, front_end)))
                 for raw, result in zip(batch, self.executor.map(attempt, None, items)):
                     if isinstance(result, InputError):
@@ -110,8 +108,9 @@ class Sources:
             first = self.tally.failures[failed[0]]
             raise InputError(f"there is no result for {listing(failed)}. The rest are done. The first was {first}")
 
-    def _batches(self, front_end: FrontEnd, label: str, by_speaker: bool) -> Iterator[list[RawFeatures]]:
-        """Raw features, a few at a time, each batch in the order given. `by_speaker` keeps a speaker in one batch."""
+    def _batches(self, front_end: FrontEnd, label: str, adapts: bool = False) -> Iterator[list[RawFeatures]]:
+        """Raw features, a few at a time, each batch in the order given, and with whole speakers where that matters."""
+        by_speaker = adapts or front_end.cmvn == "speaker"
         options = FeatureOptions(rate=front_end.rate)
         owners = {one.name: one.speaker if by_speaker else one.name for one in self.utterances}
         order = {name: index for index, name in enumerate(owners)}

@@ -42,6 +42,7 @@ class Transcriber:
 
     def __init__(self, bundle: Bundle, rejection: RejectOptions, executor: Executor, confidences: bool = True) -> None:
         self.bundle = bundle
+        self.front_end = bundle.front_end
         self._lang = lang = bundle.lang
         self._executor = replace(executor, shows_progress=False)
         self.has_fixed_sentences = not lang.grammar.allows_any_order
@@ -89,17 +90,16 @@ class Transcriber:
 
     def transcribe(self, batch: Sequence[RawFeatures]) -> list[Transcript]:
         """A transcript for each utterance. Those of one speaker are normalised and adapted together."""
-        front_end = self.bundle.front_end
         with one_blas_thread():
             first = self.decoders[0]
             if self.has_fixed_sentences:
-                parts, first = self._cutter.cut(normalised_frames(batch, front_end), self._executor)
+                parts, first = self._cutter.cut(normalised_frames(batch, self.front_end), self._executor)
             else:
                 parts = [split_at_blanks(raw.frames) for raw in batch]
             # Normalisation would blow noise up to the size of speech, so utterances without any are left out.
             pieces = [_pieces(raw, own) if raw.has_speech else {} for raw, own in zip(batch, parts)]
             spoken = [piece for own in pieces for piece in own.values()]
-            results = self.recognise(in_memory(spoken, front_end), first, self.adapters) if spoken else {}
+            results = self.recognise(in_memory(spoken, self.front_end), first, self.adapters) if spoken else {}
 
         transcripts = []
         for raw, own in zip(batch, pieces):

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.kws.false_alarms import FalseHits
+from asrkit.kws.false_alarms import FalseHits, LookAlikes
 from asrkit.kws.keyword_corpus import KeywordCorpus, phone_count
-from asrkit.kws.look_alikes import LookAlikes
 from asrkit.kws.spotter import Spotter
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.executor import Executor
@@ -50,7 +49,9 @@ def calibrate(
     misses = {}
     for index, name in enumerate(methods):
         false_hits[name] = _false_hits(trials, index)
-        misses[name] = _miss_rate(trials, index, false_hits[name])
+        threshold = partial(false_hits[name].threshold, _COMPARED_AT)
+        missed = np.concatenate([trial.true[index] < threshold(trial.length, trial.crowding) for trial in trials])
+        misses[name] = missed.sum() / max(len(missed), 1)
         log.info("at %g false alarms per keyword and hour, %s misses %.1f%%", _COMPARED_AT, name, 100 * misses[name])
     return false_hits, min(reversed(misses), key=misses.__getitem__)
 
@@ -96,9 +97,3 @@ def _crowding_weight(trials: list[_Trial], method: int) -> float:
         return 0.0
     coefficients, *_ = np.linalg.lstsq(predictors[has_hit], best[has_hit], rcond=None)
     return max(float(coefficients[0]), 0.0)
-
-
-def _miss_rate(trials: list[_Trial], method: int, false_hits: FalseHits) -> float:
-    missed = [trial.true[method] < false_hits.threshold(_COMPARED_AT, trial.length, trial.crowding) for trial in trials]
-    outcomes = np.concatenate(missed)
-    return outcomes.sum() / max(len(outcomes), 1)

@@ -14,7 +14,7 @@ from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS
-from asrkit.kws.look_alikes import LookAlikes
+from asrkit.kws.false_alarms import LookAlikes
 from asrkit.kws.spotter import Scoring, SpottingCues, keyword_labels
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
@@ -81,9 +81,7 @@ class KeywordCorpus:
 
     def occurs(self, word: str) -> BoolArray:
         """[U]: the utterances that have the word."""
-        where = np.zeros(len(self.cues), bool)
-        where[self.holders.get(word, [])] = True
-        return where
+        return np.isin(np.arange(len(self.cues)), self.holders.get(word, []))
 
     def lacks(self, word: str) -> BoolArray:
         """[U]: those that do not even have its phones, as "walked" has those of "walk". A hit in these is false."""

@@ -8,9 +8,8 @@ import numpy as np
 
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
-from asrkit.kws.false_alarms import FalseHits
+from asrkit.kws.false_alarms import FalseHits, LookAlikes
 from asrkit.kws.keyword_corpus import KeywordCorpus, phone_count, sample_of
-from asrkit.kws.look_alikes import LookAlikes
 from asrkit.kws.spotter import METHODS, Scoring, Spotter
 from asrkit.large_margin.base_functions import Durations
 from asrkit.lexicon.lexicon import Lexicon

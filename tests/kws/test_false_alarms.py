@@ -6,9 +6,8 @@ import pytest
 from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import TransitionModel
-from asrkit.kws.false_alarms import FalseHits
+from asrkit.kws.false_alarms import FalseHits, LookAlikes
 from asrkit.kws.keyword_corpus import KeywordCorpus
-from asrkit.kws.look_alikes import LookAlikes
 from asrkit.kws.spotter import Scoring, Spotter, SpottingCues
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
