@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from operator import call
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 from urllib.parse import quote
 
 import numpy as np
@@ -16,7 +17,7 @@ from asrkit.features.store import Excerpt, FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.io.labels.intervals import Interval, format_ctm
-from asrkit.io.labels.placement import Place, Tiers, write_recordings
+from asrkit.io.labels.placement import Place, write_recordings
 from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import Lexicon
@@ -49,7 +50,7 @@ class AlignmentSet:
     def labels_for(self, features: FeatureSet) -> IntArray:
         """A label for each frame of `features` [N]; UNKNOWN where there is none, and in blank frames."""
         labels = np.full(len(features.values), UNKNOWN, np.int32)
-        for alignment, rows in self._aligned(features):
+        for alignment, rows in self.aligned(features):
             labels[rows] = alignment.labels
         labels[blank(features.values)] = UNKNOWN
         if (labels == UNKNOWN).all():
@@ -63,7 +64,7 @@ class AlignmentSet:
         """
         contexts = np.zeros((len(features.values), 2), np.int16)
         word_edges = np.zeros(contexts.shape, bool)
-        for alignment, rows in self._aligned(features):
+        for alignment, rows in self.aligned(features):
             phones, words, bounds = alignment.segments()
             padded = np.pad(np.maximum(phones, SILENCE_ID), 1, constant_values=SILENCE_ID)
             neighbours = np.column_stack([padded[:-2], padded[2:]])
@@ -73,7 +74,7 @@ class AlignmentSet:
             word_edges[rows] = np.repeat(edges, np.diff(bounds), axis=0)
         return contexts, word_edges
 
-    def _aligned(self, features: FeatureSet) -> Iterator[tuple[Alignment, slice]]:
+    def aligned(self, features: FeatureSet) -> Iterator[tuple[Alignment, slice]]:
         """The alignment and the rows of each utterance of `features` that has an alignment.
 
         Features made at another sample rate may have one frame more or less. It is left out.
@@ -132,7 +133,10 @@ class AlignmentSet:
             segments = alignment.segments()
             words = segments.word_intervals(spellings[name])
             timed[name] = {"words": words, "phones": segments.phone_intervals(self.phones)}
-        _write_utterances(writer, timed, textgrids)
+            if textgrids:
+                writer.text(f"textgrids/{quote(name, safe='')}.TextGrid", format_textgrid(timed[name], 0))
+        for tier in ("words", "phones"):
+            writer.text(f"{tier}.ctm", format_ctm({name: tiers[tier] for name, tiers in timed.items()}))
         write_recordings(writer, timed, places or {}, textgrids)
 
     @classmethod
@@ -153,14 +157,6 @@ class AlignmentSet:
             fits=artifact.meta.get("fits", {}),
             failures=artifact.meta.get("failures", {}),
         )
-
-
-def _write_utterances(writer: Writer, timed: Mapping[str, Tiers], textgrids: bool) -> None:
-    for tier in ("words", "phones"):
-        writer.text(f"{tier}.ctm", format_ctm({name: tiers[tier] for name, tiers in timed.items()}))
-    if textgrids:
-        for name, tiers in timed.items():
-            writer.text(f"textgrids/{quote(name, safe='')}.TextGrid", format_textgrid(tiers, 0))
 
 
 @dataclass(frozen=True)
@@ -196,7 +192,8 @@ class Aligner:
                 failures[entry.name] = "it has no transcript. Add one to the data directory's text."
                 continue
             graph = transcript_graph(spelled[entry.name], lexicon, trans_model, optional_silence)
-            frames = _usable_frames(features.frames(utterance), spelled[entry.name])
+            is_blank = blank(features.frames(utterance))
+            frames = np.count_nonzero(~is_blank) if spelled[entry.name] else len(is_blank)  # Only words need speech.
             if frames >= graph.shortest:
                 graphs[utterance] = graph
             else:
@@ -224,9 +221,21 @@ class Aligner:
         """By name, what `align` gives for each utterance that it can align, and the reason for each that it cannot."""
         aligned: dict[str, T] = {}
         failures: dict[str, str] = {}
-        for done, failed in executor.map(_align_run, (self, align), self.features.runs(), label):
+        align_run = partial(self._align_run, align)
+        for done, failed in executor.map(call, align_run, self.features.runs(), label):
             aligned |= done
             failures |= failed
+        return aligned, failures
+
+    def _align_run(self, align: Callable[[Graph, FloatArray], T], run: range) -> tuple[dict[str, T], dict[str, str]]:
+        aligned = {}
+        failures = {}
+        for utterance in filter(self.graphs.__contains__, run):
+            name = self.features.entries[utterance].name
+            try:
+                aligned[name] = align(self.graphs[utterance], self.features.frames(utterance))
+            except InputError as error:
+                failures[name] = str(error)
         return aligned, failures
 
 
@@ -234,26 +243,6 @@ def _report(failures: Mapping[str, str], tally: Tally | None) -> None:
     if tally:
         for name, reason in failures.items():
             tally.skip(name, reason)
-
-
-def _usable_frames(features: FloatArray, words: Sequence[str]) -> int:
-    """Words need frames of speech, but an empty transcript fits blank ones too."""
-    if not words:
-        return len(features)
-    return int(np.count_nonzero(~blank(features)))
-
-
-def _align_run(shared: tuple[Aligner, Callable], run: range) -> tuple[dict[str, Any], dict[str, str]]:
-    aligner, align = shared
-    aligned = {}
-    failures = {}
-    for utterance in filter(aligner.graphs.__contains__, run):
-        name = aligner.features.entries[utterance].name
-        try:
-            aligned[name] = align(aligner.graphs[utterance], aligner.features.frames(utterance))
-        except InputError as error:
-            failures[name] = str(error)
-    return aligned, failures
 
 
 def rows_by_label(labels: IntArray, count: int) -> list[IntArray]:

@@ -1,7 +1,7 @@
 """The base class of acoustic models.
 
 A new kind of model is a subclass in a file of its own, and a line in the table of `asrkit.acoustic.models`. It defines
-`description`, `natural_scale`, `scores`, `save` and `load`. Every other method is an optional ability, whose default is
+its fields, `description`, `natural_scale` and `scores`. Every other method is an optional ability, whose default is
 right for a model that lacks it. Callers use these methods, and never ask for a model's type.
 """
 
@@ -14,9 +14,8 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.model import Selector
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import UsageError
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.options import CompressOptions
 
 
@@ -30,7 +29,7 @@ class PairAccuracy(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model(ABC):
+class Model(Stored, ABC):
     """An `AcousticModel` that can be stored. It never changes, so threads can share one.
 
     `trans_model` has the states that it scores, and `front_end` says how its features must be made.
@@ -38,6 +37,8 @@ class Model(ABC):
 
     trans_model: TransitionModel
     front_end: FrontEnd
+
+    stored_apart: ClassVar[tuple[str, ...]] = ("trans_model", "front_end")
 
     description: ClassVar[str]
     """What messages call this kind of model, such as "a GMM"."""
@@ -53,20 +54,11 @@ class Model(ABC):
         `features` has no blank frames: `asrkit.hmm.model.score_blocks` keeps them from the model.
         """
 
-    @abstractmethod
-    def save(self, writer: Writer) -> None:
-        """Store the parameters. `save_model` stores the type, the transition model and the front end."""
-
-    @classmethod
-    @abstractmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        """Read what `save` stored."""
-
     def context_independent(self) -> "Model":
         """A model whose states do not depend on the neighbouring phones. One with contextual states must define it."""
         return self
 
-    def with_coupling(self, rule: str) -> "Model":
+    def with_coupling(self, rule: str) -> Self:
         """The same model, coupling its pairwise outputs by `rule`."""
         raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this model.")
 

@@ -4,19 +4,14 @@ Phones are the leaves of a tree whose every vertex has a weight vector. A phone'
 its path from the root, and its score is the prototype's product with the frame, in the kernel's space.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model
-from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
-from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
 from asrkit.svm.kernels import Kernel
 
 _VECTORS_PER_PANEL = 2048
@@ -57,27 +52,6 @@ class Hierarchy(Model):
 
     def phone_distances(self) -> IntArray:
         return distances_of(self.paths)
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["kernel"] = asdict(self.kernel)
-        writer.meta["greedy"] = self.greedy
-        self.splicer.save(writer)
-        writer.array("parents", self.parents)
-        writer.array("vectors", self.vectors)
-        writer.array("weights", self.weights)
-
-    @classmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        return cls(
-            trans_model,
-            front_end,
-            splicer=Splicer.load(folder),
-            kernel=Kernel(**folder.meta["kernel"]),
-            parents=folder.array("parents"),
-            vectors=folder.array("vectors"),
-            weights=folder.array("weights"),
-            greedy=folder.meta["greedy"],
-        )
 
 
 def paths_of(parents: IntArray, leaves: int) -> BoolArray:

@@ -1,6 +1,8 @@
 """Storing and opening acoustic models. No other module asks for a model's type."""
 
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.gmm.model import Gmm
@@ -20,6 +22,12 @@ MODEL_TYPES: dict[str, type[Model]] = {
     "triphone": Triphones,
     "hierarchy": Hierarchy,
 }
+_WANTED: dict[type[Model], str] = {
+    Gmm: "a GMM is needed. Give the output of `asrkit train-gmm`",
+    Hybrid: "a context-independent SVM is needed. Give the output of `asrkit train-svm`",
+    Triphones: "one with contexts is needed. Give the output of `asrkit train-triphones`",
+}
+Kind = TypeVar("Kind", bound=Model)
 
 
 def save_model(model: Model, writer: Writer) -> None:
@@ -34,30 +42,8 @@ def save_model(model: Model, writer: Writer) -> None:
 def load_model(folder: Folder, coupling: str | None = None) -> Model:
     """`coupling`, if given, replaces a pairwise model's own."""
     model_type = MODEL_TYPES[folder.meta["type"]]
-    trans_model = TransitionModel.load(folder)
-    front_end = FrontEnd.load(folder)
-    model = model_type.load(folder, trans_model, front_end)
-    if coupling:
-        return model.with_coupling(coupling)
-    return model
-
-
-def load_gmm(folder: Folder) -> Gmm:
-    """For the stages that need Gaussians, such as adaptation."""
-    model = load_model(folder)
-    if not isinstance(model, Gmm):
-        raise InputError(
-            f"{folder.path}: is {model.description}, where a GMM is needed. Give the output of `asrkit train-gmm`."
-        )
-    return model
-
-
-def load_hybrid(folder: Folder) -> Hybrid:
-    """For the stages that work on an SVM's machines, such as tying."""
-    model = load_model(folder)
-    if not isinstance(model, Hybrid):
-        raise InputError(f"{folder.path}: is not a context-independent SVM. Give the output of `asrkit train-svm`.")
-    return model
+    model = model_type.load(folder, trans_model=TransitionModel.load(folder), front_end=FrontEnd.load(folder))
+    return model.with_coupling(coupling) if coupling else model
 
 
 def open_model(path: Path, coupling: str | None = None) -> Model:
@@ -69,16 +55,18 @@ def open_scorer(path: Path) -> Model:
     return load_model(open_artifact(path, "model", "hierarchy"))
 
 
-def open_gmm(path: Path) -> Gmm:
-    return load_gmm(open_artifact(path, "model"))
-
-
-def open_hybrid(path: Path) -> Hybrid:
-    return load_hybrid(open_artifact(path, "model"))
-
-
-def open_triphones(path: Path) -> Triphones:
-    model = open_model(path)
-    if not isinstance(model, Triphones):
-        raise InputError(f"{path}: is {model.description}, without contexts. Give an output of `train-triphones`.")
+def load_as(kind: type[Kind], folder: Folder) -> Kind:
+    """For the stages that need one kind of model, as adaptation needs Gaussians."""
+    model = load_model(folder)
+    if not isinstance(model, kind):
+        raise InputError(f"{folder.path}: is {model.description}, where {_WANTED[kind]}.")
     return model
+
+
+def open_as(kind: type[Kind], path: Path) -> Kind:
+    return load_as(kind, open_artifact(path, "model"))
+
+
+load_gmm = partial(load_as, Gmm)
+open_gmm = partial(open_as, Gmm)
+open_hybrid = partial(open_as, Hybrid)

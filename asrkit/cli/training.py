@@ -19,7 +19,7 @@ from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.options import GridOptions, TieOptions
 from asrkit.io.options import SkipOptions
 from asrkit.lm.options import LmOptions
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
@@ -45,18 +45,14 @@ def train_gmm(
     import numpy as np
 
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.gmm.training import retrain_gmm, train_gmm
+    from asrkit.acoustic.gmm.training import train_gmm
     from asrkit.acoustic.models import open_gmm, save_model
     from asrkit.features.store import FeatureSet
     from asrkit.lexicon.lexicon import read_lexicon
 
-    frames = FeatureSet.open(features)
     tally = Tally(features, skip.strict)
-    if like:
-        model, likelihood = retrain_gmm(open_gmm(like), frames, read_lexicon(lexicon), options, executor, tally)
-    else:
-        start = AlignmentSet.open(alignment) if alignment else None
-        model, likelihood = train_gmm(frames, read_lexicon(lexicon), start, options, executor, tally)
+    start = open_gmm(like) if like else AlignmentSet.open(alignment) if alignment else None
+    model, likelihood = train_gmm(FeatureSet.open(features), read_lexicon(lexicon), start, options, executor, tally)
     save_model(model, out)
     size = f"{model.trans_model.size} states, {np.count_nonzero(model.weights)} Gaussians"
     return f"{tally.close()}; {size}, log likelihood {likelihood:.2f} a frame"
@@ -154,15 +150,14 @@ def train_svm(
     """
     from asrkit.acoustic.dataset import Dataset
     from asrkit.acoustic.hybrid.training import retrain_hybrid, train_hybrid
-    from asrkit.acoustic.models import load_hybrid, save_model
+    from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.basis import Basis
 
     if like:
-        earlier = open_artifact(like, "model")
-        model = retrain_hybrid(load_hybrid(earlier), Dataset.open(dataset), svm, executor, out.scratch)
-        if "tying" in earlier.meta:
-            out.meta["tying"] = earlier.meta["tying"]
+        model = retrain_hybrid(open_hybrid(like), Dataset.open(dataset), svm, executor, out.scratch)
+        if tying := open_artifact(like).meta.get("tying"):
+            out.meta["tying"] = tying
     else:
         centroids = Basis.load(open_artifact(basis, "basis")) if basis else None
         model = train_hybrid(Dataset.open(dataset), centroids, svm, options, guards, executor, out.scratch)
@@ -237,18 +232,19 @@ def train_triphones(
     The kernel, and any basis, are those of MODEL.
     """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.models import open_hybrid, open_triphones, save_model
+    from asrkit.acoustic.models import open_as, open_hybrid, save_model
     from asrkit.acoustic.tree.clustering import read_questions
-    from asrkit.acoustic.tree.training import clustering_figures, retrain_triphones, train_triphones
+    from asrkit.acoustic.tree.model import Triphones
+    from asrkit.acoustic.tree.training import TriphoneTrainer, clustering_figures
     from asrkit.runtime.resources import resource
 
     base = open_hybrid(model)
-    frames = Dataset.open(dataset)
+    trainer = TriphoneTrainer(base, Dataset.open(dataset), options, svm, executor, out.scratch)
     if like:
-        triphones = retrain_triphones(open_triphones(like), base, frames, options, svm, executor, out.scratch)
+        triphones = trainer.refit(open_as(Triphones, like))
     else:
         classes = read_questions(questions or resource("conf/questions.yaml"), base.trans_model.phones)
-        triphones = train_triphones(base, frames, classes, options, svm, executor, out.scratch)
+        triphones = trainer.grow(classes)
     save_model(triphones, out)
     figures = clustering_figures(triphones)
     out.meta["clustering"] = figures
@@ -261,9 +257,18 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
 
     An exact model's scores do not change.
     """
-    from asrkit.acoustic.hybrid.compression import compress
+    from asrkit.acoustic.models import load_model, save_model
+    from asrkit.runtime.artifacts import Folder, open_artifact
 
-    return compress(model, options, out)
+    artifact = open_artifact(model, "model")
+    original = load_model(artifact)
+    smaller = original.compressed(options)
+    if smaller is None:
+        raise InputError(f"{model}: is {original.description}, which has no support vectors. Give an SVM.")
+    out.meta.update(artifact.meta)  # Keeps the record of how the model was tied or clustered.
+    save_model(smaller, out)
+    sizes = f"on disk: {artifact.size / 1e6:.1f} MB before, {Folder(out.path, out.meta).size / 1e6:.1f} MB after"
+    return "\n".join([sizes, *smaller.describe_storage()])
 
 
 @command("svm feats/train ali refined", makes="model")

@@ -48,13 +48,8 @@ class AlignmentCues(NamedTuple):
         padded = np.pad(positions, ((_EDGE_FRAMES, _EDGE_FRAMES), (0, 0), (0, 0)), "edge")
         onsets = sum(padded[_EDGE_FRAMES + k :][:frames, :, 0] for k in range(_EDGE_FRAMES))
         offsets = sum(padded[k:][:frames, :, -1] for k in range(_EDGE_FRAMES))
-        unknown_column = ((0, 0), (0, 1))
-        return cls(
-            phones=np.pad(phones, unknown_column),
-            onsets=np.pad(onsets, unknown_column),
-            offsets=np.pad(offsets, unknown_column),
-            change=spectral_change(features, model.front_end.static),
-        )
+        phones, onsets, offsets = np.pad([phones, onsets, offsets], ((0, 0), (0, 0), (0, 1)))
+        return cls(phones, onsets, offsets, spectral_change(features, model.front_end.static))
 
     def at_boundaries(self, before: IntArray, after: IntArray, times: IntArray) -> FloatArray:
         """The boundary functions [..., 6] between two phones at a time. The arguments broadcast."""

@@ -30,19 +30,13 @@ def spectral_change(features: FloatArray, static: int) -> FloatArray:
     """
     change = np.zeros((len(features), DISTANCES))
     for run in runs_of(~blank(features)):
-        change[run] = _distances(features[run, :static]) / np.sqrt(static)
+        frames = run.stop - run.start
+        padded = np.pad(features[run, :static], ((DISTANCES, DISTANCES), (0, 0)), "edge")
+        for steps in range(1, DISTANCES + 1):
+            before = padded[DISTANCES - steps :][:frames]
+            after = padded[DISTANCES + steps - 1 :][:frames]
+            change[run, steps - 1] = np.linalg.norm(after - before, axis=1) / np.sqrt(static)
     return change
-
-
-def _distances(features: FloatArray) -> FloatArray:
-    frames = len(features)
-    padded = np.pad(features, ((DISTANCES, DISTANCES), (0, 0)), "edge")
-    differences = []
-    for steps in range(1, DISTANCES + 1):
-        before = padded[DISTANCES - steps :][:frames]
-        after = padded[DISTANCES + steps - 1 :][:frames]
-        differences.append(after - before)
-    return np.linalg.norm(differences, axis=2).T
 
 
 @dataclass(frozen=True)

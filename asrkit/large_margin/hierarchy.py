@@ -5,6 +5,7 @@ remain tend to be between near relations.
 """
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,30 +67,18 @@ def train_hierarchy(
     phones = trans_model.phone_of[dataset.samples.labels][order]
     paths = paths_of(parents, len(trans_model.phones))
     batch = options.training == "batch"
-    if options.structure == "greedy":
+    greedy = options.structure == "greedy"
+    if greedy:
         weights = _learn_each_vertex(kernel, x, paths[phones], parents, batch)
     elif options.structure == "tree":
         weights = _learn(kernel, x, phones, paths, batch)
     else:
         leaves_only = np.eye(len(paths), len(parents), dtype=bool)
         weights = _learn(kernel, x, phones, leaves_only, batch)
-    support = weights.any(axis=1)
-    return Hierarchy(
-        _one_state_per_phone(trans_model),
-        dataset.front_end,
-        dataset.splicer,
-        kernel,
-        parents,
-        vectors=x[support],
-        weights=weights[support],
-        greedy=options.structure == "greedy",
-    )
-
-
-def _one_state_per_phone(trans_model: TransitionModel) -> TransitionModel:
+    kept = weights.any(axis=1)
     table = TransitionModel.monophones(trans_model.phones, 1).table
-    counts = np.bincount(trans_model.phone_of, trans_model.counts)
-    return TransitionModel(trans_model.phones, table, counts, trans_model.stay)
+    by_phone = replace(trans_model, table=table, counts=np.bincount(trans_model.phone_of, trans_model.counts))
+    return Hierarchy(by_phone, dataset.front_end, dataset.splicer, kernel, parents, x[kept], weights[kept], greedy)
 
 
 def _learn_each_vertex(

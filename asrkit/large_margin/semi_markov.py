@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, jit
 
 
@@ -30,23 +30,14 @@ class SegmentGraph(NamedTuple):
     @classmethod
     def chain(cls, nodes: int) -> "SegmentGraph":
         """Nodes that follow one another."""
-        return cls(
-            initial=np.arange(nodes) == 0,
-            source_offsets=np.append(0, np.arange(nodes)),
-            sources=np.arange(nodes - 1),
-            arc_weights=np.zeros(nodes - 1),
-        )
+        return cls(np.arange(nodes) == 0, np.append(0, np.arange(nodes)), np.arange(nodes - 1), np.zeros(nodes - 1))
 
     @classmethod
     def loop(cls, transitions: FloatArray) -> "SegmentGraph":
         """Nodes in any order, with the weights `transitions` [next, previous]."""
         nodes = len(transitions)
-        return cls(
-            initial=np.ones(nodes, bool),
-            source_offsets=nodes * np.arange(nodes + 1),
-            sources=np.tile(np.arange(nodes), nodes),
-            arc_weights=transitions.ravel(),
-        )
+        sources = np.tile(np.arange(nodes), nodes)
+        return cls(np.ones(nodes, bool), nodes * np.arange(nodes + 1), sources, transitions.ravel().astype(np.float64))
 
 
 class SegmentScores(NamedTuple):
@@ -93,27 +84,16 @@ def viterbi(graph: SegmentGraph, scores: SegmentScores) -> Trellis:
     sums = np.zeros((nodes, frames + 1))
     np.cumsum(scores.frame_scores.T, axis=1, dtype=np.float64, out=sums[:, 1:])
     # Arrays of one type and layout, so that the loop is compiled once.
-    entry, pooling, durations, rates, opening, arc_weights = (
-        np.ascontiguousarray(values, np.float64)
-        for values in (scores.entry, scores.pooling, scores.durations, scores.rates, scores.opening, graph.arc_weights)
-    )
-    graph = graph._replace(arc_weights=arc_weights)
-    return Trellis(*_fill(graph, sums, entry, pooling, durations, rates, float(scores.rate_weight), opening))
+    arrays = scores.entry, scores.pooling, scores.durations, scores.rates, scores.opening
+    doubles = tuple(np.ascontiguousarray(values, np.float64) for values in arrays)
+    return Trellis(*_fill(graph, sums, doubles, float(scores.rate_weight)))
 
 
 @jit
-def _fill(
-    graph: SegmentGraph,
-    sums: FloatArray,
-    entry: FloatArray,
-    pooling: FloatArray,
-    durations: FloatArray,
-    rates: FloatArray,
-    rate_weight: float,
-    opening: FloatArray,
-) -> tuple[FloatArray, IntArray, IntArray]:
+def _fill(graph: SegmentGraph, sums: FloatArray, arrays: tuple, rate_weight: float) -> tuple[Array, Array, Array]:
     """The fields of a `Trellis`. `sums` [N, T + 1] has the running sums of the frame scores."""
     initial, source_offsets, sources, arc_weights = graph
+    entry, pooling, durations, rates, opening = arrays
     nodes, frames = entry.shape
     size = len(pooling)
     ending = np.full((nodes, frames + 1), NEVER)

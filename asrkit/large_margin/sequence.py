@@ -19,16 +19,14 @@ from asrkit.io.labels.intervals import Interval
 from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, only_at_start, viterbi
 from asrkit.lexicon.lexicon import SILENCE
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.basis import Basis
 
 _FRAMES_PER_SEARCH = 3000
-_ARRAYS = ("weights", "bias", "durations", "transitions")
 
 
 @dataclass(frozen=True)
-class PhoneRecogniser:
+class PhoneRecogniser(Stored):
     """Scores are `weights` [P, r] on the basis, `durations` [P, L + 1], and `transitions` [next, previous]."""
 
     phones: tuple[str, ...]
@@ -58,26 +56,8 @@ class PhoneRecogniser:
         if blank(run[part]).all():
             return np.array([SILENCE_ID]), np.array([0, part.stop - part.start])
         x = self.splicer(run, np.arange(part.start, part.stop), 0, len(run) - 1)
-        frame_scores = self.basis.kernel(x, self.basis.centroids) @ self.weights.T + self.bias
+        frame_scores = self.basis.values(x) @ self.weights.T + self.bias
         return best_path(frame_scores, self.durations, self.transitions)
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["phones"] = self.phones
-        self.front_end.save(writer)
-        self.splicer.save(writer)
-        self.basis.save(writer)
-        for name in _ARRAYS:
-            writer.array(name, getattr(self, name))
-
-    @classmethod
-    def load(cls, folder: Folder) -> "PhoneRecogniser":
-        return cls(
-            phones=tuple(folder.meta["phones"]),
-            front_end=FrontEnd.load(folder),
-            splicer=Splicer.load(folder),
-            basis=Basis.load(folder),
-            **{name: folder.array(name) for name in _ARRAYS},
-        )
 
 
 def best_path(frame_scores: FloatArray, durations: FloatArray, transitions: FloatArray) -> tuple[IntArray, IntArray]:

@@ -129,15 +129,14 @@ def _examples(features: FeatureSet, alignments: AlignmentSet, splicer: Splicer, 
     """Each utterance's labelled frames. A phone of more than `longest` frames is cut into several segments."""
     labels = alignments.labels_for(features)
     examples = []
-    for utterance, entry in enumerate(features.entries):
-        rows = np.flatnonzero(labels[features.offsets[utterance] : features.offsets[utterance + 1]] >= 0)
+    for alignment, own in alignments.aligned(features):
+        rows = np.flatnonzero(labels[own] >= 0)
         if not len(rows):
             continue
-        alignment = alignments.utterances[entry.name]
         phones, _, bounds = Alignment(alignment.labels[rows], alignment.words[rows]).segments()
         starts = np.concatenate([np.arange(start, stop, longest) for start, stop in pairwise(bounds)])
         owners = np.searchsorted(bounds, starts, "right") - 1
-        frames = features.frames(utterance)
+        frames = features.values[own]
         x = splicer.across(frames, run_offsets(frames), rows)
         examples.append(_Example(x, phones[owners], np.append(starts, bounds[-1])))
     return examples

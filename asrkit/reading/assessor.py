@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.segmental import SegmentalSvm
-from asrkit.acoustic.models import load_hybrid, save_model
+from asrkit.acoustic.models import load_as, save_model
 from asrkit.align.alignment import transcript_graph
 from asrkit.align.passages import with_gaps
 from asrkit.align.viterbi import JUNCTION, NO_WORD, Viterbi
@@ -126,7 +127,7 @@ def save_assessor(scorer: PhoneScorer, word_model: WordModel, writer: Writer) ->
 
 
 def load_assessor(folder: Folder) -> Assessor:
-    model = load_hybrid(folder.part("model"))
+    model = load_as(Hybrid, folder.part("model"))
     segmental = SegmentalSvm.load(folder.part("segmental"))
     grammar = Grammar.load(folder.part("phone-lm"))
     word_model = WordModel.load(folder.part("words"))

@@ -4,7 +4,6 @@ The n-gram only shapes the graph. With its weights dropped, all nodes of one fra
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,52 +13,40 @@ from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, spans
 
 _ACOUSTIC_SCALE = 0.15
-
-
-class _Arcs(NamedTuple):
-    """Phones between two frames, with their acoustic scores."""
-
-    starts: IntArray
-    ends: IntArray
-    phones: IntArray
-    acoustic: FloatArray
+# The first frames, the end frames, the phones and the acoustic scores of some arcs.
+_Arcs = tuple[IntArray, IntArray, IntArray, FloatArray]
 
 
 def phone_posteriors(
     lattice: Lattice, paths: Sequence[Alignment], scores: FloatArray, trans_model: TransitionModel
 ) -> tuple[FloatArray, BoolArray]:
     """Each phone's posterior at each frame [T, P], and whether the graph has it there. `scores` is [T, S]."""
-    frames = len(scores)
-    phones = len(trans_model.phones)
-    forced = [_path_arcs(path, scores, trans_model) for path in paths]
-    arcs = _merged([_lattice_arcs(lattice, trans_model), *forced])
-    graph = Lattice(
-        vocabulary=list(trans_model.phones),
-        frames=np.arange(frames + 1),
-        starts=arcs.starts,
-        ends=arcs.ends,
-        words=arcs.phones,
-        acoustic=arcs.acoustic,
-        language=np.zeros(len(arcs.phones), np.float32),
-        scale=_ACOUSTIC_SCALE,
-        penalty=0.0,
-    )
-    lengths = arcs.ends - arcs.starts
-    cells = spans(arcs.starts, arcs.ends) * phones + np.repeat(arcs.phones, lengths)
-    posteriors = np.bincount(cells, np.repeat(graph.posteriors(), lengths), frames * phones)
-    arc_counts = np.bincount(cells, minlength=frames * phones)
-    return posteriors.reshape(frames, phones), arc_counts.reshape(frames, phones) > 0
+    groups = [_lattice_arcs(lattice, trans_model), *(_path_arcs(path, scores, trans_model) for path in paths)]
+    starts, ends, phones, acoustic = map(np.concatenate, zip(*groups))
+
+    # Keep the best arc of each phone between each two frames, in order of their ends.
+    best_first = np.argsort(-acoustic, kind="stable")
+    keys = np.stack([ends, starts, phones])[:, best_first]
+    (ends, starts, phones), kept = np.unique(keys, axis=1, return_index=True)
+    acoustic = acoustic[best_first[kept]]
+    nodes = np.arange(len(scores) + 1)
+    no_language = np.zeros_like(acoustic)
+    graph = Lattice(list(trans_model.phones), nodes, starts, ends, phones, acoustic, no_language, _ACOUSTIC_SCALE, 0.0)
+
+    cells = spans(starts, ends), np.repeat(phones, ends - starts)
+    posteriors = np.zeros((len(scores), len(trans_model.phones)))
+    np.add.at(posteriors, cells, np.repeat(graph.posteriors(), ends - starts))
+    in_graph = np.zeros(posteriors.shape, bool)
+    in_graph[cells] = True
+    return posteriors, in_graph
 
 
 def _lattice_arcs(lattice: Lattice, trans_model: TransitionModel) -> _Arcs:
     ids = np.array([*(trans_model.ids[phone] for phone in lattice.vocabulary), SILENCE_ID])  # Silence is word -1.
     real = lattice.words != END_WORD
-    return _Arcs(
-        starts=lattice.frames[lattice.starts[real]],
-        ends=lattice.frames[lattice.ends[real]],
-        phones=ids[lattice.words[real]],
-        acoustic=lattice.acoustic[real],
-    )
+    starts = lattice.frames[lattice.starts[real]]
+    ends = lattice.frames[lattice.ends[real]]
+    return starts, ends, ids[lattice.words[real]], lattice.acoustic[real]
 
 
 def _path_arcs(path: Alignment, scores: FloatArray, trans_model: TransitionModel) -> _Arcs:
@@ -67,13 +54,4 @@ def _path_arcs(path: Alignment, scores: FloatArray, trans_model: TransitionModel
     leaves = np.append(np.diff(path.labels) != 0, True)
     steps = scores[np.arange(len(scores)), trans_model.states_of(path.labels)]
     steps += trans_model.log_transitions.reshape(-1, 2)[path.labels, leaves.astype(int)]
-    return _Arcs(bounds[:-1], bounds[1:], phones, np.add.reduceat(steps, bounds[:-1]))
-
-
-def _merged(groups: Sequence[_Arcs]) -> _Arcs:
-    """The best arc of each phone between each two frames, in order of their ends."""
-    arcs = _Arcs(*map(np.concatenate, zip(*groups)))
-    best_first = np.argsort(-arcs.acoustic, kind="stable")
-    keys = np.stack([arcs.ends, arcs.starts, arcs.phones])[:, best_first]
-    (ends, starts, phones), first = np.unique(keys, axis=1, return_index=True)
-    return _Arcs(starts, ends, phones, arcs.acoustic[best_first[first]])
+    return bounds[:-1], bounds[1:], phones, np.add.reduceat(steps, bounds[:-1])

@@ -25,6 +25,7 @@ class RatedUtterance(NamedTuple):
     """An utterance of a feature set, the words to be read, and each one's rating."""
 
     utterance: int
+    name: str
     words: Sequence[str]
     ratings: FloatArray
 
@@ -42,7 +43,7 @@ def read_ratings(path: Path, features: FeatureSet, lexicon: Lexicon) -> list[Rat
             continue
         ratings = np.array([number(field, row.where, "a rating") for field in row.value.split()])
         if len(ratings) == len(words) and all(word in lexicon.entries for word in words):
-            rated.append(RatedUtterance(utterance, words, ratings))
+            rated.append(RatedUtterance(utterance, entry.name, words, ratings))
         else:
             tally.skip(entry.name, f"{row.where}: needs one rating for each of {len(words)} words, all in the lexicon.")
     tally.done = len(rated)

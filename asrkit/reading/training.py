@@ -16,7 +16,7 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.io.kaldi.datadir import original
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lm.grammar import Grammar, from_arpa
+from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate
 from asrkit.lm.options import LmOptions
 from asrkit.reading.confidence import PhoneScorer, PhoneScores
@@ -52,10 +52,10 @@ class AssessorTrainer:
 
         `model` only aligns the readings. Probabilities are calibrated on the speakers `readers`, or else on all.
         """
-        transcripts = {self._name(one): one.words for one in rated}
+        transcripts = {one.name: one.words for one in rated}
         aligner = Aligner.of(self.features, transcripts, self.lexicon, model.trans_model, optional_silence=True)
         alignments = aligner.run(model, self.executor, label="Aligning")
-        rated = [one for one in rated if self._name(one) in alignments.utterances]
+        rated = [one for one in rated if one.name in alignments.utterances]
 
         folds = speaker_folds(self.features, self.options.speaker_folds, self.dataset.seed)
         examples = []
@@ -72,9 +72,6 @@ class AssessorTrainer:
                     examples.append(WordExample(scores, self._wrong(one), fold, calibrates))
         word_model = train_word_model(examples, len(alignments.phones), self.options, self.executor)
         return self._train_scorer(rated, alignments), word_model
-
-    def _name(self, one: RatedUtterance) -> str:
-        return self.features.entries[one.utterance].name
 
     def _speaker(self, one: RatedUtterance) -> str:
         return original(self.features.entries[one.utterance].speaker)
@@ -105,7 +102,7 @@ class AssessorTrainer:
                 skipped = unsaid[rng.integers(len(unsaid))]
                 words = [*one.words[:place], skipped, *one.words[place:]]
                 ratings = np.insert(one.ratings, place, _UNSAID_RATING)
-            decoys.append(RatedUtterance(one.utterance, words, ratings))
+            decoys.append(one._replace(words=words, ratings=ratings))
         return decoys
 
     def _train_scorer(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> PhoneScorer:
@@ -116,21 +113,17 @@ class AssessorTrainer:
         model = train_hybrid(dataset, basis, svm, HybridOptions(), TyingGuards(), self.executor)
         segment_options = SegmentOptions(cap=_SEGMENTS_PER_PHONE)
         segmental = train_segmental(self.features, well_read, segment_options, svm, self.executor)
-        return PhoneScorer(model.compressed(_COMPRESSION), segmental, self._phone_bigram(rated, alignments))
+        spoken = [alignments.utterances[one.name].segments().phones for one in rated]
+        sentences = [[alignments.phones[phone] for phone in phones if phone > SILENCE_ID] for phones in spoken]
+        bigram = from_arpa(estimate(sentences, alignments.phones[1:], LmOptions(order=2)))
+        return PhoneScorer(model.compressed(_COMPRESSION), segmental, bigram)
 
     def _well_read(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> AlignmentSet:
         """The alignments of `rated`, with no labels in the mispronounced words."""
         utterances = {}
         for one in rated:
-            alignment = alignments.utterances[self._name(one)]
+            alignment = alignments.utterances[one.name]
             in_wrong_word = np.append(self._wrong(one), False)[alignment.words]  # Silence is word -1.
             labels = np.where(in_wrong_word, UNKNOWN, alignment.labels)
-            utterances[self._name(one)] = alignment._replace(labels=labels)
+            utterances[one.name] = alignment._replace(labels=labels)
         return replace(alignments, utterances=utterances)
-
-    def _phone_bigram(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> Grammar:
-        sentences = []
-        for one in rated:
-            phones = alignments.utterances[self._name(one)].segments().phones
-            sentences.append([alignments.phones[phone] for phone in phones if phone > SILENCE_ID])
-        return from_arpa(estimate(sentences, alignments.phones[1:], LmOptions(order=2)))

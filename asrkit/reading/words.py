@@ -1,19 +1,14 @@
 """From phones' confidence measures to the probability that a word was mispronounced."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from asrkit.hmm.transition_model import POSITIONS
 from asrkit.reading.confidence import PhoneScores
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
-from asrkit.svm.detector import standardised
-from asrkit.svm.machines import Machines
-
-_WORDS_PER_BLOCK = 1024
-_ARRAYS = ("phone_means", "phone_deviations", "centre", "spread", "sigmoids")
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.stored import Stored
+from asrkit.svm.detector import Detector
 
 
 def word_means(scores: PhoneScores) -> FloatArray:
@@ -63,42 +58,20 @@ def word_vectors(scores: PhoneScores, means: FloatArray, deviations: FloatArray)
 
 
 @dataclass(frozen=True)
-class WordModel:
-    """Right words far outnumber wrong ones, so each machine sets all the wrong ones against one share of the right.
+class WordModel(Stored):
+    """`sigmoids` [4, 2] calibrates each measure's word mean alone, for comparison with the `detector`'s combination.
 
-    `sigmoids` [4, 2] calibrates each measure's word mean alone, for comparison with the combination.
     `to_readers` [2] is the slope and intercept that fit the combination's log odds to the readers it is meant for.
     """
 
     phone_means: FloatArray
     phone_deviations: FloatArray
-    centre: FloatArray
-    spread: FloatArray
     sigmoids: FloatArray
-    machines: Machines
+    detector: Detector
     to_readers: FloatArray = field(default_factory=lambda: np.array([1.0, 0.0]))
 
     def log_odds(self, scores: PhoneScores) -> FloatArray:
         """That each word is wrong [W, 5]: by each measure alone, then by the SVM."""
-        slopes, intercepts = self.sigmoids.T
-        alone = -word_means(scores) * slopes + intercepts
-        slope, intercept = self.to_readers
-        combined = self.combined(word_vectors(scores, self.phone_means, self.phone_deviations))
-        return np.column_stack([alone, slope * combined + intercept])
-
-    def combined(self, vectors: FloatArray) -> FloatArray:
-        """The machines' log odds [W], for readers like all of those in training."""
-        x = standardised(vectors, self.centre, self.spread)
-        logits = [self.machines.logits(x[part]).mean(axis=0) for part in blocks(len(x), _WORDS_PER_BLOCK)]
-        # Each machine saw only its share of the right words, which raised its odds by the number of shares.
-        return np.concatenate(logits) - np.log(len(self.machines))
-
-    def save(self, writer: Writer) -> None:
-        self.machines.save(writer)
-        for name in (*_ARRAYS, "to_readers"):
-            writer.array(name, getattr(self, name))
-
-    @classmethod
-    def load(cls, folder: Folder) -> "WordModel":
-        model = cls(**{name: folder.array(name) for name in _ARRAYS}, machines=Machines.load(folder))
-        return replace(model, to_readers=folder.array("to_readers")) if folder.has("to_readers") else model
+        combined = self.detector.log_odds(word_vectors(scores, self.phone_means, self.phone_deviations))
+        slopes, intercepts = np.vstack([self.sigmoids, self.to_readers]).T
+        return np.column_stack([-word_means(scores), combined]) * slopes + intercepts

@@ -8,8 +8,6 @@ whose diagonal must be constant. The centre is sum(alpha_i phi~_i) with alpha on
 from it the smaller (K~ alpha)_i is. Neither looks at every point: each round draws a fresh random batch.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
@@ -19,8 +17,6 @@ from asrkit.svm.problems import Problem, Solution, with_folds
 
 _BATCH = 2048
 _MOST_ROUNDS = 400
-# Returns the core set, of at most so many points, and its alpha.
-FindBall = Callable[["_Points", int, np.random.Generator], tuple[IntArray, FloatArray]]
 
 
 class _Points:
@@ -53,16 +49,10 @@ class _Points:
         return y[points] * (self.affine(points, core) @ weights)
 
 
-def solve_cvm(problem: Problem, max_core: int, rng: np.random.Generator) -> Solution:
-    max_core = min(max_core, smo.MOST_VARIABLES)
-    return _solve(problem, _grow_core, max_core, rng)
+def solve_ball(problem: Problem, solver: str, max_core: int, rng: np.random.Generator) -> Solution:
+    """`solver` is "cvm" or "bvm". Each finds a core set of at most `max_core` points, and its alpha."""
+    find_ball = _grow_core if solver == "cvm" else _move_ball
 
-
-def solve_bvm(problem: Problem, max_core: int, rng: np.random.Generator) -> Solution:
-    return _solve(problem, _move_ball, max_core, rng)
-
-
-def _solve(problem: Problem, find_ball: FindBall, max_core: int, rng: np.random.Generator) -> Solution:
     def fit(training: IntArray, testing: IntArray) -> Solution:
         points = _Points(problem, training)
         (own_rng,) = rng.spawn(1)  # How much one fold draws depends on labels that the next must not see.
@@ -73,7 +63,7 @@ def _solve(problem: Problem, find_ball: FindBall, max_core: int, rng: np.random.
         margin = alpha @ (points.pull(core, core, alpha) + alpha / problem.cost)
         weights = (alpha * problem.y[core] / margin).astype(np.float32)
         shift = 0.0
-        if find_ball is _move_ball:
+        if solver == "bvm":
             # Its last few steps can tip every decision one way, so its bias is centred afresh.
             batch = points.draw(own_rng)
             shift = float(np.mean(problem.y[batch] - points.affine(batch, core) @ weights))
@@ -91,6 +81,7 @@ def _grow_core(points: _Points, max_core: int, rng: np.random.Generator) -> tupl
     Alpha is scaled to keep the margin near 1, where float32 resolves it and the tolerance means what it does in SMO.
     """
     tolerance = points.problem.tolerance
+    max_core = min(max_core, smo.MOST_VARIABLES)
     labels = points.problem.y[points.members]
     core = np.array([points.members[labels == side][0] for side in (1, -1)])
     alpha = np.ones(2, np.float32)

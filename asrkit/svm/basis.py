@@ -1,16 +1,15 @@
 """One set of centroids for all machines to share."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
-from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.ald import independent_set
 from asrkit.svm.kernels import Kernel, candidate_kernels, squared_norms
 from asrkit.svm.options import BasisOptions
@@ -21,7 +20,7 @@ _VECTORS_PER_CENTROID = 100
 
 
 @dataclass(frozen=True)
-class Basis:
+class Basis(Stored):
     """The functions k(c, .), one for each of the `centroids` [r, D]."""
 
     kernel: Kernel
@@ -35,24 +34,11 @@ class Basis:
     def _norms(self) -> FloatArray:
         return squared_norms(self.centroids)
 
-    def equals(self, other: "Basis | None") -> bool:
-        return other is not None and self.kernel == other.kernel and np.array_equal(self.centroids, other.centroids)
-
     def require(self, x: FloatArray) -> None:
         if self.centroids.shape[1] != x.shape[1]:
             raise InputError(
                 f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it again."
             )
-
-    def save(self, writer: Writer, dtype: type = np.float32) -> None:
-        writer.meta["kernel"] = asdict(self.kernel)
-        writer.array("centroids", self.centroids.astype(dtype))
-
-    @classmethod
-    def load(cls, folder: Folder) -> "Basis":
-        kernel = Kernel(**folder.meta["kernel"])
-        centroids = folder.array("centroids").astype(np.float32, copy=False)
-        return cls(kernel, centroids)
 
 
 def select_basis(samples: Samples, options: BasisOptions, executor: Executor) -> Basis:

@@ -23,14 +23,8 @@ class CodeMatrix:
     width: int
 
     @classmethod
-    def of(cls, matrix: IntArray) -> "CodeMatrix":
-        machines, classes = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])  # Far faster than nonzero
-        offsets = offsets_of(np.bincount(machines, minlength=len(matrix)))
-        return cls(offsets, classes.astype(np.int32), matrix[machines, classes].astype(np.int8), matrix.shape[1])
-
-    @classmethod
     def of_groups(cls, groups: list[tuple[IntArray, IntArray]], width: int) -> "CodeMatrix":
-        """From each machine's positive and negative classes."""
+        """From each machine's positive and negative classes. A class that is in both is positive."""
         classes = []
         signs = []
         for positive, negative in groups:
@@ -42,11 +36,9 @@ class CodeMatrix:
     @classmethod
     def of_pairs(cls, first: IntArray, second: IntArray, width: int) -> "CodeMatrix":
         """Machines that each set one class against one other."""
-        classes = np.sort(np.column_stack([first, second]), axis=1)
-        signs = np.where(classes == first[:, None], 1, -1)
-        return cls(
-            2 * np.arange(len(first) + 1), classes.ravel().astype(np.int32), signs.ravel().astype(np.int8), width
-        )
+        classes = np.sort(np.column_stack([first, second]), axis=1).astype(np.int32)
+        signs = np.where(classes == first[:, None], 1, -1).astype(np.int8)
+        return cls(2 * np.arange(len(first) + 1), classes.ravel(), signs.ravel(), width)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -122,5 +114,5 @@ def one_versus_one(present: BoolArray) -> CodeMatrix:
 
 def one_versus_rest(present: BoolArray) -> CodeMatrix:
     """A machine for each class that `present` [K] marks, against all the others."""
-    signs = 2 * np.eye(len(present), dtype=np.int8) - 1
-    return CodeMatrix.of((signs * present)[present])
+    classes = np.flatnonzero(present)
+    return CodeMatrix.of_groups([(own, classes) for own in classes[:, None]], len(present))

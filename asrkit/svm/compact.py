@@ -1,25 +1,30 @@
 """Machines that share a basis: all their outputs are one or two matrix products."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.basis import Basis
 from asrkit.svm.kernels import Kernel
 
 
 @dataclass(frozen=True)
-class Compact:
+class Compact(Stored):
     """weights [M, r] @ k(basis, x), or weights [M, rank] @ projection [rank, r] @ k(basis, x) once factored."""
 
     basis: Basis
     weights: FloatArray
     projection: FloatArray | None = None
     float16: bool = False
+
+    stored_apart = ("float16",)  # The arrays show it.
 
     @property
     def kernel(self) -> Kernel:
@@ -34,20 +39,22 @@ class Compact:
         """The weights [M, r] on the basis itself, with any factors multiplied out."""
         return self.weights if self.projection is None else self.weights @ self.projection
 
-    def outputs(self, x: FloatArray) -> FloatArray:
+    @property
+    def gammas(self) -> FloatArray:
+        """Each machine's gamma [M]."""
+        return np.full(len(self.weights), self.kernel.gamma)
+
+    def inputs(self, x: FloatArray) -> FloatArray:
+        """k(x, basis) [T, r], which all machines on this basis can share."""
+        return self.basis.values(x)
+
+    def outputs(self, inputs: FloatArray) -> FloatArray:
         """Decisions without their biases [M, T]."""
-        return self.weights @ self.hidden(x).T
+        return self.weights @ self.hidden(inputs).T
 
-    def outputs_from(self, kernel_values: FloatArray) -> FloatArray:
-        """The same, from k(x, basis) [T, r]."""
-        return self.weights @ self._projected(kernel_values).T
-
-    def hidden(self, x: FloatArray) -> FloatArray:
+    def hidden(self, inputs: FloatArray) -> FloatArray:
         """The values [T, R] to which the weights apply."""
-        return self._projected(self.basis.values(x))
-
-    def _projected(self, values: FloatArray) -> FloatArray:
-        return values if self.projection is None else values @ self.projection.T
+        return inputs if self.projection is None else inputs @ self.projection.T
 
     @cached_property
     def hidden_weights(self) -> tuple[IntArray, IntArray, FloatArray]:
@@ -60,36 +67,34 @@ class Compact:
 
     def factored(self, rank: int, importance: FloatArray) -> "Compact":
         """Keep the directions in which the outputs, scaled by `importance` [M], vary most over the centroids."""
-        if self.weights.shape[1] <= rank:
-            return self
         full = self.full_weights
-        if rank * sum(full.shape) >= full.size:
+        if self.weights.shape[1] <= rank or rank * sum(full.shape) >= full.size:
             return self
         scale = np.maximum(importance, 0.1)[:, None].astype(np.float32)
-        outputs = scale * self.outputs(self.basis.centroids)
+        outputs = scale * self.outputs(self.inputs(self.basis.centroids))
         outputs -= outputs.mean(axis=1, keepdims=True)
         span = _leading_directions(outputs, rank)
         return replace(self, weights=span / scale, projection=span.T @ (scale * full))
 
     def halved(self) -> "Compact":
         """Round to what 16-bit storage will hold."""
-        basis = replace(self.basis, centroids=_rounded(self.basis.centroids))
-        projection = None if self.projection is None else _rounded(self.projection)
-        return Compact(basis, _rounded(self.weights), projection, float16=True)
+        largest = np.finfo(np.float16).max
+        rounded = self._mapped(lambda values: values.clip(-largest, largest).astype(np.float16).astype(np.float32))
+        return replace(rounded, float16=True)
+
+    def _mapped(self, function: Callable[[FloatArray], FloatArray]) -> Self:
+        basis = replace(self.basis, centroids=function(self.basis.centroids))
+        projection = None if self.projection is None else function(self.projection)
+        return replace(self, basis=basis, weights=function(self.weights), projection=projection)
 
     def save(self, writer: Writer) -> None:
         dtype = np.float16 if self.float16 else np.float32
-        self.basis.save(writer, dtype)
-        writer.array("weights", self.weights.astype(dtype))
-        if self.projection is not None:
-            writer.array("projection", self.projection.astype(dtype))
+        Stored.save(self._mapped(lambda values: values.astype(dtype)), writer)
 
     @classmethod
-    def load(cls, folder: Folder) -> "Compact":
-        weights = folder.array("weights")
-        projection = folder.array("projection").astype(np.float32, copy=False) if folder.has("projection") else None
-        float16 = weights.dtype == np.float16
-        return cls(Basis.load(folder), weights.astype(np.float32, copy=False), projection, float16)
+    def load(cls, folder: Folder, **given: Any) -> Self:
+        stored = super().load(folder, float16=folder.array("weights").dtype == np.float16)
+        return stored._mapped(lambda values: values.astype(np.float32, copy=False))
 
 
 def _leading_directions(matrix: FloatArray, rank: int) -> FloatArray:
@@ -102,9 +107,3 @@ def _leading_directions(matrix: FloatArray, rank: int) -> FloatArray:
     scatter = (directions.T @ directions).astype(np.float64)
     _, eigenvectors = np.linalg.eigh(scatter)
     return span @ eigenvectors[:, -rank:].astype(np.float32)
-
-
-def _rounded(values: FloatArray) -> FloatArray:
-    largest = 65504  # Of float16.
-    halved = values.clip(-largest, largest).astype(np.float16)
-    return halved.astype(np.float32)

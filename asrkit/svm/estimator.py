@@ -17,7 +17,7 @@ from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis
 from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
-from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions
+from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
 
@@ -88,12 +88,13 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Any) -> Array:
         """The class with most votes, as in LIBSVM. Near a boundary it may not be the most probable one."""
-        votes = self._in_blocks(self._votes, X)
+        votes = self._in_blocks(lambda x: self._coupled(coupling.votes, self._machines.decisions(x)), X)
         return self.classes_[votes.argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> FloatArray:
         """Probabilities [N, classes], in the order of `classes_`."""
-        return np.exp(coupling.normalised(self._in_blocks(self._log_posteriors, X)))
+        log_posteriors = self._in_blocks(lambda x: self._coupled(coupling.price, self._machines.logits(x)), X)
+        return np.exp(coupling.normalised(log_posteriors))
 
     def decision_function(self, X: Any) -> FloatArray:
         """With two classes, [N], positive for the second. With more, as `decision_function_shape` says.
@@ -137,13 +138,10 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
         else:
             basis = None
             options = SvmOptions(c=(self.C,), **shared, **width)
-        machines = train_machines(samples, one_versus_one(samples.counts > 0), options, executor, basis)
-        return machines.compressed(CompressOptions())
+        return train_machines(samples, one_versus_one(samples.counts > 0), options, executor, basis)
 
     def _executor(self) -> Executor:
-        if self.n_jobs and self.n_jobs > 0:
-            return Executor(self.n_jobs)
-        return Executor(available_cores())
+        return Executor(self.n_jobs if self.n_jobs and self.n_jobs > 0 else available_cores())
 
     def _folds(self, y: Array, groups: Any, seed: int) -> IntArray:
         """Each row's fold [N]. Groups are dealt out whole. Without them, each class is dealt out evenly."""
@@ -161,11 +159,8 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
         shuffled_within_classes = np.lexsort((rng.random(len(y)), labels))
         return np.argsort(shuffled_within_classes) % self.folds
 
-    def _votes(self, x: FloatArray) -> FloatArray:
-        return coupling.votes(self._machines.decisions(x), *self._machines.pairs, len(self.classes_))
-
-    def _log_posteriors(self, x: FloatArray) -> FloatArray:
-        return coupling.price(self._machines.logits(x), *self._machines.pairs, len(self.classes_))
+    def _coupled(self, rule: Callable, outputs: FloatArray) -> FloatArray:
+        return rule(outputs, *self._machines.pairs, len(self.classes_))
 
     def _in_blocks(self, function: Callable[[FloatArray], FloatArray], X: Any) -> FloatArray:
         check_is_fitted(self, "classes_")

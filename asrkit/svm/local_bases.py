@@ -4,7 +4,9 @@ Projecting a vector costs the square of the basis's size, and far centroids add 
 can learn. Its weights on them are zero, so all the machines still share the one basis when they score.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -19,16 +21,6 @@ from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
 
 _PROBES = 500
-
-
-@dataclass(frozen=True)
-class _Job:
-    samples: Samples
-    codes: CodeMatrix
-    options: SvmOptions
-    basis: Basis
-    size: int
-    like: Machines | None
 
 
 def train_on_local_bases(
@@ -46,25 +38,25 @@ def train_on_local_bases(
     `like` has the same machines, in the same order. An overall search for the cost is made in each group.
     """
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-    job = _Job(samples, codes, options, basis, size, like)
+    train = partial(_train_group, samples, codes, options, basis, size, like)
     weights = np.zeros((len(codes), len(basis.centroids)), np.float32)
     columns = {name: np.zeros(len(codes), np.float32) for name in PER_MACHINE}
-    for (near, machines), numbers in zip(executor.map(_train_group, job, members, "Training machines"), members):
+    for (near, machines), numbers in zip(executor.map(call, train, members, "Training machines"), members):
         weights[np.ix_(numbers, near)] = machines.expansion.weights
         for name, column in columns.items():
             column[numbers] = getattr(machines, name)
     return Machines(Compact(basis, weights), codes, **columns)
 
 
-def _train_group(job: _Job, numbers: IntArray) -> tuple[IntArray, Machines]:
-    """The centroids whose mean kernel value on the group's vectors is highest, and its machines on them."""
-    codes = job.codes.take(numbers)
-    rows, _ = job.samples.rows_of(np.sign(codes.uses))
-    samples = job.samples.take(rows)
-    probes = samples.x[:: max(1, len(rows) // _PROBES)]
-    closeness = job.basis.values(probes).mean(axis=0)
-    near = np.sort(np.argsort(-closeness, kind="stable")[: job.size])
-    basis = replace(job.basis, centroids=job.basis.centroids[near])
-    like = job.like.subset(numbers) if job.like else None
-    machines = train_machines(samples, codes, job.options, Executor(shows_progress=False), basis, like=like)
-    return near, machines
+def _train_group(
+    samples: Samples, codes: CodeMatrix, svm: SvmOptions, basis: Basis, size: int, like: Machines | None, own: IntArray
+) -> tuple[IntArray, Machines]:
+    """The centroids whose mean kernel value on the vectors of the machines `own` is highest, and those on them."""
+    codes = codes.take(own)
+    rows, _ = samples.rows_of(np.sign(codes.uses))
+    samples = samples.take(rows)
+    closeness = basis.values(samples.x[:: max(1, len(rows) // _PROBES)]).mean(axis=0)
+    near = np.sort(np.argsort(-closeness, kind="stable")[:size])
+    basis = replace(basis, centroids=basis.centroids[near])
+    like = like.subset(own) if like else None
+    return near, train_machines(samples, codes, svm, Executor(shows_progress=False), basis, like=like)

@@ -1,15 +1,12 @@
 """A set of calibrated binary machines over the same vectors."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, Self
 
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import UsageError
-from asrkit.runtime.jit import vectorised
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.basis import Basis
 from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
@@ -20,18 +17,8 @@ from asrkit.svm.repository import Repository
 PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
 
 
-class Calibration(NamedTuple):
-    """What cross-validation found for one machine."""
-
-    slope: float
-    intercept: float
-    accuracy: float
-    cost: float
-    gamma: float
-
-
 @dataclass(frozen=True)
-class Machines:
+class Machines(Stored):
     """Machine m sets the classes that `codes` [M, K] marks +1 against those marked -1.
 
     Its decision is f = expansion + bias, and its log odds are slope * f + intercept. `accuracy` is cross-validated.
@@ -56,19 +43,11 @@ class Machines:
     @property
     def basis(self) -> Basis | None:
         """What compact machines share. Exact machines have none."""
-        return self.expansion.basis if isinstance(self.expansion, Compact) else None
+        return self.expansion.basis
 
     @property
     def kernel(self) -> Kernel:
         return self.expansion.kernel
-
-    def calibrations_for(self, codes: CodeMatrix) -> dict[int, Calibration]:
-        """For each row of `codes` [N, K] that one of these machines has too, that machine's."""
-        expansion = self.expansion
-        gammas = expansion.gammas if isinstance(expansion, Repository) else np.full(len(self), self.kernel.gamma)
-        table = np.column_stack([self.slope, self.intercept, self.accuracy, self.cost, gammas]).tolist()
-        own = {key: Calibration(*values) for key, values in zip(self.codes.keys(), table)}
-        return {number: own[key] for number, key in enumerate(codes.keys()) if key in own}
 
     def describe_storage(self) -> list[str]:
         """A line on what sharing support vectors saves. Compact machines have no such line."""
@@ -84,16 +63,18 @@ class Machines:
 
     def decisions(self, x: FloatArray) -> FloatArray:
         """[M, T] for a block of vectors [T, D]."""
-        return self.expansion.outputs(x) + self.bias[:, None]
+        return self.expansion.outputs(self.expansion.inputs(x)) + self.bias[:, None]
 
     def logits(self, x: FloatArray) -> FloatArray:
         """Log odds [M, T] for a block of vectors [T, D]."""
-        return self.calibrated(self.expansion.outputs(x))
+        return self.logits_from(self.expansion.inputs(x))
 
-    def calibrated(self, outputs: FloatArray) -> FloatArray:
-        """Turn the expansion's outputs [M, T] into log odds, in place."""
-        _scale_rows(outputs, self.slope, self.slope * self.bias + self.intercept)
-        return outputs
+    def logits_from(self, inputs: FloatArray) -> FloatArray:
+        """The same, from the expansion's `inputs`."""
+        logits = self.expansion.outputs(inputs)
+        logits *= self.slope[:, None]
+        logits += (self.slope * self.bias + self.intercept)[:, None]
+        return logits
 
     def subset(self, machines: IntArray) -> "Machines":
         columns = [getattr(self, name)[machines] for name in PER_MACHINE]
@@ -111,27 +92,10 @@ class Machines:
             smaller = smaller.halved()
         # The biases take up what the outputs lost on average.
         probes = self.expansion.basis.centroids[::4]
-        drift = (self.expansion.outputs(probes) - smaller.outputs(probes)).mean(axis=1)
+        drift = (self.decisions(probes) - replace(self, expansion=smaller).decisions(probes)).mean(axis=1)
         return replace(self, expansion=smaller, bias=self.bias + drift)
 
-    def save(self, writer: Writer) -> None:
-        self.expansion.save(writer)
-        self.codes.save(writer)
-        for name in PER_MACHINE:
-            writer.array(name, getattr(self, name))
-
     @classmethod
-    def load(cls, folder: Folder) -> "Machines":
+    def load(cls, folder: Folder, **given: Any) -> Self:
         expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
-        columns = [np.asarray(folder.array(name)) for name in PER_MACHINE]
-        return cls(expansion, CodeMatrix.load(folder), *columns)
-
-
-@vectorised
-def _scale_rows(values: FloatArray, scales: FloatArray, shifts: FloatArray) -> None:
-    for m in range(len(values)):
-        row = values[m]
-        scale = scales[m]
-        shift = shifts[m]
-        for t in range(len(row)):
-            row[t] = scale * row[t] + shift
+        return super().load(folder, expansion=expansion)

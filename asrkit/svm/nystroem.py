@@ -37,10 +37,11 @@ class Coordinates:
 
 
 class _Rows(NamedTuple):
-    """The rows `own` of L^-1: their columns of the shared centroids, and of their own group."""
+    """The rows `own` of L^-1: their columns of the shared centroids that come `before` them, and their own."""
 
     own: slice
-    on_shared: FloatArray
+    before: slice
+    on_before: FloatArray
     on_own: FloatArray
 
 
@@ -52,17 +53,19 @@ class Embedding:
         shared = size if size <= _LARGEST_WHOLE else _SHARED
         is_shared = np.isin(np.arange(size), np.arange(shared) * size // shared)
         self.basis = basis
-        self._shared = slice(0, shared)
         self._order = np.argsort(~is_shared, kind="stable")  # A basis lists a class's centroids together.
         self._ordered = replace(basis, centroids=basis.centroids[self._order])
         self._centre = self._ordered.values(basis.centroids).mean(axis=0)
         self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), size)
-        self._shared_inverse = self._inverse_among(np.arange(shared))
-        self._groups = []
+        self._rows = []
+        inverse = self._inverse_among(np.arange(shared))
+        for own in blocks(shared, _GROUP):  # Skips the zero half of the triangle.
+            before = slice(0, own.start)
+            self._rows.append(_Rows(own, before, inverse[own, before].copy(), inverse[own, own].copy()))
         for group in blocks(size - shared, _GROUP):
             own = slice(shared + group.start, shared + group.stop)
-            rows = self._inverse_among(np.r_[self._shared, own])[shared:]
-            self._groups.append(_Rows(own, rows[:, :shared].copy(), rows[:, shared:].copy()))
+            rows = self._inverse_among(np.r_[:shared, own])[shared:]
+            self._rows.append(_Rows(own, slice(0, shared), rows[:, :shared].copy(), rows[:, shared:].copy()))
 
     def _inverse_among(self, members: IntArray) -> FloatArray:
         centroids = self._ordered.centroids[members]
@@ -71,12 +74,9 @@ class Embedding:
     def __call__(self, x: FloatArray) -> FloatArray:
         values = self._ordered.values(x)
         values -= self._centre
-        shared = values[:, self._shared]
         phi = np.empty_like(values)
-        for panel in blocks(shared.shape[1], _GROUP):  # Skips the zero half of the triangle.
-            np.matmul(shared[:, : panel.stop], self._shared_inverse[panel, : panel.stop].T, out=phi[:, panel])
-        for own, on_shared, on_own in self._groups:
-            np.add(shared @ on_shared.T, values[:, own] @ on_own.T, out=phi[:, own])
+        for own, before, on_before, on_own in self._rows:
+            np.add(values[:, before] @ on_before.T, values[:, own] @ on_own.T, out=phi[:, own])
         phi *= self._signs
         return scipy.fft.dct(phi, norm="ortho", overwrite_x=True)
 
@@ -84,9 +84,8 @@ class Embedding:
         """Rewrite w.phi(x) + b, for weights [M, r], as w'.k(basis, x) + b'."""
         unrotated = scipy.fft.idct(weights, norm="ortho") * self._signs
         ordered = np.empty_like(unrotated)
-        ordered[:, self._shared] = unrotated[:, self._shared] @ self._shared_inverse
-        for own, on_shared, on_own in self._groups:
-            ordered[:, self._shared] += unrotated[:, own] @ on_shared
+        for own, before, on_before, on_own in self._rows:
+            ordered[:, before] += unrotated[:, own] @ on_before
             ordered[:, own] = unrotated[:, own] @ on_own
         direct_bias = bias - np.einsum("mr,r->m", ordered, self._centre, dtype=np.float64)
         return ordered[:, np.argsort(self._order)], direct_bias.astype(np.float32)
@@ -94,7 +93,7 @@ class Embedding:
     @property
     def products(self) -> int:
         """The multiplications that map one vector's kernel values."""
-        return self._shared_inverse.size // 2 + sum(rows.on_shared.size + rows.on_own.size for rows in self._groups)
+        return sum(rows.on_before.size + rows.on_own.size for rows in self._rows)
 
     def embed_all(self, x: FloatArray, dtype: type, executor: Executor, scratch: Path | None) -> Coordinates:
         """Coordinates of all of `x`, in a file under `scratch` if there is one, where cluster workers can map it."""

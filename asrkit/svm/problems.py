@@ -43,9 +43,8 @@ class Samples:
 
     def take(self, rows: IntArray) -> "Samples":
         """The samples at ascending `rows`."""
-        return Samples(
-            self.x[rows], np.searchsorted(rows, self.offsets), self.folds[rows], _of_rows(self.weights, rows)
-        )
+        offsets = np.searchsorted(rows, self.offsets)
+        return Samples(self.x[rows], offsets, self.folds[rows], _of_rows(self.weights, rows))
 
     def rows_of(self, codes: IntArray) -> tuple[IntArray, FloatArray]:
         """The rows, and their labels +1 or -1, of the classes that `codes` [K] marks +1 or -1."""
@@ -104,10 +103,7 @@ class Solution(NamedTuple):
     held_out: FloatArray
 
 
-Fit = Callable[[IntArray, IntArray], Solution]
-
-
-def with_folds(problem: Problem, fit: Fit) -> Solution:
+def with_folds(problem: Problem, fit: Callable[[IntArray, IntArray], Solution]) -> Solution:
     """Train once per fold and once on everything, for solvers whose folds share no work.
 
     fit(training, testing) takes indices into the problem's rows and returns decisions for `testing`.

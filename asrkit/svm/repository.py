@@ -9,7 +9,6 @@ import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.jit import vectorised
 from asrkit.runtime.staging import Writer
 from asrkit.svm.kernels import Kernel, squared_norms
 
@@ -20,7 +19,7 @@ class _Use(NamedTuple):
     """The machines of one gamma that use a panel: which of its vectors, and their dense weights [machines, rows]."""
 
     kernel: Kernel
-    rows: IntArray | None
+    rows: IntArray | slice
     machines: IntArray
     weights: FloatArray
 
@@ -43,9 +42,15 @@ class Repository:
     offsets: IntArray
     weights: "scipy.sparse.csr_array"
 
+    basis = None
+
     @property
     def kernel_evaluations(self) -> int:
         return int(np.count_nonzero(np.bincount(self.weights.indices)))
+
+    def inputs(self, x: FloatArray) -> FloatArray:
+        """As `Compact.inputs`. Two repositories have no work in common."""
+        return x
 
     def outputs(self, x: FloatArray) -> FloatArray:
         """sum(weights * k(vectors, x)) [M, T]. Each dot product serves every machine and every gamma."""
@@ -54,20 +59,14 @@ class Repository:
         columns = x.T.copy()
         for vectors, own_norms, uses in self._panels:
             products = vectors @ columns
-            for use in uses:
-                if use.rows is None:
-                    values = use.kernel.from_products(products, own_norms, norms)
-                else:
-                    values = use.kernel.from_products(products[use.rows], own_norms[use.rows], norms)
-                _add_rows(total, use.machines, use.weights @ values)
+            for kernel, rows, machines, weights in uses:
+                total[machines] += weights @ kernel.from_products(products[rows], own_norms[rows], norms)
         return total
 
     def hidden(self, x: FloatArray) -> FloatArray:
         """The kernel values [T, R] to which `hidden_weights` applies."""
         norms = squared_norms(x)
-        parts = []
-        for kernel, vectors, own_norms in self._by_gamma:
-            parts.append(kernel.from_products(x @ vectors.T, norms, own_norms))
+        parts = [kernel.from_products(x @ vectors.T, norms, own_norms) for kernel, vectors, own_norms in self._by_gamma]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     @cached_property
@@ -113,13 +112,10 @@ class Repository:
         uses = []
         for gamma in gammas:
             own = self.gammas[machines] == gamma
-            weights = dense[own]
-            rows = None
-            if len(gammas) > 1:
-                rows = np.flatnonzero(weights.any(axis=0))
-                weights = weights[:, rows]
+            # A lone gamma's kernel values take the place of the products. Several each take a copy of their rows.
+            rows = slice(None) if len(gammas) == 1 else np.flatnonzero(dense[own].any(axis=0))
             kernel = replace(self.kernel, gamma=float(gamma))
-            uses.append(_Use(kernel, rows, machines[own], np.ascontiguousarray(weights)))
+            uses.append(_Use(kernel, rows, machines[own], np.ascontiguousarray(dense[own][:, rows])))
         return uses
 
     def subset(self, machines: IntArray) -> "Repository":
@@ -155,12 +151,3 @@ class Repository:
         parts = tuple(folder.array(name) for name in ("weights", "weight_vectors", "weight_offsets"))
         weights = scipy.sparse.csr_array(parts, (len(gammas), len(vectors)))
         return cls(Kernel(**folder.meta["kernel"]), gammas, vectors, folder.array("vector_offsets"), weights)
-
-
-@vectorised
-def _add_rows(total: FloatArray, rows: IntArray, values: FloatArray) -> None:
-    for k in range(len(rows)):
-        target = total[rows[k]]
-        source = values[k]
-        for t in range(len(source)):
-            target[t] += source[t]

@@ -14,21 +14,9 @@ from asrkit.runtime.jit import fast_exp, inlined, unowned, vectorised
 from asrkit.svm.coupling import machine_table
 from asrkit.svm.machines import Machines
 
-_OPEN = 0
-_FINAL = 1
-_DROPPED = 2
 
-# The places in `Tournament.tally`.
-_EVALUATIONS = 0
-_LAST_WINNER = 1
-
-
-class Tournament(NamedTuple):
-    """The machines one by one, and working space.
-
-    Machine m's logit is slope[m] * (its row of sparse or dense weights . hidden values) + shift[m]. A class's
-    posterior is 1 / odds, where `odds` [K] is 1 plus the odds against it in each machine evaluated so far.
-    """
+class _Tournament(NamedTuple):
+    """Machine m's logit is slope[m] * (its row of sparse or dense weights . hidden values) + shift[m]."""
 
     row_offsets: IntArray
     columns: IntArray
@@ -36,119 +24,92 @@ class Tournament(NamedTuple):
     slope: FloatArray
     shift: FloatArray
     table: IntArray
-    present: BoolArray
-    log_prior: FloatArray
-    threshold: float
-    odds: FloatArray
-    status: IntArray
-    evaluated: BoolArray
-    tally: IntArray
 
 
-def make_tournament(machines: Machines, present: BoolArray, log_prior: FloatArray, threshold: float) -> Tournament:
-    """`log_prior` [K] is added to each log posterior, and `threshold` is lambda."""
-    classes = len(present)
-    row_offsets, columns, weights = machines.expansion.hidden_weights
-    return Tournament(
-        row_offsets=row_offsets,
-        columns=columns,
-        weights=weights,
-        slope=machines.slope,
-        shift=machines.slope * machines.bias + machines.intercept,
-        table=machine_table(*machines.pairs, classes),
-        present=present,
-        log_prior=log_prior.astype(np.float32),
-        threshold=min(threshold, 1e200),
-        odds=np.ones(classes),
-        status=np.zeros(classes, np.int8),
-        evaluated=np.zeros(len(machines), bool),
-        tally=np.zeros(2, np.int64),
-    )
+class PairwiseSelector:
+    """A `Selector` among the classes that `present` [K] marks. `threshold` is lambda.
 
+    `log_prior` [K] is added to each log posterior. `vectors` gives the machines' vectors for a part of an utterance.
+    """
 
-class PairwiseSelector(NamedTuple):
-    """A tournament as the decoder uses it. `inputs` gives the hidden values of a part of an utterance."""
+    def __init__(
+        self, machines: Machines, present: BoolArray, log_prior: FloatArray, threshold: float, vectors: Callable
+    ) -> None:
+        shift = machines.slope * machines.bias + machines.intercept
+        table = machine_table(*machines.pairs, len(present))
+        self._tournament = _Tournament(*machines.expansion.hidden_weights, machines.slope, shift, table)
+        self._expansion = machines.expansion
+        self._vectors = vectors
+        self._present = present
+        self._log_prior = log_prior
+        self._threshold = min(threshold, 1e200)
+        self._winner = 0
+        self.evaluated = 0.0
 
-    tournament: Tournament
-    inputs: Callable[[FloatArray, slice], FloatArray]
+    def inputs(self, features: FloatArray, part: slice) -> FloatArray:
+        return self._expansion.hidden(self._expansion.inputs(self._vectors(features, part)))
 
     def scores(self, row: FloatArray, wanted: BoolArray) -> FloatArray:
-        return select(self.tournament, row, wanted)
+        """The classes that are not `wanted` serve only as rivals.
 
-    @property
-    def evaluated(self) -> float:
-        """The evaluations so far, divided by the number of machines."""
-        return int(self.tournament.tally[_EVALUATIONS]) / len(self.tournament.evaluated)
+        A dropped class keeps its partial posterior, which is an upper bound and lies below the paper's floor.
+        """
+        odds, self._winner, used = _select(self._tournament, row, wanted, self._present, self._winner, self._threshold)
+        self.evaluated += used
+        return (self._log_prior - np.log(odds)).astype(np.float32)
 
 
 @vectorised
-def select(tournament: Tournament, hidden: FloatArray, wanted: BoolArray) -> FloatArray:
-    """The scores [K] of the `wanted` classes for one frame. The other classes serve only as rivals.
+def _select(
+    tournament: _Tournament, hidden: FloatArray, wanted: BoolArray, present: BoolArray, winner: int, threshold: float
+) -> tuple[FloatArray, int, float]:
+    """One frame, starting from the last one's `winner`. Returns the odds, the winner, and the share of machines used.
 
-    A dropped class keeps its partial posterior, which is an upper bound and lies below the paper's floor.
+    A class's posterior is 1 / odds, where the odds [K] are 1 plus those against it in each machine evaluated so far.
     """
-    odds = tournament.odds
-    status = tournament.status
-    tournament.evaluated[:] = False
-    for k in range(len(odds)):
-        odds[k] = 1.0
-        status[k] = _OPEN if tournament.present[k] else _DROPPED
-
-    champion = tournament.tally[_LAST_WINNER]
+    row_offsets, columns, weights, slope, shift, table = tournament
+    weights = unowned(weights)
+    columns = unowned(columns)
+    hidden = unowned(hidden)
+    is_open = present.copy()
+    odds = np.ones(len(present))
+    evaluated = np.zeros(len(slope), np.bool_)
     lowest_odds = 1e100
+    champion = winner
     while champion >= 0:
-        if status[champion] == _OPEN:
-            challenger = _meet_rivals(tournament, hidden, wanted, champion)
-            if challenger >= 0:
-                champion = challenger
+        for rival in range(len(present)):
+            machine = abs(table[champion, rival]) - 1
+            both_open = is_open[champion] and is_open[rival]
+            if machine < 0 or not both_open or evaluated[machine] or not (wanted[champion] or wanted[rival]):
                 continue
-            status[champion] = _FINAL
-            if wanted[champion] and odds[champion] < lowest_odds:
+            evaluated[machine] = True
+            own = slice(row_offsets[machine], row_offsets[machine + 1])
+            logit = slope[machine] * _output(weights[own], columns[own], hidden) + shift[machine]
+            against = fast_exp(-logit if table[champion, rival] > 0 else logit)
+            odds[champion] += against
+            odds[rival] += 1 / against
+            if against > 1:
+                champion = rival
+                break
+        else:  # The champion has met all its rivals.
+            if is_open[champion] and wanted[champion] and odds[champion] < lowest_odds:
                 lowest_odds = odds[champion]
-                tournament.tally[_LAST_WINNER] = champion
-        champion = _next_champion(odds, status, tournament.threshold * lowest_odds)
-    return (tournament.log_prior - np.log(odds)).astype(np.float32)
+                winner = champion
+            is_open[champion] = False
+            champion = _next_champion(odds, is_open, threshold * lowest_odds)
+    return odds, winner, np.count_nonzero(evaluated) / len(evaluated)
 
 
 @vectorised
-def _next_champion(odds: FloatArray, status: IntArray, most_odds: float) -> int:
+def _next_champion(odds: FloatArray, is_open: BoolArray, most_odds: float) -> int:
     """Drop the open classes with more than `most_odds` against them. Returns the likeliest that is left, or -1."""
     champion = -1
     for k in range(len(odds)):
-        if status[k] != _OPEN:
-            continue
         if odds[k] > most_odds:
-            status[k] = _DROPPED
-        elif champion < 0 or odds[k] < odds[champion]:
+            is_open[k] = False
+        elif is_open[k] and (champion < 0 or odds[k] < odds[champion]):
             champion = k
     return champion
-
-
-@vectorised
-def _meet_rivals(tournament: Tournament, hidden: FloatArray, wanted: BoolArray, champion: int) -> int:
-    """Evaluate the champion's remaining machines. Returns the first open rival to beat it, or -1."""
-    weights = unowned(tournament.weights)
-    columns = unowned(tournament.columns)
-    hidden = unowned(hidden)
-    for rival in range(len(tournament.odds)):
-        entry = tournament.table[champion, rival]
-        machine = abs(entry) - 1
-        if entry == 0 or tournament.status[rival] != _OPEN or tournament.evaluated[machine]:
-            continue
-        if wanted[champion] or wanted[rival]:
-            tournament.evaluated[machine] = True
-            tournament.tally[_EVALUATIONS] += 1
-            start = tournament.row_offsets[machine]
-            stop = tournament.row_offsets[machine + 1]
-            output = _output(weights[start:stop], columns[start:stop], hidden)
-            logit = tournament.slope[machine] * output + tournament.shift[machine]
-            rival_logit = -logit if entry > 0 else logit
-            against = fast_exp(rival_logit)
-            tournament.odds[champion] += against
-            tournament.odds[rival] += 1 / against
-            if against > 1:
-                return rival
-    return -1
 
 
 @inlined

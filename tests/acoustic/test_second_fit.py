@@ -8,7 +8,7 @@ import pytest
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import ContextOptions
-from asrkit.acoustic.tree.training import train_triphones
+from asrkit.acoustic.tree.training import TriphoneTrainer
 from asrkit.align.alignment import align, transcript_graph
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import all_scores
@@ -87,7 +87,7 @@ def test_word_positions_are_left_out_when_the_alignment_has_no_words(sh, here):
     base = open_model(here / "compact")
     options = ContextOptions(word_positions=True, min_occupancy=25)
     phones = len(base.trans_model.phones)
-    model = train_triphones(base, wordless, np.eye(phones, dtype=bool), options, SvmOptions(), Executor(1))
+    model = TriphoneTrainer(base, wordless, options, SvmOptions(), Executor(1)).grow(np.eye(phones, dtype=bool))
     assert model.trans_model.table.shape[1] == phones
 
 

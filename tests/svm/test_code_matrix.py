@@ -7,8 +7,12 @@ from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
 DENSE = np.array([[1, -1, 0, 0], [-1, 0, 1, 1], [0, -1, -1, 1]], np.int8)
 
 
+def sparse(matrix):
+    return CodeMatrix.of_groups([(np.flatnonzero(row > 0), np.flatnonzero(row < 0)) for row in matrix], len(matrix.T))
+
+
 def test_every_view_agrees_with_the_dense_matrix():
-    codes = CodeMatrix.of(DENSE)
+    codes = sparse(DENSE)
     assert codes.dense().tolist() == DENSE.tolist()
     assert codes[1].tolist() == DENSE[1].tolist()
     assert codes.take(np.array([2, 0])).dense().tolist() == DENSE[[2, 0]].tolist()
@@ -24,5 +28,5 @@ def test_the_schemes_leave_out_absent_classes():
 
 
 def test_a_machine_and_its_reverse_have_different_keys():
-    keys = CodeMatrix.of(np.array([[1, -1], [-1, 1], [1, -1]])).keys()
+    keys = sparse(np.array([[1, -1], [-1, 1], [1, -1]])).keys()
     assert keys[0] == keys[2] != keys[1]

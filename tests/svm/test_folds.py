@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asrkit.runtime.executor import Executor
-from asrkit.svm.ball_machine import solve_bvm, solve_cvm
+from asrkit.svm.ball_machine import solve_ball
 from asrkit.svm.basis import Basis
 from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
@@ -32,8 +32,8 @@ def held_out(solver, y, tolerance, folds=FOLDS):
     solvers = {
         "smo": lambda: solve_exact(problem, [Block.of(X)], 10**7),
         "libsvm": lambda: solve_libsvm(problem, 10**7),
-        "cvm": lambda: solve_cvm(problem, 200, rng),
-        "bvm": lambda: solve_bvm(problem, 200, rng),
+        "cvm": lambda: solve_ball(problem, "cvm", 200, rng),
+        "bvm": lambda: solve_ball(problem, "bvm", 200, rng),
         "dcd": lambda: solve_descent(problem, embedded(np.int8), rng),
         "wls": lambda: solve_wls(problem, embedded(np.float32)),
     }

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from operator import getitem
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.export import libsvm_model
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.selection import make_tournament, select
+from asrkit.svm.selection import PairwiseSelector
 from asrkit.svm.training import train_machines
 from asrkit.svm.tying import tied_pairs
 
@@ -81,7 +82,7 @@ def test_tying_spares_rare_states_and_bounds_losses():
 def test_the_repository_equals_one_machine_at_a_time_before_and_after_compression(machines):
     shared = machines.expansion
     vectors = shared.vectors.copy()
-    vectors[1::2] = vectors[::2]
+    vectors[1::2] = vectors[:-1:2]
     shared = replace(shared, vectors=vectors)
     expected = [
         row @ rbf_kernel(vectors, SAMPLES.x, gamma=float(g)) for row, g in zip(shared.weights.toarray(), shared.gammas)
@@ -89,7 +90,7 @@ def test_the_repository_equals_one_machine_at_a_time_before_and_after_compressio
     smaller = shared.compressed()
     np.testing.assert_allclose(shared.outputs(SAMPLES.x), expected, atol=1e-3)
     np.testing.assert_allclose(smaller.outputs(SAMPLES.x), expected, atol=1e-3)
-    assert len(np.unique(smaller.vectors, axis=0)) == len(smaller.vectors) <= len(vectors) / 2
+    assert len(np.unique(smaller.vectors, axis=0)) == len(smaller.vectors) <= (len(vectors) + 1) // 2
 
 
 @pytest.mark.parametrize("machines", ["compact"], indirect=True)
@@ -105,9 +106,9 @@ def test_selection_equals_dense_scores_when_unbounded_and_saves_work_when_not(ma
     wanted = np.arange(12) % 4 != 0
     shares = []
     for threshold in (np.inf, 30.0):
-        selector = make_tournament(machines, EVERYONE, np.zeros(12), threshold)
-        scores = np.array([select(selector, hidden, wanted) for hidden in machines.expansion.hidden(x)])
-        shares.append(selector.tally[0] / dense.shape[0] / len(machines))
+        selector = PairwiseSelector(machines, EVERYONE, np.zeros(12), threshold, getitem)
+        scores = np.array([selector.scores(row, wanted) for row in selector.inputs(x, slice(None))])
+        shares.append(selector.evaluated / len(x))
         if threshold == np.inf:
             np.testing.assert_allclose(scores[:, wanted], dense[:, wanted], atol=2e-3)
         else:

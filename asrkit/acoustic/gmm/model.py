@@ -2,19 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.align.alignment import UNKNOWN, Alignment, Graph, align, align_scores
-from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import Block, utterance_blocks
 from asrkit.hmm.model import silence_scores
-from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray
-from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.jit import fast_exp, vectorised
 from asrkit.runtime.staging import Writer
 
@@ -50,6 +46,10 @@ class Gmm(Model):
             scores += self.refinement.shifts(scores, wide.step)
         return scores[inner]
 
+    def save(self, writer: Writer) -> None:
+        weights, means, variances = (array.astype(np.float32) for array in (self.weights, self.means, self.variances))
+        Model.save(replace(self, weights=weights, means=means, variances=variances), writer)
+
     def with_refinement(self, layer: Refinement) -> "Gmm":
         return replace(self, refinement=layer)
 
@@ -77,17 +77,6 @@ class Gmm(Model):
         totals = densities.sum(axis=1, keepdims=True)
         log_likelihoods = peaks + np.log(totals)
         return densities / totals, log_likelihoods[:, 0]
-
-    def save(self, writer: Writer) -> None:
-        writer.array("weights", self.weights.astype(np.float32))
-        writer.array("means", self.means.astype(np.float32))
-        writer.array("variances", self.variances.astype(np.float32))
-        self.refinement.save(writer)
-
-    @classmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        weights, means, variances = (folder.array(name) for name in ("weights", "means", "variances"))
-        return cls(trans_model, front_end, weights, means, variances, Refinement.load(folder))
 
 
 def moments(frames: FloatArray) -> FloatArray:

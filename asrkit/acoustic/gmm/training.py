@@ -1,4 +1,4 @@
-"""Viterbi training of monophone mixtures, from a flat start or from a given alignment."""
+"""Viterbi training of monophone mixtures, from a flat start, an alignment or an earlier model."""
 
 import math
 from collections.abc import Sequence
@@ -29,63 +29,45 @@ _PHONES_OF_UNKNOWN_WORD = 4
 def train_gmm(
     features: FeatureSet,
     lexicon: Lexicon,
-    start: AlignmentSet | None,
+    start: AlignmentSet | Gmm | None,
     options: GmmOptions,
     executor: Executor,
     tally: Tally,
 ) -> tuple[Gmm, float]:
     """The model, and the mean log likelihood of a training frame.
 
-    In the first third of training, a flat start is realigned at every step. A given alignment is kept.
+    In the first third of training, a flat start is realigned at every step, and a given alignment is kept.
+    From a model of most of the same speech, training goes on for a few further iterations.
     """
-    phones = start.phones if start else lexicon.phones
-    trans_model = TransitionModel.monophones(phones, options.states_per_phone)
-    aligner = _aligner(features, lexicon, trans_model, options, tally)
-    alignments = start or _flat_start(aligner, lexicon, trans_model, options.optional_silence)
-    labels = alignments.labels_for(features)
-    shape = (trans_model.size, 1, features.front_end.dimensions)
-    model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
-    early_steps = math.ceil(options.iterations / 3)
-    realigning = set(range(early_steps, options.iterations, options.realign_every))
-    if not start:
-        realigning.update(range(1, early_steps))
-    for step in track(range(options.iterations), "Training mixtures", options.iterations):
-        if step in realigning:
-            labels = _realigned(aligner, model, executor)
-        model = _split(model, _mixture_size(step, options), options.frames_per_gaussian)
-        model, likelihood = _reestimate(model, features.values, labels, executor.local)
-    _warn_of_unseen_phones(model.trans_model)
-    return model, likelihood
-
-
-def retrain_gmm(
-    model: Gmm, features: FeatureSet, lexicon: Lexicon, options: GmmOptions, executor: Executor, tally: Tally
-) -> tuple[Gmm, float]:
-    """As `train_gmm`, going on from a model of most of the same speech."""
-    model.front_end.require(features.front_end, features.source)
-    aligner = _aligner(features, lexicon, model.trans_model, options, tally)
-    for step in track(range(options.further_iterations), "Training mixtures", options.further_iterations):
-        if step % options.realign_every == 0:
-            labels = _realigned(aligner, model, executor)
-        model = _split(model, options.gaussians, options.frames_per_gaussian)
-        model, likelihood = _reestimate(model, features.values, labels, executor.local)
-    _warn_of_unseen_phones(model.trans_model)
-    return model, likelihood
-
-
-def _aligner(
-    features: FeatureSet, lexicon: Lexicon, trans_model: TransitionModel, options: GmmOptions, tally: Tally
-) -> Aligner:
-    aligner = Aligner.of(features, features.transcripts(), lexicon, trans_model, options.optional_silence, tally)
+    if isinstance(start, AlignmentSet | None):
+        trans_model = TransitionModel.monophones(start.phones if start else lexicon.phones, options.states_per_phone)
+        shape = (trans_model.size, 1, features.front_end.dimensions)
+        model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
+        sizes = [_mixture_size(step, options) for step in range(options.iterations)]
+        early_steps = math.ceil(options.iterations / 3)
+    else:
+        model = start
+        model.front_end.require(features.front_end, features.source)
+        sizes = [options.gaussians] * options.further_iterations
+        early_steps = 0
+    aligner = Aligner.of(features, features.transcripts(), lexicon, model.trans_model, options.optional_silence, tally)
     tally.done = len(aligner.graphs)
     tally.close()
-    return aligner
 
-
-def _realigned(aligner: Aligner, model: Gmm, executor: Executor) -> IntArray:
-    """The labels of all the frames. An utterance that cannot be aligned has none."""
-    aligned, _ = aligner.map(model.align, executor.local)
-    return AlignmentSet(model.trans_model.phones, aligned, {}).labels_for(aligner.features)
+    realigning = set(range(early_steps, len(sizes), options.realign_every))
+    if isinstance(start, AlignmentSet):
+        labels = start.labels_for(features)
+    elif not start:
+        labels = _flat_start(aligner, lexicon, model.trans_model, options.optional_silence).labels_for(features)
+        realigning.update(range(1, early_steps))
+    for step, size in track(enumerate(sizes), "Training mixtures", len(sizes)):
+        if step in realigning:
+            aligned, _ = aligner.map(model.align, executor.local)
+            labels = AlignmentSet(model.trans_model.phones, aligned, {}).labels_for(features)
+        model = _split(model, size, options.frames_per_gaussian)
+        model, likelihood = _reestimate(model, features.values, labels, executor.local)
+    _warn_of_unseen_phones(model.trans_model)
+    return model, likelihood
 
 
 def _warn_of_unseen_phones(trans_model: TransitionModel) -> None:

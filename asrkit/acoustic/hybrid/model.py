@@ -3,28 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid.refinement import Refinement
-from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.hmm.model import Selector
-from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.errors import InputError, UsageError
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.errors import UsageError
 from asrkit.svm import coupling
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, TyingGuards
-from asrkit.svm.selection import PairwiseSelector, make_tournament
+from asrkit.svm.selection import PairwiseSelector
 from asrkit.svm.tying import tied_pairs
-
-if TYPE_CHECKING:
-    from asrkit.acoustic.dataset import Dataset
 
 _UNTRAINED_SCORE = -30.0
 
@@ -118,20 +111,9 @@ class Hybrid(Model):
         if not self.pairwise:
             raise UsageError(f"{purpose} needs pairwise machines, and this model is one-versus-rest. Use --scheme ovo.")
 
-    def require_fit_with(self, dataset: "Dataset") -> None:
-        """Refuse a dataset whose vectors or states are not this model's."""
-        self.front_end.require(dataset.front_end, "the dataset")
-        states = dataset.trans_model
-        same_states = self.trans_model.phones == states.phones and self.trans_model.size == states.size
-        if not same_states or not self.splicer.equals(dataset.splicer):
-            raise InputError(
-                "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
-                "from an alignment with the same phones."
-            )
-
-    def with_coupling(self, rule: str) -> "Hybrid":
+    def with_coupling(self, rule: str) -> Self:
         if not self.pairwise:
-            raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this one-versus-rest model.")
+            return super().with_coupling(rule)
         return replace(self, coupling=rule)
 
     def with_refinement(self, layer: Refinement) -> "Hybrid":
@@ -143,11 +125,7 @@ class Hybrid(Model):
     def selector(self, threshold: float) -> Selector:
         if self.coupling != "price" or self.refinement.offsets:
             raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
-        tournament = make_tournament(self.machines, self.present, self.correction, threshold)
-        return PairwiseSelector(tournament, self.hidden)
-
-    def hidden(self, features: FloatArray, part: slice) -> FloatArray:
-        return self.machines.expansion.hidden(self.vectors(features, part))
+        return PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors)
 
     def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
         """The machines [M] that tying at `threshold` leaves."""
@@ -169,22 +147,3 @@ class Hybrid(Model):
 
     def describe_storage(self) -> list[str]:
         return self.machines.describe_storage()
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["coupling"] = self.coupling
-        writer.array("trained_on", self.trained_on)
-        self.splicer.save(writer)
-        self.refinement.save(writer)
-        self.machines.save(writer)
-
-    @classmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        return cls(
-            trans_model,
-            front_end,
-            splicer=Splicer.load(folder),
-            machines=Machines.load(folder),
-            trained_on=folder.array("trained_on"),
-            coupling=folder.meta["coupling"],
-            refinement=Refinement.load(folder),
-        )

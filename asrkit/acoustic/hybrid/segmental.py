@@ -9,8 +9,7 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import speech_before
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored
 from asrkit.svm.coupling import normalised
 from asrkit.svm.machines import Machines
 
@@ -34,7 +33,7 @@ def composite_vectors(features: FloatArray, starts: IntArray, stops: IntArray, r
 
 
 @dataclass(frozen=True)
-class SegmentalSvm:
+class SegmentalSvm(Stored):
     """One-versus-rest machines over composite vectors. `limits` [2, D] has the values that are scaled to -1 and 1."""
 
     phones: tuple[str, ...]
@@ -71,25 +70,6 @@ class SegmentalSvm:
     def describe(self) -> str:
         vectors = self.machines.expansion.kernel_evaluations
         return f"{len(self.machines)} machines on {self.trained_on.sum()} segments, {vectors} support vectors"
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["phones"] = self.phones
-        self.front_end.save(writer)
-        writer.meta["ratio"] = self.ratio
-        writer.array("limits", self.limits)
-        writer.array("trained_on", self.trained_on)
-        self.machines.save(writer)
-
-    @classmethod
-    def load(cls, folder: Folder) -> "SegmentalSvm":
-        return cls(
-            phones=tuple(folder.meta["phones"]),
-            front_end=FrontEnd.load(folder),
-            ratio=tuple(folder.meta["ratio"]),
-            limits=folder.array("limits"),
-            machines=Machines.load(folder),
-            trained_on=folder.array("trained_on"),
-        )
 
 
 def scaled(x: FloatArray, limits: FloatArray) -> FloatArray:

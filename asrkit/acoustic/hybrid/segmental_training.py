@@ -14,7 +14,7 @@ from asrkit.hmm.blocks import speech_before
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm.code_matrix import one_versus_rest
-from asrkit.svm.options import CompressOptions, SvmOptions
+from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
 
@@ -36,7 +36,6 @@ def train_segmental(
     limits = np.stack([x[rows].min(axis=0), x[rows].max(axis=0)])
     samples = Samples.of(scaled(x[rows], limits), phones[rows], len(alignments.phones), folds[rows])
     machines = train_machines(samples, one_versus_rest(samples.counts > 0), svm, executor, None, scratch)
-    machines = machines.compressed(CompressOptions())
     return SegmentalSvm(alignments.phones, features.front_end, options.ratio, limits, machines, samples.counts)
 
 

@@ -9,14 +9,13 @@ from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.options import HybridOptions
 from asrkit.runtime.arrays import sample
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.basis import Basis
 from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
 from asrkit.svm.compact import Compact
-from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
@@ -48,8 +47,6 @@ def train_hybrid(
         log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(codes))
         codes = codes.take(np.flatnonzero(~tied))
     machines = train_machines(samples, codes, svm, executor, basis, scratch)
-    if not basis:
-        machines = machines.compressed(CompressOptions())  # Only the support vectors are worth storing.
     rule = options.coupling if pairwise else "ovr"
     return Hybrid(dataset.trans_model, dataset.front_end, dataset.splicer, machines, counts, rule)
 
@@ -61,7 +58,7 @@ def retrain_hybrid(
 
     Pairs that were tied stay so. Only states that had no frames get new machines, which are cross-validated.
     """
-    like.require_fit_with(dataset)
+    require_fit(like, dataset)
     counts = dataset.samples.counts
     present = counts > 0
     if like.pairwise:
@@ -72,15 +69,23 @@ def retrain_hybrid(
     else:
         codes = one_versus_rest(present)
     machines = train_machines(dataset.samples, codes, svm, executor, like.machines.basis, scratch, like.machines)
-    machines = machines.compressed(_compression_of(like.machines))
+    earlier = like.machines.expansion
+    if isinstance(earlier, Compact):
+        rank = None if earlier.projection is None else len(earlier.projection)
+        machines = machines.compressed(CompressOptions(rank, earlier.float16))
     return replace(like, trans_model=dataset.trans_model, machines=machines, trained_on=counts)
 
 
-def _compression_of(machines: Machines) -> CompressOptions:
-    expansion = machines.expansion
-    if not isinstance(expansion, Compact):
-        return CompressOptions()
-    return CompressOptions(None if expansion.projection is None else len(expansion.projection), expansion.float16)
+def require_fit(like: Hybrid, dataset: Dataset) -> None:
+    """Refuse a dataset whose vectors or states are not the model's."""
+    like.front_end.require(dataset.front_end, "the dataset")
+    states = dataset.trans_model
+    same_states = like.trans_model.phones == states.phones and like.trans_model.size == states.size
+    if not same_states or not like.splicer.equals(dataset.splicer):
+        raise InputError(
+            "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
+            "from an alignment with the same phones."
+        )
 
 
 def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:

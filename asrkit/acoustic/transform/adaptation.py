@@ -7,7 +7,8 @@ warp.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 
 import numpy as np
 
@@ -67,9 +68,13 @@ class Adapter:
         """The adapted features, and each speaker's transform."""
         self.check(features)
         speakers = list(features.speakers.values())
-        shared = (self, features, self.lexicon.spell_all(transcripts))
-        transforms = np.array(list(executor.map(_estimate_speaker, shared, speakers, "Adapting")))
+        estimate = partial(self._estimate_speaker, features, self.lexicon.spell_all(transcripts))
+        transforms = np.array(list(executor.map(call, estimate, speakers, "Adapting")))
         return features.adapted(transforms), transforms
+
+    def _estimate_speaker(self, features: FeatureSet, transcripts: dict[str, list[str]], own: list[int]) -> FloatArray:
+        names = {u: features.entries[u].name for u in own if features.entries[u].name in transcripts}
+        return self.estimate([features.frames(u) for u in names], [transcripts[name] for name in names.values()])
 
     def estimate(self, utterances: Sequence[FloatArray], transcripts: Sequence[Sequence[str]]) -> FloatArray:
         """One speaker's transform [D, D + 1], from utterances and what was, or probably was, said in them."""
@@ -170,15 +175,3 @@ class Adapter:
             precisions[rows] = weighted @ (1 / model.variances[state])
             targets[rows] = weighted @ (model.means[state] / model.variances[state])
         return Statistics.of_frames(frames, precisions, targets, float(weights.sum()))
-
-
-def _estimate_speaker(shared: tuple[Adapter, FeatureSet, dict[str, list[str]]], utterances: list[int]) -> FloatArray:
-    adapter, features, transcripts = shared
-    frames = []
-    words = []
-    for utterance in utterances:
-        name = features.entries[utterance].name
-        if name in transcripts:
-            frames.append(features.frames(utterance))
-            words.append(transcripts[name])
-    return adapter.estimate(frames, words)

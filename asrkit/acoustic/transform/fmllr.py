@@ -60,13 +60,11 @@ class Statistics(NamedTuple):
 
     def before(self, transform: FloatArray) -> "Statistics":
         """The statistics of the frames that `transform` maps onto these."""
-        return self._mapped(np.linalg.inv(_square(transform)))
+        return self.after(np.linalg.inv(_square(transform))[:-1])
 
     def after(self, transform: FloatArray) -> "Statistics":
         """The statistics of the frames that `transform` maps these onto."""
-        return self._mapped(_square(transform))
-
-    def _mapped(self, matrix: FloatArray) -> "Statistics":
+        matrix = _square(transform)
         return Statistics(self.frames, matrix @ self.quadratic @ matrix.T, self.linear @ matrix.T)
 
     def objective(self, transform: FloatArray) -> float:

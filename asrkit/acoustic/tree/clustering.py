@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.options import ContextOptions
@@ -53,8 +54,9 @@ def with_word_positions(questions: BoolArray) -> BoolArray:
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """The (left, right) contexts [P, P] that a node covers, seen in training or not, and its rows of the dataset."""
+    """A node of a state's tree: its (left, right) contexts [P, P], seen in training or not, and its dataset rows."""
 
+    state: int
     contexts: BoolArray
     rows: IntArray
 
@@ -85,7 +87,7 @@ class TreeBuilder:
     def shared_tree(self, state: int) -> list[Cluster]:
         """Split wherever an SVM can tell the two sides apart, most informative split first."""
         root = self._root(state)
-        best_splits = {root: self._most_informative_split(root, state)}
+        best_splits = {root: self._most_informative_split(root)}
         while len(best_splits) < self.options.max_leaves:
             splittable = [(leaf, split) for leaf, split in best_splits.items() if split is not None]
             if not splittable:
@@ -93,14 +95,14 @@ class TreeBuilder:
             leaf, split = max(splittable, key=lambda candidate: candidate[1].gain)
             del best_splits[leaf]
             for child in (split.yes, split.no):
-                best_splits[child] = self._most_informative_split(child, state)
+                best_splits[child] = self._most_informative_split(child)
         return list(best_splits)
 
-    def _most_informative_split(self, node: Cluster, state: int) -> _Split | None:
+    def _most_informative_split(self, node: Cluster) -> _Split | None:
         """The gain is the bits that a machine of that accuracy gives about the side, summed over the frames."""
         best = None
         best_gain = 0.0
-        for yes, no in self._candidate_splits(node, state):
+        for yes, no in self._candidate_splits(node):
             accuracy = sum(self._accuracies(yes, no)) / 2
             gain = len(node) * _entropy(len(yes) / len(node)) * (1 - _entropy(accuracy))
             if accuracy >= self.options.min_separability and gain > best_gain:
@@ -110,8 +112,7 @@ class TreeBuilder:
 
     def pair_trees(self, first: int, second: int) -> list[list[Cluster]]:
         """Grow two trees in turn, each split making one state's clusters easier to tell from the other's."""
-        states = (first, second)
-        roots = [self._root(state) for state in states]
+        roots = [self._root(first), self._root(second)]
         leaves = [[root] for root in roots]
         untried = [[root] for root in roots]
         turn = int(len(roots[1]) > len(roots[0]))  # The larger state starts.
@@ -120,7 +121,7 @@ class TreeBuilder:
                 node = max(untried[turn], key=len)
                 untried[turn].remove(node)
                 room = self.options.max_leaves - len(leaves[turn])
-                parts = self._divide(node, states[turn], leaves[1 - turn], room)
+                parts = self._divide(node, leaves[1 - turn], room)
                 if parts:
                     leaves[turn].remove(node)
                     leaves[turn] += parts
@@ -128,11 +129,11 @@ class TreeBuilder:
             turn = 1 - turn
         return leaves
 
-    def _divide(self, node: Cluster, state: int, rivals: list[Cluster], room: int) -> list[Cluster]:
+    def _divide(self, node: Cluster, rivals: list[Cluster], room: int) -> list[Cluster]:
         """At most `room` + 1 clusters that are easier to tell from `rivals` than `node` is, or none."""
         if room <= 0:
             return []
-        splits = [_Split(self._gain(node, yes, no, rivals), yes, no) for yes, no in self._candidate_splits(node, state)]
+        splits = [_Split(self._gain(node, yes, no, rivals), yes, no) for yes, no in self._candidate_splits(node)]
         splits.sort(key=lambda split: -split.gain)
         if not splits or splits[0].gain < self.options.min_gain:
             return []
@@ -170,25 +171,20 @@ class TreeBuilder:
     def _root(self, state: int) -> Cluster:
         phones = self.questions.shape[1]
         offsets = self.dataset.samples.offsets
-        return Cluster(np.ones((phones, phones), bool), np.arange(offsets[state], offsets[state + 1]))
+        return Cluster(state, np.ones((phones, phones), bool), np.arange(offsets[state], offsets[state + 1]))
 
     def _within(self, node: Cluster, contexts: BoolArray) -> Cluster:
         """The part of `node` that is in `contexts` [P, P]."""
         left, right = self.dataset.contexts[node.rows].T
-        return Cluster(node.contexts & contexts, node.rows[contexts[left, right]])
+        return Cluster(node.state, node.contexts & contexts, node.rows[contexts[left, right]])
 
     def _sides_asked_about(self, state: int) -> list[int]:
         """A phone's first state asks about its left neighbour, its last about the right, and the rest about both."""
         trans_model = self.dataset.trans_model
         positions = trans_model.table[trans_model.phone_of[state], 0, 0] == state
-        sides = []
-        if positions[:2].any():
-            sides.append(_LEFT)
-        if positions[1:].any():
-            sides.append(_RIGHT)
-        return sides
+        return [side for side, near in ((_LEFT, positions[:2]), (_RIGHT, positions[1:])) if near.any()]
 
-    def _candidate_splits(self, node: Cluster, state: int) -> list[tuple[Cluster, Cluster]]:
+    def _candidate_splits(self, node: Cluster) -> list[tuple[Cluster, Cluster]]:
         """The yes and no sides of the allowed questions whose sides' means differ most."""
         if len(node) < 2 * self.options.min_occupancy:
             return []
@@ -196,7 +192,7 @@ class TreeBuilder:
         centred = x - x.mean(axis=0)
         phones = np.arange(self.questions.shape[1])
         by_distance: dict[float, BoolArray] = {}
-        for side in self._sides_asked_about(state):
+        for side in self._sides_asked_about(node.state):
             neighbours = self.dataset.contexts[node.rows, side]
             one_hot = (neighbours == phones[:, None]).astype(np.float32)
             yes_counts = self.questions @ one_hot.sum(axis=1)
@@ -261,6 +257,4 @@ class TreeBuilder:
 
 def _entropy(p: float) -> float:
     """Of a coin, in bits."""
-    if p in (0, 1):
-        return 0.0
-    return float(-p * np.log2(p) - (1 - p) * np.log2(1 - p))
+    return float(scipy.special.entr([p, 1 - p]).sum() / np.log(2))

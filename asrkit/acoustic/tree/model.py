@@ -6,7 +6,7 @@ means a state of the context-independent model.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -14,13 +14,10 @@ import scipy
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.refinement import Refinement
-from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.svm import coupling
-from asrkit.svm.compact import Compact
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions
 
@@ -52,36 +49,21 @@ class Triphones(Model):
     combine: str
     context_weight: float
 
+    stored_apart = (*Model.stored_apart, "base")
     description = "a triphone SVM"
     natural_scale = Hybrid.natural_scale
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base
         wide, inner = base.refinement.surround(part, len(features))
-        base_logits, logits = self._logits(base.vectors(features, wide), inner)
+        inputs = base.machines.expansion.inputs(base.vectors(features, wide))  # The two have one basis, or none.
+        base_logits = base.machines.logits_from(inputs)
+        logits = self.machines.logits_from(inputs[inner])
         state_scores = base.couple(base_logits) + base.correction
         shifts = base.refinement.shifts(state_scores, wide.step)[inner]
         if self.combine == "shared":
             return self._within_states(state_scores[inner] + shifts, logits)
         return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
-
-    def _logits(self, vectors: FloatArray, inner: slice) -> tuple[FloatArray, FloatArray]:
-        """Those of the base's machines for all the vectors, and of the contexts' for the `inner` ones."""
-        if not self._on_one_basis:
-            return self.base.machines.logits(vectors), self.machines.logits(vectors[inner])
-        between_states, within_states = self._on_one_basis
-        values = between_states.basis.values(vectors)
-        base_logits = self.base.machines.calibrated(between_states.outputs_from(values))
-        return base_logits, self.machines.calibrated(within_states.outputs_from(values[inner]))
-
-    @cached_property
-    def _on_one_basis(self) -> tuple[Compact, Compact] | None:
-        """The expansions of the base and of the contexts, if they can share their kernel values."""
-        first = self.base.machines.expansion
-        second = self.machines.expansion
-        if isinstance(first, Compact) and isinstance(second, Compact) and first.basis.equals(second.basis):
-            return first, second
-        return None
 
     def _within_states(self, state_scores: FloatArray, logits: FloatArray) -> FloatArray:
         """[T, L] from the states' scores [T, S]: p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
@@ -159,25 +141,12 @@ class Triphones(Model):
         return self.machines.describe_storage()
 
     def save(self, writer: Writer) -> None:
-        writer.meta["combine"] = self.combine
-        writer.meta["context_weight"] = self.context_weight
-        writer.array("owners", self.owners)
-        writer.array("trained_on", self.trained_on)
-        self.machines.save(writer)
+        super().save(writer)
         base = writer.part("base")
         self.base.trans_model.save(base)
         self.base.save(base)
 
     @classmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        base = folder.part("base")
-        return cls(
-            trans_model,
-            front_end,
-            base=Hybrid.load(base, TransitionModel.load(base), front_end),
-            machines=Machines.load(folder),
-            owners=folder.array("owners"),
-            trained_on=folder.array("trained_on"),
-            combine=folder.meta["combine"],
-            context_weight=folder.meta["context_weight"],
-        )
+    def load(cls, folder: Folder, **given: Any) -> Self:
+        base = Hybrid.load(folder.part("base"), front_end=given["front_end"])
+        return super().load(folder, base=base, **given)
