@@ -1,6 +1,6 @@
 """Alignments of a whole feature set: making them, importing them, and storing them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import call
@@ -249,6 +249,15 @@ def rows_by_label(labels: IntArray, count: int) -> list[IntArray]:
     """For each label below `count`, its rows in `labels` [N], in order. Negative labels are left out."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
+
+
+def phone_bigram(sequences: Iterable[IntArray], phones: int, smoothing: float) -> FloatArray:
+    """The probability [P, P] of the column's phone after the row's. `smoothing` is added to every count."""
+    counts = np.full((phones, phones), smoothing)
+    for sequence in sequences:
+        known = (sequence[:-1] >= 0) & (sequence[1:] >= 0)
+        np.add.at(counts, (sequence[:-1][known], sequence[1:][known]), 1)
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def from_intervals(items: Sequence[Interval], ids: Mapping[str, int], frames: int, speed: float = 1.0) -> Alignment:

@@ -1,4 +1,4 @@
-"""Storing and opening acoustic models. No other module asks for a model's type."""
+"""Storing and opening acoustic models. Only a stage that needs one kind of model asks for its type, by `load_as`."""
 
 from functools import partial
 from pathlib import Path

@@ -62,7 +62,7 @@ def train_sequence(
     from asrkit.features.store import FeatureSet
     from asrkit.large_margin.sequence_training import train_sequence
     from asrkit.runtime.artifacts import open_artifact
-    from asrkit.svm.basis import Basis
+    from asrkit.svm.kernels import Basis
 
     frames = FeatureSet.open(features)
     like = Dataset.open(dataset)

@@ -152,7 +152,7 @@ def train_svm(
     from asrkit.acoustic.hybrid.training import retrain_hybrid, train_hybrid
     from asrkit.acoustic.models import open_hybrid, save_model
     from asrkit.runtime.artifacts import open_artifact
-    from asrkit.svm.basis import Basis
+    from asrkit.svm.kernels import Basis
 
     if like:
         model = retrain_hybrid(open_hybrid(like), Dataset.open(dataset), svm, executor, out.scratch)

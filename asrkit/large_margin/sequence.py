@@ -20,7 +20,7 @@ from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, only_at
 from asrkit.lexicon.lexicon import SILENCE
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.stored import Stored
-from asrkit.svm.basis import Basis
+from asrkit.svm.kernels import Basis
 
 _FRAMES_PER_SEARCH = 3000
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.alignments import AlignmentSet, phone_bigram
 from asrkit.align.alignment import Alignment
 from asrkit.features.splicing import Splicer
 from asrkit.features.store import FeatureSet
@@ -16,7 +16,7 @@ from asrkit.large_margin.options import LearningOptions, SequenceOptions
 from asrkit.large_margin.passive_aggressive import learn
 from asrkit.large_margin.sequence import PhoneRecogniser, best_path, merge_repeats
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.svm.basis import Basis
+from asrkit.svm.kernels import Basis
 from asrkit.svm.nystroem import Embedding
 
 _DURATION_THRESHOLDS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20])
@@ -49,10 +49,7 @@ class _FeatureMap:
 
         lengths = np.arange(options.longest + 1)
         self.duration_features = np.sqrt(options.duration_weight) * (lengths[:, None] >= _DURATION_THRESHOLDS)
-        counts = np.full((phones, phones), 0.05)
-        for example in examples:
-            np.add.at(counts, (example.phones[1:], example.phones[:-1]), 1)
-        bigram = counts / counts.sum(axis=0)
+        bigram = phone_bigram([example.phones for example in examples], phones, 0.05).T
         self.transition_features = np.sqrt(options.transition_weight) * (bigram[..., None] >= _TRANSITION_THRESHOLDS)
 
         self._cache: dict[int, FloatArray] = {}

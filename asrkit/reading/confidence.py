@@ -20,10 +20,9 @@ from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.grammar import Grammar
 from asrkit.reading.phone_graph import phone_posteriors
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.jit import fast_exp, jit
-from asrkit.svm.coupling import normalised
+from asrkit.svm.coupling import machine_table, normalised
 
 MEASURES = ("gop", "graph", "frame", "segmental")
 _FLOOR = 1e-4
@@ -88,10 +87,11 @@ class PhoneScorer:
 
         states = model.trans_model.states_of(alignment.labels)
         rivals = in_graph[:, model.trans_model.phone_of]
+        table = machine_table(*model.machines.pairs, model.trans_model.size)
         by_frame = np.zeros(len(features))
         for block, block_logits in zip(blocks, logits):
             rows = block.rows
-            by_frame[rows] = _posterior_among(block_logits, *model.machines.pairs, states[rows], rivals[rows])
+            by_frame[rows] = _posterior_among(block_logits, table[states[rows]] * rivals[rows])
 
         by_segment = self.segmental.log_posteriors(features, segments.bounds[:-1], segments.bounds[1:])
         measures = [
@@ -124,16 +124,10 @@ def _of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
     return values[np.arange(len(values)), segments.phones]
 
 
-@jit
-def _posterior_among(
-    logits: FloatArray, first: IntArray, second: IntArray, states: IntArray, rivals: BoolArray
-) -> FloatArray:
-    """Equation 3.7: the posterior [T] of each frame's state, against only the `rivals` [T, S] of that frame."""
-    odds = np.ones(len(states))
-    for m in range(len(first)):
-        for t in range(len(states)):
-            if states[t] == first[m] and rivals[t, second[m]]:
-                odds[t] += fast_exp(-logits[m, t])
-            elif states[t] == second[m] and rivals[t, first[m]]:
-                odds[t] += fast_exp(logits[m, t])
-    return 1 / odds
+def _posterior_among(logits: FloatArray, machines: IntArray) -> FloatArray:
+    """Equation 3.7: the posterior [T] of each frame's state, against only that frame's rivals.
+
+    `machines` [T, S] has the state's entry of the `machine_table` for each rival, and 0 for the other states.
+    """
+    own_logits = np.sign(machines) * np.take_along_axis(logits.T, np.abs(machines) - 1, axis=1)
+    return 1 / (1 + np.exp(-own_logits.clip(-60, 60)).sum(axis=1, where=machines != 0))

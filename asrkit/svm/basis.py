@@ -1,44 +1,18 @@
-"""One set of centroids for all machines to share."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Choosing one set of centroids for all machines to share."""
 
 import numpy as np
 import scipy
 
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
-from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
-from asrkit.runtime.stored import Stored
 from asrkit.svm.ald import independent_set
-from asrkit.svm.kernels import Kernel, candidate_kernels, squared_norms
+from asrkit.svm.kernels import Basis, candidate_kernels, squared_norms
 from asrkit.svm.options import BasisOptions
 from asrkit.svm.problems import Samples
 
 _LLOYD_STEPS = 8
 _VECTORS_PER_CENTROID = 100
-
-
-@dataclass(frozen=True)
-class Basis(Stored):
-    """The functions k(c, .), one for each of the `centroids` [r, D]."""
-
-    kernel: Kernel
-    centroids: FloatArray
-
-    def values(self, x: FloatArray) -> FloatArray:
-        """k(x, centroids) [T, r]."""
-        return self.kernel.from_products(x @ self.centroids.T, squared_norms(x), self._norms)
-
-    @cached_property
-    def _norms(self) -> FloatArray:
-        return squared_norms(self.centroids)
-
-    def require(self, x: FloatArray) -> None:
-        if self.centroids.shape[1] != x.shape[1]:
-            raise InputError(
-                f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it again."
-            )
 
 
 def select_basis(samples: Samples, options: BasisOptions, executor: Executor) -> Basis:

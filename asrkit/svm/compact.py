@@ -11,8 +11,7 @@ from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.runtime.stored import Stored
-from asrkit.svm.basis import Basis
-from asrkit.svm.kernels import Kernel
+from asrkit.svm.kernels import Basis, Kernel
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.stored import Stored
-from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
@@ -54,7 +53,8 @@ class Detector(Stored):
     @classmethod
     def train(cls, x: FloatArray, truth: BoolArray, folds: IntArray, executor: Executor) -> "Detector":
         """One compact machine, from vectors [N, D] of both classes."""
-        from asrkit.svm.training import train_machines  # A recogniser only applies detectors, and should start quickly.
+        from asrkit.svm.basis import select_basis  # A recogniser only applies detectors, and should start quickly.
+        from asrkit.svm.training import train_machines
 
         centre, spread = moments_of(x)
         samples = Samples.of(standardised(x, centre, spread), np.where(truth, 0, 1), 2, folds)

@@ -1,11 +1,14 @@
-"""Kernels as one matrix product and one pass over its result."""
+"""Kernels as one matrix product and one pass over its result, and a basis of their values at some centroids."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import fast_exp, vectorised
+from asrkit.runtime.stored import Stored
 from asrkit.svm.options import KernelOptions
 
 
@@ -36,6 +39,28 @@ class Kernel:
             return np.ones(len(x), np.float32)
         norms = squared_norms(x)
         return self.from_products(norms[None], norms, norms)[0]
+
+
+@dataclass(frozen=True)
+class Basis(Stored):
+    """The functions k(c, .), one for each of the `centroids` [r, D]."""
+
+    kernel: Kernel
+    centroids: FloatArray
+
+    def values(self, x: FloatArray) -> FloatArray:
+        """k(x, centroids) [T, r]."""
+        return self.kernel.from_products(x @ self.centroids.T, squared_norms(x), self._norms)
+
+    @cached_property
+    def _norms(self) -> FloatArray:
+        return squared_norms(self.centroids)
+
+    def require(self, x: FloatArray) -> None:
+        if self.centroids.shape[1] != x.shape[1]:
+            raise InputError(
+                f"the basis has {self.centroids.shape[1]} dimensions and the dataset {x.shape[1]}. Make it again."
+            )
 
 
 def squared_norms(x: FloatArray) -> FloatArray:

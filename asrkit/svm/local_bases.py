@@ -12,9 +12,9 @@ import numpy as np
 
 from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.executor import Executor
-from asrkit.svm.basis import Basis
 from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
+from asrkit.svm.kernels import Basis
 from asrkit.svm.machines import PER_MACHINE, Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples

@@ -7,10 +7,9 @@ from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.stored import Stored
-from asrkit.svm.basis import Basis
 from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
-from asrkit.svm.kernels import Kernel
+from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.options import CompressOptions
 from asrkit.svm.repository import Repository
 

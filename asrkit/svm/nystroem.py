@@ -17,8 +17,7 @@ import scipy
 from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import allocate
-from asrkit.svm.basis import Basis
-from asrkit.svm.kernels import squared_norms
+from asrkit.svm.kernels import Basis, squared_norms
 
 _RIDGE = 1e-5
 _BLOCK = 1024

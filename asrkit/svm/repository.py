@@ -64,30 +64,17 @@ class Repository:
         return total
 
     def hidden(self, x: FloatArray) -> FloatArray:
-        """The kernel values [T, R] to which `hidden_weights` applies."""
-        norms = squared_norms(x)
-        parts = [kernel.from_products(x @ vectors.T, norms, own_norms) for kernel, vectors, own_norms in self._by_gamma]
+        """The kernel values [T, gammas * V] to which `hidden_weights` applies."""
+        parts = [replace(self.kernel, gamma=gamma)(x, self.vectors) for gamma in np.unique(self.gammas).tolist()]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     @cached_property
     def hidden_weights(self) -> tuple[IntArray, IntArray, FloatArray]:
         """Row boundaries [M + 1], columns and values of the weights on `hidden`."""
         _, machine_gammas = np.unique(self.gammas, return_inverse=True)
-        weight_gammas = np.repeat(machine_gammas, np.diff(self.weights.indptr))
-        keys = weight_gammas * len(self.vectors) + self.weights.indices
-        _, columns = np.unique(keys, return_inverse=True)
+        first_columns = np.repeat(machine_gammas * len(self.vectors), np.diff(self.weights.indptr))
+        columns = first_columns + self.weights.indices
         return self.weights.indptr.astype(np.int64), columns.astype(np.int32), self.weights.data
-
-    @cached_property
-    def _by_gamma(self) -> list[tuple[Kernel, FloatArray, FloatArray]]:
-        """For each gamma: its kernel, the vectors that its machines use, and their squared norms."""
-        result = []
-        for gamma in np.unique(self.gammas):
-            weights = self.weights[self.gammas == gamma]
-            vectors = self.vectors[np.unique(weights.indices)]
-            kernel = replace(self.kernel, gamma=float(gamma))
-            result.append((kernel, vectors, squared_norms(vectors)))
-        return result
 
     @cached_property
     def _panels(self) -> list[_Panel]:

@@ -14,7 +14,6 @@ from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
 from asrkit.svm.ball_machine import solve_ball
-from asrkit.svm.basis import Basis
 from asrkit.svm.calibration import balanced_accuracy, fit_sigmoid
 from asrkit.svm.checkpoints import Checkpoints, Trained
 from asrkit.svm.class_blocks import ClassBlocks
@@ -22,7 +21,7 @@ from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
 from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
-from asrkit.svm.kernels import Kernel, candidate_kernels
+from asrkit.svm.kernels import Basis, Kernel, candidate_kernels
 from asrkit.svm.machines import Machines
 from asrkit.svm.nystroem import Coordinates, Embedding
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions

@@ -30,6 +30,6 @@ def test_the_scan_finds_each_way_to_ask():
     assert sorted(type_tests(source)) == [1, 2, 5]
 
 
-def test_only_the_table_of_models_asks_for_a_models_type():
+def test_no_module_asks_whether_a_model_is_of_a_named_type():
     paths = Path(asrkit.__file__).parent.rglob("*.py")
-    assert [path for path in paths if type_tests(path.read_text())] == [Path(models.__file__)]
+    assert [path for path in paths if type_tests(path.read_text())] == []

@@ -152,3 +152,13 @@ def test_spotting_in_a_long_recording(sh):
     lenient = sh("spot spotter long.wav --keyword sumi --false-alarms 5000").out
     assert lenient.count("\n") > sh("spot spotter long.wav --keyword sumi --false-alarms 0").out.count("\n")
     assert "between slashes" in sh("spot final long.wav --keyword zebra", 1).err
+
+
+def test_the_sequence_recogniser_learns_from_copies_by_their_originals_alignment(sh):
+    sh("features data/train copies --copies 1 --word-times ali/words.ctm")
+    sh("dataset copies ali copy-frames --cap 50 --context -2,0,2")
+    sh("train-sequence copies ali copy-frames basis model --epochs 1")
+    sh("features data/test plain")
+    sh("decode-sequence model plain out")
+    sh("convert ali-test phones.txt")
+    assert sh("score phones.txt out/text --json").json["wer"] < 25

@@ -5,11 +5,10 @@ import pytest
 
 from asrkit.runtime.executor import Executor
 from asrkit.svm.ball_machine import solve_ball
-from asrkit.svm.basis import Basis
 from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
 from asrkit.svm.kernel_rows import Block
-from asrkit.svm.kernels import Kernel
+from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.libsvm_solver import solve_libsvm
 from asrkit.svm.nystroem import Embedding
 from asrkit.svm.problems import Problem

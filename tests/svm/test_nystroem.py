@@ -3,8 +3,7 @@ import pytest
 from toy import blobs
 
 from asrkit.svm import nystroem
-from asrkit.svm.basis import Basis
-from asrkit.svm.kernels import Kernel
+from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.nystroem import Embedding
 
 X = blobs(6, 100, dimensions=12).x

@@ -7,9 +7,9 @@ from toy import blobs
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.svm import exact
-from asrkit.svm.basis import Basis, select_basis
+from asrkit.svm.basis import select_basis
 from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
-from asrkit.svm.kernels import Kernel
+from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples

@@ -7,14 +7,14 @@ this is the only step that sees their errors as the decoder does.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.alignments import AlignmentSet, phone_bigram
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.refinement import Refinement
@@ -81,25 +81,18 @@ class _Objective:
         return by_state.sum(axis=(1, 3))
 
 
-class _Adam:
-    """Gradient ascent from zero by Adam (Kingma and Ba, 2015). `average` is a running mean of the last `weights`."""
-
-    def __init__(self, shape: tuple[int, int], step_size: float) -> None:
-        self.weights = np.zeros(shape, np.float32)
-        self.average = np.zeros(shape, np.float32)
-        self._first_moment = np.zeros(shape, np.float32)
-        self._second_moment = np.zeros(shape, np.float32)
-        self._step_size = step_size
-        self._steps = 0
-
-    def step(self, gradient: FloatArray) -> None:
-        self._steps += 1
-        self._first_moment += 0.1 * (gradient - self._first_moment)
-        self._second_moment += 0.01 * (gradient * gradient - self._second_moment)
-        ascent = self._step_size * self._first_moment / (1 - 0.9**self._steps)
-        magnitude = np.sqrt(self._second_moment / (1 - 0.99**self._steps))
-        self.weights += ascent / (magnitude + 0.03)
-        self.average += max(0.01, 1 / self._steps) * (self.weights - self.average)
+def _adam(gradient: Callable, minibatches: Sequence, shape: tuple[int, int], step_size: float) -> FloatArray:
+    """Ascend gradient(weights, minibatch) from zero (Kingma and Ba, 2015). Returns a running mean of the weights."""
+    weights, average, first_moment, second_moment = np.zeros((4, *shape), np.float32)
+    for step, minibatch in enumerate(track(minibatches, "Refining", len(minibatches)), 1):
+        slope = gradient(weights, minibatch)
+        first_moment += 0.1 * (slope - first_moment)
+        second_moment += 0.01 * (slope * slope - second_moment)
+        ascent = step_size * first_moment / (1 - 0.9**step)
+        magnitude = np.sqrt(second_moment / (1 - 0.99**step))
+        weights += ascent / (magnitude + 0.03)
+        average += max(0.01, 1 / step) * (weights - average)
+    return average.copy()
 
 
 def refine(
@@ -118,16 +111,17 @@ def refine(
     labels = alignments.labels_for(features)
     chunks = _scored_chunks(monophones, features, labels, options.max_frames, rng, executor)
     minibatches = _minibatches(chunks, options.epochs, rng)
+    sequences = [alignment.segments().phones for alignment in alignments.utterances.values()]
+    objective = _Objective(monophones.trans_model, phone_bigram(sequences, len(alignments.phones), 0.1), options.margin)
 
-    objective = _Objective(monophones.trans_model, _phone_bigram(alignments), options.margin)
-    states = monophones.trans_model.size
-    optimiser = _Adam((len(options.offsets) * states + 1, states), options.step_size)
-    for minibatch in track(minibatches, "Refining", len(minibatches)):
-        layer = Refinement(options.offsets, optimiser.weights, scale)
+    def gradient(weights: FloatArray, minibatch: Sequence[_Chunk]) -> FloatArray:
         tasks = batches(minibatch, math.ceil(len(minibatch) / _TASKS_PER_MINIBATCH))
-        first, *others = executor.local.map(objective.gradient, layer, tasks)
-        optimiser.step(sum(others, first))
-    return model.with_refinement(Refinement(options.offsets, optimiser.average, scale))
+        first, *others = executor.local.map(objective.gradient, Refinement(options.offsets, weights, scale), tasks)
+        return sum(others, first)
+
+    states = monophones.trans_model.size
+    weights = _adam(gradient, minibatches, (len(options.offsets) * states + 1, states), options.step_size)
+    return model.with_refinement(Refinement(options.offsets, weights, scale))
 
 
 def _scored_chunks(
@@ -161,16 +155,3 @@ def _minibatches(chunks: list[_Chunk], epochs: int, rng: np.random.Generator) ->
     for _ in range(epochs):
         shuffled += [chunks[index] for index in rng.permutation(len(chunks))]
     return batches(shuffled, size)
-
-
-def _phone_bigram(alignments: AlignmentSet) -> FloatArray:
-    """The probability [P, P] of the column's phone after the row's."""
-    size = len(alignments.phones)
-    counts = np.full((size, size), 0.1)
-    for alignment in alignments.utterances.values():
-        phones = alignment.segments().phones
-        before = phones[:-1]
-        after = phones[1:]
-        known = (before >= 0) & (after >= 0)
-        np.add.at(counts, (before[known], after[known]), 1)
-    return counts / counts.sum(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.blocks import speech_before
 from asrkit.hmm.transition_model import SILENCE_ID
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.stored import Stored
 from asrkit.svm.coupling import normalised
 from asrkit.svm.machines import Machines
@@ -32,6 +32,15 @@ def composite_vectors(features: FloatArray, starts: IntArray, stops: IntArray, r
     return np.column_stack([means, np.log(lengths)]).astype(np.float32)
 
 
+def heard_vectors(
+    features: FloatArray, starts: IntArray, stops: IntArray, ratio: tuple[int, ...]
+) -> tuple[BoolArray, FloatArray]:
+    """Which segments [N] have frames that are not blank, and the composite vectors of those frames."""
+    starts, stops = speech_before(features).take([starts, stops], mode="clip")
+    heard = stops > starts
+    return heard, composite_vectors(features[~blank(features)], starts[heard], stops[heard], ratio)
+
+
 @dataclass(frozen=True)
 class SegmentalSvm(Stored):
     """One-versus-rest machines over composite vectors. `limits` [2, D] has the values that are scaled to -1 and 1."""
@@ -46,25 +55,18 @@ class SegmentalSvm(Stored):
     def log_posteriors(self, features: FloatArray, starts: IntArray, stops: IntArray) -> FloatArray:
         """[N, phones] for the given segments of an utterance, as if all phones were equally common.
 
-        A segment's blank frames are left out of it, and one that has no others is silence.
+        A segment that has only blank frames is silence.
         """
-        elapsed = speech_before(features)
-        heard = elapsed[stops] > elapsed[starts]
-        log_posteriors = np.full((len(starts), len(self.phones)), _UNTRAINED_LOG_POSTERIOR, np.float32)
-        log_posteriors[:, SILENCE_ID] = 0
-        if heard.any():
-            speech = features[~blank(features)]
-            log_posteriors[heard] = self._classify(speech, elapsed[starts[heard]], elapsed[stops[heard]])
-        return log_posteriors
-
-    def _classify(self, features: FloatArray, starts: IntArray, stops: IntArray) -> FloatArray:
-        x = scaled(composite_vectors(features, starts, stops, self.ratio), self.limits)
+        heard, vectors = heard_vectors(features, starts, stops, self.ratio)
+        rows = np.flatnonzero(heard)
+        x = scaled(vectors, self.limits)
         trained, _ = self.machines.pairs
         log_priors = np.log(self.trained_on[trained])
-        log_posteriors = np.full((len(x), len(self.phones)), _UNTRAINED_LOG_POSTERIOR, np.float32)
+        log_posteriors = np.full((len(starts), len(self.phones)), _UNTRAINED_LOG_POSTERIOR, np.float32)
+        log_posteriors[~heard, SILENCE_ID] = 0
         for part in blocks(len(x), _SEGMENTS_PER_BLOCK):
             log_sigmoids = -np.logaddexp(0, -self.machines.logits(x[part]).T)
-            log_posteriors[part, trained] = normalised(log_sigmoids - log_priors)
+            log_posteriors[np.ix_(rows[part], trained)] = normalised(log_sigmoids - log_priors)
         return log_posteriors
 
     def describe(self) -> str:

@@ -6,11 +6,9 @@ import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet, rows_by_label
 from asrkit.acoustic.dataset import speaker_folds
-from asrkit.acoustic.hybrid.segmental import SegmentalSvm, composite_vectors, scaled
+from asrkit.acoustic.hybrid.segmental import SegmentalSvm, heard_vectors, scaled
 from asrkit.acoustic.options import SegmentOptions
-from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import speech_before
 from asrkit.runtime.arrays import FloatArray, IntArray, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm.code_matrix import one_versus_rest
@@ -44,19 +42,11 @@ def _segments(
 ) -> tuple[FloatArray, IntArray, IntArray]:
     """Every aligned segment's composite vector [N, D], phone [N] and fold [N], without the blank frames."""
     utterance_folds = speaker_folds(features, options.folds, seed)
-    vectors = []
-    phones = []
-    folds = []
+    found = []
     for utterance, entry in enumerate(features.entries):
-        if entry.name not in alignments.utterances:
-            continue
-        frames = features.frames(utterance)
-        segments = alignments.utterances[entry.name].segments()
-        bounds = speech_before(frames).take(segments.bounds, mode="clip")
-        heard = np.diff(bounds) > 0
-        if not heard.any():
-            continue
-        vectors.append(composite_vectors(frames[~blank(frames)], bounds[:-1][heard], bounds[1:][heard], options.ratio))
-        phones.append(segments.phones[heard])
-        folds.append(np.full(heard.sum(), utterance_folds[utterance]))
-    return np.concatenate(vectors), np.concatenate(phones), np.concatenate(folds)
+        if entry.name in alignments.utterances:
+            phones, _, bounds = alignments.utterances[entry.name].segments()
+            heard, vectors = heard_vectors(features.frames(utterance), bounds[:-1], bounds[1:], options.ratio)
+            found.append((vectors, phones[heard], np.full(len(vectors), utterance_folds[utterance])))
+    vectors, phones, folds = map(np.concatenate, zip(*found))
+    return vectors, phones, folds

@@ -13,9 +13,9 @@ from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
-from asrkit.svm.basis import Basis
 from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
 from asrkit.svm.compact import Compact
+from asrkit.svm.kernels import Basis
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
