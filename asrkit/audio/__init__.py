@@ -1,7 +1,6 @@
 """Audio of any common kind, recognised by content and read as mono float32 in [-1, 1].
 
-`decoding` turns a file into blocks of samples, and `stream` does so for audio that is still arriving. `reading` makes
-the blocks of a file, an array or a stream mono, at one rate.
+`decoding` turns a file or a stream into blocks of samples, and `reading` makes them mono, at one rate.
 """
 
 from asrkit.audio.decoding import SUFFIXES, is_audio

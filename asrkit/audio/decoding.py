@@ -1,32 +1,26 @@
-"""From an audio file to blocks of samples: soundfile reads those that are uncompressed, and PyAV all others.
+"""From a file or a stream to blocks of samples, in one pass. The content decides the format, and never the name.
 
-Both are given an open descriptor and never a name, so the content decides the format.
+soundfile reads the header of uncompressed audio, and all other kinds go to `compressed`.
 """
 
+import io
+import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 import numpy as np
 import soundfile
 
 from asrkit.io.options import AudioOptions
 from asrkit.runtime import limits
-from asrkit.runtime.arrays import Array, FloatArray, blocks
+from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-
-if TYPE_CHECKING:  # A WAV file need not wait for the import.
-    from av.container import InputContainer
-
-BLOCK_VALUES = 1 << 16
-UNKNOWN_LENGTH = 0x7F000000  # Programs that write to a pipe give this, or more, or zero, for the length.
-SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4}
-SAMPLE_BYTES |= {"FLOAT": 4, "DOUBLE": 8}
 
 _RAW_SUFFIXES = (".raw", ".pcm")
 _COMPRESSED_SUFFIXES = (
@@ -46,10 +40,10 @@ _PCM_SIGNATURES = {
     "Wave64": rb"riff\x2e\x91\xcf\x11\xa5\xd6\x28\xdb",
     "AIFF": rb"FORM.{4}AIF[FC]",
     "CAF": rb"caff\x00\x01\x00\x00",
-    "AU": rb"\.snd\x00\x00.{6}\x00\x00\x00",
+    "AU": rb"\.snd\x00\x00.{6}\x00\x00\x00|dns\...\x00\x00.{5}\x00\x00\x00",
     "SPHERE": rb"NIST_1A\n",
 }
-_SIGNATURES = _PCM_SIGNATURES | {
+SIGNATURES = _PCM_SIGNATURES | {
     "FLAC": rb"fLaC[\x00\x80]\x00\x00\x22",
     "Ogg": rb"OggS\x00[\x02\x06]\x00{8}",
     "MP4": rb"\x00\x00\x00.ftyp(?!hei|hev|avi|mif|crx)",  # Those are photographs.
@@ -60,7 +54,7 @@ _SIGNATURES = _PCM_SIGNATURES | {
     "FLV": rb"FLV\x01.\x00\x00\x00\x09",
 }
 _ID3 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
-_MP3_HEADER = _ID3 + rb"|\xff[\xe2-\xfb]..\x00{9,32}(?:Xing|Info)"
+MP3_HEADER = _ID3 + rb"|\xff[\xe2-\xfb]..\x00{9,32}(?:Xing|Info)"
 # MP3 or AAC, AC-3, WavPack, and the two streams of MPEG video. Bare samples can start so too.
 _FIRST_FRAMES = (
     rb"\xff[\xe2-\xe5\xf0-\xf5\xf8-\xfd][\x10-\xef]",
@@ -72,20 +66,16 @@ _FIRST_FRAMES = (
 # What follows the samples of WAV and its like: a tag, or a chunk. Loud samples can spell a name, so a chunk that is not
 # well known must also have a small length.
 _CHUNK = rb"LIST|[iI][dD]3 |bext|iXML|_PMX|[A-Za-z_][\w ()]{3}(?:..\x00\x00|\x00\x00)"
-METADATA = re.compile(rb"\x00?(?:TAG.{125}(?:\Z|ID3|RIFF)|APETAGEX|%s|%s)" % (_ID3, _CHUNK), re.DOTALL)
+_METADATA = re.compile(rb"\x00?(?:TAG.{125}(?:\Z|ID3)|APETAGEX|%s|%s)|.{0,7}\Z" % (_ID3, _CHUNK), re.DOTALL)
 _HEAD_BYTES = 512
-_WINDOW_BYTES = 1 << 16
-_LONGEST_OGG_PAGE = 65307
-_LONGEST_MP3_FRAME = 1441
+_LONGEST_SIGNATURE = 48
+_HEADER_BYTES = (2048, 1 << 20)  # The first is enough for most headers, and does not keep live audio waiting.
+_UNKNOWN_LENGTH = 0x7F000000  # Programs that write to a pipe give this, or more, or zero, for the length.
 
-# FFmpeg's formats that hold their own audio. Playlists, concat scripts and manifests name other files and hosts.
-_FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,ogg,shn,w64,wav,wv"
-)
-_WITHOUT_TIMESTAMPS = ("aac", "ac3", "eac3", "mp3")
-_MOST_BYTES_PER_SECOND = 200_000  # Of those formats
-_JITTER_SECONDS = 0.05
-_RESTART_SECONDS = 1.0
+BLOCK_VALUES = 1 << 16
+_LIVE_BLOCKS_PER_SECOND = 20
+_DTYPES = {"PCM_S8": "i1", "PCM_U8": "u1", "ULAW": "u1", "ALAW": "u1", "PCM_16": "i2", "PCM_24": "3u1"}
+_DTYPES |= {"PCM_32": "i4", "FLOAT": "f4", "DOUBLE": "f8"}
 
 
 class Block(NamedTuple):
@@ -110,7 +100,7 @@ def is_audio(path: Path) -> bool:
 
 def kind_of(head: bytes) -> str | None:
     """The kind of file that starts with these bytes. MP3 has no signature."""
-    return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
+    return next((kind for kind, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
 
 
 def as_floats(values: Array) -> FloatArray:
@@ -126,267 +116,178 @@ def check_length(seconds: float, name: str) -> None:
         raise InputError(f"{name}: lasts more than {limits.AUDIO_HOURS} hours. Split it.")
 
 
-def decode(file: IO[bytes], name: str, options: AudioOptions) -> Iterator[Block]:
-    """At least one block, which may be empty. Files of one kind that were joined end to end are read in turn."""
-    size = file.seek(0, os.SEEK_END)
-    if not size:
-        raise InputError(f"{name}: is empty. Record or copy it again.")
-    if _is_headerless(_read(file, 0), name, options):
+class Source:
+    """A file or a stream, whose next bytes can be looked at before they are taken. `position` counts those taken."""
+
+    def __init__(self, file: IO[bytes], name: str, is_live: bool) -> None:
+        self.file = file
+        self.name = name
+        self.is_live = is_live
+        self.position = 0
+        self._pending = b""
+
+    def peek(self, count: int = _HEAD_BYTES, signature: bytes = b"") -> bytes:
+        """The next `count` bytes, or fewer if the end or a `signature` comes first."""
+        needed = count + _LONGEST_SIGNATURE
+        while len(self._pending) < needed and (piece := self.file.read(needed - len(self._pending))):
+            self._pending += piece
+        match = re.search(signature, self._pending[:needed], re.DOTALL) if signature else None
+        return self._pending[: min(count, match.start()) if match else count]
+
+    def take(self, signature: bytes = b"", most: float = math.inf, size: int = BLOCK_VALUES) -> Iterator[bytes]:
+        """Pieces of `size` bytes, up to the end, a `signature`, or `most` bytes."""
+        while piece := self.peek(int(min(size, most)), signature):
+            self._pending = self._pending[len(piece) :]
+            self.position += len(piece)
+            most -= len(piece)
+            yield piece
+
+    def skip(self, signature: bytes = b"", most: float = math.inf) -> int:
+        return sum(map(len, self.take(signature, most)))
+
+
+def decode(file: IO[bytes], name: str, options: AudioOptions, is_live: bool = False) -> Iterator[Block]:
+    """At least one block, which may be empty. Files of one kind that were joined end to end are read in turn.
+
+    If the file `is_live`, uncompressed audio comes as it arrives, in short blocks.
+    """
+    source = Source(file, name, is_live)
+    if not source.peek() and not (is_live and options.raw_rate):
+        raise InputError(f"{name}: is empty. Record or copy it again, or check the program that should write it.")
+    if _is_headerless(source.peek(), name, options):
         if options.raw_rate is None or options.raw_byte_order is None:
-            raise _not_audio(name)
-        yield from _bare_samples(file, options.raw_rate, 1, "PCM_16", options.raw_byte_order.upper())
+            raise not_audio(name)
+        pcm = _Pcm(options.raw_rate, 1, "PCM_16", "big" if options.raw_byte_order == "big" else "little")
+        yield from pcm.blocks(source)
         return
-    start = 0
-    while start < size:
-        start = _after_tags(file, start)
-        kind = kind_of(_read(file, start))
-        end = _start_of_next(file, start, kind, size)
-        with nullcontext(file) if end - start == size else _copy(file, start, end) as part:
-            sound = _open_uncompressed(part) if kind in _PCM_SIGNATURES else None
-            yield from _uncompressed(sound, part, name) if sound is not None else _compressed(part, name, kind)
-        start = end
+    if not _after_tags(source):
+        raise not_audio(name)
+    while head := _after_tags(source):
+        kind = kind_of(head)
+        if kind in _PCM_SIGNATURES and (header := _take_header(source)):
+            yield from _uncompressed(source, SIGNATURES[kind], *header)
+        else:
+            from asrkit.audio.compressed import decode_compressed  # A WAV file need not wait for FFmpeg to load.
+
+            yield from decode_compressed(source, head)
 
 
 def _is_headerless(head: bytes, name: str, options: AudioOptions) -> bool:
     """Bare samples can look like MP3 frames, so only a real header overrules the name and the options."""
-    if kind_of(head) or re.match(_MP3_HEADER, head, re.DOTALL):
+    if kind_of(head) or re.match(MP3_HEADER, head, re.DOTALL):
         return False
     if name.lower().endswith(_RAW_SUFFIXES):
         return True
     return options.raw_rate is not None and not name.lower().endswith(_COMPRESSED_SUFFIXES)
 
 
-def _not_audio(name: str) -> InputError:
+def not_audio(name: str) -> InputError:
     return InputError(
         f"{name}: not audio in a known format. Give the recording itself, and not a playlist. "
         "For headerless 16-bit audio, give --raw-rate and --raw-byte-order."
     )
 
 
-def _read(file: IO[bytes], start: int, count: int = _HEAD_BYTES) -> bytes:
-    """It leaves the descriptor's position alone, which a decoder shares."""
-    return os.pread(file.fileno(), count, start)
+def _after_tags(source: Source) -> bytes:
+    """What follows any ID3 tags, which programs put before audio of any kind. A length is four bytes of seven bits."""
+    while re.match(_ID3, head := source.peek(), re.DOTALL):
+        source.skip(most=10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:10]))))
+    return head
 
 
-def _after_tags(file: IO[bytes], start: int) -> int:
-    """Programs put ID3 tags before audio of any kind. A tag's length is in four bytes of seven bits."""
-    while re.match(_ID3, head := _read(file, start), re.DOTALL):
-        start += 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:10])))
-    return start
+# Uncompressed audio
 
 
-def _start_of_next(file: IO[bytes], start: int, kind: str | None, size: int) -> int:
-    """Where the header of a file of the same kind comes again, or else `size`."""
+class _Pcm(NamedTuple):
+    """How samples are stored. `subtype` is libsndfile's name for their type."""
 
-    def find(pattern: bytes, position: int) -> int:
-        for offset in range(position, size, _WINDOW_BYTES):
-            if match := re.search(pattern, _read(file, offset, _WINDOW_BYTES + _HEAD_BYTES), re.DOTALL):
-                return offset + match.start()
-        return size
+    rate: int
+    channels: int
+    subtype: str
+    byte_order: Literal["little", "big"]
 
-    if kind is None:
-        return find(_MP3_HEADER, start + 1) if _read(file, start, 1) == b"\xff" else max(start, size)
-    if kind == "Ogg":  # Each of a video's streams has a first page.
-        start = find(rb"OggS\x00[\x00\x01\x04\x05]", start)
-    return find(_SIGNATURES[kind], start + 1)
+    @property
+    def frame_bytes(self) -> int:
+        return np.dtype(_DTYPES[self.subtype]).itemsize * self.channels
 
-
-@contextmanager
-def _copy(file: IO[bytes], start: int, end: int) -> Iterator[IO[bytes]]:
-    """A temporary file that holds only these bytes."""
-    with TemporaryFile() as copy:
-        for offset in range(start, end, _WINDOW_BYTES):
-            copy.write(_read(file, offset, min(_WINDOW_BYTES, end - offset)))
-        copy.flush()
-        yield copy
-
-
-def _rewound(file: IO[bytes]) -> int:
-    os.lseek(file.fileno(), 0, os.SEEK_SET)
-    return file.fileno()
+    def blocks(self, source: Source, signature: bytes = b"", most: float = math.inf) -> Iterator[Block]:
+        """An empty block, and then the samples in what `source.take` gives."""
+        yield Block(np.zeros((0, self.channels), np.float32), self.rate)
+        frames = self.rate // _LIVE_BLOCKS_PER_SECOND if source.is_live else BLOCK_VALUES // self.channels
+        for piece in source.take(signature, most, frames * self.frame_bytes):
+            values = np.frombuffer(piece, _DTYPES[self.subtype], len(piece) // self.frame_bytes * self.channels)
+            if self.subtype == "PCM_24":  # They become the upper bytes of 32 bits.
+                values = np.pad(values, [(0, 0), (1, 0) if self.byte_order == "little" else (0, 1)]).view("i4")
+            values = values.view(values.dtype.newbyteorder("<" if self.byte_order == "little" else ">"))
+            samples = _expansion(self.subtype)[values] if self.subtype in ("ULAW", "ALAW") else as_floats(values)
+            yield Block(samples.reshape(-1, self.channels), self.rate)
 
 
-def _open_uncompressed(file: IO[bytes]) -> soundfile.SoundFile | None:
-    """None if the container holds a codec, as WAV may hold MP3 and SPHERE Shorten."""
-    if re.search(rb"fmt .{4}\x55\x00", _read(file, 0), re.DOTALL):  # libsndfile would start to decode the MP3.
+@cache
+def _expansion(law: str) -> FloatArray:
+    """The sample [256] that each byte stands for, in mu-law or A-law."""
+    with soundfile.SoundFile(io.BytesIO(bytes(range(256))), "r", 8000, 1, law, format="RAW") as sound:
+        return sound.read(dtype="float32")
+
+
+class _Head(io.BytesIO):
+    """The start of a file. A damaged header sends libsndfile before it, where an exception would only be printed."""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self.tell() if whence == os.SEEK_SET and offset < 0 else super().seek(offset, whence)
+
+
+def _take_header(source: Source) -> tuple[_Pcm, int] | None:
+    """How the samples are stored, and how many bytes of them are claimed.
+
+    Nothing is taken from a container that holds a codec, as WAV may hold MP3 and SPHERE Shorten.
+    """
+    if re.search(rb"fmt .{4}\x55\x00", source.peek(), re.DOTALL):  # libsndfile would start to decode the MP3.
         return None
-    try:
-        sound = soundfile.SoundFile(os.dup(_rewound(file)))
-    except soundfile.SoundFileError:
-        return None
-    if sound.subtype in SAMPLE_BYTES:
-        return sound
-    sound.close()
+    for size in _HEADER_BYTES:
+        with suppress(soundfile.SoundFileError), _Head(source.peek(size)) as head, soundfile.SoundFile(head) as sound:
+            if sound.subtype not in _DTYPES:
+                return None
+            if head.tell() < size:  # libsndfile has stopped at the first sample.
+                is_big = sound.format in ("AIFF", "CAF", "AU") if sound.endian == "FILE" else sound.endian == "BIG"
+                pcm = _Pcm(sound.samplerate, sound.channels, sound.subtype, "big" if is_big else "little")
+                claimed = _claimed_bytes(b"".join(source.take(most=head.tell())), pcm)
+                return pcm, max(claimed - claimed % pcm.frame_bytes, 0)
     return None
 
 
-def _uncompressed(sound: soundfile.SoundFile, file: IO[bytes], name: str) -> Iterator[Block]:
+def _claimed_bytes(header: bytes, pcm: _Pcm) -> int:
+    """libsndfile gives only the length that it can see."""
+    match kind_of(header):
+        case "WAV":
+            return int.from_bytes(header[-4:], pcm.byte_order)
+        case "AU":
+            return int.from_bytes(header[8:12], pcm.byte_order)
+        case "RF64":
+            return int.from_bytes(header[28:36], "little")
+        case "Wave64":
+            return int.from_bytes(header[-8:], "little") - 24
+        case "CAF":
+            return int.from_bytes(header[-12:-4], "big") - 4
+        case "AIFF":
+            _, _, chunk = header.rpartition(b"SSND")
+            return int.from_bytes(chunk[:4], "big") - len(chunk[4:])
+    count = re.search(rb"sample_count -i (\d{1,15})", header)
+    return int(count[1]) * pcm.frame_bytes if count else 0
+
+
+def _uncompressed(source: Source, signature: bytes, pcm: _Pcm, claimed: int) -> Iterator[Block]:
     """A crash or a pipe leaves the header's length wrong, so it is believed only if it ends where metadata starts."""
-    with sound:
-        size = os.fstat(file.fileno()).st_size
-        first = os.lseek(file.fileno(), 0, os.SEEK_CUR)  # libsndfile has stopped at the first sample.
-        frame_bytes = SAMPLE_BYTES[sound.subtype] * sound.channels
-        end = first + sound.frames * frame_bytes
-        if kind_of(_read(file, end)):
-            raise InputError(f"{name}: is files of different formats, joined end to end. Give each by itself.")
-        if size - end < 8 or METADATA.match(_read(file, end)):
-            if _is_truncated(sound, _read(file, 0, 1024)):
-                log.warning("%s is truncated: it is shorter than its header says. Using what is there.", name)
-            yield from _blocks_of(sound)
-            return
-        if 0 < end - first < 0.99 * (size - first):
-            log.warning("%s has more samples than the %d that its header counts. Using them all.", name, sound.frames)
-        usual_order = "BIG" if sound.format in ("AIFF", "CAF", "AU") else "LITTLE"
-        order = usual_order if sound.endian == "FILE" else sound.endian
-        with _copy(file, first, size) as samples:
-            yield from _bare_samples(samples, sound.samplerate, sound.channels, sound.subtype, order)
-
-
-def _is_truncated(sound: soundfile.SoundFile, head: bytes) -> bool:
-    """libsndfile corrects the length, and tells of it only in its log. SPHERE's it does not read."""
-    if sound.format == "NIST":
-        return any(int(count) > sound.frames for count in re.findall(rb"sample_count -i (\d{1,15})", head))
-    corrections = re.findall(r"(?:data|SSND|Data Size|riff|Riff size) *: (\d+) \(should be (\d+)\)", sound.extra_info)
-    return any(int(found) + 1 < int(claimed) < UNKNOWN_LENGTH for claimed, found in corrections)
-
-
-def _bare_samples(file: IO[bytes], rate: int, channels: int, subtype: str, order: str) -> Iterator[Block]:
-    with soundfile.SoundFile(os.dup(_rewound(file)), "r", rate, channels, subtype, order, "RAW") as sound:
-        yield from _blocks_of(sound)
-
-
-def _blocks_of(sound: soundfile.SoundFile) -> Iterator[Block]:
-    yield Block(np.zeros((0, sound.channels), np.float32), sound.samplerate)
-    while len(samples := sound.read(BLOCK_VALUES // sound.channels, "float32", always_2d=True)):
-        yield Block(samples, sound.samplerate)
-
-
-class _Frame(NamedTuple):
-    """A codec's frame, its `time` on a player's clock, and the bytes of the file that were `lost` before it."""
-
-    block: Block
-    time: float | None
-    lost: int
-
-    @property
-    def seconds(self) -> float:
-        return len(self.block.samples) / self.block.rate
-
-
-def _compressed(file: IO[bytes], name: str, kind: str | None) -> Iterator[Block]:
-    """The first audio track. Silence fills the time before it starts and its gaps, so that times are a player's."""
-    seconds = 0.0
-    clock_offset = 0.0
-    seconds_per_lost_byte = None
-    gaps = []
-    with _container(file, name, kind) as container:
-        for frame in _frames(container):
-            gap = 0.0 if frame.time is None else frame.time + clock_offset - seconds
-            if frame.lost:
-                if seconds_per_lost_byte is None:
-                    seconds_per_lost_byte = _seconds_per_lost_byte(file, name, kind)
-                gap = frame.lost * seconds_per_lost_byte
-            if gap > _JITTER_SECONDS or frame.lost:
-                check_length(seconds + gap, name)
-                if seconds or frame.lost:  # A late start is no damage.
-                    gaps.append(seconds)
-                yield from _silence(gap, frame.block)
-                seconds += gap
-            elif gap < -_RESTART_SECONDS:  # As where two broadcasts were joined.
-                clock_offset -= gap
-            yield frame.block
-            seconds += frame.seconds
-        declared = _declared_seconds(container)
-        is_guess = container.format.name in _WITHOUT_TIMESTAMPS and not declared
-    if is_guess and seconds * _MOST_BYTES_PER_SECOND < os.fstat(file.fileno()).st_size:
-        raise _not_audio(name)  # Bare samples can hold a few frames by chance.
-    if not seconds:
-        raise InputError(f"{name}: has no audio that can be decoded. Copy or export it again.")
-    if gaps:
-        log.warning("%s is damaged or has a gap at %.1f s (%d in all). Using silence there.", name, gaps[0], len(gaps))
-    if seconds + 4 * _JITTER_SECONDS < declared or (kind == "Ogg" and not _has_last_page(file)):
-        log.warning("%s is truncated or damaged. Using the %.1f s that decode.", name, seconds)
-
-
-def _container(file: IO[bytes], name: str, kind: str | None) -> "InputContainer":
-    """FFmpeg may use only this descriptor, so nothing in the file can lead it to another file or to a host."""
-    import av
-
-    allowed = {"fd": str(_rewound(file)), "protocol_whitelist": "fd", "format_whitelist": _FORMATS}
-    try:
-        container = av.open("fd:", container_options=allowed, metadata_errors="replace")
-    except av.FFmpegError:
-        if kind or _read(file, 0, 4) in (b"RIFF", b"NIST", b"fLaC", b"OggS"):
-            raise InputError(f"{name}: has a damaged header, or was not finished. Copy or export it again.") from None
-        raise _not_audio(name) from None
-    if not container.streams.audio:
-        container.close()
-        raise InputError(f"{name}: has no audio track. Check that sound was recorded, and that the file is whole.")
-    return container
-
-
-def _frames(container: "InputContainer") -> Iterator[_Frame]:
-    """All that can be decoded. The caller finds what could not from the frames' times, or from the bytes lost."""
-    import av
-
-    track = container.streams.audio[0]
-    if track.codec_context is None:
+    first = source.position
+    yield from pcm.blocks(source, signature, claimed)
+    if source.position - first < claimed < _UNKNOWN_LENGTH:
+        log.warning("%s is truncated: it is shorter than its header says. Using what is there.", source.name)
+    following = source.peek(signature=signature)
+    if kind_of(following):
         return
-    has_timestamps = container.format.name not in _WITHOUT_TIMESTAMPS
-    origin = (container.start_time or 0) / av.time_base
-    header = track.codec_context.extradata or b""
-    recorded_rate = int.from_bytes(header[12:16], "little") if header.startswith(b"OpusHead") else None
-    end = _LONGEST_MP3_FRAME if track.start_time else None  # Audio should follow an MP3's header at once.
-    with suppress(av.FFmpegError):  # The container is damaged from here on.
-        for packet in container.demux(track):
-            try:
-                frames = packet.decode()
-            except av.FFmpegError:
-                continue
-            for frame in frames:
-                values = frame.to_ndarray()
-                values = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
-                block = Block(as_floats(values), frame.rate, recorded_rate)
-                if has_timestamps or packet.pos is None:
-                    yield _Frame(block, None if frame.time is None else frame.time - origin, 0)
-                    continue
-                zeros = packet.size - len(bytes(packet).lstrip(b"\0"))  # The decoder passes over them in silence.
-                yield _Frame(block, None, 0 if end is None else max(packet.pos + zeros - end, 0))
-                end = packet.pos + packet.size
-
-
-def _seconds_per_lost_byte(file: IO[bytes], name: str, kind: str | None) -> float:
-    """MP3 and its like have no timestamps. Lost bytes last as long as the header lacks, or else as the others do."""
-    size = os.fstat(file.fileno()).st_size
-    seconds = 0.0
-    lost = 0
-    with _copy(file, 0, size) as copy, _container(copy, name, kind) as container:  # The descriptor is in use.
-        for frame in _frames(container):
-            seconds += frame.seconds
-            lost += frame.lost
-        declared = (_declared_seconds(container) - seconds) / lost
-    if lost > size / 2:
-        raise _not_audio(name)
-    usual = seconds / (size - lost)
-    return declared if usual / 4 < declared < 4 * usual else usual
-
-
-def _declared_seconds(container: "InputContainer") -> float:
-    """How long the header says that the audio is, or 0. An MP3 has such a header if it tells of its encoder's delay."""
-    track = container.streams.audio[0]
-    if container.format.name in _WITHOUT_TIMESTAMPS and not track.start_time:
-        return 0.0
-    if track.duration and track.time_base:
-        return float(track.duration * track.time_base)
-    return (container.duration or 0) / 1e6 if len(container.streams) == 1 else 0.0
-
-
-def _has_last_page(ogg: IO[bytes]) -> bool:
-    tail = max(os.fstat(ogg.fileno()).st_size - _LONGEST_OGG_PAGE, 0)
-    return bool(re.search(rb"OggS\x00[\x04-\x07]", _read(ogg, tail, _LONGEST_OGG_PAGE)))
-
-
-def _silence(seconds: float, like: Block) -> Iterator[Block]:
-    channels = like.samples.shape[1]
-    for part in blocks(round(seconds * like.rate), BLOCK_VALUES // channels):
-        yield like._replace(samples=np.zeros((part.stop - part.start, channels), np.float32))
+    if _METADATA.match(following):
+        source.skip(signature)
+        return
+    yield from pcm.blocks(source, signature)
+    if 0 < claimed < min(0.99 * (source.position - first), _UNKNOWN_LENGTH):
+        log.warning("%s has more samples than its header counts. Using them all.", source.name)

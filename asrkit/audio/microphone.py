@@ -4,6 +4,7 @@ import queue
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 from asrkit.runtime.arrays import FloatArray
@@ -23,8 +24,19 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
 
     `device` is a number or a part of a name. Without it, the system's default is used.
     """
-    sounddevice = _sounddevice()
-    chosen = _find(sounddevice, device)
+    try:
+        import sounddevice
+
+        inputs = [one for one in sounddevice.query_devices() if one["max_input_channels"]]
+    except OSError:
+        raise InputError(
+            f"a microphone needs the PortAudio library, which is missing. Install it (libportaudio2), {_INSTEAD}."
+        ) from None
+    except Exception as error:  # The import starts PortAudio. If that fails, the error's class cannot be named.
+        raise InputError(
+            f"PortAudio cannot reach the microphones ({error}). Check that the sound system runs, {_INSTEAD}."
+        ) from None
+    chosen = _find(sounddevice, inputs, device)
     try:
         sounddevice.check_input_settings(chosen["index"], 1, samplerate=rate)
     except sounddevice.PortAudioError:
@@ -40,7 +52,7 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
         ) from None
     log.info('listening to "%s"; Ctrl-C stops', chosen["name"])
     try:
-        yield _unless_mute(recorder.chunks(), rate, chosen["name"]), rate
+        yield recorder.chunks(), rate
     finally:
         # A device that has hung would never let `close` return.
         closing = threading.Thread(target=stream.close, daemon=True)
@@ -48,29 +60,7 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
         closing.join(1)
 
 
-def _sounddevice() -> Any:
-    try:
-        import sounddevice
-    except OSError:
-        raise InputError(
-            f"a microphone needs the PortAudio library, which is missing. Install it (libportaudio2), {_INSTEAD}."
-        ) from None
-    except Exception as error:  # The import starts PortAudio. If that fails, the error's class cannot be named.
-        raise _failed_to_start(error) from None
-    return sounddevice
-
-
-def _failed_to_start(error: Exception) -> InputError:
-    return InputError(
-        f"PortAudio cannot reach the microphones ({error}). Check that the sound system runs, {_INSTEAD}."
-    )
-
-
-def _find(sounddevice: Any, device: str | None) -> dict[str, Any]:
-    try:
-        inputs = [one for one in sounddevice.query_devices() if one["max_input_channels"]]
-    except sounddevice.PortAudioError as error:
-        raise _failed_to_start(error) from None
+def _find(sounddevice: Any, inputs: list[dict[str, Any]], device: str | None) -> dict[str, Any]:
     if not inputs:
         raise InputError(f"no microphone was found. Connect one and allow this program to use it, {_INSTEAD}.")
     if device is None:
@@ -81,22 +71,6 @@ def _find(sounddevice: Any, device: str | None) -> dict[str, Any]:
         names = listing(f"{one['index']} ({one['name']})" for one in inputs)
         raise InputError(f'there is no microphone "{device}". Give --device one of these: {names}.')
     return (exact or similar)[0]
-
-
-def _unless_mute(chunks: Iterator[FloatArray], rate: int, name: str) -> Iterator[FloatArray]:
-    """macOS sends zeros to a program that lacks permission. A microphone that has been heard may be muted later."""
-    zeros = 0
-    for chunk in chunks:
-        yield chunk
-        if chunk.any():
-            break
-        zeros += len(chunk)
-        if zeros >= _MUTE_SECONDS * rate:
-            raise InputError(
-                f'the microphone "{name}" sends only zeros, which is silence. Unmute it, and give this terminal '
-                "permission to use it (on macOS: Privacy & Security, Microphone), or choose another with --device."
-            )
-    yield from chunks
 
 
 class _Recorder:
@@ -115,14 +89,23 @@ class _Recorder:
             self._has_lost = True
 
     def chunks(self) -> Iterator[FloatArray]:
+        """macOS sends zeros to a program that lacks permission. A microphone that was heard may be muted later."""
+        was_heard = False
         has_warned = False
-        while True:
+        for number in count(1):
             try:
-                yield self._blocks.get(timeout=_PATIENCE_SECONDS)
+                chunk = self._blocks.get(timeout=_PATIENCE_SECONDS)
             except queue.Empty:
                 raise InputError(
                     f'the microphone "{self._name}" has stopped sending audio. Connect it again, and start again.'
                 ) from None
+            yield chunk
+            was_heard = was_heard or bool(chunk.any())
+            if not was_heard and number >= _MUTE_SECONDS * _BLOCKS_PER_SECOND:
+                raise InputError(
+                    f'the microphone "{self._name}" sends only zeros, which is silence. Unmute it, give this terminal '
+                    "permission to use it (on macOS: Privacy & Security, Microphone), or choose another with --device."
+                )
             if self._has_lost and not has_warned:
                 log.warning("some audio was lost, as this machine is not keeping up. Try a smaller grammar.")
                 has_warned = True

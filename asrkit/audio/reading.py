@@ -1,19 +1,18 @@
 """From a file, an array or a data directory's utterances to mono samples at one rate."""
 
-import shutil
 import subprocess
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryFile
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import soxr
 
-from asrkit.audio.decoding import BLOCK_VALUES, Block, as_floats, check_length, decode
+from asrkit.audio.decoding import Block, as_floats, check_length, decode
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.options import AudioOptions
 from asrkit.io.text import unreadable
@@ -52,7 +51,7 @@ def read_audio(audio: str | Path, rate: int | None, options: AudioOptions) -> Au
     converter = Converter(rate, options.channel, name)
     content = bytearray()  # It grows in place, where joining the chunks at the end would hold them twice.
     with _opened(audio, options) as file:
-        for chunk in converter.convert_all(decode_file(file, name, options)):
+        for chunk in converter.read(file, options):
             content += chunk.tobytes()
             check_length(len(content) / chunk.itemsize / converter.rate, name)
     return Audio(np.frombuffer(content, np.float32), converter.rate)
@@ -60,7 +59,8 @@ def read_audio(audio: str | Path, rate: int | None, options: AudioOptions) -> Au
 
 def read_array(array: Any, rate: int, wanted: int) -> FloatArray:
     """An array [N] or [N, channels] of floats or integers at `rate`, as mono samples at the `wanted` rate."""
-    return np.concatenate(list(Converter(wanted, None, "the array").convert_all([block_of(array, rate)])))
+    converter = Converter(wanted, None, "the array")
+    return np.concatenate([converter.convert(block_of(array, rate)), converter.flush()])
 
 
 def block_of(array: Any, rate: int) -> Block:
@@ -83,8 +83,7 @@ def read_utterances(
         try:
             whole = read_audio(group[0].source, rate, reading)
         except InputError as error:
-            for utterance in utterances:
-                yield utterance, error
+            yield from ((utterance, error) for utterance in utterances)
             continue
         for utterance in utterances:
             try:
@@ -111,53 +110,22 @@ def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
 
 @contextmanager
 def _opened(source: str | Path, options: AudioOptions) -> Iterator[IO[bytes]]:
-    if isinstance(source, str) and source.endswith("|"):
-        with TemporaryFile() as output:
-            _run(source, output, options)
-            yield output
+    if isinstance(source, Path) or not source.endswith("|"):
+        try:
+            with Path(source).open("rb") as file:
+                yield file
+        except OSError as error:
+            raise unreadable(source, error) from None
         return
-    try:
-        with Path(source).open("rb") as file:
-            yield file
-    except OSError as error:
-        raise unreadable(source, error) from None
-
-
-def _run(command: str, output: IO[bytes], options: AudioOptions) -> None:
     if not options.allow_pipes:
-        raise InputError(f'"{command}" is a shell command. If you trust this wav.scp, add --allow-pipes.')
-    result = subprocess.run(
-        command[:-1], shell=True, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE, check=False
-    )
-    if result.returncode:
-        reason = " ".join(result.stderr.decode(errors="replace").split())[-200:]
-        raise InputError(f'"{command}" failed with status {result.returncode} ({reason}). Correct the command.')
-
-
-def decode_file(file: IO[bytes], name: str, options: AudioOptions, head: bytes = b"") -> Iterator[Block]:
-    """Decoders seek, so a pipe is first copied, after any `head` that has been read from it already."""
-    with ExitStack() as files:
-        if head or not file.seekable():
-            copy = files.enter_context(TemporaryFile())
-            copy.write(head)
-            shutil.copyfileobj(file, copy)
-            file = copy
-        yield from _inspected(_gathered(decode(file, name, options)), name)
-
-
-def _gathered(blocks: Iterable[Block]) -> Iterator[Block]:
-    """A codec's frames are too short to judge, or to work on quickly."""
-    for (rate, recorded_rate, _), run in groupby(blocks, lambda one: (*one[1:], one.samples.shape[1])):
-        waiting: list[FloatArray] = []
-        values = 0
-        for block in run:
-            if values >= BLOCK_VALUES // 2:
-                yield Block(np.concatenate(waiting), rate, recorded_rate)
-                waiting.clear()
-                values = 0
-            waiting.append(block.samples)
-            values += block.samples.size
-        yield Block(np.concatenate(waiting), rate, recorded_rate)
+        raise InputError(f'"{source}" is a shell command. If you trust this wav.scp, add --allow-pipes.')
+    with TemporaryFile() as output:
+        result = subprocess.run(source[:-1], shell=True, stdin=DEVNULL, stdout=output, stderr=PIPE, check=False)
+        if result.returncode:
+            reason = " ".join(result.stderr.decode(errors="replace").split())[-200:]
+            raise InputError(f'"{source}" failed with status {result.returncode} ({reason}). Correct the command.')
+        output.seek(0)
+        yield output
 
 
 def _inspected(blocks: Iterable[Block], source: str) -> Iterator[Block]:
@@ -204,8 +172,8 @@ class Converter:
         self._signs = np.ones(0, np.float32)
         self._has_warned = False
 
-    def convert_all(self, blocks: Iterable[Block]) -> Iterator[FloatArray]:
-        yield from map(self.convert, blocks)
+    def read(self, file: IO[bytes], options: AudioOptions, is_live: bool = False) -> Iterator[FloatArray]:
+        yield from map(self.convert, _inspected(decode(file, self._source, options, is_live), self._source))
         yield self.flush()
 
     def convert(self, block: Block) -> FloatArray:
@@ -231,7 +199,14 @@ class Converter:
         self.rate = self.rate or recorded_rate
         self._own_rate = block.rate
         self._resampler = soxr.ResampleStream(block.rate, self.rate, 1) if block.rate != self.rate else None
-        _warn_of_missing_band(recorded_rate, self.rate, self._source)
+        if recorded_rate < self.rate and (recorded_rate, self.rate) not in _warned_of_rates:
+            _warned_of_rates.add((recorded_rate, self.rate))
+            log.warning(
+                "%(source)s is sampled at %(own)d Hz and lacks the upper band that %(rate)d Hz features use. Expect "
+                "more errors, or train at that rate: `features --rate %(own)d`, or `features: {rate: %(own)d}` in a "
+                "recipe's --config.",
+                {"source": self._source, "own": recorded_rate, "rate": self.rate},
+            )
 
     def _mix(self, samples: FloatArray) -> FloatArray:
         """[N] from [N, channels]."""
@@ -266,18 +241,3 @@ class Converter:
                 "%s has channels of opposite polarity, which would cancel. Mixing them in phase; --channel picks one.",
                 self._source,
             )
-
-
-def _warn_of_missing_band(own_rate: int, rate: int, source: str) -> None:
-    if own_rate >= rate or (own_rate, rate) in _warned_of_rates:
-        return
-    _warned_of_rates.add((own_rate, rate))
-    log.warning(
-        "%s is sampled at %d Hz and lacks the upper band that %d Hz features use. Expect more errors, "
-        "or train at that rate: `features --rate %d`, or `features: {rate: %d}` in a recipe's --config.",
-        source,
-        own_rate,
-        rate,
-        own_rate,
-        own_rate,
-    )

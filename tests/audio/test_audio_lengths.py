@@ -1,6 +1,7 @@
 """Every file is read to its real end, whatever its header says. The oracle is a whole read of a clean file."""
 
 import io
+import itertools
 import struct
 import tracemalloc
 
@@ -67,6 +68,42 @@ def test_joined_files_may_differ_in_rate_and_channels(read):
     assert np.std(samples - np.concatenate([FIRST, SECOND, FIRST])) < 0.01
 
 
+def test_another_format_after_a_wav_file_is_read_too(read):
+    np.testing.assert_allclose(read(encoded("WAV") + encoded("FLAC")), np.tile(FIRST, 2), atol=1e-4)
+
+
+@pytest.mark.parametrize("form", LOSSLESS[:-1])
+def test_every_way_of_storing_samples_gives_what_libsndfile_does(read, form, caplog):
+    stereo = np.column_stack([FIRST[:3001], FIRST[3001:6002]])
+    subtypes = ["PCM_S8", "PCM_U8", "ULAW", "ALAW", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
+    for subtype, order in itertools.product(subtypes, ["FILE", "LITTLE", "BIG"]):
+        if soundfile.check_format(form, subtype, order):
+            content = io.BytesIO()
+            soundfile.write(content, stereo, 16000, subtype, order, form)
+            assert np.array_equal(read(content.getvalue(), channel=2), whole(content.getvalue())[:, 1]), subtype
+    assert not caplog.text
+
+
+def test_a_large_chunk_before_the_samples(read, caplog):
+    content = encoded("WAV")
+    for size in (*range(1990, 2010, 2), 5000, 2_000_000):
+        chunk = b"JUNK" + struct.pack("<I", size) + bytes(size)
+        np.testing.assert_allclose(read(content[:36] + chunk + content[36:]), FIRST, atol=1e-4)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("form", LOSSLESS)
+def test_a_long_file_is_read_whole(read, form, caplog):
+    samples = np.resize(FIRST, 600_000)
+    np.testing.assert_allclose(read(encoded(form, samples)), samples, atol=1e-4)
+    assert not caplog.text
+
+
+def test_a_tag_at_the_end_of_an_mp3_is_passed_over(read):
+    content = encoded("MP3")
+    np.testing.assert_allclose(read(content + ID3V2), whole(content), atol=1e-5)
+
+
 def test_joined_files_of_an_odd_number_of_bytes(read):
     padded = encoded("WAV", FIRST[:1001], subtype="PCM_U8")
     assert len(read(padded + padded[:-1] + padded)) == 3003
@@ -96,7 +133,7 @@ def with_length(form, claimed):
 def test_a_wrong_length_is_not_believed(read, form, claimed, caplog):
     content = with_length(form, claimed)
     np.testing.assert_allclose(read(content), FIRST, atol=1e-4)
-    if form not in ("RF64", "W64", "CAF"):  # Only the length of the whole file tells that these are truncated.
+    if form != "CAF":  # libsndfile refuses one that claims too much, and FFmpeg does not tell.
         assert ("truncated" in caplog.text) == (claimed > len(FIRST))
     np.testing.assert_allclose(read(content + content), np.tile(FIRST, 2), atol=1e-4)
 
