@@ -3,8 +3,8 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path, PurePosixPath
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,8 +47,16 @@ def file_stamp(path: Path) -> str | None:
 
 def digest_of(value: Any) -> str:
     """SHA-256 of anything that JSON can hold."""
-    text = json.dumps(value, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """A digest of the package's source. It is the same wherever, whenever and however that was installed."""
+    package = Path(__file__).resolve().parents[1]
+    # Editors leave files such as .#name.py, which Python cannot import.
+    modules = (path for path in package.rglob("*.py") if path.stem.isidentifier())
+    return digest_of({path.relative_to(package).as_posix(): file_digest(path) for path in modules})[:20]
 
 
 def content_digest(manifest: Manifest) -> str:
@@ -139,15 +147,10 @@ def _is_well_formed(manifest: dict[str, Any]) -> bool:
         isinstance(manifest.get("format"), int)
         and all(isinstance(manifest.get(name), str) for name in _TEXT_FIELDS)
         and all(isinstance(manifest.get(name), dict) for name in _TABLE_FIELDS)
-        and all(_stays_inside(name) for name in manifest["files"])
+        and not any(name.startswith("/") or ".." in name.split("/") for name in manifest["files"])
         and manifest["fingerprint"] in manifest["lineage"]
         and all(_is_lineage_step(step, manifest["lineage"]) for step in manifest["lineage"].values())
     )
-
-
-def _stays_inside(name: str) -> bool:
-    path = PurePosixPath(name)
-    return not path.is_absolute() and ".." not in path.parts
 
 
 def _is_lineage_step(step: Any, lineage: dict[str, Any]) -> bool:

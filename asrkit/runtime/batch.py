@@ -37,17 +37,23 @@ def batch_cluster(settings: dict[str, Any], shared_folder: Path = Path()) -> Ite
     with ExitStack() as stack:
         try:
             _add_site_defaults(arguments, kind)
-            if _wants_tls(arguments):
-                folder = arguments.get("shared_temp_directory") or shared_folder
-                arguments["security"] = stack.enter_context(_temporary_credentials(folder))
+            protocol = arguments.get("protocol") or arguments["scheduler_options"].get("protocol") or "tls"
+            if arguments.get("security") is not False and str(protocol).startswith("tls"):
+                chosen = arguments["shared_temp_directory"]
+                parent = Path(expandvars(chosen)).expanduser() if chosen else shared_folder
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=parent.absolute()))
+                arguments["security"] = _credentials(Path(folder))
             else:
                 arguments["security"] = None
                 log.warning("the cluster does not use TLS, so anyone who can reach it can run code as you")
-            cluster = _start_scheduler(cluster_class, arguments)
+            cluster = stack.enter_context(_start_scheduler(cluster_class, arguments))
         except (TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"cluster: the settings cannot be used: {_one_line(error)}") from None
-        stack.enter_context(cluster)
-        _submit(cluster, workers, refusals)
+        cluster.scale(workers)
+        answers = [refusals.get() for _ in range(len(cluster.worker_spec))]
+        if reason := next(filter(None, answers), None):
+            raise InputError(f"cluster: {reason.rstrip('.')}. Correct the `cluster` section of the configuration.")
+        log.info("jobs submitted: %d; waiting for the queue to start them", len(answers))
         yield cluster
 
 
@@ -56,46 +62,26 @@ def _add_site_defaults(arguments: dict[str, Any], kind: str) -> None:
     import dask.config
 
     section = arguments.get("config_name") or kind
-    for key in ("scheduler_options", "worker_extra_args", "extra", "shared_temp_directory"):
-        if arguments.get(key) is None:
-            arguments[key] = dask.config.get(f"jobqueue.{section}.{key}", None)
-    older_name = arguments.pop("extra")
-    extra_args = arguments["worker_extra_args"] or older_name or []
-    if not isinstance(extra_args, list):
+    for key, empty in {"scheduler_options": {}, "worker_extra_args": [], "shared_temp_directory": ""}.items():
+        arguments[key] = arguments.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None) or empty
+    if not isinstance(arguments["worker_extra_args"], list):
         raise ValueError("worker-extra-args is not a list. Write it in square brackets.")
-    arguments["worker_extra_args"] = extra_args
-    arguments["scheduler_options"] = dict(arguments["scheduler_options"] or {})
+    arguments["scheduler_options"] = dict(arguments["scheduler_options"])
 
 
-def _wants_tls(arguments: dict[str, Any]) -> bool:
-    """Yes, unless the settings say `security: false` or name another protocol."""
-    protocol = arguments.get("protocol") or arguments["scheduler_options"].get("protocol") or "tls"
-    return arguments.get("security") is not False and str(protocol).startswith("tls")
-
-
-@contextmanager
-def _temporary_credentials(parent: str | Path) -> Iterator[Any]:
+def _credentials(folder: Path) -> Any:
     """A new key and certificate for both ends of every connection, in files that only this user can read."""
     import_extra("cryptography", "cluster")
     from distributed import Security
 
-    if isinstance(parent, str):
-        parent = Path(expandvars(parent)).expanduser()
     in_memory = Security.temporary()
-    with tempfile.TemporaryDirectory(prefix=".tls-", dir=parent.absolute()) as folder:
-        certificate = _write_private(Path(folder, "certificate.pem"), in_memory.tls_worker_cert)
-        key = _write_private(Path(folder, "key.pem"), in_memory.tls_worker_key)
-        files = {"tls_ca_file": certificate}
-        for role in ("client", "scheduler", "worker"):
-            files[f"tls_{role}_cert"] = certificate
-            files[f"tls_{role}_key"] = key
-        yield Security(require_encryption=True, **files)
-
-
-def _write_private(path: Path, content: str) -> str:
-    path.touch(mode=0o600)
-    path.write_text(content)
-    return str(path)
+    files = {"tls_ca_file": str(folder / "cert.pem")}
+    for name in ("cert", "key"):
+        path = folder / f"{name}.pem"
+        path.touch(mode=0o600)
+        path.write_text(getattr(in_memory, f"tls_worker_{name}"))
+        files |= {f"tls_{role}_{name}": str(path) for role in ("client", "scheduler", "worker")}
+    return Security(require_encryption=True, **files)
 
 
 def _start_scheduler(cluster_class: type, arguments: dict[str, Any]) -> Any:
@@ -153,17 +139,6 @@ def _refusal_reason(error: Exception) -> str:
     if isinstance(error, FileNotFoundError):
         return "there is no such command on PATH"
     return _one_line(error)
-
-
-def _submit(cluster: Any, workers: int, refusals: "queue.Queue[str]") -> None:
-    """Return once the queue has accepted every job."""
-    cluster.scale(workers)
-    jobs = len(cluster.worker_spec)
-    answers = [refusals.get() for _ in range(jobs)]
-    for reason in answers:
-        if reason:
-            raise InputError(f"cluster: {reason.rstrip('.')}. Correct the `cluster` section of the configuration.")
-    log.info("jobs submitted: %d; waiting for the queue to start them", jobs)
 
 
 def _one_line(text: object) -> str:

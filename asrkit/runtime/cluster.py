@@ -6,20 +6,21 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from asrkit.runtime.arrays import Array
-from asrkit.runtime.code import code_digest
+from asrkit.runtime.artifacts import code_digest
 from asrkit.runtime.errors import InputError, import_extra
-from asrkit.runtime.executor import Executor, Item, Result, Shared, in_order, one_blas_thread
+from asrkit.runtime.executor import Executor, Item, Result, Shared, ahead, one_blas_thread
 from asrkit.runtime.progress import log
 
 _TASKS_IN_FLIGHT = 512
 _CONNECT_SECONDS = 15
 _FIRST_CHECK_SECONDS = 60.0
+_received: dict[str, Any] = {}  # On a worker, the shared argument of the latest `map`, under its token
 
 
 class DaskExecutor(Executor):
@@ -51,66 +52,43 @@ class DaskExecutor(Executor):
         # A task's result, unlike scattered data, is rebuilt when the worker that held it is lost.
         context = self._client.submit(bytes, message.getvalue(), pure=False)
         token = uuid.uuid4().hex
+        # Dask does not look for keys inside a partial, as it would inside an item.
+        calls = (partial(_run, task, item, token, code_digest()) for item in items)
+        futures = (self._client.submit(call, context, pure=False) for call in calls)
+        yield from map(_result, ahead(futures, _TASKS_IN_FLIGHT))
 
-        def submit(item: Item) -> _Pending:
-            return _Pending(self._client.submit(_Call(task, token, item), context, pure=False))
 
-        yield from in_order(submit, items, _TASKS_IN_FLIGHT)
+def _result(future: Any) -> Any:
+    """Dask would wait in silence when there are no workers, as in a long queue or when all jobs fail."""
+    from distributed import KilledWorker
 
-
-@dataclass
-class _Pending:
-    """A task's future. Dask waits in silence when there are no workers, as in a long queue or when all jobs fail."""
-
-    future: Any
-
-    def result(self) -> Any:
-        from distributed import KilledWorker
-
-        try:
-            self._wait()
-            return self.future.result()
-        except KilledWorker:
-            raise InputError(
-                "one task killed several Dask workers. Give them more memory, or see their logs."
-            ) from None
-        except CancelledError:
-            raise InputError("the Dask scheduler was lost. Start it again, and repeat the command.") from None
-
-    def _wait(self) -> None:
-        seconds = _FIRST_CHECK_SECONDS
-        while not self.future.done():
+    seconds = _FIRST_CHECK_SECONDS
+    try:
+        while not future.done():
             try:
-                self.future.exception(timeout=seconds)
+                future.exception(timeout=seconds)
             except TimeoutError:
-                if not self.future.client.nthreads():
+                if not future.client.nthreads():
                     log.warning("still waiting for a Dask worker. If its job has left the queue, see the job's log.")
                     seconds *= 2
+        return future.result()
+    except KilledWorker:
+        raise InputError("one task killed several Dask workers. Give them more memory, or see their logs.") from None
+    except CancelledError:
+        raise InputError("the Dask scheduler was lost. Start it again, and repeat the command.") from None
 
 
-# On a worker, the shared argument of the latest `map`, under its token.
-_received: dict[str, Any] = {}
-
-
-class _Call:
-    """One task, opaque to Dask so that it does not look for keys inside the item."""
-
-    def __init__(self, task: Callable, token: str, item: Any) -> None:
-        self.task = task
-        self.token = token
-        self.item = item
-        self.code = code_digest()
-
-    def __call__(self, message: bytes) -> Any:
-        if self.code != code_digest():
-            raise InputError("a Dask worker runs other code than this asrkit. Install the same there, and restart it.")
-        shared = _received.get(self.token)
-        if shared is None:
-            one_blas_thread()
-            shared = pickle.loads(message)  # noqa: S301  Dask's own wire format, from our own client; never stored
-            _received.clear()
-            _received[self.token] = shared
-        return self.task(shared, self.item)
+def _run(task: Callable, item: Any, token: str, code: str, message: bytes) -> Any:
+    """One task, on a worker."""
+    if code != code_digest():
+        raise InputError("a Dask worker runs other code than this asrkit. Install the same there, and restart it.")
+    shared = _received.get(token)
+    if shared is None:
+        one_blas_thread()
+        shared = pickle.loads(message)  # noqa: S301  Dask's own wire format, from our own client; never stored
+        _received.clear()
+        _received[token] = shared
+    return task(shared, item)
 
 
 class _ByPath(pickle.Pickler):

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 from typing import Any, ClassVar, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -77,20 +78,18 @@ class Executor:
             return
         pool = ThreadPoolExecutor(self.jobs)
         try:
-            yield from in_order(lambda item: pool.submit(task, shared, item), items, 4 * self.jobs)
+            for future in ahead((pool.submit(task, shared, item) for item in items), 4 * self.jobs):
+                yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def in_order(submit: Callable[[Item], Any], items: Sequence[Item], window: int) -> Iterator[Any]:
-    """Yield the results of futures, with few enough in flight that waiting results take little memory."""
-    pending: deque[Any] = deque()
-    for item in items:
-        pending.append(submit(item))
-        if len(pending) >= window:
-            yield pending.popleft().result()
+def ahead(futures: Iterator[Item], window: int) -> Iterator[Item]:
+    """Yield futures in order, with few enough submitted that waiting results take little memory."""
+    pending = deque(islice(futures, window))
     while pending:
-        yield pending.popleft().result()
+        yield pending.popleft()
+        pending.extend(islice(futures, 1))
 
 
 def batches(items: Sequence[Item], size: int) -> list[Sequence[Item]]:

@@ -3,10 +3,10 @@
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import accumulate
+from contextlib import contextmanager, nullcontext
+from itertools import accumulate, pairwise
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from asrkit.runtime.errors import InputError
 
@@ -44,8 +44,7 @@ class _Handler(logging.Handler):
 
 def log_to_stderr(quiet: bool) -> None:
     log.handlers[:] = [_Handler()]
-    level = logging.WARNING if quiet else logging.INFO
-    log.setLevel(level)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
 def track(items: Iterable[T], label: str, total: int, costs: Sequence[float] | None = None) -> Iterator[T]:
@@ -55,86 +54,52 @@ def track(items: Iterable[T], label: str, total: int, costs: Sequence[float] | N
     """
     if not label or not log.isEnabledFor(logging.INFO):
         yield from items
-    elif sys.stderr.isatty():
-        yield from _with_bar(items, label, _Pace(total, costs))
-    else:
-        yield from _with_lines(items, label, _Pace(total, costs))
+        return
+    work = range(total + 1) if costs is None else list(accumulate(costs, initial=0.0))
+    times = [monotonic()]
+    shown = times[0]
+    with _bar(label, total) if sys.stderr.isatty() else nullcontext() as bar:
+        for done, item in enumerate(items, 1):
+            yield item
+            times.append(monotonic())
+            if bar:
+                bar.update(bar.task_ids[0], completed=done, status=f"{done} of {total}{_time_left(times, work)}")
+            elif times[-1] - shown >= _SECONDS_BETWEEN_LINES and done < total:
+                log.info("%s: %d of %d%s", label, done, total, _time_left(times, work))
+                shown = times[-1]
 
 
-class _Pace:
-    """When each item was finished, and from that the time left."""
-
-    def __init__(self, total: int, costs: Sequence[float] | None) -> None:
-        self.total = total
-        self.done = 0
-        # Both are indexed by the number of items finished.
-        self._times = [monotonic()]
-        self._work: Sequence[float] = range(total + 1)
-        if costs is not None:
-            self._work = list(accumulate(costs, initial=0.0))
-
-    def advance(self) -> None:
-        self.done += 1
-        self._times.append(monotonic())
-
-    def seconds_left(self) -> float | None:
-        """The work left, at the pace of the last third of the items so far. None while that pace means little.
-
-        The first third is ignored, since it pays for compiling, cold caches and waiting for workers. The middle
-        third shows whether the pace has settled.
-        """
-        third = self.done // 3
-        if not third or self.done >= self.total:
-            return None
-        middle = self._seconds_per_work(self.done - 2 * third, self.done - third)
-        last = self._seconds_per_work(self.done - third, self.done)
-        if max(middle, last) >= _STEADY_PACE_RATIO * min(middle, last):
-            return None
-        return last * (self._work[self.total] - self._work[self.done])
-
-    def _seconds_per_work(self, start: int, stop: int) -> float:
-        work = self._work[stop] - self._work[start]
-        seconds = self._times[stop] - self._times[start]
-        return seconds / work if work else 0.0
-
-    def __str__(self) -> str:
-        count = f"{self.done} of {self.total}"
-        seconds = self.seconds_left()
-        if seconds is None:
-            return count
-        return f"{count}, about {_duration(seconds)} left"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    if seconds < 7200:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.1f} h"
-
-
-def _with_bar(items: Iterable[T], label: str, pace: _Pace) -> Iterator[T]:
+def _bar(label: str, total: int) -> Any:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
     # The description holds a user's path, whose brackets are not markup.
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[pace]}"))
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(_prefix + label, total=pace.total, pace=str(pace))
-        for item in items:
-            yield item
-            pace.advance()
-            bar.update(task, completed=pace.done, pace=str(pace))
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[status]}"))
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(_prefix + label, total=total, status=f"0 of {total}")
+    return bar
 
 
-def _with_lines(items: Iterable[T], label: str, pace: _Pace) -> Iterator[T]:
-    shown = monotonic()
-    for item in items:
-        yield item
-        pace.advance()
-        if monotonic() - shown >= _SECONDS_BETWEEN_LINES and pace.done < pace.total:
-            log.info("%s: %s", label, str(pace))
-            shown = monotonic()
+def _time_left(times: Sequence[float], work: Sequence[float]) -> str:
+    """At the pace of the last third of the items so far. Both arguments are indexed by the number of items finished.
+
+    The first third is ignored, since it pays for compiling, cold caches and waiting for workers. Nothing is said until
+    the middle third shows that the pace has settled.
+    """
+    done = len(times) - 1
+    third = done // 3
+    if not third or done >= len(work) - 1:
+        return ""
+    paces = []
+    for start, stop in pairwise((done - 2 * third, done - third, done)):
+        amount = work[stop] - work[start]
+        paces.append((times[stop] - times[start]) / amount if amount else 0.0)
+    if max(paces) >= _STEADY_PACE_RATIO * min(paces):
+        return ""
+    seconds = paces[-1] * (work[-1] - work[done])
+    if seconds < 120:
+        return f", about {seconds:.0f} s left"
+    return f", about {seconds / 60:.0f} min left" if seconds < 7200 else f", about {seconds / 3600:.1f} h left"
 
 
 class Tally:

@@ -13,23 +13,12 @@ from typing import Any
 import numpy as np
 
 from asrkit import __version__
+from asrkit.runtime import artifacts
 from asrkit.runtime.arrays import Array
-from asrkit.runtime.artifacts import (
-    FORMAT,
-    MANIFEST,
-    Folder,
-    Manifest,
-    content_digest,
-    digest_of,
-    file_digest,
-    file_stamp,
-    is_artifact,
-    read_manifest,
-)
-from asrkit.runtime.code import code_digest
+from asrkit.runtime.artifacts import FORMAT, MANIFEST, Folder, code_digest, digest_of, file_digest, read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log, logging_about
-from asrkit.runtime.reruns import LITTER, can_keep, check_nothing_is_lost, content_files, has_earlier_output
+from asrkit.runtime.reruns import LITTER, EarlierOutput, content_files
 
 
 @dataclass
@@ -61,6 +50,10 @@ class Writer:
         (self.path / name).mkdir()
         return Writer(self.path / name, self.scratch, self.meta.setdefault(name, {}))
 
+    def share(self, name: str, source: Path) -> None:
+        """Take in a file that is never written to again, such as one of another artifact."""
+        _link_or_copy(str(source.resolve()), str(self.path / name))
+
     def include(self, source: Folder) -> None:
         """Take in the files and metadata of another artifact, or of a part of one."""
         ignore = shutil.ignore_patterns(MANIFEST, *LITTER)
@@ -69,8 +62,8 @@ class Writer:
 
 
 def _link_or_copy(source: str, target: str) -> None:
-    """A sealed array never changes, so artifacts share a large one wherever the file system has hard links."""
-    if source.endswith(".npy") and Path(source).stat().st_size > 4_000_000:
+    """A sealed array or network never changes, so artifacts share a large one wherever there are hard links."""
+    if target.endswith((".npy", ".onnx")) and Path(source).stat().st_size > 4_000_000:
         with suppress(OSError):
             os.link(source, target)
             return
@@ -122,7 +115,7 @@ def run_stage(
     It is up to date if it was made from the same inputs and options by the same code. Inputs count by their content,
     whatever code made them. `digest` identifies those that are not artifacts.
     """
-    manifests = {name: read_manifest(path) for name, path in inputs.items() if is_artifact(path)}
+    manifests = {name: read_manifest(path) for name, path in inputs.items() if artifacts.is_artifact(path)}
     digests = {name: manifest["digest"] for name, manifest in manifests.items()}
     digests |= {name: digest(path) for name, path in inputs.items() if name not in manifests}
     request = {"stage": stage, "options": json.loads(json.dumps(options)), "inputs": digests, "code": code_digest()}
@@ -131,28 +124,25 @@ def run_stage(
     protect_inputs(output, inputs.values())
 
     with _locked_build_folder(target) as folder, logging_about(short_name(output)):
-        if has_earlier_output(output, kind):
-            earlier = read_manifest(output)
-            if not force and can_keep(output, earlier, request):
-                return earlier["summary"]
-            check_nothing_is_lost(output, earlier, force)
+        if earlier := EarlierOutput.at(output, kind):
+            if not force and earlier.will_do_for(request):
+                return earlier.manifest["summary"]
+            earlier.check_nothing_is_lost(force)
 
-        writer = _start_writing(folder, fingerprint, force)
-        writer.target = output
+        _clear(folder, fingerprint, force)
+        writer = Writer(folder / "new", folder / fingerprint, target=output)
+        writer.path.mkdir()
+        writer.scratch.mkdir(exist_ok=True)
         start = time.perf_counter()
         summary = build(writer)
-        seconds = round(time.perf_counter() - start, 3)
-        header = {
-            "asrkit": __version__,
-            "format": FORMAT,
-            "kind": kind,
-            "summary": summary,
-            **request,
-            "fingerprint": fingerprint,
-            "lineage": _lineage(list(manifests.values()), fingerprint, seconds),
-        }
-        _seal(writer, header)
-        if has_earlier_output(output, kind):
+
+        # By fingerprint, the time and the inputs of this stage and of every stage that it came from.
+        lineage = {key: step for manifest in manifests.values() for key, step in manifest["lineage"].items()}
+        parents = {manifest["fingerprint"] for manifest in manifests.values()}
+        lineage[fingerprint] = {"seconds": round(time.perf_counter() - start, 3), "after": sorted(parents)}
+        header = {"asrkit": __version__, "format": FORMAT, "kind": kind, "summary": summary}
+        _seal(writer, header | request | {"fingerprint": fingerprint, "lineage": lineage})
+        if EarlierOutput.at(output, kind):
             target.rename(folder / "old")
         writer.path.replace(target)
         shutil.rmtree(writer.scratch)
@@ -188,7 +178,7 @@ def short_name(output: Path) -> str:
     return place_in_work(output) or Path(*output.parts[-3:]).as_posix()
 
 
-def _start_writing(folder: Path, fingerprint: str, force: bool) -> Writer:
+def _clear(folder: Path, fingerprint: str, force: bool) -> None:
     """Clear the build folder of all but the checkpoints of an interrupted run with this fingerprint."""
     for leftover in folder.iterdir():
         if not leftover.is_dir() or (leftover.name == fingerprint and not force):
@@ -196,20 +186,6 @@ def _start_writing(folder: Path, fingerprint: str, force: bool) -> Writer:
         if not force and any(leftover.glob("*.npz")):
             log.info("starting afresh, because the interrupted run had other inputs, options or code")
         shutil.rmtree(leftover)
-    writer = Writer(folder / "new", folder / fingerprint)
-    writer.path.mkdir()
-    writer.scratch.mkdir(exist_ok=True)
-    return writer
-
-
-def _lineage(inputs: list[Manifest], fingerprint: str, seconds: float) -> dict[str, Any]:
-    """By fingerprint, the time and the inputs of this stage and of every stage that it came from."""
-    lineage: dict[str, Any] = {}
-    for manifest in inputs:
-        lineage |= manifest["lineage"]
-    parents = {manifest["fingerprint"] for manifest in inputs}
-    lineage[fingerprint] = {"seconds": seconds, "after": sorted(parents)}
-    return lineage
 
 
 @contextmanager
@@ -237,10 +213,10 @@ def _seal(writer: Writer, header: dict[str, Any]) -> None:
     """Write the manifest, and see that everything is on the disk before the folder is renamed."""
     names = content_files(writer.path)
     manifest = header | {"files": {name: file_digest(writer.path / name) for name in names}}
-    stamps = {file_stamp(writer.path / name): digest for name, digest in manifest["files"].items()}
+    stamps = {artifacts.file_stamp(writer.path / name): digest for name, digest in manifest["files"].items()}
     manifest["stamps"] = {stamp: digest for stamp, digest in stamps.items() if stamp}
     manifest["meta"] = json.loads(json.dumps(writer.meta))
-    manifest["digest"] = content_digest(manifest)
+    manifest["digest"] = artifacts.content_digest(manifest)
     writer.text(MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
     for name in [*names, MANIFEST]:
         _flush(writer.path / name)

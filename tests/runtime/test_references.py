@@ -55,6 +55,14 @@ def test_a_reference_moves_with_its_source_and_notices_a_change(sh, here):
     assert open_artifact(here / "b/part").manifest["digest"] != digest
 
 
+def test_a_large_network_is_shared_by_all_that_take_it_in(tmp_path):
+    network = tmp_path / "blob"
+    network.write_bytes(bytes(5_000_000))
+    run_stage(tmp_path / "a", "a", "model", {}, {}, lambda out: out.share("encoder.onnx", network) or "")
+    run_stage(tmp_path / "b", "b", "model", {}, {}, lambda out: out.include(open_artifact(tmp_path / "a")) or "")
+    assert (tmp_path / "b/encoder.onnx").samefile(network)
+
+
 @pytest.mark.parametrize(("rows", "links"), [(10, 1), (1_000_000, 2)])
 def test_an_included_array_is_shared_if_it_is_large(tmp_path, rows, links):
     run_stage(tmp_path / "a", "a", "model", {}, {}, lambda out: out.array("x", np.ones(rows)) or "")
