@@ -50,6 +50,11 @@ def test_other_periods_and_waveforms_are_refused(tmp_path, header, message):
         htk.read_htk(feature_file(tmp_path, **header))
 
 
+def test_a_file_of_no_frames(tmp_path):
+    (tmp_path / "a").write_bytes(htk.format_htk(FRAMES[:0]))
+    assert htk.read_htk(tmp_path / "a").shape == (0, 2)
+
+
 def test_a_script_names_a_range_of_a_file(tmp_path):
     feature_file(tmp_path)
     (tmp_path / "train.scp").write_text("a.mfc\npart.mfc=a.mfc[1,3]\nlate.mfc=a.mfc[3,5]\n")

@@ -1,6 +1,5 @@
 """HTK's feature files, with a 12-byte header before the frames, and the script files that list them."""
 
-import os
 import re
 import struct
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from asrkit.io.kaldi.datadir import is_file, locate
 from asrkit.io.text import read_lines
 from asrkit.runtime import limits
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
 
 FEATURE_SUFFIXES = (".htk", ".mfc", ".mfcc", ".fbank", ".plp")
@@ -30,14 +29,6 @@ _SCALING_FRAMES = 4  # A compressed file counts its two vectors of floats as so 
 _RANGE = re.compile(r"\[(?P<first>[0-9]{1,9}),(?P<last>[0-9]{1,9})\]$")
 
 
-class _Header(NamedTuple):
-    frames: int
-    period: int
-    frame_bytes: int
-    kind: int
-    byte_order: str
-
-
 class ScriptEntry(NamedTuple):
     """A line of a script file: `file`, or in the extended form `logical=file[first,last]`."""
 
@@ -51,76 +42,53 @@ def read_script(path: Path) -> list[ScriptEntry]:
 
 
 def _script_entry(line: str, script: Path, number: int) -> ScriptEntry:
-    if file := _find(line, script):  # A real file's name may hold "=" and brackets too.
-        return ScriptEntry(file, file)
+    if is_file(file := locate(line, script.parent)):  # A real file's name may hold "=" and brackets too.
+        return ScriptEntry(Path(file), Path(file))
     names = line.strip("\"'")
-    frames = None
-    if bounds := _RANGE.search(names):
-        frames = range(int(bounds["first"]), int(bounds["last"]) + 1)
-        names = names[: bounds.start()]
-    logical, _, physical = names.partition("=")
-    file = _find(physical or logical, script)
-    if not file or not logical:
+    logical, _, physical = _RANGE.sub("", names).partition("=")
+    if not logical or not is_file(file := locate(physical or logical, script.parent)):
         raise InputError(f'{script}:{number}: "{line[:200]}" is not a file. List one feature file on each line.')
-    return ScriptEntry(Path(logical), file, frames)
-
-
-def _find(name: str, script: Path) -> Path | None:
-    found = locate(name, script.parent)
-    return Path(found) if is_file(found) else None
+    bounds = _RANGE.search(names)
+    frames = range(int(bounds["first"]), int(bounds["last"]) + 1) if bounds else None
+    return ScriptEntry(Path(logical), Path(file), frames)
 
 
 def read_htk(path: Path, frames: range | None = None) -> FloatArray:
     """All or some of the frames [T, D]. Compressed files (_C) are expanded, and a checksum (_K) is passed over."""
-    with path.open("rb") as stream:
-        header = _parse_header(stream.read(_HEADER_BYTES), path)
-        compressed = header.kind & _COMPRESSED
-        scaling_frames = _SCALING_FRAMES if compressed else 0
-        total = header.frames - scaling_frames
-        if frames is None:
-            frames = range(total)
-        elif not frames or frames.stop > total:
+    rows = _map_rows(path)
+    scaling = None
+    if rows.dtype.kind == "i":
+        scaling = np.frombuffer(rows[:_SCALING_FRAMES].tobytes(), f"{rows.dtype.byteorder}f4").reshape(2, -1)
+        rows = rows[_SCALING_FRAMES:]
+    if frames is not None:
+        if not frames or frames.stop > len(rows):
             raise InputError(
-                f"{path}: has {total} frames, so none from {frames.start} to {frames.stop - 1}. Correct the range."
+                f"{path}: has {len(rows)} frames, so none from {frames.start} to {frames.stop - 1}. Correct the range."
             )
-        scaling = stream.read(scaling_frames * header.frame_bytes)
-        stream.seek(frames.start * header.frame_bytes, os.SEEK_CUR)
-        body = stream.read(len(frames) * header.frame_bytes)
-    floats = f"{header.byte_order}f4"
-    if not compressed:
-        return np.frombuffer(body, floats).reshape(-1, header.frame_bytes // 4).astype(np.float32)
-    scale, shift = np.frombuffer(scaling, floats).reshape(2, -1)
-    shorts = np.frombuffer(body, f"{header.byte_order}i2").reshape(-1, len(scale))
+        rows = rows[frames.start : frames.stop]
     with np.errstate(all="ignore"):  # A damaged scale may be 0. Whoever uses the values checks that they are finite.
-        return ((shorts + shift) / scale).astype(np.float32)
+        return np.array(rows if scaling is None else (rows + scaling[1]) / scaling[0], np.float32)
 
 
-def _parse_header(content: bytes, path: Path) -> _Header:
-    """The header, if it is that of features 10 ms apart and agrees with the size of the file."""
+def _map_rows(path: Path) -> Array:
+    """The floats or shorts after the header, if it is that of features 10 ms apart and agrees with the file's size."""
+    with path.open("rb") as stream:
+        header = stream.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
     # Files are big-endian unless NATURALWRITEORDER was set, which only the frame period shows.
-    byte_order = "<" if content[4:8] == _PERIOD.to_bytes(4, "little") else ">"
-    fields = struct.unpack(byte_order + _HEADER, content.ljust(_HEADER_BYTES, b"\0"))
-    header = _Header._make([*fields, byte_order])
-    compressed = header.kind & _COMPRESSED
-    value_bytes = 2 if compressed else 4
-    fewest_frames = _SCALING_FRAMES if compressed else 0
-    dimensions, remainder = divmod(header.frame_bytes, value_bytes)
-    is_matrix = header.frames >= fewest_frames and not remainder and 0 < dimensions <= limits.FEATURE_DIMENSIONS
-    if not is_matrix or header.kind & _BASE_KIND in _NOT_FEATURES:
+    byte_order = "<" if header[4:8] == _PERIOD.to_bytes(4, "little") else ">"
+    count, period, frame_bytes, kind = struct.unpack(byte_order + _HEADER, header)
+    dtype = np.dtype(byte_order + ("i2" if kind & _COMPRESSED else "f4"))
+    fewest_frames = _SCALING_FRAMES if kind & _COMPRESSED else 0
+    dimensions, remainder = divmod(frame_bytes, dtype.itemsize)
+    is_matrix = count >= fewest_frames and not remainder and 0 < dimensions <= limits.FEATURE_DIMENSIONS
+    if not is_matrix or kind & _BASE_KIND in _NOT_FEATURES:
         raise InputError(f"{path}: does not have the header of HTK features. Write it again with HCopy.")
-
-    body_bytes = path.stat().st_size - _HEADER_BYTES
-    checksum_bytes = _CHECKSUM_BYTES if header.kind & _CHECKSUM else 0
-    if body_bytes != header.frames * header.frame_bytes + checksum_bytes:
-        raise InputError(
-            f"{path}: has {body_bytes} bytes for {header.frames} frames of {header.frame_bytes}, so it is damaged. "
-            "Copy it again."
-        )
-    if header.period != _PERIOD:
-        raise InputError(
-            f"{path}: has a frame every {header.period / 1e4:g} ms, and asrkit needs 10. Set TARGETRATE = 100000."
-        )
-    return header
+    size = path.stat().st_size - _HEADER_BYTES
+    if size != count * frame_bytes + (_CHECKSUM_BYTES if kind & _CHECKSUM else 0):
+        raise InputError(f"{path}: is damaged: {size} bytes for {count} frames of {frame_bytes}. Copy it again.")
+    if period != _PERIOD:
+        raise InputError(f"{path}: has a frame every {period / 1e4:g} ms, and not every 10. Set TARGETRATE = 100000.")
+    return np.memmap(path, dtype, "r", _HEADER_BYTES, (count, dimensions))
 
 
 def format_htk(frames: FloatArray) -> bytes:

@@ -6,6 +6,7 @@ a higher level, which `mlf_levels` interprets.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,8 +32,7 @@ _ESCAPE = re.compile(rb"\\(?:(?P<octal>[0-3][0-7]{2})|(?P<letter>.))")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 _WINDOWS_SEPARATOR = re.compile(r"""\\(?![0-3][0-7]{2}|["'\s])""")
 _LABEL_PATTERN = re.compile(r'".*\.(lab|rec)"')
-
-_Lines = list[tuple[int, str]]  # Each with its number in the file
+_LAST_LABEL_SECONDS = 0.01
 
 
 class _Field(NamedTuple):
@@ -44,11 +44,6 @@ class _Field(NamedTuple):
 
 def read_mlf(path: Path, tier: str | None = None) -> dict[str, list[Interval]]:
     """Labels by utterance, which is the stem of each pattern. `tier` is as for `choose_level`."""
-    return choose_level(read_mlf_lines(path), tier, path)
-
-
-def read_mlf_lines(path: Path) -> dict[str, list[LabelLine]]:
-    """The lines of each utterance's first alternative."""
     lines = read_lines(path)
     _, header = next(lines, (0, ""))
     if header != _HEADER:
@@ -60,17 +55,17 @@ def read_mlf_lines(path: Path) -> dict[str, list[LabelLine]]:
         name = _utterance_of(line, path, number)
         if name in utterances:
             raise InputError(f'{path}:{number}: "{name}" has labels already. Give each utterance a name of its own.')
-        utterances[name] = _parse_labels(_until_end(lines, path), path)
-    return utterances
+        utterances[name] = _parse_labels(list(_until_end(lines, path)), path)
+    return choose_level(utterances, tier, path)
 
 
 def read_lab_lines(path: Path) -> list[LabelLine]:
-    """The first alternative of one utterance's label file."""
+    """One utterance's label file."""
     lines = [(number, line) for number, line in read_lines(path) if line != _END]
     if lines and lines[0][1] == _HEADER:
         raise InputError(f"{path}: is a master label file. Rename it to end in .mlf.")
     labels = _parse_labels(lines, path)
-    if any(label.start is None and len(label.names) > 1 for label in labels):
+    if any(len(label.names) > 1 and not _NUMBER.match(line) for label, (_, line) in zip(labels, lines)):
         raise InputError(f"{path}: has a sentence, and HTK has one label a line. Read it with `asrkit prepare`.")
     return labels
 
@@ -87,54 +82,52 @@ def _utterance_of(pattern: str, path: Path, number: int) -> str:
     return name
 
 
-def _until_end(lines: Iterator[tuple[int, str]], path: Path) -> _Lines:
-    """Take one utterance's lines, and the full stop after them."""
-    taken: _Lines = []
+def _until_end(lines: Iterator[tuple[int, str]], path: Path) -> Iterator[tuple[int, str]]:
+    """One utterance's lines. The full stop after them is taken too."""
     for number, line in lines:
         if line == _END:
-            return taken
+            return
         if line == _HEADER or _LABEL_PATTERN.fullmatch(line):
             raise InputError(f'{path}:{number}: the utterance before this line has no closing ".". Add it.')
-        taken.append((number, line))
+        yield number, line
     raise InputError(f'{path}: the last utterance has no closing ".", so the file is truncated. Export it again.')
 
 
-def _parse_labels(lines: _Lines, path: Path) -> list[LabelLine]:
+def _parse_labels(lines: Sequence[tuple[int, str]], path: Path) -> list[LabelLine]:
+    """The first alternative. A label with only a start lasts until the next one, and the last for a frame."""
     labels: list[LabelLine] = []
+    last_times: list[float] = []
     for number, line in lines:
         if line == _ALTERNATIVE:
             break
         where = f"{path}:{number}"
         fields = _fields(line, path)
-        only_times = len(fields) == 2 and all(field.is_number for field in fields)
-        if only_times and labels and labels[-1].end is not None:
+        if len(last_times) == 2 and [field.is_number for field in fields] == [True, True]:
             raise InputError(f"{where}: has two times and no label. Add the label, or delete the line.")
-        labels.append(_parse_label(fields, where))
+        # Some programs leave numerals unquoted, so the last field is never a time.
+        times = [_seconds(field.text, where) for field in takewhile(lambda field: field.is_number, fields[:-1][:2])]
+        if times != sorted(times):
+            raise InputError(f"{where}: ends before it starts. Write: start end label.")
+        if len(last_times) == 1 and times and times[0] >= last_times[0]:
+            labels[-1] = labels[-1]._replace(end=times[0])
+        start = times[0] if times else 0.0
+        end = round(start + _LAST_LABEL_SECONDS, 7) if len(times) == 1 else max(times, default=0.0)
+        labels.append(LabelLine(start, end, _names(fields[len(times) :], where)))
+        last_times = times
     return labels
 
 
-def _parse_label(fields: Sequence[_Field], where: str) -> LabelLine:
-    # Some programs leave numerals unquoted, so the last field is never a time.
-    times: list[float] = []
-    for field in fields[:-1]:
-        if len(times) == 2 or not field.is_number:
-            break
-        times.append(_seconds(field.text, where))
-    start = times[0] if times else None
-    end = times[1] if len(times) == 2 else None
-    if times != sorted(times):
-        raise InputError(f"{where}: ends before it starts. Write: start end label.")
-
+def _names(fields: Sequence[_Field], where: str) -> list[str]:
+    """Each name may have a score after it."""
     names = []
-    score_may_follow = False
-    for field in fields[len(times) :]:
-        is_score = score_may_follow and field.is_number
-        if not is_score:
+    follows_name = False
+    for field in fields:
+        if not field.text.strip():
+            raise InputError(f"{where}: has an empty label. Name it, or delete the line.")
+        follows_name = not (follows_name and field.is_number)
+        if follows_name:
             names.append(field.text)
-        score_may_follow = not is_score
-    if not all(name.strip() for name in names):
-        raise InputError(f"{where}: has an empty label. Name it, or delete the line.")
-    return LabelLine(start, end, tuple(names))
+    return names
 
 
 def _seconds(field: str, where: str) -> float:
@@ -145,27 +138,17 @@ def _seconds(field: str, where: str) -> float:
 
 
 def _fields(line: str, path: Path) -> list[_Field]:
-    fields = []
-    for match in _FIELD.finditer(line):
-        if match["quote"]:
-            fields.append(_Field(_unescape(match["quoted"], path), is_number=False))
-        else:
-            is_number = bool(_NUMBER.fullmatch(match["bare"]))
-            fields.append(_Field(_unescape(match["bare"], path), is_number))
-    return fields
+    return [
+        _Field(_unescape(match["bare"] or match["quoted"], path), bool(_NUMBER.fullmatch(match[0])))
+        for match in _FIELD.finditer(line)
+    ]
 
 
 def _unescape(text: str, path: Path) -> str:
     """A backslash protects the next letter, or gives one byte of the text's encoding in octal."""
-
-    def byte_of(match: re.Match[bytes]) -> bytes:
-        if match["octal"]:
-            return bytes([int(match["octal"], 8)])
-        return match["letter"]
-
     if "\\" not in text:
         return text
-    return decode(_ESCAPE.sub(byte_of, text.encode()), path)
+    return decode(_ESCAPE.sub(lambda match: match["letter"] or bytes([int(match["octal"], 8)]), text.encode()), path)
 
 
 def format_mlf(utterances: Mapping[str, Sequence[Interval]]) -> str:
@@ -178,16 +161,11 @@ def format_mlf(utterances: Mapping[str, Sequence[Interval]]) -> str:
             start = round(item.start * _UNITS_PER_SECOND)
             end = round(item.end * _UNITS_PER_SECOND)
             times = f"{start} {end} " if timed else ""
-            lines.append(times + _label_field(item.label))
+            # HTK takes a bare name that starts as a number does for a time or a score.
+            needs_quotes = _NUMBER.match(item.label) or item.label == _HEADER
+            lines.append(times + (_quoted(item.label, "'") if needs_quotes else escape(item.label)))
         lines.append(_END)
     return "\n".join(lines) + "\n"
-
-
-def _label_field(label: str) -> str:
-    """HTK takes a bare name that starts as a number does for a time or a score."""
-    if _NUMBER.match(label) or label == _HEADER:
-        return _quoted(label, "'")
-    return escape(label)
 
 
 def _quoted(text: str, quote: str = '"') -> str:

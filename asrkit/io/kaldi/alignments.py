@@ -6,17 +6,19 @@ each frame, and with neither the phones alone. With --ctm-output it is a CTM who
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from asrkit.io.kaldi.archives import Archive, read_archive
 from asrkit.io.kaldi.tables import read_rows
-from asrkit.io.labels.intervals import LATEST_SECONDS, Interval, Tracks
+from asrkit.io.labels.intervals import LATEST_SECONDS, Interval
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
+
+Key = TypeVar("Key")
 
 _NUMBER = re.compile("[0-9]{1,9}")
 _BINARY = re.compile(rb"\0B((?:\x04.{4})++)", re.DOTALL)  # Each integer is its size and then its bytes.
@@ -33,68 +35,50 @@ class _Entry(NamedTuple):
     paired: bool | None
 
 
-class _Run(NamedTuple):
-    phone: int
-    frames: int
-
-
 def read_phone_alignments(path: Path, phone_table: Path, frame_rate: float) -> dict[str, list[Interval]]:
     """Each utterance's phones, at `frame_rate` frames a second. Phones without lengths start and end at 0."""
-    names = _read_phone_table(phone_table)
-    entries = _read_entries(path)
-    per_frame = any(entry.paired is False for entry in entries.values())
-    runs = {}
-    for key, entry in entries.items():
-        paired = not per_frame if entry.paired is None else entry.paired
-        runs[key] = _pairs(entry.numbers) if paired else _repeats(entry.numbers)
-    timed = not per_frame or _lasts_several_frames(runs)
-
-    utterances = {}
-    for key, own in runs.items():
-        if unknown := [run.phone for run in own if run.phone not in names]:
-            raise InputError(
-                f'{path}: "{key}" has the number {unknown[0]}, which is not in {phone_table}. Run ali-to-phones first.'
-            )
-        lengths = [run.frames for run in own]
-        if min(lengths, default=0) < 0 or sum(lengths) > LATEST_SECONDS * frame_rate:
-            raise InputError(f'{path}: "{key}" has a phone of impossible length. Write the archive again.')
-        if timed:
-            utterances[key] = _intervals(own, names, frame_rate)
-        else:
-            utterances[key] = [Interval(names[run.phone], 0.0, 0.0) for run in own for _ in range(run.frames)]
-    return utterances
-
-
-def name_phones(tracks: Tracks, source: Path, phone_table: Path) -> Tracks:
-    """Replace the numbers in the CTM of `ali-to-phones --ctm-output`."""
-    names = {str(number): name for number, name in _read_phone_table(phone_table).items()}
-    named = {}
-    for track, items in tracks.items():
-        if unknown := [item.label for item in items if item.label not in names]:
-            raise InputError(
-                f'{source}: has the label "{unknown[0][:40]}", which is not a number in {phone_table}. '
-                "Check that table, or leave out --phones."
-            )
-        named[track] = [item._replace(label=names[item.label]) for item in items]
-    return named
-
-
-def _read_phone_table(path: Path) -> dict[int, str]:
-    names: dict[int, str] = {}
-    for name, row in read_rows(path).items():
-        if not _NUMBER.fullmatch(row.value) or int(row.value) in names:
-            raise InputError(f'{row.where}: "{name[:40]}" has no number of its own. Give Kaldi\'s phones.txt.')
-        names[int(row.value)] = name
-    return names
-
-
-def _read_entries(path: Path) -> dict[str, _Entry]:
     entries = {}
     for key, entry in read_archive(path, _read_entry):
         if key in entries:
             raise InputError(f'{path}: has "{key}" twice. Delete one of the two.')
         entries[key] = entry
-    return entries
+    per_frame = any(entry.paired is False for entry in entries.values())
+    runs = {}  # Each phone, with its number of frames
+    for key, (numbers, paired) in entries.items():
+        if paired or (paired is None and not per_frame):
+            runs[key] = list(zip(numbers[::2], numbers[1::2]))
+        else:
+            runs[key] = [(phone, len(list(repeats))) for phone, repeats in groupby(numbers)]
+    # A phone for each frame is told from a bare sequence of phones, in which hardly any repeats.
+    lengths = [frames for own in runs.values() for _, frames in own]
+    is_bare = per_frame and max(lengths) <= _MOST_REPEATS and lengths.count(1) > _MOST_SINGLE_FRAMES * len(lengths)
+
+    utterances = {}
+    for key, own in runs.items():
+        times = [round(end / frame_rate, 7) for end in accumulate((frames for _, frames in own), initial=0)]
+        if times != sorted(times) or times[-1] > LATEST_SECONDS:
+            raise InputError(f'{path}: "{key}" has a phone of impossible length. Write the archive again.')
+        if is_bare:
+            utterances[key] = [Interval(str(phone), 0.0, 0.0) for phone in entries[key].numbers]
+        else:
+            utterances[key] = [Interval(str(phone), *span) for (phone, _), span in zip(own, pairwise(times))]
+    return name_phones(utterances, path, phone_table)
+
+
+def name_phones(labels: Mapping[Key, list[Interval]], source: Path, phone_table: Path) -> dict[Key, list[Interval]]:
+    """Replace phones' numbers by their names."""
+    names: dict[str, str] = {}
+    for name, row in read_rows(phone_table).items():
+        if not _NUMBER.fullmatch(row.value) or row.value in names:
+            raise InputError(f'{row.where}: "{name[:40]}" has no number of its own. Give Kaldi\'s phones.txt.')
+        names[row.value] = name
+    try:
+        return {key: [item._replace(label=names[item.label]) for item in items] for key, items in labels.items()}
+    except KeyError as error:
+        raise InputError(
+            f'{source}: has the label "{error.args[0][:40]}", which is not a number in {phone_table}. '
+            "Run ali-to-phones on transition ids, or for phones that have names leave out --phones."
+        ) from None
 
 
 def _read_entry(archive: Archive) -> _Entry:
@@ -113,37 +97,7 @@ def _read_entry(archive: Archive) -> _Entry:
         if any(len(group) != 2 for group in groups if group):
             raise archive.damaged("has something other than pairs of a phone and its length")
         return _Entry(numbers, paired=True)
-    if len(numbers) in (0, 2):
-        return _Entry(numbers, paired=None)
-    return _Entry(numbers, paired=False)
-
-
-def _pairs(numbers: Sequence[int]) -> list[_Run]:
-    return [_Run(phone, frames) for phone, frames in zip(numbers[::2], numbers[1::2])]
-
-
-def _repeats(numbers: Sequence[int]) -> list[_Run]:
-    return [_Run(phone, len(list(repeats))) for phone, repeats in groupby(numbers)]
-
-
-def _lasts_several_frames(runs: Mapping[str, Sequence[_Run]]) -> bool:
-    """Tell a phone for each frame from a bare sequence of phones, in which hardly any repeats."""
-    lengths = [run.frames for own in runs.values() for run in own]
-    if max(lengths, default=0) > _MOST_REPEATS:
-        return True
-    return lengths.count(1) <= _MOST_SINGLE_FRAMES * len(lengths)
-
-
-def _intervals(runs: Sequence[_Run], names: Mapping[int, str], frame_rate: float) -> list[Interval]:
-    items = []
-    frames = 0
-    start = 0.0
-    for run in runs:
-        frames += run.frames
-        end = round(frames / frame_rate, 7)
-        items.append(Interval(names[run.phone], start, end))
-        start = end
-    return items
+    return _Entry(numbers, paired=None if len(numbers) in (0, 2) else False)
 
 
 def format_phone_alignments(utterances: Mapping[str, Sequence[Interval]], frame_rate: int) -> dict[str, bytes]:

@@ -12,13 +12,14 @@ import struct
 import tempfile
 import unicodedata
 from collections.abc import Callable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 import numpy as np
 
 from asrkit.io.kaldi.datadir import is_file, locate
-from asrkit.io.kaldi.tables import Row, read_rows
+from asrkit.io.kaldi.tables import read_rows
 from asrkit.io.text import read_bytes, read_text
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import FloatArray
@@ -35,7 +36,7 @@ _GZIP_MARK = b"\x1f\x8b"
 _UNICODE_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _OFFSET = re.compile(r":([0-9]{1,18})$")
 _RANGES = re.compile(r"\[([-0-9:, ]*+)\]$")
-_RANGE = re.compile(r"(?P<first>[0-9]{0,18}):(?P<last>[0-9]{0,18})")
+_ROWS_AND_COLUMNS = re.compile("([0-9]{0,18}):([0-9]{0,18})(?:,([0-9]{0,18}):([0-9]{0,18}))?")
 _SPARE_ROWS = 3  # As in Kaldi, since a segment's frames are worked out from rounded times
 
 
@@ -86,66 +87,39 @@ def _opened(path: Path) -> BinaryIO:
 
 
 def read_matrices(path: Path) -> Iterator[tuple[str, FloatArray]]:
-    """The keys and matrices of an ark file, or those that an scp file points to."""
-    if path.suffix.lower() == ".scp":
-        return _read_scp(path)
-    return read_archive(path, _read_matrix)
-
-
-def _read_scp(path: Path) -> Iterator[tuple[str, FloatArray]]:
-    """Entries of the form `key file[:offset][[rows[,columns]]]`."""
-    loaded = None
-    matrix = np.zeros((0, 0), np.float32)
-    for key, row in read_rows(path).items():
-        ranges = _RANGES.search(row.value)
-        location = _RANGES.sub("", row.value)
-        if location != loaded:  # The segments of a recording are ranges of one matrix.
-            matrix = _read_matrix_at(location, row, path.parent)
-            loaded = location
-        if ranges:
-            yield key, _select(matrix, ranges[1], row.where)
-        else:
-            yield key, matrix
-
-
-def _read_matrix_at(location: str, row: Row, folder: Path) -> FloatArray:
-    file = locate(_OFFSET.sub("", location), folder)
-    if not is_file(file):
-        raise InputError(
-            f'{row.where}: "{row.value[:200]}" is not a file. Correct it, or for a list of HTK\'s files add '
-            "--from htk; commands here are never run."
-        )
-    offset = _OFFSET.search(location)
-    with Path(file).open("rb") as stream:
-        return _read_matrix(Archive(stream, Path(file), int(offset[1]) if offset else 0))
+    """The keys and matrices of an ark file, or of an scp file's entries `key file[:offset][[rows[,columns]]]`."""
+    if path.suffix.lower() != ".scp":
+        yield from read_archive(path, _read_matrix)
+        return
+    # The segments of a recording are ranges of one matrix, which is read once.
+    for location, group in groupby(read_rows(path).items(), lambda entry: _RANGES.sub("", entry[1].value)):
+        rows = dict(group)
+        file = locate(_OFFSET.sub("", location), path.parent)
+        if not is_file(file):
+            raise InputError(
+                f'{next(iter(rows.values())).where}: "{location[:200]}" is not a file. Correct it, or for a list of '
+                "HTK's files add --from htk; commands here are never run."
+            )
+        offset = _OFFSET.search(location)
+        with Path(file).open("rb") as stream:
+            matrix = _read_matrix(Archive(stream, Path(file), int(offset[1]) if offset else 0))
+        for key, row in rows.items():
+            ranges = _RANGES.search(row.value)
+            yield key, _select(matrix, ranges[1], row.where) if ranges else matrix
 
 
 def _select(matrix: FloatArray, ranges: str, where: str) -> FloatArray:
-    """The part that a range such as "0:9", "0:9,0:12" or ":,0:12" names."""
-    row_range, comma, column_range = ranges.replace(" ", "").partition(",")
-    if not comma:
-        column_range = ":"
-    height, width = matrix.shape
-    rows = _slice(row_range, height, _SPARE_ROWS)
-    columns = _slice(column_range, width, 0)
-    if rows is None or columns is None:
-        raise InputError(
-            f"{where}: [{ranges[:80]}] is not a range of a matrix of {height} by {width}. "
-            "Write [first:last] or [first:last,first:last], counting from 0."
-        )
-    return matrix[rows, columns]
-
-
-def _slice(text: str, size: int, spare: int) -> slice | None:
-    """`first:last` with both ends included and either left out, if it fits in `size` with `spare` more at the end."""
-    bounds = _RANGE.fullmatch(text)
-    if not bounds:
-        return None
-    first = int(bounds["first"] or 0)
-    last = int(bounds["last"] or size - 1)
-    if first < size and first <= last < size + spare:
-        return slice(first, last + 1)
-    return None
+    """The part that a range such as "0:9", "0:9,0:12" or ":,0:12" names. Both ends are included."""
+    if match := _ROWS_AND_COLUMNS.fullmatch(ranges.replace(" ", "")):
+        top, bottom, left, right = match.groups()
+        rows = slice(int(top or 0), int(bottom or len(matrix) - 1) + 1)
+        columns = slice(int(left or 0), int(right or matrix.shape[1] - 1) + 1)
+        if matrix[rows, columns].size and rows.stop <= len(matrix) + _SPARE_ROWS and columns.stop <= matrix.shape[1]:
+            return matrix[rows, columns]
+    raise InputError(
+        f"{where}: [{ranges[:80]}] is not a range of a matrix of {len(matrix)} by {matrix.shape[1]}. "
+        "Write [first:last] or [first:last,first:last], counting from 0."
+    )
 
 
 def _read_matrix(archive: Archive) -> FloatArray:
@@ -164,7 +138,7 @@ def _read_matrix(archive: Archive) -> FloatArray:
     try:
         # Kaldi takes some names for commands, so it gets only the descriptor.
         matrix = FloatMatrix.read(f"/dev/fd/{archive.descriptor}:{start}").numpy()
-    except RuntimeError:
+    except (RuntimeError, UnicodeDecodeError):  # Its message may quote bytes that are not text.
         raise archive.damaged("has a matrix that is not rows of numbers, all of one length") from None
     if matrix.shape[1] > limits.FEATURE_DIMENSIONS:
         raise archive.damaged(f"has a row of over {limits.FEATURE_DIMENSIONS} numbers")
@@ -177,17 +151,10 @@ def write_matrices(matrices: Iterator[tuple[str, FloatArray]], stream: BinaryIO,
     for key, matrix in matrices:
         stream.write(f"{key} ".encode())
         offsets[key] = stream.tell()
-        stream.write(_text_matrix(matrix) if text else _binary_matrix(matrix))
+        if text:
+            rows = ("\n  " + " ".join(f"{value:.9g}" for value in row) for row in matrix.tolist())
+            stream.write(f" [{''.join(rows)} ]\n".encode())
+        else:
+            stream.write(b"\0BFM " + struct.pack("<bibi", 4, len(matrix), 4, matrix.shape[1]))
+            stream.write(matrix.astype("<f4").tobytes())
     return offsets
-
-
-def _text_matrix(matrix: FloatArray) -> bytes:
-    lines = [" ["]
-    for row in matrix.tolist():
-        lines.append("  " + " ".join(f"{value:.9g}" for value in row))
-    return "\n".join(lines).encode() + b" ]\n"
-
-
-def _binary_matrix(matrix: FloatArray) -> bytes:
-    rows, columns = matrix.shape
-    return b"\0BFM " + struct.pack("<bibi", 4, rows, 4, columns) + matrix.astype("<f4").tobytes()
