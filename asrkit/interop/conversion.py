@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from asrkit.features.store import FeatureSet
-from asrkit.interop.importing import import_alignment, import_features
+from asrkit.interop.alignments import import_alignment
 from asrkit.interop.labels import read_labels, write_labels
 from asrkit.interop.libsvm import export_libsvm
-from asrkit.interop.matrices import read_matrices, write_matrices
+from asrkit.interop.matrices import import_features, read_matrices, write_matrices
 from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
 from asrkit.interop.segments import RECORDING_TABLES, Segments, has_recordings
 from asrkit.io.digests import input_digest
@@ -28,6 +28,7 @@ _FORMAT_OF_SUFFIX = {
     ".mlf": "mlf",
     ".textgrid": "textgrid",
     ".txt": "text",
+    "text": "text",  # Kaldi's has no suffix.
     ".ark": "kaldi",
     ".scp": "kaldi",
     **dict.fromkeys(FEATURE_SUFFIXES, "htk"),
@@ -58,7 +59,8 @@ class Conversion:
         target_format = self.options.to or _format_of(self.target, "--to")
         if target_format in ("features", "alignment"):
             return self._make_artifact(source_format, target_format)
-        _require_unused(self.target)
+        if self.target.exists() and (not self.target.is_dir() or any(self.target.iterdir())):
+            raise InputError(f"{self.target}: exists already. Delete it, or give another name.")
         if target_format in LABEL_FORMATS:
             self._export_labels(source_format, target_format)
         elif target_format in MATRIX_FORMATS:
@@ -68,14 +70,8 @@ class Conversion:
         return f"wrote {self.target} as {target_format}"
 
     def _make_artifact(self, source_format: str, kind: str) -> str:
-        given = {
-            "source": self.source,
-            "data": self.data,
-            "features": self.features,
-            "lexicon": self.lexicon,
-            "phones": self.phones,
-        }
-        inputs = {name: path for name, path in given.items() if path}
+        names = ("source", "data", "features", "lexicon", "phones")
+        inputs = {name: path for name in names if (path := getattr(self, name))}
         # A script file hides the files that it names from the digest, so it is always read again.
         is_script = self.source.is_file() and (source_format == "htk" or self.source.suffix == ".scp")
 
@@ -124,12 +120,8 @@ def _format_of(path: Path, flag: str) -> str:
     files = [path]
     if path.is_dir():
         files = _visible(path.iterdir()) or _visible(path.rglob("*"))
-    formats = set()
-    for file in files:
-        if file.name == "text":
-            formats.add("text")
-        elif file.suffix.lower() in _FORMAT_OF_SUFFIX:
-            formats.add(_FORMAT_OF_SUFFIX[file.suffix.lower()])
+    suffixes = {file.suffix.lower() or file.name for file in files}
+    formats = {_FORMAT_OF_SUFFIX[suffix] for suffix in suffixes if suffix in _FORMAT_OF_SUFFIX}
     # HTK's label files are often found beside others, and then are not what is meant.
     if not formats and any(file.suffix.lower() in LABEL_SUFFIXES and file.is_file() for file in files):
         return "mlf"
@@ -140,12 +132,6 @@ def _format_of(path: Path, flag: str) -> str:
 
 def _visible(paths: Iterable[Path]) -> list[Path]:
     return [path for path in paths if path.is_file() and not path.name.startswith(".")]
-
-
-def _require_unused(target: Path) -> None:
-    is_empty_folder = target.is_dir() and not any(target.iterdir())
-    if target.exists() and not is_empty_folder:
-        raise InputError(f"{target}: exists already. Delete it, or give another name.")
 
 
 def _digest(path: Path) -> str:

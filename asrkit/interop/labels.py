@@ -10,8 +10,8 @@ from pathlib import Path
 from asrkit.corpora.tiers import choose_turns
 from asrkit.features.frames import FRAMES_PER_SECOND
 from asrkit.interop.folders import file_name, files_by_utterance, without_spaces, write_folder
-from asrkit.io.htk.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf_lines
-from asrkit.io.htk.mlf_levels import LabelLine, choose_level
+from asrkit.io.htk.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf
+from asrkit.io.htk.mlf_levels import choose_level
 from asrkit.io.kaldi.alignments import format_phone_alignments, name_phones, read_phone_alignments
 from asrkit.io.kaldi.tables import format_table, read_transcripts
 from asrkit.io.labels.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm
@@ -28,7 +28,10 @@ def read_labels(path: Path, form: str, tier: str | None, phone_table: Path | Non
     """
     match form:
         case "alignment":
-            tracks = _read_alignment(path, tier)
+            tier = (tier or "phones").casefold()
+            if tier not in ("phones", "words"):
+                raise UsageError(f"{path}: has the tiers phones and words. Name the one to use with --tier.")
+            tracks = read_recording_ctm(path / f"{tier}.ctm")
         case "decode":  # An utterance in which nothing was heard has no line in the CTM, but must still be scored.
             tracks = {(name, MONO): [] for name in read_transcripts(path / "text")}
             tracks |= read_recording_ctm(path / "words.ctm")
@@ -36,8 +39,11 @@ def read_labels(path: Path, form: str, tier: str | None, phone_table: Path | Non
             tracks = read_recording_ctm(path)
             if phone_table:
                 tracks = name_phones(tracks, path, phone_table)
+        case "mlf" if path.is_dir() or path.suffix.lower() in LABEL_SUFFIXES:
+            lines = {name: read_lab_lines(file) for name, file in _label_files(path, LABEL_SUFFIXES).items()}
+            tracks = _mono(choose_level(lines, tier, path), path)
         case "mlf":
-            tracks = _mono(choose_level(_read_htk_labels(path), tier, path), path)
+            tracks = _mono(read_mlf(path, tier), path)
         case "textgrid":
             tracks = _read_textgrids(path, tier)
         case "kaldi-ali":
@@ -61,20 +67,21 @@ def write_labels(tracks: Tracks, path: Path, form: str, tier: str, source: Path)
         if not any(tracks.values()):
             raise InputError(f"{source}: has no labels, so no times, which {form} needs. Check the path and --tier.")
         require_times(tracks, source, form)
-    match form:
-        case "ctm":
-            write_file(path, format_recording_ctm(_replace_spaces(tracks, "_")))
-        case "mlf":
-            write_file(path, format_mlf(by_utterance(_replace_spaces(tracks, " "), source)))
-        case "textgrid":
-            _write_textgrids(tracks, path, tier)
-        case "kaldi-ali":
-            utterances = by_utterance(_replace_spaces(tracks, "_"), source)
-            write_folder(path, format_phone_alignments(utterances, FRAMES_PER_SECOND).items())
-        case _:
-            utterances = by_utterance(_replace_spaces(tracks, " "), source)
-            transcripts = {name: [item.label for item in items] for name, items in utterances.items()}
-            write_file(path, format_trn(transcripts) if form == "trn" else format_table(transcripts))
+    if form == "textgrid":
+        _write_textgrids(tracks, path, tier)
+        return
+    # A TextGrid's label may have several words, and several lines.
+    space = "_" if form in ("ctm", "kaldi-ali") else " "
+    tracks = {key: [item._replace(label=space.join(item.label.split())) for item in own] for key, own in tracks.items()}
+    if form == "ctm":
+        write_file(path, format_recording_ctm(tracks))
+    elif form == "mlf":
+        write_file(path, format_mlf(by_utterance(tracks, source)))
+    elif form == "kaldi-ali":
+        write_folder(path, format_phone_alignments(by_utterance(tracks, source), FRAMES_PER_SECOND).items())
+    else:
+        transcripts = {name: [item.label for item in items] for name, items in by_utterance(tracks, source).items()}
+        write_file(path, format_trn(transcripts) if form == "trn" else format_table(transcripts))
 
 
 def require_times(tracks: Tracks, source: Path, needed_by: str) -> None:
@@ -84,20 +91,6 @@ def require_times(tracks: Tracks, source: Path, needed_by: str) -> None:
                 f'{source}: the labels of "{file}" have no times, which {needed_by} needs. '
                 "Get them with `asrkit align`, or from Kaldi with `ali-to-phones --write-lengths`."
             )
-
-
-def _read_alignment(path: Path, tier: str | None) -> Tracks:
-    tier = (tier or "phones").casefold()
-    if tier not in ("phones", "words"):
-        raise UsageError(f"{path}: has the tiers phones and words. Name the one to use with --tier.")
-    return read_recording_ctm(path / f"{tier}.ctm")
-
-
-def _read_htk_labels(path: Path) -> dict[str, list[LabelLine]]:
-    """A master label file, a label file, or a folder of label files."""
-    if path.is_dir() or path.suffix.lower() in LABEL_SUFFIXES:
-        return {name: read_lab_lines(file) for name, file in _label_files(path, LABEL_SUFFIXES).items()}
-    return read_mlf_lines(path)
 
 
 def _read_textgrids(path: Path, tier: str | None) -> Tracks:
@@ -139,11 +132,3 @@ def _write_textgrids(tracks: Tracks, path: Path, tier: str) -> None:
         write_file(path, grid)
     else:
         write_folder(path, grids.items())
-
-
-def _replace_spaces(tracks: Tracks, separator: str) -> Tracks:
-    """A TextGrid's label may have several words, and several lines."""
-    replaced = {}
-    for track, items in tracks.items():
-        replaced[track] = [item._replace(label=separator.join(item.label.split())) for item in items]
-    return replaced

@@ -18,14 +18,10 @@ from asrkit.svm.export import libsvm_model
 
 def export_libsvm(source: Path, kind: str, pair: str | None, target: Path) -> None:
     """Export the artifact `source`. `pair` names two states, as "B_2,D_2" does."""
-    if kind == "dataset":
-        _write_dataset(source, pair, target)
-    elif kind != "model":
+    writers = {"dataset": _write_dataset, "model": _write_model}
+    if kind not in writers:
         raise UsageError(f"{source}: is {kind}, and LIBSVM's formats hold datasets and models. Choose another --to.")
-    elif pair:
-        _write_one_machine(source, pair, target)
-    else:
-        _write_all_machines(source, target)
+    writers[kind](source, pair, target)
 
 
 def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
@@ -42,18 +38,15 @@ def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
         stream.writelines(data_lines(vectors, labels))
 
 
-def _write_all_machines(source: Path, target: Path) -> None:
-    """A folder with one multi-class model, and the names of its classes."""
+def _write_model(source: Path, pair: str | None, target: Path) -> None:
+    """One machine as a file, or else a folder with one multi-class model and the names of its classes."""
     model = open_hybrid(source)
-    model.require_pairwise("LIBSVM's format")
-    states = {str(index): name for index, name in enumerate(model.trans_model.state_names)}
-    exported = libsvm_model(model.machines)
-    files = {"states.txt": format_table(states).encode(), "model": format_model(exported).encode()}
-    write_folder(target, files.items())
-
-
-def _write_one_machine(source: Path, pair: str, target: Path) -> None:
-    model = open_hybrid(source)
+    if not pair:
+        model.require_pairwise("LIBSVM's format")
+        states = {str(index): name for index, name in enumerate(model.trans_model.state_names)}
+        files = {"states.txt": format_table(states), "model": format_model(libsvm_model(model.machines))}
+        write_folder(target, ((name, text.encode()) for name, text in files.items()))
+        return
     in_pair = _states_in(pair, model.trans_model.state_names)
     in_machine = model.machines.codes.dense() != 0  # [M, K]
     matching = np.flatnonzero((in_machine == in_pair).all(axis=1))

@@ -1,18 +1,26 @@
 """Feature matrices from and to each format that holds them. One utterance is in memory at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import blank
-from asrkit.features.store import FeatureSet
+from asrkit.features.store import Entry, FeatureSet
+from asrkit.features.writing import write_normalised
 from asrkit.interop.folders import file_name, files_by_utterance, utterance_name, write_folder
+from asrkit.interop.segments import has_recordings
 from asrkit.io.htk import features as htk
 from asrkit.io.kaldi import archives as kaldi
-from asrkit.io.kaldi.tables import format_table
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.kaldi.tables import format_table, read_table
+from asrkit.io.labels.placement import place_of
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError
-from asrkit.runtime.progress import log
-from asrkit.runtime.staging import replacing, write_file
+from asrkit.runtime.progress import Tally, log
+from asrkit.runtime.staging import Writer, replacing, write_file
 
 Matrices = Iterator[tuple[str, FloatArray]]  # Each utterance's name, and its frames [T, D]
 
@@ -36,6 +44,36 @@ def write_matrices(matrices: Matrices, path: Path, form: str) -> None:
         offsets = kaldi.write_matrices(matrices, stream, text=form == "kaldi-text")
     index = {name: f"{path.absolute()}:{offset}" for name, offset in offsets.items()}
     write_file(scp, format_table(index))
+
+
+def import_features(matrices: Matrices, source: Path, data: Path | None, cmvn: str, out: Writer) -> str:
+    """`data` is a folder with the utterances' `text` and `utt2spk`, and perhaps `segments`. It needs no audio."""
+    tally = Tally(source)
+    features = write_normalised(tally.checked(_usable(matrices, data, tally)), source, None, cmvn, out)
+    places = {}
+    if data and has_recordings(data) and (data / "wav.scp").exists():
+        listed = {utterance.name: place_of(utterance) for utterance in read_data(data, log.warning)}
+        places = {entry.name: place for entry in features.entries if (place := listed.get(entry.name))}
+    replace(features, places=places).save_index(out)
+    return f"{tally.close()}; {len(features.values)} frames of {features.front_end.dimensions} dimensions"
+
+
+def _usable(matrices: Matrices, data: Path | None, tally: Tally) -> Iterator[RawFeatures]:
+    """Those that are finite and not empty, with their words and speakers. They must all have one width."""
+    text = read_table(data / "text") if data and (data / "text").exists() else {}
+    speakers = read_table(data / "utt2spk") if data and (data / "utt2spk").exists() else {}
+    widths = set()
+    for name, frames in matrices:
+        if not frames.size or not np.isfinite(frames).all():
+            tally.skip(name, "its features are empty, or not all numbers. Compute them again.")
+            continue
+        widths.add(frames.shape[1])
+        if len(widths) > 1:
+            raise InputError(
+                f'{tally.source}: "{name}" has {frames.shape[1]} dimensions, unlike those before. Compute them alike.'
+            )
+        tally.done += 1
+        yield RawFeatures(Entry(name, speakers.get(name, name), text[name].split() if name in text else None), frames)
 
 
 def _checked(matrices: Matrices, source: Path, zeros_are_blank: bool) -> Matrices:
