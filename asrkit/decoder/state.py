@@ -39,7 +39,6 @@ COUNTS = np.dtype(
         ("overflowed", "?"),  # a frame had more tokens or word ends than there is room for
     ]
 )
-HISTOGRAM_BINS = 256
 EMPTY = -1
 
 _SPARE_TOKENS = 2000
@@ -63,7 +62,6 @@ class Search(NamedTuple):
     arcs: Array
     memo: Array
     emissions: FloatArray
-    histogram: IntArray
 
 
 @inlined
@@ -95,7 +93,6 @@ def start_search(network: Network, states: int, max_active: int, beam: float) ->
         arcs=np.empty(8 * capacity, ARC),
         memo=np.zeros(memo_entries, MEMO),
         emissions=np.zeros(states, np.float32),
-        histogram=np.zeros(HISTOGRAM_BINS + 1, np.int64),
     )
     search.nodes[0] = (0.0, 0, network.start, 0, 0)
     search.counts["nodes"] = 1

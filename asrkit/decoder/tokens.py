@@ -16,10 +16,11 @@ import numpy as np
 from asrkit.decoder.lattice import SILENCE_WORD
 from asrkit.decoder.look_ahead import DEAD, backoff_weight, first_arc, look_ahead
 from asrkit.decoder.network import Arcs, Tree
-from asrkit.decoder.state import EMPTY, HISTOGRAM_BINS, Search, free_slot, hash_slot
+from asrkit.decoder.state import EMPTY, Search, free_slot, hash_slot
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, inlined, unowned, vectorised
 
+_HISTOGRAM_BINS = 256
 _HISTOGRAM_RANGE = np.float32(100)
 # With boundaries two frames apart a phone would last at least four, which is too slow. So it may skip its last state.
 _SKIP_COST = np.float32(1.5)
@@ -80,7 +81,6 @@ def _unowned(search: Search, tree: Tree, arcs: Arcs) -> tuple[Search, Tree, Arcs
             unowned(search.arcs),
             unowned(search.memo),
             unowned(search.emissions),
-            unowned(search.histogram),
         ),
         Tree(
             unowned(tree.nodes),
@@ -283,14 +283,13 @@ def _histogram_beam(search: Search, settings: Settings, best: np.float32) -> np.
     beam = np.float32(settings.beam)
     if counts.tokens <= settings.max_active:
         return beam
-    width = min(beam, _HISTOGRAM_RANGE) / HISTOGRAM_BINS
-    histogram = search.histogram
-    histogram[:] = 0
+    width = min(beam, _HISTOGRAM_RANGE) / _HISTOGRAM_BINS
+    histogram = np.zeros(_HISTOGRAM_BINS + 1, np.int64)
     for token in search.tokens[: counts.tokens]:
         behind = best - max(token.score[0], token.score[1], token.score[2])
-        histogram[int(min(behind / width, HISTOGRAM_BINS))] += 1
+        histogram[int(min(behind / width, _HISTOGRAM_BINS))] += 1
     alive = 0
-    for index in range(HISTOGRAM_BINS):
+    for index in range(_HISTOGRAM_BINS):
         alive += histogram[index]
         if alive > settings.max_active:
             return np.float32(max(index, 1) * width)

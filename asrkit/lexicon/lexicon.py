@@ -184,18 +184,15 @@ class Lexicon:
         absent = Counter({word: count for word, count in words.items() if word not in self.entries})
         tags = Counter({word: count for word, count in absent.items() if is_tag(word)})
         unknown = absent - tags
-        numerals = Counter({word: count for word, count in unknown.items() if self.orthography.is_numeral(word)})
         if 2 * unknown.total() > words.total() - tags.total():
-            remedy = "Write the numbers in words" if numerals == unknown else "Use `asrkit lexicon`"
+            are_numerals = all(map(self.orthography.is_numeral, unknown))
+            remedy = "Write the numbers in words" if are_numerals else "Use `asrkit lexicon`"
             raise InputError(f"{self.source}: lacks most words of the transcripts: {by_frequency(unknown)}. {remedy}.")
         if tags:
             log.info("these tags are taken for noises, and match any sound: %s", by_frequency(tags))
-        if numerals:
-            warn_of_numerals(numerals)
-        if others := unknown - numerals:
-            log.warning(
-                "%s lacks these words, which `asrkit lexicon` can propose: %s", self.source, by_frequency(others)
-            )
+        if unknown := without_numerals(unknown, self.orthography):
+            message = "%s lacks these words, which `asrkit lexicon` can propose: %s"
+            log.warning(message, self.source, by_frequency(unknown))
 
     def format(self) -> str:
         """A word and its phones on each line, after a line that says so if they could be read in another way."""
@@ -234,12 +231,16 @@ def own_units(word: str, count: int) -> Pronunciation:
     return tuple(f"{word}.{number}" for number in range(1, count + 1))
 
 
-def warn_of_numerals(numerals: Counter[str]) -> None:
-    log.warning(
-        "these numerals have no pronunciation, so they are neither learned nor recognised: %s. "
-        "Write them in words, as they were said, or add them to the lexicon.",
-        by_frequency(numerals),
-    )
+def without_numerals(words: Counter[str], orthography: Orthography) -> Counter[str]:
+    """The other words. A warning names the numerals."""
+    numerals = Counter({word: count for word, count in words.items() if orthography.is_numeral(word)})
+    if numerals:
+        log.warning(
+            "these numerals have no pronunciation, so they are neither learned nor recognised: %s. "
+            "Write them in words, as they were said, or add them to the lexicon.",
+            by_frequency(numerals),
+        )
+    return words - numerals
 
 
 def read_lexicon(path: Path) -> Lexicon:

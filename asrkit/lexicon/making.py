@@ -1,16 +1,17 @@
 """Making a lexicon for the words of transcripts: from their letters, or by extending a given lexicon."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.bpe import learn_pieces
 from asrkit.lexicon.letters import find_tone_marks, letters, sounds_apostrophes, without_apostrophes
-from asrkit.lexicon.lexicon import Lexicon, read_lexicon, warn_of_numerals
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon, without_numerals
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.proposals import Proposer
 from asrkit.runtime.errors import InputError, listing
@@ -45,8 +46,9 @@ def write_lexicon(
     _report_doubts(sentences, words, orthography)
     deliberate = {word for tokens in sentences for word in _deliberate_spellings(tokens, orthography)}
     if given:
-        given = replace(given, rules=orthography)
-        known, proposed = _extend(given, sentences, deliberate, options)
+        proposer = Proposer(replace(given, rules=orthography), options.neighbours)
+        known, unknown = _look_up(sentences, proposer.given, deliberate)
+        proposed = _propose(_distinct_words(without_numerals(unknown, orthography), deliberate, orthography), proposer)
         lexicon = Lexicon({**known.entries, **proposed.entries}, rules=orthography)
         out.text("proposed.txt", proposed.format())
         summary = _list_proposals(known, proposed)
@@ -58,6 +60,7 @@ def write_lexicon(
         if not spelled.entries:
             raise InputError(f"{data[0]}/text: has no words with letters. Write the transcripts in words.")
         lexicon = Lexicon({**spelled.entries, **_noises(sentences, orthography).entries}, rules=orthography)
+        proposer = Proposer(lexicon, options.neighbours)
         summary = f"{len(spelled.entries)} words, spelled with {len(spelled.phones) - 1} letters"
     found = Counter(word for matches in lexicon.match_all(sentences) for word, _ in matches)
     missing = Counter({word: count for word, count in found.items() if not (word in lexicon.entries or is_tag(word))})
@@ -65,7 +68,7 @@ def write_lexicon(
     if options.pieces is not None:
         lexicon = _as_pieces(lexicon, found, options.pieces, extend or data[0])
         summary = f"{len(lexicon.entries)} pieces, spelled with {len(lexicon.phones) - 1} letters"
-    elif further := _further_words(lexicon, given, lm_words, options).entries:
+    elif further := _further_words(lexicon, proposer, lm_words, options.unused).entries:
         lexicon = replace(lexicon, entries={**further, **lexicon.entries})
         summary += f"\n{len(further)} more words, which no transcript has"
     lexicon.save(out)
@@ -144,21 +147,21 @@ def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: 
     return replace(lexicon, entries={**learn_pieces(words, alphabet, count).entries, **noises})
 
 
-def _further_words(lexicon: Lexicon, given: Lexicon | None, listed: Sequence[str], options: LexiconOptions) -> Lexicon:
+def _further_words(lexicon: Lexicon, proposer: Proposer, listed: Sequence[str], unused: int) -> Lexicon:
     """The other words that a language model has `listed` or, without one, those of the given lexicon.
 
     They are written like the lexicon's own, and have only its phones, since no other will be trained.
     """
-    source = given or lexicon
+    source = proposer.given
     words = [word for word in listed or source.entries if not is_tag(word) and not lexicon.find(word)]
-    if not listed and len(words) > options.unused:
-        if options.unused:
+    if not listed and len(words) > unused:
+        if unused:
             message = "left out the other %d words of %s, which would slow decoding. To keep them, raise --unused."
             log.info(message, len(words), source.source)
         return Lexicon({})
     known = {word: source.entries[entry] for word in words if (entry := source.find(word))}
     new_words = [word for word in words if word not in known and not lexicon.orthography.is_numeral(word)]
-    further = {**known, **_propose(new_words, source, options).entries}
+    further = {**known, **_propose(new_words, proposer).entries}
 
     phones = set(lexicon.phones)
     in_capitals = "".join(word for word in lexicon.entries if not is_tag(word)).isupper()
@@ -198,9 +201,8 @@ def _spell_with_letters(
             "Write them in words, as they were said, for better recognition.",
             by_frequency(numerals),
         )
-    elif numerals:
-        warn_of_numerals(numerals)
-        words = words - numerals
+    else:
+        words = without_numerals(words, orthography)
     distinct = _distinct_words(words, deliberate, orthography)
     tones = "" if options.tones == "letters" else find_tone_marks(distinct)
     if tones:
@@ -215,34 +217,26 @@ def _spell_with_letters(
     return Lexicon.of((word, units) for word, units in spelled.items() if units)
 
 
-def _extend(
-    given: Lexicon, sentences: Sentences, deliberate: Collection[str], options: LexiconOptions
-) -> tuple[Lexicon, Lexicon]:
-    """The transcripts' words that the lexicon has, and proposals for the rest, all in the transcripts' spelling."""
-    orthography = given.orthography
-    matches = Counter(match for sentence in given.match_all(sentences) for match in sentence)
-    spellings_of: dict[str, Counter[str]] = {}
-    missing: Counter[str] = Counter()
-    for (word, spelling), count in matches.items():
+def _look_up(sentences: Sentences, given: Lexicon, deliberate: Collection[str]) -> tuple[Lexicon, Counter[str]]:
+    """The transcripts' words that the lexicon has, and those that it lacks, all in the transcripts' spelling."""
+    spellings_of: dict[str, Counter[str]] = defaultdict(Counter)
+    unknown: Counter[str] = Counter()
+    for word, spelling in chain.from_iterable(given.match_all(sentences)):
         if word in given.entries:
-            spellings_of.setdefault(word, Counter())[spelling] = count
+            spellings_of[word][spelling] += 1
         elif not is_tag(word):
-            missing[spelling] = count
-    known = {}
+            unknown[spelling] += 1
+    known: dict[str, list[Pronunciation]] = {}
     for word, spellings in spellings_of.items():
-        for spelling in _distinct_words(spellings, deliberate, orthography):
-            known[spelling] = given.entries[word]
-    numerals = Counter({word: count for word, count in missing.items() if orthography.is_numeral(word)})
-    if numerals:
-        warn_of_numerals(numerals)
-    new_words = _distinct_words(missing - numerals, deliberate, orthography)
-    return Lexicon(known), _propose(new_words, given, options)
+        known |= dict.fromkeys(_distinct_words(spellings, deliberate, given.orthography), given.entries[word])
+    return Lexicon(known), unknown
 
 
-def _propose(words: list[str], given: Lexicon, options: LexiconOptions) -> Lexicon:
-    proposed = Proposer(given, options.neighbours).propose(words)
+def _propose(words: list[str], proposer: Proposer) -> Lexicon:
+    proposed = proposer.propose(words)
     if hopeless := [word for word in words if word not in proposed.entries]:
-        log.warning("no pronunciation can be proposed for: %s. Add them to %s.", listing(hopeless, 20), given.source)
+        source = proposer.given.source
+        log.warning("no pronunciation can be proposed for: %s. Add them to %s.", listing(hopeless, 20), source)
     return proposed
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from asrkit.io.text import legacy_encoding
-from asrkit.lexicon.lexicon import read_lexicon
+from asrkit.lexicon.lexicon import Lexicon, own_units, read_lexicon
+from asrkit.lexicon.proposals import Proposer
 
 
 @pytest.fixture
@@ -49,3 +50,13 @@ def test_transcripts_are_matched_to_the_lexicon_and_unknown_words_listed(saved, 
     assert spelled["u"] == ["DON'T", "'EM", "WELL", "DONE", "ox", "yak", "yak", "EM", "EM"]
     assert "punctuation of 5 words" in caplog.text
     assert "yak (2), ox (1)" in caplog.text
+
+
+def test_overlapping_phrases_are_cut_so_that_every_word_is_known():
+    lexicon = Lexicon.of((entry, ["x"]) for entry in ("turn", "turn\u203fon", "on\u203flights"))
+    assert lexicon.spell(["Turn", "on", "lights."]) == ["turn", "on\u203flights"]
+
+
+def test_the_units_of_a_whole_word_are_never_proposed_for_another():
+    lexicon = Lexicon.of([("cat", "KAT"), ("tack", "TAK"), ("zoo", own_units("zoo", 3))])
+    assert not Proposer(lexicon).propose(["zoot"]).entries
