@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -93,14 +93,13 @@ class PairBench:
 
     def against_peers(self) -> dict[str, float]:
         """For each of the peers that is installed, its time over ours."""
-        few_pairs = copy(self)
-        few_pairs.codes = self.codes.take(np.arange(min(len(self.codes), _THUNDERSVM_PAIRS)))
-        benches = {peer: few_pairs if peer == "thundersvm" else self for peer in _PEERS if find_spec(peer)}
-        return {peer: bench._against(peer) for peer, bench in benches.items()}
-
-    def _against(self, peer: str) -> float:
-        seconds, _ = timed(lambda: self._train("smo"), repeats=3)
-        return self._time_estimator(peer, import_module(_PEERS[peer]).SVC) / seconds
+        ratios = {}
+        for peer in filter(find_spec, _PEERS):
+            count = min(len(self.codes), _THUNDERSVM_PAIRS) if peer == "thundersvm" else len(self.codes)
+            codes = self.codes.take(np.arange(count))
+            seconds, _ = timed(partial(train_machines, self.dataset.samples, codes, self.options, self.executor), 3)
+            ratios[peer] = self._time_peer(peer, codes.dense()) / seconds
+        return ratios
 
     def frames(self) -> tuple[np.ndarray, np.ndarray]:
         """The training frames [N, D] of the chosen states, and their states [N]."""
@@ -108,17 +107,20 @@ class PairBench:
         rows, _ = samples.rows_of(self.chosen.astype(np.int8))
         return samples.x[rows], samples.labels[rows]
 
-    def _time_estimator(self, peer: str, estimator: Any) -> float:
+    def _time_peer(self, peer: str, pairs: np.ndarray) -> float:
         """The same folds, sigmoids and final fit. Each core takes a pair, but ThunderSVM shares one among them all."""
         samples = self.dataset.samples
-        settings = _scikit_learn_settings(self.options)
-        executor = self.executor
+        options = self.options
+        estimator = import_module(_PEERS[peer]).SVC
+        executor = Executor(1) if peer == "thundersvm" else self.executor
+        settings: dict[str, Any] = {"C": options.c[0], "kernel": options.kernel.replace("polynomial", "poly")}
+        settings |= {"gamma": options.gamma[0], "degree": options.degree, "coef0": options.coef0}
         if peer == "thundersvm":
-            del settings["cache_size"]
-            settings["n_jobs"] = executor.jobs
-            executor = Executor(1)
-        elif "n_jobs" in estimator().get_params():
-            settings["n_jobs"] = 1
+            settings["n_jobs"] = self.executor.jobs
+        else:
+            settings["cache_size"] = options.cache_mb
+            if "n_jobs" in estimator().get_params():
+                settings["n_jobs"] = 1
 
         def train_pair(_: None, codes: np.ndarray) -> None:
             rows, y = samples.rows_of(codes)
@@ -134,7 +136,7 @@ class PairBench:
             estimator(**settings).fit(x, y)
 
         with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
-            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(self.codes.dense()))))
+            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(pairs))))
         return seconds
 
     def scoring(self, scratch: Path) -> Results:
@@ -163,17 +165,6 @@ class PairBench:
             "score_vs_libsvm": libsvm_seconds / seconds,
             "best_state_agreement_percent": 100 * np.mean(found.argmax(axis=1) == reference.argmax(axis=1)),
         }
-
-
-def _scikit_learn_settings(options: SvmOptions) -> dict[str, Any]:
-    return {
-        "C": options.c[0],
-        "kernel": options.kernel.replace("polynomial", "poly"),
-        "gamma": options.gamma[0],
-        "degree": options.degree,
-        "coef0": options.coef0,
-        "cache_size": options.cache_mb,
-    }
 
 
 def _dual_objectives(machines: Machines) -> np.ndarray:

@@ -109,8 +109,7 @@ def decoding(work: Path, scratch: Path, sphinx_model: Path | None) -> Results:
 
 
 def _median_run(run: Callable[[], Cost]) -> Cost:
-    runs = sorted((run() for _ in range(3)), key=lambda cost: cost.cpu_seconds)
-    return runs[1]
+    return sorted((run() for _ in range(3)), key=lambda cost: cost.cpu_seconds)[1]
 
 
 def large_vocabulary(work: Path, scratch: Path, rng: np.random.Generator) -> Results:

@@ -9,6 +9,7 @@ import inspect
 import re
 import subprocess
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import click
 
@@ -104,11 +105,9 @@ def _parameters(function: Callable) -> list[str]:
         if parameter.default is not parameter.empty:
             features.append(f"{parameter.name}={parameter.default!r}".replace(" ", ""))
     for count in range(len(signature.parameters) + 1):
-        try:
+        with suppress(TypeError):
             signature.bind(*range(count))
-        except TypeError:
-            continue
-        features.append(f"arguments={count}")
+            features.append(f"arguments={count}")
     return features
 
 

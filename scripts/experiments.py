@@ -1,6 +1,10 @@
-"""The experiments of results.py. Each takes a `Lab`, and returns its figures."""
+"""The experiments of results.py. Each takes the `Lab`, which has the corpora and shared runs, and returns figures."""
 
+import json
+import shutil
+import sys
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,10 +13,75 @@ import librispeech_subset
 import sphinx_peer
 from experiments_recordings import recordings, scaling
 from experiments_training import ablation, large_sets, learning_curve
-from lab import CORPORA, Lab, recipe, results_of, script
-from measuring import ROOT, Results, process
+from measuring import ROOT, Cost, Results, process
 
 from asrkit.runtime.artifacts import read_manifest
+from asrkit.runtime.staging import write_file
+
+# Each corpus's recipe, its folder, and how many seeds it is short enough for.
+CORPORA = {
+    "an4": ("digits", "an4", 3),
+    "fsdd": ("digits", "fsdd", 1),
+    "timit": ("timit", "timit-sample", 3),
+    "children": ("children", "speechocean762", 1),
+}
+_SEEDED = ("features", "dataset", "basis", "train-svm", "refine", "train-triphones")
+
+
+@dataclass(frozen=True)
+class Lab:
+    """`work` belongs to one version of the code, so nothing in it is resumed across a change."""
+
+    corpora: Path
+    work: Path
+
+    def once(self, step: str, run: Callable[[], Any]) -> Any:
+        """What a step returns, which is kept."""
+        path = self.work / f"steps/{step}.json"
+        if not path.exists():
+            write_file(path, json.dumps(run()))
+        return json.loads(path.read_text())
+
+    def fresh(self, name: str) -> Path:
+        """A folder that does not exist yet."""
+        shutil.rmtree(self.work / name, ignore_errors=True)
+        return self.work / name
+
+    def recipe(self, corpus: str, folder: Path, *flags: object) -> Cost:
+        name, source, _ = CORPORA[corpus]
+        return recipe(name, folder, "--corpus", self.corpora / source, *flags)
+
+    def results(self, corpus: str, *flags: str, seed: int = 0) -> Results:
+        """Runs with other flags share a work folder, where each reuses what the others have made."""
+        folder = self.work / f"{corpus}-{seed}"
+        config = self.work / f"seed-{seed}.yaml"
+        write_file(config, "".join(f"{command}: {{seed: {seed}}}\n" for command in _SEEDED))
+
+        def run() -> Results:
+            self.recipe(corpus, folder, "--config", config, *flags)
+            return results_of(folder)
+
+        return self.once(folder.name + "".join(flags), run)
+
+    def run(self, corpus: str, *flags: str) -> Path:
+        """The work folder of the first seed."""
+        self.results(corpus, *flags)
+        return self.work / f"{corpus}-0"
+
+
+def recipe(name: str, folder: Path, *flags: object) -> Cost:
+    return process(sys.executable, "-m", "asrkit", "recipe", name, "--work", folder, *flags)
+
+
+def results_of(work: Path) -> Results:
+    results = json.loads((work / "results.json").read_text())
+    return {key: results[key] for key in ("final", "systems", "tasks")}
+
+
+def script(name: str, *arguments: object) -> Any:
+    """The JSON that ends the output of one of the benchmarks, which are timed in a process of their own."""
+    output = process(sys.executable, ROOT / "scripts" / name, *arguments).output
+    return json.loads(output[("\n" + output).rindex("\n{") :])
 
 
 def seeds(corpus: str, flags: Sequence[str], lab: Lab) -> list[Results]:
@@ -28,15 +97,14 @@ def cost(corpus: str, lab: Lab) -> Results:
     lab.run(corpus)  # Compiles the inner loops.
     work = lab.fresh(f"{corpus}-timed")
     run = lab.recipe(corpus, work, "--jobs", 1)
-    figures = {"cpu_minutes": round(run.cpu_seconds / 60, 1), "peak_mb": round(run.peak_mb)}
+    figures: Results = {"cpu_minutes": round(run.cpu_seconds / 60, 1), "peak_mb": round(run.peak_mb)}
     figures["gigabytes"] = _gigabytes(work)
     process(ROOT / "recipes/steps/clean.sh", work)
     return {"today": figures | {"gigabytes_after_cleaning": _gigabytes(work)}}
 
 
 def _gigabytes(folder: Path) -> float:
-    kibibytes, _ = process("du", "-sk", folder).output.split(None, 1)
-    return round(1024 * int(kibibytes) / 1e9, 2)
+    return round(1024 * int(process("du", "-sk", folder).output.split()[0]) / 1e9, 2)
 
 
 def sphinx(corpus: str, lab: Lab) -> Results:
@@ -61,6 +129,11 @@ def own_corpora(lab: Lab) -> Results:
     recipe("custom", lab.work / "letters", "--corpus", small / "train", "--test", small / "test", "--encoder")
     recipe("custom", lab.work / "arabic", "--corpus", lab.corpora / "arabic-commands", "--encoder")
     return {name: results_of(lab.work / name) for name in ("arabic", "letters")}
+
+
+def curve(lab: Lab) -> Results:
+    lab.recipe("children", lab.work / "curve", "--encoder", "--stop-stage", 1)
+    return learning_curve(lab.work / "curve")
 
 
 def cluster(lab: Lab) -> Results:
@@ -92,7 +165,7 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "commands": lambda lab: script("bench_commands.py", lab.corpora),
     "own-corpora": own_corpora,
     "recordings": lambda lab: recordings(lab.run("an4", "--encoder"), lab.fresh("recordings")),
-    "learning-curve": learning_curve,
+    "learning-curve": curve,
     "ablation": lambda lab: ablation(lab.run("an4"), lab.work / "ablation"),
     "large-sets": lambda lab: large_sets(lab.run("children")),
     "scaling": lambda lab: scaling(lab.corpora / "librispeech", lab.fresh("scaling")),

@@ -8,18 +8,15 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 import soundfile
-from measuring import Cost, Results, asrkit, score, stages, write_data
+from measuring import RATE, Cost, Results, asrkit, samples_of, score, stages, write_data
 
-from asrkit.audio import read_audio
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.io.kaldi.datadir import Utterance, read_data
-from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.scoring.detection import area_under_curve
 from asrkit.scoring.errors import aligned_words
 
-_RATE = 16000
 _PADDING_SECONDS = 10
 
 
@@ -41,16 +38,12 @@ def _padded(data: Path, filler: str, out: Path) -> Path:
     padded = [replace(one, source=str(out / f"{one.name}.wav")) for one in read_data(data)]
     write_data(out, padded)
     rng = np.random.default_rng(0)
-    length = 2 * _PADDING_SECONDS * _RATE
+    length = 2 * _PADDING_SECONDS * RATE
     for utterance, copy in zip(read_data(data), padded):
-        samples = _samples(utterance)
+        samples = samples_of(utterance)
         before, after = np.split(np.zeros(length) if filler == "zeros" else _room_tone(samples, length, rng), 2)
-        soundfile.write(copy.source, np.concatenate([before, samples, after]), _RATE)
+        soundfile.write(copy.source, np.concatenate([before, samples, after]), RATE)
     return out
-
-
-def _samples(utterance: Utterance) -> FloatArray:
-    return read_audio(utterance.source, _RATE, AudioOptions()).samples
 
 
 def _room_tone(samples: FloatArray, length: int, rng: np.random.Generator) -> FloatArray:
@@ -118,11 +111,11 @@ def _apply_english(utterances: list[Utterance], minutes: float, data: Path) -> d
     """The cost of each command on the utterances as one recording, in which they are repeated if need be."""
     words: list[str] = []
     data.mkdir()
-    with soundfile.SoundFile(data / "long.wav", "w", _RATE, 1) as file:
+    with soundfile.SoundFile(data / "long.wav", "w", RATE, 1) as file:
         for utterance in cycle(utterances):
-            file.write(_samples(utterance))
+            file.write(samples_of(utterance))
             words += utterance.words or ()
-            if file.frames >= minutes * 60 * _RATE:
+            if file.frames >= minutes * 60 * RATE:
                 break
     write_data(data, [Utterance("long", str(data / "long.wav"), "long", tuple(words))])
     commands = {"timings": [], "transcribe": [], "spot": ["--keyword", max(words, key=len)]}

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from lab import Lab
-from measuring import ROOT, Results, score, stages, write_data
+from measuring import RATE, ROOT, Results, samples_of, score, stages, write_data
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import speaker_folds
-from asrkit.audio import read_audio
 from asrkit.corpora.layouts import DIGITS
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.io.kaldi.datadir import read_data
-from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.artifacts import read_manifest
 from asrkit.runtime.executor import Executor
@@ -100,27 +97,7 @@ _CURVES = {
 }
 
 
-def learning_curve(lab: Lab) -> Results:
-    work = lab.work / "curve"
-    lab.recipe("children", work, "--encoder", "--stop-stage", 1)
-    results = curves(work, (5, 15, 60, np.inf)) | {"end_to_end": moonshine_error(work / "data/test")}
-    plot_curves(results, ROOT / "docs/images/learning-curve.png")
-    return results
-
-
-def plot_curves(results: Results, path: Path) -> None:
-    axes = plots.new_axes("minutes of training speech", "test WER (%)", (6.5, 4))
-    axes.set_xscale("log")
-    for title, errors in results["wer"].items():
-        axes.plot(results["minutes"], errors, "o-", label=title)
-    axes.axhline(results["end_to_end"], color="grey", linestyle="--", label="Moonshine tiny, end to end")
-    axes.set_xticks(results["minutes"], [f"{minutes:.0f}" for minutes in results["minutes"]])
-    axes.minorticks_off()
-    axes.legend()
-    plots.save(axes.figure, path)
-
-
-def curves(work: Path, sizes: Sequence[float]) -> Results:
+def learning_curve(work: Path, sizes: Sequence[float] = (5, 15, 60, np.inf)) -> Results:
     """Each system's test WER on whole speakers, taken in a fixed random order until they have about so many minutes."""
     training = FeatureSet.open(work / "feats/train")
     speakers = np.random.default_rng(0).permutation(sorted(training.speakers)).tolist()
@@ -138,6 +115,16 @@ def curves(work: Path, sizes: Sequence[float]) -> Results:
             sets = work / folder
             stages(lines + _TESTED, *flags, work=work, here=out / name, sets=sets, feats=sets / "train", **paths)
             results["wer"].setdefault(title, []).append(read_manifest(out / name / "decode")["meta"]["score"]["wer"])
+    results["end_to_end"] = moonshine_error(work / "data/test")
+
+    axes = plots.new_axes("minutes of training speech", "test WER (%)", (6.5, 4))
+    for title, errors in results["wer"].items():
+        axes.semilogx(results["minutes"], errors, "o-", label=title)
+    axes.axhline(results["end_to_end"], color="grey", linestyle="--", label="Moonshine tiny, end to end")
+    axes.set_xticks(results["minutes"], [f"{minutes:.0f}" for minutes in results["minutes"]])
+    axes.minorticks_off()
+    axes.legend()
+    plots.save(axes.figure, ROOT / "docs/images/learning-curve.png")
     return results
 
 
@@ -149,8 +136,8 @@ def moonshine_error(data: Path) -> float:
     transcriber = Transcriber(get_model_path("tiny-en"), ModelArch.TINY, options=whole_utterances)
     lines = []
     for utterance in read_data(data):
-        samples = read_audio(utterance.source, 16000, AudioOptions()).samples
-        text = " ".join(line.text for line in transcriber.transcribe_without_streaming(samples.tolist(), 16000).lines)
+        heard = transcriber.transcribe_without_streaming(samples_of(utterance).tolist(), RATE)
+        text = " ".join(line.text for line in heard.lines)
         # The corpus's numbers are read digit by digit, and transcribed in words.
         spelled = re.sub("[0-9]", lambda digit: f" {DIGITS[int(digit[0])]} ", text)
         lines.append(f"{utterance.name} {spelled}\n")

@@ -10,9 +10,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from asrkit.audio import read_audio
 from asrkit.io.kaldi.datadir import Utterance, format_data
+from asrkit.io.options import AudioOptions
+from asrkit.runtime.arrays import FloatArray
 
 ROOT = Path(__file__).resolve().parents[1]
+RATE = 16000
 T = TypeVar("T")
 Results = dict[str, Any]
 
@@ -43,6 +47,10 @@ def process(*command: object) -> Cost:
         sys.exit(f"failed: {' '.join(map(str, command))}")
     peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak, output)
+
+
+def samples_of(utterance: Utterance) -> FloatArray:
+    return read_audio(utterance.source, RATE, AudioOptions()).samples
 
 
 def write_data(folder: Path, utterances: list[Utterance]) -> Path:

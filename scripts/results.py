@@ -3,8 +3,6 @@
 
 Each experiment leaves its figures in docs/results/NAME.json. One that today's code has already measured is not run
 again, and an interrupted one goes on from its last finished step. With no TABLE, all are made.
-
-A table is a public function of results_accuracy.py or results_speed.py. Its parameters name its experiments.
 """
 
 import argparse
@@ -17,10 +15,8 @@ import sys
 from datetime import date
 from pathlib import Path
 
-import results_accuracy
-import results_speed
-from experiments import EXPERIMENTS
-from lab import Lab
+import tables
+from experiments import EXPERIMENTS, Lab
 from measuring import ROOT, Results
 
 from asrkit.runtime.artifacts import digest_of
@@ -31,9 +27,8 @@ FIGURES = ROOT / "docs/results"
 PAGES = (ROOT / "README.md", ROOT / "docs/results.md")
 TABLES = {
     name.replace("_", "-"): function
-    for module in (results_accuracy, results_speed)
-    for name, function in inspect.getmembers(module, inspect.isfunction)
-    if function.__module__ == module.__name__ and not name.startswith("_")
+    for name, function in inspect.getmembers(tables, inspect.isfunction)
+    if function.__module__ == tables.__name__ and not name.startswith("_")
 }
 _PRODUCT = ("asrkit", "conf", "models", "recipes")
 

@@ -9,18 +9,14 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import soundfile
-from measuring import Results, score, write_data
+from measuring import RATE, Results, samples_of, score, write_data
 
-from asrkit.audio import read_audio
 from asrkit.io.kaldi.datadir import Utterance, read_data
-from asrkit.io.options import AudioOptions
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, read_lexicon
 
-_RATE = 16000
 _NAME = "corpus"
 _LANGUAGE_WEIGHTS = (7, 10, 13, 16)
 _MOST_DEV_UTTERANCES = 160
@@ -51,88 +47,67 @@ def sphinx_dictionary(lexicon: Lexicon) -> list[str]:
     return lines
 
 
-@dataclass(frozen=True)
-class Task:
-    """A folder in sphinxtrain's layout, which trains on one set and decodes another."""
-
-    folder: Path
-    tied_states: int
-    test: list[Utterance]
-
-    def train(self, utterances: list[Utterance], lexicon: Lexicon, lm: Path) -> None:
-        for name in ("etc", "bin", "wav"):
-            (self.folder / name).mkdir(parents=True)
-        for program in (*_PROGRAMS.iterdir(), *(Path(str(shutil.which(tool))) for tool in _TOOLS)):
-            (self.folder / "bin" / program.name).symlink_to(program)
-        shutil.copy(installation() / "etc/feat.params", self.folder / "etc")
-        self._write_language(lexicon, lm)
-        self._write_set("train", utterances)
-        self._write_set("test", self.test)
-        self._configure(_LANGUAGE_WEIGHTS[0])
-        for step, script in _TRAINING_STEPS.items():
-            self._run(f"{step}/{script}.pl")
-
-    def decode(self, language_weight: int) -> str:
-        """Lines of a name and the words heard."""
-        self._configure(language_weight)
-        self._run("decode/slave.pl")
-        return re.sub(r"(?m)^(.*)\(([^\s)]+).*\)$", r"\2 \1", (self.folder / f"result/{_NAME}.match").read_text())
-
-    def _write(self, suffix: str, lines: list[str]) -> None:
-        (self.folder / "etc" / f"{_NAME}{suffix}").write_text("".join(f"{line}\n" for line in lines))
-
-    def _write_language(self, lexicon: Lexicon, lm: Path) -> None:
-        self._write(".dic", sphinx_dictionary(lexicon))
-        self._write(".phone", sorted(lexicon.phones))
-        self._write(".filler", [f"{marker} {SILENCE}" for marker in ("<s>", "</s>", "<sil>")])
+def train(folder: Path, sets: dict[str, list[Utterance]], lexicon: Lexicon, lm: Path, tied_states: int) -> None:
+    """Lay `folder` out as sphinxtrain wants it, with the sets train and test, and train there."""
+    for name in ("etc", "bin", "wav"):
+        (folder / name).mkdir(parents=True)
+    for program in (*_PROGRAMS.iterdir(), *(Path(str(shutil.which(tool))) for tool in _TOOLS)):
+        (folder / "bin" / program.name).symlink_to(program)
+    for name in ("feat.params", "sphinx_train.cfg"):
+        shutil.copyfile(installation() / "etc" / name, folder / "etc" / name)
+    files = {
+        ".dic": sphinx_dictionary(lexicon),
+        ".phone": sorted(lexicon.phones),
+        ".filler": [f"{marker} {SILENCE}" for marker in ("<s>", "</s>", "<sil>")],
         # Sphinx reads the header's counts only if they have no spaces.
-        self._write(".lm", [re.sub(r"(?m)^ngram\s+(\d+)\s*=\s*", r"ngram \1=", lm.read_text())])
+        ".lm": [re.sub(r"(?m)^ngram\s+(\d+)\s*=\s*", r"ngram \1=", lm.read_text())],
+    }
+    for name, own in sets.items():
+        files[f"_{name}.fileids"] = [one.name for one in own]
+        files[f"_{name}.transcription"] = [f"<s> {' '.join(one.words or ())} </s> ({one.name})" for one in own]
+        for one in own:
+            soundfile.write(folder / f"wav/{one.name}.wav", samples_of(one), RATE, "PCM_16")
+    for suffix, lines in files.items():
+        (folder / f"etc/{_NAME}{suffix}").write_text("".join(f"{line}\n" for line in lines))
+    _configure(folder, CFG_DB_NAME=_NAME, CFG_BASE_DIR=folder, CFG_BIN_DIR=folder / "bin")
+    _configure(folder, CFG_SPHINXTRAIN_DIR=installation(), CFG_SCRIPT_DIR=installation() / "scripts")
+    _configure(folder, CFG_N_TIED_STATES=tied_states, DEC_CFG_LANGUAGEMODEL=folder / f"etc/{_NAME}.lm")
+    for step, script in _TRAINING_STEPS.items():
+        _run(folder, f"{step}/{script}.pl")
 
-    def _write_set(self, name: str, utterances: list[Utterance]) -> None:
-        for utterance in utterances:
-            samples = read_audio(utterance.source, _RATE, AudioOptions()).samples
-            soundfile.write(self.folder / f"wav/{utterance.name}.wav", samples, _RATE, "PCM_16")
-        self._write(f"_{name}.fileids", [one.name for one in utterances])
-        sentences = [f"<s> {' '.join(one.words or ())} </s> ({one.name})" for one in utterances]
-        self._write(f"_{name}.transcription", sentences)
 
-    def _configure(self, language_weight: int) -> None:
-        settings = {
-            "CFG_DB_NAME": _NAME,
-            "CFG_BASE_DIR": self.folder,
-            "CFG_SPHINXTRAIN_DIR": installation(),
-            "CFG_SCRIPT_DIR": installation() / "scripts",
-            "CFG_BIN_DIR": self.folder / "bin",
-            "CFG_N_TIED_STATES": self.tied_states,
-            "DEC_CFG_LANGUAGEMODEL": self.folder / f"etc/{_NAME}.lm",
-            "DEC_CFG_LANGUAGEWEIGHT": language_weight,
-        }
-        lines = (installation() / "etc/sphinx_train.cfg").read_text().splitlines()
-        for number, line in enumerate(lines):
-            name = line.partition("=")[0].strip().removeprefix("$")
-            if name in settings:
-                lines[number] = f"${name} = '{settings[name]}';"
-        (self.folder / "etc/sphinx_train.cfg").write_text("\n".join(lines) + "\n")
+def decode(folder: Path, language_weight: int) -> str:
+    """Lines of a name and the words heard."""
+    _configure(folder, DEC_CFG_LANGUAGEWEIGHT=language_weight)
+    _run(folder, "decode/slave.pl")
+    return re.sub(r"(?m)^(.*)\(([^\s)]+).*\)$", r"\2 \1", (folder / f"result/{_NAME}.match").read_text())
 
-    def _run(self, script: str) -> None:
-        environment = os.environ | {"PERL_USE_UNSAFE_INC": "1"}  # Its scripts load the configuration from here.
-        command = ["perl", str(installation() / "scripts" / script)]
-        with (self.folder / "log").open("a") as log:
-            if subprocess.run(command, cwd=self.folder, env=environment, stdout=log, stderr=log).returncode:
-                sys.exit(f"error: sphinxtrain's {script} failed. See {self.folder / 'log'}.")
+
+def _configure(folder: Path, **settings: object) -> None:
+    path = folder / "etc/sphinx_train.cfg"
+    assignment = rf"(?m)^[ \t]*\$({'|'.join(settings)})\s*=.*"
+    path.write_text(re.sub(assignment, lambda line: f"${line[1]} = '{settings[line[1]]}';", path.read_text()))
+
+
+def _run(folder: Path, script: str) -> None:
+    environment = os.environ | {"PERL_USE_UNSAFE_INC": "1"}  # Its scripts load the configuration from here.
+    command = ["perl", str(installation() / "scripts" / script)]
+    with (folder / "log").open("a") as log:
+        if subprocess.run(command, cwd=folder, env=environment, stdout=log, stderr=log).returncode:
+            sys.exit(f"error: sphinxtrain's {script} failed. See {folder / 'log'}.")
 
 
 def measure(data: Path, work: Path, dev_lm: Path, tied_states: int) -> Results:
     """The errors on the test set. The acoustic model is left as `work`/model."""
     lexicon = read_lexicon(data / "lexicon.txt")
     dev = read_data(data / "dev")
-    trial = Task(work / "trial", tied_states, dev[:: 1 + len(dev) // _MOST_DEV_UTTERANCES])
-    trial.train(read_data(data / "train"), lexicon, dev_lm)
-    tuned_on = write_data(work / "dev", trial.test)
-    weight = min(_LANGUAGE_WEIGHTS, key=lambda weight: score(tuned_on, trial.decode(weight))["wer"])
+    dev = dev[:: 1 + len(dev) // _MOST_DEV_UTTERANCES]
+    train(work / "trial", {"train": read_data(data / "train"), "test": dev}, lexicon, dev_lm, tied_states)
+    tuned_on = write_data(work / "dev", dev)
+    weight = min(_LANGUAGE_WEIGHTS, key=lambda weight: score(tuned_on, decode(work / "trial", weight))["wer"])
 
-    final = Task(work / "full", tied_states, read_data(data / "test"))
-    final.train(read_data(data / "full"), lexicon, data / "lm.arpa")
-    (work / "model").symlink_to(final.folder / f"model_parameters/{_NAME}.cd_cont_{tied_states}")
-    scored = score(data / "test", final.decode(weight))
+    sets = {"train": read_data(data / "full"), "test": read_data(data / "test")}
+    train(work / "full", sets, lexicon, data / "lm.arpa", tied_states)
+    (work / "model").symlink_to(work / f"full/model_parameters/{_NAME}.cd_cont_{tied_states}")
+    scored = score(data / "test", decode(work / "full", weight))
     return {"wer": scored["wer"], "interval": scored["interval"], "language_weight": weight}
