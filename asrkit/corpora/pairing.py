@@ -98,7 +98,11 @@ def _read_lists(audio: Sequence[Path], files: Iterable[Path]) -> Iterator[Transc
     by_stem = _grouped(audio, bare_stem)
     audio_folders = {path.parent for path in audio}
     for path in files:
-        if path.suffix.lower() not in (".txt", "") or not _LIST.fullmatch(path.stem) or not _names_audio(path, by_stem):
+        if path.suffix.lower() not in (".txt", "") or not _LIST.fullmatch(path.stem):
+            continue
+        rows = [line.split() for _, line in read_lines(path)]
+        texts = [" ".join(words) for name, *words in rows if bare_stem(Path(f"{name}.txt")) in by_stem]
+        if not texts or any(map(looks_like_label, texts)):  # It is prose, or a table with times.
             continue
         for name, row in read_rows(path).items():
             stem = bare_stem(Path(f"{name}.txt"))
@@ -108,10 +112,3 @@ def _read_lists(audio: Sequence[Path], files: Iterable[Path]) -> Iterator[Transc
                 owner = owners[0]
             if owner:
                 yield Transcript(path, owner, line=row.value)
-
-
-def _names_audio(path: Path, by_stem: dict[Hashable, list[Path]]) -> bool:
-    """Whether a file is such a list, and not prose or a table with times."""
-    rows = [line.split() for _, line in read_lines(path)]
-    named = [fields for fields in rows if bare_stem(Path(f"{fields[0]}.txt")) in by_stem]
-    return bool(named) and not any(looks_like_label(" ".join(fields[1:])) for fields in named)

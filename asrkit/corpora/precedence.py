@@ -10,7 +10,7 @@ from asrkit.corpora.transcripts import PLAIN_SUFFIXES, TIMED_SUFFIXES, Transcrip
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 
-_LONGEST_UNTIMED_SECONDS = 30
+_LONGEST_UNTIMED_SECONDS = 30  # Plain text comes first for a recording up to this long, and times beyond it.
 _READ_ALOUD = re.compile(r"[\d&%$£€+=°]")  # What an alignment may show in words
 
 
@@ -23,7 +23,10 @@ def choose_transcript(rivals: Sequence[Transcript], for_training: bool) -> Trans
     rivals = [one for one in rivals if one.path.stat().st_size] or rivals[:1]
     if len(rivals) == 1:
         return rivals[0]
-    rivals = _in_order(rivals)
+    length = duration(rivals[0].audio)
+    is_short = length is not None and length <= _LONGEST_UNTIMED_SECONDS
+    order = (*PLAIN_SUFFIXES, "", *TIMED_SUFFIXES) if is_short else (*TIMED_SUFFIXES, *PLAIN_SUFFIXES, "")
+    rivals = sorted(rivals, key=lambda one: order.index(one.path.suffix.lower()))
     best = min(rivals, key=lambda one: (not one.is_typed, one.words is None))
     if best.words is None:
         return best
@@ -32,15 +35,6 @@ def choose_transcript(rivals: Sequence[Transcript], for_training: bool) -> Trans
     if for_training and agreeing[0].path.suffix.lower() in TIMED_SUFFIXES:
         return agreeing[0]
     return best
-
-
-def _in_order(rivals: Sequence[Transcript]) -> list[Transcript]:
-    """Plain text comes first for a short recording, and times for a long one."""
-    order: tuple[str, ...] = (*TIMED_SUFFIXES, *PLAIN_SUFFIXES, "")
-    length = duration(rivals[0].audio)
-    if length is not None and length <= _LONGEST_UNTIMED_SECONDS:
-        order = (*PLAIN_SUFFIXES, "", *TIMED_SUFFIXES)
-    return sorted(rivals, key=lambda one: order.index(one.path.suffix.lower()))
 
 
 def _agrees(other: Transcript, best: Transcript) -> bool:

@@ -142,8 +142,7 @@ def _segments(turns: dict[str, list[Interval]], path: Path, audio: Path) -> list
         timed = [item for item in intervals if item.end > max(item.start, 0)]
         if points := len(intervals) - len(timed):
             log.warning("%s: left out %d label(s) of no length. Give each a start and an end.", path, points)
-        for run in _runs(sorted(timed, key=lambda item: item.start)):
-            segments.append(_joined(run, speaker))
+        segments += [_joined(run, speaker) for run in _runs(sorted(timed, key=lambda item: item.start))]
     segments = sorted((segment for segment in segments if segment.words), key=lambda segment: segment.start)
     if not segments:
         raise InputError(f"{path}: has no stretch of time with words. Transcribe it, or delete it.")

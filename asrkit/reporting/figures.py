@@ -122,5 +122,6 @@ def _example_alignment(work: Path) -> tuple[str, Figure]:
                 axes.axvline(one.start, color="C3", linewidth=0.6)
                 middle = (one.start + one.end) / 2
                 axes.text(middle, height, one.label, ha="center", fontsize=size, transform=axes.get_xaxis_transform())
+    axes.set_xlim(left=0)
     axes.grid(False)
     return f"Alignment of {utterance.name}", axes.figure

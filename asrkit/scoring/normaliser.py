@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from asrkit.io.labels.intervals import Interval
-from asrkit.lexicon.phrases import unlink_intervals, unlinked
+from asrkit.lexicon.pieces import unlink_intervals, unlinked
 from asrkit.text.characters import fold, is_punctuation
 from asrkit.text.orthography import Orthography
 from asrkit.text.tags import is_noise, is_tag, separate_tags
