@@ -142,8 +142,9 @@ class Source:
             most -= len(piece)
             yield piece
 
-    def skip(self, signature: bytes = b"", most: float = math.inf) -> int:
-        return sum(map(len, self.take(signature, most)))
+    def skip(self, signature: bytes = b"", most: float = math.inf) -> None:
+        for _ in self.take(signature, most):
+            pass
 
 
 def decode(file: IO[bytes], name: str, options: AudioOptions, is_live: bool = False) -> Iterator[Block]:
@@ -279,7 +280,8 @@ def _claimed_bytes(header: bytes, pcm: _Pcm) -> int:
 def _uncompressed(source: Source, signature: bytes, pcm: _Pcm, claimed: int) -> Iterator[Block]:
     """A crash or a pipe leaves the header's length wrong, so it is believed only if it ends where metadata starts."""
     first = source.position
-    yield from pcm.blocks(source, signature, claimed)
+    is_endless = source.is_live and claimed >= _UNKNOWN_LENGTH
+    yield from pcm.blocks(source, signature, math.inf if is_endless else claimed)
     if source.position - first < claimed < _UNKNOWN_LENGTH:
         log.warning("%s is truncated: it is shorter than its header says. Using what is there.", source.name)
     following = source.peek(signature=signature)

@@ -91,7 +91,7 @@ class Conversion:
             tier = FINEST
         tracks = read_labels(self.source, source_format, tier, self.phones, self.options.frame_shift)
         if self.data and has_recordings(self.data):
-            tracks = Segments.read(self.data).in_utterance_time(tracks, self.source, divide_labels=True)
+            tracks = Segments(self.data, self.source).in_utterance_time(tracks, divide_labels=True)
         labels = by_utterance(tracks, self.source)
         lexicon = read_lexicon(self.lexicon) if self.lexicon else None
         return import_alignment(labels, self.source, FeatureSet.open(self.features), lexicon, out)
@@ -103,12 +103,12 @@ class Conversion:
             raise UsageError("--per needs to know where each utterance lies. Give the data directory as --data.")
         tracks = read_labels(self.source, source_format, options.tier, self.phones, options.frame_shift)
         if self.data and has_recordings(self.data):
-            segments = Segments.read(self.data)
+            segments = Segments(self.data, self.source)
             usual = "recording" if target_format in _RECORDING_FORMATS else "utterance"
             if (options.per or usual) == "recording":
-                tracks = segments.in_recording_time(tracks, self.source, by_speaker=target_format == "textgrid")
+                tracks = segments.in_recording_time(tracks, by_speaker=target_format == "textgrid")
             else:
-                tracks = segments.in_utterance_time(tracks, self.source, divide_labels=target_format == "kaldi-ali")
+                tracks = segments.in_utterance_time(tracks, divide_labels=target_format == "kaldi-ali")
         usual_tier = "phones" if source_format in _PHONE_FORMATS else "words"
         write_labels(tracks, self.target, target_format, options.tier or usual_tier, self.source)
 

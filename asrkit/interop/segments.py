@@ -4,7 +4,6 @@ import math
 import string
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
@@ -55,55 +54,48 @@ class _Track:
         return parts
 
 
-_Files = Mapping[str, Mapping[str, _Track]]  # By file, and then by channel
-
-
-@dataclass(frozen=True)
 class Segments:
-    """Where the utterances of the data directory `folder` lie. Its methods take labels in either time."""
+    """Where the utterances of the data directory `folder` lie. Its methods take `source`'s labels in either time."""
 
-    folder: Path
-    utterances: dict[str, Utterance]
+    def __init__(self, folder: Path, source: Path) -> None:
+        self.folder = folder
+        self.source = source
+        self.utterances = {utterance.name: utterance for utterance in read_data(folder)}
+        self.places = {name: place_of(utterance) or Place(name) for name, utterance in self.utterances.items()}
 
-    @classmethod
-    def read(cls, folder: Path) -> "Segments":
-        return cls(folder, {utterance.name: utterance for utterance in read_data(folder)})
-
-    def in_utterance_time(self, tracks: Tracks, source: Path, divide_labels: bool) -> Tracks:
+    def in_utterance_time(self, tracks: Tracks, divide_labels: bool) -> Tracks:
         """A label goes to the segments that hold its middle, as in sclite, or else is divided among all it reaches."""
         if not self._are_by_recording(tracks):
             return tracks
-        require_times(tracks, source, "--data")
+        require_times(tracks, self.source, "--data")
         files: dict[str, dict[str, _Track]] = {}
         for (file, channel), items in tracks.items():
             files.setdefault(file, {})[channel] = _Track(items)
         cut = {}
         for name, utterance in self.utterances.items():
-            if track := _track_of(utterance, files, source):
+            if track := self._track_of(utterance, files):
                 cut[name, MONO] = track.cut(utterance.start, _end_of(utterance), divide_labels)
         outside = sum(len(track.unused) for channels in files.values() for track in channels.values())
         if outside:
-            log.warning("%s: %d labels lie in no utterance of %s, and are left out.", source, outside, self.folder)
+            log.warning("%s: %d labels lie in no utterance of %s, and are left out.", self.source, outside, self.folder)
         return cut
 
-    def in_recording_time(self, tracks: Tracks, source: Path, by_speaker: bool) -> Tracks:
+    def in_recording_time(self, tracks: Tracks, by_speaker: bool) -> Tracks:
         """With `by_speaker`, each speaker of a recording stands as one of its channels."""
         if self._are_by_recording(tracks):
             return tracks
-        require_times(tracks, source, "--data")
-        labels = by_utterance(tracks, source)
+        require_times(tracks, self.source, "--data")
+        labels = by_utterance(tracks, self.source)
         unknown = [name for name in labels if name not in self.utterances]
         if len(unknown) == len(labels):
-            raise InputError(f"{source}: names no utterance or recording of {self.folder}. Check --data.")
+            raise InputError(f"{self.source}: names no utterance or recording of {self.folder}. Check --data.")
         if unknown:
-            log.warning("%s: left out, as %s lacks them: %s.", source, self.folder, listing(unknown))
+            log.warning("%s: left out, as %s lacks them: %s.", self.source, self.folder, listing(unknown))
         placed: Tracks = {}
-        for name, utterance in self.utterances.items():
-            if name not in labels:
-                continue
-            place = _place(utterance)
-            channel = place.speaker if by_speaker and place.speaker else place.channel
-            placed.setdefault((place.file, channel), []).extend(delayed(labels[name], place.start))
+        for name, place in self.places.items():
+            if name in labels:
+                channel = place.speaker if by_speaker and place.speaker else place.channel
+                placed.setdefault((place.file, channel), []).extend(delayed(labels[name], place.start))
         for items in placed.values():
             items.sort(key=lambda item: item.start)
         return placed
@@ -111,7 +103,7 @@ class Segments:
     def _are_by_recording(self, tracks: Tracks) -> bool:
         """The names tell. Where an utterance shares its recording's name, the labels must fit it to be its own."""
         recordings = {utterance.recording for utterance in self.utterances.values()}
-        recordings.update(_place(utterance).file for utterance in self.utterances.values())
+        recordings.update(place.file for place in self.places.values())
         for (file, _), items in tracks.items():
             if file not in recordings:
                 continue
@@ -123,31 +115,26 @@ class Segments:
                 return True
         return False
 
+    def _track_of(self, utterance: Utterance, files: Mapping[str, Mapping[str, _Track]]) -> _Track | None:
+        """The track of an utterance's recording, if there is one. `files` has them by file and channel."""
+        recording = utterance.recording or utterance.name
+        place = self.places[utterance.name]
+        channels = files.get(place.file) or files.get(recording)
+        if not channels:
+            return None
+        if utterance.speaker in channels and not utterance.speaker.isdigit():  # A TextGrid's tier for each speaker
+            return channels[utterance.speaker]
+        has_channel = utterance.file_and_channel or utterance.channel is not None
+        if has_channel and place.file in files:
+            return channels.get(place.channel) or channels.get(_OTHER_SPELLING.get(place.channel, ""))
+        if len(channels) > 1:
+            raise InputError(
+                f'{self.source}: "{recording}" has the channels or speakers {listing(channels)}, and the data '
+                f'directory does not say which has "{utterance.name}". Say so in reco2file_and_channel or utt2spk.'
+            )
+        (track,) = channels.values()
+        return track
+
 
 def _end_of(utterance: Utterance) -> float:
     return math.inf if utterance.end is None else utterance.end
-
-
-def _place(utterance: Utterance) -> Place:
-    return place_of(utterance) or Place(utterance.name)
-
-
-def _track_of(utterance: Utterance, files: _Files, source: Path) -> _Track | None:
-    """The track of an utterance's recording, if there is one."""
-    recording = utterance.recording or utterance.name
-    place = _place(utterance)
-    channels = files.get(place.file) or files.get(recording)
-    if not channels:
-        return None
-    if utterance.speaker in channels and not utterance.speaker.isdigit():  # A TextGrid's tier for each speaker
-        return channels[utterance.speaker]
-    has_channel = utterance.file_and_channel or utterance.channel is not None
-    if has_channel and place.file in files:
-        return channels.get(place.channel) or channels.get(_OTHER_SPELLING.get(place.channel, ""))
-    if len(channels) > 1:
-        raise InputError(
-            f'{source}: "{recording}" has the channels or speakers {listing(channels)}, and the data directory does '
-            f'not say which has "{utterance.name}". Say so in reco2file_and_channel or utt2spk.'
-        )
-    (track,) = channels.values()
-    return track

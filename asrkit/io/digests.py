@@ -14,38 +14,19 @@ _LISTS_OF_FILES = (".csv", ".tsv", ".psv", ".json", ".jsonl", ".ndjson", ".scp")
 def input_digest(path: Path) -> str:
     """Files count by content. Audio, and the files of a corpus, count by place, size and time of change."""
     if path.is_file():
-        return _single_file_digest(path)
+        if path.suffix.lower() in _LISTS_OF_FILES:
+            return digest_of([file_digest(path), str(path.resolve())])
+        rules = rules_file(path)
+        return digest_of([file_digest(path), file_digest(rules)]) if rules.is_file() else file_digest(path)
     if not path.is_dir():
         problem = "is not a regular file" if path.exists() else "no such file or folder"
         raise InputError(f"{path}: {problem}. Check the path, or run the stage that makes it.")
     if (path / "wav.scp").is_file():
-        return _data_directory_digest(path)
-    return _corpus_digest(path)
-
-
-def _single_file_digest(path: Path) -> str:
-    if path.suffix.lower() in _LISTS_OF_FILES:
-        return digest_of([file_digest(path), str(path.resolve())])
-    if rules_file(path).is_file():
-        return digest_of([file_digest(path), file_digest(rules_file(path))])
-    return file_digest(path)
-
-
-def _data_directory_digest(folder: Path) -> str:
-    files = [folder / name for name in (*TABLES, "lexicon.txt")]
-    tables = [file_digest(file) for file in files if file.is_file()]
-    sources = sorted({utterance.source for utterance in read_data(folder)})
-    recordings = [_stamp(Path(source)) for source in sources]
-    return digest_of([tables, recordings])
-
-
-def _corpus_digest(folder: Path) -> str:
-    stamps = []
-    for file in sorted(folder.rglob("*")):
-        hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
-        if not hidden and not file.is_dir():
-            stamps.append(_stamp(file.absolute()))
-    return digest_of(stamps)
+        tables = [file_digest(path / name) for name in (*TABLES, "lexicon.txt") if (path / name).is_file()]
+        sources = sorted({utterance.source for utterance in read_data(path)})
+        return digest_of([tables, [_stamp(Path(source)) for source in sources]])
+    visible = [file for file in path.rglob("*") if not any(part[0] == "." for part in file.relative_to(path).parts)]
+    return digest_of([_stamp(file.absolute()) for file in sorted(visible) if not file.is_dir()])
 
 
 def _stamp(path: Path) -> tuple[str, int, int]:

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from asrkit.io.kaldi.tables import Report, Row, format_table, read_rows, refuse
 from asrkit.io.text import number
@@ -53,9 +52,8 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
     if not (folder / "wav.scp").is_file():
         raise InputError(f"{folder}: not a data directory, as it has no wav.scp. Make one with `asrkit prepare`.")
     audio = read_rows(folder / "wav.scp", report)
-    text = _optional_rows(folder / "text", report)
-    speakers = _optional_rows(folder / "utt2spk", report)
-    sides = _optional_rows(folder / "reco2file_and_channel", report)
+    optional = [folder / name for name in ("text", "utt2spk", "reco2file_and_channel")]
+    text, speakers, sides = (read_rows(path, report) if path.exists() else {} for path in optional)
     segmented = (folder / "segments").exists()
     listed = read_rows(folder / "segments", report) if segmented else audio
     listing = "segments" if segmented else "wav.scp"
@@ -68,36 +66,26 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
     utterances = []
     for name, row in sorted(listed.items()):
         try:
-            segment = _segment(row, audio) if segmented else _Segment()
-            recording = segment.recording or name
-            source = _source(recording, audio, folder)
+            recording, start, end, channel = _segment(row, audio) if segmented else (name, 0.0, None, None)
+            if not audio[recording].value:
+                raise InputError(f'{audio[recording].where}: "{recording}" has no audio file. Add its path.')
             file_and_channel = _file_and_channel(sides[recording]) if recording in sides else None
         except InputError as error:
             report(str(error))
             continue
+        source = locate(audio[recording].value, folder)
         words = tuple(text[name].value.split()) if name in text else None
         speaker = "_".join(speakers[name].value.split()) if name in speakers else ""
         text_source = None if words is None else str(folder.absolute() / "text")
+        segment = (recording if segmented else None, start, end, channel)
         utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel, text_source))
     if not listed:
         report(f"{folder / listing}: is empty. List at least one recording.")
     return utterances
 
 
-def _optional_rows(path: Path, report: Report) -> dict[str, Row]:
-    return read_rows(path, report) if path.exists() else {}
-
-
-class _Segment(NamedTuple):
-    """A line of `segments`. The defaults stand for a whole recording."""
-
-    recording: str | None = None
-    start: float = 0.0
-    end: float | None = None
-    channel: int | None = None
-
-
-def _segment(row: Row, audio: dict[str, Row]) -> _Segment:
+def _segment(row: Row, audio: dict[str, Row]) -> tuple[str, float, float | None, int | None]:
+    """The recording, start, end and channel on a line of `segments`."""
     fields = row.value.split()
     if len(fields) not in (3, 4):
         raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: utterance recording start end [channel].")
@@ -108,9 +96,8 @@ def _segment(row: Row, audio: dict[str, Row]) -> _Segment:
     end = number(fields[2], row.where, "the end")
     if start < 0 or (end <= start and end != -1):
         raise InputError(f"{row.where}: runs from {start:g} to {end:g} s. Give an end after the start, or -1.")
-    end_or_none = None if end == -1 else end
     channel = _channel(fields[3], row.where) if len(fields) == 4 else None
-    return _Segment(recording, start, end_or_none, channel)
+    return recording, start, None if end == -1 else end, channel
 
 
 def _channel(name: str, where: str) -> int:
@@ -127,13 +114,6 @@ def _file_and_channel(row: Row) -> tuple[str, str]:
     if len(fields) != 2:
         raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: recording file channel.")
     return fields[0], fields[1]
-
-
-def _source(recording: str, audio: dict[str, Row], folder: Path) -> str:
-    row = audio[recording]
-    if not row.value:
-        raise InputError(f'{row.where}: "{recording}" has no audio file. Add its path.')
-    return locate(row.value, folder)
 
 
 def locate(source: str, folder: Path) -> str:
