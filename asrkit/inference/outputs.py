@@ -139,7 +139,9 @@ class Output:
                 written += len(cues)
             return
         if self.format == "textgrid" or self.folder:
-            pieces = map(Transcript.joined, [pieces])
+            pieces = map(
+                Transcript.joined, [pieces]
+            )  # Lazily, so that a bad path is refused before the stream is read.
         self.write_all([Utterance(name, "-", name)], (transcript_result(name, piece) for piece in pieces))
 
     def _check(self, utterances: Sequence[Utterance], places: dict[str, Place]) -> None:
