@@ -8,7 +8,7 @@ from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import speech_blocks
+from asrkit.hmm.model import speech_blocks
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import IntArray
 from asrkit.runtime.errors import InputError

@@ -13,7 +13,7 @@ from asrkit.align.alignment import Segments
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
-from asrkit.hmm.blocks import run_offsets
+from asrkit.hmm.model import run_offsets
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.io.labels.intervals import Interval
 from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, only_at_start, viterbi

@@ -11,7 +11,7 @@ from asrkit.acoustic.alignments import AlignmentSet, phone_bigram
 from asrkit.align.alignment import Alignment
 from asrkit.features.splicing import Splicer
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import run_offsets
+from asrkit.hmm.model import run_offsets
 from asrkit.large_margin.options import LearningOptions, SequenceOptions
 from asrkit.large_margin.passive_aggressive import learn
 from asrkit.large_margin.sequence import PhoneRecogniser, best_path, merge_repeats

@@ -14,8 +14,7 @@ from asrkit.align.alignment import Alignment, Segments, align_scores, transcript
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import build_network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.hmm.blocks import speech_blocks
-from asrkit.hmm.model import AcousticModel, all_scores, silence_scores
+from asrkit.hmm.model import AcousticModel, all_scores, silence_scores, speech_blocks
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.grammar import Grammar

@@ -8,8 +8,7 @@ import numpy as np
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.align.alignment import UNKNOWN, Alignment, Graph, align, align_scores
-from asrkit.hmm.blocks import Block, utterance_blocks
-from asrkit.hmm.model import silence_scores
+from asrkit.hmm.model import Block, silence_scores, utterance_blocks
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.jit import fast_exp, vectorised
 from asrkit.runtime.staging import Writer

@@ -21,7 +21,7 @@ from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.acoustic.options import RefineOptions
 from asrkit.align.forward_backward import forward_backward
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.blocks import run_offsets
+from asrkit.hmm.model import run_offsets
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
 from asrkit.runtime.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 
 from asrkit.features.frames import blank
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.blocks import speech_before
+from asrkit.hmm.model import speech_before
 from asrkit.hmm.transition_model import SILENCE_ID
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.stored import Stored
