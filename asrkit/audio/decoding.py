@@ -246,7 +246,10 @@ def _take_header(source: Source) -> tuple[_Pcm, int] | None:
     if re.search(rb"fmt .{4}\x55\x00", source.peek(), re.DOTALL):  # libsndfile would start to decode the MP3.
         return None
     for size in _HEADER_BYTES:
-        with suppress(soundfile.SoundFileError), _Head(source.peek(size)) as head, soundfile.SoundFile(head) as sound:
+        content = source.peek(size)
+        if kind_of(content) == "CAF":  # libsndfile refuses one that claims more than it sees, so this claims nothing.
+            content = re.sub(rb"(?s)data(?:\x00{3}|\xff{3}).*", b"data" + (4).to_bytes(8) + bytes(4), content)
+        with suppress(soundfile.SoundFileError), _Head(content) as head, soundfile.SoundFile(head) as sound:
             if sound.subtype not in _DTYPES:
                 return None
             if head.tell() < size:  # libsndfile has stopped at the first sample.

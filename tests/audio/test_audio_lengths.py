@@ -99,6 +99,14 @@ def test_a_long_file_is_read_whole(read, form, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("form", LOSSLESS[:-1])
+def test_a_long_file_is_read_past_the_length_in_its_header(read, form):
+    more = np.resize(FIRST, 700_000)
+    start = len(encoded(form, subtype="PCM_16")) - 2 * len(FIRST)
+    content = with_length(form, 600_000)[:start] + encoded(form, more, subtype="PCM_16")[start:]
+    np.testing.assert_allclose(read(content), more, atol=1e-4)
+
+
 def test_a_tag_at_the_end_of_an_mp3_is_passed_over(read):
     content = encoded("MP3")
     np.testing.assert_allclose(read(content + ID3V2), whole(content), atol=1e-5)
@@ -113,7 +121,7 @@ def with_length(form, claimed):
     """A file of 16-bit mono whose header counts `claimed` samples."""
     content = bytearray(encoded(form, subtype="PCM_16"))
     if form == "NIST":
-        return content[:1024].replace(b"count -i %d" % len(FIRST), b"count -i %05d" % claimed) + content[1024:]
+        return content[:1024].replace(b"count -i %d" % len(FIRST), b"count -i %05d" % claimed)[:1024] + content[1024:]
     offset, layout, value = {
         "WAV": (40, "<I", 2 * claimed),
         "WAVEX": (content.find(b"data") + 4, "<I", 2 * claimed),
@@ -133,8 +141,7 @@ def with_length(form, claimed):
 def test_a_wrong_length_is_not_believed(read, form, claimed, caplog):
     content = with_length(form, claimed)
     np.testing.assert_allclose(read(content), FIRST, atol=1e-4)
-    if form != "CAF":  # libsndfile refuses one that claims too much, and FFmpeg does not tell.
-        assert ("truncated" in caplog.text) == (claimed > len(FIRST))
+    assert ("truncated" in caplog.text) == (claimed > len(FIRST))
     np.testing.assert_allclose(read(content + content), np.tile(FIRST, 2), atol=1e-4)
 
 
