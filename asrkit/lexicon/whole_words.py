@@ -49,10 +49,6 @@ def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out
     return f"{len(words)} words, {len(whole)} of them modelled whole; {len(lexicon.phones) - 1} units"
 
 
-def has_whole_words(lexicon: Lexicon) -> bool:
-    return lexicon.has_whole_words
-
-
 def _look_up(phrase: str, given: Lexicon) -> Entries:
     """The entry for all of a phrase, or else one for each of its words, or else none."""
     words = unlinked(phrase)
