@@ -1,7 +1,9 @@
 # The ready English model. Each section holds the options of one command; COMMAND/NAME applies only to the step NAME.
-profiles: [training, held-out, base]
+profiles: [readers, training, held-out, encoder]
 prepare:
   dev-share: 0.11
+prepare/readers:
+  dev-share: 0.25
 train-gmm:
   gaussians: 16
 features/training:

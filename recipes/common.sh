@@ -15,6 +15,7 @@ given_lexicon=""
 given_lm=""
 encoder=""
 noises=""
+readers=""
 first_stage=0
 last_stage=99
 all=false
@@ -53,6 +54,7 @@ Recipe options:
   --lm FILE            An ARPA n-gram or a JSGF grammar, in place of the recipe's own.
   --encoder [NAME]     Add the system \`encoder\`: SVMs on whisper-small, or on what \`features --encoder\` takes.
   --noises DIR         For the recipe english: everyday sounds to mix into the training copies.
+  --readers DIR        For the recipe english: speechocean762, to train on some of its children and adults too.
   --encoding NAME      The encoding of text files that are not Unicode.
   --work DIR           Everything is written here.  [default: work/$recipe]
   --config FILE        Option values, applied on top of the recipe's own. Repeat it for several.
@@ -82,7 +84,7 @@ while (($#)); do
   esac
   case $1 in
     --jobs | --stage | --stop-stage | --folds) [[ ${2-} =~ ^[0-9]+$ ]] || fail 2 "$1 needs a whole number." ;;
-    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises)
+    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises | --readers)
       [[ ${2-} ]] || fail 2 "$1 needs a value." ;;
     *) fail 2 "there is no option \"$1\". See --help." ;;
   esac
@@ -94,6 +96,7 @@ while (($#)); do
     --lm) given_lm=$2 ;;
     --encoder) encoder=$2 ;;
     --noises) noises=$(as_path "$2") ;;
+    --readers) readers=$(as_path "$2") ;;
     --config | --jobs | --encoding) RECIPE_USER_FLAGS+=$1$'\n'$2$'\n' ;;
     --scheduler) export ASRKIT_SCHEDULER=$2 ;;
     --folds) folds=$((10#$2)) ;;
@@ -105,7 +108,7 @@ done
 
 type -P asrkit > /dev/null || fail 1 "asrkit is not on PATH. Activate the environment that it is installed in."
 [[ ! $given_lm || -e $given_lm ]] || fail 1 "$given_lm: no such file. Check the path after --lm."
-[[ ! $noises || $recipe == english ]] || fail 2 "only the recipe english takes --noises."
+[[ ! $noises$readers || $recipe == english ]] || fail 2 "only the recipe english takes --noises and --readers."
 [[ ${folds:-0} == 0 || $recipe != english ]] || fail 2 "the recipe english has one system, so it takes no --folds."
 [[ $folds != 1 ]] || fail 2 "one fold would leave nothing to train on. Give --folds 0, or 2 or more."
 ((first_stage <= last_stage)) || fail 2 "--stage $first_stage is after --stop-stage $last_stage, so nothing would run."

@@ -15,7 +15,7 @@ LAYERS = [
     {"decoding", "large_margin", "reading"},
     {"kws"},
     {"inference"},
-    {"reporting", "interop"},
+    {"reporting", "interop", "server"},
     {"cli"},
 ]
 

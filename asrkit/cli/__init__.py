@@ -14,7 +14,7 @@ from asrkit import __version__
 from asrkit.cli.commands import COMMANDS, SectionedGroup
 from asrkit.runtime.errors import InputError, UsageError
 
-_MODULES = ("project", "data", "training", "decoding", "large_margin", "applying", "evaluation")
+_MODULES = ("project", "data", "training", "decoding", "large_margin", "applying", "voice", "reading", "evaluation")
 
 
 def build() -> SectionedGroup:

@@ -182,12 +182,17 @@ def bundle(
         Path | None, "For an adapted model: the bundle whose words guide adaptation.", find_bundle
     ] = None,
     adapted_like: Annotated[Path | None, "For an adapted model: an output of `adapt` to imitate."] = None,
+    spotter: Annotated[Path | None, "Take the spotter of this bundle, whose model MODEL was fitted --like."] = None,
 ) -> str:
     """Pack a model, lexicon, language model and settings into one movable folder."""
     from asrkit.decoding.lang import Lang
-    from asrkit.inference.packing import write_bundle
+    from asrkit.inference.bundle import Bundle
+    from asrkit.inference.packing import take_spotter, write_bundle
 
-    return write_bundle(model, Lang.read(lexicon, lm, map_), tuning, search, first_pass, adapted_like, out)
+    summary = write_bundle(model, Lang.read(lexicon, lm, map_), tuning, search, first_pass, adapted_like, out)
+    if spotter:
+        take_spotter(Bundle(spotter), model, out)
+    return summary
 
 
 @command("final segmental rescored-dev final-rescored", makes="bundle")

@@ -16,8 +16,9 @@ from asrkit.features.hub import BEST, prepare
 from asrkit.features.network import Network
 from asrkit.features.thinning import Grid
 from asrkit.runtime.arrays import Array, FloatArray, blocks
-from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.artifacts import MANIFEST, Folder
 from asrkit.runtime.progress import log
+from asrkit.runtime.resources import user_cache
 from asrkit.runtime.staging import Writer
 
 STORED_AS = "encoder.onnx"
@@ -104,7 +105,11 @@ class Encoder(Extractor):
         return {"encoder": hashlib.sha256(self.network.content).hexdigest()[:16], **self.geometry._asdict()}
 
     def save(self, writer: Writer) -> None:
-        (writer.path / STORED_AS).write_bytes(self.network.content)
+        file = self.network.file
+        if file.is_relative_to(user_cache()) or (file.parent / MANIFEST).is_file():  # Those never change.
+            writer.share(STORED_AS, file)
+        else:
+            (writer.path / STORED_AS).write_bytes(self.network.content)
 
     @classmethod
     def load(cls, folder: Folder, stored: dict[str, Any]) -> Self:

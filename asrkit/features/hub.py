@@ -35,7 +35,10 @@ class Family(NamedTuple):
 
 
 class Pretrained(NamedTuple):
-    """It has `depth` layers, of which `layer` is the one to use unless another is named. `sha256` is of the file."""
+    """It has `depth` layers, of which `layer` is the one to use unless another is named. `sha256` is of the file.
+
+    The matrix products `in_float` have inputs with a few huge values, beside which 8 bits would lose the rest.
+    """
 
     family: Family
     repository: str
@@ -43,6 +46,7 @@ class Pretrained(NamedTuple):
     sha256: str
     depth: int
     layer: int
+    in_float: tuple[str, ...] = ()
 
 
 def _read_whisper(stream: IO[bytes], depth: int) -> tuple["ModelProto", list[str]]:
@@ -82,6 +86,7 @@ ENCODERS = {
         sha256="1d7734884874f1a1513ed9aa760a4f8e97aaa02fd6d93a3a85d27b2ae9ca596b",
         depth=12,
         layer=6,
+        in_float=("layers.6.fc2", "layers.8.fc2"),
     ),
     "whisper-base": Pretrained(
         WHISPER,
@@ -132,7 +137,7 @@ def prepare(choice: str) -> Path:
                 log.info("preparing %s in %s, which is done once", name, file.parent)
                 with (folder / encoder.family.file).open("rb") if folder else _on_the_hub(name, numbers) as stream:
                     model, normalised = encoder.family.read(stream, layers[-1])
-                _write(model, [normalised[layer] for layer in layers], encoder.family, file)
+                _write(model, [normalised[layer] for layer in layers], encoder, file)
     return file
 
 
@@ -169,7 +174,7 @@ def _on_the_hub(name: str, layers: str) -> Iterator[IO[bytes]]:
         ) from None
 
 
-def _write(model: "ModelProto", outputs: Sequence[str], family: Family, file: Path) -> None:
+def _write(model: "ModelProto", outputs: Sequence[str], encoder: Pretrained, file: Path) -> None:
     """The part of `model` that leads to `outputs`, side by side, with 8-bit matrix products."""
     import onnx
     from onnxruntime.quantization import quant_utils, quantize_dynamic
@@ -177,9 +182,11 @@ def _write(model: "ModelProto", outputs: Sequence[str], family: Family, file: Pa
     model.graph.node.append(onnx.helper.make_node("Concat", outputs, ["frames"], axis=2))
     model.graph.output.append(onnx.helper.make_tensor_value_info("frames", onnx.TensorProto.FLOAT, [1, "T", "D"]))
     cut = onnx.utils.Extractor(model).extract_model(["input_values"], ["frames"])
-    geometry = {"sample_rate": 16000, "frame_hop": family.hop, "frame_offset": family.offset}
+    geometry = {"sample_rate": 16000, "frame_hop": encoder.family.hop, "frame_offset": encoder.family.offset}
     onnx.helper.set_model_props(cut, {key: str(value) for key, value in geometry.items()})
     quant_utils.add_pre_process_metadata(cut)  # It needs none, and would otherwise be told to.
     with replacing(file) as partial:
         # Weights keep to seven bits, since processors without VNNI would overflow on eight.
-        quantize_dynamic(cut, partial, ["MatMul"], per_channel=True, reduce_range=True)
+        quantize_dynamic(
+            cut, partial, ["MatMul"], per_channel=True, reduce_range=True, nodes_to_exclude=encoder.in_float
+        )

@@ -61,8 +61,8 @@ class _Graph:
     def weight(self, name: str) -> FloatArray:
         return self._weights[f"model.encoder.{name}"]
 
-    def op(self, kind: str, *inputs: Any, **attributes: Any) -> str:
-        output = f"{kind}{len(self.nodes)}"
+    def op(self, kind: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
+        output = name or f"{kind}{len(self.nodes)}"
         names = [one if isinstance(one, str) else self._constant(one) for one in inputs]
         self.nodes.append(onnx.helper.make_node(kind, names, [output], output, **attributes))
         return output
@@ -76,7 +76,7 @@ class _Graph:
         return name
 
     def linear(self, x: str, name: str) -> str:
-        product = self.op("MatMul", x, self.weight(f"{name}.weight").T)
+        product = self.op("MatMul", x, self.weight(f"{name}.weight").T, name=name)
         return self.op("Add", product, self.weight(f"{name}.bias")) if self.has(f"{name}.bias") else product
 
     def normalised(self, x: str, name: str) -> str:

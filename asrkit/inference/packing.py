@@ -84,6 +84,15 @@ def write_language(lang: Lang, out: Writer) -> None:
             network.save(step.part("network"))
 
 
+def take_spotter(bundle: Bundle, model: Path, out: Writer) -> None:
+    """Thresholds need speech that the model has not heard, so a model that heard it all takes its trial's spotter."""
+    acoustic = load_model(open_artifact(model, "model"))
+    acoustic.front_end.require(bundle.front_end, bundle.artifact.path)
+    if not bundle.artifact.has("spotter") or bundle.model.trans_model.phones != acoustic.trans_model.phones:
+        raise InputError(f"{bundle.artifact.path}: has no spotter for this model's phones. Run `train-spotter` first.")
+    out.part("spotter").include(bundle.artifact.part("spotter"))
+
+
 def with_add_on(bundle: Artifact, name: str, out: Writer) -> Writer:
     """Copy a bundle to `out`, and return the part in which to store an add-on, in place of any of that name."""
     out.include(bundle)

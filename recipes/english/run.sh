@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# The ready English model: triphone SVMs on the encoder, from LibriSpeech in many surroundings.
+# The ready English model: triphone SVMs on an encoder, from LibriSpeech in many voices and surroundings.
 #
-# usage: run.sh [--corpus DIR] [--noises DIR] [OPTION...]
+# usage: run.sh [--corpus DIR] [--noises DIR] [--readers DIR] [OPTION...]
 #
 # --corpus is any part of LibriSpeech, or a folder of parts. Without it, train-clean-5 and test-clean are downloaded.
 # It needs the extra `english`.
@@ -11,11 +11,14 @@ recipe=english
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/english.yaml"
 
-encoder=${encoder:-tiny-en}
+encoder=${encoder:-whisper-small:8}
 dictionary=${given_lexicon:-$work/sphinx/en-us/lexicon.txt}
 lm=${given_lm:-$work/sphinx/en-us/trigram.lm.bin}
 lexicon=$work/words/lexicon.txt
+speech=$data
+if [[ $readers ]]; then speech=$work/with-readers; fi
 system=$work/encoder
+from_trial=true
 
 if stage 0 "Prepare the data and the words"; then
   asrkit download en-us "$work/sphinx"
@@ -26,36 +29,43 @@ if stage 0 "Prepare the data and the words"; then
     test_data=${test_data:-$work/download/test/test-clean}
   fi
   asrkit prepare ${test_data:+--test "$test_data"} "$corpus" "$data"
-  asrkit lexicon --extend "$dictionary" "$data/full" "$work/words"
+  if [[ $readers ]]; then
+    asrkit prepare --profile readers "$readers" "$work/readers"
+    for set in train full; do "$steps"/add_readers.sh "$work/readers" "$data/$set" "$speech/$set"; done
+  fi
+  asrkit lexicon --extend "$dictionary" "$speech/full" "$work/words"
 fi
 
 if stage 1 "Align the clean speech with Gaussians"; then
-  asrkit features "$data/train" "$feats/train"
-  "$steps"/train_gmm.sh "$lexicon" "$feats/train" "$work/gmm"
-  asrkit features "$data/dev" "$feats/dev"
-  asrkit align "$work/gmm/model" "$lexicon" "$feats/dev" "$work/gmm/ali-dev"
+  asrkit features "$speech/full" "$feats/full"
+  asrkit subset --refer "$feats/full" "$data/train" "$feats/train"
+  asrkit train-gmm "$lexicon" "$feats/train" "$work/gmm/trial/model"
+  "$steps"/train_gmm.sh --like "$work/gmm/trial" "$lexicon" "$feats/full" "$work/gmm"
 fi
 
-if stage 2 "Encode the speech, and copies of it in other surroundings"; then
-  asrkit features --profile training --encoder "$encoder" ${noises:+--noises "$noises"} \
-    --word-times "$work/gmm/ali/words.ctm" "$data/train" "$feats/encoder/train"
-  asrkit features --profile held-out --encoder "$encoder" ${noises:+--noises "$noises"} \
-    --word-times "$work/gmm/ali-dev/words.ctm" "$data/dev" "$feats/encoder/dev"
+if stage 2 "Encode the speech, and copies of it in other voices and surroundings"; then
+  copies=(--encoder "$encoder" ${noises:+--noises "$noises"} --word-times "$work/gmm/ali/words.ctm")
+  asrkit features --profile training "${copies[@]}" "$speech/full" "$feats/encoder/full"
+  asrkit subset --refer "$feats/encoder/full" "$speech/train" "$feats/encoder/train"
+  asrkit features --profile held-out "${copies[@]}" "$data/dev" "$feats/encoder/dev"
 fi
 
-# Unlike the other recipes' systems, this one is trained once, without the few dev speakers.
 if stage 3 "Train compact SVMs"; then
-  "$steps"/train_compact.sh --profile base "$feats/encoder/train" "$work/gmm/ali" "$system/base"
+  for set in train full; do fit compact encoder/base $set "$feats/encoder/$set" "$work/gmm/ali"; done
 fi
 
 if stage 4 "Add phonetic context"; then
-  "$steps"/train_triphones.sh --questions "$conf/questions.yaml" "$system/base" "$system"
+  train_triphones encoder encoder/base
 fi
 
-if stage 5 "Tune for dictation, calibrate, bundle, and add a spotter"; then
-  asrkit tune --lm "$lm" "$system/model" "$dictionary" "$feats/encoder/dev" "$system/tuning"
-  asrkit bundle --tuning "$system/tuning" --lm "$lm" "$system/model" "$dictionary" "$system/recogniser"
-  asrkit train-spotter --held-out "$feats/encoder/dev" "$system/recogniser" "$feats/encoder/train" "$system/bundle"
+# The weights, the verifier and the spotter's thresholds come from the fit that has not heard the dev speakers.
+if stage 5 "Tune for dictation, calibrate, train a spotter, and bundle"; then
+  asrkit tune --lm "$lm" "$system/trial/model" "$dictionary" "$feats/encoder/dev" "$system/tuning"
+  asrkit bundle "$system/trial/model" "$dictionary" "$system/trial/plain"
+  asrkit train-spotter --held-out "$feats/encoder/dev" \
+    "$system/trial/plain" "$feats/encoder/train" "$system/trial/spotter"
+  asrkit bundle --tuning "$system/tuning" --lm "$lm" --spotter "$system/trial/spotter" \
+    "$system/model" "$dictionary" "$system/bundle"
 fi
 
 if stage 6 "Test, and report"; then
