@@ -14,6 +14,7 @@ from asrkit.runtime.arrays import Array, FloatArray
 _WINDOW = 400
 _HOP = 160
 _HEAD_WIDTH = 64
+_SHORTEST = 48000  # Samples. Whisper learned on 30 s, and a word with no silence after it gives much poorer frames.
 _RANGE = 8.0  # Whisper floors its log10 powers this far below the highest.
 _USUAL_PEAK = 1.0  # The highest log10 power of speech at an ordinary level
 
@@ -32,7 +33,10 @@ def is_needed(tensor: str, depth: int) -> bool:
 def build(weights: Mapping[str, Array], depth: int) -> tuple[onnx.ModelProto, list[str]]:
     """A graph from `input_values` [1, N], and the names of the normalised frames [1, T, D] after each layer from 0."""
     graph = _Graph(weights)
-    x = _embedding(graph, _log_mel(graph, "input_values"))
+    samples = graph.op("Shape", "input_values", start=1)
+    shortfall = graph.op("Max", graph.op("Sub", [_SHORTEST], samples), [0])
+    padded = graph.op("Pad", "input_values", graph.op("Concat", [0, 0, 0], shortfall, axis=0))
+    x = _embedding(graph, _log_mel(graph, padded))
     normalised = []
     for layer in range(depth):
         normalised.append(graph.normalised(x, f"layers.{layer}.self_attn_layer_norm"))
@@ -41,6 +45,8 @@ def build(weights: Mapping[str, Array], depth: int) -> tuple[onnx.ModelProto, li
         x = graph.op("Add", x, graph.linear(graph.op("Gelu", hidden), f"layers.{layer}.fc2"))
     following = f"layers.{depth}.self_attn_layer_norm"
     normalised.append(graph.normalised(x, following if graph.has(f"{following}.weight") else "layer_norm"))
+    frames = graph.op("Add", graph.op("Div", samples, [2 * _HOP]), [1])
+    normalised = [graph.op("Slice", one, [0], frames, [1]) for one in normalised]
 
     waveform = onnx.helper.make_tensor_value_info("input_values", onnx.TensorProto.FLOAT, [1, "samples"])
     whole = onnx.helper.make_graph(graph.nodes, "whisper", [waveform], [], graph.constants)

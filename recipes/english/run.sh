@@ -11,7 +11,7 @@ recipe=english
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/english.yaml"
 
-encoder=${encoder:-whisper-small:8}
+encoder=${encoder:-moonshine-base:4,7}
 dictionary=${given_lexicon:-$work/sphinx/en-us/lexicon.txt}
 lm=${given_lm:-$work/sphinx/en-us/trigram.lm.bin}
 lexicon=$work/words/lexicon.txt

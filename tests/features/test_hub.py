@@ -48,7 +48,7 @@ def by_numpy(weights, samples):
         return x * scipy.stats.norm.cdf(x)
 
     spectrum = 200 * scipy.signal.stft(samples, nperseg=400, noverlap=240, boundary="even", padded=False)[2]
-    levels = np.log10(whisper._mel_filters(80) @ np.abs(spectrum) ** 2).T
+    levels = np.log10(whisper._mel_filters(80) @ np.abs(spectrum) ** 2 + 1e-30).T
     x = (np.maximum(levels - levels.max(), -8) + 5) / 4
     for name, stride in (("conv1", 1), ("conv2", 2)):
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(x, ((1, 1), (0, 0))), 3, axis=0)[::stride]
@@ -94,7 +94,7 @@ def test_the_mel_filters_are_whispers():
 def test_a_folder_gives_the_layers_that_are_named_at_any_level(cli, folder, layers, wanted):
     encoder = Encoder.create(8000, Path(cli("encoder", f"{folder}{layers}").out.strip()))
     assert (encoder.rate, encoder.geometry.hop, encoder.geometry.offset) == (RATE, 320, 0)
-    by_layer = list(by_numpy(random_weights(), SAMPLES))
+    by_layer = [frames[:51] for frames in by_numpy(random_weights(), np.pad(SAMPLES, (0, 2 * RATE)))]
     expected = np.hstack([by_layer[layer] for layer in wanted])
     for gain in (1, 0.003):
         [[frames]] = encoder.network.run(gain * SAMPLES)
