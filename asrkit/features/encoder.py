@@ -3,6 +3,7 @@
 import hashlib
 import math
 from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,6 @@ from asrkit.features.thinning import Grid
 from asrkit.runtime.arrays import Array, FloatArray, blocks
 from asrkit.runtime.artifacts import MANIFEST, Folder
 from asrkit.runtime.progress import log
-from asrkit.runtime.resources import user_cache
 from asrkit.runtime.staging import Writer
 
 STORED_AS = "encoder.onnx"
@@ -66,25 +66,28 @@ class Encoder(Extractor):
         features = np.empty((len(samples) // step, self.dimensions), np.float32)
         if not len(features):
             return features
-        encoded = self._encode_in_windows(samples)
-        positions = (np.arange(len(features)) - self.grid.phase) / self.grid.step
-        positions = positions.clip(0, len(encoded) - 1)
-        for part in blocks(len(features), 4096):
-            features[part] = interpolate(encoded, positions[part])
+        positions = ((np.arange(len(features)) - self.grid.phase) / self.grid.step).clip(0)
+        knots = features[:0]
+        stop = 0
+        for window in self._encode_in_windows(samples):
+            knots = np.vstack([knots[-1:], window])  # Some rows lie between two windows.
+            stop += len(window)
+            first = stop - len(knots)
+            rows = slice(*np.searchsorted(positions, [first, stop - 1]))
+            features[rows] = interpolate(knots, positions[rows] - first)
+        features[rows.stop :] = knots[-1]
         return features
 
-    def _encode_in_windows(self, samples: FloatArray) -> FloatArray:
+    def _encode_in_windows(self, samples: FloatArray) -> Iterator[FloatArray]:
         """The encoder's own frames. Windows are equal, and start on a hop so that their frames line up."""
         hop = self.geometry.hop
         hops = math.ceil(len(samples) / hop)
         windows = math.ceil(len(samples) / (_WINDOW_SECONDS * self.rate))
         context = _CONTEXT_SECONDS * self.rate // hop
-        pieces = []
         for part in blocks(hops, math.ceil(hops / windows)):
             first = max(part.start - context, 0)
             frames = self._encode(samples[first * hop : (part.stop + context) * hop])
-            pieces.append(frames[part.start - first : part.stop - first])
-        return np.vstack(pieces)
+            yield frames[part.start - first : part.stop - first]
 
     def _encode(self, samples: FloatArray) -> FloatArray:
         shortfall = max(round(_SHORTEST_SECONDS * self.rate) - len(samples), 0)
@@ -106,7 +109,7 @@ class Encoder(Extractor):
 
     def save(self, writer: Writer) -> None:
         file = self.network.file
-        if file.is_relative_to(user_cache()) or (file.parent / MANIFEST).is_file():  # Those never change.
+        if (file.parent / MANIFEST).is_file():  # An artifact's file never changes.
             writer.share(STORED_AS, file)
         else:
             (writer.path / STORED_AS).write_bytes(self.network.content)

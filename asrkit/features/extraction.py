@@ -17,7 +17,7 @@ from asrkit.features.store import Entry, Excerpt, FeatureSet, entry_of
 from asrkit.features.vad import audible, band_powers, detect_speech
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.options import AudioOptions
-from asrkit.runtime.arrays import BoolArray, FloatArray, offsets_of
+from asrkit.runtime.arrays import BoolArray, FloatArray, blocks, offsets_of
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.progress import Tally
@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # Only training makes copies.
     from asrkit.features.augment import Augmenter
 
 _RECORDINGS_PER_TASK = 16
+_FRAMES_PER_BLOCK = 4096
 
 
 class RawFeatures(NamedTuple):
@@ -62,9 +63,13 @@ def raw_features(
     kept = speech if has_speech else audible(powers)
     frames = never_blank(extractor.extract(_without_gaps(samples, kept, extractor.rate), seed))
     if not kept.all():
-        spread = np.zeros((len(kept), extractor.dimensions), np.float32)
-        spread[kept] = frames
-        frames = spread
+        # An hour of an encoder's frames is over a gigabyte, so they move to their places within the one array.
+        frames = np.require(frames, requirements=["C_CONTIGUOUS", "OWNDATA"])
+        frames.resize((len(kept), extractor.dimensions), refcheck=False)
+        places = np.flatnonzero(kept)
+        for part in reversed(list(blocks(len(places), _FRAMES_PER_BLOCK))):
+            frames[places[part]] = frames[part].copy()
+        frames[~kept] = 0
     return RawFeatures(entry, frames, has_speech, powers=powers)
 
 
@@ -96,8 +101,8 @@ def normalisers(utterances: Sequence[RawFeatures], like: FrontEnd) -> list[CmvnS
 def normalised_frames(batch: Sequence[RawFeatures], like: FrontEnd) -> list[FloatArray]:
     """As `in_memory`, for each utterance in turn. One without speech gets no frames."""
     spoken = [raw for raw in batch if raw.has_speech]
-    frames = {}
-    if spoken:
+    frames = {raw.entry.name: raw.frames for raw in spoken}
+    if spoken and like.cmvn != "none":
         features = in_memory(spoken, like)
         frames = {entry.name: features.frames(u) for u, entry in enumerate(features.entries)}
     return [frames.get(raw.entry.name, raw.frames[:0]) for raw in batch]

@@ -1,6 +1,7 @@
 """Pretrained encoders, from the Hugging Face Hub or a folder of its files: cut after a layer, quantised, and cached."""
 
 import json
+import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -185,8 +186,11 @@ def _write(model: "ModelProto", outputs: Sequence[str], encoder: Pretrained, fil
     geometry = {"sample_rate": 16000, "frame_hop": encoder.family.hop, "frame_offset": encoder.family.offset}
     onnx.helper.set_model_props(cut, {key: str(value) for key, value in geometry.items()})
     quant_utils.add_pre_process_metadata(cut)  # It needs none, and would otherwise be told to.
+    nowhere = logging.NullHandler()
+    logging.root.addHandler(nowhere)  # The quantiser logs in a way that would otherwise configure the root logger.
     with replacing(file) as partial:
         # Weights keep to seven bits, since processors without VNNI would overflow on eight.
         quantize_dynamic(
             cut, partial, ["MatMul"], per_channel=True, reduce_range=True, nodes_to_exclude=encoder.in_float
         )
+    logging.root.removeHandler(nowhere)

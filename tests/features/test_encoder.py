@@ -42,7 +42,10 @@ def test_the_hop_and_offset_of_any_file_follow_from_its_lengths_or_metadata(tmp_
 def test_windows_join_without_a_seam_and_thinning_loses_nothing(tmp_path):
     encoder = Encoder.create(RATE, write_encoder(tmp_path / "bank.onnx", hop=384))
     samples = np.random.default_rng(0).normal(0, 0.1, 50 * RATE).astype(np.float32)
-    np.testing.assert_allclose(encoder._encode_in_windows(samples), encoder._encode(samples), atol=1e-3)
+    whole = encoder._encode(samples)
+    times = (np.arange(5000) + 0.5) * 160
+    expected = [np.interp(times, 384 * np.arange(len(whole)) + 199.5, band) for band in whole.T]
+    np.testing.assert_allclose(encoder.extract(samples).T, expected, atol=1e-3)
     features = encoder.extract(samples[: 3 * RATE])
     gapped = np.vstack([features[:1], np.zeros((7, BANDS), np.float32), features[1:]])
     thinned = Thinned.of(gapped, encoder.grid)

@@ -136,6 +136,7 @@ def test_a_fetched_encoder_has_its_declared_geometry_and_leaves_an_empty_home_em
     command = ["asrkit", "features", "data/test", "out", "--encoder", "tiny-en", "--jobs", "1"]
     done = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
     assert "WARNING" not in done.stderr
+    assert "INFO:" not in done.stderr
     assert not list(home.iterdir())
 
     undeclared = onnx.load("out/encoder.onnx")
