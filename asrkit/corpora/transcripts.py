@@ -11,8 +11,9 @@ from asrkit.corpora.files import duration
 from asrkit.corpora.naming import bare_stem, key
 from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
 from asrkit.io.labels.audacity import looks_like_label, read_labels
+from asrkit.io.labels.cues import fits_a_cue
 from asrkit.io.labels.elan import read_elan
-from asrkit.io.labels.intervals import CUE_CHARACTERS, Interval
+from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.subtitles import read_subtitles
 from asrkit.io.labels.textgrid import read_tiers
 from asrkit.io.labels.times import CLOCK
@@ -89,7 +90,7 @@ class Transcript:
                     return not any(map(self._is_id, read_text(self.path).split()[:1]))
                 case ".srt":
                     cues = [cue for own in read_subtitles(self.path).values() for cue in own]
-                    return any(len(cue.label) > CUE_CHARACTERS for cue in cues)
+                    return not all(fits_a_cue(cue.label) for cue in cues)
                 case ".textgrid":
                     return not may_be_output(read_tiers(self.path))
         except InputError:

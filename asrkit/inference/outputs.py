@@ -17,8 +17,10 @@ from asrkit.corpora import transcripts
 from asrkit.features.frames import to_seconds
 from asrkit.inference.transcript import Transcript
 from asrkit.io.kaldi.datadir import Utterance
-from asrkit.io.labels.intervals import Interval, format_recording_ctm, format_srt, subtitle_cues
+from asrkit.io.labels.cues import subtitle_cues
+from asrkit.io.labels.intervals import Interval, format_recording_ctm
 from asrkit.io.labels.placement import Place, Placed, Tiers, merged_tiers, place_of, tracks_of
+from asrkit.io.labels.subtitles import format_srt
 from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.io.options import AudioOptions
 from asrkit.reading import verdicts

@@ -9,7 +9,9 @@ import soundfile
 
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.layouts import read_corpus
-from asrkit.io.labels.intervals import Interval, format_srt, subtitle_cues
+from asrkit.io.labels.cues import subtitle_cues
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.subtitles import format_srt
 from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.runtime.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Labelled stretches of time, and the line formats that carry them: CTM and SRT."""
+"""Labelled stretches of time, and NIST's CTM files, which list them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,13 +13,6 @@ LATEST_SECONDS = 1e7  # About four months. A later time is damage, or is not in 
 
 _NO_CONFIDENCE = ("NA", "<NA>")
 _NO_WORD = "@"  # Only within an alternation. Elsewhere it is SAMPA's schwa.
-
-CUE_CHARACTERS = 42
-_CUE_SECONDS = 6.0
-_CUE_PAUSE = 0.7
-# Players hide <tags> and {\tags}, obey \N, and show HTML's entities letter by letter. They print these instead:
-# single angle quotation marks, and the full-width forms of the rest.
-_LOOK_ALIKES = str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c")
 
 
 class Interval(NamedTuple):
@@ -140,33 +133,3 @@ def _ctm_interval(fields: Sequence[str], where: str) -> Interval:
     if len(fields) > 5 and fields[5].upper() not in _NO_CONFIDENCE:
         score = number(fields[5], where, "the confidence")
     return Interval(fields[4], start, round(start + duration, 7), score)
-
-
-# SRT
-
-
-def subtitle_cues(words: Sequence[Interval]) -> list[Interval]:
-    """Join words into lines short enough to read, breaking at pauses."""
-    cues = list(words[:1])
-    for word in words[1:]:
-        cue = cues[-1]
-        fits = len(cue.label) + len(word.label) < CUE_CHARACTERS and word.end - cue.start <= _CUE_SECONDS
-        if fits and word.start - cue.end < _CUE_PAUSE:
-            cues[-1] = Interval(f"{cue.label} {word.label}", cue.start, max(cue.end, word.end))
-        else:
-            cues.append(word)
-    return cues
-
-
-def format_srt(cues: Sequence[Interval], first: int = 1) -> str:
-    """Subtitles, numbered from `first`. SRT has no escapes: a blank line would end a cue, and "-->" start another."""
-    blocks = []
-    for index, cue in enumerate(cues, first):
-        line = " ".join(cue.label.split()).translate(_LOOK_ALIKES)
-        blocks.append(f"{index}\n{_clock(cue.start)} --> {_clock(cue.end)}\n{line}\n\n")
-    return "".join(blocks)
-
-
-def _clock(time: float) -> str:
-    seconds, milliseconds = divmod(round(time * 1000), 1000)
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02},{milliseconds:03}"
