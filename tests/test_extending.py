@@ -11,12 +11,11 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import MODEL_TYPES, save_model
 from asrkit.features.extractor import Extractor
-from asrkit.features.frontend import EXTRACTORS, FrontEnd
+from asrkit.features.frontend import EXTRACTORS
 from asrkit.features.vad import band_powers
-from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer, run_stage
+from asrkit.runtime.staging import run_stage
 
 
 @dataclass
@@ -41,13 +40,6 @@ class NearestMean(Model):
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         return features[part] @ self.means.T - (self.means**2).sum(axis=1) / 2
-
-    def save(self, writer: Writer) -> None:
-        writer.array("means", self.means)
-
-    @classmethod
-    def load(cls, folder: Folder, trans_model: TransitionModel, front_end: FrontEnd) -> Self:
-        return cls(trans_model, front_end, folder.array("means"))
 
 
 def test_the_manual_shows_these_classes():

@@ -39,6 +39,7 @@ asrkit() {
   case "$*" in
     recipe*--copy*) command asrkit "$@" ;;
     recipe*) (unset -f asrkit; dry_run "$ROOT/recipes/$2/run.sh" "${@:3}") ;;
+    encoder*) command asrkit encoder tiny-en ;;
     listen*) command asrkit "$@" - < talk.wav ;;
     *) command asrkit "$@" ;;
   esac
@@ -117,7 +118,7 @@ def prepare(page, cli, trained, folder):
         subprocess.run(["ffmpeg", "-v", "error", "-i", "one.wav", "talk.webm"], cwd=folder, check=True)
     if page == "corpora":
         shutil.rmtree(folder / "data")
-    if page == "encoder":  # The real encoder is slow, so it gets little speech.
+    if page == "encoder":  # A real encoder is slow, so it gets little speech.
         lines = (folder / "data/train/wav.scp").read_text().splitlines(keepends=True)
         write(folder, {"data/train/wav.scp": "".join(lines[::6])})
         cli("validate", "--fix", folder / "data/train")
@@ -135,8 +136,11 @@ def free_port():
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "sh", "bash") and page != "tutorial"])
-def test_the_shell_examples_run(cli, trained, warm_path, tmp_path, page):
+def test_the_shell_examples_run(cli, trained, warm_path, tmp_path, page, request):
     script = "\n".join(examples(page, "sh", "bash")).replace("8786", free_port())
+    script = re.sub(r"--encoder whisper-\w+", "--encoder tiny-en", script)
+    if "english" in script or "tiny-en" in script:
+        request.getfixturevalue("hub")
     if "ffmpeg" in script and not shutil.which("ffmpeg"):
         pytest.skip("ffmpeg is not installed")
     script = re.sub(r"(?m)^(?=scripts/)", "script ", re.sub(r"(?m)^(?=mine/)", "dry_run ", script))
@@ -171,7 +175,7 @@ def test_configurations_are_valid_and_links_lead_somewhere(cli, trained, tmp_pat
         cli("info", trained / "gmm", "--config", tmp_path / "example.yaml")
     for text in examples(page, "json"):
         assert json.loads(text)
-    prose = re.sub(r"(?s)```.*?```|`[^`]*`(?!\])", "", PAGES[page].read_text())
+    prose = re.sub(r"(?s)```.*?```|`[^`]*`", "", PAGES[page].read_text())
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = PAGES[page].parent / file if file else PAGES[page]
         assert target.exists(), file
