@@ -1,9 +1,8 @@
-"""Large-margin models and the assessor."""
+"""Large-margin models."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from asrkit.acoustic.options import DatasetOptions
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath
 from asrkit.large_margin.options import (
@@ -13,9 +12,8 @@ from asrkit.large_margin.options import (
     SequenceOptions,
     SpotterOptions,
 )
-from asrkit.reading.options import AssessorOptions
 from asrkit.runtime.executor import Executor
-from asrkit.svm.options import BasisOptions, KernelOptions
+from asrkit.svm.options import KernelOptions
 
 if TYPE_CHECKING:
     from asrkit.runtime.staging import Writer
@@ -127,39 +125,3 @@ def train_spotter(
     trained = train_spotter(model, words, frames, others, options, learning, executor)
     trained.save(part)
     return f"trained on {len(trained.keywords)} keywords; {trained.method} is the default"
-
-
-@command("final feats/train ratings final-assessor", makes="bundle")
-def train_assessor(
-    bundle: BundlePath,
-    features: Path,
-    ratings: Path,
-    out: "Writer",
-    options: AssessorOptions,
-    dataset: DatasetOptions,
-    basis: BasisOptions,
-    executor: Executor,
-    *,
-    readers: Annotated[Path | None, "Calibrate for readers like these speakers, who are listed one on a line."] = None,
-) -> str:
-    """Copy a bundle, adding a detector of mispronounced words.
-
-    RATINGS has a line for each utterance: its id, then a number for each word. The dataset and basis options shape the
-    assessor's own acoustic models.
-    """
-    from asrkit.features.store import FeatureSet
-    from asrkit.inference.packing import start_add_on
-    from asrkit.reading.assessor import save_assessor
-    from asrkit.reading.ratings import read_ratings, read_readers
-    from asrkit.reading.training import AssessorTrainer
-
-    source, model, part = start_add_on(bundle, "assessor", None, None, out)
-    frames = FeatureSet.open(features)
-    lexicon = source.lexicon_for(frames.transcripts().values())
-    rated = read_ratings(ratings, frames, lexicon)
-    trainer = AssessorTrainer(frames, lexicon, options, dataset, basis, executor)
-    scorer, word_model = trainer.train(rated, model, read_readers(readers, frames) if readers else None)
-    save_assessor(scorer, word_model, part)
-    words = sum(len(one.words) for one in rated)
-    wrong = sum(int((one.ratings <= options.wrong_up_to).sum()) for one in rated)
-    return f"learned from {words} words, {wrong} of them mispronounced"

@@ -22,6 +22,7 @@ DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight"
 _FSDD_NAME = re.compile(r"([0-9])_([^_]+)_[0-9]+")
 _FSDD_TEST_SPEAKERS = ("george", "theo")
 _OLDEST_CHILD = 15
+_GRADES = ("accuracy", "fluency", "completeness", "total")
 
 
 def read_an4(root: Path) -> Corpus | None:
@@ -72,19 +73,22 @@ def read_speechocean(root: Path) -> Corpus | None:
     test = [utterance for utterance in read_data(root / "test") if utterance.speaker in children]
     files = _language_model(root / "lm/trigram.arpa.gz")
     if (root / "resource/scores.json").is_file():
-        files["ratings"] = format_table(_read_ratings(root / "resource/scores.json")).encode()
+        files |= _rating_tables(root / "resource/scores.json")
         files["readers"] = "".join(f"{speaker}\n" for speaker in sorted(children)).encode()
     lexicon = read_lexicon(root / "resource/lexicon.txt")
     return Corpus("speechocean762", read_data(root / "train"), test, None, children, lexicon, files)
 
 
-def _read_ratings(path: Path) -> dict[str, list[str]]:
-    """The accuracy, from 0 to 10, that the corpus's experts gave each word of each utterance."""
+def _rating_tables(path: Path) -> dict[str, bytes]:
+    """The accuracy, from 0 to 10, that the corpus's experts gave each word, and their ratings of whole sentences."""
     try:
         scores = json.loads(read_text(path))
-        return {name: [str(word["accuracy"]) for word in score["words"]] for name, score in scores.items()}
+        words = {name: [str(word["accuracy"]) for word in score["words"]] for name, score in scores.items()}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is damaged, or lacks the words' accuracies. Fetch the corpus again.") from None
+    graded = {name: score for name, score in scores.items() if score.keys() >= set(_GRADES)}
+    sentences = {name: [str(score[grade]) for grade in _GRADES] for name, score in graded.items()}
+    return {"ratings": format_table(words).encode(), "sentence-ratings": format_table(sentences).encode()}
 
 
 # Each gives None unless the folder is the top of its corpus.

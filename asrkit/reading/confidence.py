@@ -1,49 +1,58 @@
 """The four confidence measures of each phone that should have been read (Bolaños, 2008, sections 3.2.2 and 3.2.3)."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.segmental import SegmentalSvm
-from asrkit.align.alignment import Alignment, Segments, align_scores, transcript_graph
+from asrkit.align.alignment import Alignment, Segments
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import build_network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.hmm.model import AcousticModel, all_scores, silence_scores, speech_blocks
+from asrkit.hmm.model import AcousticModel, speech_blocks
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.grammar import Grammar
+from asrkit.reading.miscues import Stretch
 from asrkit.reading.phone_graph import phone_posteriors
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.runtime.errors import InputError
 from asrkit.svm.coupling import machine_table, normalised
 
-MEASURES = ("gop", "graph", "frame", "segmental")
 _FLOOR = 1e-4
 _LATTICE_BEAM = 7.0
 
 
 class PhoneScores(NamedTuple):
-    """The forced alignment's segments; each one's measures [N, 4], as logs; and the likeliest phone there [N]."""
+    """The forced alignment's segments; each one's measures [N, M], as logs; and the likeliest phone there [N]."""
 
     segments: Segments
     measures: FloatArray
     likeliest: IntArray
 
 
-def gop_scores(model: AcousticModel, features: FloatArray, words: Sequence[str], lexicon: Lexicon) -> PhoneScores:
-    """Scores whose four measures are all GOP, from any acoustic model."""
-    scores = all_scores(model, features)
-    segments = _align(scores, words, lexicon, model).segments()
+class Hearing(NamedTuple):
+    """A reading's features and scores, its stretches of speech, and those of them that are attempts at words.
+
+    The segments of `phones` number their words as the `attempts`.
+    """
+
+    features: FloatArray
+    scores: FloatArray
+    stretches: list[Stretch]
+    attempts: list[Stretch]
+    phones: PhoneScores
+
+
+def gop_scores(model: AcousticModel, scores: FloatArray, segments: Segments) -> PhoneScores:
+    """GOP as the only measure, from any acoustic model's scores [T, S]."""
     gop = _gop(scores * model.natural_scale, segments, model.trans_model)
     # Against the best phone, its range no longer depends on the model or the number of phones.
-    relative = _of_own_phone(gop, segments) - gop.max(axis=1)
-    return PhoneScores(segments, np.tile(relative[:, None], len(MEASURES)), gop.argmax(axis=1))
+    relative = of_own_phone(gop, segments) - gop.max(axis=1)
+    return PhoneScores(segments, relative[:, None], gop.argmax(axis=1))
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,8 @@ class PhoneScorer:
     segmental: SegmentalSvm
     grammar: Grammar
 
+    measures: ClassVar = ("gop", "graph", "frame", "segmental")
+
     @cached_property
     def _phone_decoder(self) -> Decoder:
         trans_model = self.model.trans_model
@@ -62,24 +73,12 @@ class PhoneScorer:
         options = SearchOptions(beam=10, word_beam=8, max_active=400)
         return Decoder(self.model, network, Weights(), options, _LATTICE_BEAM)
 
-    def score(
-        self, features: FloatArray, words: Sequence[str], lexicon: Lexicon, distractors: Lexicon | None = None
-    ) -> PhoneScores:
-        """`distractors` has known mispronunciations, whose phones join the graph of competitors."""
+    def score(self, features: FloatArray, scores: FloatArray, paths: Sequence[Alignment]) -> PhoneScores:
+        """The phones of the first path. Those of the others, such as known mispronunciations, only compete."""
         model = self.model
-        blocks = list(speech_blocks(features))
-        logits = [model.machines.logits(model.vectors(block.run, block.part)) for block in blocks]
-        scores = silence_scores(model, len(features))
-        for block, block_logits in zip(blocks, logits):
-            scores[block.rows] = model.couple(block_logits) + model.correction
-        alignment = _align(scores, words, lexicon, model)
+        alignment = paths[0]
         segments = alignment.segments()
         gop = _gop(scores, segments, model.trans_model)
-
-        paths = [alignment]
-        if distractors and any(word in distractors.entries for word in words):
-            with suppress(InputError):  # Distractors that are too long for the audio were not said.
-                paths.append(_align(scores, words, Lexicon({**lexicon.entries, **distractors.entries}), model))
         lattice = self._phone_decoder.decode_scores([scores])
         posteriors, in_graph = phone_posteriors(lattice, paths, scores, model.trans_model)
         by_graph = posteriors[np.arange(len(features)), alignment.labels // POSITIONS]
@@ -88,37 +87,33 @@ class PhoneScorer:
         rivals = in_graph[:, model.trans_model.phone_of]
         table = machine_table(*model.machines.pairs, model.trans_model.size)
         by_frame = np.zeros(len(features))
-        for block, block_logits in zip(blocks, logits):
+        for block in speech_blocks(features):
             rows = block.rows
-            by_frame[rows] = _posterior_among(block_logits, table[states[rows]] * rivals[rows])
+            logits = model.machines.logits(model.vectors(block.run, block.part))
+            by_frame[rows] = _posterior_among(logits, table[states[rows]] * rivals[rows])
 
         by_segment = self.segmental.log_posteriors(features, segments.bounds[:-1], segments.bounds[1:])
         measures = [
-            _of_own_phone(gop, segments),
-            np.log(_segment_means(np.column_stack([by_graph, by_frame]), segments) + _FLOOR),
-            np.maximum(_of_own_phone(by_segment, segments), np.log(_FLOOR)),
+            of_own_phone(gop, segments),
+            np.log(segment_means(np.column_stack([by_graph, by_frame]), segments) + _FLOOR),
+            np.maximum(of_own_phone(by_segment, segments), np.log(_FLOOR)),
         ]
         return PhoneScores(segments, np.column_stack(measures), gop.argmax(axis=1))
-
-
-def _align(scores: FloatArray, words: Sequence[str], lexicon: Lexicon, model: AcousticModel) -> Alignment:
-    graph = transcript_graph(words, lexicon, model.trans_model)
-    return align_scores([scores], len(scores), graph, model.trans_model, model.natural_scale)
 
 
 def _gop(scores: FloatArray, segments: Segments, trans_model: TransitionModel) -> FloatArray:
     """Goodness of pronunciation [N, P]: each phone's mean log posterior in each segment (Witt and Young, 2000)."""
     first_states = np.searchsorted(trans_model.phone_of, range(len(trans_model.phones)))
     posteriors = np.add.reduceat(np.exp(normalised(scores)), first_states, axis=1)
-    return _segment_means(np.log(posteriors + 1e-12), segments)
+    return segment_means(np.log(posteriors + 1e-12), segments)
 
 
-def _segment_means(values: FloatArray, segments: Segments) -> FloatArray:
+def segment_means(values: FloatArray, segments: Segments) -> FloatArray:
     """[N, K] from values [T, K]."""
     return np.add.reduceat(values, segments.bounds[:-1]) / np.diff(segments.bounds)[:, None]
 
 
-def _of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
+def of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
     """[N] from values [N, P]."""
     return values[np.arange(len(values)), segments.phones]
 

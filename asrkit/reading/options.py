@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from asrkit.runtime.options import Options, option
 
+THRESHOLD = 0.5
+
 
 @dataclass(frozen=True)
 class RatingOptions(Options):
@@ -12,9 +14,13 @@ class RatingOptions(Options):
 
 @dataclass(frozen=True)
 class AssessorOptions(RatingOptions):
-    speaker_folds: int = option(
-        3, "Each speaker is scored by acoustic models trained on the other folds.", least=2, most=10
+    method: str = option(
+        "phone-graph",
+        "Score phones by the thesis's measures, with acoustic models of the assessor's own, or by the bundle's model "
+        "and the frames pooled over each phone. For that, the bundle must not have heard these speakers.",
+        choices=("phone-graph", "pooled"),
     )
+    speaker_folds: int = option(3, "Each speaker is scored by models trained on the other folds.", least=2, most=10)
     word_c: float = option(0.5, "C of the word-level SVM.", above=0)
     word_gamma: float = option(0.25, "Relative gamma of the word-level SVM.", above=0)
     decoys: float = option(
@@ -24,5 +30,5 @@ class AssessorOptions(RatingOptions):
 
 @dataclass(frozen=True)
 class AssessOptions(Options):
-    threshold: float = option(0.5, "Call a word wrong when that is more probable than this.", least=0, most=1)
-    format: str = option("table", "What to write.", choices=("table", "json", "textgrid"))
+    threshold: float = option(THRESHOLD, "Call a word wrong when that is more probable than this.", least=0, most=1)
+    format: str = option("table", "What to write.", choices=("table", "json", "textgrid", "html"))

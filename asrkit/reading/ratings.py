@@ -11,7 +11,7 @@ from asrkit.io.kaldi.tables import read_rows
 from asrkit.io.text import number
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.reading.assessor import Assessor
-from asrkit.reading.confidence import MEASURES
+from asrkit.reading.verdicts import GRADES
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
@@ -19,6 +19,7 @@ from asrkit.runtime.progress import Tally
 from asrkit.scoring.detection import area_under_curve, equal_error_rate, roc_points
 
 _LOWER_THRESHOLDS = (0.3, 0.2, 0.1)
+_CERTAIN = 12.0  # The log odds that a word which was not attempted is wrong
 
 
 class RatedUtterance(NamedTuple):
@@ -51,6 +52,18 @@ def read_ratings(path: Path, features: FeatureSet, lexicon: Lexicon) -> list[Rat
     return rated
 
 
+def read_grades(path: Path, rated: Sequence[RatedUtterance]) -> dict[str, FloatArray]:
+    """A table of utterances, each with a number for each of GRADES."""
+    grades = {}
+    for name, row in read_rows(path).items():
+        grades[name] = np.array([number(field, row.where, "a rating") for field in row.value.split()])
+        if len(grades[name]) != len(GRADES):
+            raise InputError(f"{row.where}: needs {len(GRADES)} ratings after the utterance: {', '.join(GRADES)}.")
+    if not any(one.name in grades for one in rated):
+        raise InputError(f"{path}: has none of the utterances whose words are rated. Check the first column.")
+    return grades
+
+
 def read_readers(path: Path, features: FeatureSet) -> set[str]:
     """The speakers that start the lines of a file."""
     readers = set(read_rows(path))
@@ -73,16 +86,19 @@ def measure_assessor(
     `thresholds` has them at lower ones too.
     """
     assessor.model.front_end.require(features.front_end, features.source)
+    names = (*assessor.scorer.measures, "combined") if assessor.scorer else ("gop",)
 
     def word_log_odds(_: None, one: RatedUtterance) -> FloatArray:
-        _scores, log_odds = assessor.score(features.frames(one.utterance), one.words, lexicon)
+        log_odds = np.full((len(one.words), len(names)), _CERTAIN)
+        if hearing := assessor.hear(features.frames(one.utterance), one.words, lexicon):
+            for attempt, own in zip(hearing.attempts, assessor.log_odds(hearing.phones)):
+                log_odds[attempt.word] = own
         return log_odds
 
     log_odds = np.vstack(list(executor.map(word_log_odds, None, rated, "Assessing")))
     ratings = np.concatenate([one.ratings for one in rated])
     wrong = ratings <= wrong_up_to
     results: dict[str, Any] = {"words": len(wrong), "accept_all": {"der": round(100 * float(wrong.mean()), 2)}}
-    names = (*MEASURES, "combined") if assessor.scorer else MEASURES[:1]
     for name, column in zip(names, log_odds.T):
         results[name] = _figures(column, wrong, ratings)
     results["thresholds"] = {

@@ -1,6 +1,6 @@
 """Training an assessor on rated readings."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,13 +19,14 @@ from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate
 from asrkit.lm.options import LmOptions
-from asrkit.reading.confidence import PhoneScorer, PhoneScores
+from asrkit.reading.assessor import Assessor
+from asrkit.reading.confidence import Hearing, PhoneScorer, segment_means
+from asrkit.reading.grades import Grader, sentence_vector
 from asrkit.reading.options import AssessorOptions
+from asrkit.reading.pooled import PooledScorer
 from asrkit.reading.ratings import RatedUtterance
 from asrkit.reading.word_training import WordExample, train_word_model
-from asrkit.reading.words import WordModel
-from asrkit.runtime.arrays import BoolArray
-from asrkit.runtime.errors import InputError
+from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm.basis import select_basis
@@ -46,11 +47,15 @@ class AssessorTrainer:
     executor: Executor
 
     def train(
-        self, rated: list[RatedUtterance], model: AcousticModel, readers: Collection[str] | None = None
-    ) -> tuple[PhoneScorer, WordModel]:
-        """Acoustic models learn from well-rated words, and the word model from speakers they have not heard.
+        self,
+        rated: list[RatedUtterance],
+        model: AcousticModel,
+        readers: Collection[str] | None = None,
+        grades: Mapping[str, FloatArray] | None = None,
+    ) -> Assessor:
+        """Scorers learn from well-rated words, and the word model from speakers that they have not heard.
 
-        `model` only aligns the readings. Probabilities are calibrated on the speakers `readers`, or else on all.
+        Probabilities are calibrated on the speakers `readers`, or else on all. `grades` rates whole utterances.
         """
         transcripts = {one.name: one.words for one in rated}
         aligner = Aligner.of(self.features, transcripts, self.lexicon, model.trans_model, optional_silence=True)
@@ -59,19 +64,30 @@ class AssessorTrainer:
 
         folds = speaker_folds(self.features, self.options.speaker_folds, self.dataset.seed)
         examples = []
+        sentences = []
         for fold in np.unique(folds[[one.utterance for one in rated]]).tolist():
             log.info("scoring fold %d of %d", fold + 1, self.options.speaker_folds)
             training = [one for one in rated if folds[one.utterance] != fold]
             held_out = [one for one in rated if folds[one.utterance] == fold]
-            calibrating = [readers is None or self._speaker(one) in readers for one in held_out]
-            decoys = self._decoys(held_out)
-            scorer = self._train_scorer(training, alignments)
-            all_scores = self.executor.map(self._score, scorer, held_out + decoys, "Scoring")
-            for scores, one, calibrates in zip(all_scores, held_out + decoys, calibrating + [False] * len(decoys)):
-                if scores is not None:
-                    examples.append(WordExample(scores, self._wrong(one), fold, calibrates))
+            readings = held_out + self._decoys(held_out)
+            scorer = self._train_scorer(training, alignments, model)
+            hearings = self.executor.map(self._hear, Assessor(scorer.model, scorer), readings, "Scoring")
+            for number, (one, hearing) in enumerate(zip(readings, hearings)):
+                if not hearing:
+                    continue
+                is_real = number < len(held_out)
+                wrong = self._wrong(one)[[attempt.word for attempt in hearing.attempts]]
+                calibrates = is_real and (readers is None or self._speaker(one) in readers)
+                examples.append(WordExample(hearing.phones, wrong, fold, calibrates))
+                if is_real and grades and one.name in grades:
+                    sentences.append((hearing, grades[one.name]))
         word_model = train_word_model(examples, len(alignments.phones), self.options, self.executor)
-        return self._train_scorer(rated, alignments), word_model
+        scorer = self._train_scorer(rated, alignments, model)
+        grader = None
+        if sentences:
+            x = [sentence_vector(h, word_model.log_odds(h.phones)[:, -1], range(len(h.attempts))) for h, _ in sentences]
+            grader = Grader.train(np.array(x), np.array([y for _, y in sentences]), model.front_end.dimensions)
+        return Assessor(scorer.model, scorer, word_model, grader)
 
     def _speaker(self, one: RatedUtterance) -> str:
         return original(self.features.entries[one.utterance].speaker)
@@ -79,11 +95,8 @@ class AssessorTrainer:
     def _wrong(self, one: RatedUtterance) -> BoolArray:
         return one.ratings <= self.options.wrong_up_to
 
-    def _score(self, scorer: PhoneScorer, one: RatedUtterance) -> PhoneScores | None:
-        try:
-            return scorer.score(self.features.frames(one.utterance), one.words, self.lexicon)
-        except InputError:  # A decoy whose words are too long for the audio.
-            return None
+    def _hear(self, assessor: Assessor, one: RatedUtterance) -> Hearing | None:
+        return assessor.hear(self.features.frames(one.utterance), one.words, self.lexicon)
 
     def _decoys(self, rated: list[RatedUtterance]) -> list[RatedUtterance]:
         """Raters never met a skipped word or another sentence, so both are made up by changing the text."""
@@ -105,8 +118,22 @@ class AssessorTrainer:
             decoys.append(one._replace(words=words, ratings=ratings))
         return decoys
 
-    def _train_scorer(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> PhoneScorer:
+    def _train_scorer(
+        self, rated: list[RatedUtterance], alignments: AlignmentSet, model: AcousticModel
+    ) -> PhoneScorer | PooledScorer:
         well_read = self._well_read(rated, alignments)
+        if self.options.method == "phone-graph":
+            return self._train_phone_scorer(rated, alignments, well_read)
+        segments = [well_read.utterances[one.name].segments() for one in rated]
+        pooled = np.vstack(
+            [segment_means(self.features.frames(one.utterance), own) for one, own in zip(rated, segments)]
+        )
+        phones = np.concatenate([own.phones for own in segments])
+        return PooledScorer.train(model, pooled[phones != UNKNOWN], phones[phones != UNKNOWN])
+
+    def _train_phone_scorer(
+        self, rated: list[RatedUtterance], alignments: AlignmentSet, well_read: AlignmentSet
+    ) -> PhoneScorer:
         svm = SvmOptions(seed=self.dataset.seed)
         dataset = make_dataset(self.features, well_read, self.dataset, None, self.executor)
         basis = select_basis(dataset.samples, self.basis, self.executor)

@@ -104,23 +104,25 @@ def test_skipped_words_silence_and_other_words_are_wrong(trained, assessor, with
     assert wrong(reading("mask kama moose"), "mask kama moose") == [False] * 3
     assert wrong(reading("kama moose moose"), "kama moose key moose")[2]
     assert (
-        wrong(reading("mask kama"), "sumi moose")
+        wrong(reading("kama kama"), "sumi moose")
         == wrong(np.zeros(16000), "mask key")
         == wrong(np.zeros(0), "key key")
         == [True] * 2
     )
-    assert all(wrong(reading("key"), "mask kama sumi moose mask kama"))
+    assert "correct" not in [word.verdict for word in recogniser.assess(reading("key"), "mask kama sumi moose", 16000)]
     with pytest.raises(asrkit.InputError, match="no pronunciation of zebra"):
         wrong(reading("key"), "key zebra")
 
 
 @pytest.mark.parametrize("with_assessor", [True, False])
 @pytest.mark.parametrize(("before", "between", "after"), [(0, 0, 1), (0, 0, 60), (9, 0, 0), (0, 9, 0), (9, 9, 9)])
-def test_words_that_were_not_read_take_the_blame_alone(trained, assessor, with_assessor, before, between, after):
+def test_words_that_were_not_read_leave_the_others_alone(trained, assessor, with_assessor, before, between, after):
     recogniser = asrkit.load(assessor / "bundle" if with_assessor else trained / "final")
     text = ["sumi"] * before + ["mask", "kama"] + ["sumi"] * between + ["key", "mask"] + ["sumi"] * after
     verdicts = recogniser.assess(reading("mask kama key mask"), " ".join(text), 16000)
-    assert [word.wrong for word in verdicts] == [word == "sumi" for word in text]
+    expected = ["omitted" if word == "sumi" else "correct" for word in text[: len(text) - after]] + ["unread"] * after
+    assert [word.verdict for word in verdicts] == expected
+    assert [word.wrong for word in verdicts] == [verdict == "omitted" for verdict in expected]
     assert [word.start == word.end for word in verdicts] == [word == "sumi" for word in text]
     assert all(word.end <= following.start for word, following in pairwise(verdicts))
 

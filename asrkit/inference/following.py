@@ -1,0 +1,105 @@
+"""Following a reader through a passage as the audio arrives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrkit.audio.stream import Chunk, ChunkReader
+from asrkit.features.extraction import normalised_frames, raw_features
+from asrkit.features.frames import to_seconds
+from asrkit.features.live_audio import LiveAudio
+from asrkit.features.store import Entry
+from asrkit.hmm.model import all_scores, silence_scores
+from asrkit.inference.assessment import Tutor
+from asrkit.reading.assessor import LONGEST_FRAMES
+from asrkit.reading.miscues import MiscueSearch
+from asrkit.reading.record import Passage
+from asrkit.reading.verdicts import RunningRecord
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import UsageError
+from asrkit.runtime.executor import one_blas_thread
+
+# All lengths are in frames.
+_LOOKS_APART = 20
+_CONTEXT = 100
+_UNSETTLED = 6  # The latest frames lack their right context, and wait for the next look.
+_CLOSING_PAUSE = 300
+
+
+@dataclass(frozen=True)
+class ReadingPlace:
+    """At `time`, the reader is at the `word` with the index `place`. After the last word there is none."""
+
+    time: float
+    place: int
+    word: str | None
+
+
+class LiveReading:
+    """Made by `Recogniser.follow`. Results do not depend on how the audio is cut into chunks.
+
+    The place comes from an incremental search. The record is made from the whole recording, as that of a file is.
+    """
+
+    def __init__(self, tutor: Tutor, passage: Passage, rate: int) -> None:
+        self.passage = passage
+        self._tutor = tutor
+        self._model = tutor.assessor.model
+        self._reader = ChunkReader(rate, self._model.front_end.rate)
+        self._audio = LiveAudio(self._model.front_end.rate)
+        self._search = MiscueSearch(passage.words, passage.lexicon, self._model)
+        self._now = 0
+        self._last_sound = 0
+        self._place = -1
+        self._finished = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the reader has come to the end of the passage, and has been quiet for three seconds."""
+        return self._place == len(self.passage.words) and self._now - self._last_sound >= _CLOSING_PAUSE
+
+    @property
+    def full(self) -> bool:
+        """Whether five minutes have passed, after which audio is ignored."""
+        return self._audio.frames >= LONGEST_FRAMES
+
+    def feed(self, chunk: Chunk) -> list[ReadingPlace]:
+        """Take an array, or bytes of mono 16-bit little-endian samples. Returns each new place that it shows."""
+        if self._finished:
+            raise UsageError("this reading has finished. Call `follow` again for another.")
+        if not self.full:
+            self._audio.append(self._reader.read(chunk))
+        places = []
+        while self._now + _LOOKS_APART <= min(self._audio.frames, LONGEST_FRAMES):
+            with one_blas_thread():
+                self._look()
+            if self._search.place != self._place:
+                self._place = self._search.place
+                word = self.passage.spellings[self._place] if self._place < len(self.passage.words) else None
+                places.append(ReadingPlace(to_seconds(self._now), self._place, word))
+        return places
+
+    def finish(self) -> RunningRecord:
+        """End the stream, and judge the reading."""
+        if not self._finished:
+            self._audio.append(self._reader.rest())
+        self._finished = True
+        with one_blas_thread():
+            return self._tutor.record(self.passage, self._features(0, min(self._audio.frames, LONGEST_FRAMES)))
+
+    def _look(self) -> None:
+        """Search a few more frames. The front end sees a fixed stretch before them, and rests when that is quiet."""
+        settled = max(self._now - _UNSETTLED, 0)
+        self._now += _LOOKS_APART
+        first = max(settled - _CONTEXT, 0)
+        if len(sounds := np.flatnonzero(self._audio.sounds(first, self._now))):
+            self._last_sound = first + int(sounds[-1])
+        scores = silence_scores(self._model, self._now - settled)
+        if self._last_sound > settled - _LOOKS_APART and len(features := self._features(first, self._now)):
+            scores = all_scores(self._model, features)[settled - first :]
+        self._search.advance(scores[:-_UNSETTLED])
+
+    def _features(self, start: int, stop: int) -> FloatArray:
+        front_end = self._model.front_end
+        raw = raw_features(Entry("reading", "speaker", None), self._audio.samples(start, stop), front_end.extractor)
+        return normalised_frames([raw], front_end)[0]

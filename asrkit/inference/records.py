@@ -1,0 +1,103 @@
+"""Writing running records: those of recordings with their class's table, and that of a live reading."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from asrkit.audio import read_utterances
+from asrkit.audio.stream import Chunk
+from asrkit.features.extraction import RawFeatures
+from asrkit.features.frames import to_seconds
+from asrkit.inference.assessment import Tutor
+from asrkit.inference.following import LiveReading, ReadingPlace
+from asrkit.inference.outputs import Output, Result
+from asrkit.inference.sources import Sources
+from asrkit.reading.pages import class_csv, class_page, record_page
+from asrkit.reading.verdicts import RunningRecord, as_tiers, format_table
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError, UsageError
+from asrkit.runtime.progress import log
+from asrkit.runtime.staging import write_file
+
+_PAGE_RATE = 16000
+_WORDS_SHOWN = 4  # On each side of a live reader's place
+
+
+def write_records(tutor: Tutor, sources: Sources, output: Output) -> None:
+    utterances = {one.name: one for one in sources.utterances}
+    table = _table_file(output, list(utterances)) if output.format == "html" and len(utterances) > 1 else None
+    records = {}
+
+    def judge(raw: RawFeatures, features: FloatArray) -> Result:
+        name = raw.entry.name
+        passage = tutor.passage(raw.entry.words or ())
+        records[name] = record = tutor.record(passage, features)
+        if record.message:
+            log.warning("%s: %s", name, record.message)
+        text = f"{name}\n{format_table(record)}"
+        if output.format == "html":
+            ((_, audio),) = read_utterances([utterances[name]], _PAGE_RATE, sources.reading)
+            if isinstance(audio, InputError):
+                raise audio
+            text = record_page(name, record, passage.written, audio)
+        return Result(name, text, asdict(record), as_tiers(record), to_seconds(len(raw.frames)))
+
+    try:
+        sources.apply(tutor.assessor.model.front_end, judge, "Assessing", output)
+    finally:
+        if table and records:  # One bad recording does not cost the class its table.
+            files = {name: os.path.relpath(output.file_of(name), table.parent) for name in records}
+            failed = {name: RunningRecord([], [], message=str(why)) for name, why in sources.tally.failures.items()}
+            rows = dict(sorted((records | failed).items()))
+            write_file(table, class_page(rows, files))
+            write_file(table.with_suffix(".csv"), class_csv(rows))
+
+
+def _table_file(output: Output, names: list[str]) -> Path:
+    """The page of the class's table, if neither it nor the CSV file would take another's place."""
+    if not output.folder:
+        raise UsageError(f"a page holds one recording, and there are {len(names)}. Add --output-dir.")
+    page = output.folder / "class.html"
+    if page.stem in map(str.lower, names):
+        raise UsageError(f'a recording is called "{page.stem}", as the table of the class is. Rename it.')
+    for file in (page, page.with_suffix(".csv")):
+        if file.exists() and not output.overwrite:
+            raise InputError(f"{file}: exists already. Name another --output-dir, or add --overwrite.")
+    return page
+
+
+def print_reading(name: str, reading: LiveReading, chunks: Iterable[Chunk], format: str, is_endless: bool) -> None:
+    """Show the places, and then the record. A stream that `is_endless` is left once the reader is done."""
+
+    def print_json(result: ReadingPlace | RunningRecord) -> None:
+        is_final = isinstance(result, RunningRecord)
+        click.echo(json.dumps({"name": name, **asdict(result), "final": is_final}, ensure_ascii=False))
+
+    try:
+        with suppress(KeyboardInterrupt):  # Ctrl-C is the ordinary way to stop early.
+            for chunk in chunks:
+                for place in reading.feed(chunk):
+                    if format == "json":
+                        print_json(place)
+                    else:
+                        log.info("%s", _in_context(reading.passage.written, place.place))
+                if reading.full:
+                    log.warning("a live reading lasts at most five minutes, so the record ends here")
+                if reading.full or (is_endless and reading.done):
+                    break
+    finally:  # What was read before the audio failed is not lost.
+        record = reading.finish()
+        if format == "json":
+            print_json(record)
+        else:
+            click.echo(format_table(record), nl=False)
+
+
+def _in_context(written: list[str], place: int) -> str:
+    before = written[max(place - _WORDS_SHOWN, 0) : place]
+    return " ".join([*before, f"[{''.join(written[place : place + 1])}]", *written[place + 1 :][:_WORDS_SHOWN]])

@@ -1,0 +1,120 @@
+"""Following a reader through a passage: the search of a graph with skips, returns, false starts and other speech.
+
+Before each word, and after the last, is a junction at which the reader may pause, say something else, skip on, go back
+or stop. Other speech is matched by a filler: whichever state fits a frame best, at a cost.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.align.alignment import UNKNOWN
+from asrkit.align.viterbi import JUNCTION, NO_WORD, Arcs, Graph, Viterbi
+from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.runtime.arrays import FloatArray
+
+# Costs are log likelihoods at the model's natural scale. These two are for each frame.
+_FILLER = 1.0
+_WORST_FRAME = 4.0
+_OTHER_SPEECH = 8.0
+_SUBSTITUTION = 10.0
+_FALSE_START = 10.0
+_SKIP = 8.0
+_RETURN = 12.0
+_WORD_PASSED = 0.5  # For each further word of a skip or a return
+_STOP = 6.0
+
+
+class Stretch(NamedTuple):
+    """Speech at a word of the text. It is that word or its start if it `matches`, and other speech if not.
+
+    One that `advances` is an attempt at the whole word, and any other comes before the word.
+    """
+
+    word: int
+    frames: slice
+    matches: bool
+    advances: bool
+
+
+class MiscueSearch:
+    """Takes a reading's scores as they come, so it serves a file and a microphone alike."""
+
+    def __init__(self, words: Sequence[str], lexicon: Lexicon, model: AcousticModel) -> None:
+        """The `model` has no contexts."""
+        self._model = model
+        self._search = Viterbi(_passage_graph(words, lexicon, model.trans_model))
+
+    @property
+    def place(self) -> int:
+        """The word that is being read, or in a pause the one that comes next."""
+        return self._search.best_word
+
+    def advance(self, scores: FloatArray) -> None:
+        """Consume the scores [T, S] of more frames. A floor keeps one odd sound from deciding a word's fate."""
+        relative = self._model.natural_scale * (scores - scores.max(axis=1, keepdims=True))
+        filler = relative[:, self._model.trans_model.phone_of != SILENCE_ID].max(axis=1) - _FILLER
+        self._search.advance(np.column_stack([relative, filler]).clip(-_WORST_FRAME))
+
+    def stretches(self) -> list[Stretch]:
+        """The speech on the best path, in order of time."""
+        graph = self._search.graph
+        nodes, _, bounds = self._search.path()
+        phones = graph.phones[nodes].tolist()
+        words = graph.words[nodes].tolist()
+        stretches = []
+        for before, after in pairwise(np.flatnonzero(graph.phones[nodes] == JUNCTION).tolist()):
+            first = before + 1
+            if phones[first] not in (JUNCTION, SILENCE_ID):
+                frames = slice(int(bounds[first]), int(bounds[after]))
+                stretches.append(Stretch(words[first], frames, phones[first] != UNKNOWN, words[after] > words[first]))
+        return stretches
+
+
+def _passage_graph(words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel) -> Graph:
+    """Skips and returns run along chains of junctions, so the graph grows only with the number of words."""
+    nodes: list[tuple[int, int]] = []
+    arcs: list[Arcs] = []
+
+    def add(phone: int, word: int) -> int:
+        nodes.append((phone, word))
+        return len(nodes) - 1
+
+    def chain(phones: Sequence[int], word: int, target: int, cost: float) -> list[int]:
+        added = [add(phone, word) for phone in phones]
+        arcs.append(([places[word], *added], [*added, target], [-cost] + [0.0] * len(added)))
+        return added
+
+    count = len(words)
+    start = add(JUNCTION, 0)
+    skips, places = np.array([(add(JUNCTION, word), add(JUNCTION, word)) for word in range(count + 1)]).T
+    returns = np.array([add(JUNCTION, word) for word in reversed(range(count))])[::-1]
+    for word, place in enumerate(places):
+        chain([SILENCE_ID], word, place, 0.0)
+        chain([UNKNOWN], word, place, _OTHER_SPEECH)
+    for word, entry in enumerate(words):
+        variants = [[trans_model.ids[phone] for phone in phones] for phones in lexicon.entries[entry]]
+        for variant in variants:
+            added = chain(variant, word, places[word + 1], 0.0)
+            arcs.append((returns[word], added[0], 0.0))
+            arcs += [(node, places[word], -_FALSE_START) for node in added[:-1]]
+        # As long as the word, so that the word can be aligned to it and judged.
+        chain([UNKNOWN] * min(map(len, variants)), word, places[word + 1], _SUBSTITUTION)
+    end = add(JUNCTION, NO_WORD)
+    arcs += [
+        (start, places[0], 0.0),
+        (places[:-1], skips[1:], -_SKIP),
+        (skips[:-1], skips[1:], -_WORD_PASSED),
+        (skips, places, 0.0),
+        (places[1:], returns, -_RETURN),
+        (returns[1:], returns[:-1], -_WORD_PASSED),
+        (places[:-1], end, -_STOP),
+        (places[-1], end, 0.0),
+    ]
+    phones, indices = np.array(nodes).T
+    states = np.vstack([trans_model.table[:, 0, 0], [trans_model.size] * POSITIONS])  # The filler's are the last.
+    return Graph.of(phones, indices, states[np.maximum(phones, UNKNOWN)], arcs)
