@@ -18,6 +18,7 @@ from asrkit.reading.verdicts import RunningRecord
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import one_blas_thread
+from asrkit.runtime.progress import log
 
 # All lengths are in frames.
 _LOOKS_APART = 20
@@ -42,7 +43,7 @@ class LiveReading:
     """
 
     def __init__(self, tutor: Tutor, passage: Passage, rate: int) -> None:
-        self.passage = passage
+        self._passage = passage
         self._tutor = tutor
         self._model = tutor.assessor.model
         self._reader = ChunkReader(rate, self._model.front_end.rate)
@@ -56,7 +57,7 @@ class LiveReading:
     @property
     def done(self) -> bool:
         """Whether the reader has come to the end of the passage, and has been quiet for three seconds."""
-        return self._place == len(self.passage.words) and self._now - self._last_sound >= _CLOSING_PAUSE
+        return self._place == len(self._passage.words) and self._now - self._last_sound >= _CLOSING_PAUSE
 
     @property
     def full(self) -> bool:
@@ -67,15 +68,18 @@ class LiveReading:
         """Take an array, or bytes of mono 16-bit little-endian samples. Returns each new place that it shows."""
         if self._finished:
             raise UsageError("this reading has finished. Call `follow` again for another.")
-        if not self.full:
-            self._audio.append(self._reader.read(chunk))
+        if self.full:
+            return []
+        self._audio.append(self._reader.read(chunk))
+        if self.full:
+            log.warning("a live reading lasts at most five minutes, so the record ends here")
         places = []
         while self._now + _LOOKS_APART <= min(self._audio.frames, LONGEST_FRAMES):
             with one_blas_thread():
                 self._look()
             if self._search.place != self._place:
                 self._place = self._search.place
-                word = self.passage.spellings[self._place] if self._place < len(self.passage.words) else None
+                word = self._passage.spellings[self._place] if self._place < len(self._passage.words) else None
                 places.append(ReadingPlace(to_seconds(self._now), self._place, word))
         return places
 
@@ -85,7 +89,7 @@ class LiveReading:
             self._audio.append(self._reader.rest())
         self._finished = True
         with one_blas_thread():
-            return self._tutor.record(self.passage, self._features(0, min(self._audio.frames, LONGEST_FRAMES)))
+            return self._tutor.record(self._passage, self._features(0, min(self._audio.frames, LONGEST_FRAMES)))
 
     def _look(self) -> None:
         """Search a few more frames. The front end sees a fixed stretch before them, and rests when that is quiet."""

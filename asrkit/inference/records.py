@@ -2,21 +2,25 @@
 
 import json
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+import sys
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from asrkit.audio import read_utterances
-from asrkit.audio.stream import Chunk
+from asrkit.audio.microphone import open_microphone
+from asrkit.audio.stream import read_stream
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import to_seconds
-from asrkit.inference.assessment import Tutor
+from asrkit.inference.assessment import Tutor, read_passage
+from asrkit.inference.bundle import Bundle
 from asrkit.inference.following import LiveReading, ReadingPlace
 from asrkit.inference.outputs import Output, Result
 from asrkit.inference.sources import Sources
+from asrkit.io.options import AudioOptions
+from asrkit.reading.options import THRESHOLD
 from asrkit.reading.pages import class_csv, class_page, record_page
 from asrkit.reading.verdicts import RunningRecord, as_tiers, format_table
 from asrkit.runtime.arrays import FloatArray
@@ -71,31 +75,36 @@ def _table_file(output: Output, names: list[str]) -> Path:
     return page
 
 
-def print_reading(name: str, reading: LiveReading, chunks: Iterable[Chunk], format: str, is_endless: bool) -> None:
-    """Show the places, and then the record. A stream that `is_endless` is left once the reader is done."""
+def follow_reader(
+    bundle: Bundle, passage: Path, source: str | None, device: str | None, options: AudioOptions, format: str
+) -> None:
+    """Show the places, and then the record. Without a `source`, the microphone is heard until the reader is done."""
+    text = read_passage(passage)
+    tutor = Tutor(bundle, [text], THRESHOLD)
+    words = tutor.passage(text)
+    rate = bundle.front_end.rate
+    audio = nullcontext(read_stream(sys.stdin.buffer, options)) if source else open_microphone(device, rate)
 
-    def print_json(result: ReadingPlace | RunningRecord) -> None:
-        is_final = isinstance(result, RunningRecord)
-        click.echo(json.dumps({"name": name, **asdict(result), "final": is_final}, ensure_ascii=False))
-
-    try:
-        with suppress(KeyboardInterrupt):  # Ctrl-C is the ordinary way to stop early.
-            for chunk in chunks:
-                for place in reading.feed(chunk):
-                    if format == "json":
-                        print_json(place)
-                    else:
-                        log.info("%s", _in_context(reading.passage.written, place.place))
-                if reading.full:
-                    log.warning("a live reading lasts at most five minutes, so the record ends here")
-                if reading.full or (is_endless and reading.done):
-                    break
-    finally:  # What was read before the audio failed is not lost.
-        record = reading.finish()
+    def show(result: ReadingPlace | RunningRecord) -> None:
         if format == "json":
-            print_json(record)
+            fields = {"name": "stdin" if source else "microphone", **asdict(result)}
+            click.echo(json.dumps(fields | {"final": isinstance(result, RunningRecord)}, ensure_ascii=False))
+        elif isinstance(result, RunningRecord):
+            click.echo(format_table(result), nl=False)
         else:
-            click.echo(format_table(record), nl=False)
+            log.info("%s", _in_context(words.written, result.place))
+
+    with audio as (chunks, rate):
+        reading = LiveReading(tutor, words, rate)
+        try:
+            with suppress(KeyboardInterrupt):  # Ctrl-C is the ordinary way to stop early.
+                for chunk in chunks:
+                    for place in reading.feed(chunk):
+                        show(place)
+                    if reading.full or (reading.done and not source):
+                        break
+        finally:  # What was read before the audio failed is not lost.
+            show(reading.finish())
 
 
 def _in_context(written: list[str], place: int) -> str:
