@@ -14,7 +14,7 @@ class RatingOptions(Options):
 
 @dataclass(frozen=True)
 class AssessorOptions(RatingOptions):
-    method: str = option(
+    measures: str = option(
         "phone-graph",
         "Score phones by the thesis's measures, with acoustic models of the assessor's own, or by the bundle's model "
         "and the frames pooled over each phone. For that, the bundle must not have heard these speakers.",

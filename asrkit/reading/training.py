@@ -122,7 +122,7 @@ class AssessorTrainer:
         self, rated: list[RatedUtterance], alignments: AlignmentSet, model: AcousticModel
     ) -> PhoneScorer | PooledScorer:
         well_read = self._well_read(rated, alignments)
-        if self.options.method == "phone-graph":
+        if self.options.measures == "phone-graph":
             return self._train_phone_scorer(rated, alignments, well_read)
         segments = [well_read.utterances[one.name].segments() for one in rated]
         pooled = np.vstack(
