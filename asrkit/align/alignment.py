@@ -1,6 +1,7 @@
 """Forced alignment: the best path through a transcript's pronunciations, with optional silence between words."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial, reduce
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import Array, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER
+from asrkit.text.readings import Parts
 
 UNKNOWN = -1
 _BEAM = 240.0  # Wide, because a path through words that were never said falls far behind before it leads.
@@ -93,33 +95,53 @@ def transcript_graph(
 
     A word that the lexicon lacks becomes one UNKNOWN node, which matches any sound passably.
     """
+    return readings_graph([[[[word]]] for word in words], lexicon, trans_model, optional_silence)
+
+
+def readings_graph(
+    words: Sequence[Parts], lexicon: Lexicon, trans_model: TransitionModel, optional_silence: bool = True
+) -> Graph:
+    """`transcript_graph`, for words that are each a row of parts. A path takes one reading of each part."""
     nodes = [_Node(JUNCTION, NO_WORD, [])]
 
     def add(phone: int, word: int, sources: list[int]) -> list[int]:
         nodes.append(_Node(phone, word, sources))
         return [len(nodes) - 1]
 
-    ends = [0]
-    fewest_phones = 0
-    for index, word in enumerate(words):
-        starts = ends
-        if optional_silence:
-            starts = ends + add(SILENCE_ID, NO_WORD, ends)
-        variants = _pronunciations(word, lexicon, trans_model)
-        fewest_phones += min(map(len, variants))
+    def add_entry(starts: list[int], entry: str, word: int) -> list[int]:
+        if within := [node for node in starts if nodes[node].word == word]:
+            starts = starts + add(SILENCE_ID, word, within)
         ends = []
-        for variant in variants:
+        for variant in _pronunciations(entry, lexicon, trans_model):
             last = starts
             for phone in variant:
-                last = add(phone, index, last)
+                last = add(phone, word, last)
             ends += last
+        return ends
+
+    ends = [0]
+    for index, parts in enumerate(words):
+        pause = add(SILENCE_ID, NO_WORD, ends) if optional_silence else []
+        ends = ends + pause
+        for part in parts:
+            reached = [reduce(partial(add_entry, word=index), reading, ends) for reading in part]
+            ends = list(dict.fromkeys(chain.from_iterable(reached)))
+        ends = [node for node in ends if node not in pause]  # If the word goes unsaid, the next has its own.
     if optional_silence or not words:
         ends = ends + add(SILENCE_ID, NO_WORD, ends)
     add(JUNCTION, NO_WORD, ends)
     phones, indices, sources, states = zip(*_in_context(nodes, trans_model))
     targets = np.repeat(np.arange(len(phones)), list(map(len, sources)))
     arcs = (list(chain.from_iterable(sources)), targets, 0.0)
-    return Graph.of(phones, indices, states, [arcs], shortest=POSITIONS * max(fewest_phones, 1))
+    shortest = POSITIONS * max(sum(fewest_phones(parts, lexicon) for parts in words), 1)
+    return Graph.of(phones, indices, states, [arcs], shortest)
+
+
+def fewest_phones(parts: Parts, lexicon: Lexicon) -> int:
+    def length(entry: str) -> int:
+        return min(map(len, lexicon.entries.get(entry, [])), default=1)
+
+    return sum(min(sum(map(length, reading)) for reading in part) for part in parts)
 
 
 def _pronunciations(word: str, lexicon: Lexicon, trans_model: TransitionModel) -> list[list[int]]:

@@ -6,10 +6,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from asrkit.align.passages import STEP, Evidence, Passage
+from asrkit.features.frames import to_frames
+from asrkit.io.labels.intervals import Interval
+from asrkit.runtime.arrays import FloatArray
 
 _MARGIN = 2 * STEP  # Frames. A passage's edges are coarse, so the aligner gets room to move them.
 _SLOWEST = 8  # Steps of speech for each phone
 _LEAST_SPEECH = 15  # Steps. Less than this is a cough or a breath.
+_SHORTEST_JUDGED = 30  # Frames. A briefer word counts for less, since it is often slurred.
 
 
 class Fit(Enum):
@@ -27,7 +31,7 @@ class Part(NamedTuple):
 
 
 def divide(passages: Sequence[Passage], evidence: Evidence, frames: int, lengths: Sequence[int]) -> list[Part]:
-    """`lengths` has each word's fewest phones. Every word is in one part, and the parts are in order."""
+    """`lengths` has each word's fewest phones. The parts are in order, and have every word that must be said."""
     if not passages:
         return [Part(range(frames), range(len(lengths)), Fit.DOUBTFUL)]
 
@@ -43,6 +47,15 @@ def divide(passages: Sequence[Passage], evidence: Evidence, frames: int, lengths
     return parts + fillings[-1]
 
 
+def worst_word(words: Sequence[Interval], misfits: FloatArray, first_frame: int) -> list[Interval]:
+    """The word, if any, whose frames have the highest mean of `misfits` [T], with that as its score."""
+    scored = []
+    for word in words:
+        own = misfits[to_frames(word.start) - first_frame : to_frames(word.end) - first_frame]
+        scored.append(word._replace(score=float(own.sum()) / max(len(own), _SHORTEST_JUDGED)))
+    return sorted(scored, key=lambda word: word.score or 0.0)[-1:]
+
+
 def _gap_between(before: Passage, after: Passage) -> Passage:
     return Passage(range(before.frames.stop, after.frames.start), range(before.words.stop, after.words.start))
 
@@ -51,11 +64,11 @@ def _parts_of_gap(gap: Passage, evidence: Evidence, lengths: Sequence[int]) -> l
     """Words that the speech has about the right length for are kept, since the model may be at fault."""
     speech = int(evidence.speech[gap.frames.start // STEP : gap.frames.stop // STEP].sum())
     phones = sum(lengths[gap.words.start : gap.words.stop])
-    if gap.words and phones <= speech <= _SLOWEST * phones + _LEAST_SPEECH:
+    if phones and phones <= speech <= _SLOWEST * phones + _LEAST_SPEECH:
         return [Part(gap.frames, gap.words, Fit.DOUBTFUL)]
 
     parts = []
-    if gap.words:
+    if phones:
         parts.append(Part(range(gap.frames.start, gap.frames.start), gap.words, Fit.UNSPOKEN))
     if speech >= _LEAST_SPEECH:
         parts.append(Part(gap.frames, range(0), Fit.UNTRANSCRIBED))

@@ -47,8 +47,8 @@ class Evidence(NamedTuple):
         from model to model and from voice to voice, so it is measured here, and is the unit of the result.
         """
         steps = len(scores) // STEP
-        by_frame = scores[: steps * STEP, trans_model.table[:, 0, 0]].max(axis=2)
-        phones = by_frame.reshape(steps, STEP, len(trans_model.phones)).sum(axis=1)
+        by_step = scores[: steps * STEP].reshape(steps, STEP, scores.shape[1])
+        phones = np.column_stack([by_step[:, :, own].max(axis=2).sum(axis=1) for own in trans_model.table[:, 0, 0]])
         phones -= phones.max(axis=1, keepdims=True)
         speech = phones[:, SILENCE_ID] < 0
         phones /= _shortfall_of_wrong_text(phones[speech][:_SAMPLE_STEPS])
@@ -99,26 +99,32 @@ def with_gaps(text: Graph, kind: int, at_start: float, inner: float, at_end: flo
     )
 
 
-def common_passages(evidence: Evidence, text: Graph) -> list[Passage]:
+def common_passages(evidence: Evidence, text: Graph, gap_cost: float = _END_GAP_COST) -> list[Passage]:
     """In order. A passage that meets an end of both the audio and the text includes the silence there."""
-    coarse = text._replace(states=text.phones[:, None])
-    search = _searched(with_gaps(coarse, GAP, _END_GAP_COST, _INNER_GAP_COST, _END_GAP_COST), evidence.phones)
+    search = _searched(text, evidence.phones, gap_cost)
     if passages := _passages(search, -1):
         return passages
     # Text is cut up only if the pieces pay for the gaps, but is taken to be whole unless it fits badly.
     text_end = len(text.phones) - 1
     whole = [Passage(range(STEP * search.frame), range(text.word_count))]
-    fits = search.scores[text_end, 0] >= -_END_GAP_COST and _passages(search, text_end) == whole
+    fits = search.scores[text_end, 0] >= -gap_cost and _passages(search, text_end) == whole
     return whole if fits else []
 
 
-def _searched(graph: Graph, evidence: FloatArray) -> Viterbi:
+def agreement(evidence: Evidence, text: Graph) -> float:
+    """What the common passages gain over the filler, less a small cost for each gap."""
+    return float(_searched(text, evidence.phones, _END_GAP_COST / 5).scores[-1, -1])
+
+
+def _searched(text: Graph, evidence: FloatArray, gap_cost: float) -> Viterbi:
     """Trying every word at every step takes the square of the length.
 
     So while the speech follows the text, only the words near the best passage are tried. When that passage stops, the
     last two blocks are searched again with them all: a reader may leave the text too late in one block for that to
     show before the next.
     """
+    inner = gap_cost * _INNER_GAP_COST / _END_GAP_COST
+    graph = with_gaps(text._replace(states=text.phones[:, None]), GAP, gap_cost, inner, gap_cost)
     search = trusted = Viterbi(graph)
     if graph.word_count > 2 * _NEARBY_WORDS:
         for block in list(blocks(len(evidence), _BLOCK_STEPS))[:-1]:

@@ -1,23 +1,23 @@
 """Transcribing and aligning."""
 
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, NewLm, OutputDir, Overwrite, PerUtterance, Phrases, Text
-from asrkit.inference.options import (
-    STREAMING,
-    RejectOptions,
-    TimingOptions,
-    TranscribeOptions,
-)
+from asrkit.inference.options import STREAMING, RejectOptions
+from asrkit.inference.output_options import TimingOptions, TranscribeOptions
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.runtime.executor import Executor
 
 if TYPE_CHECKING:
     from asrkit.features.extraction import RawFeatures
     from asrkit.runtime.arrays import FloatArray
+
+SpeechTier = Annotated[str | None, "The TextGrid or ELAN tier that holds the transcript, or several: ann,bob."]
 
 
 @command("work/final one.wav two.mp3")
@@ -56,7 +56,8 @@ def transcribe(
         live = LiveRecogniser(transcriber, rate, STREAMING)
         output.write_stream("stdin", live.results(chunks))
     else:
-        Sources(audio, reading, executor, skip.strict, options.one_speaker).transcribe(transcriber, output)
+        sources = Sources(audio, reading, executor, skip.strict, options.one_speaker)
+        sources.transcribe(transcriber, replace(output, mirror=sources.mirror) if options.format == "eaf" else output)
 
 
 @command('work/final one.wav --text "three five one" --format textgrid')
@@ -70,7 +71,8 @@ def timings(
     *,
     text: Text = None,
     phones: Annotated[bool, "The text is phones, not words."] = False,
-    lexicon: MoreWords = None,
+    speech_tier: SpeechTier = None,
+    lexicon: Annotated[Path | None, "Pronunciations to add. With `english`, they may be any language's IPA."] = None,
     output_dir: OutputDir = None,
     overwrite: Overwrite = False,
     per_utterance: PerUtterance = False,
@@ -80,19 +82,31 @@ def timings(
     Passages that only the audio or only the text has are left out, and flagged. It uses the bundle's large-margin
     aligner if there is one, and Viterbi alignment otherwise.
     """
-    from asrkit.inference.alignment import align_words, phone_lexicon
+    from asrkit.corpora.folders import Script
+    from asrkit.corpora.turns import text_turns
+    from asrkit.inference.alignment import Aligner
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output, Result, transcript_result
     from asrkit.inference.sources import Sources
+    from asrkit.io.kaldi.datadir import Utterance
+    from asrkit.io.labels.cues import Cue
 
-    opened = Bundle.for_audio(bundle, lexicon)
-    sources = Sources(audio, reading, executor, skip.strict, text_beside=text is None)
-    transcripts = sources.transcripts(text)
-    words = phone_lexicon(opened) if phones else opened.proposing_lexicon_for(list(transcripts.values()))
-    words.spell_all(transcripts)  # Reports the unknown words.
+    def turns_of(one: Utterance) -> Sequence[Cue]:
+        if text is not None:
+            return text_turns(text.splitlines())
+        return one.turns if isinstance(one, Script) else [Cue(" ".join(one.words or ()))]
+
+    opened = Bundle.for_audio(bundle)
+    sources = Sources(audio, reading, executor, skip.strict, False, text is None, speech_tier, scripts=True)
+    sources.transcripts(text)
+    output = Output(
+        options.format, reading, output_dir, overwrite, per_utterance, options.tier, [lexicon], sources.mirror, True
+    )
+    aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones)
+    sources.find_channels(opened.front_end.rate, aligner.fits)
+    turns = {one.name: turns_of(one) for one in sources.utterances}
 
     def align(raw: "RawFeatures", features: "FloatArray") -> Result:
-        return transcript_result(raw.entry.name, align_words(opened, words, raw, features))
+        return transcript_result(raw.entry.name, aligner.align(raw, features, turns[raw.entry.name]))
 
-    output = Output(options.format, reading, output_dir, overwrite, per_utterance, options.tier, inputs=(lexicon,))
     sources.apply(opened.front_end, align, "Aligning", output)

@@ -3,7 +3,8 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from asrkit.corpora.files import is_audio, recordings, users_files
@@ -12,15 +13,29 @@ from asrkit.corpora.pairing import find_transcripts
 from asrkit.corpora.precedence import choose_transcript
 from asrkit.corpora.transcripts import KINDS, Transcript, is_transcript
 from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.labels.cues import Cue
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
+_SPEECH_TIER = "--speech-tier"  # The option of the commands that read a folder by these functions
+_AT_ONCE_SECONDS = 0.5
 
-def read_folder(folder: Path, with_transcripts: bool, tier: str | None = None) -> list[Utterance]:
+
+@dataclass(frozen=True)
+class Script(Utterance):
+    """A whole recording with the turns of its text, for alignment to place."""
+
+    turns: tuple[Cue, ...] = ()
+
+
+def read_folder(
+    folder: Path, with_transcripts: bool, tier: str | None = None, scripts: bool = False
+) -> list[Utterance]:
     """The utterances of all the audio below `folder`. There is at least one, and their names are distinct.
 
     Without transcripts, each recording is one utterance, and its own speaker. With them, a timed transcript gives one
     for each segment, and a recording that has none is left out. A warning names every file that is not used.
+    With `scripts`, captions and plain text give a `Script`, since their times are only hints.
     """
     root = folder.absolute()
     files = users_files(root)
@@ -33,12 +48,12 @@ def read_folder(folder: Path, with_transcripts: bool, tier: str | None = None) -
     found = find_transcripts(root, audio, files, tier)
     if not found:
         raise InputError(f"{folder}: has no audio with a transcript of the same name ({KINDS}). Add them.")
-    chosen = [choose_transcript(rivals, for_training=False) for rivals in found.values()]
+    chosen = [replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER) for rivals in found.values()]
     report_unused(root, set(files) - set(found) - {one.path for one in chosen}, audio)
-    return read_transcribed(root, chosen, strict=False)
+    return read_transcribed(root, chosen, strict=False, scripts=scripts)
 
 
-def read_beside(audio: Path, tier: str | None = None) -> list[Utterance]:
+def read_beside(audio: Path, tier: str | None = None, scripts: bool = False) -> list[Utterance]:
     """The utterances of one recording, by the transcript beside it. There are none if it has no transcript."""
     audio = audio.absolute()
     if not audio.is_file():
@@ -49,10 +64,14 @@ def read_beside(audio: Path, tier: str | None = None) -> list[Utterance]:
     others = [path for path in namesakes if bare_stem(path) != stem]
     texts = [path for path in files if is_transcript(path) and path.is_file()]
     rivals = find_transcripts(audio.parent, [audio, *others], texts, tier).get(audio)
-    return _cut(choose_transcript(rivals, for_training=False), key(stem), ()) if rivals else []
+    if not rivals:
+        return []
+    return _cut(replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER), key(stem), (), scripts)
 
 
-def read_transcribed(root: Path, transcripts: Sequence[Transcript], strict: bool) -> list[Utterance]:
+def read_transcribed(
+    root: Path, transcripts: Sequence[Transcript], strict: bool, scripts: bool = False
+) -> list[Utterance]:
     """The utterances of recordings below `root`. One whose transcript is broken is skipped, unless most are."""
     audio = [one.audio for one in transcripts]
     name_of = recording_names(root, audio)
@@ -61,24 +80,27 @@ def read_transcribed(root: Path, transcripts: Sequence[Transcript], strict: bool
     utterances = []
     for one in transcripts:
         try:
-            utterances += _cut(one, name_of[one.audio], place_of[one.audio].folders)
+            utterances += _cut(one, name_of[one.audio], place_of[one.audio].folders, scripts)
             tally.done += 1
         except InputError as error:
             tally.skip(name_of[one.audio], error)
     tally.close()
-    if any(one.recording for one in utterances):
+    if any(one.recording for one in utterances) and not scripts:
         utterances = [replace(one, recording=one.recording or one.name) for one in utterances]
     names = distinct([one.name for one in utterances])
     return [replace(one, name=name) for one, name in zip(utterances, names)]
 
 
-def _cut(transcript: Transcript, name: str, folders: Sequence[str]) -> list[Utterance]:
+def _cut(transcript: Transcript, name: str, folders: Sequence[str], scripts: bool) -> list[Utterance]:
     """An utterance for each segment of the recording `name`. One whose path names no speaker is its own."""
     segments = transcript.segments
     speaker = speaker_of(transcript.audio, folders)
     if {key(" ".join(segment.words)).casefold() for segment in segments} == {speaker.casefold()}:
         speaker = speaker_of(transcript.audio, folders, [speaker])  # The folder or the file is named after its words.
     whole = Utterance(name, str(transcript.audio), speaker or name, text_source=str(transcript.path))
+    if scripts and (turns := transcript.turns) and not _speak_at_once(turns):
+        words = tuple(word for turn in turns for word in turn.text.split())
+        return [Script(**vars(replace(whole, words=words)), turns=tuple(turns))]
     utterances = []
     for index, segment in enumerate(segments, 1):
         one = replace(whole, speaker=key(segment.speaker) or whole.speaker, words=segment.words)
@@ -86,6 +108,14 @@ def _cut(transcript: Transcript, name: str, folders: Sequence[str]) -> list[Utte
             one = replace(one, name=f"{name}-{index:04}", recording=name, start=segment.start, end=segment.end)
         utterances.append(one)
     return utterances
+
+
+def _speak_at_once(turns: Sequence[Cue]) -> bool:
+    """Whether the cues of two speakers overlap, so that their words are in no one order."""
+    return any(
+        turn.speaker != after.speaker and turn.start < after.start < turn.end - _AT_ONCE_SECONDS
+        for turn, after in pairwise(turns)
+    )
 
 
 def report_unused(root: Path, unused: Iterable[Path], audio: Sequence[Path]) -> None:

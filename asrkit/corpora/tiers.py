@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from itertools import permutations
 from pathlib import Path
 
+from asrkit.corpora.naming import key
 from asrkit.io.labels.intervals import Interval, Tier
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
+from asrkit.text.tags import is_noise, separate_tags
 
 # Recognisers and aligners write these, in place of or beside what a person typed.
 _WORDS = ("words", "word")
@@ -22,20 +24,27 @@ _NOT_SPEECH = re.compile(
     r"(?<![a-z])(phones?|phonemes?|phonetic|segments?|syllables?|tones?|ipa|translations?|ft|gloss(es)?|pos"
     r"|notes?|comments?|noises?|events?|gestures?|topics?|ref|id|language|mismatches|verdicts|heard)(?![a-z])"
 )
-_OUTPUT = ("words", "phones", "mismatches", "verdicts", "phone scores", "heard")
+_OUTPUT = ("words", "phones", "mismatches", "verdicts", "phone scores", "heard", "not read")
+_SLOPPY_SECONDS = 0.5
 PAUSES = ("sil", "sp", "<sil>", "<eps>", "<p:>")
 
 
-def choose_turns(tiers: list[Tier], wanted: str | None, path: Path) -> dict[str, list[Interval]]:
+def choose_turns(tiers: list[Tier], wanted: str | None, path: Path, flag: str = "--tier") -> dict[str, list[Interval]]:
     """What each speaker said. The speaker is "" where the file does not name one.
 
-    `wanted` is the name or the kind of a tier, or several with commas between them.
+    `wanted` is the name or the kind of a tier, or several with commas between them. `flag` is the option that gives it.
     """
     if not tiers:
         raise InputError(f"{path}: has no tier of intervals. Add one that holds the transcript.")
-    chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
-    if not chosen:
-        raise _unclear(tiers, path)
+    try:
+        chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
+        if not chosen:
+            raise _UnclearError(tiers)
+    except _UnclearError as error:
+        raise InputError(
+            f"{path}: has the tiers {listing([tier.name for tier in error.args[0]], 40)}. "
+            f"Name the one that holds the speech, or each speaker's with commas between them, with {flag}."
+        ) from None
     turns: dict[str, list[Interval]] = {}
     for tier in chosen:
         speaker = tier.speaker or (tier.name if len(chosen) > 1 else "")
@@ -46,21 +55,22 @@ def choose_turns(tiers: list[Tier], wanted: str | None, path: Path) -> dict[str,
 def may_be_output(tiers: list[Tier]) -> bool:
     """Whether these are the tiers that asrkit writes."""
     words = [item.label for tier in tiers if tier.kind == "words" for item in tier.intervals]
-    return all(tier.kind in _OUTPUT for tier in tiers) and not any(" " in word for word in words)
+    kinds = {tier.kind for tier in tiers}
+    if "phones" in kinds and words:
+        kinds.discard("utterances")
+    return kinds <= set(_OUTPUT) and not any(" " in word for word in words)
 
 
 def comparable(labels: Iterable[str]) -> list[str]:
-    """The words of labels, without case, pauses or the punctuation that is not read aloud."""
-    text = " ".join(label for label in labels if label not in PAUSES).casefold()
-    marks = {ord(mark): " " for mark in set(text) - set("&%") if unicodedata.category(mark).startswith("P")}
+    """The words of labels, without case, pauses, tags or the punctuation that is not read aloud."""
+    tokens = separate_tags(label for label in labels if label not in PAUSES)
+    text = " ".join(token for token in tokens if not is_noise(token)).casefold()
+    marks = {ord(mark): " " for mark in set(text) - set("&%") if re.match("P|So", unicodedata.category(mark))}
     return text.translate(marks).split()
 
 
-def _unclear(tiers: list[Tier], path: Path) -> InputError:
-    return InputError(
-        f'{path}: has the tiers {listing([tier.name for tier in tiers], 40)}. Rename the one to use "transcription", '
-        """or each speaker's as in "ann - words". In `prepare` and `convert`, --tier can name them instead."""
-    )
+class _UnclearError(Exception):
+    """Any of some tiers may hold the speech."""
 
 
 def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
@@ -68,14 +78,15 @@ def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
     if len(tiers) == 1 or not filled:
         return tiers
     by_speaker: dict[str, list[Tier]] = {}
+    speakers = {tier.speaker for tier in tiers}
     for tier in filled.values():
-        if _may_be_speech(tier, filled):
-            by_speaker.setdefault(tier.speaker, []).append(tier)
+        if _may_be_speech(tier, filled):  # An alignment has "ann - words" beside the "ann" that it was made from.
+            by_speaker.setdefault(key(tier.name) if key(tier.name) in speakers else tier.speaker, []).append(tier)
     chosen = [tier for own in by_speaker.values() for tier in _preferred(own, path)]
     for tier, other in permutations(chosen, 2):
         are_two_people = tier.speaker and other.speaker and tier.speaker != other.speaker
         if not are_two_people and _runs_alongside(tier, other):
-            raise _unclear(chosen, path)
+            raise _UnclearError(chosen)
     return chosen
 
 
@@ -100,7 +111,7 @@ def _preferred(tiers: list[Tier], path: Path) -> list[Tier]:
     # Which of two typed tiers is right cannot be told, nor whether a tier of any other name corrects `words`.
     rivals = [tier for tier in others if (tier in typed if typed else _may_correct(tier, best))]
     if rivals:
-        raise _unclear([best, *rivals], path)
+        raise _UnclearError([best, *rivals])
     if others:
         names = listing([tier.name for tier in others])
         log.warning('%s: used the tier "%s", and not %s, whose words differ.', path, best.name, names)
@@ -118,13 +129,16 @@ def _may_correct(tier: Tier, words: Tier) -> bool:
 
 
 def _runs_alongside(tier: Tier, other: Tier) -> bool:
-    """A translation or an analysis shares its text's intervals, or lies within them. A speaker has turns alone."""
+    """A translation or an analysis shares its text's intervals, or lies within them. A speaker talks alone too."""
     spans = sorted((item.start, item.end) for item in other.intervals)
     if not set(spans).isdisjoint((item.start, item.end) for item in tier.intervals):
         return True
+    overhanging = 0
     for item in tier.intervals:
         middle = (item.start + item.end) / 2
         earlier = bisect_right(spans, middle, key=lambda span: span[0])
         if not earlier or spans[earlier - 1][1] < middle:
             return False
-    return True
+        start, end = spans[earlier - 1]
+        overhanging += max(start - item.start, item.end - end) > _SLOPPY_SECONDS
+    return 2 * overhanging <= len(tier.intervals)

@@ -1,34 +1,38 @@
 """The transcript of one recording: its words alone, or timed segments with their speakers."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.corpora.files import duration
 from asrkit.corpora.naming import bare_stem, key
 from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
+from asrkit.corpora.turns import text_turns, with_speakers
 from asrkit.io.labels.audacity import looks_like_label, read_labels
-from asrkit.io.labels.cues import fits_a_cue
+from asrkit.io.labels.cues import Cue, fits_a_cue
 from asrkit.io.labels.elan import read_elan
 from asrkit.io.labels.intervals import Interval
-from asrkit.io.labels.subtitles import read_subtitles
+from asrkit.io.labels.subtitles import format_srt, format_vtt, read_subtitles
 from asrkit.io.labels.textgrid import read_tiers
 from asrkit.io.labels.times import CLOCK
 from asrkit.io.text import read_lines, read_text
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
+from asrkit.text.orthography import Orthography
+from asrkit.text.tokens import words_of
 
 PLAIN_SUFFIXES = (".txt", ".lab")
 TIMED_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
 KINDS = ".txt, .lab, .TextGrid, .eaf, .srt or .vtt"  # For messages
 
 _HTK_LABEL = re.compile(r"[0-9]++\s++[0-9]++\s++(\S++)(\s++-?[0-9.]++)?")
-_SAMPLE_RANGE = re.compile(r"0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT
+_SAMPLE_RANGE = re.compile(r"^0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT
 _ID = re.compile(r"_|-[0-9]|[0-9]-|[a-zA-Z][0-9]{3}")
-_STAMP = re.compile(rf"[\[(]{CLOCK}|[0-9]++:[0-9]{{2}}:[0-9]{{2}}|.*?\t[0-9:]++[.,][0-9]++\t")
+_TABLE_ROW = re.compile(r".*?\t[0-9]++[.,][0-9]++\t")
 # These can be words in one line, but not in line after line.
 _TIMES = re.compile(rf"({CLOCK}|[0-9]++[.,][0-9]++|[0-9]++\s++[0-9]{{4,}}+)(\s|$)|.*?\s([0-9]++\.[0-9]++\s++){{2}}")
 
@@ -50,24 +54,39 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcript:
-    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is what --tier names."""
+    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is what `flag` names."""
 
     path: Path
     audio: Path
     tier: str | None = None
     line: str | None = None
+    flag: str = "--tier"
+
+    @cached_property
+    def turns(self) -> list[Cue] | None:
+        """Those of captions or plain text, whose times are at best rough. Other files have exact times, and None."""
+        suffix = self.path.suffix.lower()
+        if self.line is not None or suffix in (".eaf", ".textgrid"):
+            return None
+        if suffix in PLAIN_SUFFIXES and not any(re.match(rf"{CLOCK}\s*-->", line) for line in self._lines):
+            return _read_text(self._lines, self.path, self.audio)
+        return with_speakers(read_subtitles(self.path), are_captions=True)
 
     @cached_property
     def segments(self) -> list[Segment]:
         suffix = self.path.suffix.lower()
         if self.line is not None:
             return [Segment(tuple(self.line.split()))]
+        if self.turns is not None:
+            return _segments_of_turns(self.turns, self.path, self.audio)
         if suffix in PLAIN_SUFFIXES:
-            return _read_text(self.path, self.audio)
-        if suffix in (".srt", ".vtt"):
-            return _segments(read_subtitles(self.path), self.path, self.audio)
+            return _segments({"": read_labels(self.path)}, self.path, self.audio)
         tiers = read_elan(self.path) if suffix == ".eaf" else read_tiers(self.path)
-        return _segments(choose_turns(tiers, self.tier, self.path), self.path, self.audio)
+        return _segments(choose_turns(tiers, self.tier, self.path, self.flag), self.path, self.audio)
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return [line for _, line in read_lines(self.path)]
 
     @cached_property
     def words(self) -> list[str] | None:
@@ -88,9 +107,10 @@ class Transcript:
                     return False
                 case ".txt":
                     return not any(map(self._is_id, read_text(self.path).split()[:1]))
-                case ".srt":
-                    cues = [cue for own in read_subtitles(self.path).values() for cue in own]
-                    return not all(fits_a_cue(cue.label) for cue in cues)
+                case ".srt" | ".vtt":
+                    cues = read_subtitles(self.path)
+                    is_laid_out_alike = read_text(self.path) in (format_srt(cues), format_vtt(cues))
+                    return not (is_laid_out_alike and all(fits_a_cue(cue.text) for cue in cues))
                 case ".textgrid":
                     return not may_be_output(read_tiers(self.path))
         except InputError:
@@ -107,27 +127,44 @@ def is_transcript(path: Path) -> bool:
     return path.suffix.lower() in (*PLAIN_SUFFIXES, *TIMED_SUFFIXES)
 
 
-def _read_text(path: Path, audio: Path) -> list[Segment]:
-    """A .txt or a .lab may hold times too, which only its content shows."""
-    lines = [line for _, line in read_lines(path)]
-    if any(re.match(rf"{CLOCK}\s*-->", line) for line in lines):
-        return _segments(read_subtitles(path), path, audio)
+def _read_text(lines: list[str], path: Path, audio: Path) -> list[Cue] | None:
+    """A .txt or a .lab may hold times too, which only its content shows. Audacity's labels give None."""
     labels = [_HTK_LABEL.fullmatch(line) for line in lines]
     if all(labels) and _is_htk(path, lines):
-        return [Segment(tuple(label[1] for label in labels if label and label[1] not in PAUSES))]
+        return [Cue(" ".join(label[1] for label in labels if label and label[1] not in PAUSES))]
     if any(map(looks_like_label, lines)):
-        return _segments({"": read_labels(path)}, path, audio)
-    timed = sum(bool(_TIMES.match(line)) for line in lines)
-    if any(map(_STAMP.match, lines)) or timed > max(1, len(lines) / 3):
+        return None
+    turns = text_turns(lines)
+    timed = sum(bool(_TIMES.match(turn.text)) for turn in turns)
+    if any(map(_TABLE_ROW.match, lines)) or timed > max(1, len(turns) / 3):
         raise InputError(f"{path}: has times among its words. Delete them, or write each line as: start end words.")
-    text = " ".join(lines)
-    if samples := _SAMPLE_RANGE.match(text):
-        text = text[samples.end() :]
-    words = text.split()
-    # Kaldi's and asrkit's lines start with the recording's name. One such as "hello" may have been said as well.
-    if len(words) > 1 and words[0] == key(bare_stem(audio)) and _ID.search(words[0]):
-        del words[0]
-    return [Segment(tuple(words))]
+    if turns:
+        first = _SAMPLE_RANGE.sub("", turns[0].text)
+        name, _, rest = first.partition(" ")
+        # Kaldi's and asrkit's lines start with the recording's name. One such as "hello" may have been said as well.
+        is_id = (rest or len(turns) > 1) and name == key(bare_stem(audio)) and _ID.search(name)
+        turns[0] = turns[0]._replace(text=rest if is_id else first)
+    return turns
+
+
+def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Segment]:
+    """A segment for each cue or time stamp that has speech. One that has several speakers has no speaker."""
+    length = duration(audio) or math.inf
+    if not turns and path.suffix.lower() in PLAIN_SUFFIXES:
+        return [Segment(())]
+    # Stamps that do not lie within the recording may be the time of day.
+    if any(turn.end == math.inf for turn in turns) and not all(turn.start < length < math.inf for turn in turns):
+        turns = [turn._replace(start=0.0, end=math.inf) for turn in turns]
+    cues: dict[str, list[Interval]] = {}
+    for (start, end), group in groupby(turns, lambda turn: (turn.start, turn.end)):
+        own = list(group)
+        speaker = own[0].speaker if len({turn.speaker for turn in own}) == 1 else ""
+        text = " ".join(turn.text for turn in own)
+        if (start, end) == (0, math.inf):
+            return [Segment(tuple(text.split()), speaker=speaker)]
+        if words_of(text.split(), Orthography()):
+            cues.setdefault(speaker, []).append(Interval(text, start, min(end, length) if start < length else end))
+    return _segments(cues, path, audio)
 
 
 def _is_htk(path: Path, lines: list[str]) -> bool:

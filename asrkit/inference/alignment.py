@@ -1,96 +1,188 @@
 """When each word and phone of a known text was said."""
 
+import math
 from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
 
-from asrkit.align.alignment import Graph, Segments, align_scores, transcript_graph
+import numpy as np
+
+from asrkit.align.alignment import Graph, Segments, align_scores, fewest_phones, readings_graph
 from asrkit.align.boundaries import boundary_prior, expected_bounds
-from asrkit.align.mismatches import Fit, Part, divide
-from asrkit.align.passages import Evidence, common_passages
-from asrkit.features.extraction import RawFeatures
+from asrkit.align.hints import hinted_passages
+from asrkit.align.mismatches import Fit, Part, divide, worst_word
+from asrkit.align.passages import Evidence, agreement
+from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.frames import to_seconds
+from asrkit.features.store import Entry
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
-from asrkit.inference.transcript import Transcript
+from asrkit.inference.pronouncing import Pronouncer
+from asrkit.inference.transcript import Transcript, Turn
+from asrkit.io.labels.cues import IDEOGRAPH, Cue
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
 from asrkit.large_margin.aligner import AlignmentCues
-from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.lexicon.lexicon import SILENCE
 from asrkit.lexicon.pieces import unlink_intervals, unlinked
+from asrkit.lexicon.spoken import Word
 from asrkit.runtime.arrays import FloatArray, blocks
 from asrkit.runtime.errors import InputError
+from asrkit.text.tags import is_tag
 
 _FRAMES_PER_BLOCK = 1000
 _UNSPOKEN_SECONDS = 0.1  # Unspoken words take no time, but a label needs some to be seen.
+_OPTIONAL_WORD_COST = 6.0  # In scaled log likelihood. Without it, a short one would fit between any two others.
 
 
-def phone_lexicon(bundle: Bundle) -> Lexicon:
-    """Each phone as a word, for aligning a string of phones."""
-    return Lexicon.of(((phone, [phone]) for phone in bundle.model.trans_model.phones), "the model's phone set")
+class Aligner:
+    """Aligns recordings with their `texts`. `lexicon` adds to the bundle's, and with `phones` the texts are phones."""
 
+    def __init__(
+        self, bundle: Bundle, texts: Sequence[Sequence[Cue]], lexicon: Path | None = None, phones: bool = False
+    ) -> None:
+        self._bundle = bundle
+        self._model = bundle.scorer("aligner")
+        said = [turn.text for turns in texts for turn in turns]
+        self._pronouncer = Pronouncer(bundle, said, lexicon, phones)
+        self._phones = self._pronouncer.phone_map
+        self._lexicon = self._pronouncer.lexicon
 
-def align_words(bundle: Bundle, lexicon: Lexicon, raw: RawFeatures, features: FloatArray) -> Transcript:
-    """Align each part of the entry's words that was said, and list the mismatches. Words keep their spelling."""
-    if not len(features):
-        raise InputError("the audio has no speech to align. Check the recording.")
-    model = bundle.scorer("aligner")
-    trans_model = model.trans_model
-    scores = all_scores(model, features)
-    duration = to_seconds(len(features))
-    matches = lexicon.match(raw.entry.words or ())
-    entries = [match.word for match in matches]
-    # A string of phones that lists silences lists them all.
-    lists_silences = any(lexicon.entries.get(word) == [(SILENCE,)] for word in entries)
-    parts = [Part(range(len(scores)), range(len(entries)), Fit.GOOD)]
-    if entries and not lists_silences:
-        evidence = Evidence.of(scores, trans_model)
-        passages = common_passages(evidence, transcript_graph(entries, lexicon, trans_model))
-        lengths = [min(map(len, lexicon.entries.get(word, [])), default=1) for word in entries]
-        parts = divide(passages, evidence, len(scores), lengths)
-
-    words: list[Interval] = []
-    phones: list[Interval] = []
-    mismatches = []
-    for part in parts:
-        spellings = [matches[index].spelling for index in part.words]
-        if part.fit is not Fit.GOOD:
-            mismatches.append(_mismatch(part, spellings, duration))
-        if part.fit in (Fit.UNSPOKEN, Fit.UNTRANSCRIBED):
-            continue
-        frames = slice(part.frames.start, part.frames.stop)
-        graph = transcript_graph([entries[index] for index in part.words], lexicon, trans_model, not lists_silences)
+    def align(self, raw: RawFeatures, features: FloatArray, turns: Sequence[Cue]) -> Transcript:
+        """Align each part of the text that was said, and list the mismatches. The turns' times are only hints."""
+        if not len(features):
+            raise InputError("the audio has no speech to align. Check the recording.")
         assert raw.powers is not None
-        try:
-            segments = _segments(bundle, graph, features[frames], scores[frames], raw.powers[frames])
-        except InputError:
-            if part.fit is Fit.DOUBTFUL and len(parts) > 1:
-                continue  # The search can lose its way in a long stretch of wrong text. The other parts still stand.
-            raise
-        words += delayed(segments.word_intervals(spellings), to_seconds(frames.start))
-        phones += delayed(segments.phone_intervals(trans_model.phones), to_seconds(frames.start))
-    return Transcript(tuple(unlink_intervals(words)), duration, tuple(phones), tuple(mismatches))
+        scores = self._phones.scores(all_scores(self._model, features))
+        duration = to_seconds(len(features))
+        owners = [turn for turn in turns for _ in self._pronouncer.words[turn.text]]
+        words = [word for turn in turns for word in self._pronouncer.words[turn.text]]
+        # A string of phones that lists silences lists them all.
+        lists_silences = any(self._lexicon.entries.get(word.spelling) == [(SILENCE,)] for word in words)
+        parts = [Part(range(len(scores)), range(len(words)), Fit.GOOD)]
+        if words and not lists_silences:
+            parts = self._parts(scores, words, owners)
+
+        timed: dict[int, Interval] = {}
+        phones: list[Interval] = []
+        mismatches = []
+        doubts = []
+        for part in parts:
+            own = words[part.words.start : part.words.stop]
+            if part.fit is not Fit.GOOD:
+                mismatches.append(_mismatch(part, own, duration))
+            if part.fit in (Fit.UNSPOKEN, Fit.UNTRANSCRIBED):
+                continue
+            frames = slice(part.frames.start, part.frames.stop)
+            graph = self._graph(own, not lists_silences, _OPTIONAL_WORD_COST / self._model.natural_scale)
+            try:
+                segments, misfits = self._segments(graph, features[frames], scores[frames], raw.powers[frames])
+            except InputError:
+                if part.fit is Fit.DOUBTFUL and len(parts) > 1:
+                    continue  # The search can lose its way in a long stretch of wrong text. The other parts stand.
+                raise
+            found = delayed(segments.word_intervals([word.spelling for word in own]), to_seconds(frames.start))
+            timed |= zip((part.words.start + np.unique(segments.words[segments.words >= 0])).tolist(), found)
+            phones += delayed(segments.phone_intervals(self._phones.trans_model.phones), to_seconds(frames.start))
+            doubts += worst_word(found, misfits, frames.start)
+        # A tag in captions describes the scene. It keeps the sounds there from the words, but is not one of them.
+        timed = {k: item for k, item in timed.items() if not (is_tag(item.label) and _is_timed(owners[k]))}
+        return Transcript(
+            tuple(unlink_intervals(timed.values())),
+            duration,
+            tuple(phones),
+            tuple(mismatches),
+            turns=_as_written(words, owners, timed),
+            worst_word=max(doubts, key=lambda word: word.score or 0.0, default=None),
+        )
+
+    def fits(self, samples: FloatArray, texts: list[str]) -> list[float]:
+        """How much of each text some audio has, by a rough search."""
+        front_end = self._bundle.front_end
+        raw = raw_features(Entry("audio", "speaker", None), samples, front_end.extractor)
+        scores = self._phones.scores(all_scores(self._model, normalised_frames([raw], front_end)[0]))
+        if not len(scores):
+            return [0.0] * len(texts)
+        evidence = Evidence.of(scores, self._phones.trans_model)
+        return [agreement(evidence, self._graph(self._pronouncer.words_of(text))) for text in texts]
+
+    def _graph(self, words: Sequence[Word], optional_silence: bool = True, cost: float = 0.0) -> Graph:
+        """`cost` is that of saying a word that may go unsaid."""
+        parts = [word.parts for word in words]
+        graph = readings_graph(parts, self._lexicon, self._phones.trans_model, optional_silence)
+        costs = np.array([cost * word.is_optional for word in words] + [0.0])
+        entered = graph.words[graph.targets]
+        return graph._replace(weights=-costs[entered] * (entered != graph.words[graph.sources]))
+
+    def _parts(self, scores: FloatArray, words: Sequence[Word], owners: Sequence[Cue]) -> list[Part]:
+        evidence = Evidence.of(scores, self._phones.trans_model)
+        hints = [(turn.start, turn.end) for turn in owners]
+        passages = hinted_passages(evidence, lambda own: self._graph(words[own.start : own.stop]), hints)
+        return divide(passages, evidence, len(scores), [fewest_phones(word.parts, self._lexicon) for word in words])
+
+    def _segments(
+        self, graph: Graph, features: FloatArray, scores: FloatArray, powers: FloatArray
+    ) -> tuple[Segments, FloatArray]:
+        """Viterbi alignment of features [T, D], scores [T, S] and band powers, and how badly it fits each frame [T].
+
+        A large-margin aligner then corrects it. Without one, the boundaries of a front end with coarse frames move to
+        their expected times.
+        """
+        model = self._model
+        trans_model = self._phones.trans_model
+        pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
+        alignment = align_scores(pieces, len(scores), graph, trans_model, model.natural_scale)
+        states = trans_model.states_of(alignment.labels)
+        shortfalls = np.where(states >= 0, scores.max(axis=1) - scores[np.arange(len(scores)), states], 0)
+        segments = alignment.segments()
+        if self._bundle.aligner and trans_model is model.trans_model:
+            segments = self._bundle.aligner.refine(AlignmentCues.of(model, features, scores), segments)
+        elif grid := model.front_end.extractor.grid:
+            scale = model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
+            bounds = expected_bounds(segments, scores, boundary_prior(powers), trans_model, scale)
+            segments = segments._replace(bounds=bounds)
+        return segments, model.natural_scale * shortfalls
 
 
-def _segments(bundle: Bundle, graph: Graph, features: FloatArray, scores: FloatArray, powers: FloatArray) -> Segments:
-    """Viterbi alignment of features [T, D], scores [T, S] and band powers, which a large-margin aligner then corrects.
-
-    Without one, the boundaries of a front end with coarse frames move to their expected times.
-    """
-    model = bundle.scorer("aligner")
-    pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
-    segments = align_scores(pieces, len(scores), graph, model.trans_model, model.natural_scale).segments()
-    if bundle.aligner:
-        return bundle.aligner.refine(AlignmentCues.of(model, features, scores), segments)
-    if grid := model.front_end.extractor.grid:
-        scale = model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
-        bounds = expected_bounds(segments, scores, boundary_prior(powers), model.trans_model, scale)
-        return segments._replace(bounds=bounds)
-    return segments
+def _is_timed(turn: Cue) -> bool:
+    return turn.start > 0 or turn.end < math.inf
 
 
-def _mismatch(part: Part, spellings: Sequence[str], duration: float) -> Interval:
-    words = " ".join(word for spelling in spellings for word in unlinked(spelling))
-    label = f"{part.fit.value}: {words}" if words else part.fit.value
+def _as_written(words: Sequence[Word], owners: Sequence[Cue], timed: dict[int, Interval]) -> tuple[Turn, ...]:
+    """The words that were said, with whatever was written around them. One speaker's captions run on as one turn."""
+
+    def turn_of(index: int) -> tuple[str, int]:
+        return owners[index].speaker, 0 if _is_timed(owners[index]) else id(owners[index])
+
+    turns = []
+    for (speaker, _), indices in groupby(range(len(words)), turn_of):
+        said: list[Interval] = []
+        unsaid = ""
+        for index in indices:
+            written = words[index].written
+            if index not in timed:
+                unsaid += written * words[index].is_optional
+            elif said and not said[-1].label.endswith(" ") and not IDEOGRAPH.match(written):  # As in foul-mouthed
+                said[-1] = Interval(said[-1].label + unsaid + written, said[-1].start, timed[index].end)
+                unsaid = ""
+            else:
+                said.append(timed[index]._replace(label=unsaid + written))
+                unsaid = ""
+        if said:
+            said[-1] = said[-1]._replace(label=said[-1].label + unsaid)
+            turns.append(Turn(speaker, tuple(item._replace(label=item.label.strip()) for item in said)))
+    return tuple(turns)
+
+
+def _mismatch(part: Part, words: Sequence[Word], duration: float) -> Interval:
+    text = " ".join(spelling for word in words for spelling in unlinked(word.spelling))
+    label = f"{part.fit.value}: {text}" if text else part.fit.value
     if part.frames:
         return Interval(label, to_seconds(part.frames.start), to_seconds(part.frames.stop))
     end = min(max(to_seconds(part.frames.start), _UNSPOKEN_SECONDS), duration)
     return Interval(label, round(max(end - _UNSPOKEN_SECONDS, 0.0), 6), end)
+
+
+def align_words(bundle: Bundle, _: object, raw: RawFeatures, features: FloatArray) -> Transcript:
+    turns = [Cue(" ".join(raw.entry.words or ()))]
+    return Aligner(bundle, [turns]).align(raw, features, turns)

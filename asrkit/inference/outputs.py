@@ -1,9 +1,9 @@
 """Writing a bundle's results: to standard output, or one file each into a folder."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import takewhile
 from pathlib import Path
 from textwrap import shorten
@@ -12,24 +12,25 @@ from urllib.parse import quote
 
 import click
 
-from asrkit.audio import read_audio
 from asrkit.corpora import transcripts
 from asrkit.features.frames import to_seconds
-from asrkit.inference.transcript import Transcript
+from asrkit.inference.output_options import TIMED_FORMATS
+from asrkit.inference.recordings import WRITTEN, Recording
+from asrkit.inference.review import REVIEW, Doubts, format_review
+from asrkit.inference.transcript import Transcript, Turn
 from asrkit.io.kaldi.datadir import Utterance
-from asrkit.io.labels.cues import subtitle_cues
-from asrkit.io.labels.intervals import Interval, format_recording_ctm
-from asrkit.io.labels.placement import Place, Placed, Tiers, merged_tiers, place_of, tracks_of
-from asrkit.io.labels.subtitles import format_srt
-from asrkit.io.labels.textgrid import format_textgrid
+from asrkit.io.labels.cues import sentences_of, subtitle_cues
+from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.placement import Place, Placed, Tiers, place_of
+from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.io.options import AudioOptions
-from asrkit.reading import verdicts
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import write_file
 
-_SUFFIXES = {"text": "txt", "table": "txt", "json": "json", "ctm": "ctm", "srt": "srt", "textgrid": "TextGrid"}
-_TIMED = ("ctm", "srt", "textgrid")
+MANIFEST = "metadata.jsonl"
+_SUFFIXES = {"text": "txt", "table": "txt", "textgrid": "TextGrid"}  # Any other is the format's name.
+_WITH_AUDIO = ("eaf", "clips")
 
 
 class Result(NamedTuple):
@@ -40,10 +41,26 @@ class Result(NamedTuple):
     record: dict[str, Any]
     tiers: Tiers
     duration: float
+    turns: Sequence[Turn] = ()
+    worst_word: Interval | None = None
 
     @property
     def json(self) -> str:
         return json.dumps({"name": self.name} | self.record, ensure_ascii=False) + "\n"
+
+    def placed(self, place: Place) -> list[Placed]:
+        """The tiers, divided among any turns. Those name their own speakers, and have their words as written."""
+        if not self.turns:
+            return [(place, self.tiers)]
+        starts = [turn.words[0].start for turn in self.turns[1:]]
+        shares: list[dict[str, list[Interval]]] = [{name: [] for name in self.tiers} for _ in self.turns]
+        for name, items in self.tiers.items():
+            for item in items:
+                shares[bisect_right(starts, item.start)][name].append(item)
+        return [
+            (place._replace(speaker=turn.speaker or place.speaker), {**own, WRITTEN: turn.words})
+            for turn, own in zip(self.turns, shares)
+        ]
 
 
 def transcript_result(name: str, transcript: Transcript) -> Result:
@@ -56,26 +73,25 @@ def transcript_result(name: str, transcript: Transcript) -> Result:
     if transcript.phones:
         record["phones"] = _records(transcript.phones, "phone")
         tiers["phones"] = transcript.phones
+        said = [cue for turn in transcript.turns for cue in sentences_of(turn.words, turn.speaker)]
+        record["utterances"] = [cue._asdict() for cue in said]
     else:
         record["confidence"] = _rounded(transcript.confidence)
         record["rejected"] = transcript.rejected
+        record["intent"] = transcript.intent
         record["slots"] = transcript.slots
         record["sentences"] = [asdict(one) | {"confidence": _rounded(one.confidence)} for one in transcript.sentences]
     if transcript.mismatches:
         record["mismatches"] = _records(transcript.mismatches, "mismatch")
         tiers["mismatches"] = transcript.mismatches
-    return Result(name, f"{name} {transcript.text}".rstrip() + "\n", record, tiers, transcript.duration)
+    text = f"{name} {transcript.text}".rstrip() + "\n"
+    return Result(name, text, record, tiers, transcript.duration, transcript.turns, transcript.worst_word)
 
 
 def hits_result(name: str, hits: Sequence[Interval], frames: int) -> Result:
     text = "".join(f"{name} {hit.start:.2f} {hit.end:.2f} {hit.score:.3f} {hit.label}\n" for hit in hits)
     unspaced = [hit._replace(label="_".join(hit.label.split())) for hit in hits]
     return Result(name, text, {"hits": _records(hits, "keyword")}, {"words": unspaced}, to_seconds(frames))
-
-
-def verdicts_result(name: str, words: Sequence[verdicts.WordVerdict], frames: int) -> Result:
-    record = {"words": [asdict(word) for word in words]}
-    return Result(name, f"{name}\n{verdicts.format_table(words)}", record, verdicts.as_tiers(words), to_seconds(frames))
 
 
 def _records(items: Sequence[Interval], label: str, score: str = "score") -> list[dict[str, Any]]:
@@ -95,9 +111,11 @@ def _rounded(confidence: float | None) -> float | None:
 
 @dataclass(frozen=True)
 class Output:
-    """CTM, SRT and TextGrid describe recordings, so a segment waits for the others, unless `per_utterance`.
+    """The timed formats describe recordings, so a segment waits for the others, unless `per_utterance`.
 
-    `tier` is the one that a CTM or SRT file lists. `inputs` are files besides the recordings' that the command reads.
+    `tier` is the one that a CTM or subtitles list. `inputs` are files besides the recordings' that the command reads.
+    `mirror` has the path in the folder, without a suffix, of each audio file whose result does not go by its name.
+    With `reviews`, several results in a folder get a list that ranks them.
     """
 
     format: str
@@ -107,64 +125,98 @@ class Output:
     per_utterance: bool = False
     tier: str = "words"
     inputs: Sequence[Path | None] = ()
+    mirror: Mapping[str, Path] = field(default_factory=dict)
+    reviews: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format == "clips" and not self.folder:
+            raise UsageError("clips are audio files. Add --output-dir.")
+        if self.format in _WITH_AUDIO and self.per_utterance:
+            raise UsageError(f"the format {self.format} is always timed by the recording. Leave out --per-utterance.")
 
     def write_all(self, utterances: Sequence[Utterance], results: Iterable[Result]) -> None:
         """Check that the utterances' results can all be written without loss. Only then ask for them, one by one."""
-        is_joined = self.format in _TIMED and not self.per_utterance
-        places = {one.name: place for one in utterances if is_joined and (place := place_of(one))}
-        self._check(utterances, places)
-        audio = {places[one.name].file: one.source for one in utterances if one.name in places}
-        missing = Counter(place.file for place in places.values())
-        waiting: dict[str, list[Placed]] = {file: [] for file in sorted(audio)}
+        is_joined = self.format in TIMED_FORMATS and not self.per_utterance
+        places = {one.name: (is_joined and place_of(one)) or Place(one.name) for one in utterances}
+        members: dict[str, list[Utterance]] = {}
+        for one in utterances:
+            members.setdefault(places[one.name].file, []).append(one)
+        self._check(members, places)
+        waiting: dict[str, list[Result]] = {file: [] for file in (sorted(members) if is_joined else members)}
+        doubts = {file: Doubts(self._relative(file, own[0]).as_posix(), len(own)) for file, own in members.items()}
+        manifest = ""
         for result in results:
             self._remark_on(result)
-            if result.name not in places:
-                self._write(result.name, self._content(result))
-                continue
             place = places[result.name]
-            waiting[place.file].append((place, result.tiers))
-            missing[place.file] -= 1
-            # On standard output, recordings keep the sorted order that sclite needs.
-            for file in list(takewhile(lambda file: not missing[file], [place.file] if self.folder else waiting)):
-                self._write_recording(file, audio[file], waiting.pop(file))
-        for file, segments in waiting.items():  # These still wait, because a segment failed.
-            if segments:
-                self._write_recording(file, audio[file], segments)
+            waiting[place.file].append(result)
+            doubts[place.file].add(result.tiers.get("mismatches", ()), result.worst_word, place.start)
+            # On standard output, recordings in segments keep the sorted order that sclite needs.
+            ready = [place.file] if self.folder or not (is_joined and members[place.file][0].recording) else waiting
+            for file in list(takewhile(lambda file: len(waiting[file]) == len(members[file]), ready)):
+                manifest += self._write(file, members[file], waiting.pop(file), places)
+        for file, own in waiting.items():  # These still wait, because a segment failed.
+            manifest += self._write(file, members[file], own, places) if own else ""
+        if self.folder and self.format == "clips":
+            write_file(self.folder / MANIFEST, manifest)
+        if self.folder and self.reviews and len(members) > 1:
+            write_file(self.folder / REVIEW, format_review(doubts.values()))
+            log.info("%s ranks the recordings by how much they need a look", self.folder / REVIEW)
 
     def write_stream(self, name: str, pieces: Iterable[Transcript]) -> None:
         """Print after every pause. A TextGrid, or a file, is written once the stream has ended."""
-        if self.format == "srt" and not self.folder:
-            written = 0
-            for piece in pieces:
-                cues = subtitle_cues(piece.words)
-                self._write(name, format_srt(cues, written + 1))
-                written += len(cues)
-            return
+        if self.format in _WITH_AUDIO:
+            raise UsageError(f"the format {self.format} needs an audio file, and not a stream. Save the audio first.")
+        stream = [Utterance(name, "-", name)]
         if self.format == "textgrid" or self.folder:
-            pieces = map(
-                Transcript.joined, [pieces]
-            )  # Lazily, so that a bad path is refused before the stream is read.
-        self.write_all([Utterance(name, "-", name)], (transcript_result(name, piece) for piece in pieces))
+            # Lazily, so that a bad path is refused before the stream is read.
+            self.write_all(stream, (transcript_result(name, Transcript.joined(own)) for own in [pieces]))
+            return
+        written = 0
+        click.echo(format_vtt([]) if self.format == "vtt" else "", nl=False)
+        for piece in pieces:
+            cues = subtitle_cues(piece.words)
+            if self.format == "srt":
+                click.echo(format_srt(cues, written + 1), nl=False)
+            elif self.format == "vtt":
+                click.echo(format_vtt(cues).removeprefix(format_vtt([])), nl=False)
+            else:
+                self.write_all(stream, [transcript_result(name, piece)])
+            written += len(cues)
 
-    def _check(self, utterances: Sequence[Utterance], places: dict[str, Place]) -> None:
-        sources: dict[tuple[str, str], str] = {}
-        for one in utterances:
-            place = places.get(one.name)
-            if place and sources.setdefault((place.file, place.channel), one.source) != one.source:
-                raise UsageError(f'two recordings are called "{place.file}", so they would be mixed. Rename one.')
-        names = [one.name for one in utterances if one.name not in places]
-        names += dict.fromkeys(place.file for place in places.values())
-        if self.folder:
-            self._check_paths([self._path(self.folder, name) for name in names], utterances)
-        elif len(names) > 1 and self.format in ("srt", "textgrid"):
-            raise UsageError(f"a {self.format} file holds one recording, and there are {len(names)}. Add --output-dir.")
+    def file_of(self, name: str) -> Path:
+        """The file in the folder for an utterance that has one of its own, and is not mirrored."""
+        return (self.folder or Path()) / self._relative(name, Utterance(name, "", ""))
 
-    def _check_paths(self, paths: list[Path], utterances: Sequence[Utterance]) -> None:
+    def _relative(self, file: str, first: Utterance) -> Path:
+        """Where in the folder the result called `file` goes."""
+        stem = Path("".join(quote(c, safe="") if c in "/\\%\0" else c for c in file))
+        if mirrored := self.mirror.get(first.source):
+            stem = mirrored.parent / stem if first.recording and file == first.name else mirrored
+        return Path(f"{stem}.{_SUFFIXES.get(self.format, self.format)}")
+
+    def _check(self, members: dict[str, list[Utterance]], places: dict[str, Place]) -> None:
+        for file, own in members.items():
+            sides = {(places[one.name].channel, one.source) for one in own}
+            if len(sides) > len(dict(sides)):
+                raise UsageError(f'two recordings are called "{file}", so they would be mixed. Rename one.')
+        if not self.folder:
+            if len(members) > 1 and self.format in TIMED_FORMATS and self.format != "ctm":
+                count = len(members)
+                raise UsageError(f"a {self.format} file holds one recording, and there are {count}. Add --output-dir.")
+            return
+        paths = [self.folder / self._relative(file, own[0]) for file, own in members.items()]
         if len(set(paths)) < len(paths):
             raise UsageError("two recordings have the same name, so one result would replace the other. Rename one.")
-        existing = [path for path in paths if path.exists()]
-        if not existing:
-            return
+        if self.format == "clips":
+            names = {path.with_suffix("") for path in paths}
+            clips = self.folder.rglob("*-[0-9][0-9][0-9][0-9].wav")
+            paths = [self.folder / MANIFEST, *(clip for clip in clips if clip.with_name(clip.stem[:-5]) in names)]
+        if self.reviews and len(members) > 1:
+            paths.append(self.folder / REVIEW)
+        if existing := [path for path in paths if path.exists()]:
+            self._check_replacing(existing, [one for own in members.values() for one in own])
+
+    def _check_replacing(self, existing: list[Path], utterances: Sequence[Utterance]) -> None:
         protected = set(map(_identity, self._users_files(utterances)))
         for path in existing:
             if _identity(path) in protected:
@@ -178,14 +230,10 @@ class Output:
         files = [*recordings, *filter(None, self.inputs)]
         files += {Path(one.text_source) for one in utterances if one.text_source}
         for audio in recordings:
-            beside = audio.parent / f"{audio.stem}.{_SUFFIXES[self.format]}"
+            beside = audio.parent / f"{audio.stem}.{_SUFFIXES.get(self.format, self.format)}"
             if beside.exists() and transcripts.is_transcript(beside) and transcripts.Transcript(beside, audio).is_typed:
                 files.append(beside)
         return [file for file in files if file.exists()]
-
-    def _path(self, folder: Path, name: str) -> Path:
-        safe = "".join(quote(c, safe="") if c in "/\\%\0" else c for c in name)
-        return folder / f"{safe}.{_SUFFIXES[self.format]}"
 
     def _remark_on(self, result: Result) -> None:
         """Log what the user might not see in the result."""
@@ -196,32 +244,33 @@ class Output:
             message = "%s: the text does not fit the audio from %s. Listen there, and correct the text."
             log.warning(message, result.name, listing(places))
 
-    def _write(self, name: str, content: str) -> None:
-        if self.folder:
-            write_file(self._path(self.folder, name), content)
+    def _write(self, file: str, members: list[Utterance], results: list[Result], places: dict[str, Place]) -> str:
+        """Write the results that share a file. Returns the lines that they add to a manifest of clips."""
+        path = self.folder / self._relative(file, members[0]) if self.folder else None
+        turns = [placed for result in results for placed in result.placed(places[result.name])]
+        turns.sort(
+            key=lambda turn: (turn[0].start + min((one.start for one in turn[1].get("words", ())), default=0), turn[0])
+        )
+        is_alone = places[results[0].name] == Place(results[0].name)
+        recording = Recording(members, turns, self.reading, results[0].duration if is_alone else None)
+        match self.format:
+            case "clips" if path and self.folder:
+                return recording.write_clips(path.with_suffix(""), self.folder)
+            case "ctm":
+                content = recording.ctm(self.tier)
+            case "srt" | "vtt":
+                content = recording.subtitles(self.format, self.tier)
+            case "textgrid":
+                content = recording.textgrid()
+            case "eaf":
+                content = recording.eaf(path)
+            case _:
+                content = results[0].json if self.format == "json" else results[0].text
+        if path:
+            write_file(path, content)
         else:
             click.echo(content, nl=False)
-
-    def _write_recording(self, file: str, audio: str, segments: list[Placed]) -> None:
-        duration = 0.0
-        if self.format == "textgrid":
-            samples, rate = read_audio(audio, None, self.reading)
-            duration = len(samples) / rate
-        self._write(file, self._timed(sorted(segments, key=lambda placed: placed[0]), duration))
-
-    def _content(self, result: Result) -> str:
-        if self.format in _TIMED:
-            return self._timed([(Place(result.name), result.tiers)], result.duration)
-        return result.json if self.format == "json" else result.text
-
-    def _timed(self, segments: list[Placed], duration: float) -> str:
-        """One recording in a timed format."""
-        if self.format == "textgrid":
-            return format_textgrid(merged_tiers(segments), duration)
-        if self.format == "ctm":
-            return format_recording_ctm(tracks_of(segments, self.tier))
-        tracks = [words for segment in segments for words in tracks_of([segment], self.tier).values()]
-        return format_srt(sorted((cue for words in tracks for cue in subtitle_cues(words)), key=lambda cue: cue.start))
+        return ""
 
 
 def _identity(file: Path) -> tuple[int, int]:

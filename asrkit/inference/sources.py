@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from asrkit.audio import by_recording
 from asrkit.corpora.folders import read_beside, read_folder
-from asrkit.corpora.naming import distinct, key
+from asrkit.corpora.naming import bare_stem, distinct, key
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
+from asrkit.inference.channels import Judge, on_own_channels
 from asrkit.inference.outputs import Output, Result, transcript_result
 from asrkit.inference.transcription import Transcriber
 from asrkit.io.kaldi.datadir import Utterance, name_from, read_data
@@ -27,7 +29,8 @@ _FRAMES_PER_JOB = 2000  # In a batch. Its results are written, so an interruptio
 class Sources:
     """Outside a data directory each audio file is its own speaker, unless they are all of `one_speaker`.
 
-    With `text_beside`, each has the words of any transcript beside it.
+    With `text_beside`, each has the words of any transcript beside it, from its `speech_tier` if that is named.
+    With `scripts`, captions and plain text each stay one utterance, a `Script`.
     """
 
     def __init__(
@@ -38,18 +41,38 @@ class Sources:
         strict: bool,
         one_speaker: bool = False,
         text_beside: bool = False,
+        speech_tier: str | None = None,
+        scripts: bool = False,
     ) -> None:
         if not any(path.exists() for path in paths):
             raise InputError(f"{listing(map(str, paths))}: no such file or folder. Check the path.")
-        located = _told_apart([(path, one) for path in paths for one in _utterances_at(path, text_beside, one_speaker)])
+        found = [(path, _utterances_at(path, text_beside, one_speaker, speech_tier, scripts)) for path in paths]
+        located = _told_apart([(path, one) for path, utterances in found for one in utterances])
+        self._paths = paths
         self.reading = reading
         self.executor = replace(executor, shows_progress=False)
         self.tally = Tally(paths[0] if len(paths) == 1 else "the audio", strict or len(located) == 1)
         self.utterances = [utterance for path, utterance in located if path.exists()]
-        self._named = [utterance.name for path, utterance in located if not path.is_dir()]
+        self._named = {one.name: one.source for path, one in located if not path.is_dir()}
         for path, utterance in located:
             if not path.exists():
                 self.tally.skip(utterance.name, f"{path}: no such file or folder. Check the path.")
+
+    @property
+    def mirror(self) -> dict[str, Path]:
+        """Where each recording of a folder lies below the folders that were given, without its suffix."""
+        folders = {path.absolute() for path in self._paths if path.is_dir() and not (path / "wav.scp").exists()}
+        root = os.path.commonpath(map(os.path.abspath, folders)) if folders else ""
+        audio = [Path(one.source) for one in self.utterances if not folders.isdisjoint(Path(one.source).parents)]
+        return {str(path): Path(os.path.relpath(path, root)).with_name(bare_stem(path)) for path in audio}
+
+    def find_channels(self, rate: int, judge: Judge) -> None:
+        """Where each speaker of a recording has a channel, put their utterances on it."""
+        groups = [on_own_channels(group, rate, self.reading, judge) for group in by_recording(self.utterances)]
+        if any(one.channel is not None for group in groups for one in group):
+            self.utterances = [one for group in groups for one in group]
+            named = set(self._named.values())
+            self._named |= {one.name: one.source for one in self.utterances if one.source in named}
 
     def transcripts(self, text: str | None) -> dict[str, Sequence[str]]:
         """Keep only the utterances that have words, and return those. `text` is the words of a single recording."""
@@ -172,12 +195,16 @@ def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utter
     return [(path, replace(one, name=name)) for (path, _), one, name in zip(located, renamed, names)]
 
 
-def _utterances_at(path: Path, with_transcripts: bool, one_speaker: bool) -> list[Utterance]:
+def _utterances_at(
+    path: Path, with_transcripts: bool, one_speaker: bool, tier: str | None, scripts: bool
+) -> list[Utterance]:
     if (path / "wav.scp").exists():
         return read_data(path)
     found = []
-    if path.is_dir() or (with_transcripts and path.exists()):
-        found = read_folder(path, with_transcripts) if path.is_dir() else read_beside(path)
+    if path.is_dir():
+        found = read_folder(path, with_transcripts, tier, scripts)
+    elif with_transcripts and path.exists():
+        found = read_beside(path, tier, scripts)
 
     utterances = []
     for utterance in found or [Utterance(name_from(path), str(path), "")]:

@@ -26,7 +26,9 @@ from asrkit.text.vocabulary import Vocabulary, fewest_parts
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
 
-_COMPOUND_JOINTS = re.compile("[-\u2010\u2011\u2013,;/]+")
+_COMPOUND_JOINTS = re.compile(
+    r"[-\u2010\u2011\u2013,;/]+|(?<=\w\w)[.?!](?!(?:com|org|net|edu|gov|co|io)\b)(?=\w\w|I\b)"
+)
 _GLOTTAL = re.compile("['?\u0294\u02bc\u02c0]|_>|u0027")  # Stops and ejectives, in the IPA and as they are typed
 _MOST_EDGE_MARKS = 3
 
@@ -183,7 +185,7 @@ class Lexicon:
     def _report_unknown(self, words: Counter[str]) -> None:
         absent = Counter({word: count for word, count in words.items() if word not in self.entries})
         tags = Counter({word: count for word, count in absent.items() if is_tag(word)})
-        unknown = absent - tags
+        unknown = Counter({word: count for word, count in (absent - tags).items() if any(map(str.isalnum, word))})
         if 2 * unknown.total() > words.total() - tags.total():
             are_numerals = all(map(self.orthography.is_numeral, unknown))
             remedy = "Write the numbers in words" if are_numerals else "Use `asrkit lexicon`"

@@ -1,5 +1,6 @@
 """Pronunciations for words that a lexicon lacks."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,10 @@ from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.g2p import G2P
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.lexicon.options import LexiconOptions
+from asrkit.lexicon.pronunciations import is_arpabet
 from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
-from asrkit.text.characters import fold
+from asrkit.text.characters import fold, unaccented
 from asrkit.text.numerals import Reading
 from asrkit.text.tokens import Token
 
@@ -72,7 +74,17 @@ class Proposer:
         """Rules pronounce only letters that were `written`, and so never the English name of a number."""
         if entry := self.given.find(word):
             return self.given.entries[entry]
-        if fold(word) not in fold(written) or self.given.orthography.is_numeral(word):
-            return []
-        phones = self._pronounce(word)
-        return [phones] if phones else []
+        variants = []
+        spelling = word
+        if not word.isascii() and self._lacks_accents:
+            variants = self._variants(unaccented(word), "") if unaccented(word) != word else []
+            spelling = re.sub("ée?(?=s?$)", "ay", word.lower())  # Rules would take it for a silent e.
+        is_known = variants and spelling == word.lower()
+        if is_known or fold(word) not in fold(written) or self.given.orthography.is_numeral(word):
+            return variants
+        return [phones for phones in dict.fromkeys([*variants, self._pronounce(spelling)]) if phones]
+
+    @cached_property
+    def _lacks_accents(self) -> bool:
+        """Whether accents tell none of the lexicon's words apart, so that it would list café as cafe."""
+        return is_arpabet(" ".join(self.given.phones[1:])) and all(map(str.isascii, self.given.entries))

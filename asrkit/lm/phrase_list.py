@@ -1,8 +1,10 @@
 """A list of phrases as a grammar that allows any one of them."""
 
+import json
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.automaton import Automaton
@@ -12,23 +14,30 @@ from asrkit.runtime.progress import log
 from asrkit.text.characters import fold
 from asrkit.text.tags import MARKERS, is_tag
 
-_BRACKET = re.compile(r"[()\[\]{}<>\u3008-\u3011\uff08\uff09]|\*(?=\w)|(?<=\w)\*|\+\+(?=\w)|(?<=\w\w)\+\+")
-_CHOICE = re.compile(r"[(\[{][^()\[\]{}]*\||\w[(\[]\w{1,3}[)\]]")  # (on | off), light(s)
+_BRACKET = re.compile(r"[()\[\]\u3008-\u3011\uff08\uff09]|\*(?=\w)|(?<=\w)\*|\+\+(?=\w)|(?<=\w\w)\+\+")
+_GROUP = re.compile(r"\(([^()\[\]]*)\)|\[([^()\[\]]*)\]")
+_SLASHED = re.compile(r"[^\W\d_]{2,}(?:/[^\W\d_]{2,})+")  # on/off
 _PLACEHOLDERS = MARKERS | {"[unk]", "<unk>", "!sil"}  # What other recognisers' lists have for silence and other speech
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# As in /1e-20/, :2.0 #0.35 @name, or a further column
+_SETTINGS = re.compile(
+    rf"(?:\s*/{_NUMBER}/|(?<![0-9]):\s?{_NUMBER}|\s(?::{_NUMBER}|#[0-9]*\.[0-9]+|[0-9.]+[eE]-?[0-9]+)"
+    rf"|(?<![0-9])(?:\s*[\t|;^=]\s*|,|, (?=[0-9]*\.)){_NUMBER})+(?:\s@\S+)?$"
+)
+_COMMENT = re.compile(r"(?:^|\s)(?:#|//)(?:\s.*)?$")
+_RULE = re.compile(r"[{}]|<\w[^<>]*>|\$[^\W\d]|^#JSGF|\s\*(?:\s|$)|[)\]][*+]")
+_MOST_SENTENCES = 1000  # From one line
 
 
 def phrase_grammar(phrases: Iterable[str], lexicon: Lexicon, source: str) -> Grammar:
     """Words keep their spelling, and lose their punctuation. Nobody lists a noise, so words in brackets are words."""
-    phrases = list(phrases)
-    if choice := next(filter(_CHOICE.search, phrases), None):
-        raise InputError(
-            f'{source}: "{choice[:80]}" has a choice in parentheses or brackets. '
-            "Write each phrase out in full, or give a JSGF grammar with --lm."
-        )
-    unbracketed = [[part for chunk in phrase.split() for part in _without_brackets(chunk)] for phrase in phrases]
-    if bracketed := [phrase for phrase, chunks in zip(phrases, unbracketed) if chunks != phrase.split()]:
-        log.warning("%s: words in brackets are not optional, and must be said: %s", source, listing(bracketed))
-    sentences = [[spelling for _, spelling in matches] for matches in lexicon.match_all(unbracketed)]
+    lines = [_COMMENT.sub("", line) for line in _from_json(list(phrases), source)]
+    if weighted := [line for line in lines if _SETTINGS.search(line)]:
+        log.warning("%s: thresholds and boosts are not used; --threshold serves all: %s", source, listing(weighted))
+    elif len(lines) > 1 and all(re.search(r"\s[0-9]*\.[0-9]+$", line) for line in lines):
+        raise InputError(f"{source}: each phrase may end in a threshold or a boost. Delete it, or spell it out.")
+    written = [text for line in lines for text in _written_out(_SETTINGS.sub("", line), source)]
+    sentences = [[match.spelling for match in matches] for matches in lexicon.match_all(map(str.split, written))]
     if tags := sorted({word for sentence in sentences for word in sentence if is_tag(word)}):
         log.warning("%s: these are no words, and are left out: %s", source, listing(tags))
     return sentence_grammar((tuple(word for word in sentence if not is_tag(word)) for sentence in sentences), source)
@@ -53,5 +62,38 @@ def sentence_grammar(phrases: Iterable[tuple[str, ...]], source: str) -> Grammar
     return from_automaton(automaton)
 
 
-def _without_brackets(chunk: str) -> list[str]:
-    return [chunk] if fold(chunk) in _PLACEHOLDERS else _BRACKET.sub(" ", chunk).split()
+def _from_json(lines: list[str], source: str) -> list[str]:
+    """The strings of a JSON list. Other lines stay as they are."""
+    text = "\n".join(lines)
+    if not re.match(r"""\[\s*["'{\[]|\{\s*["']""", text):
+        return lines
+    with suppress(ValueError, RecursionError):
+        listed = json.loads(text)
+        if isinstance(listed, list) and all(isinstance(phrase, str) for phrase in listed):
+            return listed
+    raise InputError(f"{source}: looks like JSON, but is not a list of strings. Write one phrase on each line.")
+
+
+def _written_out(line: str, source: str) -> list[str]:
+    """Each way of reading (a | b), a | b and a/b, with and without what is [optional] or in (parentheses)."""
+    if fold(line.strip()) in _PLACEHOLDERS:
+        return [line]
+    line = " ".join(chunk for chunk in line.split() if fold(chunk) not in _PLACEHOLDERS)
+    if rule := _RULE.search(line):
+        raise InputError(
+            f'{source}: "{line[:80]}" has a slot, a rule or a wildcard at "{rule[0].strip()}". '
+            "Write each phrase out in full, or give a JSGF grammar or templates with --lm."
+        )
+    texts = [_SLASHED.sub(lambda words: f"({words[0].replace('/', '|')})", line)]
+    finished: list[str] = []
+    while texts:
+        text = texts.pop()
+        if group := _GROUP.search(text):
+            choices = group[0][1:-1].split("|")
+            choices += [""] if group[2] is not None or len(choices) == 1 else []
+            texts += [text[: group.start()] + choice + text[group.end() :] for choice in reversed(choices)]
+        else:
+            finished += _BRACKET.sub(" ", text).split("|")
+        if len(finished) > _MOST_SENTENCES:
+            raise InputError(f'{source}: "{line[:80]}" has too many choices. Give it as a JSGF grammar with --lm.')
+    return finished

@@ -54,7 +54,7 @@ class WordErrors:
         counts = np.zeros((len(references), len(COUNTS) + 2), np.int64)
         for row, name in enumerate(references):
             reference = normalise(references[name])
-            hypothesis = normalise(hypotheses.get(name, ()))
+            hypothesis = normalise.like(reference, normalise(hypotheses.get(name, ())))
             said = normalise.characters(reference)
             character_errors = Levenshtein.distance(said, normalise.characters(hypothesis))
             counts[row] = len(reference), *count_errors(reference, hypothesis), len(said), character_errors

@@ -1,17 +1,23 @@
 """Making a reference and a hypothesis comparable."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+from rapidfuzz.distance import Levenshtein
 
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.pieces import unlink_intervals, unlinked
 from asrkit.text.characters import fold, is_punctuation
 from asrkit.text.orthography import Orthography
+from asrkit.text.readings import readings_in
 from asrkit.text.tags import is_noise, is_tag, separate_tags
 from asrkit.text.tokens import words_of
 from asrkit.text.unspaced import lacks_spaces, split_unspaced
 from asrkit.text.vocabulary import Vocabulary
+
+_HYPHEN = re.compile(r"(?<=[^\W\d])[-\u2010\u2011\u2013](?=\w)|(?<=\d)[-\u2010\u2011\u2013](?=[^\W\d])")
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Normaliser:
         said = [self.mapped(words) for words in references]
         rules = self.rules or Orthography.shown_by(said)
         # Capitals can leave a word open, as MASSE does, so those with fewest come first and settle it.
-        spellings = sorted({word for words in said for word in words_of(words, rules)})
+        spellings = sorted({word for words in said for word in _words(words, rules)})
         vocabulary = Vocabulary([word for word in spellings if word.islower()], rules)
         for word in sorted(spellings, key=str.isupper):
             if not vocabulary.find(word):
@@ -66,7 +72,7 @@ class Normaliser:
         scored = self.mapped(words)
         if self.exact:
             return scored
-        scored = words_of(scored, self.orthography)
+        scored = _words(scored, self.orthography)
         if self.by_character:
             return [piece for word in scored for piece in split_unspaced(word)]
         return scored
@@ -80,6 +86,17 @@ class Normaliser:
             spelled = [self.vocabulary.find(word) or word for word in spelled]
         return [self.orthography.normalise(word) for word in spelled]
 
+    def like(self, reference: Sequence[str], hypothesis: list[str]) -> list[str]:
+        """A normalised hypothesis with numerals where its reference has them, and words where that has words."""
+        if self.exact or not re.search("[0-9]", "".join([*reference, *hypothesis])):
+            return hypothesis
+        swaps = [(said, written) for written, said in readings_in(reference)] + readings_in(hypothesis)
+        for old, new in sorted(swaps, key=lambda swap: -len(swap[0]) - len(swap[1])):
+            for place in reversed(_places(old, hypothesis) if _places(new, reference) else []):
+                swapped = hypothesis[:place] + new + hypothesis[place + len(old) :]
+                hypothesis = min(hypothesis, swapped, key=lambda words: Levenshtein.distance(reference, words))
+        return hypothesis
+
     def characters(self, normalised: Sequence[str]) -> str:
         """The characters of normalised words, without spaces, and unless `exact` without punctuation inside them."""
         return "".join(word if self.exact or word.isalnum() else self._unpunctuated(word) for word in normalised)
@@ -89,3 +106,19 @@ class Normaliser:
         if not any(map(str.isalpha, word)):
             return word
         return "".join(sign for sign in word if self.orthography.is_sounded(sign) or not is_punctuation(sign))
+
+
+def _places(run: list[str], words: Sequence[str]) -> list[int]:
+    """Where a run of words starts. Runs do not overlap."""
+    places: list[int] = []
+    for place, word in enumerate(words):
+        is_free = not places or place >= places[-1] + len(run)
+        if is_free and word == run[0] and words[place : place + len(run)] == run:
+            places.append(place)
+    return places
+
+
+def _words(text: Sequence[str], rules: Orthography) -> list[str]:
+    """A hyphen parts two words, unless it is a letter of the language."""
+    words = words_of(text, rules)
+    return words if "-" in rules.letters else [part for word in words for part in _HYPHEN.split(word)]

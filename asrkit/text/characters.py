@@ -27,5 +27,9 @@ def fold(word: str) -> str:
     return unicodedata.normalize("NFC", lower.replace(_FINAL_SIGMA, _SIGMA))
 
 
+def unaccented(word: str) -> str:
+    return "".join(sign for sign in unicodedata.normalize("NFD", word) if not unicodedata.combining(sign))
+
+
 def is_punctuation(character: str) -> bool:
     return unicodedata.category(character).startswith("P") or character in LAYOUT_MARKS

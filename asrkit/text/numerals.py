@@ -1,30 +1,27 @@
-"""The ways in which English speakers read numerals and signs."""
+"""The ways in which English speakers read numerals."""
 
 import re
 from itertools import islice, product
 
 from num2words import num2words
 
-from asrkit.text.characters import fold
-
 Reading = list[str]
 
-_CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro"}
-_SIGNS = {"&": "and", "%": "percent", "+": "plus", "=": "equals", "@": "at"}
+CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro", "¥": "yen", "₹": "rupee"}
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MOST_DIGITS = 15
-_MOST_CHARACTERS = 40
 _MOST_READINGS = 16
+_DENOMINATORS = {2: ["half"], 4: ["quarter", "fourth"]}
+_IRREGULAR_PLURALS = {"half": "halves", "foot": "feet", "inch": "inches", "yen": "yen", "hertz": "hertz"}
+_ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100, "d": 500, "m": 1000}
 
 _INTEGER = r"[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+"
+_DECIMAL = rf"({_INTEGER})?\.([0-9]+)"
 
 
-def readings(token: str) -> list[Reading]:
-    """The likeliest first. None if the token is neither a sign nor a numeral of a known form."""
-    if token in _SIGNS:
-        return [[_SIGNS[token]]]
-    if len(token) > _MOST_CHARACTERS or not re.search("[0-9]", token):
-        return []
-    distinct = dict.fromkeys(map(tuple, _readings(fold(token))))
+def readings(numeral: str) -> list[Reading]:
+    """The likeliest first. There are none unless it is of a known form, and in lower case."""
+    distinct = dict.fromkeys(map(tuple, _readings(numeral)))
     return [list(reading) for reading in islice(distinct, _MOST_READINGS)]
 
 
@@ -34,43 +31,53 @@ def _readings(token: str) -> list[Reading]:
     if match := re.fullmatch(rf"({_INTEGER})(?:st|nd|rd|th)", token):
         return _number(match[1], "ordinal")
     if match := re.fullmatch(r"([0-9]{1,3}0)'?s", token):
-        return [[*words[:-1], _plural(words[-1])] for words in _in_pairs(match[1]) + _number(match[1])]
+        return [[*words[:-1], plural(words[-1])] for words in _in_pairs(match[1]) + _number(match[1])]
     if match := re.fullmatch(r"([0-2]?[0-9]):([0-5][0-9])", token):
         return _time(int(match[1]), int(match[2]))
-    if match := re.fullmatch(r"([a-z]+)-?([0-9].*)", token):
-        return _chained(_letters(match[1]), _readings(match[2]))
-    if match := re.fullmatch(r"(.*[0-9])-?([a-z]+)", token):
-        return _chained(_readings(match[1]), _letters(match[2]))
-    return _quantity(token)
+    if match := re.fullmatch(r"([0-9]{1,2})/([0-9]{1,3})", token):
+        return _fraction(int(match[1]), int(match[2]))
+    if match := re.fullmatch(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})", token):
+        return _date(match[1], match[3], match[4]) + _date(match[3], match[1], match[4])
+    if match := re.fullmatch(r"([0-9]{4})-([0-9]{2})-([0-9]{2})", token):
+        return _date(match[2], match[3], match[1])
+    if match := re.fullmatch(rf"([{''.join(CURRENCIES)}])({_INTEGER})(?:\.([0-9][0-9]))?", token):
+        return _money(CURRENCIES[match[1]], match[2], int(match[3] or 0))
+    if token[:1] in CURRENCIES and re.fullmatch(_DECIMAL, token[1:]):
+        return chained(_readings(token[1:]), [[plural(CURRENCIES[token[0]])]])
+    if match := re.fullmatch(_DECIMAL, token):
+        return _decimal(match[1], match[2])
+    return []
 
 
-def _quantity(token: str) -> list[Reading]:
-    """A number that counts something, with any sign, decimals, currency or percent sign."""
-    if token.startswith("-"):
-        return _chained([["minus"], ["negative"]], _quantity(token[1:]))
-    if token.endswith("%"):
-        return _chained(_quantity(token[:-1]), [["percent"]])
-    if match := re.fullmatch(rf"([$£€])({_INTEGER})(?:\.([0-9][0-9]))?", token):
-        return _money(_CURRENCIES[match[1]], match[2], int(match[3] or 0))
-    if match := re.fullmatch(rf"({_INTEGER})?\.([0-9]+)", token):
-        whole = _number(match[1]) if match[1] else [[]]
-        if match[1] == "0":
-            whole.append([])
-        return _chained(whole, [["point"]], _one_by_one(match[2]))
-    return _number(token) if re.fullmatch(_INTEGER, token) else []
-
-
-def _chained(*parts: list[Reading]) -> list[Reading]:
+def chained(*parts: list[Reading]) -> list[Reading]:
     """One reading of each part, in turn."""
     choices = islice(product(*parts), _MOST_READINGS)
     return [[word for reading in choice for word in reading] for choice in choices]
 
 
+def ordinals(number: int) -> list[Reading]:
+    """As of a day or a king: second, or the second."""
+    return chained([[], ["the"]], [_words(number, "ordinal")])
+
+
+def roman(letters: str) -> list[Reading]:
+    """There are none unless the letters, in lower case, are a Roman numeral."""
+    if not re.fullmatch("(?=.)m{0,3}(c[md]|d?c{0,3})(x[cl]|l?x{0,3})(i[xv]|v?i{0,3})", letters):
+        return []
+    values = [_ROMAN[letter] for letter in letters]
+    number = sum(-value if value < after else value for value, after in zip(values, [*values[1:], 0]))
+    return [_words(number), *_in_pairs(str(number)), *ordinals(number)]
+
+
+def plural(word: str) -> str:
+    return _IRREGULAR_PLURALS.get(word) or re.sub("y$(?<!ay)", "ie", word) + "s"
+
+
 def _integer(digits: str) -> list[Reading]:
     if "," in digits:
-        return _number(digits)
+        return _number(digits) + (_in_pairs(digits.replace(",", "")) if digits.endswith("00") else [])
     if digits.startswith("0") and len(digits) > 1:
-        return _one_by_one(digits) + _number(digits)
+        return _one_by_one(digits) + _in_pairs(digits) + _number(digits)
     return _number(digits) + _in_pairs(digits) + _one_by_one(digits)
 
 
@@ -89,40 +96,68 @@ def _words(number: int, kind: str = "cardinal") -> Reading:
 
 
 def _in_pairs(digits: str) -> list[Reading]:
-    """As years and room numbers are read: nineteen oh five, three twenty."""
-    if len(digits) not in (3, 4) or digits.endswith("000"):
+    """As years, rooms and codes are read: nineteen oh five, three twenty."""
+    if not 3 <= len(digits) <= 8 or digits.endswith("000"):
         return []
-    hundreds, rest = divmod(int(digits), 100)
-    return [_words(hundreds) + (_last_pair(rest) if rest else ["hundred"])]
+    first, *rest = re.findall("^.(?=(?:..)+$)|..", digits)
+    return [_words(int(first)) + [word for pair in rest for word in (_pair(int(pair)) if int(pair) else ["hundred"])]]
 
 
-def _last_pair(number: int) -> Reading:
+def _pair(number: int) -> Reading:
     return ["oh", *_words(number)] if number < 10 else _words(number)
 
 
 def _one_by_one(digits: str) -> list[Reading]:
-    words = [num2words(int(digit)) for digit in digits]
-    return [words, ["oh" if word == "zero" else word for word in words]]
+    with_zeros = " ".join(num2words(int(digit)) for digit in digits)
+    with_ohs = with_zeros.replace("zero", "oh")
+    return [text.split() for text in (with_zeros, with_ohs, re.sub(r"\b(\w+) \1\b", r"double \1", with_ohs))]
+
+
+def _decimal(whole: str | None, fraction: str) -> list[Reading]:
+    """Two decimals may also be a version's number, or the minutes or cents of 10.30."""
+    wholes = _number(whole) if whole else [[]]
+    if whole == "0":
+        wholes += [[], ["oh"], ["nought"]]
+    endings = chained([["point"]], _one_by_one(fraction)[:2])
+    if len(fraction) == 2:
+        endings += chained([["point"], []], [_pair(int(fraction))])
+    return chained(wholes, endings)
 
 
 def _time(hour: int, minute: int) -> list[Reading]:
-    endings = [_last_pair(minute)] if minute else [["o'clock"], []]
-    return _chained([_words(hour)], endings)
+    on_the_dial = _words(hour % 12 or 12)
+    said = chained([_words(hour), on_the_dial], [_pair(minute)] if minute else [["o'clock"], [], ["hundred"]])
+    if minute in (15, 30):
+        said.append(["half" if minute == 30 else "quarter", "past", *on_the_dial])
+    return said
+
+
+def _fraction(numerator: int, denominator: int) -> list[Reading]:
+    """Or a score, a day or 24/7."""
+    names = _DENOMINATORS.get(denominator, [" ".join(_words(denominator, "ordinal"))])
+    shares = [(name if numerator == 1 else plural(name)).split() for name in names]
+    counts = [["one"], ["a"], []] if numerator == 1 else [_words(numerator)]
+    as_two = chained([_words(numerator)], [[], ["over"], ["out", "of"], ["slash"]], [_words(denominator)])
+    return chained(counts, shares) + as_two
+
+
+def _date(month: str, day: str, year: str) -> list[Reading]:
+    if not (1 <= int(month) <= len(MONTHS) and 1 <= int(day) <= 31):
+        return []
+    name = MONTHS[int(month) - 1]
+    nth = _words(int(day), "ordinal")
+    days = [[name, *nth], [name, "the", *nth], ["the", *nth, "of", name], _words(int(month)) + _words(int(day))]
+    if len(year) == 2:
+        return chained(days, [_pair(int(year))])
+    return chained(days, _in_pairs(year) + (_number(year)[:2] if year.startswith("20") else []))
 
 
 def _money(currency: str, whole: str, cents: int) -> list[Reading]:
-    unit = currency if whole == "1" else _plural(currency)
+    unit = currency if whole == "1" else plural(currency)
+    counts = [["one"], ["a"]] if whole == "1" else _number(whole) + _in_pairs(whole.replace(",", ""))
     if not cents:
-        return _chained(_number(whole), [[unit]])
-    small_unit = "pence" if currency == "pound" else "cents"
-    endings = [_last_pair(cents), [unit, *_words(cents)], [unit, "and", *_words(cents), small_unit]]
-    return _chained(_number(whole), endings)
-
-
-def _letters(letters: str) -> list[Reading]:
-    """Beside a number, as in mp3 or 5-minute, they may be a word or be named in turn."""
-    return [[letters], list(letters)] if len(letters) <= 3 else [[letters]]
-
-
-def _plural(word: str) -> str:
-    return re.sub("y$", "ie", word) + "s"
+        return chained(counts, [[unit]])
+    change = [*_words(cents), "pence" if currency == "pound" else "cents"]
+    if whole == "0":
+        return [change]
+    return chained(counts, [_pair(cents), [unit, *_words(cents)], [unit, "and", *change], [unit, *change]])

@@ -6,10 +6,17 @@ from typing import NamedTuple
 
 from asrkit.text import numerals
 from asrkit.text.orthography import Orthography
+from asrkit.text.readings import parts_of
 from asrkit.text.tags import is_noise, separate_tags
 
 # Dashes, ellipses, and the punctuation of Chinese and Japanese, all of which may have no space beside them.
-_WORD_BREAK = re.compile("(?<=[\u2014\u2026\u3001\u3002\uff01\uff0c\uff1a\uff1b\uff1f\uff08\uff09])(?=.)")
+_WORD_BREAK = re.compile(
+    "(?<=[\u2014\u2015\u2026\u3001\u3002\uff01\uff0c\uff1a\uff1b\uff1f\uff08\uff09])(?=.)"
+    r"|(?:(?<=\.\.)|(?<=--)|(?<=>>)|(?<=[\u2669-\u266c]))(?![->.])(?=.)"
+)
+# The mark of a new speaker, arrows, bullets, notes of music and emoji
+_UNSPOKEN = re.compile(r">(?=>)|(?<=>)>|[\u2190-\u21ff\u25a0-\u266c\u2670-\u27bf\ufe0f\U0001f300-\U0001faff]")
+_TO_READ = re.compile(r"[0-9\u00bc-\u00be]|^[&%+=@\u00d7÷±°§$£€]$")
 _OPENING_QUOTE = re.compile(r"^(\W{0,3}?)['\u2018](?=.)")
 _CLOSING_QUOTE = re.compile(r"['\u2019](\W{0,3})$")
 
@@ -26,7 +33,7 @@ class Token(NamedTuple):
         """The ways in which it may be said, each as words, the likeliest first. There is always at least one."""
         if not self.word:
             return [[]]
-        return numerals.readings(self.word) or [[self.word]]
+        return numerals.chained(*parts_of(self.word)) if _TO_READ.search(self.word) else [[self.word]]
 
 
 def tokenise(text: Iterable[str], orthography: Orthography) -> list[Token]:
@@ -40,13 +47,18 @@ def tokenise(text: Iterable[str], orthography: Orthography) -> list[Token]:
             tokens.append(Token(chunk, "", is_tag=True))
         else:
             pieces = zip(_WORD_BREAK.split(chunk), _WORD_BREAK.split(unquoted))
-            tokens += [Token(written, orthography.trim(piece)) for written, piece in pieces]
+            tokens += [Token(written, _word_in(piece, orthography)) for written, piece in pieces]
     return tokens
 
 
 def words_of(text: Iterable[str], orthography: Orthography) -> list[str]:
     """The words of a text as they are spelled there, without tags or punctuation."""
     return [token.word for token in tokenise(text, orthography) if token.word]
+
+
+def _word_in(piece: str, orthography: Orthography) -> str:
+    word = orthography.trim(_UNSPOKEN.sub(".", piece))
+    return word if word in piece else orthography.trim(piece)
 
 
 def _with_double_quotes(chunks: list[str], orthography: Orthography) -> list[str]:

@@ -152,8 +152,6 @@ def test_numbers_in_plain_text_are_words_unless_they_count_samples(read, content
 @pytest.mark.parametrize(
     "content",
     [
-        "0:01 one\n0:05 two",
-        "[00:00.000 --> 00:05.000] one",
         "0.5\t1.5\tone\ntwo",
         "ann\t0.5\t1.5\tone",
         "#\n0.2 125 pau\n0.4 125 w",
@@ -164,6 +162,58 @@ def test_numbers_in_plain_text_are_words_unless_they_count_samples(read, content
 def test_times_in_any_other_form_are_never_words(read, content):
     with pytest.raises(InputError, match="times"):
         read(".txt", content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "[00:00:01] Ann: one two\n[00:00:05] Bob: three",
+        "Ann (00:01): one two\n\nBob (00:05):\nthree",
+        "Ann  0:01\none two\n\nBob  0:05\nthree",
+        "0:01\nAnn: one two\n0:05\nBob: three",
+        "00:00:01 - **Ann:** one [00:00:02] two\n00:00:05 - **Bob:** three",
+        "[00:01.000 --> 00:05.000] [Ann]: one two\n[00:05.000 --> 00:10.000] [Bob]: three",
+    ],
+)
+def test_names_and_time_stamps_are_speakers_and_times(read, content):
+    assert read(".txt", content) == [("Ann", 1, 5, "one two"), ("Bob", 5, 10, "three")]
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("Dr. Lee: one\ntwo\nAnn: three\nDr. Lee: four", "one two three four"),
+        ("A: one #00:00:02-3#\nB: two #00:00:04-1#", "one two"),
+        ("ann: one\nbob: two", "one two"),
+        ("[14:02:11] one\n[14:02:15] two", "one two"),
+        ("Step 1: mix\nStep 2: bake", "Step 1: mix Step 2: bake"),
+        ("He said: go\nHe said: stop", "He said: go He said: stop"),
+        ("ka: na", "ka: na"),
+    ],
+)
+def test_only_what_is_surely_a_name_or_a_stamp_is_taken_out(read, content, text):
+    assert read(".txt", content) == [("a", 0, None, text)]
+
+
+@pytest.mark.parametrize(
+    "cues",
+    [
+        [("a b", 0, 1.99), ("a b", 1.99, 2), ("a b\nc d", 2, 3.99), ("c d", 3.99, 4), ("c d\na b", 4, 6)],
+        [("a", 0, 1), ("a b", 1, 2), ("c", 2, 3), ("c d", 3, 4), ("a", 4, 5), ("a b", 5, 6)],
+        [("{u}a b", 0, 1), ("a {u}b", 1, 2), ("{u}c d", 2, 3), ("c {u}d", 3, 4), ("{u}a b", 4, 5), ("a {u}b", 5, 6)],
+        [("a b", 0, 2), ("c d", 2, 4), ("a b", 0, 2), ("c d", 2.1, 4), ("a b", 4, 6)],
+        [(">> a b", 0, 2), ("c d", 2, 4), ("a b", 4, 6), ("[Music]", 6, 7), ("♪ ♪", 7, 8)],
+    ],
+    ids=["rolling", "growing", "highlighted", "repeated", "marked"],
+)
+def test_captions_give_each_spoken_word_once(read, cues):
+    content = srt(cues).replace("{u}", "<u>")
+    assert read(".srt", content) == [("a", 0, 2, "a b"), ("a", 2, 4, "c d"), ("a", 4, 6, "a b")]
+
+
+def test_a_line_that_is_said_again_stays_and_a_cue_ends_with_the_audio(read):
+    cues = [("let it be", 0, 2), ("let it be", 2, 4), ("ANN: let it be", 4, 14)]
+    assert read(".srt", srt(cues)) == [("a", 0, 2, "let it be"), ("a", 2, 4, "let it be"), ("ANN", 4, 10, "let it be")]
 
 
 def test_an_alignment_is_cut_at_long_pauses_and_a_word_list_at_every_word(read):
@@ -184,7 +234,7 @@ def test_tiers_that_take_turns_are_speakers(read, names):
 
 def test_tiers_that_run_together_are_not_speakers(read):
     content = textgrid({"Mary": [("un deux", 0, 2)], "English": [("one two", 0, 2)], "John": []})
-    with pytest.raises(InputError, match="--tier"):
+    with pytest.raises(InputError, match="--speech-tier"):
         read(".TextGrid", content)
     assert read(".TextGrid", content, "mary") == [("a", 0, 2, "un deux")]
 
@@ -225,10 +275,18 @@ def test_xml_entities_are_refused(read, tmp_path, entity, encoding):
 words = st.text("abZ09'\",;|&<é語", min_size=1, max_size=5)
 
 
+def has_word(text):
+    return any(map(str.isalnum, text))
+
+
 @st.composite
 def cue_lists(draw):
-    texts = draw(st.lists(st.lists(words, min_size=2, max_size=3).map(" ".join), min_size=1, max_size=4))
-    times = sorted(draw(st.sets(st.integers(0, 7_200_000), min_size=2 * len(texts), max_size=2 * len(texts))))
+    texts = draw(
+        st.lists(st.lists(words, min_size=2, max_size=3).map(" ".join).filter(has_word), min_size=1, max_size=4)
+    )
+    # A caption that runs past the end of the audio, at 10 s, is cut there.
+    milliseconds = st.integers(0, 10_000) if draw(st.booleans()) else st.integers(10_000, 7_200_000)
+    times = sorted(draw(st.sets(milliseconds, min_size=2 * len(texts), max_size=2 * len(texts))))
     return [(text, times[2 * k] / 1000, times[2 * k + 1] / 1000) for k, text in enumerate(texts)]
 
 

@@ -76,7 +76,7 @@ def test_aligning_spotting_assessing_and_phrases_need_no_training(cli, speech, t
     cli("timings", "english", folder, "--format", "textgrid", "--output-dir", tmp_path / "grids")
     grid = textgrid.openTextgrid(str(tmp_path / "grids/take.TextGrid"), includeEmptyIntervals=False)
     timed = grid.getTier("words").entries
-    assert grid.tierNames == ("words", "phones")
+    assert grid.tierNames == ("words", "phones", "utterances")
     assert [word.label for word in timed] == [*numerals, words[-1].title()]
 
     recogniser = asrkit.load("english", phrases=[" ".join(words), " ".join(words[::-1]), "call the snowboy"])

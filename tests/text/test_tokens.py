@@ -8,13 +8,13 @@ from asrkit.text.tokens import tokenise
 
 
 def test_a_token_keeps_what_was_written_and_has_ways_of_being_said():
-    tokens = tokenise(["'Go", "on,'", "[cough]", "-", "(-12%)\u2014yes."], Orthography())
+    tokens = tokenise(["'Go", "on,'", "[cough]", "-", "(-2%)\u2014yes."], Orthography())
     assert [(token.written, token.word, token.readings) for token in tokens] == [
         ("'Go", "Go", [["Go"]]),
         ("on,'", "on", [["on"]]),
         ("[cough]", "", [[]]),
         ("-", "", [[]]),
-        ("(-12%)\u2014", "-12%", [["minus", "twelve", "percent"], ["negative", "twelve", "percent"]]),
+        ("(-2%)\u2014", "-2%", [["minus", "two", "percent"], ["negative", "two", "percent"]]),
         ("yes.", "yes", [["yes"]]),
     ]
 

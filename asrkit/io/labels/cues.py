@@ -13,6 +13,7 @@ LINE_CHARACTERS = 42
 _SHORTEST_CUE = 0.8
 _LONGEST_CUE = 6.0
 _CUE_PAUSE = 0.7
+_MARGIN = 0.2
 _LONGEST_SENTENCE = 15.0
 _SENTENCE_PAUSE = 0.7  # In text without full stops. With them it is three times as long.
 
@@ -21,7 +22,7 @@ _ABBREVIATION = re.compile(r"\W*(?:(?:\w+\.)+\w|[A-HJ-Z]|(?i:mrs?|ms|dr|prof|st|
 _CLAUSE_END = re.compile(r"[,;:.?!)\u2013\u2014\u3001\uff0c\u060c]\W*$|(--|\s-)$")
 _OPENS_CLAUSE = re.compile(r"(?i)and|but|or|so|because|which|who|that|when|where|while|if|although|though|until")
 _LEANS_FORWARD = re.compile(r"(?i)an?|the|of|to|in|on|at|for|with|from|by|my|your|his|its|our|their|and|but|or|i")
-IDEOGRAPHS = "\u3000-\u30ff\u4e00-\u9fff\uff00-\uff65"  # No spaces stand between these.
+IDEOGRAPH = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff00-\uff65]")  # No spaces stand between these.
 
 Words = Sequence[Interval]
 
@@ -56,6 +57,15 @@ def subtitle_cues(words: Words, speaker: str = "") -> list[Cue]:
     return lasting + cues[-1:]
 
 
+def padded(cues: Sequence[Cue], duration: float) -> list[Cue]:
+    """Cues in order, each with a margin that reaches at most halfway to the next."""
+    inner = [min(max((after.start - cue.end) / 2, 0), _MARGIN) for cue, after in pairwise(cues)]
+    return [
+        cue._replace(start=round(max(cue.start - before, 0), 3), end=round(min(cue.end + after, duration), 3))
+        for cue, before, after in zip(cues, [_MARGIN, *inner], [*inner, _MARGIN])
+    ]
+
+
 def fits_a_cue(text: str) -> bool:
     return max(map(len, lines_of(text))) <= LINE_CHARACTERS
 
@@ -73,7 +83,7 @@ def lines_of(text: str) -> list[str]:
 
 
 def _joined(words: Words, speaker: str = "") -> Cue:
-    text = re.sub(f"(?<=[{IDEOGRAPHS}]) (?=[{IDEOGRAPHS}])", "", " ".join(word.label for word in words))
+    text = re.sub(f"(?<={IDEOGRAPH.pattern}) (?={IDEOGRAPH.pattern})", "", " ".join(word.label for word in words))
     return Cue(text, words[0].start, max(word.end for word in words), speaker)
 
 

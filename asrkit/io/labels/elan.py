@@ -1,13 +1,17 @@
-"""Reading ELAN's annotation files (.eaf)."""
+"""ELAN's annotation files (.eaf)."""
 
+import os
 import re
 import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 from asrkit.io.labels.intervals import Interval, Tier
+from asrkit.io.labels.textgrid import layers
 from asrkit.io.labels.times import span
 from asrkit.io.text import number, read_text
 from asrkit.runtime.errors import InputError
@@ -16,6 +20,12 @@ _SAVE_AGAIN = "Save it again from ELAN."
 _MEDIA = "HEADER/MEDIA_DESCRIPTOR"
 _MILLISECOND = 0.001
 _DEEPEST_REFERENCE = 20
+_SCHEMA = {
+    "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
+    "xsi:noNamespaceSchemaLocation": "http://www.mpi.nl/tools/elan/EAFv2.8.xsd",
+}
+_MEDIA_TYPES = {".wav": "audio/x-wav", ".mp4": "video/mp4", ".mpg": "video/mpeg", ".mov": "video/quicktime"}
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 Span = tuple[float, float]
 
@@ -92,3 +102,32 @@ def _aligned_spans(document: Element, path: Path) -> dict[str | None, Span]:
                 spans |= {member.get("ANNOTATION_ID"): times for member in run}
             run = []
     return spans
+
+
+def format_elan(tiers: Sequence[Tier], media: Path | None, path: Path | None) -> str:
+    """Independent tiers, linked to `media` both absolutely and from the `path` that the file will have."""
+    date = datetime.now(UTC).isoformat(timespec="seconds")
+    document = Element("ANNOTATION_DOCUMENT", _SCHEMA, AUTHOR="", DATE=date, FORMAT="2.8", VERSION="2.8")
+    header = SubElement(document, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
+    if media:
+        relative = quote(os.path.relpath(media, (path or media).parent))
+        link = {"MEDIA_URL": media.absolute().as_uri(), "RELATIVE_MEDIA_URL": f"./{relative}"}
+        SubElement(header, "MEDIA_DESCRIPTOR", link, MIME_TYPE=_MEDIA_TYPES.get(media.suffix.lower(), "audio/*"))
+    slots = SubElement(document, "TIME_ORDER")
+    for tier in tiers:
+        for index, layer in enumerate(layers(tier.intervals, tier.name)):
+            name = f"{tier.name} (overlap {index})" if index else tier.name
+            owner = {"PARTICIPANT": tier.participant} if tier.participant else {}
+            element = SubElement(document, "TIER", owner, LINGUISTIC_TYPE_REF="default-lt", TIER_ID=name)
+            for item in layer:
+                links = {"ANNOTATION_ID": f"a{len(slots) // 2 + 1}"}
+                for side, time in (("TIME_SLOT_REF1", item.start), ("TIME_SLOT_REF2", item.end)):
+                    links[side] = f"ts{len(slots) + 1}"
+                    SubElement(slots, "TIME_SLOT", TIME_SLOT_ID=links[side], TIME_VALUE=str(round(time / _MILLISECOND)))
+                note = SubElement(SubElement(element, "ANNOTATION"), "ALIGNABLE_ANNOTATION", links)
+                SubElement(note, "ANNOTATION_VALUE").text = item.label
+    SubElement(header, "PROPERTY", NAME="lastUsedAnnotationId").text = str(len(slots) // 2)
+    slots[:] = sorted(slots, key=lambda slot: int(slot.attrib["TIME_VALUE"]))
+    SubElement(document, "LINGUISTIC_TYPE", LINGUISTIC_TYPE_ID="default-lt", TIME_ALIGNABLE="true")
+    ElementTree.indent(document)
+    return _NOT_IN_XML.sub("", ElementTree.tostring(document, "UTF-8", xml_declaration=True).decode()) + "\n"

@@ -31,6 +31,7 @@ class Tier(NamedTuple):
     intervals: list[Interval]
     participant: str = ""
     parent: str = ""
+    has_points: bool = False
 
     @property
     def kind(self) -> str:

@@ -3,14 +3,15 @@
 import html
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from asrkit.io.labels.cues import Cue, lines_of
-from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.times import CLOCK, span
 from asrkit.io.text import read_text
 from asrkit.runtime.errors import InputError
 
+_MOST_REPEATED = 200  # Words
 _INLINE_TIME = re.compile(f"<{CLOCK}>")
 _WEBVTT_CUE = re.compile(r"^(?=.*-->).++(?:\n.++)*+", re.MULTILINE)
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*+)?\s([^<>]*+)>")
@@ -23,16 +24,48 @@ _ENTITY = re.compile(r"&#?\w{1,10};")
 _LOOK_ALIKES = str.maketrans("<>{}\\", "\u2039\u203a\uff5b\uff5d\uff3c")
 
 
-def read_subtitles(path: Path) -> dict[str, list[Interval]]:
-    """The cues of each WebVTT voice, without markup. Those of no named voice, or of several, are under ""."""
-    voices: dict[str, list[Interval]] = {}
-    for start, end, text in _cues(path):
-        names = {name.strip() for name in _VOICE.findall(text)}
-        voice = names.pop() if len(names) == 1 else ""
-        plain = _MARKUP.sub("", _LINE_BREAK.sub(" ", text))
-        if label := " ".join(_ENTITY.sub(lambda entity: html.unescape(entity[0]), plain).split()):
-            voices.setdefault(voice, []).append(Interval(label, start, end))
-    return voices
+def read_subtitles(path: Path) -> list[Cue]:
+    """The cues in order, with their lines but without markup, and with each word once. Voices are speakers."""
+    cues = []
+    forms = []
+    for start, end, text in sorted(dict.fromkeys(_cues(path)), key=lambda cue: cue[0]):
+        before, *voiced = _VOICE.split(_LINE_BREAK.sub("\n", text))
+        for voice, marked in zip(["", *voiced[::2]], [before, *voiced[1::2]]):
+            plain = _ENTITY.sub(lambda entity: html.unescape(entity[0]), _MARKUP.sub("", marked))
+            if lines := [" ".join(line.split()) for line in plain.split("\n") if line.strip()]:
+                cues.append(Cue("\n".join(lines), start, end, html.unescape(voice).strip()))
+                forms.append(marked)
+    return _without_repeats(cues, forms)
+
+
+def _without_repeats(cues: list[Cue], forms: list[str]) -> list[Cue]:
+    """Captions that roll up, grow or highlight each word in turn start with the end of the cue before.
+
+    People repeat themselves too. So that is taken out only if half of the cues show it while their `forms`, which have
+    the markup, change, or if the same words are shown twice at once.
+    """
+    words = [re.findall(r"\S+\s?", cue.text) for cue in cues]
+    shared = [_shared(before.text.split(), cue.text.split()) for before, cue in pairwise(cues)]
+    signs = sum(
+        forms[k] != forms[k + 1] and count >= min(2, len(words[k]), len(words[k + 1])) for k, count in enumerate(shared)
+    )
+    rolls = signs >= max(len(shared) / 2, 2)
+    kept = cues[:1]
+    for (before, cue), own, count in zip(pairwise(cues), words[1:], shared):
+        is_copy = count == len(own) and cue.start < (before.start + before.end) / 2
+        if not count or cue.speaker != before.speaker or not (rolls or is_copy):
+            kept.append(cue)
+        elif own[count - 1].endswith("\n"):
+            kept.append(cue._replace(text="".join(own[count:])))
+        else:
+            kept[-1] = kept[-1]._replace(text=f"{kept[-1].text} {''.join(own[count:])}".strip(), end=cue.end)
+    return kept
+
+
+def _shared(before: list[str], after: list[str]) -> int:
+    """The most words that end one cue and start the next."""
+    counts = range(min(len(before), len(after), _MOST_REPEATED), 0, -1)
+    return next((count for count in counts if before[-count:] == after[:count]), 0)
 
 
 def _cues(path: Path) -> list[tuple[float, float, str]]:
@@ -59,9 +92,9 @@ def format_srt(cues: Sequence[Cue], first: int = 1) -> str:
     return "".join(blocks)
 
 
-def format_vtt(cues: Sequence[Cue], first: int = 1) -> str:
-    """Speakers are WebVTT's voices. Cues after the `first` of a file have no header."""
-    blocks = ["WEBVTT\n\n"] if first == 1 else []
+def format_vtt(cues: Sequence[Cue]) -> str:
+    """Speakers are WebVTT's voices."""
+    blocks = ["WEBVTT\n\n"]
     for cue in cues:
         voice = f"<v {html.escape(cue.speaker, quote=False)}>" if cue.speaker else ""
         text = html.escape("\n".join(lines_of(cue.text)), quote=False)

@@ -1,4 +1,4 @@
-"""Praat's TextGrid files, long or short. Interval tiers are kept and point tiers passed over."""
+"""Praat's TextGrid files, long or short."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -44,6 +44,15 @@ def read_textgrid(path: Path) -> dict[str, list[Interval]]:
     return tiers
 
 
+def read_all_tiers(path: Path) -> list[Tier]:
+    """Every tier as it stands. A point is an interval of no length."""
+    tiers = []
+    for tier in _parse(path):
+        items = [_interval(path, entry[0], entry[-2], entry.label) for entry in tier["entries"]]
+        tiers.append(Tier(tier["name"].replace("\0", "["), items, has_points=tier["class"] != "IntervalTier"))
+    return tiers
+
+
 def _parse(path: Path) -> list[dict[str, Any]]:
     from praatio.utilities import errors, textgrid_io
 
@@ -75,38 +84,48 @@ def _interval(path: Path, start: str, end: str, label: str) -> Interval:
     return item
 
 
-def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:
+def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float, kept: Sequence[Tier] = ()) -> str:
     """A long TextGrid of at least `duration` seconds that has every label, in any order and however they overlap.
 
-    Intervals that have no room in their tier go to further ones, such as "words (overlap 1)".
+    Intervals that have no room in their tier go to further ones, such as "words (overlap 1)". The tiers that
+    are `kept` from an input come last, and one whose name is taken is called as "words (input)" is.
     """
     from praatio.utilities import textgrid_io
 
+    named = dict(tiers)
+    points = set()
+    for tier in kept:
+        name = tier.name
+        while name in named:
+            name += " (input)"
+        named[name] = tier.intervals
+        points |= {name} if tier.has_points else set()
     laid_out: dict[str, Sequence[Interval]] = {}
-    for name, items in tiers.items():
-        for index, layer in enumerate(_layers(items, name)):
+    for name, items in named.items():
+        for index, layer in enumerate([items] if name in points else layers(items, name)):
             laid_out[f"{name} (overlap {index})" if index else name] = layer
     ends = [items[-1].end for items in laid_out.values() if items]
     end = max(float(duration), 0.01, *ends)
     grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
     for name, items in laid_out.items():
-        entries = [(item.start, item.end, item.label) for item in items]
-        grid["tiers"].append({"class": "IntervalTier", "name": name, "xmin": 0.0, "xmax": end, "entries": entries})
+        kind = "TextTier" if name in points else "IntervalTier"
+        entries = [(item.start, item.label) if name in points else (item.start, item.end, item.label) for item in items]
+        grid["tiers"].append({"class": kind, "name": name, "xmin": 0.0, "xmax": end, "entries": entries})
     return textgrid_io.getTextgridAsStr(
         grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=_SAME_TIME / 2
     )
 
 
-def _layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
+def layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
     """Sort intervals into lists without overlaps. One that overlaps only slightly starts later instead."""
-    layers: list[list[Interval]] = []
+    rows: list[list[Interval]] = []
     for item in sorted((item for item in items if item.label), key=lambda item: item.start):
         # praatio writes a number's repr, which for numpy's floats is not a number.
         start, end = float(item.start), float(item.end)
-        layer = next((layer for layer in layers if layer[-1].end - start <= _SLIGHT_OVERLAP), [])
+        layer = next((layer for layer in rows if layer[-1].end - start <= _SLIGHT_OVERLAP), [])
         if not layer:
-            layers.append(layer)
-        if len(layers) > _MOST_AT_ONCE:
+            rows.append(layer)
+        if len(rows) > _MOST_AT_ONCE:
             raise InputError(f"over {_MOST_AT_ONCE} labels of tier {tier} overlap at {start:g} s. Check their times.")
         free_from = layer[-1].end if layer else 0.0
         if start < free_from + _SAME_TIME:
@@ -114,4 +133,4 @@ def _layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
         if end < start + _SAME_TIME:
             end = round(start + _SHORTEST, 7)
         layer.append(Interval(item.label, start, end))
-    return layers or [[]]
+    return rows or [[]]

@@ -18,9 +18,7 @@ def seconds(field: str, where: str, meaning: str, unit: float = 1.0) -> float:
     if grouped := _GROUPED.fullmatch(field):
         field = field.replace(grouped["separator"], "")
     if re.fullmatch(CLOCK, field):
-        value = 0.0
-        for part in field.replace(",", ".").split(":"):
-            value = 60 * value + float(part)
+        value = clock_seconds(field)
     elif ":" in field:
         raise InputError(f'{where}: {meaning} is "{field[:40]}". Write it in seconds, or as hh:mm:ss.sss.')
     elif unit == 1 and re.fullmatch("[0-9]+,[0-9]+", field):
@@ -33,6 +31,10 @@ def seconds(field: str, where: str, meaning: str, unit: float = 1.0) -> float:
             "Give it in seconds from the start of the recording."
         )
     return round(value, 7)
+
+
+def clock_seconds(clock: str) -> float:
+    return sum(60**power * float(part) for power, part in enumerate(reversed(clock.replace(",", ".").split(":"))))
 
 
 def span(start: str, end: str, where: str, unit: float = 1.0) -> tuple[float, float]:

@@ -1,0 +1,59 @@
+"""Finding the passages of a text whose words come with rough times, as those of captions do."""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from asrkit.align.passages import STEP, Evidence, Passage, common_passages
+from asrkit.align.viterbi import Graph
+from asrkit.features.frames import to_frames, to_seconds
+from asrkit.hmm.transition_model import SILENCE_ID
+
+_OUTSIDE_COST = 0.2  # For a step of speech outside every hint, to decide between two sayings of the same words
+_SLACK_SECONDS = 1.5
+_HINTED_GAP_COST = 6.0
+_NEARBY_GAP_COST = 2.0
+
+
+def hinted_passages(
+    evidence: Evidence, graph_of: Callable[[range], Graph], hints: Sequence[tuple[float, float]]
+) -> list[Passage]:
+    """`hints` has the seconds between which each word is said to lie, and `graph_of` makes the graph of some words.
+
+    The whole text is searched for first, so hints may be off by any amount. A cue that is too short to be found amid
+    other sounds is then looked for near its own times, where less evidence is enough.
+    """
+    frames = STEP * len(evidence.phones)
+
+    def steps(start: float, end: float, within: range) -> slice:
+        first, last = (to_frames(min(time, to_seconds(frames))) for time in (start, end))
+        return slice(max(first, within.start) // STEP, max(min(last, within.stop), 0) // STEP)
+
+    costs = np.full(len(evidence.phones), _OUTSIDE_COST, np.float32)
+    for hint in set(hints):
+        costs[steps(*hint, range(frames))] = 0
+    text = graph_of(range(len(hints)))
+    passages = common_passages(evidence, text)
+    if passages and (costs * evidence.speech).any():
+        is_speech = np.arange(evidence.phones.shape[1]) != SILENCE_ID
+        weighted = evidence._replace(phones=evidence.phones - np.outer(costs, is_speech))
+        hinted = common_passages(weighted, text, _HINTED_GAP_COST)
+        passages = max(hinted, passages, key=lambda own: sum(len(passage.words) for passage in own))
+
+    found = list(passages)
+    edges = [Passage(range(0), range(0)), *passages, Passage(range(frames, frames), range(len(hints), len(hints)))]
+    for before, after in pairwise(edges):
+        free = range(before.frames.stop, after.frames.start)
+        for (start, end), group in groupby(range(before.words.stop, after.words.start), hints.__getitem__):
+            first, *rest = group
+            window = steps(start - _SLACK_SECONDS, end + _SLACK_SECONDS, free)
+            if end == np.inf or window.stop <= window.start:
+                continue
+            words = range(first, first + 1 + len(rest))
+            nearby = Evidence(evidence.phones[window], evidence.speech[window])
+            for passage in common_passages(nearby, graph_of(words), _NEARBY_GAP_COST):
+                own = range(STEP * window.start, frames)[passage.frames.start : passage.frames.stop]
+                found.append(Passage(own, words[passage.words.start : passage.words.stop]))
+                free = range(own.stop, free.stop)
+    return sorted(found, key=lambda passage: passage.words.start)

@@ -1,0 +1,79 @@
+"""How much each sound of the IPA is like each phone of an English model, by panphon's articulatory features."""
+# ruff: noqa: RUF001
+
+import csv
+import re
+import unicodedata
+from collections.abc import Container, Sequence
+from functools import cache
+
+import numpy as np
+
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.lexicon.pronunciations import is_arpabet
+from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.errors import InputError, listing
+from asrkit.runtime.resources import package_file
+
+# How each phone starts, goes on and ends. A single letter stands for all three.
+ARPABET = {
+    **dict(zip(("AA", "AE", "AH", "AO", "EH", "ER", "IH", "IY", "UH", "UW"), "ɑæəɔɛɹɪiʊu")),
+    **{"AW": "aaʊ", "AY": "aaɪ", "EY": "eeɪ", "OW": "ooo", "OY": "ɔɔɪ", "CH": "tʃʃ", "JH": "dʒʒ"},
+    **dict(zip(("DH", "HH", "NG", "SH", "TH", "ZH"), "ðhŋʃθʒ")),
+    **dict(zip("BDFGKLMNPRSTVWYZ", "bdfɡklmnpɹstvwjz")),
+}
+# Letters that panphon lacks, as others that it has
+_RESPELLED = str.maketrans(
+    {"g": "ɡ", "ɚ": "əɹ", "ɝ": "ɜɹ", "ʦ": "ts", "ʧ": "tʃ", "ʤ": "dʒ", "ʣ": "dz", "ʨ": "tɕ", "ʥ": "dʑ", "ᵻ": "ɨ"}
+    | {"ʡ": "ʔ", "ʜ": "ħ", "ʢ": "ʕ", "ⱱ": "ʋ", "ɩ": "ɪ", "ɷ": "ʊ", "ε": "ɛ", "ǝ": "ə", "ɿ": "ɨ", "ʅ": "ɨ", "ȵ": "ɲ"}
+    | {"?": "ʔ", "!": "ǃ", "|": "ǀ", "ᵐ": "m", "ⁿ": "n", "ᵑ": "ŋ"}
+)
+_SHARPNESS = 4.0
+
+
+def is_foreign(lexicon: Lexicon, phones: Container[str]) -> bool:
+    """Whether a lexicon is in the IPA, and the model's `phones` are English ones that it can be mapped to."""
+    others = [phone for phone in lexicon.phones if phone not in phones]
+    if not others or not all(phone in phones for phone in ARPABET) or any(re.search("[A-Z]", one) for one in others):
+        return False
+    if is_arpabet(" ".join(others)):
+        raise InputError(f"{lexicon.source}: has ARPAbet in small letters. Write its phones in capitals.")
+    if unknown := [sound for sound in others if not _letters(sound)]:
+        raise InputError(f"{lexicon.source}: has sounds that are not in the IPA: {listing(unknown)}. Respell them.")
+    return True
+
+
+def likeness(sound: str, phones: Sequence[str]) -> FloatArray:
+    """[3, P]: from 0 to 1, how well each of `phones` serves for the start, the middle and the end of a sound."""
+    letters = _letters(sound)
+    own = letters[0] + letters[len(letters) // 2] + letters[-1]
+    distances = np.full((len(own), len(phones)), np.inf)
+    for column, phone in enumerate(phones):
+        if phone != SILENCE and phone in ARPABET:
+            distances[:, column] = list(map(_distance, own, 3 * ARPABET[phone]))
+    return np.exp(-_SHARPNESS * (distances - distances.min(axis=1, keepdims=True)))
+
+
+def _letters(sound: str) -> str:
+    """Without diacritics and marks of length or tone. An apostrophe alone is a glottal stop."""
+    signs = unicodedata.normalize("NFD", sound.translate(_RESPELLED)).replace("c\u0327", "ç")
+    return "".join(sign for sign in signs if sign in _features()) or "ʔ" * (sound in "'\u2019\u02bc\u02c0")
+
+
+@cache
+def _distance(one: str, other: str) -> float:
+    return float(np.abs(_features()[one] - _features()[other]).sum() / 2)
+
+
+@cache
+def _features() -> dict[str, FloatArray]:
+    """Each letter's weighted features. The tables are read directly, since importing panphon takes seconds."""
+
+    def rows(name: str) -> list[dict[str, str]]:
+        path = package_file("panphon", f"data/{name}", "panphon's features", "english")
+        return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+    (weights,) = rows("feature_weights.csv")
+    letters = [row for row in rows("ipa_bases.csv") if row["syl"] != "0"]
+    signs = {"+": 1, "0": 0, "-": -1}
+    return {row["ipa"]: np.array([signs[row[name]] * float(weights[name]) for name in weights]) for row in letters}
