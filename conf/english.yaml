@@ -14,9 +14,10 @@ features/held-out:
 
 dataset:
   context: [-8, -3, 0, 3, 8]
-  cap: 5000
+  cap: 6000
   folds: 2
-  lda: 80
+  lda: 128
+  lda-contexts: true
   lda-shrinkage: 0.01
 basis:
   size: 3000
@@ -26,13 +27,14 @@ train-svm:
 refine:
   max-frames: 1500000
 train-triphones:
-  max-leaves: 12
+  word-positions: true
+  max-leaves: 16
   min-separability: 0.62
   context-weight: 0.5
   tolerance: 0.2
-# The rank is what keeps the model under 20 MB.
+# The rank is what keeps the model under 25 MB.
 compress:
-  rank: 448
+  rank: 384
   float16: true
 
 tune:
