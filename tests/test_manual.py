@@ -40,6 +40,7 @@ asrkit() {
     recipe*--copy*) command asrkit "$@" ;;
     recipe*) (unset -f asrkit; dry_run "$ROOT/recipes/$2/run.sh" "${@:3}") ;;
     encoder*) command asrkit encoder tiny-en ;;
+    serve*) command asrkit serve --help > /dev/null ;;
     listen*) command asrkit "$@" - < talk.wav ;;
     *) command asrkit "$@" ;;
   esac

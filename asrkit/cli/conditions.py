@@ -10,6 +10,7 @@ from typing import Any
 from asrkit.runtime.errors import UsageError
 
 _KERNEL_FLAGS = "kernel gamma relative-gamma degree coef0"
+_DATASET_FLAGS = "context cap balance folds lda lda-shrinkage lda-contexts states-per-phone"
 _COST_FLAGS = "c search search-pairs"
 _GRID_FLAGS = "criterion prior-exponents transition-scales"
 _SEARCH_FLAGS = "beam word-beam last-phone-beam max-active frame-step boundary-step optional-silence selection filler"
@@ -38,8 +39,8 @@ NO_EFFECT: dict[str, dict[str, str]] = {
     },
     "train-gmm": {"with --like": "alignment iterations states-per-phone", "without --like": "further-iterations"},
     "dataset": {
-        "with --like": "context lda lda-shrinkage",
-        "without --lda": "lda-shrinkage",
+        "with --like": "context lda lda-shrinkage lda-contexts",
+        "without --lda": "lda-shrinkage lda-contexts",
         "without --hard-for": "hard-share",
     },
     "basis": _KERNEL,
@@ -68,10 +69,15 @@ NO_EFFECT: dict[str, dict[str, str]] = {
     "adapt": {"without --first-pass": "rounds repeat-share lm"},
     "rescore": {"with --like": "weight segmentation"},
     "train-hierarchy": _KERNEL,
-    "train-assessor": {"where frames are drawn at random": "hard-share", "without --lda": "lda-shrinkage", **_KERNEL},
+    "train-assessor": {
+        "with --measures pooled": f"{_DATASET_FLAGS} method size growing pruning {_KERNEL_FLAGS}",
+        "where frames are drawn at random": "hard-share",
+        "without --lda": "lda-shrinkage",
+        **_KERNEL,
+    },
     "transcribe": _OUTPUT,
     "listen": {"without --wake": "false-alarms"},
-    "timings": {"with --format json or textgrid": "tier", **_OUTPUT},
+    "timings": {"with --format json or textgrid or eaf or clips": "tier", "with --text": "speech-tier", **_OUTPUT},
     "spot": {"with --threshold": "false-alarms"},
     "assess": _OUTPUT,
 }

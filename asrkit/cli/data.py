@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
+from asrkit.cli.common import find_encoder
 from asrkit.corpora.options import DownloadOptions, PrepareOptions, SynthesisOptions
 from asrkit.features.options import FeatureOptions, NoiseOptions
 from asrkit.interop.options import ConvertOptions
@@ -148,16 +149,8 @@ def add_noise(
     return write_noisy(utterances, options, audio, noise_file, executor, Tally(data, skip.strict), out)
 
 
-def _find_encoder(name: Path) -> Path:
-    from asrkit.features.encoder import STORED_AS, find_encoder
-    from asrkit.inference.english import find_bundle
-
-    bundled = find_bundle(name) / "pass1" / "model" / STORED_AS
-    return bundled if bundled.is_file() else find_encoder(name)
-
-
 @command("whisper-small")
-def encoder(name: Annotated[Path, _find_encoder]) -> str:
+def encoder(name: Annotated[Path, find_encoder]) -> str:
     """Fetch and prepare a pretrained encoder now, so that it needs no network later, and print its ONNX file.
 
     NAME is whisper-small, whisper-base, moonshine-base, tiny-en, or a folder with one's files from the Hugging Face
@@ -178,7 +171,7 @@ def features(
     encoder: Annotated[
         Path | None,
         "Use a frozen encoder: a name or folder as for `asrkit encoder`, a bundle's own, or an ONNX file.",
-        _find_encoder,
+        find_encoder,
     ] = None,
     noises: Annotated[Path | None, "For --copies: a recording of noise to mix in, or a folder of them."] = None,
     word_times: Annotated[Path | None, "For --copies: a CTM of the words, between which to cut short excerpts."] = None,
