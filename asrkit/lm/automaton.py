@@ -1,4 +1,4 @@
-"""A grammar's rules, whatever file they came from, and their compilation to a word automaton with empty arcs."""
+"""Word automata with empty arcs, and the compilation of a grammar's rules to one."""
 
 import heapq
 import math
@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError, suggestion
+
+WILDCARD = "<wildcard>"  # As a word of an automaton, it stands for one phone of any free speech.
+_COST_OF_A_FREE_PHONE = 4.0
 
 
 class Expression(NamedTuple):
@@ -85,6 +88,13 @@ class Automaton:
         self.arcs.append(Arc(source, target, word, weight, scope))
         return target
 
+    def add_wildcard(self, source: int, target: int) -> int:
+        """One or more of WILDCARD. Returns the target."""
+        start = self.add_arc(source, self.add_state())
+        end = self.add_arc(start, self.add_state(), WILDCARD, -_COST_OF_A_FREE_PHONE)
+        self.add_arc(end, start)
+        return self.add_arc(end, target)
+
     def require_at_most(self, arcs: float) -> None:
         if arcs > limits.GRAMMAR_ARCS:
             raise InputError(f"{self.source}: expands to more than {limits.GRAMMAR_ARCS:,} arcs. Use an n-gram model.")
@@ -121,7 +131,7 @@ class _Compiler:
 
     def __init__(self, rules: Rules) -> None:
         self.lines = rules.lines
-        self.definitions = {"NULL": NULL, "VOID": VOID, **rules.definitions}
+        self.definitions = {"NULL": NULL, "VOID": VOID, "WILDCARD": Expression("wildcard", None), **rules.definitions}
         self.automaton = Automaton(rules.source)
         self.open_rules: dict[str, tuple[int, int]] = {}
 
@@ -157,6 +167,8 @@ class _Compiler:
                 self.add(item, start, end)
                 automaton.add_arc(end, start)
                 automaton.add_arc(end, target)
+            case "wildcard", _:
+                automaton.add_wildcard(source, target)
             case "rule", name:
                 self._expand(name, source, target)
 

@@ -1,4 +1,4 @@
-"""Language models as the decoder sees them: one kind of automaton for word loops, n-grams and JSGF grammars."""
+"""Language models as the decoder sees them: one kind of automaton for word loops, n-grams, JSGF and templates."""
 
 import json
 import math
@@ -14,9 +14,9 @@ from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import unlinked
 from asrkit.lm.arpa import END, START, Arpa, read_arpa
-from asrkit.lm.automaton import Automaton
+from asrkit.lm.automaton import WILDCARD, Automaton, compile_rules
 from asrkit.lm.jsgf import read_jsgf
-from asrkit.lm.slots import Interpreter, Meaning
+from asrkit.lm.slots import Interpreter, Meaning, Understanding
 from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.lm.trie import NgramTrie
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
@@ -29,7 +29,7 @@ from asrkit.text.characters import fold
 _ARC_ARRAYS = ("sources", "words", "weights", "targets")
 _ARRAYS = (*_ARC_ARRAYS, "backoff_states", "backoff_weights", "final_weights")
 _VOCABULARY = "vocabulary.json"
-_TAGGED = "tagged.jsgf"
+_INTERPRETED = ("tagged.jsgf", "intents.yaml")
 _EMPTY_ARCS_PER_WORD = 3
 _COST_OF_A_SENTENCE = 3.0
 _COST_OF_GIVING_UP = 15.0  # With the other, it must stay within the beam.
@@ -37,6 +37,7 @@ _COST_OF_GIVING_UP = 15.0  # With the other, it must stay within the beam.
 _HEAD_BYTES = 1 << 16
 _ARPA_SIGN = re.compile(rb"\\data\\\s+ngram\s", re.IGNORECASE)
 _JSGF_SIGN = re.compile(rb"#JSGF|\bgrammar\s+[^\s;]{1,200}\s*;|\bpublic\s*<", re.IGNORECASE)
+_TEMPLATES_SIGN = re.compile(rb"""^\W{0,3}intents["']?\s*:""", re.MULTILINE)
 # How the files of KenLM, SRILM, IRSTLM, older Sphinx and OpenFst begin, without their zero bytes.
 _BINARY_MODELS = (b"mmap lm ", b"SRILM_BINARY", b"blmt", b"\x11Darpa Trigram", b"\xd6\xfd\xb2\x7e")
 
@@ -46,8 +47,8 @@ class Grammar:
     """Arcs are (source, word, weight, target), and weights are natural logs.
 
     A state with no arc for a word passes it to its back-off state, if that is not -1. A state in which no sentence
-    can end has the final weight NEVER. `source` names the grammar in messages. Only one whose tags fill slots has an
-    `interpreter`.
+    can end has the final weight NEVER. `source` names the grammar in messages. Only one with tags, wildcards or
+    intents has an `interpreter`.
     """
 
     vocabulary: list[str]
@@ -69,6 +70,13 @@ class Grammar:
         owners, parts = zip(*((index, part) for index, word in enumerate(words) for part in unlinked(word)))
         meaning = self.interpreter.meaning(parts)
         return meaning._replace(keywords=sorted({owners[index] for index in meaning.keywords}))
+
+    def understand(self, said: Sequence[tuple[str, bool]]) -> Understanding | None:
+        """The slots and intent of a sentence, given as each word and whether it is a wildcard's."""
+        if not self.interpreter or not said:
+            return Understanding({})
+        parts = [(WILDCARD if is_free else part, part) for word, is_free in said for part in unlinked(word)]
+        return self.interpreter.understand(*zip(*parts))
 
     def _with_arcs(self, new_words: Sequence[str], *arcs: Any) -> "Grammar":
         """With further words and arcs. The arcs' sources, words, weights and targets broadcast."""
@@ -139,12 +147,13 @@ class Grammar:
             dtype = np.float32 if "weights" in name else np.int32
             writer.array(name, getattr(self, name).astype(dtype))
         if self.interpreter:
-            writer.text(_TAGGED, self.interpreter.rules.text)
+            writer.text(self.interpreter.stored_as, self.interpreter.text)
 
     @classmethod
     def load(cls, folder: Folder) -> "Grammar":
         arrays: dict[str, Any] = {name: folder.array(name) for name in _ARRAYS}
-        interpreter = Interpreter(read_jsgf(folder.path / _TAGGED)) if (folder.path / _TAGGED).exists() else None
+        stored = [folder.path / name for name in _INTERPRETED if (folder.path / name).exists()]
+        interpreter = read_grammar(stored[0], Lexicon({})).interpreter if stored else None
         return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, interpreter=interpreter)
 
 
@@ -164,7 +173,7 @@ def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> Bool
 
 
 def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
-    """An n-gram, a JSGF grammar or the output of `train-lm`; without a path, a loop of the lexicon's words."""
+    """An n-gram, JSGF, templates or the output of `train-lm`; without a path, a loop of the lexicon's words."""
     if path is None:
         return word_loop(sorted(lexicon.entries))
     if is_artifact(path):
@@ -172,11 +181,17 @@ def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
     head = read_bytes(path)[:_HEAD_BYTES].replace(b"\0", b"")
     if head.startswith(SPHINX_MARK):
         grammar = from_arpa(read_sphinx_lm(path), str(path))
+    elif _TEMPLATES_SIGN.search(head) or path.suffix.lower() in (".yaml", ".yml", ".json"):
+        from asrkit.lm.intents import Templates
+
+        templates = Templates(path)
+        grammar = replace(from_automaton(templates.automaton), interpreter=templates)
     elif _is_jsgf(head, path):
-        interpreter = Interpreter(read_jsgf(path))
-        grammar = from_automaton(interpreter.automaton)
-        if interpreter.rules.has_tags:
-            grammar = replace(grammar, interpreter=interpreter)
+        rules = read_jsgf(path)
+        automaton = compile_rules(rules)
+        grammar = from_automaton(automaton)
+        if rules.has_tags or WILDCARD in grammar.vocabulary:
+            grammar = replace(grammar, interpreter=Interpreter(automaton, rules.text))
     else:
         grammar = from_arpa(read_arpa(path), str(path))
     return grammar.with_phrases(lexicon.phrases)
@@ -232,7 +247,7 @@ def from_automaton(automaton: Automaton) -> Grammar:
         final_weights.append(-ways[automaton.END][0] if automaton.END in ways else NEVER)
         automaton.require_at_most(max(len(arcs), followed / (1 + _EMPTY_ARCS_PER_WORD)))
     if not arcs or max(final_weights) == NEVER:
-        raise InputError(f"{automaton.source}: accepts no sequence of words. Check its public rules.")
+        raise InputError(f"{automaton.source}: accepts no sequence of words. Check its public rules, or its lists.")
     return replace(_without_backoff(list(vocabulary), zip(*arcs), final_weights), source=automaton.source)
 
 

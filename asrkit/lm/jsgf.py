@@ -1,7 +1,7 @@
 """Grammars in the JSpeech Grammar Format, parsed into rules.
 
 Supported: sequences, weighted alternatives, (groups), [options], * and +, quoted tokens, {tags}, <NULL> and <VOID>.
-Imports are refused.
+<WILDCARD> is our own addition. Imports are refused.
 """
 
 import math

@@ -4,22 +4,28 @@ The tag {name} after an item puts the words that the item matched into that slot
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from asrkit.lm.automaton import Arc, Automaton, Rules, Scope, compile_rules
+from asrkit.lm.automaton import WILDCARD, Arc, Automaton, Scope
 from asrkit.text.characters import fold
 
 
 class Meaning(NamedTuple):
     """What a program learns from a sentence: its slots, and its `frame`, the other words that the grammar requires.
 
-    `keywords` has the positions of the words of both. The rest are optional and untagged, as "please" may be.
+    `keywords` has the positions of the words of both. The rest are optional and untagged, as "please" may be, or free.
     """
 
     slots: dict[str, str]
     frame: list[str]
     keywords: list[int]
+
+
+class Understanding(NamedTuple):
+    """What the user is told of a sentence. Only templates have intents."""
+
+    slots: dict[str, Any]
+    intent: str | None = None
 
 
 class _Way(NamedTuple):
@@ -34,18 +40,25 @@ class _Way(NamedTuple):
 
 
 class Interpreter:
-    """Remembers where each state leads, so that a sentence costs no more for a long list of names."""
+    """Remembers where each state leads, so that a sentence costs no more for a long list of names.
 
-    def __init__(self, rules: Rules) -> None:
-        self.rules = rules
+    `text` is the grammar as it was written, which a bundle keeps in the file `stored_as`.
+    """
+
+    stored_as = "tagged.jsgf"
+    language: str | None = None
+
+    def __init__(self, automaton: Automaton, text: str) -> None:
+        self.automaton = automaton
+        self.text = text
         self._closures: dict[int, dict[int, tuple[float, int]]] = {}
         self._next_arcs: dict[int, dict[str, list[int]]] = {}
 
-    @cached_property
-    def automaton(self) -> Automaton:
-        return compile_rules(self.rules)
+    def understand(self, words: Sequence[str], said: Sequence[str]) -> Understanding | None:
+        """`words` has WILDCARD where `said` has a free word. None if the sentence turns out to mean nothing."""
+        return Understanding(self.meaning(words, said).slots)
 
-    def meaning(self, words: Sequence[str]) -> Meaning:
+    def meaning(self, words: Sequence[str], said: Sequence[str] = ()) -> Meaning:
         """A slot that is filled twice keeps the last. Words that are no sentence fill none."""
         slots = {}
         tagged: set[int] = set()
@@ -62,10 +75,11 @@ class Interpreter:
                 if scope.tag is None:
                     optional.update(range(start, position))
                 elif name and (has_value or start < position):
-                    slots[name] = value if has_value else " ".join(words[start:position])
+                    slots[name] = value if has_value else " ".join((said or words)[start:position])
                     tagged.update(range(start, position))
-        required = set(range(len(words))) - tagged - optional
-        return Meaning(slots, [words[index] for index in sorted(required)], sorted(required | tagged))
+        fixed = {index for index, word in enumerate(words) if word != WILDCARD}
+        required = fixed - tagged - optional
+        return Meaning(slots, [words[index] for index in sorted(required)], sorted(required | (tagged & fixed)))
 
     def _best_path(self, words: Sequence[str]) -> list[Arc]:
         arcs = self.automaton.arcs

@@ -2,8 +2,8 @@
 
 import pytest
 
-from asrkit.lm.jsgf import read_jsgf
-from asrkit.lm.slots import Interpreter
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lm.grammar import read_grammar
 
 
 @pytest.mark.parametrize(
@@ -32,10 +32,10 @@ from asrkit.lm.slots import Interpreter
 )
 def test_slots(tmp_path, rules, sentence, slots):
     (tmp_path / "g.jsgf").write_text(f"grammar g; {rules}")
-    assert Interpreter(read_jsgf(tmp_path / "g.jsgf")).meaning(sentence.split()).slots == slots
+    assert read_grammar(tmp_path / "g.jsgf", Lexicon({})).meaning(sentence.split()).slots == slots
 
 
 def test_keywords_are_the_words_that_are_tagged_or_required(tmp_path):
     (tmp_path / "g.jsgf").write_text("public <s> = [please] make [a [big] {size}] tea now*;")
-    meaning = Interpreter(read_jsgf(tmp_path / "g.jsgf")).meaning(["please", "make", "a", "big", "tea", "now"])
+    meaning = read_grammar(tmp_path / "g.jsgf", Lexicon({})).meaning(["please", "make", "a", "big", "tea", "now"])
     assert meaning == ({"size": "big"}, ["make", "tea"], [1, 3, 4])
