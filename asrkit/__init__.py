@@ -9,21 +9,26 @@ from typing import TYPE_CHECKING, Any
 from asrkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from asrkit.inference.following import LiveReading, ReadingPlace
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.recogniser import Recogniser, load
     from asrkit.inference.transcript import Sentence, Transcript
     from asrkit.io.labels.intervals import Interval
-    from asrkit.reading.verdicts import PhoneVerdict, WordVerdict
+    from asrkit.reading.verdicts import Extra, PhoneVerdict, RunningRecord, WordVerdict
     from asrkit.svm.estimator import PairwiseSVC
 
 __version__ = "0.1.0"
 __all__ = [
+    "Extra",
     "InputError",
     "Interval",
+    "LiveReading",
     "LiveRecogniser",
     "PairwiseSVC",
     "PhoneVerdict",
+    "ReadingPlace",
     "Recogniser",
+    "RunningRecord",
     "Sentence",
     "Transcript",
     "WordVerdict",
@@ -31,11 +36,15 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Extra": "reading.verdicts",
     "Interval": "io.labels.intervals",
+    "LiveReading": "inference.following",
     "LiveRecogniser": "inference.live",
     "PairwiseSVC": "svm.estimator",
     "PhoneVerdict": "reading.verdicts",
+    "ReadingPlace": "inference.following",
     "Recogniser": "inference.recogniser",
+    "RunningRecord": "reading.verdicts",
     "Sentence": "inference.transcript",
     "Transcript": "inference.transcript",
     "WordVerdict": "reading.verdicts",

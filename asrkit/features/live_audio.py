@@ -7,6 +7,7 @@ from asrkit.features.vad import band_powers, sounding
 from asrkit.runtime.arrays import BoolArray, FloatArray
 
 _BACKGROUND = 500  # Frames before any stretch that tell of the noise in it.
+_QUIET_STRETCH = 10
 
 
 class LiveAudio:
@@ -45,6 +46,10 @@ class LiveAudio:
         """Each frame's mean square."""
         self._gather()
         return self._powers[start - self._first : stop - self._first].sum(axis=1)
+
+    def quietest(self, start: int, stop: int) -> int:
+        totals = np.convolve(self.power(start, stop), np.ones(_QUIET_STRETCH), "valid")
+        return start + int(totals.argmin()) + _QUIET_STRETCH // 2
 
     def sounds(self, start: int, stop: int) -> BoolArray:
         """The frames that stand out from the background. What came after `stop` plays no part."""

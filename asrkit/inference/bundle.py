@@ -2,11 +2,12 @@
 
 A bundle is a chain of decoding passes. Each pass after the first adapts the features to the words of the one before it.
 It may also carry add-ons: a segmental rescorer, a large-margin aligner, a keyword spotter and an assessor. Aligning,
-spotting and assessing work without theirs, and better with it.
+spotting and assessing work without theirs, and better with it. A bundle from `enrol` has no passes.
 """
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,16 +16,17 @@ from asrkit.acoustic.models import load_model
 from asrkit.decoding.lang import Lang
 from asrkit.features.frontend import FrontEnd
 from asrkit.io.text import read_lines
+from asrkit.kws.enrolled import Enrolled
 from asrkit.kws.spotting import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon
 from asrkit.lexicon.proposals import Proposer
-from asrkit.lm.grammar import Grammar, read_grammar
+from asrkit.lm.grammar import Grammar, read_grammar, word_loop
 from asrkit.lm.phrase_list import phrase_grammar
 from asrkit.reading.assessor import Assessor, load_assessor
 from asrkit.runtime.artifacts import Folder, open_artifact
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log
 from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.tags import is_tag
@@ -42,9 +44,7 @@ class Bundle:
         self.passes = [self.artifact.part(f"pass{number}") for number in range(1, meta["passes"] + 1)]
         self._models: dict[Path, Model] = {}  # Shared with the bundle's copies.
         self._scorers: dict[str, Model] = {}
-        self.lexicon = read_stored_lexicon(path / "lexicon.txt")
-        self.stored_lang = Lang(self.lexicon, Grammar.load(self.artifact.part("grammar")), Normaliser(meta["map"]))
-        self.lang = self.stored_lang
+        self.enrolled = None if self.passes else Enrolled.load(self.artifact)
         if more_words:
             self.lexicon = self._lexicon_with(read_lexicon(more_words))
 
@@ -54,6 +54,27 @@ class Bundle:
         bundle = cls(path, more_words)
         bundle.front_end.extractor.require_audio(path)
         return bundle
+
+    def _require_passes(self) -> None:
+        if self.enrolled:
+            raise InputError(
+                f"{self.artifact.path}: knows only its enrolled commands, and no words or phones. "
+                "Use it with `transcribe`, `listen` or `serve`, without --lm, --phrases and --lexicon."
+            )
+
+    @cached_property
+    def stored_lang(self) -> Lang:
+        self._require_passes()
+        lexicon = read_stored_lexicon(self.artifact.path / "lexicon.txt")
+        return Lang(lexicon, Grammar.load(self.artifact.part("grammar")), Normaliser(self.artifact.meta["map"]))
+
+    @cached_property
+    def lang(self) -> Lang:
+        return self.stored_lang
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return self.stored_lang.lexicon
 
     def _lexicon_with(self, extra: Lexicon) -> Lexicon:
         self.model.trans_model.require(extra)
@@ -66,8 +87,9 @@ class Bundle:
         if not lm and phrases is None and not lexicon:
             return self
         extra = read_lexicon(lexicon) if lexicon else Lexicon({})
+        known = self._lexicon_with(extra)
         bundle = copy(self)
-        bundle.lexicon = known = self._lexicon_with(extra)
+        bundle.lexicon = known
         vars(bundle).pop("_proposer", None)  # It knows only the old lexicon.
         if lm:
             bundle.lang = self.lang.with_grammar(read_grammar(lm, known), known)
@@ -80,6 +102,14 @@ class Bundle:
             bundle.lang = self.lang.with_words(extra)
         return bundle
 
+    @property
+    def free_lang(self) -> Lang:
+        """What a wildcard may hold: the bundle's own n-gram, or else any of its words."""
+        stored = self.stored_lang
+        if stored.grammar.allows_any_order:
+            return stored
+        return replace(stored, grammar=word_loop(sorted(stored.lexicon.entries)))
+
     def model_of(self, step: Folder) -> Model:
         """The model of one of `passes`."""
         if step.path not in self._models:
@@ -89,11 +119,12 @@ class Bundle:
     @property
     def model(self) -> Model:
         """The first pass's model, which needs no adaptation."""
+        self._require_passes()
         return self.model_of(self.passes[0])
 
     @property
     def front_end(self) -> FrontEnd:
-        return self.model.front_end
+        return (self.enrolled or self.model).front_end
 
     @property
     def has_whole_words(self) -> bool:
@@ -147,7 +178,7 @@ class Bundle:
     @cached_property
     def assessor(self) -> Assessor:
         if part := self.add_on("assessor"):
-            return load_assessor(part)
+            return load_assessor(part, self.model.context_independent())
         message = "%s has no assessor, so verdicts rest on uncalibrated GOP. See `asrkit train-assessor`."
         log.warning(message, self.artifact.path)
         return Assessor(self.model.context_independent())

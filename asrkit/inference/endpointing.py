@@ -17,7 +17,7 @@ from asrkit.inference.spotting import KeywordSearch
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.pieces import join_intervals
-from asrkit.runtime.arrays import FloatArray, percentile
+from asrkit.runtime.arrays import BoolArray, FloatArray, percentile
 
 # All lengths are in frames.
 _UNSETTLED = 10  # The latest frames lack their right context, and are scored again next time.
@@ -31,7 +31,6 @@ _SHORTEST_SPEECH = 10
 _HESITATION = 150  # The pause that ends a sentence which the grammar holds to be incomplete.
 _LONGEST_WAIT = 200
 _LONGEST_UTTERANCE = 2000
-_QUIET_STRETCH = 10
 _GRACE = 20
 _RISE_DB = 8
 
@@ -82,7 +81,8 @@ class _Sound:
 class LiveUtterance(_Sound):
     """A frame is speech if it stands out from the background and the model hears a phone in it. So noise is a pause.
 
-    Without `searching`, there are no words, and every sentence counts as complete.
+    Without `searching`, there are no words, and every sentence counts as complete. Without a `decoder`, there is no
+    model either, and every sound is speech.
     """
 
     def __init__(
@@ -90,14 +90,14 @@ class LiveUtterance(_Sound):
         audio: LiveAudio,
         start: int,
         history: Sequence[RawFeatures],
-        decoder: Decoder,
+        decoder: Decoder | None,
         pause: int,
         searching: bool,
     ) -> None:
         super().__init__(audio, start, history)
         self._decoder = decoder
         self._pause = pause
-        self._search = decoder.start() if searching else None
+        self._search = decoder.start() if decoder and searching else None
         self._partial = Partial([], complete=True)
         self._speechlike = np.zeros(0, bool)
         self._speech = np.zeros(0, np.int64)
@@ -112,22 +112,24 @@ class LiveUtterance(_Sound):
 
     def look(self, now: int) -> None:
         """Take in the audio up to frame `now`."""
-        known = self._settled - self.start
-        _, scores = self._score(self._decoder.model, self._decoder.options.frame_step, _UTTERANCE_CONTEXT, now)
-        if self._search:
-            self._search = self._decoder.extend(self._search, scores[:-_UNSETTLED])
-            ahead = self._decoder.extend(copied(self._search), scores[-_UNSETTLED:])
-            self._partial = self._decoder.partial(ahead)
-
-        speechlike = FrameFit.of(self._decoder.model, scores).speechlike > SPEECHLIKE
-        self._speechlike = np.append(self._speechlike[:known], speechlike)
         sounds = self._audio.sounds(self.start, now)
-        speech = lasting(self._speechlike & sounds, _SHORTEST_SOUND)
+        speech = lasting(sounds & self._decode(self._decoder, now) if self._decoder else sounds, _SHORTEST_SOUND)
         self._speech = self.start + np.flatnonzero(speech)
         if self.has_speech:
             self._await_pause(now)
         else:
             self._await_speech(now, bool(sounds[-MARGIN:].any()))
+
+    def _decode(self, decoder: Decoder, now: int) -> BoolArray:
+        """Search the new frames. Returns those of the whole utterance in which the model hears a phone."""
+        known = self._settled - self.start
+        _, scores = self._score(decoder.model, decoder.options.frame_step, _UTTERANCE_CONTEXT, now)
+        if self._search:
+            self._search = decoder.extend(self._search, scores[:-_UNSETTLED])
+            self._partial = decoder.partial(decoder.extend(copied(self._search), scores[-_UNSETTLED:]))
+        speechlike = FrameFit.of(decoder.model, scores).speechlike > SPEECHLIKE
+        self._speechlike = np.append(self._speechlike[:known], speechlike)
+        return self._speechlike
 
     def _await_speech(self, now: int, is_sounding: bool) -> None:
         if not is_sounding or now - self.start >= _LONGEST_WAIT:
@@ -146,7 +148,7 @@ class LiveUtterance(_Sound):
         if paused >= needed:
             self.stop = min(now, speech_end + MARGIN)
         elif now - self.start >= _LONGEST_UTTERANCE:
-            self.stop = self._quietest(now - _LONGEST_UTTERANCE // 2, now)
+            self.stop = self._audio.quietest(now - _LONGEST_UTTERANCE // 2, now)
         # The next look is when the pause could first be long enough, since the sentence may turn out complete.
         remaining = self._pause - paused if paused < self._pause else self._pause // 2
         self.due = now + int(np.clip(remaining, *_LOOKS_APART))
@@ -155,10 +157,6 @@ class LiveUtterance(_Sound):
         """Whether the pause ends in a rise that is too recent for the model to have judged."""
         power = self._audio.power(speech_end, now)
         return bool(power[-_SHORTEST_SOUND:].max() > np.median(power) * 10 ** (_RISE_DB / 10))
-
-    def _quietest(self, start: int, stop: int) -> int:
-        totals = np.convolve(self._audio.power(start, stop), np.ones(_QUIET_STRETCH), "valid")
-        return start + int(totals.argmin()) + _QUIET_STRETCH // 2
 
 
 class WakeSearch(_Sound):

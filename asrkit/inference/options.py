@@ -36,11 +36,15 @@ class RejectOptions(Options):
 
 
 @dataclass(frozen=True)
-class ListenOptions(Options):
-    wake: str | None = option(None, "Take a command only after this phrase, or these phones between slashes.")
+class WakeOptions(Options):
+    wake: str | None = option(None, "The wake phrase: words, phones between slashes, or an enrolled command.")
     false_alarms: float | None = option(
         None, f"How often an hour of talk may pass for the wake phrase, in place of {WAKE_FALSE_ALARMS}.", least=0
     )
+
+
+@dataclass(frozen=True)
+class ListenOptions(WakeOptions):
     pause: float = option(0.4, "Seconds without speech that end a complete sentence.", least=0.1, most=10)
     partials: bool = option(True, "Give the words so far while someone speaks.")
 

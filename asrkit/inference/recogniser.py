@@ -10,18 +10,19 @@ from asrkit.audio.stream import Chunk
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.alignment import align_words
-from asrkit.inference.assessment import assess_words
+from asrkit.inference.assessment import Tutor
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.english import find_bundle
+from asrkit.inference.following import LiveReading
 from asrkit.inference.live import LiveRecogniser
 from asrkit.inference.options import STREAMING, ListenOptions, RejectOptions
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import Transcriber
+from asrkit.inference.transcription import AnyTranscriber, transcriber_of
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.options import AudioOptions
 from asrkit.large_margin.options import SpotOptions
-from asrkit.reading.verdicts import WordVerdict
+from asrkit.reading.verdicts import RunningRecord, WordVerdict
 from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, one_blas_thread
@@ -68,8 +69,8 @@ class Recogniser:
         self._executor = executor
 
     @cached_property
-    def _transcriber(self) -> Transcriber:
-        return Transcriber(self._bundle, self._rejection, self._executor)
+    def _transcriber(self) -> AnyTranscriber:
+        return transcriber_of(self._bundle, self._rejection, self._executor)
 
     @property
     def rate(self) -> int:
@@ -96,7 +97,11 @@ class Recogniser:
 
     def transcribe_speaker(self, recordings: Iterable[Audio], rate: int | None = None) -> list[Transcript]:
         """Transcribe recordings of one speaker together. The more speech there is, the better adaptation works."""
-        batch = [self._raw(audio, rate, f"recording {number}") for number, audio in enumerate(recordings, 1)]
+        extractor = self._transcriber.front_end.extractor
+        batch = [
+            raw_features(Entry(f"recording {number}", "speaker", []), self._samples(audio, rate), extractor)
+            for number, audio in enumerate(recordings, 1)
+        ]
         return self._transcriber.transcribe(batch)
 
     def listen(
@@ -140,22 +145,32 @@ class Recogniser:
             return search.hits(features)
 
     def assess(self, audio: Audio, text: str, rate: int | None = None, *, threshold: float = 0.5) -> list[WordVerdict]:
-        """Judge a reading of `text`. A word is wrong when that is more probable than `threshold`."""
-        lexicon = self._bundle.proposing_lexicon_for([text.split()])
-        with one_blas_thread():
-            _, features = self._read(audio, rate)
-            return assess_words(self._bundle, lexicon, text.split(), features, threshold)
+        """The words of the `running_record`."""
+        return self.running_record(audio, text, rate, threshold=threshold).words
 
-    def _raw(self, audio: Audio, rate: int | None, name: str, text: str = "") -> RawFeatures:
+    def running_record(
+        self, audio: Audio, text: str, rate: int | None = None, *, threshold: float = 0.5
+    ) -> RunningRecord:
+        """Judge a reading of `text`. A word is wrong when that is more probable than `threshold`."""
+        tutor = Tutor(self._bundle, [text.split()], threshold)
+        passage = tutor.passage(text.split())
+        with one_blas_thread():
+            return tutor.record(passage, self._read(audio, rate)[1])
+
+    def follow(self, text: str, rate: int, *, threshold: float = 0.5) -> LiveReading:
+        """An object to feed a live reading of `text` at `rate`."""
+        tutor = Tutor(self._bundle, [text.split()], threshold)
+        return LiveReading(tutor, tutor.passage(text.split()), rate)
+
+    def _samples(self, audio: Audio, rate: int | None) -> FloatArray:
         if isinstance(audio, str | PathLike):
-            samples, _ = read_audio(Path(audio), self.rate, _READING)
-        elif rate is None:
+            return read_audio(Path(audio), self.rate, _READING).samples
+        if rate is None:
             raise InputError("an array of samples does not say how fast to play it. Give its rate, such as rate=16000.")
-        else:
-            samples = read_array(audio, rate, self.rate)
-        return raw_features(Entry(name, "speaker", text.split()), samples, self._front_end.extractor)
+        return read_array(audio, rate, self.rate)
 
     def _read(self, audio: Audio, rate: int | None, text: str = "") -> tuple[RawFeatures, FloatArray]:
         """One recording's features, before and after normalisation."""
-        raw = self._raw(audio, rate, "the recording", text)
+        entry = Entry("the recording", "speaker", text.split())
+        raw = raw_features(entry, self._samples(audio, rate), self._front_end.extractor)
         return raw, normalised_frames([raw], self._front_end)[0]

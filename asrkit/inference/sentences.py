@@ -21,6 +21,7 @@ from asrkit.hmm.model import AcousticModel
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.arpa import END
+from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.executor import Executor
 
@@ -108,7 +109,9 @@ def _finished(words: Sequence[Interval], network: Network) -> Iterator[slice]:
     pauses = [k for k in range(1, len(words)) if to_frames(words[k].start - words[k - 1].end) >= _LONG_PAUSE]
     first = 0
     for pause, next_pause in pairwise([*pauses, len(words)]):
-        if network.accepts(labels[first:pause]) and network.accepts(labels[pause:next_pause]):
+        are_whole = network.accepts(labels[first:pause]), network.accepts(labels[pause:next_pause])
+        # A wildcard must not reach across the pause, into other talk.
+        if all(are_whole) or (any(are_whole) and labels[pause - 1] == labels[pause] == WILDCARD):
             yield slice(to_frames(words[first].start), to_frames(words[pause - 1].end))
             first = pause
     yield slice(to_frames(words[first].start), to_frames(words[-1].end))

@@ -22,11 +22,14 @@ from asrkit.features.frames import blank, to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.features.vad import signal_to_noise, split_at_blanks
 from asrkit.inference.bundle import Bundle
+from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
 from asrkit.inference.rejection import LONGEST_LEAD, frames_without_strays, sentence_confidence
 from asrkit.inference.sentences import SentenceCutter
 from asrkit.inference.transcript import Sentence, Transcript
+from asrkit.inference.wildcards import FreeSpeech, with_phone_loop
 from asrkit.io.labels.placement import delayed
+from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.executor import Executor, one_blas_thread
 from asrkit.runtime.progress import log
@@ -43,7 +46,10 @@ class Transcriber:
     def __init__(self, bundle: Bundle, rejection: RejectOptions, executor: Executor, confidences: bool = True) -> None:
         self.bundle = bundle
         self.front_end = bundle.front_end
-        self._lang = lang = bundle.lang
+        interpreter = bundle.lang.grammar.interpreter
+        self.language = interpreter.language if interpreter else None
+        has_wildcards = interpreter and WILDCARD in bundle.lang.grammar.vocabulary
+        self._lang = lang = with_phone_loop(bundle.lang, bundle.model.trans_model) if has_wildcards else bundle.lang
         self._executor = replace(executor, shows_progress=False)
         self.has_fixed_sentences = not lang.grammar.allows_any_order
         # In free speech a doubtful phrase is more often hard speech than noise, so there the user must ask.
@@ -64,6 +70,7 @@ class Transcriber:
         self._verification = None
         if confidences or self._must_verify:
             self._verification = Verification(Measurer(last_model, lang.lexicon), self._verifier)
+        self._free_speech = self._free_speech_of(bundle.passes[0]) if has_wildcards else None
         self._rescorer = None
         self._outputs = OutputOptions()
         if part := bundle.add_on("rescorer"):
@@ -84,6 +91,16 @@ class Transcriber:
         if self.has_fixed_sentences:
             return Decoder(model, network, weights, search, LONGEST_LEAD, keeps_rivals=True)
         return Decoder(model, network, weights, search)
+
+    def _free_speech_of(self, step: Folder) -> FreeSpeech:
+        """With the bundle's own n-gram, or else a loop of all that it can say."""
+        model = self.bundle.model
+        search = replace(SearchOptions(**step.meta["search"]), selection=None)
+        lang = self.bundle.free_lang
+        is_compiled = lang is self.bundle.stored_lang and step.has("network")
+        network = Network.load(step.part("network")) if is_compiled else lang.network(model, search)
+        verification = Verification(Measurer(model, lang.lexicon), Verifier.within(step))
+        return FreeSpeech(Decoder(model, network, Weights(**step.meta["weights"]), search), verification)
 
     def _adapter(self, part: Folder) -> Adapter:
         return Adapter(load_gmm(part), self._lang.lexicon, AdaptOptions(**part.meta["options"]))
@@ -152,14 +169,31 @@ class Transcriber:
             confidence = sentence_confidence(result, self._lang, snr, bool(self._verifier))
         if self.rejects and (confidence or 0.0) < self._threshold:
             return Transcript((), duration, confidence=confidence, rejected=True)
-        words = tuple(self._lang.normaliser.rewrite(delayed(result.words, start)))
+        said = [(word, False) for word in result.words]
+        if self._free_speech:
+            said = self._free_speech.fill(result.words, normalised_frames([raw], self.front_end)[0])
+        understood = self._lang.grammar.understand([(word.label, is_free) for word, is_free in said])
+        if not said or (self.rejects and understood is None):
+            return self.nothing_heard(duration)
+        words = tuple(self._lang.normaliser.rewrite(delayed([word for word, _ in said], start)))
         text = " ".join(word.label for word in words)
-        slots = self._lang.grammar.meaning(result.labels).slots
-        sentences = (Sentence(text, words[0].start, words[-1].end, confidence, slots),) if words else ()
+        slots, intent = understood or ({}, None)
+        sentences = (Sentence(text, words[0].start, words[-1].end, confidence, slots, intent),) if words else ()
         return Transcript(words, duration, sentences=sentences, confidence=confidence)
 
     def nothing_heard(self, duration: float) -> Transcript:
         return Transcript((), duration, confidence=0.0, rejected=self.rejects)
+
+
+AnyTranscriber = Transcriber | EnrolledTranscriber
+
+
+def transcriber_of(
+    bundle: Bundle, rejection: RejectOptions, executor: Executor, confidences: bool = True
+) -> AnyTranscriber:
+    if bundle.enrolled:
+        return EnrolledTranscriber(bundle.enrolled, rejection)
+    return Transcriber(bundle, rejection, executor, confidences)
 
 
 def _pieces(raw: RawFeatures, parts: Sequence[slice]) -> dict[float, RawFeatures]:

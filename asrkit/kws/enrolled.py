@@ -1,0 +1,140 @@
+"""Commands that are known from a few takes: templates of an encoder's frames, matched by dynamic time warping (DTW)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from asrkit.features.encoder import Encoder
+from asrkit.features.extractor import Extractor
+from asrkit.features.frames import runs_of, samples_per_frame, widened
+from asrkit.features.frontend import FrontEnd
+from asrkit.features.vad import band_powers, detect_speech, sounding
+from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.artifacts import Folder
+from asrkit.runtime.jit import jit
+from asrkit.runtime.stored import Stored
+
+THRESHOLD = 0.5  # On the scale of `Enrolled.best`
+# All lengths are in frames.
+LONGEST_PHRASE = 800
+_PAUSE = 30
+_EDGE = 3
+_PADDING = 24
+_STEP = 2  # Encoders' own frames are at least this far apart.
+_LEVEL = 0.1
+_RIVALS = 4
+_RIVALS_WEIGHT = 0.5
+
+
+def phrases_in(samples: FloatArray, rate: int) -> list[slice]:
+    """The frames of each sound that pauses set apart. A clip that is cut too closely to have a background is one."""
+    powers = band_powers(samples, rate)
+    sounds = sounding(powers)
+    if not sounds.any():
+        sounds = detect_speech(powers)
+    for gap in runs_of(~sounds):
+        sounds[gap] = gap.start > 0 and gap.stop < len(sounds) and gap.stop - gap.start < _PAUSE
+    return runs_of(widened(sounds, _EDGE, _EDGE))
+
+
+@dataclass
+class Isolated(Extractor):
+    """An encoder's frames depend on all that it hears. So it hears each phrase alone, at one level, between silences.
+
+    The frames outside phrases are zero.
+    """
+
+    name: ClassVar[str] = "isolated"
+    encoder: Extractor
+
+    def __post_init__(self) -> None:
+        self.rate = self.encoder.rate
+        self.dimensions = self.encoder.dimensions
+
+    def extract(self, samples: FloatArray, seed: int = 0) -> FloatArray:
+        hop = samples_per_frame(self.rate)
+        frames = np.zeros((len(samples) // hop, self.dimensions), np.float32)
+        for phrase in phrases_in(samples, self.rate):
+            if phrase.stop - phrase.start <= LONGEST_PHRASE:
+                frames[phrase] = self.of_phrase(samples[phrase.start * hop : phrase.stop * hop])
+        return frames
+
+    def of_phrase(self, samples: FloatArray) -> FloatArray:
+        padded = np.pad(samples * (_LEVEL / samples.std()), _PADDING * samples_per_frame(self.rate))
+        return self.encoder.extract(padded)[_PADDING:-_PADDING]
+
+    @classmethod
+    def load(cls, folder: Folder, stored: dict[str, Any]) -> Self:
+        return cls(Encoder.load(folder, stored))
+
+
+@dataclass(frozen=True)
+class Enrolled(Stored):
+    """Command c has the template `templates[offsets[c] : offsets[c + 1]]`, whose rows are of unit length.
+
+    After the commands' templates come those of the same takes played backwards, so that even one command has rivals.
+    `own` and `other` are the usual scores of a take for its own command, and for the best of the others.
+    """
+
+    front_end: FrontEnd
+    commands: list[str]
+    templates: FloatArray
+    offsets: IntArray
+    own: float = 1.0
+    other: float = 0.0
+
+    def similarities(self, rows: FloatArray) -> FloatArray:
+        """[templates]: the mean cosine along the best path through each, of a phrase's `unit_rows`."""
+        cosines = rows @ self.templates.T
+        return np.array([warp(part)[0] for part in np.split(cosines, self.offsets[1:-1], axis=1)])
+
+    def best(self, frames: FloatArray) -> tuple[str, float]:
+        """The nearest command to a phrase's frames [T, D], and its score on a scale where `other` is 0 and `own` 1."""
+        similarities = self.similarities(unit_rows(frames, self.front_end))
+        command = int(similarities[: len(self.commands)].argmax())
+        score = contrast(similarities[command], np.delete(similarities, command))
+        return self.commands[command], (score - self.other) / (self.own - self.other)
+
+    def usual_frames(self, command: str) -> int:
+        return _STEP * int(np.diff(self.offsets)[self.commands.index(command)])
+
+
+def unit_rows(frames: FloatArray, front_end: FrontEnd) -> FloatArray:
+    """The frames that are matched, standardised by the takes' statistics."""
+    rows = frames[::_STEP].copy()
+    front_end.typical.normalise(rows)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def contrast(similarity: float, rivals: Sequence[float] | FloatArray) -> float:
+    """Noise, or another microphone, lowers all similarities alike. So the nearest rivals' are partly taken off."""
+    return float(similarity - _RIVALS_WEIGHT * np.sort(rivals)[-_RIVALS:].mean())
+
+
+@jit
+def warp(cosines: FloatArray) -> tuple[float, IntArray]:
+    """The best path's mean through cosines [N, M], and a row for each column on it (Sakoe and Chiba, 1978).
+
+    A diagonal step counts twice, so every path has the weight N + M. Unlike an HMM's, a path may pass any number of
+    columns in one row.
+    """
+    rows, columns = cosines.shape
+    totals = np.full((rows + 1, columns + 1), -np.inf)
+    totals[0, 0] = 0
+    for i in range(rows):
+        for j in range(columns):
+            totals[i + 1, j + 1] = cosines[i, j] + max(totals[i, j] + cosines[i, j], totals[i, j + 1], totals[i + 1, j])
+    partners = np.zeros(columns, np.int64)
+    i, j = rows - 1, columns - 1
+    while min(i, j) >= 0:
+        partners[j] = i
+        diagonal, up, left = totals[i, j] + cosines[i, j], totals[i, j + 1], totals[i + 1, j]
+        if diagonal >= max(up, left):
+            i, j = i - 1, j - 1
+        elif up >= left:
+            i -= 1
+        else:
+            j -= 1
+    return totals[rows, columns] / (rows + columns), partners

@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import toy
+from toy import RATE
+
+import asrkit
+
+TEMPLATES = """
+language: en
+intents:
+  Seek: {data: [sentences: ["seek [key] {animal}"]]}
+  Note: {data: [sentences: ["mask kama {note} sumi"]]}
+lists:
+  animal: {values: [{in: moose, out: 7}]}
+  note: {wildcard: true}
+"""
+JSGF = "grammar g; public <s> = mask kama <WILDCARD> {note} sumi;"
+
+
+def said(text):
+    return toy.speak(text.split(), np.random.default_rng(0))[0]
+
+
+@pytest.fixture
+def files(here):
+    Path("intents.yaml").write_text(TEMPLATES)
+    Path("g.jsgf").write_text(JSGF)
+
+
+def test_a_result_names_its_intent_and_slots(sh, files):
+    soundfile.write("one.wav", said("seek key moose"), RATE)
+    sh("bundle svm data/lexicon.txt own --lm intents.yaml --tuning tuning")
+    for bundle in ("final --lm intents.yaml", "own"):
+        result = sh(f"transcribe {bundle} one.wav --format json").json
+        assert (result["text"], result["intent"], result["slots"]) == ("seek key moose", "Seek", {"animal": 7})
+        assert result["sentences"][0]["intent"] == "Seek"
+
+
+@pytest.mark.parametrize("lm", ["intents.yaml", "g.jsgf"])
+def test_a_wildcard_takes_the_bundles_words(files, lm):
+    recogniser = asrkit.load("final", lm=lm)
+    result = recogniser.transcribe(said("mask kama moose seek sumi"), RATE)
+    assert (result.text, result.slots) == ("mask kama moose seek sumi", {"note": "moose seek"})
+    assert all(one.end <= after.start + 1e-6 for one, after in zip(result.words, result.words[1:]))
+    *_, live = recogniser.listen(RATE).results([np.pad(said("mask kama moose sumi"), RATE)])
+    assert live.slots == {"note": "moose"}
+
+
+@pytest.mark.parametrize("text", ["moose key seek moose sumi", "mask kama moose seek", "mask kama sumi"])
+def test_a_wildcard_lets_in_no_other_talk(files, text):
+    assert asrkit.load("final", lm="g.jsgf").transcribe(said(text), RATE).rejected
+
+
+def test_a_wildcard_at_the_end_stops_at_a_long_pause(here):
+    Path("g.jsgf").write_text("grammar g; public <s> = mask kama <WILDCARD> {note};")
+    quiet = 0.01 * np.random.default_rng(0).standard_normal(2 * RATE)
+    samples = np.concatenate([said("mask kama moose"), quiet, said("seek key sumi")])
+    assert asrkit.load("final", lm="g.jsgf").transcribe(samples, RATE).slots == {"note": "moose"}
