@@ -7,19 +7,23 @@ from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, NewLm, PerUtterance, Phrases
+from asrkit.cli.data import find_encoder
 from asrkit.inference.options import (
     ListenOptions,
     LiveOutputOptions,
     RejectOptions,
+    WakeOptions,
 )
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.large_margin.options import SpotOptions
-from asrkit.runtime.errors import UsageError
+from asrkit.runtime.errors import UsageError, counting, import_extra
 from asrkit.runtime.executor import Executor
+from asrkit.server.options import ServeOptions
 
 if TYPE_CHECKING:
     from asrkit.features.extraction import RawFeatures
     from asrkit.runtime.arrays import FloatArray
+    from asrkit.runtime.staging import Writer
 
 
 @command('english --phrases commands.txt --wake "hey computer"')
@@ -36,6 +40,7 @@ def listen(
     phrases: Phrases = None,
     lexicon: MoreWords = None,
     device: Annotated[str | None, "The microphone's number, or a part of its name."] = None,
+    passage: Annotated[Path | None, "Follow a reader through this text file, and end with a running record."] = None,
 ) -> None:
     """Recognise the microphone, or standard input (-), as someone speaks.
 
@@ -47,20 +52,87 @@ def listen(
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.outputs import print_live
-    from asrkit.inference.transcription import Transcriber
+    from asrkit.inference.transcription import transcriber_of
 
     if source not in (None, "-"):
         raise UsageError(f"{source}: `listen` takes only - for standard input. Use `- < FILE`, or `asrkit transcribe`.")
     if source and device:
         raise UsageError("--device is a microphone, and - is standard input. Give one of them.")
+    if passage:
+        from asrkit.inference.records import follow_reader
+
+        follow_reader(Bundle.for_audio(bundle, lexicon), passage, source, device, reading, output.format)
+        return
     opened = Bundle.for_audio(bundle).with_language(lm, phrases, lexicon)
-    transcriber = Transcriber(opened, rejection, executor)
+    transcriber = transcriber_of(opened, rejection, executor)
     rate = opened.front_end.rate
     audio = nullcontext(read_stream(sys.stdin.buffer, reading)) if source else open_microphone(device, rate)
     with audio as (chunks, rate):
         results = LiveRecogniser(transcriber, rate, options).results(chunks)
         with suppress(KeyboardInterrupt):  # Ctrl-C is the ordinary way to stop.
             print_live("stdin" if source else "microphone", results, output.format)
+
+
+@command('english --lm intents.yaml --wake "hey computer"')
+def serve(
+    bundle: BundlePath,
+    options: ServeOptions,
+    wake: WakeOptions,
+    rejection: RejectOptions,
+    reading: AudioOptions,
+    *,
+    lm: NewLm = None,
+    phrases: Phrases = None,
+    lexicon: MoreWords = None,
+) -> None:
+    """Serve a bundle to Home Assistant over Wyoming, and to programs over OpenAI's HTTP interface.
+
+    Changes to the files of --lm, --phrases and --lexicon, or to the bundle, are taken up as it runs.
+    """
+    import_extra("aiohttp", "serve")
+    import_extra("wyoming", "serve")
+    import asyncio
+
+    from asrkit.inference.bundle import Bundle
+    from asrkit.inference.transcription import AnyTranscriber, transcriber_of
+    from asrkit.runtime.artifacts import MANIFEST
+    from asrkit.server.running import addresses, run
+    from asrkit.server.service import Service
+
+    places = addresses(options)
+    if wake.wake is not None and "tcp" not in places:
+        raise UsageError("--wake is served only over Wyoming. Add --wyoming, or leave it out.")
+
+    def load() -> AnyTranscriber:
+        return transcriber_of(Bundle.for_audio(bundle).with_language(lm, phrases, lexicon), rejection, Executor())
+
+    watched = [bundle / MANIFEST, *filter(None, (lm, phrases, lexicon))]
+    asyncio.run(run(Service(load, watched, options, wake, reading), places))
+
+
+@command("examples my-commands", makes="bundle")
+def enrol(
+    examples: Path,
+    out: "Writer",
+    reading: AudioOptions,
+    executor: Executor,
+    *,
+    encoder: Annotated[Path | None, "Another encoder than moonshine-base, as for `features`.", find_encoder] = None,
+) -> str:
+    """Make a bundle of commands in any language, from three takes of each and no transcript.
+
+    EXAMPLES has a folder for each command, whose name is the text to give for it.
+    """
+    from asrkit.features.encoder import Encoder
+    from asrkit.kws import enrolment
+    from asrkit.kws.enrolled import Isolated
+
+    paths = enrolment.takes_in(examples)
+    extractor = Isolated(Encoder.create(16000, encoder or find_encoder(Path("moonshine-base"))))
+    enrolled = enrolment.enrol(paths, extractor, reading, executor)
+    enrolled.save(out)
+    out.meta["passes"] = 0
+    return f"enrolled {counting(len(enrolled.commands), 'command')}"
 
 
 @command('work/final talk.wav --keyword seven --keyword "/S IH K S/" --false-alarms 5')

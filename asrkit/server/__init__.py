@@ -1,0 +1,1 @@
+"""A bundle as a service: Wyoming for Home Assistant, and OpenAI's interface over HTTP."""
