@@ -27,7 +27,7 @@ _FRAMES_PER_BAND = 128  # Too few for even the shortest words to cross the band.
 class Segments(NamedTuple):
     """Phones in order: each one's id or UNKNOWN, its word's index or -1, and the boundaries [N + 1] in frames.
 
-    Boundaries are whole numbers, until `expected_bounds` moves them between frames.
+    Boundaries are whole numbers, until `median_bounds` moves them between frames.
     """
 
     phones: IntArray

@@ -1,61 +1,100 @@
-"""Placing an alignment's boundaries between frames."""
+"""Placing an alignment's boundaries between frames, where their posterior has its median."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.align.alignment import UNKNOWN, Segments
-from asrkit.hmm.transition_model import TransitionModel
+from asrkit.align.spectra import log_spectra
+from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.runtime.jit import jit
 
-_REACH = 6  # Frames
+_REACH = 12  # Frames
 _CHANGE_FRAMES = 3
-_CHANGE_FLOOR_DB = 25
 _CHANGE_WEIGHT = 1.5
+_LIKENESS_WEIGHT = 0.8
+_DURATION_WEIGHT = 2.0
+_LEAST = -100.0  # A log weight. It leaves the chain a path, however sure each boundary is of its place.
 
 
-def boundary_prior(powers: FloatArray) -> FloatArray:
-    """[T]: a log weight for a boundary before each frame, which grows with the change there in `powers` [T, bands].
-
-    The change is the distance between the mean log spectra of the few frames on either side, over its own average.
-    A floor keeps out the flicker of faint noise.
-    """
-    floor = powers.mean(axis=0) * 10 ** (-_CHANGE_FLOOR_DB / 10) + 1e-20
-    levels = np.pad(np.log(powers + floor), ((_CHANGE_FRAMES, _CHANGE_FRAMES - 1), (0, 0)), "edge")
-    step = np.repeat([-1.0, 1.0], _CHANGE_FRAMES)
-    change = np.linalg.norm(sliding_window_view(levels, len(step), axis=0) @ step, axis=1)
-    return _CHANGE_WEIGHT * change / (change.mean() + 1e-9)
-
-
-def expected_bounds(
-    segments: Segments, scores: FloatArray, prior: FloatArray, trans_model: TransitionModel, scale: float
+def median_bounds(
+    segments: Segments, scores: FloatArray, powers: FloatArray, trans_model: TransitionModel, scale: float
 ) -> FloatArray:
-    """[N + 1]: each boundary's posterior mean in frames, with its neighbours fixed.
+    """[N + 1]: the boundaries in frames, given scores [T, S] that count `scale` times, and band `powers` [T, bands].
 
-    The evidence is scores [T, S] times `scale`, and a log `prior` [T]. Where the scores change slowly, as an encoder's
-    do, the best path's boundary is one draw from a wide peak. The ends, and those of unknown words, stay as they are.
+    Where the scores change slowly, as an encoder's do, the best path's boundary is one draw from a wide peak. So the
+    spectrum and the phones' durations count too. The ends, and those of unknown words, stay as they are.
     """
     phones, _, bounds = segments
-    before = phones[:-1]
-    after = phones[1:]
+    if len(phones) < 2:
+        return bounds
     candidates = bounds[1:-1, None] + np.arange(-_REACH, _REACH + 1)
     frames = candidates[:, :-1].clip(0, len(scores) - 1)
-    gains = _phone_scores(scores, frames, before, trans_model) - _phone_scores(scores, frames, after, trans_model)
-    log_weights = scale * np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
-    log_weights += prior[candidates.clip(0, len(scores) - 1)]
-    log_weights[(candidates <= bounds[:-2, None]) | (candidates >= bounds[2:, None])] = -np.inf
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    means = (weights * candidates).sum(axis=1) / weights.sum(axis=1)
+    spectra = log_spectra(powers)
+    before, after = (_phone_scores(scores, frames, own, trans_model) for own in (phones[:-1], phones[1:]))
+    gains = scale * (before - after) + _LIKENESS_WEIGHT * _likeness(spectra, frames, bounds)
+    log_weights = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
+    log_weights += _CHANGE_WEIGHT * _change(spectra)[candidates.clip(0, len(scores) - 1)]
+    is_fixed = (phones[:-1] == UNKNOWN) | (phones[1:] == UNKNOWN)
+    has_moved = candidates != bounds[1:-1, None]
+    log_weights[(candidates < 1) | (candidates >= len(scores)) | (is_fixed[:, None] & has_moved)] = -np.inf
 
-    moved = bounds.astype(np.float64)
-    moved[1:-1] = np.where((before == UNKNOWN) | (after == UNKNOWN), bounds[1:-1], means)
-    # Two boundaries can each move past the other's new place. The phone between them then keeps its old ones.
-    while len(squeezed := np.flatnonzero(np.diff(moved) < 0.99)):
-        moved[squeezed] = bounds[squeezed]
-        moved[squeezed + 1] = bounds[squeezed + 1]
-    return moved.round(1)
+    is_speech = phones > SILENCE_ID
+    usual = np.log((1 / (1 - trans_model.stay)).sum(axis=1))[phones]
+    pace = (np.log(np.diff(bounds)) - usual) @ is_speech / max(is_speech.sum(), 1)
+    weights = np.exp(np.maximum(log_weights - log_weights.max(axis=1, keepdims=True), _LEAST), dtype=np.float64)
+    weights *= np.isfinite(log_weights)
+    posteriors = _posteriors(weights, np.diff(bounds), usual + pace, _DURATION_WEIGHT * is_speech)
+    # A candidate stands for the half frame on each side of it, and this is its part below the median.
+    below = (0.5 - posteriors.cumsum(axis=1) + posteriors) / (posteriors + 1e-12)
+    medians = candidates[:, 0] - 0.5 + below.clip(0, 1).sum(axis=1)
+    return np.concatenate([bounds[:1], medians, bounds[-1:]]).round(1)
 
 
 def _phone_scores(scores: FloatArray, frames: IntArray, phones: IntArray, trans_model: TransitionModel) -> FloatArray:
     """[N, F]: the log of the sum over the states of each of `phones` [N], at its `frames` [N, F]."""
     states = trans_model.table[phones, 0, 0]
     return np.logaddexp.reduce(scores[frames[:, :, None], states[:, None, :]], axis=2)
+
+
+def _change(spectra: FloatArray) -> FloatArray:
+    """[T]: the distance between the mean spectra of the few frames on each side of a boundary, over its average."""
+    padded = np.pad(spectra, ((_CHANGE_FRAMES, _CHANGE_FRAMES - 1), (0, 0)), "edge")
+    step = np.repeat([-1.0, 1.0], _CHANGE_FRAMES)
+    change = np.linalg.norm(sliding_window_view(padded, len(step), axis=0) @ step, axis=1)
+    return change / (change.mean() + 1e-9)
+
+
+def _likeness(spectra: FloatArray, frames: IntArray, bounds: IntArray) -> FloatArray:
+    """[N, F]: from 1/2 for a frame that is like the middle of the phone before a boundary, to -1/2 for that after."""
+    margins = np.diff(bounds) // 4
+    totals = np.pad(spectra.cumsum(axis=0, dtype=np.float64), ((1, 0), (0, 0)))
+    middles = (totals[bounds[1:] - margins] - totals[bounds[:-1] + margins]) / (np.diff(bounds) - 2 * margins)[:, None]
+    differences = middles[:-1] - middles[1:]
+    halfway = (middles[:-1] + middles[1:]) / 2
+    along = np.einsum("nfb,nb->nf", spectra[frames] - halfway[:, None], differences)
+    return (along / (1 + (differences**2).sum(axis=1, keepdims=True))).clip(-0.5, 0.5)
+
+
+@jit
+def _posteriors(weights: FloatArray, lengths: IntArray, log_means: FloatArray, precisions: FloatArray) -> FloatArray:
+    """Forward-backward over a chain of boundaries, each with `weights` [N, C] for its candidates.
+
+    The N + 1 phones have `lengths` between the middle candidates, and a log-normal prior on them.
+    """
+    count, width = weights.shape
+    priors = np.zeros((count, 2 * width))  # For the phone before a boundary, by the frames that it gains plus `width`
+    for n in range(count):
+        for k in range(max(width + 1 - lengths[n], 0), 2 * width):
+            priors[n, k] = np.exp(-precisions[n] * (np.log(lengths[n] + k - width) - log_means[n]) ** 2) + 1e-30
+    forward = weights.copy()
+    backward = np.ones_like(weights)
+    for n in range(1, count):
+        m = count - n
+        for c in range(width):
+            forward[n, c] *= (forward[n - 1] * priors[n, c + width : c : -1]).sum()
+            backward[m - 1, c] = (backward[m] * weights[m] * priors[m, width - c : 2 * width - c]).sum()
+        forward[n] /= forward[n].sum()
+        backward[m - 1] /= backward[m - 1].sum()
+    posteriors = forward * backward
+    return posteriors / posteriors.sum(axis=1).reshape(-1, 1)

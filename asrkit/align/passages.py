@@ -40,18 +40,19 @@ class Evidence(NamedTuple):
     speech: BoolArray
 
     @classmethod
-    def of(cls, scores: FloatArray, trans_model: TransitionModel) -> "Evidence":
+    def of(cls, scores: FloatArray, trans_model: TransitionModel, unit: float | None = None) -> "Evidence":
         """From the scores [T, S] of a model without contexts.
 
         The filler is silence, or else a little better than wrong text would be. How badly wrong text fits differs
-        from model to model and from voice to voice, so it is measured here, and is the unit of the result.
+        from model to model and from voice to voice, so it is measured here, and is the unit of the result, unless
+        that is given as a `unit` of score in a frame.
         """
         steps = len(scores) // STEP
         by_step = scores[: steps * STEP].reshape(steps, STEP, scores.shape[1])
         phones = np.column_stack([by_step[:, :, own].max(axis=2).sum(axis=1) for own in trans_model.table[:, 0, 0]])
         phones -= phones.max(axis=1, keepdims=True)
         speech = phones[:, SILENCE_ID] < 0
-        phones /= _shortfall_of_wrong_text(phones[speech][:_SAMPLE_STEPS])
+        phones /= STEP * unit if unit else _shortfall_of_wrong_text(phones[speech][:_SAMPLE_STEPS])
         filler = np.maximum(phones[:, SILENCE_ID], -_FILLER_COST)
         advantage = np.maximum(phones - filler[:, None], -_MOST_COST)
         return cls(np.pad(advantage, ((0, 0), (0, 1))), speech)

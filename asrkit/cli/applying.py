@@ -46,10 +46,10 @@ def transcribe(
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.outputs import Output
     from asrkit.inference.sources import Sources
-    from asrkit.inference.transcription import Transcriber
+    from asrkit.inference.transcription import transcriber_of
 
     opened = Bundle.for_audio(bundle).with_language(lm, phrases, lexicon)
-    transcriber = Transcriber(opened, rejection, executor, confidences=options.format in ("json", "ctm"))
+    transcriber = transcriber_of(opened, rejection, executor, confidences=options.format in ("json", "ctm"))
     output = Output(options.format, reading, output_dir, overwrite, per_utterance, inputs=(lm, phrases, lexicon))
     if audio == [Path("-")]:
         chunks, rate = read_stream(sys.stdin.buffer, reading)
@@ -84,7 +84,7 @@ def timings(
     """
     from asrkit.corpora.folders import Script
     from asrkit.corpora.turns import text_turns
-    from asrkit.inference.alignment import Aligner
+    from asrkit.inference.alignment import ADAPTATION_SECONDS, Aligner
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output, Result, transcript_result
     from asrkit.inference.sources import Sources
@@ -103,7 +103,9 @@ def timings(
         options.format, reading, output_dir, overwrite, per_utterance, options.tier, [lexicon], sources.mirror, True
     )
     aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones)
-    sources.find_channels(opened.front_end.rate, aligner.fits)
+    rate = opened.front_end.rate
+    sources.find_channels(rate, aligner.fits)
+    aligner.adapt((samples, turns_of(one)) for one, samples in sources.sample(rate, ADAPTATION_SECONDS))
     turns = {one.name: turns_of(one) for one in sources.utterances}
 
     def align(raw: "RawFeatures", features: "FloatArray") -> Result:

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from asrkit.io.labels.cues import Cue
 from asrkit.io.labels.times import CLOCK, clock_seconds
@@ -28,6 +29,7 @@ _WRAPPED_CHARACTERS = 50  # A longer line of prose may end in the middle of a se
 
 def text_turns(lines: Sequence[str]) -> list[Cue]:
     """A turn for each line or paragraph. One with a time stamp lasts until the next stamp."""
+    lines = _with_colons(lines)
     bare = [stamp for line in lines if (stamp := _BARE_STAMP.match(line))]
     has_bare_stamps = len(bare) > max(1, len(lines) / 20) or any(stamp["start"].count(":") > 1 for stamp in bare)
     is_prose = any(line.endswith((".", "?", "!")) for line in lines)
@@ -49,6 +51,16 @@ def text_turns(lines: Sequence[str]) -> list[Cue]:
             following = cues[index + 1].start
         cues[index] = cues[index]._replace(end=min(cues[index].end, following))
     return with_speakers(cues, are_captions=False)
+
+
+def _with_colons(lines: Sequence[str]) -> Sequence[str]:
+    """A play has each name on a line of its own, and a table has it before a tab."""
+    firsts = [line.partition("\t")[0] for line in lines]
+    counts = Counter(text for text in firsts if re.fullmatch(rf"{_NAME}(?<![.])", text) and _is_capitalised(text))
+    is_word_list = any(line in counts and after in counts for line, after in pairwise(lines))
+    if len(counts) < 2 or is_word_list or counts.total() < max(2 * len(counts), len(lines) / 4):
+        return lines
+    return [f"{first}:{line[len(first) :]}" if first in counts else line for first, line in zip(firsts, lines)]
 
 
 def with_speakers(cues: Sequence[Cue], are_captions: bool) -> list[Cue]:

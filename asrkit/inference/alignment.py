@@ -1,17 +1,19 @@
 """When each word and phone of a known text was said."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from asrkit.align.alignment import Graph, Segments, align_scores, fewest_phones, readings_graph
-from asrkit.align.boundaries import boundary_prior, expected_bounds
+from asrkit.align.alignment import Alignment, Graph, Segments, align_scores, fewest_phones, readings_graph
+from asrkit.align.boundaries import median_bounds
 from asrkit.align.hints import hinted_passages
 from asrkit.align.mismatches import Fit, Part, divide, worst_word
-from asrkit.align.passages import Evidence, agreement
+from asrkit.align.passages import agreement
+from asrkit.align.spectra import Gaussians, with_slopes
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import Entry
@@ -33,6 +35,10 @@ from asrkit.text.tags import is_tag
 _FRAMES_PER_BLOCK = 1000
 _UNSPOKEN_SECONDS = 0.1  # Unspoken words take no time, but a label needs some to be seen.
 _OPTIONAL_WORD_COST = 6.0  # In scaled log likelihood. Without it, a short one would fit between any two others.
+ADAPTATION_SECONDS = 300
+_FEWEST_TO_ADAPT = 1000  # Frames
+_ADAPTATION_ROUNDS = 2
+_GAUSSIANS_WEIGHT = 0.3
 
 
 class Aligner:
@@ -47,6 +53,31 @@ class Aligner:
         self._pronouncer = Pronouncer(bundle, said, lexicon, phones)
         self._phones = self._pronouncer.phone_map
         self._lexicon = self._pronouncer.lexicon
+        self._gaussians: Gaussians | None = None
+
+    def adapt(self, examples: Iterable[tuple[FloatArray, Sequence[Cue]]]) -> None:
+        """For another language, learn how its sounds look in the spectrum, from some samples with their texts."""
+        if not self._phones.is_foreign:
+            return
+        passages = []
+        for samples, turns in examples:
+            scores, powers = self._scores_of(samples)
+            words, owners = self._words_of(turns)
+            for part in self._parts(scores, words, owners) if words and len(scores) else []:
+                frames = slice(part.frames.start, part.frames.stop)
+                if part.fit is Fit.GOOD:
+                    graph = self._graph(words[part.words.start : part.words.stop])
+                    passages.append((graph, scores[frames], with_slopes(powers)[frames]))
+        trans_model = self._phones.trans_model
+        for _ in range(_ADAPTATION_ROUNDS):
+            spectra, states = [], []
+            for graph, scores, own in passages:
+                with suppress(InputError):  # The utterance is named when it is aligned.
+                    aligned = trans_model.states_of(self._path(graph, self._adapted(scores, own)).labels)
+                    spectra.append(own[aligned >= 0])
+                    states.append(aligned[aligned >= 0])
+            if sum(map(len, states)) >= _FEWEST_TO_ADAPT:
+                self._gaussians = Gaussians.fit(np.vstack(spectra), np.concatenate(states), trans_model.size)
 
     def align(self, raw: RawFeatures, features: FloatArray, turns: Sequence[Cue]) -> Transcript:
         """Align each part of the text that was said, and list the mismatches. The turns' times are only hints."""
@@ -55,13 +86,14 @@ class Aligner:
         assert raw.powers is not None
         scores = self._phones.scores(all_scores(self._model, features))
         duration = to_seconds(len(features))
-        owners = [turn for turn in turns for _ in self._pronouncer.words[turn.text]]
-        words = [word for turn in turns for word in self._pronouncer.words[turn.text]]
+        words, owners = self._words_of(turns)
         # A string of phones that lists silences lists them all.
         lists_silences = any(self._lexicon.entries.get(word.spelling) == [(SILENCE,)] for word in words)
         parts = [Part(range(len(scores)), range(len(words)), Fit.GOOD)]
         if words and not lists_silences:
             parts = self._parts(scores, words, owners)
+        if self._gaussians:
+            scores = self._adapted(scores, with_slopes(raw.powers))
 
         timed: dict[int, Interval] = {}
         phones: list[Interval] = []
@@ -98,13 +130,32 @@ class Aligner:
 
     def fits(self, samples: FloatArray, texts: list[str]) -> list[float]:
         """How much of each text some audio has, by a rough search."""
-        front_end = self._bundle.front_end
-        raw = raw_features(Entry("audio", "speaker", None), samples, front_end.extractor)
-        scores = self._phones.scores(all_scores(self._model, normalised_frames([raw], front_end)[0]))
+        scores, _ = self._scores_of(samples)
         if not len(scores):
             return [0.0] * len(texts)
-        evidence = Evidence.of(scores, self._phones.trans_model)
+        evidence = self._phones.evidence(scores)
         return [agreement(evidence, self._graph(self._pronouncer.words_of(text))) for text in texts]
+
+    def _scores_of(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The scores [T, S] of some audio, which are none if it has no speech, and its band powers."""
+        front_end = self._bundle.front_end
+        raw = raw_features(Entry("audio", "speaker", None), samples, front_end.extractor)
+        assert raw.powers is not None
+        return self._phones.scores(all_scores(self._model, normalised_frames([raw], front_end)[0])), raw.powers
+
+    def _adapted(self, scores: FloatArray, spectra: FloatArray) -> FloatArray:
+        if not self._gaussians:
+            return scores
+        return scores + _GAUSSIANS_WEIGHT / self._model.natural_scale * self._gaussians.scores(spectra)
+
+    def _words_of(self, turns: Sequence[Cue]) -> tuple[list[Word], list[Cue]]:
+        """The words, and the turn of each."""
+        words = self._pronouncer.words
+        return [word for turn in turns for word in words[turn.text]], [turn for turn in turns for _ in words[turn.text]]
+
+    def _path(self, graph: Graph, scores: FloatArray) -> Alignment:
+        pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
+        return align_scores(pieces, len(scores), graph, self._phones.trans_model, self._model.natural_scale)
 
     def _graph(self, words: Sequence[Word], optional_silence: bool = True, cost: float = 0.0) -> Graph:
         """`cost` is that of saying a word that may go unsaid."""
@@ -115,7 +166,7 @@ class Aligner:
         return graph._replace(weights=-costs[entered] * (entered != graph.words[graph.sources]))
 
     def _parts(self, scores: FloatArray, words: Sequence[Word], owners: Sequence[Cue]) -> list[Part]:
-        evidence = Evidence.of(scores, self._phones.trans_model)
+        evidence = self._phones.evidence(scores)
         hints = [(turn.start, turn.end) for turn in owners]
         passages = hinted_passages(evidence, lambda own: self._graph(words[own.start : own.stop]), hints)
         return divide(passages, evidence, len(scores), [fewest_phones(word.parts, self._lexicon) for word in words])
@@ -126,12 +177,11 @@ class Aligner:
         """Viterbi alignment of features [T, D], scores [T, S] and band powers, and how badly it fits each frame [T].
 
         A large-margin aligner then corrects it. Without one, the boundaries of a front end with coarse frames move to
-        their expected times.
+        their median times.
         """
         model = self._model
         trans_model = self._phones.trans_model
-        pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
-        alignment = align_scores(pieces, len(scores), graph, trans_model, model.natural_scale)
+        alignment = self._path(graph, scores)
         states = trans_model.states_of(alignment.labels)
         shortfalls = np.where(states >= 0, scores.max(axis=1) - scores[np.arange(len(scores)), states], 0)
         segments = alignment.segments()
@@ -139,7 +189,7 @@ class Aligner:
             segments = self._bundle.aligner.refine(AlignmentCues.of(model, features, scores), segments)
         elif grid := model.front_end.extractor.grid:
             scale = model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
-            bounds = expected_bounds(segments, scores, boundary_prior(powers), trans_model, scale)
+            bounds = median_bounds(segments, scores, powers, trans_model, scale)
             segments = segments._replace(bounds=bounds)
         return segments, model.natural_scale * shortfalls
 

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from asrkit.audio import by_recording
+import numpy as np
+
+from asrkit.audio import by_recording, read_utterances
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.naming import bare_stem, distinct, key
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
@@ -14,7 +16,7 @@ from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
 from asrkit.inference.channels import Judge, on_own_channels
 from asrkit.inference.outputs import Output, Result, transcript_result
-from asrkit.inference.transcription import Transcriber
+from asrkit.inference.transcription import AnyTranscriber
 from asrkit.io.kaldi.datadir import Utterance, name_from, read_data
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
@@ -74,6 +76,18 @@ class Sources:
             named = set(self._named.values())
             self._named |= {one.name: one.source for one in self.utterances if one.source in named}
 
+    def sample(self, rate: int, seconds: float) -> Iterator[tuple[Utterance, FloatArray]]:
+        """So much of the audio that can be read, from recordings in a fixed, shuffled order."""
+        groups = by_recording(self.utterances)
+        wanted = round(seconds * rate)
+        for index in np.random.default_rng(0).permutation(len(groups)):
+            for utterance, audio in read_utterances(groups[index], rate, self.reading):
+                if not isinstance(audio, InputError) and len(audio.samples) > rate / 10:
+                    yield utterance, audio.samples[:wanted]
+                    wanted -= len(audio.samples)
+                if wanted < rate:
+                    return
+
     def transcripts(self, text: str | None) -> dict[str, Sequence[str]]:
         """Keep only the utterances that have words, and return those. `text` is the words of a single recording."""
         given = self.utterances
@@ -92,7 +106,7 @@ class Sources:
                 self.tally.skip(utterance.name, "it has no transcript. Put one beside the audio, or in `text`.")
         return {utterance.name: utterance.words or () for utterance in self.utterances}
 
-    def transcribe(self, transcriber: Transcriber, output: Output) -> None:
+    def transcribe(self, transcriber: AnyTranscriber, output: Output) -> None:
         results = (
             transcript_result(raw.entry.name, transcript)
             for batch in self._batches(transcriber.front_end, "Transcribing", bool(transcriber.adapters))

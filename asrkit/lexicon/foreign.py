@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pronunciations import is_arpabet
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, listing
@@ -28,7 +28,10 @@ _RESPELLED = str.maketrans(
     | {"ʡ": "ʔ", "ʜ": "ħ", "ʢ": "ʕ", "ⱱ": "ʋ", "ɩ": "ɪ", "ɷ": "ʊ", "ε": "ɛ", "ǝ": "ə", "ɿ": "ɨ", "ʅ": "ɨ", "ȵ": "ɲ"}
     | {"?": "ʔ", "!": "ǃ", "|": "ǀ", "ᵐ": "m", "ⁿ": "n", "ᵑ": "ŋ"}
 )
-_SHARPNESS = 4.0
+# Features say how a sound is made. To an English ear, these letters and diacritics also sound like others.
+_HEARD_AS = {"rɾɽɺ": "ɹd", "ʀʁ": "ɹh", "xχħçɸʍʰ\u0325\u030a": "h", "ʔ": "th", "ʕɦ": "hɑ", "ɲ": "nj", "cɟ": "tdj"}
+_HEARD_AS |= {"aɐ": "ɑə", "e": "ɛɪ", "o": "ɔ", "ɣɰ": "wh", "βʋ": "bw", "ɬ": "ʃ", "yʏøɥ": "ɪ", "ʝʎ": "j"}
+_SHARPNESS = 6.0
 
 
 def is_foreign(lexicon: Lexicon, phones: Container[str]) -> bool:
@@ -47,22 +50,22 @@ def likeness(sound: str, phones: Sequence[str]) -> FloatArray:
     """[3, P]: from 0 to 1, how well each of `phones` serves for the start, the middle and the end of a sound."""
     letters = _letters(sound)
     own = letters[0] + letters[len(letters) // 2] + letters[-1]
-    distances = np.full((len(own), len(phones)), np.inf)
-    for column, phone in enumerate(phones):
-        if phone != SILENCE and phone in ARPABET:
-            distances[:, column] = list(map(_distance, own, 3 * ARPABET[phone]))
-    return np.exp(-_SHARPNESS * (distances - distances.min(axis=1, keepdims=True)))
+    marks = set(unicodedata.normalize("NFD", sound)) - set(letters)
+    shares = np.zeros((len(own), len(phones)))
+    english = [column for column, phone in enumerate(phones) if phone in ARPABET]
+    for position, letter in enumerate(own):
+        models = [(3 * ARPABET[phones[column]])[position] for column in english]
+        distances = np.array([np.abs(_features()[letter] - _features()[model]).sum() / 2 for model in models])
+        alike = "".join(others for signs, others in _HEARD_AS.items() if (marks | {letter}) & set(signs))
+        by_ear = [model in alike for model in models]
+        shares[position, english] = np.maximum(np.exp(-_SHARPNESS * (distances - distances.min())), by_ear)
+    return shares
 
 
 def _letters(sound: str) -> str:
     """Without diacritics and marks of length or tone. An apostrophe alone is a glottal stop."""
     signs = unicodedata.normalize("NFD", sound.translate(_RESPELLED)).replace("c\u0327", "ç")
     return "".join(sign for sign in signs if sign in _features()) or "ʔ" * (sound in "'\u2019\u02bc\u02c0")
-
-
-@cache
-def _distance(one: str, other: str) -> float:
-    return float(np.abs(_features()[one] - _features()[other]).sum() / 2)
 
 
 @cache
@@ -76,4 +79,5 @@ def _features() -> dict[str, FloatArray]:
     (weights,) = rows("feature_weights.csv")
     letters = [row for row in rows("ipa_bases.csv") if row["syl"] != "0"]
     signs = {"+": 1, "0": 0, "-": -1}
-    return {row["ipa"]: np.array([signs[row[name]] * float(weights[name]) for name in weights]) for row in letters}
+    vectors = [np.array([signs[row[name]] * float(weights[name]) for name in weights]) for row in letters]
+    return {unicodedata.normalize("NFC", row["ipa"]): vector for row, vector in zip(letters, vectors)}

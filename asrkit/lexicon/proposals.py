@@ -79,7 +79,7 @@ class Proposer:
         if not word.isascii() and self._lacks_accents:
             variants = self._variants(unaccented(word), "") if unaccented(word) != word else []
             spelling = re.sub("ée?(?=s?$)", "ay", word.lower())  # Rules would take it for a silent e.
-        is_known = variants and spelling == word.lower()
+        is_known = variants and (spelling == word.lower() or any("EY" in phones[-2:] for phones in variants))
         if is_known or fold(word) not in fold(written) or self.given.orthography.is_numeral(word):
             return variants
         return [phones for phones in dict.fromkeys([*variants, self._pronounce(spelling)]) if phones]

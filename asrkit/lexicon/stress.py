@@ -1,7 +1,6 @@
 """ARPAbet's stress digits, which lexicons are read without since models do not tell them apart."""
 
 import re
-from collections.abc import Iterable
 
 from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.text.characters import fold, unaccented
@@ -10,13 +9,13 @@ _VOWEL = re.compile("[AEIOU][A-Z]")
 _WEAK_VOWELS = ("AH", "IH", "ER")
 
 
-def with_stress(lexicon: Lexicon, lines: Iterable[str]) -> Lexicon:
-    """Each vowel with the digit that the first of CMUdict's or a user's `lines` for that pronunciation gives it."""
+def with_stress(lexicon: Lexicon, dictionary: str) -> Lexicon:
+    """Each vowel with the digit that it has in the first line for that pronunciation in a `dictionary`."""
     words = {_key(word) for word in lexicon.entries}
     stressed: dict[tuple[str, Pronunciation], Pronunciation] = {}
-    for line in lines:
-        if (word := _key(re.split(r"[\s(]", line, maxsplit=1)[0])) in words:
-            phones = re.findall(r"(?<=\s)[A-Z]{1,2}[012]?\b", line.partition(" #")[0])
+    for spelling, rest in re.findall(r"(?m)^([^\s(,;]+)([^#\n]*)", dictionary):
+        if (word := _key(spelling)) in words:
+            phones = re.findall(r"\b[A-Z]{1,2}[012]?\b", rest)
             if any(phone[-1].isdecimal() for phone in phones):
                 stressed.setdefault((word, tuple(phone.rstrip("012") for phone in phones)), tuple(phones))
     pairs = ((word, phones) for word, variants in lexicon.entries.items() for phones in variants)

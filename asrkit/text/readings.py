@@ -51,7 +51,7 @@ _BEFORE_NUMBERS = _table("no number, p page, pp pages, vol volume, ch chapter, f
 _MOST_CHARACTERS = 80
 _LONGEST_INITIALISM = 6
 _PIECE = re.compile(r"[^\W\d_\u00b2\u00b3\u00bc-\u00be]+(?:'[a-z]+)?|[0-9]+|.")
-_MOST_PIECES = 7  # In a numeral such as $1,200.50
+_MOST_PIECES = 10  # In a numeral such as $1,200,000,000.50
 _AMOUNT = re.compile(rf"([{''.join(CURRENCIES)}])([0-9][0-9,.]*)")
 
 

@@ -184,6 +184,9 @@ def test_names_and_time_stamps_are_speakers_and_times(read, content):
     [
         ("Dr. Lee: one\ntwo\nAnn: three\nDr. Lee: four", "one two three four"),
         ("A: one #00:00:02-3#\nB: two #00:00:04-1#", "one two"),
+        ("ANN\none\nBOB\ntwo\nANN\nthree\nBOB\nfour", "one two three four"),
+        ("Ann\tone\nBob\ttwo\nAnn\tthree\nBob\tfour", "one two three four"),
+        ("Yes\nNo\nYes\nNo", "Yes No Yes No"),
         ("ann: one\nbob: two", "one two"),
         ("[14:02:11] one\n[14:02:15] two", "one two"),
         ("Step 1: mix\nStep 2: bake", "Step 1: mix Step 2: bake"),
