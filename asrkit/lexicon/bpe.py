@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
-from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.alphabet import STRESS, Alphabet
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import TIE, cut, is_continuation
 from asrkit.text.unspaced import is_unspaced
@@ -36,12 +36,12 @@ def _in_both_places(seen: Collection[str], alphabet: Alphabet) -> set[str]:
     vocabulary = Vocabulary(sorted(seen), alphabet.orthography)
     # In text without spaces each character is a word, and stays one.
     is_segmented = any(is_continuation(piece) and is_unspaced(piece[1]) for piece in seen)
-    for piece in sorted(seen, reverse=True):  # Small letters come before their capitals.
-        letter = piece.removeprefix(TIE)
+    letters = [piece.removeprefix(TIE) for piece in sorted(seen, reverse=True)]  # Small letters come before capitals.
+    for letter in [*letters, *(letter[1:] for letter in letters if letter[0] in STRESS and letter[1:])]:
         if is_unspaced(letter[0]) and not is_segmented:
             continue
         for form in (letter, TIE + letter):
-            if alphabet.spell(letter[0]) and not vocabulary.find(form):
+            if (letter[0].isalpha() or alphabet.spell(letter[0])) and not vocabulary.find(form):
                 vocabulary.add(form)
                 singles.add(form)
     return singles

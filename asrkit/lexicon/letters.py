@@ -16,7 +16,7 @@ from asrkit.text.tags import is_noise, is_tag, names_in
 Spelling = tuple[str, ...]
 
 # Grave, acute, circumflex, macron, double acute, caron and double grave, which a syllabic nasal may bear too.
-_ACCENTS = "\u0300\u0301\u0302\u0304\u030b\u030c\u030f"
+ACCENTS = "\u0300\u0301\u0302\u0304\u030b\u030c\u030f"
 _VIETNAMESE_TONES = "\u0303\u0309\u0323"  # tilde, hook and dot below
 _NASALS = "mn\u014b"
 _CODE_POINT = re.compile("u[0-9a-f]{4,5}")
@@ -26,20 +26,23 @@ _ENGLISH_CLITICS = ("n't", "'ll", "'ve")
 _FEWEST_VOWELS = 4
 
 
-def letters(word: str, orthography: Orthography, tones: str = "", keep_tones: bool = True) -> Spelling:
+def letters(word: str, orthography: Orthography) -> Spelling:
+    """A unit for each of the word's `sounded_characters`."""
+    return tuple(map(unit_name, sounded_characters(word, orthography)))
+
+
+def sounded_characters(word: str, orthography: Orthography, tones: str = "") -> str:
     """A word's letters, marks and digits. Hangul syllables are split into their letters.
 
-    The combining marks in `tones` are taken off their letters, and follow them as units unless not `keep_tones`.
+    The combining marks in `tones` are taken off their letters, and follow them.
     """
     sounded = "".join(filter(orthography.is_sounded, word))
     units = ""
     for letter in _with_marks(orthography.normalise(sounded)):
         toneless, tone = _split_tone(letter, tones)
         is_hangul = "\uac00" <= letter[0] <= "\ud7a3"
-        units += unicodedata.normalize("NFD", letter) if is_hangul else toneless
-        if keep_tones:
-            units += tone
-    return tuple(map(_unit_name, units))
+        units += unicodedata.normalize("NFD", letter) if is_hangul else toneless + tone
+    return units
 
 
 def shown_by_entries(entries: Mapping[str, list[Spelling]]) -> Orthography:
@@ -55,7 +58,7 @@ def shown_by_entries(entries: Mapping[str, list[Spelling]]) -> Orthography:
             noises.update([] if is_noise(word) else names_in(word))
             continue
         for sign in plain_typography(word[0].strip("!") + word[-1]):
-            if is_punctuation(sign) and _unit_name(sign) in entries[word][0]:
+            if is_punctuation(sign) and any(unit_name(sign) == unit or unit[1:] == sign for unit in entries[word][0]):
                 signs.add(sign)
         if word.lower() != word != word.upper() and entries[word][0] == tuple(word):
             keep_case = True
@@ -69,7 +72,7 @@ def sounds_apostrophes(words: Iterable[str]) -> bool:
 
 
 def without_apostrophes(spelling: Spelling) -> Spelling:
-    return tuple(unit for unit in spelling if unit != _unit_name("'"))
+    return tuple(unit for unit in spelling if unit != unit_name("'"))
 
 
 def find_tone_marks(words: Iterable[str]) -> str:
@@ -86,16 +89,16 @@ def find_tone_marks(words: Iterable[str]) -> str:
             base, *marks = tuple(unicodedata.normalize("NFD", letter))
             bearers.update({(mark, base) for mark in marks if base in ipa.VOWELS})
     vowels_under = Counter(mark for mark, _ in bearers)
-    tones = [mark for mark in _ACCENTS + _VIETNAMESE_TONES if vowels_under[mark] >= _FEWEST_VOWELS]
-    if len(set(tones) & set(_ACCENTS)) < 2:
+    tones = [mark for mark in ACCENTS + _VIETNAMESE_TONES if vowels_under[mark] >= _FEWEST_VOWELS]
+    if len(set(tones) & set(ACCENTS)) < 2:
         return ""
     return "".join(tones)
 
 
-def detached_marks(units: str) -> str:
-    """The marks that could show tone, and that none of these letters bears."""
-    marks = _ACCENTS + _VIETNAMESE_TONES
-    borne = "".join(_split_tone(letter, marks)[1] for letter in units)
+def detached_marks(sounds: Iterable[str]) -> str:
+    """The marks that could show tone, and that none of these sounds bears."""
+    marks = ACCENTS + _VIETNAMESE_TONES
+    borne = "".join(_split_tone(sound, marks)[1] for sound in sounds)
     return "".join(mark for mark in marks if mark not in borne)
 
 
@@ -119,7 +122,7 @@ def _split_tone(letter: str, tones: str) -> tuple[str, str]:
     if base.lower() in ipa.VOWELS:
         tone = [mark for mark in marks if mark in tones]
     elif base.lower() in _NASALS:
-        tone = [mark for mark in marks if mark in tones and mark in _ACCENTS]
+        tone = [mark for mark in marks if mark in tones and mark in ACCENTS]
     else:
         return letter, ""
     others = [mark for mark in marks if mark not in tone]
@@ -127,7 +130,7 @@ def _split_tone(letter: str, tones: str) -> tuple[str, str]:
 
 
 @cache
-def _unit_name(character: str) -> str:
+def unit_name(sound: str) -> str:
     """In a lexicon file, a bare digit would read as a probability, and a bare mark as part of its neighbour."""
-    stands_alone = character.isalpha() and ipa.only_sounds(["a", character]) == ["a", character]
-    return character if stands_alone else f"u{ord(character):04x}"
+    stands_alone = len(sound) > 1 or (sound.isalpha() and ipa.only_sounds(["a", sound]) == ["a", sound])
+    return sound if stands_alone else f"u{ord(sound):04x}"

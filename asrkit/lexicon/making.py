@@ -10,7 +10,7 @@ from pathlib import Path
 from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.lexicon.alphabet import Alphabet
 from asrkit.lexicon.bpe import learn_pieces
-from asrkit.lexicon.letters import find_tone_marks, letters, sounds_apostrophes, without_apostrophes
+from asrkit.lexicon.letters import sounds_apostrophes, without_apostrophes
 from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon, without_numerals
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lexicon.proposals import Proposer
@@ -204,10 +204,10 @@ def _spell_with_letters(
     else:
         words = without_numerals(words, orthography)
     distinct = _distinct_words(words, deliberate, orthography)
-    tones = "" if options.tones == "letters" else find_tone_marks(distinct)
-    if tones:
-        log.info("these accents are taken for tones: %s", " ".join(f"a{mark}" for mark in tones))
-    spelled = {word: letters(word, orthography, tones, keep_tones=options.tones == "units") for word in distinct}
+    alphabet = Alphabet.for_words(words, orthography, options.tones)
+    if alphabet.tones:
+        log.info("these accents are taken for tones: %s", " ".join(f"a{mark}" for mark in alphabet.tones))
+    spelled = {word: alphabet.spell(word) for word in distinct}
     if "'" not in orthography.letters and not sounds_apostrophes(distinct):
         if marked := [word for word, units in spelled.items() if units != without_apostrophes(units)]:
             log.info('the apostrophe is silent in %s. If it is a sound, give --letters "\'".', listing(marked))

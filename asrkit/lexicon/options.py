@@ -12,8 +12,8 @@ class LexiconOptions(Options):
     letters: str = option("", "Signs and digits that are letters wherever they stand in a word.")
     noises: str = option("", "Words that name a noise in parentheses, besides the usual ones, with spaces between.")
     tones: str = option(
-        "units",
-        "A tone mark is a unit after its plain letter, is ignored, or makes a letter of its own.",
+        "letters",
+        "A tone mark is a unit after its plain letter, is ignored, or makes one sound with its letter.",
         choices=("units", "ignore", "letters"),
     )
     whole_words: int | None = option(

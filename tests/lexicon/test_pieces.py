@@ -1,5 +1,7 @@
 """Word pieces, and the spelling of words that no transcript has."""
 
+# ruff: noqa: RUF001
+
 import itertools
 import unicodedata
 
@@ -15,9 +17,13 @@ YORUBA = "bá bà dé dè kí kì ló lò mú mù ẹ́kọ́ ẹ̀kọ̀ ṣé 
 # Transcripts, a word that they lack, and options.
 LANGUAGES = {
     "capitals": ("THE CAT DON'T SAT ON A MAT", "TACOS", ""),
-    "tones as units": (YORUBA, "ṣẹ́bà", ""),
+    "tones as units": (YORUBA, "ṣẹ́bà", "--tones units"),
     "tones ignored": (YORUBA, "ṣẹ́bà", "--tones ignore"),
-    "tones as letters": (YORUBA, "ṣẹ́bà", "--tones letters"),
+    "tones as letters": (YORUBA, "ṣẹ́bà", ""),
+    "the ipa": ("t͡sʰə́kɯ̃̀ə ˈmaːr̥í kəˈk͡pa", "k͡pəˈmaːt͡sʰə́", ""),
+    "tone letters": ("man˥ ma˧˥na˩ am˥", "nam˥ma˧˥", ""),
+    "tone letters as units": ("man˥ ma˧˥na˩ am˥", "nam˧˥ma˥", "--tones units"),
+    "tone numbers": ("man3 ma1na3 an1", "nan1ma3", ""),
     "one tone": ("mwána ɛ́kɔ́ bísí ngá sωndω ώbvέ", "ngώbɛ́", ""),
     "glottal stops": ("ma'a na' ko'o 'ana 'ama 'oko", "'o'a", ""),
     "case as letters": ("tlhIngan Hol Qapla qaStaH", "SIq", "--keep-case"),

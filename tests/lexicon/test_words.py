@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF001
 
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -87,12 +88,32 @@ def test_a_sign_can_be_declared_a_letter(made):
     [
         ("units", ["b a u0301", "ọ k ọ u0300", "n u0301"]),
         ("ignore", ["b a", "ọ k ọ", "n"]),
-        ("letters", ["b á", "ọ k ọ u0300", "ń"]),
+        ("letters", ["b á", "ọ k ọ̀", "ń"]),
     ],
 )
 def test_a_vowel_is_shared_between_its_tones(made, tones, spellings):
     entries = made(YORUBA, tones=tones).entries
     assert [" ".join(entries[word][0]) for word in ("bá", "ọkọ̀", "ń")] == spellings
+
+
+@pytest.mark.parametrize(
+    "sounds",
+    [
+        ["t͡sʰ ə́ k ɯ̃̀ ə", "m aː r̥ í", "k͡p a t̪"],
+        ["m a˥ n", "m a˧˥ m a˩", "ŋ˩"],
+        ["m a3 n", "m a1 m a3", "h u4"],
+        ["b u0032", "k a: n", "k a n", "n a"],
+    ],
+)
+def test_a_letter_with_its_marks_is_one_sound(made, sounds):
+    words = [re.sub(r"([˥˧˩\d]+)n", r"n\1", one.replace("u0032", "2").replace(" ", "")) for one in sounds]
+    assert made(" ".join(words)).entries == {word: [tuple(one.split())] for word, one in zip(words, sounds)}
+
+
+def test_stress_is_silent_and_a_rare_sound_takes_a_plainer_unit(made):
+    entries = made(*["ˈtʰãsá kàta"] * 200, "t͡sʰâ tʰã́").entries
+    spellings = {word: " ".join(units) for word, (units,) in entries.items()}
+    assert spellings == {"ˈtʰãsá": "tʰ ã s á", "kàta": "k à t a", "t͡sʰâ": "t s a", "tʰã́": "tʰ ã"}
 
 
 @pytest.mark.parametrize("sentence", ["été père là où pâte fête île côte sûr", "dá lék bílý móda úl děd čaj"])
