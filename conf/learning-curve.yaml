@@ -15,6 +15,8 @@ dataset/svm:
 basis:
   size: 1500
   relative-gamma: 0.8
+basis/encoder:
+  relative-gamma: 0.4
 # LDA to as many dimensions as there are states loses nothing that a linear classifier could use.
 dataset/linear:
   lda: 120

@@ -62,6 +62,11 @@ class Model(Stored, ABC):
         """The same model, coupling its pairwise outputs by `rule`."""
         raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this model.")
 
+    @property
+    def layer(self) -> Refinement:
+        """The refinement of the context-independent scores, which may be one that changes nothing."""
+        return getattr(self.context_independent(), "refinement", Refinement())
+
     def with_refinement(self, layer: Refinement) -> "Model":
         """The same model, with `layer` on its context-independent scores in place of any that it had."""
         raise UsageError(f"{self.description} cannot be refined. Give a GMM or an SVM.")

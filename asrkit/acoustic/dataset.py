@@ -26,6 +26,8 @@ from asrkit.svm.problems import Samples
 
 _FRAMES_FOR_LDA = 200_000
 _WIDEST_LDA = 1500
+_FRAMES_PER_DIMENSION = 12  # With about so few, LDA parts its own frames far better than any others.
+_MOST_SHRINKAGE = 2.0
 _FRAMES_PER_BLOCK = 5000
 _LOWEST_SHARE = 15  # With fewer frames, a state could be missing from a fold.
 
@@ -153,6 +155,7 @@ def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, option
     """With any LDA, learned on `rows` [N] and their `classes` [N].
 
     Wide frames are first narrowed one by one, since LDA costs the cube of the width. The result is still one matrix.
+    Few frames get more shrinkage than the options ask for, or new frames would fall outside the kernels' reach.
     """
     if not options.lda:
         return Splicer(options.context)
@@ -161,10 +164,12 @@ def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, option
         parts = list(blocks(len(rows), _FRAMES_PER_BLOCK))
         vectors = (np.hstack([one.across(features.values, runs, rows[part]) for one in splicers]) for part in parts)
         batches = zip(vectors, (classes[part] for part in parts))
-        return discriminant_projection(batches, classes.max() + 1, dimensions, options.lda_shrinkage)
+        return discriminant_projection(batches, classes.max() + 1, dimensions, shrinkage)
 
     runs = _runs(features)
     width = features.values.shape[1]
+    scarcity = _FRAMES_PER_DIMENSION * min(width * len(options.context), _WIDEST_LDA) / len(rows)
+    shrinkage = max(options.lda_shrinkage, min(scarcity**2, _MOST_SHRINKAGE))
     narrowing = np.eye(width, dtype=np.float32)
     if width * len(options.context) > _WIDEST_LDA and len(options.context) > 1:
         narrowing = learn([Splicer((0,))], max(_WIDEST_LDA, options.lda) // len(options.context))

@@ -32,7 +32,9 @@ class DatasetOptions(Options):
     )
     folds: int = option(3, "Folds for calibration and cross-validation, by speaker.", least=2, most=20)
     lda: int | None = option(None, "Project the spliced frames to at most this many dimensions.", least=1)
-    lda_shrinkage: float = option(0.1, "How far LDA pulls the within-state covariance towards the identity.", least=0)
+    lda_shrinkage: float = option(
+        0.1, "How far, at least, LDA pulls the within-state covariance to the identity.", least=0
+    )
     lda_contexts: bool = option(False, "Let LDA also tell a state's neighbouring phones apart, for triphones.")
     hard_share: float = option(
         0.5, "With --hard-for, the share of a capped state that is its hardest frames.", least=0, most=1
@@ -56,6 +58,7 @@ class RefineOptions(Options):
     offsets: tuple[int, ...] = option(
         (-18, -12, -8, -4, -2, 0, 2, 4, 8, 12, 18), "The frames whose posteriors the layer sees.", least=-100, most=100
     )
+    vectors: bool = option(False, "The layer also sees the vector that the model scores.")
     margin: float = option(0.3, "Bonus of a rival path, for each frame in a wrong phone.", least=0, most=10)
     epochs: int = option(3, "Passes over the frames. 0 takes away the layer that a model has.", least=0)
     step_size: float = option(0.007, "The most that an update moves a weight, roughly.", above=0, most=1)

@@ -288,8 +288,7 @@ def refine(
     save_model(refined, out)
     if not options.epochs:
         return "no refinement"
-    states = refined.context_independent().trans_model.size
-    return f"{(len(options.offsets) * states + 1) * states} weights over {len(options.offsets)} frames"
+    return f"{refined.layer.weights.size} weights over {len(options.offsets)} frames"
 
 
 @command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)

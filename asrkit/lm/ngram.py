@@ -110,6 +110,8 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
     Witten-Bell has no discount and a mass of one for each distinct follower. Kneser-Ney's mass is what it discounts,
     and its lower orders count distinct predecessors. `extra_words` get the probability of unseen words.
     """
+    if options.distinct:
+        sentences = list(dict.fromkeys(map(tuple, sentences)))
     words = set(extra_words).union(*sentences) - {START, END}
     vocabulary = [START, END, *sorted(words)]
     levels = _count_ngrams(sentences, vocabulary, options.order)

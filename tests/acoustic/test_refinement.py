@@ -61,7 +61,7 @@ def test_a_gmm_is_refined_at_an_svms_scale_and_the_layer_can_be_taken_away(sh, h
     x = FeatureSet.open(here / "feats/test").frames(0)
     gmm, refined, plain = (open_model(here / name) for name in ("gmm", "refined", "plain"))
     assert np.array_equal(all_scores(plain, x), all_scores(gmm, x))
-    at_its_own_scale = replace(refined.refinement, scale=1.0).shifts(0.3 * all_scores(gmm, x), 1)
+    at_its_own_scale = replace(refined.refinement, scale=1.0).shifts(0.3 * all_scores(gmm, x), 1, x)
     assert np.abs(at_its_own_scale).max() > 0.01
     np.testing.assert_allclose(0.3 * (all_scores(refined, x) - all_scores(gmm, x)), at_its_own_scale, atol=1e-3)
 

@@ -43,3 +43,9 @@ def test_an_ngram_whose_history_was_pruned_is_still_reached(tmp_path):
 def test_train_lm_writes_a_model_that_decode_reads(sh):
     assert "data/dev: perplexity" in sh("train-lm data/train lm --lexicon data/lexicon.txt --test data/dev").out
     assert "WER 0.00%" in sh("decode gmm data/lexicon.txt feats/test out --lm lm").out
+
+
+def test_sentences_recorded_again_can_count_once():
+    once = [["a", "b"], ["b", "c", "a"]]
+    repeated = estimate([*once, *once, once[0]], (), LmOptions(distinct=True))
+    assert list(repeated.lines()) == list(estimate(once, (), LmOptions()).lines())

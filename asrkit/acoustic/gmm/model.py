@@ -42,7 +42,7 @@ class Gmm(Model):
         wide, inner = self.refinement.surround(part, len(features))
         scores = _log_likelihoods(self._coefficients, features[wide])
         if self.refinement.offsets:
-            scores += self.refinement.shifts(scores, wide.step)
+            scores += self.refinement.shifts(scores, wide.step, features[wide])
         return scores[inner]
 
     def save(self, writer: Writer) -> None:

@@ -62,11 +62,12 @@ class Hybrid(Model):
     def scores_keeping(self, features: FloatArray, part: slice, masks: Sequence[BoolArray | None]) -> list[FloatArray]:
         """The `scores` under each choice [M] of machines to keep, from one evaluation of them. None keeps all."""
         wide, inner = self.refinement.surround(part, len(features))
-        logits = self.machines.logits(self.vectors(features, wide))
+        vectors = self.vectors(features, wide)
+        logits = self.machines.logits(vectors)
         results = []
         for kept in masks:
             scores = self.couple(logits, kept) + self.correction
-            refined = scores + self.refinement.shifts(scores, wide.step)
+            refined = scores + self.refinement.shifts(scores, wide.step, vectors)
             results.append(refined[inner])
         return results
 

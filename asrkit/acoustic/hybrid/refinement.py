@@ -9,11 +9,14 @@ from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.svm.coupling import normalised
 
+_VECTOR_SCALE = 0.3  # Brings dimensions of variance 1 to about the size of the posteriors, so that one step suits both.
+
 
 @dataclass(frozen=True)
 class Refinement:
-    """`weights` is [len(offsets) * S + 1, S], with the bias last. With no `offsets`, it changes nothing.
+    """`weights` is [len(offsets) * S + 1 + V, S]: on the posteriors, the bias, and on any V dimensions of the vector.
 
+    With no `offsets`, it changes nothing.
     The layer works on scores times `scale`, which makes a GMM's about as sharp as an SVM's.
     """
 
@@ -30,21 +33,22 @@ class Refinement:
         inner = slice(before, before + len(range(start, stop, step)))
         return wide, inner
 
-    def inputs(self, scores: FloatArray, step: int) -> FloatArray:
-        """[T, len(weights)] from scores [T, S] of every `step`th frame: the neighbours' root posteriors, and a 1."""
+    def inputs(self, scores: FloatArray, step: int, vectors: FloatArray) -> FloatArray:
+        """[T, len(weights)] for every `step`th frame: its neighbours' root posteriors, a 1, and its own vector."""
         frames, states = scores.shape
         width = len(self.offsets) * states
         root_posteriors = np.exp(normalised(self.scale * scores) / 2)
         neighbours = np.clip(np.arange(frames)[:, None] + self._lags(step), 0, frames - 1)
-        inputs = np.ones((frames, width + 1), np.float32)
-        inputs[:, :-1] = root_posteriors[neighbours].reshape(frames, width)
+        inputs = np.ones((frames, len(self.weights)), np.float32)
+        inputs[:, :width] = root_posteriors[neighbours].reshape(frames, width)
+        inputs[:, width + 1 :] = _VECTOR_SCALE * vectors[:, : len(self.weights) - width - 1]
         return inputs
 
-    def shifts(self, scores: FloatArray, step: int) -> FloatArray:
-        """What to add to those scores [T, S]."""
+    def shifts(self, scores: FloatArray, step: int, vectors: FloatArray) -> FloatArray:
+        """What to add to the scores [T, S] that a model gave to `vectors` [T, V]."""
         if not self.offsets:
             return np.zeros_like(scores)
-        return self.inputs(scores, step) @ self.weights / self.scale
+        return self.inputs(scores, step, vectors) @ self.weights / self.scale
 
     def _lags(self, step: int) -> IntArray:
         """The offsets, counted in scored frames."""

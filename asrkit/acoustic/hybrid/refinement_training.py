@@ -8,7 +8,7 @@ this is the only step that sees their errors as the decoder does.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,9 +38,10 @@ _LOG_LIKELIHOOD_FLOOR = -15.0
 
 
 class _Chunk(NamedTuple):
-    """A piece of an utterance: the scores [T / 2, S] of every second frame, and the labels [T] of all."""
+    """A piece of an utterance: the scores [T / 2, S] and vectors of every second frame, and the labels [T] of all."""
 
     scores: FloatArray
+    vectors: FloatArray
     labels: IntArray
 
 
@@ -55,7 +56,7 @@ class _Objective:
         inputs = []
         errors = []
         for chunk in chunks:
-            x = layer.inputs(chunk.scores, _FRAME_STEP)
+            x = layer.inputs(chunk.scores, _FRAME_STEP, chunk.vectors)
             inputs.append(x)
             errors.append(self._errors(layer.scale * chunk.scores + x @ layer.weights, chunk.labels))
         return np.vstack(inputs).T @ np.vstack(errors)
@@ -81,9 +82,10 @@ class _Objective:
         return by_state.sum(axis=(1, 3))
 
 
-def _adam(gradient: Callable, minibatches: Sequence, shape: tuple[int, int], step_size: float) -> FloatArray:
-    """Ascend gradient(weights, minibatch) from zero (Kingma and Ba, 2015). Returns a running mean of the weights."""
-    weights, average, first_moment, second_moment = np.zeros((4, *shape), np.float32)
+def _adam(gradient: Callable, minibatches: Sequence, start: FloatArray, step_size: float) -> FloatArray:
+    """Ascend gradient(weights, minibatch) (Kingma and Ba, 2015). Returns a running mean of the weights."""
+    weights = start.copy()
+    average, first_moment, second_moment = np.zeros((3, *start.shape), np.float32)
     for step, minibatch in enumerate(track(minibatches, "Refining", len(minibatches)), 1):
         slope = gradient(weights, minibatch)
         first_moment += 0.1 * (slope - first_moment)
@@ -96,9 +98,14 @@ def _adam(gradient: Callable, minibatches: Sequence, shape: tuple[int, int], ste
 
 
 def refine(
-    model: Model, features: FeatureSet, alignments: AlignmentSet, options: RefineOptions, executor: Executor
+    model: Model,
+    features: FeatureSet,
+    alignments: AlignmentSet,
+    options: RefineOptions,
+    executor: Executor,
+    earlier: Refinement | None = None,
 ) -> Model:
-    """The model with a new refinement, in place of any that it had."""
+    """The model with a new refinement, in place of any that it had. Training goes on from an `earlier` one."""
     model.front_end.require(features.front_end, features.source)
     if alignments.phones != model.trans_model.phones:
         raise InputError(f"{alignments.source}: has other phones than the model. Give the one that it was trained on.")
@@ -106,28 +113,36 @@ def refine(
     if not options.epochs:
         return unrefined
     monophones = unrefined.context_independent()
-    scale = options.scale or round(model.natural_scale / Hybrid.natural_scale, 4)
+    states = monophones.trans_model.size
+    if not earlier or not earlier.offsets:
+        scale = options.scale or round(model.natural_scale / Hybrid.natural_scale, 4)
+        earlier = Refinement(options.offsets, np.zeros((len(options.offsets) * states + 1, states), np.float32), scale)
     rng = np.random.default_rng(options.seed)
     labels = alignments.labels_for(features)
-    chunks = _scored_chunks(monophones, features, labels, options.max_frames, rng, executor)
+    chunks = _scored_chunks(monophones, features, labels, options, rng, executor)
     minibatches = _minibatches(chunks, options.epochs, rng)
     sequences = [alignment.segments().phones for alignment in alignments.utterances.values()]
     objective = _Objective(monophones.trans_model, phone_bigram(sequences, len(alignments.phones), 0.1), options.margin)
 
     def gradient(weights: FloatArray, minibatch: Sequence[_Chunk]) -> FloatArray:
         tasks = batches(minibatch, math.ceil(len(minibatch) / _TASKS_PER_MINIBATCH))
-        first, *others = executor.local.map(objective.gradient, Refinement(options.offsets, weights, scale), tasks)
+        first, *others = executor.local.map(objective.gradient, replace(earlier, weights=weights), tasks)
         return sum(others, first)
 
-    states = monophones.trans_model.size
-    weights = _adam(gradient, minibatches, (len(options.offsets) * states + 1, states), options.step_size)
-    return model.with_refinement(Refinement(options.offsets, weights, scale))
+    inputs = len(earlier.offsets) * states + 1 + chunks[0].vectors.shape[1]
+    start = np.pad(earlier.weights[:inputs], ((0, max(inputs - len(earlier.weights), 0)), (0, 0)))
+    return model.with_refinement(replace(earlier, weights=_adam(gradient, minibatches, start, options.step_size)))
 
 
 def _scored_chunks(
-    model: Model, features: FeatureSet, labels: IntArray, max_frames: int, rng: np.random.Generator, executor: Executor
+    model: Model,
+    features: FeatureSet,
+    labels: IntArray,
+    options: RefineOptions,
+    rng: np.random.Generator,
+    executor: Executor,
 ) -> list[_Chunk]:
-    """Cut the labelled runs of speech into pieces, and score a sample of about `max_frames` frames of them."""
+    """Cut the labelled runs of speech into pieces, and score a sample of about `options.max_frames` frames of them."""
     pieces = []
     total_frames = 0
     runs = np.union1d(features.offsets, run_offsets(features.values))
@@ -137,13 +152,18 @@ def _scored_chunks(
             if (part_labels >= 0).any():
                 pieces.append((slice(start, stop), part, part_labels))
                 total_frames += len(part_labels)
-    wanted = max(1, len(pieces) * max_frames // total_frames)
+    wanted = max(1, len(pieces) * options.max_frames // total_frames)
     chosen = [pieces[index] for index in sample(len(pieces), wanted, rng)]
 
     def score(_: None, piece: tuple[slice, slice, IntArray]) -> _Chunk:
         run, part, part_labels = piece
-        scores = model.scores(features.values[run], slice(part.start, part.stop, _FRAME_STEP))
-        return _Chunk(scores, part_labels)
+        frames = features.values[run]
+        scored = slice(part.start, part.stop, _FRAME_STEP)
+        scores = model.scores(frames, scored)
+        if not options.vectors:
+            return _Chunk(scores, scores[:, :0], part_labels)
+        vectors = model.vectors(frames, scored) if isinstance(model, Hybrid) else frames[scored]
+        return _Chunk(scores, vectors, part_labels)
 
     return list(executor.local.map(score, None, chosen, "Scoring"))
 

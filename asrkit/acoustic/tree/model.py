@@ -56,11 +56,12 @@ class Triphones(Model):
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base
         wide, inner = base.refinement.surround(part, len(features))
-        inputs = base.machines.expansion.inputs(base.vectors(features, wide))  # The two have one basis, or none.
+        vectors = base.vectors(features, wide)
+        inputs = base.machines.expansion.inputs(vectors)  # The two have one basis, or none.
         base_logits = base.machines.logits_from(inputs)
         logits = self.machines.logits_from(inputs[inner])
         state_scores = base.couple(base_logits) + base.correction
-        shifts = base.refinement.shifts(state_scores, wide.step)[inner]
+        shifts = base.refinement.shifts(state_scores, wide.step, vectors)[inner]
         if self.combine == "shared":
             return self._within_states(state_scores[inner] + shifts, logits)
         return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
