@@ -84,15 +84,18 @@ pick:
   significance: 0.05
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
+train-lm/encoder:
+  smoothing: kneser-ney
 dataset/encoder:
   context: [-8, -3, 0, 3, 8]
   cap: 5000
   folds: 2
-  lda: 72
-  lda-shrinkage: 0.01
+  lda: 112
+  lda-contexts: true
+  lda-shrinkage: 0.03
 basis/encoder:
   size: 3000
-  relative-gamma: 0.8
+  relative-gamma: 0.5
 decode/encoder: &widest
   beam: 15
   word-beam: 11

@@ -35,21 +35,28 @@ tune/gmm:
 dataset/encoder:
   context: [-6, -3, 0, 3, 6]
   cap: 2000
-  lda: 80
-  lda-shrinkage: 0.02
+  total: 150000
+  lda: 128
+  lda-contexts: true
   folds: 2
 basis/encoder:
-  size: 1600
-  relative-gamma: 1
+  size: 1000
+  relative-gamma: 0.4
 train-svm/encoder:
+  c: 4
   tolerance: 0.2
 compress/encoder:
   rank: 256
 refine/encoder:
-  epochs: 6
+  offsets: [-14, -8, -3, 0, 3, 8, 14]
+  vectors: true
+  epochs: 5
+  step-size: 0.02
   margin: 0.6
 decode/encoder: &encoder-search
-  max-active: 1500
+  beam: 16
+  word-beam: 11
+  max-active: 1000
   frame-step: 2
 tune/encoder:
   <<: *encoder-search
@@ -60,12 +67,13 @@ tune/encoder:
 lexicon/open:
   pieces: 0
 train-lm/open:
-  order: 5
+  order: 7
+  distinct: true  # Word lists are recorded several times over, which would hide how often a spelling is new.
   smoothing: kneser-ney
 decode/open: &open-search
-  beam: 12
-  word-beam: 9
-  max-active: 1000
+  beam: 11
+  word-beam: 8
+  max-active: 600
   frame-step: 2
 tune/open:
   <<: *open-search

@@ -7,6 +7,7 @@ set -euo pipefail
 
 steps=$(cd "$(dirname "${BASH_SOURCE[0]}")/steps" && pwd)
 conf=$(cd "$(dirname "${BASH_SOURCE[0]}")/../conf" && pwd)
+usual_encoder=${usual_encoder:-whisper-small} # A recipe may name its own before it sources this file.
 
 corpus=""
 work=work/${recipe:?}
@@ -14,6 +15,8 @@ test_data=""
 given_lexicon=""
 given_lm=""
 encoder=""
+no_encoder=false
+from=""
 noises=""
 readers=""
 first_stage=0
@@ -52,7 +55,9 @@ Recipe options:
   --test DIR           A second corpus, to be the test set.
   --lexicon FILE       Pronunciations, in place of the corpus's own.
   --lm FILE            An ARPA n-gram or a JSGF grammar, in place of the recipe's own.
-  --encoder [NAME]     Add the system \`encoder\`: SVMs on whisper-small, or on what \`features --encoder\` takes.
+  --encoder [NAME]     Add the system \`encoder\`: SVMs on $usual_encoder, or on what \`features --encoder\` takes.
+  --no-encoder         For the recipe custom: use MFCCs alone, and fetch nothing.
+  --from BUNDLE        For the recipe custom: adapt this bundle, such as english, in place of training a new one.
   --noises DIR         For the recipe english: everyday sounds to mix into the training copies.
   --readers DIR        For the recipe english: speechocean762, to train on some of its children and adults too.
   --encoding NAME      The encoding of text files that are not Unicode.
@@ -77,15 +82,16 @@ END
 while (($#)); do
   case $1 in
     --all) all=true && shift && continue ;;
+    --no-encoder) no_encoder=true && shift && continue ;;
     --clean) RECIPE_CLEAN=true && shift && continue ;;
     -h | --help) print_help && exit 0 ;;
-    --encoder) if [[ ${2:--} == -* ]]; then set -- "$1" whisper-small "${@:2}"; fi ;;
+    --encoder) if [[ ${2:--} == -* ]]; then set -- "$1" "$usual_encoder" "${@:2}"; fi ;;
     --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
   esac
   case $1 in
     --jobs | --stage | --stop-stage | --folds) [[ ${2-} =~ ^[0-9]+$ ]] || fail 2 "$1 needs a whole number." ;;
-    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises | --readers)
-      [[ ${2-} ]] || fail 2 "$1 needs a value." ;;
+    --corpus | --work | --config | --test | --lexicon | --lm | --encoder | --encoding | --scheduler | --noises | \
+      --readers | --from) [[ ${2-} ]] || fail 2 "$1 needs a value." ;;
     *) fail 2 "there is no option \"$1\". See --help." ;;
   esac
   case $1 in
@@ -95,6 +101,7 @@ while (($#)); do
     --lexicon) given_lexicon=$(as_path "$2") ;;
     --lm) given_lm=$2 ;;
     --encoder) encoder=$2 ;;
+    --from) from=$(as_path "$2") ;;
     --noises) noises=$(as_path "$2") ;;
     --readers) readers=$(as_path "$2") ;;
     --config | --jobs | --encoding) RECIPE_USER_FLAGS+=$1$'\n'$2$'\n' ;;
@@ -109,6 +116,8 @@ done
 type -P asrkit > /dev/null || fail 1 "asrkit is not on PATH. Activate the environment that it is installed in."
 [[ ! $given_lm || -e $given_lm ]] || fail 1 "$given_lm: no such file. Check the path after --lm."
 [[ ! $noises$readers || $recipe == english ]] || fail 2 "only the recipe english takes --noises and --readers."
+[[ $recipe == custom || (! $from && $no_encoder == false) ]] || fail 2 "only custom takes --from and --no-encoder."
+[[ ! $encoder || $no_encoder == false ]] || fail 2 "give --encoder or --no-encoder, not both."
 [[ ${folds:-0} == 0 || $recipe != english ]] || fail 2 "the recipe english has one system, so it takes no --folds."
 [[ $folds != 1 ]] || fail 2 "one fold would leave nothing to train on. Give --folds 0, or 2 or more."
 ((first_stage <= last_stage)) || fail 2 "--stage $first_stage is after --stop-stage $last_stage, so nothing would run."

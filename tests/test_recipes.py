@@ -104,7 +104,8 @@ def test_custom_with_no_lexicon_and_hostile_words_gives_a_safe_report(cli, recip
         path.write_text(path.read_text().replace("mask", "Маск,").replace("key", "k<b>$i"))
     (corpus / "s3").rename(corpus / "<script>s3")
     (tmp_path / "tiny.yaml").write_text(TINY)
-    recipe("custom", "--corpus", "my corpus", "--work", "my work", "--config", "tiny.yaml", "--jobs=2", cwd=tmp_path)
+    flags = ("--no-encoder", "--config", "tiny.yaml", "--jobs=2")
+    recipe("custom", "--corpus", "my corpus", "--work", "my work", *flags, cwd=tmp_path)
     results = results_of(cli, tmp_path / "my work")
     assert results["systems"]["svm"]["wer"] < 15
     assert results["systems"]["open"]["cer"] < 15
@@ -195,6 +196,9 @@ def test_timit_with_everything_on_a_made_up_disc(cli, recipe, tmp_path):
         ("timit", "catalog.ldc.upenn.edu"),
         ("digits --job 2", 'no option "--job"'),
         ("custom --stage x", "whole number"),
+        ("custom --encoder --no-encoder", "not both"),
+        ("custom --from english --all", "takes no --encoder"),
+        ("digits --from english", "only custom"),
         ("custom --stage 6", "The last is 5"),
         ("digits --stage 4 --stop-stage 3", "nothing would run"),
         ("demo --corpus mine", "recipe custom"),

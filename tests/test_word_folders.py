@@ -79,7 +79,7 @@ def test_a_phrase_weighs_what_its_words_do_in_a_grammar(tmp_path):
 @pytest.mark.parametrize("system", ["svm", "encoder"])
 def test_five_recordings_of_each_word_make_a_recogniser(cli, dry_run, tmp_path, system):
     """The recipe's calls are made again in this process, which is much quicker than one process for each."""
-    flags = []
+    flags = ["--no-encoder"]
     if system == "encoder":
         pytest.importorskip("onnxruntime")
         encoders = pytest.importorskip("encoders")

@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from asrkit.acoustic.options import AdaptOptions
+from asrkit.acoustic.options import AdaptOptions, RefineOptions
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, Lm, Tuning, WordMap, find_bundle
+from asrkit.cli.common import BundlePath, Lm, MoreWords, NewLm, Tuning, WordMap, find_bundle
 from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
 from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
+from asrkit.io.options import AudioOptions
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 
 if TYPE_CHECKING:
     from asrkit.runtime.staging import Writer
+
+_ADAPTATION = {"vectors": True, "epochs": 6, "step_size": 0.01}
 
 
 def tuned_search(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -193,6 +196,43 @@ def bundle(
     if spotter:
         take_spotter(Bundle(spotter), model, out)
     return summary
+
+
+@command("english data/train data/dev adapted", makes="bundle", defaults=lambda _: _ADAPTATION)
+def adapt_bundle(
+    bundle: BundlePath,
+    train: Path,
+    dev: Path,
+    out: "Writer",
+    options: RefineOptions,
+    audio: AudioOptions,
+    executor: Executor,
+    *,
+    lm: NewLm = None,
+    lexicon: MoreWords = None,
+) -> str:
+    """Adapt a bundle to the transcribed speech of TRAIN, unless that makes it worse on DEV.
+
+    Both are data directories. The bundle keeps its words, and an n-gram gains those of TRAIN.
+    """
+    from asrkit.inference.adaptation import adapt_bundle, features_for
+    from asrkit.inference.bundle import Bundle
+
+    start = Bundle.for_audio(bundle).with_language(lm, None, lexicon)
+    training, held_out = (features_for(start, data, audio, executor, out.scratch) for data in (train, dev))
+    return adapt_bundle(start, training, held_out, options, executor, out)
+
+
+@command("adapted data/test decode-test", makes="decode")
+def decode_bundle(bundle: BundlePath, data: Path, out: "Writer", audio: AudioOptions, executor: Executor) -> str:
+    """As `decode`, with a bundle and a data directory."""
+    from asrkit.decoding.decode import save_recognitions
+    from asrkit.inference.adaptation import features_for, recognise
+    from asrkit.inference.bundle import Bundle
+
+    opened = Bundle.for_audio(bundle)
+    features = features_for(opened, data, audio, executor, out.scratch)
+    return save_recognitions(recognise(opened, features, executor), opened.lang.normaliser, features, out)
 
 
 @command("final segmental rescored-dev final-rescored", makes="bundle")

@@ -17,11 +17,16 @@ _FAMILIES = {
 }
 
 
+def model_in(artifact: Path) -> Folder:
+    """A model, or a bundle's last. A system that was adapted from a bundle has no other."""
+    folder = Folder(artifact, read_manifest(artifact)["meta"])
+    return folder.part(f"pass{folder.meta['passes']}").part("model") if folder.has("passes") else folder
+
+
 def describe_system(model: Path, has_pieces: bool = False) -> str:
     """Such as "monophone SVMs: compact, refined, speaker-adapted"."""
-    manifest = read_manifest(model)
-    folder = Folder(model, manifest["meta"])
-    name = folder.meta.get("type") or manifest["kind"]
+    folder = model_in(model)
+    name = folder.meta.get("type") or read_manifest(model)["kind"]
     front_end = folder.meta["front_end"]
     has_machines = folder.has("kernel_evaluations")
     holds = {

@@ -16,7 +16,8 @@ from asrkit.features.mfcc import Mfcc
 from asrkit.features.store import FeatureSet
 from asrkit.inference.bundle import Bundle
 from asrkit.io.kaldi.datadir import original
-from asrkit.runtime.artifacts import is_artifact, read_manifest
+from asrkit.reporting.descriptions import model_in
+from asrkit.runtime.artifacts import is_artifact
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
@@ -68,12 +69,16 @@ def diagnose(work: Path, wer: float) -> list[dict[str, Any]]:
 
 def suggest(work: Path, systems: Iterable[str]) -> list[str]:
     """What is worth trying next, whatever the error rate."""
-    front_ends = {read_manifest(work / name / "model")["meta"]["front_end"]["kind"] for name in systems}
+    front_ends = {model_in(work / name / "model").meta["front_end"]["kind"] for name in systems}
     if front_ends != {Mfcc.name} or not is_artifact(work / "feats/full"):
         return []
     seconds = speech_seconds(FeatureSet.open(work / "feats/full"))
     reason = f"With only {_amount(seconds)} of training speech, SVMs on a frozen encoder usually make far fewer errors."
-    return [f"{reason} Run the recipe again with --encoder."] if seconds < _SCARCE_SECONDS else []
+    return (
+        [f"{reason} Run the recipe again with --encoder, and without --no-encoder."]
+        if seconds < _SCARCE_SECONDS
+        else []
+    )
 
 
 def _wrong_transcripts(system: Path, training: FeatureSet, test: FeatureSet) -> Iterator[Finding]:

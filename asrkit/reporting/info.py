@@ -28,7 +28,7 @@ def describe(path: Path) -> dict[str, Any]:
     facts |= {key: meta[key] for key in _SHOWN if meta.get(key) is not None}
     facts |= meta.get("score", {})
 
-    if artifact.kind == "bundle":
+    if artifact.kind == "bundle" and meta["passes"]:
         models = [meta[f"pass{k + 1}"]["model"] for k in range(meta["passes"])]
         facts["models"] = [model["type"] for model in models]
         facts["tools"] = [tool for tool in _TOOLS if tool in meta]

@@ -8,9 +8,9 @@ from typing import Any
 
 from asrkit.decoding.decode import errors_of
 from asrkit.io.text import read_text
-from asrkit.reporting.descriptions import describe_system
+from asrkit.reporting.descriptions import describe_system, model_in
 from asrkit.reporting.diagnosis import HEADING, diagnose, suggest
-from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact, read_manifest
+from asrkit.runtime.artifacts import is_artifact, open_artifact, read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.scoring.errors import COUNTS
 from asrkit.scoring.tables import figure_rows, format_columns
@@ -79,9 +79,11 @@ def _system(work: Path, name: str) -> dict[str, Any]:
         "dev_wer": bundle.get("dev_wer"),
         "dev_cer": bundle.get("dev_cer"),
         "train_seconds": round(sum(stage["seconds"] for stage in model["lineage"].values()), 1),
-        "decode_seconds": round(_seconds_since(decode["lineage"], decode["meta"]["origin"]), 2),
+        "decode_seconds": round(
+            _seconds_since(decode["lineage"], decode["meta"]["origin"] or decode["fingerprint"]), 2
+        ),
         "audio_seconds": decode["meta"]["audio_seconds"],
-        "model_bytes": Folder(system / "model", {}).size,
+        "model_bytes": model_in(system / "model").size,
         **{key: model["meta"][key] for key in ("kernel_evaluations", "clustering") if key in model["meta"]},
     }
 

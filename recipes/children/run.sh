@@ -8,6 +8,7 @@
 # without the trigram, each model with and without refinement, and pronunciation errors where the corpus has ratings.
 
 recipe=children
+usual_encoder=moonshine-base:4,7
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/children.yaml"
@@ -44,8 +45,11 @@ if stage 1 "Compute features and n-grams"; then
   [[ $test_lm != "$work/lm-full" ]] || asrkit train-lm --lexicon "$lexicon" "$data/full" "$work/lm-full"
 fi
 
-if [[ $encoder ]] && stage 1 "With --encoder, compute its features"; then
+if [[ $encoder ]] && stage 1 "With --encoder, compute its features and n-grams"; then
   "$steps"/make_features.sh "$data" "$feats/encoder" --encoder "$encoder" --cmvn speaker
+  for set in train full; do
+    asrkit train-lm --profile encoder --lexicon "$lexicon" "$data/$set" "$work/encoder/lm-$set"
+  done
 fi
 
 if stage 2 "Train Gaussian monophones"; then
@@ -55,7 +59,8 @@ fi
 
 if [[ $encoder ]] && stage 2 "With --encoder, train triphone SVMs on its features"; then
   train_encoder_triphones
-  evaluate encoder encoder
+  # The other systems keep the corpus's trigram, so that they can be compared with other toolkits.
+  evaluate encoder encoder --dev-lm "$work/encoder/lm-train" --test-lm "${given_lm:-$work/encoder/lm-full}"
 fi
 
 if stage 3 "Train compact SVMs"; then

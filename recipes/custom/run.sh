@@ -7,10 +7,12 @@
 # A corpus with a folder for each word gets a model of each whole word, and runs words.sh after stage 0.
 # Without a lexicon, words are spelled with their letters, and the system `open` can write words that it never saw.
 # With one, missing words get proposed pronunciations.
-# --encoder is the best choice for an hour of speech or less. It skips the SVMs on MFCCs, unless --all is given.
+# The SVMs listen through a pretrained encoder, which the first run fetches. With --no-encoder or --all, they get MFCCs.
+# --from adapts an existing bundle instead, and runs from.sh after stage 0.
 # --all adds speaker adaptation and phonetic context, which need about half an hour of speech from many speakers.
 
 recipe=custom
+usual_encoder=whisper-small:4,6
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/custom.yaml"
@@ -18,8 +20,18 @@ use_config "$conf/custom.yaml"
 lexicon=$work/words/lexicon.txt
 dev_lm=${given_lm:-$work/lm-train}
 test_lm=${given_lm:-$work/lm-full}
-mfcc_svms=true
-if [[ $encoder ]]; then mfcc_svms=$all; fi
+mfcc_svms=$all
+if $no_encoder; then mfcc_svms=true; fi
+if [[ $from && ($encoder || $mfcc_svms == true || ${folds:-0} != 0) ]]; then
+  fail 2 "--from keeps that bundle's features and system, so it takes no --encoder, --no-encoder, --all or --folds."
+fi
+
+# choose_encoder NAME: use it unless the user has chosen. It is fetched now, so that a run with no network ends at once.
+choose_encoder() {
+  if $no_encoder || [[ $encoder ]] || ((last_stage < 3)); then return; fi
+  encoder=$1
+  asrkit encoder "$encoder" > /dev/null || fail 1 "the encoder is not ready. To train without one, give --no-encoder."
+}
 
 if stage 0 "Prepare the data"; then
   [[ $corpus ]] || fail 2 "give your recordings as --corpus. See --help."
@@ -27,11 +39,18 @@ if stage 0 "Prepare the data"; then
 fi
 
 require_data
+if [[ $from ]]; then
+  # shellcheck source=recipes/custom/from.sh
+  source "$(dirname "$0")/from.sh"
+  exit
+fi
 if [[ $(< "$data/corpus") == word-folders ]]; then
   # shellcheck source=recipes/custom/words.sh
   source "$(dirname "$0")/words.sh"
   exit
 fi
+
+choose_encoder "$usual_encoder"
 
 # Word pieces need a lexicon of letters, and an n-gram of their own.
 open_vocabulary=true
@@ -56,17 +75,14 @@ if stage 2 "Train Gaussian monophones"; then
   evaluate gmm mfcc
 fi
 
-if $mfcc_svms && stage 3 "Train compact SVMs"; then
+if $mfcc_svms && stage 3 "With --no-encoder or --all, train compact SVMs on MFCCs"; then
   train_svms compact svm mfcc gmm
   evaluate svm mfcc
 fi
 
-if [[ $encoder ]] && stage 3 "With --encoder, train compact SVMs on its features"; then
+if [[ $encoder ]] && stage 3 "Train compact SVMs on the encoder's features"; then
   "$steps"/make_features.sh "$data" "$feats/encoder" --encoder "$encoder"
-  fit compact encoder train "$feats/encoder/train" "$work/gmm/trial/ali"
-  # These machines align better than the Gaussians that taught them.
-  asrkit align "$work/encoder/trial/model" "$lexicon" "$feats/encoder/full" "$work/encoder/ali"
-  fit compact encoder full "$feats/encoder/full" "$work/encoder/ali"
+  train_svms compact encoder encoder gmm
   evaluate encoder encoder
 fi
 

@@ -7,11 +7,11 @@ use_config "$conf/words.yaml"
 lexicon=$work/words/lexicon.txt
 dev_lm=${given_lm:-$data/lm.jsgf}
 test_lm=$dev_lm
+[[ $no_encoder == true || ${folds:-0} == 0 ]] || fail 2 "whole words have one system, so --folds needs --no-encoder."
+choose_encoder moonshine-base:4,7 # Whisper takes as long for a single word as for three seconds of speech.
 systems=(gmm)
 if $mfcc_svms; then systems+=(svm); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
-
-[[ ! $encoder || ${folds:-0} == 0 ]] || fail 2 "with --encoder, whole words have no choice of system for --folds to make."
 
 if stage 1 "Give each word units of its own, and make features"; then
   if [[ -f $data/lexicon.txt ]]; then

@@ -1,0 +1,112 @@
+"""Adapting a bundle to a little transcribed speech, by training its last model's refinement further."""
+
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from asrkit.acoustic.alignments import Aligner
+from asrkit.acoustic.base import Model
+from asrkit.acoustic.hybrid.refinement_training import refine
+from asrkit.acoustic.models import load_gmm, save_model
+from asrkit.acoustic.options import AdaptOptions, RefineOptions
+from asrkit.acoustic.transform.adaptation import Adapter
+from asrkit.decoding.decode import Recognition, record_dev_errors
+from asrkit.decoding.lang import Lang
+from asrkit.features.extraction import extract
+from asrkit.features.options import FeatureOptions
+from asrkit.features.store import FeatureSet
+from asrkit.features.writing import write_normalised
+from asrkit.inference.bundle import Bundle
+from asrkit.inference.options import RejectOptions
+from asrkit.inference.packing import write_language
+from asrkit.inference.transcription import Transcriber
+from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.options import AudioOptions
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import Tally
+from asrkit.runtime.staging import Writer, run_stage
+from asrkit.scoring.errors import WordErrors
+
+
+def features_for(bundle: Bundle, data: Path, audio: AudioOptions, executor: Executor, scratch: Path) -> FeatureSet:
+    """Of a data directory, made as the bundle's first pass needs them, and kept under `scratch`."""
+    front_end = bundle.front_end
+    tally = Tally(data, strict=False)
+    raw = extract(read_data(data), front_end.extractor, FeatureOptions(), audio, executor, tally)
+    folder = Writer(Path(tempfile.mkdtemp(dir=scratch)), scratch)
+    return write_normalised(tally.checked(raw), data, front_end.extractor, front_end.cmvn, folder)
+
+
+def recognise(bundle: Bundle, features: FeatureSet, executor: Executor) -> dict[str, Recognition]:
+    """Through all the bundle's passes, rejecting nothing."""
+    transcriber = Transcriber(bundle, RejectOptions(reject=False), executor)
+    return transcriber.recognise(features, transcriber.decoders[0], transcriber.adapters)
+
+
+def adapt_bundle(
+    bundle: Bundle, train: FeatureSet, dev: FeatureSet, options: RefineOptions, executor: Executor, out: Writer
+) -> str:
+    """Write the adapted bundle or, if that makes more errors on `dev`, the bundle as it is.
+
+    Its decoder's weights stay. A few minutes are too little to choose them on, and its n-gram may know their text.
+    """
+
+    def errors_of(candidate: Bundle) -> WordErrors:
+        hypotheses = {name: one.labels for name, one in recognise(candidate, dev, executor).items()}
+        return WordErrors.of(dev.transcripts(), hypotheses, bundle.lang.normaliser)
+
+    before = errors_of(bundle)
+    transcripts = train.transcripts()
+    lexicon = bundle.proposing_lexicon_for(list(transcripts.values()))
+    last = bundle.passes[-1]
+    if last.has("adapter"):
+        part = last.part("adapter")
+        adapter = Adapter(load_gmm(part), lexicon, AdaptOptions(**part.meta["options"]))
+        train, _ = adapter.adapt(train, transcripts, executor)
+
+    model = bundle.model_of(last)
+    monophones = model.context_independent()
+    tally = Tally(train.source, strict=False)
+    aligner = Aligner.of(train, transcripts, lexicon, monophones.trans_model, optional_silence=True, tally=tally)
+    alignments = aligner.run(monophones, executor, tally, "Aligning")
+    tally.close()
+    refined = refine(model, train, alignments, options, executor, model.layer)
+
+    lang = bundle.lang
+    new_words = {word: phones for word, phones in lexicon.entries.items() if word not in bundle.lexicon.entries}
+    if new_words and lang.grammar.allows_any_order and not lang.lexicon.has_pieces:
+        lang = lang.with_words(Lexicon(new_words))
+    trial = out.scratch / "adapted"
+    run_stage(trial, "adapt-bundle", "bundle", {}, {}, lambda writer: _write(bundle, lang, refined, writer))
+    adapted = Bundle(trial)
+    after = errors_of(adapted)
+
+    is_worse = after.wer > before.wer
+    if is_worse:
+        _write(bundle, bundle.lang, None, out)
+    else:
+        out.include(adapted.artifact)
+    errors = before if is_worse else after
+    out.meta.update(dev_wer=errors.summary()["wer"], dev_cer=errors.summary()["cer"])
+    record_dev_errors(errors, out)
+    summary = f"dev WER {before.wer:.2f}% before and {after.wer:.2f}% after adaptation"
+    return summary + (", so the model is left as it was" if is_worse else "")
+
+
+def _write(bundle: Bundle, lang: Lang, model: Model | None, out: Writer) -> str:
+    """A copy that listens for `lang`, and can still say all its words, with any `model` in its last pass."""
+    out.include(bundle.artifact)
+    out.meta.pop("system", None)
+    out.meta.pop("choice", None)
+    (out.path / "dev_errors.npy").unlink(missing_ok=True)
+    if model:
+        name = bundle.passes[-1].path.name
+        shutil.rmtree(out.path / name / "model")
+        save_model(model, Writer(out.path / name, out.scratch, out.meta[name]).part("model"))
+    if lang is not bundle.stored_lang:
+        shutil.rmtree(out.path / "grammar")
+        del out.meta["grammar"]
+        write_language(replace(lang, lexicon=bundle.lexicon.updated(lang.lexicon)), out)
+    return ""
