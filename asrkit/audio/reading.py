@@ -1,7 +1,7 @@
 """From a file, an array or a data directory's utterances to mono samples at one rate."""
 
 import subprocess
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -47,13 +47,23 @@ class Audio(NamedTuple):
 
 def read_audio(audio: str | Path, rate: int | None, options: AudioOptions) -> Audio:
     """A recording at `rate`, or at its own if that is None. A string that ends in "|" is a shell command."""
-    name = str(audio)
+    with _opened(audio, options) as file:
+        return read_file(file, str(audio), rate, options)
+
+
+def read_file(
+    file: IO[bytes],
+    name: str,
+    rate: int | None,
+    options: AudioOptions,
+    check: Callable[[float, str], None] = check_length,
+) -> Audio:
+    """`check` is given the seconds so far, and the name."""
     converter = Converter(rate, options.channel, name)
     content = bytearray()  # It grows in place, where joining the chunks at the end would hold them twice.
-    with _opened(audio, options) as file:
-        for chunk in converter.read(file, options):
-            content += chunk.tobytes()
-            check_length(len(content) / chunk.itemsize / converter.rate, name)
+    for chunk in converter.read(file, options):
+        content += chunk.tobytes()
+        check(len(content) / chunk.itemsize / converter.rate, name)
     return Audio(np.frombuffer(content, np.float32), converter.rate)
 
 

@@ -76,7 +76,11 @@ NO_EFFECT: dict[str, dict[str, str]] = {
         **_KERNEL,
     },
     "transcribe": _OUTPUT,
-    "listen": {"without --wake": "false-alarms"},
+    "listen": {
+        "without --wake": "false-alarms",
+        "with --passage": "lm phrases wake false-alarms pause partials reject threshold",
+    },
+    "serve": {"without --wake": "false-alarms", "where clients send the audio": "allow-pipes"},
     "timings": {"with --format json or textgrid or eaf or clips": "tier", "with --text": "speech-tier", **_OUTPUT},
     "spot": {"with --threshold": "false-alarms"},
     "assess": _OUTPUT,

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, MoreWords, NewLm, PerUtterance, Phrases
-from asrkit.cli.data import find_encoder
+from asrkit.cli.common import BundlePath, MoreWords, NewLm, PerUtterance, Phrases, find_encoder
 from asrkit.inference.options import (
     ListenOptions,
     LiveOutputOptions,

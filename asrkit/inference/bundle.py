@@ -20,6 +20,7 @@ from asrkit.kws.enrolled import Enrolled
 from asrkit.kws.spotting import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
+from asrkit.lexicon.foreign import is_foreign
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon
 from asrkit.lexicon.proposals import Proposer
 from asrkit.lm.grammar import Grammar, read_grammar, word_loop
@@ -45,8 +46,9 @@ class Bundle:
         self._models: dict[Path, Model] = {}  # Shared with the bundle's copies.
         self._scorers: dict[str, Model] = {}
         self.enrolled = None if self.passes else Enrolled.load(self.artifact)
-        if more_words:
-            self.lexicon = self._lexicon_with(read_lexicon(more_words))
+        self.more_words = more_words
+        if more_words and not is_foreign(extra := read_lexicon(more_words), self.model.trans_model.ids):
+            self.lexicon = self._lexicon_with(extra)  # One in the IPA serves only `Aligner`.
 
     @classmethod
     def for_audio(cls, path: Path, more_words: Path | None = None) -> "Bundle":

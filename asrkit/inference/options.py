@@ -10,12 +10,6 @@ WAKE_FALSE_ALARMS = 0.5
 
 
 @dataclass(frozen=True)
-class TranscribeOptions(Options):
-    format: str = option("text", "What to write.", choices=("text", "json", "ctm", "srt", "textgrid"))
-    one_speaker: bool = option(False, "The audio files are all of one speaker, so adapt to them together.")
-
-
-@dataclass(frozen=True)
 class RejectOptions(Options):
     reject: bool | None = option(
         None,
@@ -55,11 +49,3 @@ STREAMING = ListenOptions(pause=0.5, partials=False)  # For transcribing a strea
 @dataclass(frozen=True)
 class LiveOutputOptions(Options):
     format: str = option("text", "What to write.", choices=("text", "json"))
-
-
-@dataclass(frozen=True)
-class TimingOptions(Options):
-    format: str = option("ctm", "What to write.", choices=("ctm", "json", "srt", "textgrid"))
-    tier: str = option(
-        "words", "What a CTM or SRT file lists. The other formats have both.", choices=("words", "phones")
-    )

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from asrkit.audio import read_array, read_audio
 from asrkit.audio.stream import Chunk
+from asrkit.corpora.turns import text_turns
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
-from asrkit.inference.alignment import align_words
+from asrkit.inference.alignment import Aligner
 from asrkit.inference.assessment import Tutor
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.english import find_bundle
@@ -122,10 +123,10 @@ class Recogniser:
 
     def align(self, audio: Audio, text: str, rate: int | None = None) -> Transcript:
         """Find when each word and phone of `text` was said."""
-        lexicon = self._bundle.proposing_lexicon_for([text.split()])
-        lexicon.spell_all({"": text.split()})  # Reports the unknown words.
+        turns = text_turns(text.splitlines())
+        aligner = Aligner(self._bundle, [turns], self._bundle.more_words)
         with one_blas_thread():
-            return align_words(self._bundle, lexicon, *self._read(audio, rate, text))
+            return aligner.align(*self._read(audio, rate), turns)
 
     def spot(
         self,
@@ -169,8 +170,7 @@ class Recogniser:
             raise InputError("an array of samples does not say how fast to play it. Give its rate, such as rate=16000.")
         return read_array(audio, rate, self.rate)
 
-    def _read(self, audio: Audio, rate: int | None, text: str = "") -> tuple[RawFeatures, FloatArray]:
+    def _read(self, audio: Audio, rate: int | None) -> tuple[RawFeatures, FloatArray]:
         """One recording's features, before and after normalisation."""
-        entry = Entry("the recording", "speaker", text.split())
-        raw = raw_features(entry, self._samples(audio, rate), self._front_end.extractor)
+        raw = raw_features(Entry("the recording", "speaker", []), self._samples(audio, rate), self._front_end.extractor)
         return raw, normalised_frames([raw], self._front_end)[0]

@@ -7,12 +7,11 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import IO, Any
 
-import numpy as np
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from asrkit.audio.reading import Converter
+from asrkit.audio.reading import read_file
 from asrkit.inference.outputs import transcript_result
 from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import AnyTranscriber
@@ -102,12 +101,8 @@ async def _form(service: Service, request: web.Request) -> Any:
 
 def _transcribe(service: Service, transcriber: AnyTranscriber, file: IO[bytes]) -> Transcript:
     """The name that the client gave its file plays no part."""
-    converter = Converter(transcriber.front_end.rate, service.reading.channel, "the upload")
-    content = bytearray()
-    for chunk in converter.read(file, service.reading):
-        content += chunk.tobytes()
-        service.check_length(len(content) / chunk.itemsize / converter.rate)
-    return transcribe(transcriber, np.frombuffer(content, np.float32))
+    samples, _ = read_file(file, "the upload", transcriber.front_end.rate, service.reading, service.check_length)
+    return transcribe(transcriber, samples)
 
 
 def _segments(transcript: Transcript) -> list[dict[str, Any]]:

@@ -74,9 +74,9 @@ class Service:
         finally:
             self._clients -= 1
 
-    def check_length(self, seconds: float) -> None:
+    def check_length(self, seconds: float, name: str) -> None:
         if seconds > self.options.max_seconds:
-            problem = f"the audio lasts over {self.options.max_seconds:g} s"
+            problem = f"{name} lasts over {self.options.max_seconds:g} s"
             raise Refusal(f"{problem}. Split it, or raise --max-seconds.", "too_long", 413)
 
     def too_large(self) -> Refusal:

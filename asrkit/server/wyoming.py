@@ -67,7 +67,7 @@ class _Stream:
             raise Refusal("the rate, width or channels changed within a stream. Start another.", "bad_audio")
         seconds = len(chunk.audio) / math.prod(self._format)
         self._seconds = seconds if self._detector else self._seconds + seconds
-        self._service.check_length(self._seconds)
+        self._service.check_length(self._seconds, "the stream")
         return self._take(self._reader.read(chunk.audio))
 
     def finish(self) -> list[Event]:
