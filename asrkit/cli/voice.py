@@ -116,7 +116,7 @@ def enrol(
     reading: AudioOptions,
     executor: Executor,
     *,
-    encoder: Annotated[Path | None, "Another encoder than moonshine-base, as for `features`.", find_encoder] = None,
+    encoder: Annotated[Path | None, "Another encoder than moonshine-base:4,7, as for `features`.", find_encoder] = None,
 ) -> str:
     """Make a bundle of commands in any language, from three takes of each and no transcript.
 
@@ -127,7 +127,7 @@ def enrol(
     from asrkit.kws.enrolled import Isolated
 
     paths = enrolment.takes_in(examples)
-    extractor = Isolated(Encoder.create(16000, encoder or find_encoder(Path("moonshine-base"))))
+    extractor = Isolated(Encoder.create(16000, encoder or find_encoder(Path("moonshine-base:4,7"))))
     enrolled = enrolment.enrol(paths, extractor, reading, executor)
     enrolled.save(out)
     out.meta["passes"] = 0

@@ -36,9 +36,10 @@ class EnrolledTranscriber:
         """Of features that begin at `start`."""
         duration = round(start + to_seconds(len(raw.frames)), 2)
         phrases = runs_of(~blank(raw.frames[:, 1:]))  # Column 0 is never left at zero.
+        assert raw.powers is not None
         heard = []
         for phrase in phrases:
-            command, score = self.enrolled.best(raw.frames[phrase])
+            command, score = self.enrolled.best(raw.frames[phrase], raw.powers[phrase])
             first, last = (round(start + to_seconds(frame), 2) for frame in (phrase.start, phrase.stop))
             heard.append(Sentence(command, first, last, _confidence(score), {}))
         surest = max((sentence.confidence or 0.0 for sentence in heard), default=0.0)

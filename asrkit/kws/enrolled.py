@@ -24,6 +24,9 @@ _EDGE = 3
 _PADDING = 24
 _STEP = 2  # Encoders' own frames are at least this far apart.
 _LEVEL = 0.1
+_FAINT_DB = 12
+_NEUTRAL = 0.55
+_SKIPPED_WEIGHT = 0.25
 _RIVALS = 4
 _RIVALS_WEIGHT = 0.5
 
@@ -85,14 +88,14 @@ class Enrolled(Stored):
     own: float = 1.0
     other: float = 0.0
 
-    def similarities(self, rows: FloatArray) -> FloatArray:
-        """[templates]: the mean cosine along the best path through each, of a phrase's `unit_rows`."""
+    def similarities(self, rows: FloatArray, loud: tuple[int, int]) -> FloatArray:
+        """[templates]: of a phrase's `unit_rows` and `loud_rows`."""
         cosines = rows @ self.templates.T
-        return np.array([warp(part)[0] for part in np.split(cosines, self.offsets[1:-1], axis=1)])
+        return np.array([warp(part, *loud)[0] for part in np.split(cosines, self.offsets[1:-1], axis=1)])
 
-    def best(self, frames: FloatArray) -> tuple[str, float]:
-        """The nearest command to a phrase's frames [T, D], and its score on a scale where `other` is 0 and `own` 1."""
-        similarities = self.similarities(unit_rows(frames, self.front_end))
+    def best(self, frames: FloatArray, powers: FloatArray) -> tuple[str, float]:
+        """The nearest command to a phrase, and its score on a scale where `other` is 0 and `own` 1."""
+        similarities = self.similarities(unit_rows(frames, self.front_end), loud_rows(powers))
         command = int(similarities[: len(self.commands)].argmax())
         score = contrast(similarities[command], np.delete(similarities, command))
         return self.commands[command], (score - self.other) / (self.own - self.other)
@@ -108,33 +111,44 @@ def unit_rows(frames: FloatArray, front_end: FrontEnd) -> FloatArray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
+def loud_rows(powers: FloatArray) -> tuple[int, int]:
+    """The first and last row that are surely speech, by band powers [T, bands]. Outside them may be breath or noise."""
+    smoothed = np.convolve(powers.sum(axis=1), np.ones(5), "same")[::_STEP]
+    loud = np.flatnonzero(smoothed >= smoothed.max() * 10 ** (-_FAINT_DB / 10))
+    return int(loud[0]), int(loud[-1])
+
+
 def contrast(similarity: float, rivals: Sequence[float] | FloatArray) -> float:
     """Noise, or another microphone, lowers all similarities alike. So the nearest rivals' are partly taken off."""
     return float(similarity - _RIVALS_WEIGHT * np.sort(rivals)[-_RIVALS:].mean())
 
 
 @jit
-def warp(cosines: FloatArray) -> tuple[float, IntArray]:
+def warp(cosines: FloatArray, first: int, last: int) -> tuple[float, IntArray]:
     """The best path's mean through cosines [N, M], and a row for each column on it (Sakoe and Chiba, 1978).
 
-    A diagonal step counts twice, so every path has the weight N + M. Unlike an HMM's, a path may pass any number of
-    columns in one row.
+    A diagonal step counts twice, so each row and column counts once. Unlike an HMM's, a path may pass any number of
+    columns in one row. It may skip rows before `first` and after `last`, which then count a little, as _NEUTRAL.
     """
     rows, columns = cosines.shape
-    totals = np.full((rows + 1, columns + 1), -np.inf)
-    totals[0, 0] = 0
+    gains = cosines - _NEUTRAL
+    totals = np.full((rows + 1, columns + 1), -np.inf)  # Column 0 is the way in.
+    totals[: first + 1, 0] = 0
     for i in range(rows):
         for j in range(columns):
-            totals[i + 1, j + 1] = cosines[i, j] + max(totals[i, j] + cosines[i, j], totals[i, j + 1], totals[i + 1, j])
+            left = totals[i + 1, j] if j else -np.inf
+            totals[i + 1, j + 1] = gains[i, j] + max(totals[i, j] + gains[i, j], totals[i, j + 1], left)
+    end = last + np.argmax(totals[last + 1 :, columns])
     partners = np.zeros(columns, np.int64)
-    i, j = rows - 1, columns - 1
-    while min(i, j) >= 0:
+    i, j = end, columns - 1
+    while j >= 0:
         partners[j] = i
-        diagonal, up, left = totals[i, j] + cosines[i, j], totals[i, j + 1], totals[i + 1, j]
+        diagonal, up, left = totals[i, j] + gains[i, j], totals[i, j + 1], totals[i + 1, j] if j else -np.inf
         if diagonal >= max(up, left):
             i, j = i - 1, j - 1
         elif up >= left:
             i -= 1
         else:
             j -= 1
-    return totals[rows, columns] / (rows + columns), partners
+    passed = end + 1 - partners[0]
+    return _NEUTRAL + totals[end + 1, columns] / (columns + passed + _SKIPPED_WEIGHT * (rows - passed)), partners

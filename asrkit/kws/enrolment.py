@@ -15,8 +15,9 @@ from asrkit.features.augment import Environment
 from asrkit.features.cmvn import CmvnStats
 from asrkit.features.frames import samples_per_frame, to_seconds
 from asrkit.features.frontend import FrontEnd
+from asrkit.features.vad import band_powers
 from asrkit.io.options import AudioOptions
-from asrkit.kws.enrolled import LONGEST_PHRASE, Enrolled, Isolated, contrast, phrases_in, unit_rows, warp
+from asrkit.kws.enrolled import LONGEST_PHRASE, Enrolled, Isolated, contrast, loud_rows, phrases_in, unit_rows, warp
 from asrkit.runtime.arrays import FloatArray, offsets_of
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
@@ -68,12 +69,13 @@ def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, exe
     as_own: dict[Path, float] = {}
     as_other = []
     mistaken: dict[tuple[str, ...], list[float]] = defaultdict(list)
-    for command, path, _, _ in takes:
-        similarities = trial.similarities(rows[path][0])
+    for command, path, samples, _ in takes:
+        loud = loud_rows(band_powers(samples, extractor.rate))
+        similarities = trial.similarities(rows[path][0], loud)
         rivals = np.delete(similarities, trial.commands.index(command))
         as_other.append(contrast(rivals.max(), np.sort(rivals)[:-1]))
         if siblings := [sibling for sibling in groups[command] if sibling != path]:
-            as_own[path] = contrast(warp(rows[path][0] @ template(siblings).T)[0], rivals)
+            as_own[path] = contrast(warp(rows[path][0] @ template(siblings).T, *loud)[0], rivals)
         for rival, similarity in zip(groups, similarities):
             if rival != command:
                 mistaken[min(command, rival), max(command, rival)].append(contrast(similarity, rivals))
@@ -151,6 +153,6 @@ def _average(examples: Sequence[FloatArray]) -> FloatArray:
     """The mean of unit rows [T, D] once each is warped to the example of median length, and then to that mean."""
     template = sorted(examples, key=len)[len(examples) // 2]
     for _ in range(2):
-        total = np.sum([rows[warp(rows @ template.T)[1]] for rows in examples], axis=0)
+        total = np.sum([rows[warp(rows @ template.T, 0, len(rows) - 1)[1]] for rows in examples], axis=0)
         template = total / np.linalg.norm(total, axis=1, keepdims=True)
     return template

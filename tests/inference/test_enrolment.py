@@ -74,8 +74,10 @@ def test_warping_finds_the_best_of_all_paths():
         steps = [(i - 1, j - 1, 2), (i - 1, j, 1), (i, j - 1, 1)]
         return [rest + weight * cosines[i, j] for a, b, weight in steps if min(a, b) >= 0 for rest in totals(a, b)]
 
-    assert warp(cosines)[0] == pytest.approx(max(totals(3, 4)) / 9)
-    assert warp(np.eye(3)[:, [0, 1, 1, 2]])[1].tolist() == [0, 1, 1, 2]
+    assert warp(cosines, 0, 3)[0] == pytest.approx(max(totals(3, 4)) / 9)
+    padded = np.eye(6)[:, [2, 3, 3, 4]]
+    assert warp(padded, 2, 4)[1].tolist() == [2, 3, 3, 4]
+    assert warp(padded, 0, 5)[0] < warp(padded, 1, 4)[0] < warp(padded, 2, 4)[0]
 
 
 def test_later_takes_are_recognised_and_other_words_rejected(made):

@@ -1,0 +1,87 @@
+#!/usr/bin/env python3
+"""Templates through `asrkit serve english`, on loopback. CORPORA has the folders home-commands and librispeech.
+
+Each recording is named for what is said in it. The first five seconds of a read sentence stand for stray talk.
+"""
+
+import argparse
+import json
+import re
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from bench_commands import RATE, percent, read
+from wyoming.audio import AudioChunk, AudioStop
+from wyoming.event import read_event, write_event
+
+import asrkit
+
+CLIENTS = 8
+
+
+def ask(port: int, samples: np.ndarray) -> tuple[dict, float]:
+    """The reply, and the seconds from the end of the audio to it."""
+    with socket.create_connection(("127.0.0.1", port)) as connection, connection.makefile("rwb") as file:
+        for part in np.array_split(samples, 1 + len(samples) // 1024):
+            write_event(AudioChunk(RATE, 2, 1, part.tobytes()).event(), file)
+        start = time.perf_counter()
+        write_event(AudioStop().event(), file)
+        return read_event(file).data, time.perf_counter() - start
+
+
+def usage(pid: int) -> tuple[float, int]:
+    """CPU seconds and resident megabytes, on Linux."""
+    fields = Path(f"/proc/{pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 // 10**6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("--requests", type=int, default=1000)
+    given = parser.parse_args()
+    templates = given.corpora / "home-commands/intents.yaml"
+    paths = sorted(given.corpora.glob("home-commands/speech/*"))
+    audio = [(32767 * read(path).clip(-1, 1)).astype("<i2") for path in paths]
+    recogniser = asrkit.load("english", lm=templates)
+    alone = [recogniser.transcribe(samples, RATE) for samples in audio]
+    heard = {path.stem: one.text for path, one in zip(paths, alone)}
+    commands = {said: text for said, text in heard.items() if not said.startswith("oov")}
+    talk = sorted(given.corpora.glob("librispeech/test-clean/*/*/*.opus"))[1::3]
+    results = {
+        "commands": len(commands),
+        "rejected": [said for said, text in commands.items() if not text],
+        "other words": {said: text for said, text in commands.items() if text and text.lower() != said.lower()},
+        "oov accepted": [text for said, text in heard.items() if text and said not in commands],
+        "read speech accepted": percent([bool(recogniser.transcribe(read(p)[: 5 * RATE], RATE).text) for p in talk]),
+    }
+
+    command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server, ThreadPoolExecutor(CLIENTS) as pool:
+        port = int(next(match[1] for line in server.stderr if (match := re.search(r"listening at .*:(\d+)", line))))
+        waits, costs = [], []
+        for samples in audio:
+            before, _ = usage(server.pid)
+            waits.append(ask(port, samples)[1])
+            costs.append(usage(server.pid)[0] - before)
+        results["median wait, and CPU seconds"] = np.median([waits, costs], axis=1).round(3).tolist()
+        memory, same = [], []
+        for number, (reply, _) in enumerate(
+            pool.map(lambda n: ask(port, audio[n % len(audio)]), range(given.requests))
+        ):
+            expected = alone[number % len(audio)]
+            same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence, 3)))
+            memory.append(usage(server.pid)[1])
+        server.terminate()
+    results["as `transcribe`"] = percent(same)
+    results["most MB in each fifth of the requests"] = [int(part.max()) for part in np.array_split(memory, 5)]
+    print(json.dumps(results, indent=1))
+
+
+if __name__ == "__main__":
+    main()
