@@ -23,7 +23,8 @@ from measuring import Results, run_tasks, timed
 
 import asrkit
 from asrkit.audio import read_audio
-from asrkit.features.encoder import Encoder
+from asrkit.inference.bundle import Bundle
+from asrkit.inference.english import find_bundle
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, blocks
 
@@ -251,7 +252,7 @@ class Bench:
             timed_finals(live, samples)
             return round(100 * (time.process_time() - start) * RATE / len(samples), 2)
 
-        encoder = Encoder.create(RATE, None)
+        encoder = Bundle(find_bundle(Path(self.bundle))).front_end.extractor
         seconds, _ = timed(
             lambda: [encoder.extract(talk[part]) for part in blocks(len(talk), 3 * RATE)], 1, time.process_time
         )

@@ -1,15 +1,13 @@
 """Experiments on how models are trained: with which steps, on how much speech, and by which solver."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from measuring import RATE, ROOT, Results, samples_of, score, stages, write_data
+from measuring import ROOT, Results, stages, write_data
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import speaker_folds
-from asrkit.corpora.layouts import DIGITS
 from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.io.kaldi.datadir import read_data
@@ -115,33 +113,15 @@ def learning_curve(work: Path, sizes: Sequence[float] = (5, 15, 60, np.inf)) -> 
             sets = work / folder
             stages(lines + _TESTED, *flags, work=work, here=out / name, sets=sets, feats=sets / "train", **paths)
             results["wer"].setdefault(title, []).append(read_manifest(out / name / "decode")["meta"]["score"]["wer"])
-    results["end_to_end"] = moonshine_error(work / "data/test")
 
     axes = plots.new_axes("minutes of training speech", "test WER (%)", (6.5, 4))
     for title, errors in results["wer"].items():
         axes.semilogx(results["minutes"], errors, "o-", label=title)
-    axes.axhline(results["end_to_end"], color="grey", linestyle="--", label="Moonshine tiny, end to end")
     axes.set_xticks(results["minutes"], [f"{minutes:.0f}" for minutes in results["minutes"]])
     axes.minorticks_off()
     axes.legend()
     plots.save(axes.figure, ROOT / "docs/images/learning-curve.png")
     return results
-
-
-def moonshine_error(data: Path) -> float:
-    """Of the recogniser whose encoder tiny-en is. Left to itself, it would cut at pauses and drop faint speech."""
-    from moonshine_voice import ModelArch, Transcriber, get_model_path
-
-    whole_utterances = {"vad_threshold": 0, "identify_speakers": "false"}
-    transcriber = Transcriber(get_model_path("tiny-en"), ModelArch.TINY, options=whole_utterances)
-    lines = []
-    for utterance in read_data(data):
-        heard = transcriber.transcribe_without_streaming(samples_of(utterance).tolist(), RATE)
-        text = " ".join(line.text for line in heard.lines)
-        # The corpus's numbers are read digit by digit, and transcribed in words.
-        spelled = re.sub("[0-9]", lambda digit: f" {DIGITS[int(digit[0])]} ", text)
-        lines.append(f"{utterance.name} {spelled}\n")
-    return score(data, "".join(lines))["wer"]
 
 
 def large_sets(work: Path, size: int = 100_000) -> Results:

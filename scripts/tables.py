@@ -112,7 +112,6 @@ def own_corpora(own_corpora: Results) -> str:
 def learning_curve(learning_curve: Results) -> str:
     minutes = learning_curve["minutes"]
     rows = [(title, *rates) for title, rates in learning_curve["wer"].items()]
-    rows.append(("Moonshine tiny, end to end", *[learning_curve["end_to_end"]] * len(minutes)))
     picture = "![Test error against minutes of training speech](images/learning-curve.png)"
     return f"{picture}\n\n{_markdown(('Minutes of speech', *(f'{one:.0f}' for one in minutes)), rows)}"
 

@@ -1,7 +1,7 @@
-"""The bundle called `english`: our acoustic model, with an encoder, a dictionary and a trigram from other packages.
+"""The bundle called `english`: our acoustic model, with an encoder from the hub, and another package's words.
 
-The model ships as a bundle's compressed files, without those three. The first use puts them together in the user's
-cache, as an ordinary bundle, so nothing else needs to know where it came from.
+The model ships as a bundle's compressed files, without the encoder, dictionary and trigram. The first use puts them
+together in the user's cache, as an ordinary bundle, so nothing else needs to know where it came from.
 """
 
 import gzip
@@ -11,21 +11,21 @@ import zlib
 from pathlib import Path
 
 from asrkit.decoding.lang import Lang
-from asrkit.features import encoder
+from asrkit.features import encoder, hub
 from asrkit.inference.packing import write_language
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.grammar import read_grammar
-from asrkit.lm.sphinx_english import EXTRA, dictionary, trigram
+from asrkit.lm.sphinx_english import dictionary, trigram
 from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.runtime.resources import package_file, resource, user_cache
+from asrkit.runtime.resources import resource, user_cache
 from asrkit.runtime.staging import Writer, run_stage, write_file
-from asrkit.runtime.upgrade import upgraded_meta
 from asrkit.scoring.normaliser import Normaliser
 
 NAME = "english"
 SHIPPED = "models/english"
+ENCODER = "moonshine-base:4,7"
 _META = "meta.json"
 _GLANCE_BYTES = 1 << 16
 _BORROWED = ("lexicon.txt", "lexicon.orthography.json", "grammar", "network", encoder.STORED_AS)
@@ -35,12 +35,7 @@ def find_bundle(name: Path) -> Path:
     """The folder that `name` stands for: itself, or the English bundle if there is no folder of that name."""
     if str(name) != NAME or name.is_dir():
         return name
-    sources = [
-        *sorted(resource(SHIPPED).rglob("*.gz")),
-        dictionary(),
-        trigram(),
-        _tiny_en(),
-    ]
+    sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram()]
     version = digest_of([_glance_at(path) for path in sources])[:16]
     folder = _cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
@@ -50,10 +45,6 @@ def find_bundle(name: Path) -> Path:
             if not _is_whole(folder):
                 _assemble(folder)
     return folder
-
-
-def _tiny_en() -> Path:
-    return package_file("moonshine_voice", "assets/tiny-en/encoder_model.ort", "moonshine-voice 0.0.62", EXTRA)
 
 
 def _glance_at(path: Path) -> str:
@@ -84,13 +75,15 @@ def _is_whole(folder: Path) -> bool:
 
 
 def _assemble(folder: Path) -> None:
+    weights = hub.prepare(ENCODER).read_bytes()
+
     def build(out: Writer) -> str:
         for file in resource(SHIPPED).rglob("*.gz"):
             name = file.relative_to(resource(SHIPPED)).with_suffix("")
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
-        out.meta.update(upgraded_meta(out.path, json.loads((out.path / _META).read_bytes())))
+        out.meta.update(json.loads((out.path / _META).read_bytes()))
         (out.path / _META).unlink()
-        _add_encoder(Folder(out.path, out.meta), _tiny_en().read_bytes())
+        _add_encoder(Folder(out.path, out.meta), weights)
         lexicon = read_lexicon(dictionary())
         write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
         return "English, with CMUdict and PocketSphinx's trigram"
@@ -115,6 +108,8 @@ def ship(bundle: Path, folder: Path) -> None:
     Each file is compressed alone and undated, so that version control stores again only those that change.
     """
     artifact = open_artifact(bundle, "bundle")
+    if (bundle / "pass1/model" / encoder.STORED_AS).read_bytes() != hub.prepare(ENCODER).read_bytes():
+        raise InputError(f"{bundle}: has another encoder than {ENCODER}. Name its own as ENCODER in {__name__}.")
     contents = {_META: json.dumps(_without_borrowed(artifact.meta), indent=1).encode()}
     for name in artifact.manifest["files"]:
         if set(Path(name).parts).isdisjoint(_BORROWED):

@@ -32,7 +32,7 @@ def speech(cli, tmp_path_factory):
 
 def test_the_shipped_files_are_small_and_borrow_nothing():
     files = [file for file in resource(english.SHIPPED).rglob("*") if file.is_file()]
-    assert 1e6 < sum(file.stat().st_size for file in files) < 20e6
+    assert 1e6 < sum(file.stat().st_size for file in files) < 25e6
     assert {file.name.partition(".")[2] for file in files} == {"npy.gz", "json.gz"}
 
 
@@ -48,7 +48,7 @@ def test_a_cache_that_cannot_be_made_is_named(cli, monkeypatch, tmp_path):
     assert "Set ASRKIT_CACHE" in cli("info", "english", status=1).err
 
 
-def test_dictation_and_a_grammar_on_an4(cli, corpora, tmp_path):
+def test_dictation_and_a_grammar_on_an4(hub, cli, corpora, tmp_path):
     cli("prepare", corpora / "an4", tmp_path / "an4")
     data = tmp_path / "an4/full"
     texts = read_transcripts(data / "text")
@@ -61,7 +61,7 @@ def test_dictation_and_a_grammar_on_an4(cli, corpora, tmp_path):
         assert cli("score", tmp_path / "dates", tmp_path / "heard", "--json").json["wer"] < bound
 
 
-def test_aligning_spotting_assessing_and_phrases_need_no_training(cli, speech, tmp_path):
+def test_aligning_spotting_assessing_and_phrases_need_no_training(hub, cli, speech, tmp_path):
     texts = read_transcripts(speech / "text")
     name = max(texts, key=lambda name: len(set(texts[name])))
     words = [word.lower() for word in texts[name]]
@@ -89,7 +89,7 @@ def test_aligning_spotting_assessing_and_phrases_need_no_training(cli, speech, t
     assert verdicts[0].wrong
 
 
-def test_commands_are_taken_after_the_wake_phrase_and_other_words_are_rejected(corpora):
+def test_commands_are_taken_after_the_wake_phrase_and_other_words_are_rejected(hub, corpora):
     def recordings(folder, count):
         return [soundfile.read(file, dtype="float32")[0] for file in sorted((corpora / folder).iterdir())[:count]]
 
@@ -110,7 +110,7 @@ def test_commands_are_taken_after_the_wake_phrase_and_other_words_are_rejected(c
     assert [result.text for result in results] in (["left"] * 3, ["left"] * 4)
 
 
-def test_the_manuals_voice_controlled_program_runs(tmp_path):
+def test_the_manuals_voice_controlled_program_runs(hub, tmp_path):
     """Its grammar, slots and wake phrase, on synthetic speech."""
     page = (Path(__file__).parents[2] / "docs/voice.md").read_text()
     for language, name in (("jsgf", "lights.jsgf"), ("python", "lights.py")):
@@ -124,7 +124,7 @@ def test_the_manuals_voice_controlled_program_runs(tmp_path):
     assert done.stdout.decode().splitlines() == ["The garden light is off."]
 
 
-def test_a_short_keyword_keeps_its_rate_of_false_alarms_or_is_refused(corpora, caplog):
+def test_a_short_keyword_keeps_its_rate_of_false_alarms_or_is_refused(hub, corpora, caplog):
     recogniser = asrkit.load("english")
     first_operation = next(corpora.glob("librispeech/train-clean-5/3242/8112/3242-8112-0017.*"))
     assert recogniser.spot(first_operation, ["stop"])
@@ -147,7 +147,7 @@ def test_a_short_keyword_keeps_its_rate_of_false_alarms_or_is_refused(corpora, c
         ),
     ],
 )
-def test_a_slot_is_never_filled_with_what_was_not_said(corpora, tmp_path, said, rule, allowed):
+def test_a_slot_is_never_filled_with_what_was_not_said(hub, corpora, tmp_path, said, rule, allowed):
     (tmp_path / "home.jsgf").write_text(f"grammar home; public <command> = {rule};")
     audio = corpora / f"home-commands/speech/{said}.opus"
     heard = asrkit.load("english", lm=tmp_path / "home.jsgf").transcribe(audio).slots
