@@ -106,7 +106,8 @@ def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:
     """The part of a recording that an utterance covers."""
     length = len(samples) / rate
     if utterance.recording and (utterance.start >= length or (utterance.end or 0) > length + _OVERSHOOT_SECONDS):
-        raise InputError(f"{utterance.source}: lasts {length:.2f} s, less than its segment needs. Correct `segments`.")
+        advice = "Correct its times in `segments` or the transcript."
+        raise InputError(f"{utterance.source}: lasts {length:.2f} s, less than its segment needs. {advice}")
     return samples[round(utterance.start * rate) : None if utterance.end is None else round(utterance.end * rate)]
 
 
