@@ -20,14 +20,14 @@ from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray
 
 # A word's lead is how many nats its sentence is ahead of the best one that means something else in its place.
-_TIE = 3.5  # With this lead, a word is as likely wrong as right.
-LONGEST_LEAD = 10.0
+_TIE = 3.0  # With this lead, a word is as likely wrong as right.
+LONGEST_LEAD = 20.0
 _CREDIT_FOR_LEAD = 0.35
 _NOISY_AND_QUIET_DB = (18, 26)
-_CREDIT_FOR_NOISE = (4.5, -1.0)  # At those two
+_CREDIT_FOR_NOISE = (3.5, -1.5)  # At those two
 _MOST_RIVALS = 50
 _MOST_PRONUNCIATIONS = 1000
-_CREDIT_FOR_LENGTH = 1.0
+_CREDIT_FOR_SENTENCE = 0.5
 _SPEECH_OF_A_WORD = 40.0  # The sum of `speechlike` over a word that the sentence may have missed
 _SPEECH_SLOPE = 0.2
 _BESIDE_FRAMES = 25
@@ -44,7 +44,7 @@ def sentence_confidence(result: Recognition, lang: Lang, snr: float, has_verifie
     leads = _leads(result.labels, result.lattice, lang)
 
     # The sentence machine allows for near misses, which the other checks now find. Chance fits few long sentences.
-    as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_LENGTH * math.log(len(result.words))
+    as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_SENTENCE + math.log(len(result.words))
     # Noise can make the right word fit badly. A word that the grammar lacks seldom gives one rival a long lead.
     words_fit = fits + _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
     words_lead = leads - _TIE
