@@ -90,7 +90,7 @@ class Aligner:
         # A string of phones that lists silences lists them all.
         lists_silences = any(self._lexicon.entries.get(word.spelling) == [(SILENCE,)] for word in words)
         parts = [Part(range(len(scores)), range(len(words)), Fit.GOOD)]
-        if words and not lists_silences:
+        if not lists_silences and not all(word.is_optional for word in words):
             parts = self._parts(scores, words, owners)
         if self._gaussians:
             scores = self._adapted(scores, with_slopes(raw.powers))
@@ -204,8 +204,9 @@ def _as_written(words: Sequence[Word], owners: Sequence[Cue], timed: dict[int, I
     def turn_of(index: int) -> tuple[str, int]:
         return owners[index].speaker, 0 if _is_timed(owners[index]) else id(owners[index])
 
+    heard = {id(owners[index]) for index in timed}
     turns = []
-    for (speaker, _), indices in groupby(range(len(words)), turn_of):
+    for (speaker, _), indices in groupby((k for k in range(len(words)) if id(owners[k]) in heard), turn_of):
         said: list[Interval] = []
         unsaid = ""
         for index in indices:
@@ -218,9 +219,8 @@ def _as_written(words: Sequence[Word], owners: Sequence[Cue], timed: dict[int, I
             else:
                 said.append(timed[index]._replace(label=unsaid + written))
                 unsaid = ""
-        if said:
-            said[-1] = said[-1]._replace(label=said[-1].label + unsaid)
-            turns.append(Turn(speaker, tuple(item._replace(label=item.label.strip()) for item in said)))
+        said[-1] = said[-1]._replace(label=said[-1].label + unsaid)
+        turns.append(Turn(speaker, tuple(item._replace(label=item.label.strip()) for item in said)))
     return tuple(turns)
 
 

@@ -201,8 +201,7 @@ class Output:
                 raise UsageError(f'two recordings are called "{file}", so they would be mixed. Rename one.')
         if not self.folder:
             if len(members) > 1 and self.format in TIMED_FORMATS and self.format != "ctm":
-                count = len(members)
-                raise UsageError(f"a {self.format} file holds one recording, and there are {count}. Add --output-dir.")
+                raise UsageError(f"{self.format} holds one recording, and there are {len(members)}. Add --output-dir.")
             return
         paths = [self.folder / self._relative(file, own[0]) for file, own in members.items()]
         if len(set(paths)) < len(paths):
