@@ -11,8 +11,8 @@ from asrkit.runtime.jit import jit
 
 _REACH = 12  # Frames
 _CHANGE_FRAMES = 3
-_CHANGE_WEIGHT = 1.5
-_LIKENESS_WEIGHT = 0.8
+_CHANGE_WEIGHT = 1.1
+_SILENCE_BONUS = 0.15  # For each frame. Models hear the fading of a word for longer than phoneticians mark it.
 _DURATION_WEIGHT = 2.0
 _LEAST = -100.0  # A log weight. It leaves the chain a path, however sure each boundary is of its place.
 
@@ -32,7 +32,8 @@ def median_bounds(
     frames = candidates[:, :-1].clip(0, len(scores) - 1)
     spectra = log_spectra(powers)
     before, after = (_phone_scores(scores, frames, own, trans_model) for own in (phones[:-1], phones[1:]))
-    gains = scale * (before - after) + _LIKENESS_WEIGHT * _likeness(spectra, frames, bounds)
+    gains = scale * (before - after) + _likeness(spectra, frames, bounds)
+    gains -= _SILENCE_BONUS * np.diff((phones == SILENCE_ID).astype(int))[:, None]
     log_weights = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
     log_weights += _CHANGE_WEIGHT * _change(spectra)[candidates.clip(0, len(scores) - 1)]
     is_fixed = (phones[:-1] == UNKNOWN) | (phones[1:] == UNKNOWN)

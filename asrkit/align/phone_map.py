@@ -12,7 +12,7 @@ from asrkit.runtime.arrays import FloatArray
 
 # What wrong foreign text loses in a frame, in scaled log likelihood. It cannot be measured as for the model's own
 # language, where the best phones are those that were said.
-_FOREIGN_SHORTFALL = 0.8
+_FOREIGN_SHORTFALL = 0.95
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,7 @@ def timings(
             return text_turns(text.splitlines())
         return one.turns if isinstance(one, Script) else [Cue(" ".join(one.words or ()))]
 
-    opened = Bundle.for_audio(bundle)
+    opened = Bundle.for_audio(bundle, lexicon)
     sources = Sources(audio, reading, executor, skip.strict, False, text is None, speech_tier, scripts=True)
     sources.transcripts(text)
     output = Output(

@@ -231,8 +231,3 @@ def _mismatch(part: Part, words: Sequence[Word], duration: float) -> Interval:
         return Interval(label, to_seconds(part.frames.start), to_seconds(part.frames.stop))
     end = min(max(to_seconds(part.frames.start), _UNSPOKEN_SECONDS), duration)
     return Interval(label, round(max(end - _UNSPOKEN_SECONDS, 0.0), 6), end)
-
-
-def align_words(bundle: Bundle, _: object, raw: RawFeatures, features: FloatArray) -> Transcript:
-    turns = [Cue(" ".join(raw.entry.words or ()))]
-    return Aligner(bundle, [turns]).align(raw, features, turns)

@@ -33,8 +33,6 @@ class Pronouncer:
         given = read_lexicon(file) if file else Lexicon({})
         tokens = [text.split() for text in texts]
         is_ipa = is_foreign(given, phones)
-        if not is_ipa:
-            model.trans_model.require(given)
         words = [word for matches in given.match_all(tokens) for word, _ in matches] if is_ipa else []
         is_alone = 2 * sum(word in given.entries for word in words) > len(words)
         if are_phones:
@@ -45,7 +43,6 @@ class Pronouncer:
             proposed = Proposer(given).supply(missing, "the text", len(given.entries) >= _ENOUGH_FOR_RULES)
             self._known, self._full = given, given.updated(proposed)
         else:
-            bundle = Bundle(bundle.artifact.path, file) if file and not is_ipa else bundle
             self._known = bundle.lexicon_for(tokens).updated(given)
             others = [[word for word, _ in own if not given.find(word)] for own in self._known.match_all(tokens)]
             # A word with digits or signs in it is said piece by piece, as COVID-19 is.

@@ -18,7 +18,7 @@ from asrkit.runtime.resources import package_file
 # How each phone starts, goes on and ends. A single letter stands for all three.
 ARPABET = {
     **dict(zip(("AA", "AE", "AH", "AO", "EH", "ER", "IH", "IY", "UH", "UW"), "ɑæəɔɛɹɪiʊu")),
-    **{"AW": "aaʊ", "AY": "aaɪ", "EY": "eeɪ", "OW": "ooo", "OY": "ɔɔɪ", "CH": "tʃʃ", "JH": "dʒʒ"},
+    **{"AW": "aoʊ", "AY": "aeɪ", "EY": "eɪi", "OW": "ooʊ", "OY": "ɔeɪ", "CH": "tʃʃ", "JH": "dʒʒ"},
     **dict(zip(("DH", "HH", "NG", "SH", "TH", "ZH"), "ðhŋʃθʒ")),
     **dict(zip("BDFGKLMNPRSTVWYZ", "bdfɡklmnpɹstvwjz")),
 }
@@ -28,9 +28,6 @@ _RESPELLED = str.maketrans(
     | {"ʡ": "ʔ", "ʜ": "ħ", "ʢ": "ʕ", "ⱱ": "ʋ", "ɩ": "ɪ", "ɷ": "ʊ", "ε": "ɛ", "ǝ": "ə", "ɿ": "ɨ", "ʅ": "ɨ", "ȵ": "ɲ"}
     | {"?": "ʔ", "!": "ǃ", "|": "ǀ", "ᵐ": "m", "ⁿ": "n", "ᵑ": "ŋ"}
 )
-# Features say how a sound is made. To an English ear, these letters and diacritics also sound like others.
-_HEARD_AS = {"rɾɽɺ": "ɹd", "ʀʁ": "ɹh", "xχħçɸʍʰ\u0325\u030a": "h", "ʔ": "th", "ʕɦ": "hɑ", "ɲ": "nj", "cɟ": "tdj"}
-_HEARD_AS |= {"aɐ": "ɑə", "e": "ɛɪ", "o": "ɔ", "ɣɰ": "wh", "βʋ": "bw", "ɬ": "ʃ", "yʏøɥ": "ɪ", "ʝʎ": "j"}
 _SHARPNESS = 6.0
 
 
@@ -50,16 +47,11 @@ def likeness(sound: str, phones: Sequence[str]) -> FloatArray:
     """[3, P]: from 0 to 1, how well each of `phones` serves for the start, the middle and the end of a sound."""
     letters = _letters(sound)
     own = letters[0] + letters[len(letters) // 2] + letters[-1]
-    marks = set(unicodedata.normalize("NFD", sound)) - set(letters)
-    shares = np.zeros((len(own), len(phones)))
-    english = [column for column, phone in enumerate(phones) if phone in ARPABET]
-    for position, letter in enumerate(own):
-        models = [(3 * ARPABET[phones[column]])[position] for column in english]
-        distances = np.array([np.abs(_features()[letter] - _features()[model]).sum() / 2 for model in models])
-        alike = "".join(others for signs, others in _HEARD_AS.items() if (marks | {letter}) & set(signs))
-        by_ear = [model in alike for model in models]
-        shares[position, english] = np.maximum(np.exp(-_SHARPNESS * (distances - distances.min())), by_ear)
-    return shares
+    distances = np.full((len(own), len(phones)), np.inf)
+    for column, phone in enumerate(phones):
+        for position, (letter, english) in enumerate(zip(own, 3 * ARPABET.get(phone, ""))):
+            distances[position, column] = np.abs(_features()[letter] - _features()[english]).sum() / 2
+    return np.exp(-_SHARPNESS * (distances - distances.min(axis=1, keepdims=True)))
 
 
 def _letters(sound: str) -> str:
