@@ -9,6 +9,7 @@ import numpy as np
 
 from asrkit.features.frames import to_seconds
 from asrkit.io.labels.intervals import Interval
+from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.jit import NEVER, vectorised
 
@@ -124,15 +125,19 @@ class Lattice:
         return np.minimum(totals, 1.0)
 
     def nbest(self, count: int) -> list[Hypothesis]:
-        """The best distinct word sequences, by A* with the exact score to the end as its estimate."""
+        """The best distinct word sequences, by A* with the exact score to the end as its estimate.
+
+        A run of WILDCARD is one word. Otherwise the list would fill with the ways to cut it into phones.
+        """
+        wildcard = self.vocabulary.index(WILDCARD) if WILDCARD in self.vocabulary else None
         to_end = _sweep(self.ends, self.starts, self.weights, len(self.frames), True, False).tolist()
-        leaving: list[list[tuple[int, int, float]]] = [[] for _ in to_end]
-        for start, arc in zip(
-            self.starts.tolist(), zip(self.ends.tolist(), self.words.tolist(), self.weights.tolist())
-        ):
-            leaving[start].append(arc)
+        leaving: list[dict[tuple[int, int], float]] = [{} for _ in to_end]
+        columns = self.starts, self.ends, self.words, self.weights
+        for start, end, word, weight in zip(*(column.tolist() for column in columns)):
+            leaving[start][end, word] = max(weight, leaving[start].get((end, word), NEVER))
         # Word sequences are numbered by (the number of the one before, its next word), and the empty one is 0.
         histories = {(0, SILENCE_WORD): 0}
+        in_wildcard = set()
         finished: dict[int, float] = {}
         queue = [(-to_end[0], 0, 0, 0.0)]
         seen = set()
@@ -143,9 +148,13 @@ class Lattice:
             seen.add((node, history))
             if node == len(self.frames) - 1:
                 finished[history] = score
-            for end, word, weight in leaving[node]:
-                longer = histories.setdefault((history, word), len(histories)) if word >= 0 else history
-                heapq.heappush(queue, (-(score + weight + to_end[end]), end, longer, score + weight))
+            for (end, word), weight in leaving[node].items():
+                is_new = word >= 0 and not (word == wildcard and history in in_wildcard)
+                longer = histories.setdefault((history, word), len(histories)) if is_new else history
+                if word == wildcard:
+                    in_wildcard.add(longer)
+                if (end, longer) not in seen:
+                    heapq.heappush(queue, (-(score + weight + to_end[end]), end, longer, score + weight))
         steps = list(histories)
         return [Hypothesis(self._sentence(history, steps), score) for history, score in finished.items()]
 
