@@ -24,11 +24,17 @@ pick:
   criterion: mean
   max-cer-gap: 1  # A closed vocabulary can tie on words, and still write each new word as a far worse one.
 
-# Gaussians that have heard little speech leave thousands of paths within the beam, which gain nothing.
-decode/gmm:
-  max-active: 600
+# The Gaussians are there to align. With little speech they leave thousands of paths in the beam, which gain nothing.
+train-gmm/gmm:
+  gaussians: 4
+  iterations: 14
+decode/gmm: &gmm-search
+  beam: 14
+  word-beam: 10
+  max-active: 300
 tune/gmm:
-  max-active: 600
+  <<: *gmm-search
+  trials: 200
   prior-exponents: [0]
 
 # SVMs on a frozen encoder, whose frames are further apart than 10 ms.

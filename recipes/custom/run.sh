@@ -71,7 +71,7 @@ if stage 1 "Make the lexicon, features and n-grams"; then
 fi
 
 if stage 2 "Train Gaussian monophones"; then
-  train_gmm
+  from_trial=true train_gmm
   evaluate gmm mfcc
 fi
 
