@@ -27,7 +27,7 @@ from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
 from asrkit.inference.rejection import LONGEST_LEAD, frames_without_strays, sentence_confidence
 from asrkit.inference.sentences import SentenceCutter
 from asrkit.inference.transcript import Sentence, Transcript
-from asrkit.inference.wildcards import FreeSpeech, with_phone_loop
+from asrkit.inference.wildcards import FreeSpeech, fixed_words_confidence, with_phone_loop
 from asrkit.io.labels.placement import delayed
 from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.artifacts import Folder
@@ -167,10 +167,12 @@ class Transcriber:
             assert raw.powers is not None
             snr = signal_to_noise(raw.powers[~blank(raw.frames)])
             confidence = sentence_confidence(result, self._lang, snr, bool(self._verifier))
+            if WILDCARD in result.labels:
+                confidence = min(confidence, fixed_words_confidence(result.words, self._lang.grammar))
         if self.rejects and (confidence or 0.0) < self._threshold:
             return Transcript((), duration, confidence=confidence, rejected=True)
         said = [(word, False) for word in result.words]
-        if self._free_speech:
+        if self._free_speech and WILDCARD in result.labels:
             said = self._free_speech.fill(result.words, normalised_frames([raw], self.front_end)[0])
         understood = self._lang.grammar.understand([(word.label, is_free) for word, is_free in said])
         if not said or (self.rejects and understood is None):

@@ -19,14 +19,25 @@ from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.lexicon import SILENCE, Pronunciation
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.lm.automaton import WILDCARD
+from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import FloatArray
 from asrkit.text.tags import is_tag
+
+_ODDS_FOR_A_FURTHER_WORD = 1.5
 
 
 def with_phone_loop(lang: Lang, trans_model: TransitionModel) -> Lang:
     """Any one phone is a way of saying WILDCARD."""
     phones: list[Pronunciation] = [(phone,) for phone in trans_model.phones if phone != SILENCE]
     return replace(lang, lexicon=replace(lang.lexicon, entries={**lang.lexicon.entries, WILDCARD: phones}))
+
+
+def fixed_words_confidence(words: Sequence[Interval], grammar: Grammar) -> float:
+    """Any talk fits a wildcard, so each fixed word must be sure by itself. Chance seldom fits many of them."""
+    scores = [words[index].score or 0.0 for index in grammar.meaning([word.label for word in words]).keywords]
+    weakest = min(scores, default=0.0)
+    credited = weakest * _ODDS_FOR_A_FURTHER_WORD ** (len(scores) - 1)
+    return credited / (credited + 1 - weakest)
 
 
 class FreeSpeech(NamedTuple):
