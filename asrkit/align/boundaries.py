@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from asrkit.align.alignment import UNKNOWN, Segments
 from asrkit.align.spectra import log_spectra
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
+from asrkit.lexicon.ipa import VOWELS
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import jit
 
@@ -13,6 +14,7 @@ _REACH = 12  # Frames
 _CHANGE_FRAMES = 3
 _CHANGE_WEIGHT = 1.1
 _SILENCE_BONUS = 0.15  # For each frame. Models hear the fading of a word for longer than phoneticians mark it.
+_ONSET_BONUS = 0.25  # They also give the glottal onset of a word's first vowel to the word before.
 _DURATION_WEIGHT = 2.0
 _LEAST = -100.0  # A log weight. It leaves the chain a path, however sure each boundary is of its place.
 
@@ -25,7 +27,7 @@ def median_bounds(
     Where the scores change slowly, as an encoder's do, the best path's boundary is one draw from a wide peak. So the
     spectrum and the phones' durations count too. The ends, and those of unknown words, stay as they are.
     """
-    phones, _, bounds = segments
+    phones, words, bounds = segments
     if len(phones) < 2:
         return bounds
     candidates = bounds[1:-1, None] + np.arange(-_REACH, _REACH + 1)
@@ -34,6 +36,8 @@ def median_bounds(
     before, after = (_phone_scores(scores, frames, own, trans_model) for own in (phones[:-1], phones[1:]))
     gains = scale * (before - after) + _likeness(spectra, frames, bounds)
     gains -= _SILENCE_BONUS * np.diff((phones == SILENCE_ID).astype(int))[:, None]
+    is_vowel = np.array([name[0] in "AEIOU" + VOWELS for name in trans_model.phones])[phones]
+    gains -= _ONSET_BONUS * (is_vowel[1:] & (np.diff(words) != 0) & (words[:-1] >= 0))[:, None]
     log_weights = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
     log_weights += _CHANGE_WEIGHT * _change(spectra)[candidates.clip(0, len(scores) - 1)]
     is_fixed = (phones[:-1] == UNKNOWN) | (phones[1:] == UNKNOWN)

@@ -102,7 +102,7 @@ def timings(
     output = Output(
         options.format, reading, output_dir, overwrite, per_utterance, options.tier, [lexicon], sources.mirror, True
     )
-    aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones)
+    aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones, lean=True)
     rate = opened.front_end.rate
     sources.find_channels(rate, aligner.fits)
     aligner.adapt((samples, turns_of(one)) for one, samples in sources.sample(rate, ADAPTATION_SECONDS))
@@ -111,4 +111,4 @@ def timings(
     def align(raw: "RawFeatures", features: "FloatArray") -> Result:
         return transcript_result(raw.entry.name, aligner.align(raw, features, turns[raw.entry.name]))
 
-    sources.apply(opened.front_end, align, "Aligning", output)
+    sources.apply(aligner.front_end, align, "Aligning", output)

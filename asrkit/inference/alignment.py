@@ -20,6 +20,7 @@ from asrkit.features.store import Entry
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.pronouncing import Pronouncer
+from asrkit.inference.scored import Scored
 from asrkit.inference.transcript import Transcript, Turn
 from asrkit.io.labels.cues import IDEOGRAPH, Cue
 from asrkit.io.labels.intervals import Interval
@@ -42,10 +43,18 @@ _GAUSSIANS_WEIGHT = 0.3
 
 
 class Aligner:
-    """Aligns recordings with their `texts`. `lexicon` adds to the bundle's, and with `phones` the texts are phones."""
+    """Aligns recordings with their `texts`. `lexicon` adds to the bundle's, and with `phones` the texts are phones.
+
+    The features that it is given must be those of its `front_end`, which is the bundle's unless `lean`.
+    """
 
     def __init__(
-        self, bundle: Bundle, texts: Sequence[Sequence[Cue]], lexicon: Path | None = None, phones: bool = False
+        self,
+        bundle: Bundle,
+        texts: Sequence[Sequence[Cue]],
+        lexicon: Path | None = None,
+        phones: bool = False,
+        lean: bool = False,
     ) -> None:
         self._bundle = bundle
         self._model = bundle.scorer("aligner")
@@ -54,6 +63,8 @@ class Aligner:
         self._phones = self._pronouncer.phone_map
         self._lexicon = self._pronouncer.lexicon
         self._gaussians: Gaussians | None = None
+        needs_features = not lean or bundle.aligner or bundle.front_end.cmvn != "none"
+        self.front_end = bundle.front_end if needs_features else Scored.front_end_of(self._model)
 
     def adapt(self, examples: Iterable[tuple[FloatArray, Sequence[Cue]]]) -> None:
         """For another language, learn how its sounds look in the spectrum, from some samples with their texts."""
@@ -84,7 +95,7 @@ class Aligner:
         if not len(features):
             raise InputError("the audio has no speech to align. Check the recording.")
         assert raw.powers is not None
-        scores = self._phones.scores(all_scores(self._model, features))
+        scores = self._scores(features)
         duration = to_seconds(len(features))
         words, owners = self._words_of(turns)
         # A string of phones that lists silences lists them all.
@@ -138,10 +149,15 @@ class Aligner:
 
     def _scores_of(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The scores [T, S] of some audio, which are none if it has no speech, and its band powers."""
-        front_end = self._bundle.front_end
-        raw = raw_features(Entry("audio", "speaker", None), samples, front_end.extractor)
+        raw = raw_features(Entry("audio", "speaker", None), samples, self.front_end.extractor)
         assert raw.powers is not None
-        return self._phones.scores(all_scores(self._model, normalised_frames([raw], front_end)[0])), raw.powers
+        return self._scores(normalised_frames([raw], self.front_end)[0]), raw.powers
+
+    def _scores(self, features: FloatArray) -> FloatArray:
+        extractor = self.front_end.extractor
+        if isinstance(extractor, Scored):
+            return self._phones.scores(extractor.with_silences(features))
+        return self._phones.scores(all_scores(self._model, features))
 
     def _adapted(self, scores: FloatArray, spectra: FloatArray) -> FloatArray:
         if not self._gaussians:

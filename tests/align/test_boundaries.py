@@ -11,7 +11,7 @@ TRANS_MODEL = TransitionModel.monophones(["SIL", "A", "B"])
 
 
 def bounds_of(phones, bounds, scores, powers):
-    segments = Segments(np.array(phones), np.arange(len(phones)), np.array(bounds))
+    segments = Segments(np.array(phones), np.zeros(len(phones), int), np.array(bounds))
     return median_bounds(segments, scores, powers, TRANS_MODEL, 1.0)
 
 
