@@ -62,3 +62,9 @@ train-spotter:
   call-bonus: 2
   calibration-keywords: 900
   frame-step: 4
+
+train-assessor:
+  measures: adapted
+  decoys: 1
+  word-c: 3
+  word-gamma: 0.3

@@ -64,13 +64,32 @@ def test_a_copy_replaces_nothing(cli, tmp_path):
     assert "not an empty folder" in cli("recipe", "custom", "--copy", tmp_path / "notes", status=1).err
 
 
+def with_readers(folder):
+    """The flag, and what `prepare` would write: three readers, of whom the model hears the last."""
+    tables = {"wav.scp": "{0}1 x.wav", "text": "{0}1 word", "utt2spk": "{0}1 {0}", "spk2utt": "{0} {0}1"}
+    for data, speakers in {"readers/train": "abc", "readers/full": "abc", "data/train": "z", "data/full": "z"}.items():
+        (folder / "w" / data).mkdir(parents=True, exist_ok=True)
+        for table, line in tables.items():
+            (folder / "w" / data / table).write_text("".join(line.format(speaker) + "\n" for speaker in speakers))
+    (folder / "w/readers/ratings").write_text("a1 10\nb1 10\nc1 10\n")
+    return "--readers", folder
+
+
+def test_the_english_assessor_learns_from_readers_that_the_model_has_not_heard(dry_run, tmp_path):
+    calls = dry_run("english", *with_readers(tmp_path))
+    assert (tmp_path / "w/with-readers/full/utt2spk").read_text() == "c1 c\nz1 z\n"
+    assert (tmp_path / "w/unheard/text").read_text() == "a1 word\nb1 word\n"
+    (training,) = (call for call in calls if call[0] == "train-assessor")
+    assert training[-1] in next(call for call in calls if call[0] == "pick")
+
+
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipe_declares_its_profiles_and_uses_the_given_lm(dry_run, tmp_path, name):
     (tmp_path / "my.arpa").touch()
     calls = dry_run(name, "--all", "--encoder", "--lm", "my.arpa")
     if name == "custom":
         (tmp_path / "w/data/lexicon.txt").unlink()
-    other_calls = dry_run(name, "--all", "--encoder")
+    other_calls = dry_run(name, "--all", "--encoder", *(with_readers(tmp_path) if name == "english" else ()))
     assert values_of("--profile", calls + other_calls) == set(read_yaml(ROOT / f"conf/{name}.yaml")["profiles"])
     assert values_of("--lm", [call for call in calls if call[0] == "bundle"]) == {"my.arpa"}
 

@@ -70,7 +70,7 @@ NO_EFFECT: dict[str, dict[str, str]] = {
     "rescore": {"with --like": "weight segmentation"},
     "train-hierarchy": _KERNEL,
     "train-assessor": {
-        "with --measures pooled": f"{_DATASET_FLAGS} method size growing pruning {_KERNEL_FLAGS}",
+        "with --measures adapted": f"{_DATASET_FLAGS} method size growing pruning {_KERNEL_FLAGS}",
         "where frames are drawn at random": "hard-share",
         "without --lda": "lda-shrinkage",
         **_KERNEL,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from asrkit.acoustic.options import DatasetOptions
+from asrkit.cli.applying import SpeechTier
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, OutputDir, Overwrite, PerUtterance, Text
 from asrkit.io.options import AudioOptions, SkipOptions
@@ -28,6 +29,7 @@ def assess(
     *,
     text: Text = None,
     passage: Annotated[Path | None, "A text file with the passage that was read in every recording."] = None,
+    speech_tier: SpeechTier = None,
     lexicon: MoreWords = None,
     distractors: Annotated[Path | None, "A lexicon of known mispronunciations, to compete in the phone graph."] = None,
     output_dir: OutputDir = None,
@@ -48,7 +50,9 @@ def assess(
     if passage and text is not None:
         raise UsageError("--text and --passage each say what was read. Give one of them.")
     opened = Bundle.for_audio(bundle, lexicon)
-    sources = Sources(audio, reading, executor, skip.strict, text_beside=text is None and not passage)
+    sources = Sources(
+        audio, reading, executor, skip.strict, text_beside=text is None and not passage, speech_tier=speech_tier
+    )
     if passage:
         words = read_passage(passage)
         sources.utterances = [replace(utterance, words=words) for utterance in sources.utterances]
@@ -82,6 +86,7 @@ def train_assessor(
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
     from asrkit.reading.ratings import read_grades, read_ratings, read_readers
+    from asrkit.reading.rivals import Rivals
     from asrkit.reading.training import AssessorTrainer
 
     source, model, part = start_add_on(bundle, "assessor", None, None, out)
@@ -90,7 +95,9 @@ def train_assessor(
     rated = read_ratings(ratings, frames, lexicon)
     speakers = read_readers(readers, frames) if readers else None
     grades = read_grades(sentence_ratings, rated) if sentence_ratings else None
-    AssessorTrainer(frames, lexicon, options, dataset, basis, executor).train(rated, model, speakers, grades).save(part)
+    rivals = Rivals(source.lexicon, source.stored_lang.grammar, model.trans_model)
+    trainer = AssessorTrainer(frames, lexicon, rivals, options, dataset, basis, executor)
+    trainer.train(rated, model, speakers, grades).save(part)
     words = sum(len(one.words) for one in rated)
     wrong = sum(int((one.ratings <= options.wrong_up_to).sum()) for one in rated)
     return f"learned from {words} words, {wrong} of them mispronounced"

@@ -1,21 +1,22 @@
 """Judging readings with a bundle."""
 
-import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, product
 from pathlib import Path
 
+from asrkit.hmm.model import silence_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.io.text import read_text
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
+from asrkit.lexicon.spoken import Word, spoken_words
 from asrkit.reading.record import NO_SPEECH, OTHER_TEXT, Marker, Passage, unscored
-from asrkit.reading.rivals import Rivals
-from asrkit.reading.verdicts import RunningRecord, WordVerdict
+from asrkit.reading.verdicts import RunningRecord
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.text.tags import is_tag
 
 _MOST_WORDS = 5000  # The search tries every word in every frame.
+_MOST_READINGS = 6
 
 
 class Tutor:
@@ -28,59 +29,67 @@ class Tutor:
         self, bundle: Bundle, texts: Sequence[Sequence[str]], threshold: float, distractors: Lexicon | None = None
     ) -> None:
         self.assessor = bundle.assessor
-        self._lexicon = lexicon = bundle.proposing_lexicon_for(texts)
-        self._rivals = Rivals(bundle.lexicon, bundle.stored_lang.grammar, self.assessor.model)
+        self._known = bundle.lexicon
+        self._lexicon = bundle.proposing_lexicon_for(texts)
         self._threshold = threshold
-        self._distractors = None
-        if distractors:
-            self.assessor.model.trans_model.require(distractors)
-            self._distractors = Lexicon({lexicon.find(word) or word: v for word, v in distractors.entries.items()})
+        self._distractors = distractors or Lexicon({})
+        self.assessor.model.trans_model.require(self._distractors)
 
     def passage(self, text: Sequence[str]) -> Passage:
-        lexicon = self._lexicon
-        matches = [match for match in lexicon.match(text) if match.word in lexicon.entries or not is_tag(match.word)]
-        words = [match.word for match in matches]
+        entries = self._lexicon.entries
+        if len(text) > _MOST_WORDS:
+            raise InputError(f"the text has over {_MOST_WORDS} words. Give only the pages that were to be read.")
+        words: list[Word] = []
+        tags = ""
+        for word in spoken_words(" ".join(text), self._lexicon, self._known.entries):
+            if word.spelling in entries or not is_tag(word.spelling):
+                words.append(word._replace(written=tags + word.written))
+                tags = ""
+            elif words:  # A tag is shown beside a word, but is not read.
+                words[-1] = words[-1]._replace(written=words[-1].written + word.written)
+            else:
+                tags += word.written
         if not words:
             raise InputError("the text has no words. Give the words that should have been read.")
-        if len(words) > _MOST_WORDS:
-            raise InputError(f"the text has over {_MOST_WORDS} words. Give only the pages that were to be read.")
-        if unknown := listing(word for word in dict.fromkeys(words) if word not in lexicon.entries):
-            raise InputError(f"{lexicon.source}: has no pronunciation of {unknown}. Add each with --lexicon FILE.")
-        spellings = [match.spelling for match in matches]
-        return Passage(words, spellings, _with_punctuation(spellings, " ".join(text)), lexicon)
+        variants = [self._variants(word) for word in words]
+        if unknown := listing(dict.fromkeys(word.spelling for word, own in zip(words, variants) if not own)):
+            raise InputError(
+                f"{self._lexicon.source}: has no pronunciation of {unknown}. Add each with --lexicon FILE."
+            )
+        return Passage([word.spelling for word in words], [word.written.strip() for word in words], variants)
+
+    def _variants(self, word: Word) -> list[Pronunciation]:
+        """The ways to say a word. One that is said as several, such as a number, may have a pause at each joint."""
+        entries = self._lexicon.entries
+        variants = []
+        for readings in islice(product(*word.parts), _MOST_READINGS):
+            sounds = [entries.get(entry, []) for reading in readings for entry in reading]
+            for said in islice(product(*sounds), _MOST_READINGS):
+                variants += [sum(said, ()), sum(((SILENCE, *phones) for phones in said), ())[1:]]
+        return list(dict.fromkeys(filter(None, variants)))
 
     def record(self, passage: Passage, features: FloatArray) -> RunningRecord:
         """`features` are normalised, and there are none for silence."""
         if not len(features):
             return unscored(passage, NO_SPEECH)
-        hearing = self.assessor.hear(features, passage.words, passage.lexicon, self._distractors)
-        if not hearing:
-            return unscored(passage, OTHER_TEXT)
-        return Marker(passage, hearing, self.assessor, self._rivals, self._threshold).record()
+        known = self._distractors
+        mistakes = [known.entries.get(known.find(spelling) or "", []) for spelling in passage.spellings]
 
+        def mark(scores: FloatArray) -> Marker | None:
+            hearing = self.assessor.hear(features, scores, passage.variants, mistakes)
+            return Marker(passage, hearing, self.assessor, self._threshold) if hearing else None
 
-def _with_punctuation(spellings: list[str], text: str) -> list[str]:
-    """The text cut before each of its words, and before any quotation mark or bracket that opens on the word."""
-    starts = []
-    end = 0
-    for spelling in spellings:
-        start = text.find(spelling, end)
-        if start < 0:
-            return spellings
-        opening = re.search(r"\s\S*$", text[end:start])
-        starts.append(end + opening.start() if opening else start)
-        end = start + len(spelling)
-    return [text[start:stop].strip() for start, stop in pairwise([0, *starts[1:], len(text)])]
+        scores = self.assessor.scores(features)
+        marker = mark(scores)
+        read = marker and marker.frames_read()
+        if marker and read and any(not read.start <= one.frames.start < read.stop for one in marker.hearing.attempts):
+            without_talk = silence_scores(self.assessor.model, len(scores))
+            without_talk[read] = scores[read]
+            marker = mark(without_talk)
+        return marker.record() if marker and read else unscored(passage, OTHER_TEXT)
 
 
 def read_passage(path: Path) -> tuple[str, ...]:
     if not (text := tuple(read_text(path).split())):
         raise InputError(f"{path}: has no words. Give the text that is to be read.")
     return text
-
-
-def assess_words(
-    bundle: Bundle, lexicon: Lexicon, text: Sequence[str], features: FloatArray, threshold: float
-) -> list[WordVerdict]:
-    tutor = Tutor(bundle, [text], threshold)
-    return tutor.record(tutor.passage(text), features).words

@@ -179,8 +179,7 @@ class Bundle:
 
     @cached_property
     def assessor(self) -> Assessor:
-        if part := self.add_on("assessor"):
-            return load_assessor(part, self.model.context_independent())
-        message = "%s has no assessor, so verdicts rest on uncalibrated GOP. See `asrkit train-assessor`."
-        log.warning(message, self.artifact.path)
-        return Assessor(self.model.context_independent())
+        if not (part := self.add_on("assessor")):
+            message = "%s has no assessor, so verdicts rest on uncalibrated GOP. See `asrkit train-assessor`."
+            log.warning(message, self.artifact.path)
+        return load_assessor(part, self.model.context_independent(), self.lexicon, self.stored_lang.grammar)

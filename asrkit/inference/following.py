@@ -21,8 +21,9 @@ from asrkit.runtime.executor import one_blas_thread
 from asrkit.runtime.progress import log
 
 # All lengths are in frames.
-_LOOKS_APART = 20
+_LOOKS_APART = 25
 _CONTEXT = 100
+_MODEL_CONTEXT = 20
 _UNSETTLED = 6  # The latest frames lack their right context, and wait for the next look.
 _CLOSING_PAUSE = 300
 
@@ -48,7 +49,7 @@ class LiveReading:
         self._model = tutor.assessor.model
         self._reader = ChunkReader(rate, self._model.front_end.rate)
         self._audio = LiveAudio(self._model.front_end.rate)
-        self._search = MiscueSearch(passage.words, passage.lexicon, self._model)
+        self._search = MiscueSearch(passage.variants, self._model)
         self._now = 0
         self._last_sound = 0
         self._place = -1
@@ -57,7 +58,7 @@ class LiveReading:
     @property
     def done(self) -> bool:
         """Whether the reader has come to the end of the passage, and has been quiet for three seconds."""
-        return self._place == len(self._passage.words) and self._now - self._last_sound >= _CLOSING_PAUSE
+        return self._place == len(self._passage.spellings) and self._now - self._last_sound >= _CLOSING_PAUSE
 
     @property
     def full(self) -> bool:
@@ -79,7 +80,7 @@ class LiveReading:
                 self._look()
             if self._search.place != self._place:
                 self._place = self._search.place
-                word = self._passage.spellings[self._place] if self._place < len(self._passage.words) else None
+                word = self._passage.spellings[self._place] if self._place < len(self._passage.spellings) else None
                 places.append(ReadingPlace(to_seconds(self._now), self._place, word))
         return places
 
@@ -100,7 +101,7 @@ class LiveReading:
             self._last_sound = first + int(sounds[-1])
         scores = silence_scores(self._model, self._now - settled)
         if self._last_sound > settled - _LOOKS_APART and len(features := self._features(first, self._now)):
-            scores = all_scores(self._model, features)[settled - first :]
+            scores = all_scores(self._model, features[-len(scores) - _MODEL_CONTEXT :])[-len(scores) :]
         self._search.advance(scores[:-_UNSETTLED])
 
     def _features(self, start: int, stop: int) -> FloatArray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,20 @@ from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.grammar import Grammar
 from asrkit.reading.miscues import Stretch
 from asrkit.reading.phone_graph import phone_posteriors
+from asrkit.reading.rivals import Rival
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.svm.coupling import machine_table, normalised
 
+GOP_MEASURES = ("gop", "posterior", "lead", "rival")
+MEASURES = ("gop", "graph", "frame", "segmental")
+_SHARPNESS = 2.5  # From the scale that suits a search to the one that suits single frames
+_TYPICAL_LEAD = 3.0
 _FLOOR = 1e-4
 _LATTICE_BEAM = 7.0
 
 
 class PhoneScores(NamedTuple):
-    """The forced alignment's segments; each one's measures [N, M], as logs; and the likeliest phone there [N]."""
+    """The forced alignment's segments; each one's measures [N, 4], as logs; and the likeliest phone there [N]."""
 
     segments: Segments
     measures: FloatArray
@@ -35,24 +40,27 @@ class PhoneScores(NamedTuple):
 
 
 class Hearing(NamedTuple):
-    """A reading's features and scores, its stretches of speech, and those of them that are attempts at words.
+    """A reading's scores, its stretches of speech, and those of them that are attempts at words.
 
-    The segments of `phones` number their words as the `attempts`.
+    Each attempt has its best rival and the sum of its frames [D]. The segments of `phones` number them as words.
     """
 
-    features: FloatArray
     scores: FloatArray
     stretches: list[Stretch]
     attempts: list[Stretch]
+    rivals: list[Rival]
+    pooled: FloatArray
     phones: PhoneScores
 
 
-def gop_scores(model: AcousticModel, scores: FloatArray, segments: Segments) -> PhoneScores:
-    """GOP as the only measure, from any acoustic model's scores [T, S]."""
+def gop_scores(model: AcousticModel, scores: FloatArray, segments: Segments, rivals: Sequence[Rival]) -> PhoneScores:
+    """The GOP_MEASURES, from any acoustic model's scores [T, S]. The last two are alike for all of a word's phones."""
     gop = _gop(scores * model.natural_scale, segments, model.trans_model)
     # Against the best phone, its range no longer depends on the model or the number of phones.
-    relative = of_own_phone(gop, segments) - gop.max(axis=1)
-    return PhoneScores(segments, relative[:, None], gop.argmax(axis=1))
+    relative = _of_own_phone(gop, segments) - gop.max(axis=1)
+    sharp = _of_own_phone(_gop(scores * model.natural_scale * _SHARPNESS, segments, model.trans_model), segments)
+    of_words = np.array([(-np.arcsinh(rival.lead / _TYPICAL_LEAD), rival.fit) for rival in rivals])
+    return PhoneScores(segments, np.column_stack([relative, sharp, of_words[segments.words]]), gop.argmax(axis=1))
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,6 @@ class PhoneScorer:
     model: Hybrid
     segmental: SegmentalSvm
     grammar: Grammar
-
-    measures: ClassVar = ("gop", "graph", "frame", "segmental")
 
     @cached_property
     def _phone_decoder(self) -> Decoder:
@@ -94,9 +100,9 @@ class PhoneScorer:
 
         by_segment = self.segmental.log_posteriors(features, segments.bounds[:-1], segments.bounds[1:])
         measures = [
-            of_own_phone(gop, segments),
-            np.log(segment_means(np.column_stack([by_graph, by_frame]), segments) + _FLOOR),
-            np.maximum(of_own_phone(by_segment, segments), np.log(_FLOOR)),
+            _of_own_phone(gop, segments),
+            np.log(_segment_means(np.column_stack([by_graph, by_frame]), segments) + _FLOOR),
+            np.maximum(_of_own_phone(by_segment, segments), np.log(_FLOOR)),
         ]
         return PhoneScores(segments, np.column_stack(measures), gop.argmax(axis=1))
 
@@ -105,15 +111,15 @@ def _gop(scores: FloatArray, segments: Segments, trans_model: TransitionModel) -
     """Goodness of pronunciation [N, P]: each phone's mean log posterior in each segment (Witt and Young, 2000)."""
     first_states = np.searchsorted(trans_model.phone_of, range(len(trans_model.phones)))
     posteriors = np.add.reduceat(np.exp(normalised(scores)), first_states, axis=1)
-    return segment_means(np.log(posteriors + 1e-12), segments)
+    return _segment_means(np.log(posteriors + 1e-12), segments)
 
 
-def segment_means(values: FloatArray, segments: Segments) -> FloatArray:
+def _segment_means(values: FloatArray, segments: Segments) -> FloatArray:
     """[N, K] from values [T, K]."""
     return np.add.reduceat(values, segments.bounds[:-1]) / np.diff(segments.bounds)[:, None]
 
 
-def of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
+def _of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
     """[N] from values [N, P]."""
     return values[np.arange(len(values)), segments.phones]
 

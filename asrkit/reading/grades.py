@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy
 
-from asrkit.features.frames import blank
 from asrkit.reading.confidence import Hearing
 from asrkit.reading.verdicts import GRADES
 from asrkit.runtime.arrays import FloatArray, sample
@@ -16,9 +16,9 @@ from asrkit.svm.detector import moments_of, standardised
 from asrkit.svm.kernels import Basis, Kernel
 
 _MOST_SENTENCES = 4000
-_RELATIVE_GAMMA = 0.2
-_FRAMES_WEIGHT = 0.3
-_RIDGE = 1.0
+_RELATIVE_GAMMA = 0.1
+_FRAMES_WEIGHT = 0.2
+_RIDGE = 1.5
 _SENTENCE_END = re.compile(r"[.!?;:]\W*$")
 _LONGEST_SENTENCE = 12  # Words
 
@@ -31,9 +31,10 @@ def sentence_vector(hearing: Hearing, log_odds: FloatArray, part: range) -> Floa
     own = (segments.words >= part.start) & (segments.words < part.stop)
     pauses = np.log1p(np.append(starts[1:] - stops[:-1], 0) / 10)
     odds = log_odds[part.start : part.stop]
-    frames = hearing.features[starts[0] : stops[-1]]
-    timing = [np.log(len(frames) / own.sum()), pauses.mean(), pauses.max(), np.log(len(part))]
-    return np.hstack([odds.mean(), odds.max(), measures[own].mean(axis=0), timing, frames[~blank(frames)].mean(axis=0)])
+    mean_frame = hearing.pooled[part.start : part.stop].sum(axis=0) / (stops - starts).sum()
+    timing = [np.log((stops[-1] - starts[0]) / own.sum()), pauses.mean(), pauses.max(), np.log(len(part))]
+    errors = [odds.mean(), odds.max(), scipy.special.expit(odds).mean()]
+    return np.hstack([errors, measures[own, :2].mean(axis=0), timing, mean_frame])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Before each word, and after the last, is a junction at which the reader may paus
 or stop. Other speech is matched by a filler: whichever state fits a frame best, at a cost.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,19 +15,22 @@ from asrkit.align.alignment import UNKNOWN
 from asrkit.align.viterbi import JUNCTION, NO_WORD, Arcs, Graph, Viterbi
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.lexicon import Pronunciation
 from asrkit.runtime.arrays import FloatArray
 
 # Costs are log likelihoods at the model's natural scale. These two are for each frame.
-_FILLER = 1.0
-_WORST_FRAME = 4.0
-_OTHER_SPEECH = 8.0
-_SUBSTITUTION = 10.0
+_FILLER = 0.6
+_BELOW_FILLER = 0.7
+_OTHER_SPEECH = 6.0
+_SUBSTITUTION = 6.0
 _FALSE_START = 10.0
-_SKIP = 8.0
+_OMISSION = 5.0
+_SKIP = 12.0  # Of several words
 _RETURN = 12.0
 _WORD_PASSED = 0.5  # For each further word of a skip or a return
-_STOP = 6.0
+_STOP = 3.0
+
+Variants = Sequence[list[Pronunciation]]  # The ways to say each word of a text
 
 
 class Stretch(NamedTuple):
@@ -44,10 +48,10 @@ class Stretch(NamedTuple):
 class MiscueSearch:
     """Takes a reading's scores as they come, so it serves a file and a microphone alike."""
 
-    def __init__(self, words: Sequence[str], lexicon: Lexicon, model: AcousticModel) -> None:
+    def __init__(self, words: Variants, model: AcousticModel) -> None:
         """The `model` has no contexts."""
         self._model = model
-        self._search = Viterbi(_passage_graph(words, lexicon, model.trans_model))
+        self._search = Viterbi(_passage_graph(words, model.trans_model))
 
     @property
     def place(self) -> int:
@@ -56,9 +60,10 @@ class MiscueSearch:
 
     def advance(self, scores: FloatArray) -> None:
         """Consume the scores [T, S] of more frames. A floor keeps one odd sound from deciding a word's fate."""
-        relative = self._model.natural_scale * (scores - scores.max(axis=1, keepdims=True))
-        filler = relative[:, self._model.trans_model.phone_of != SILENCE_ID].max(axis=1) - _FILLER
-        self._search.advance(np.column_stack([relative, filler]).clip(-_WORST_FRAME))
+        scaled = self._model.natural_scale * scores
+        is_speech = self._model.trans_model.phone_of != SILENCE_ID
+        filler = scaled[:, is_speech].max(axis=1, keepdims=True) - _FILLER
+        self._search.advance(np.hstack([np.maximum(scaled, filler - _BELOW_FILLER), filler]))
 
     def stretches(self) -> list[Stretch]:
         """The speech on the best path, in order of time."""
@@ -75,7 +80,7 @@ class MiscueSearch:
         return stretches
 
 
-def _passage_graph(words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel) -> Graph:
+def _passage_graph(words: Variants, trans_model: TransitionModel) -> Graph:
     """Skips and returns run along chains of junctions, so the graph grows only with the number of words."""
     nodes: list[tuple[int, int]] = []
     arcs: list[Arcs] = []
@@ -96,17 +101,18 @@ def _passage_graph(words: Sequence[str], lexicon: Lexicon, trans_model: Transiti
     for word, place in enumerate(places):
         chain([SILENCE_ID], word, place, 0.0)
         chain([UNKNOWN], word, place, _OTHER_SPEECH)
-    for word, entry in enumerate(words):
-        variants = [[trans_model.ids[phone] for phone in phones] for phones in lexicon.entries[entry]]
+    for word, pronunciations in enumerate(words):
+        variants = [[trans_model.ids[phone] for phone in phones] for phones in pronunciations]
         for variant in variants:
             added = chain(variant, word, places[word + 1], 0.0)
             arcs.append((returns[word], added[0], 0.0))
             arcs += [(node, places[word], -_FALSE_START) for node in added[:-1]]
-        # As long as the word, so that the word can be aligned to it and judged.
-        chain([UNKNOWN] * min(map(len, variants)), word, places[word + 1], _SUBSTITUTION)
+        # It has a frame for each phone of the word, so that the word can be aligned to it and judged.
+        chain([UNKNOWN] * math.ceil(min(map(len, variants)) / POSITIONS), word, places[word + 1], _SUBSTITUTION)
     end = add(JUNCTION, NO_WORD)
     arcs += [
         (start, places[0], 0.0),
+        (places[:-1], places[1:], -_OMISSION),
         (places[:-1], skips[1:], -_SKIP),
         (skips[:-1], skips[1:], -_WORD_PASSED),
         (skips, places, 0.0),

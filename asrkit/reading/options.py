@@ -16,15 +16,15 @@ class RatingOptions(Options):
 class AssessorOptions(RatingOptions):
     measures: str = option(
         "phone-graph",
-        "Score phones by the thesis's measures, with acoustic models of the assessor's own, or by the bundle's model "
-        "and the frames pooled over each phone. For that, the bundle must not have heard these speakers.",
-        choices=("phone-graph", "pooled"),
+        "Score phones by the thesis's measures, with acoustic models of the assessor's own, or by the bundle's model, "
+        "adapted to the readers, and by rival words. For that, the bundle must not have heard these speakers.",
+        choices=("phone-graph", "adapted"),
     )
     speaker_folds: int = option(3, "Each speaker is scored by models trained on the other folds.", least=2, most=10)
-    word_c: float = option(0.5, "C of the word-level SVM.", above=0)
-    word_gamma: float = option(0.25, "Relative gamma of the word-level SVM.", above=0)
+    word_c: float = option(0.5, "C of the word-level classifier.", above=0)
+    word_gamma: float = option(0.25, "Relative gamma of the word-level classifier.", above=0)
     decoys: float = option(
-        0.1, "Share of recordings also shown with words that nobody said, as wrong.", least=0, most=1
+        0.1, "Share of recordings also shown with a word that nobody said, as wrong.", least=0, most=1
     )
 
 

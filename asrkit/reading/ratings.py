@@ -11,6 +11,7 @@ from asrkit.io.kaldi.tables import read_rows
 from asrkit.io.text import number
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.reading.assessor import Assessor
+from asrkit.reading.confidence import GOP_MEASURES, MEASURES
 from asrkit.reading.verdicts import GRADES
 from asrkit.runtime.arrays import BoolArray, FloatArray
 from asrkit.runtime.errors import InputError
@@ -86,11 +87,12 @@ def measure_assessor(
     `thresholds` has them at lower ones too.
     """
     assessor.model.front_end.require(features.front_end, features.source)
-    names = (*assessor.scorer.measures, "combined") if assessor.scorer else ("gop",)
+    names = (*(MEASURES if assessor.scorer else GOP_MEASURES), "combined") if assessor.word_model else ("gop",)
 
     def word_log_odds(_: None, one: RatedUtterance) -> FloatArray:
         log_odds = np.full((len(one.words), len(names)), _CERTAIN)
-        if hearing := assessor.hear(features.frames(one.utterance), one.words, lexicon):
+        frames = features.frames(one.utterance)
+        if hearing := assessor.hear(frames, assessor.scores(frames), [lexicon.entries[word] for word in one.words]):
             for attempt, own in zip(hearing.attempts, assessor.log_odds(hearing.phones)):
                 log_odds[attempt.word] = own
         return log_odds

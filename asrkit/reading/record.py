@@ -8,43 +8,48 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from rapidfuzz.distance import Levenshtein
 
-from asrkit.features.frames import to_seconds
-from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.features.frames import lasting, to_seconds
+from asrkit.lexicon.lexicon import SILENCE, Pronunciation
 from asrkit.reading.assessor import Assessor, Hearing
 from asrkit.reading.miscues import Stretch
-from asrkit.reading.rivals import Rivals, phones_heard
 from asrkit.reading.verdicts import Extra, PhoneVerdict, RunningRecord, WordVerdict
+from asrkit.runtime.arrays import FloatArray
 
 NO_SPEECH = "No speech was heard, so there is no score. Check the microphone and the recording."
 OTHER_TEXT = "This does not sound like a reading of the text, so there is no score. Check that the two belong together."
 _DOUBTFUL_PHONE = 0.25
-_SHORTEST_EXTRA = 12  # Frames
+_SHORTEST_EXTRA = 15  # Frames
+_SQUEEZED = 12  # A wrong word in so few frames was not said at all, and took them from its neighbours.
 _LIKE_THE_WORD = 0.5  # The share of its phones that other speech must have to be a try at a word
 _CLEARLY_BETTER = 0.3  # In the probability that a word was right
-_LEAST_MATCHED = 0.25
+# A wrong word is called substituted if its rival leads by so much, and fits so well.
+_CLEAR_LEAD = 2.0
+_GOOD_FIT = -0.3
+_LEAST_READ = 0.42  # The share of the speech that must be the passage's
+_MOST_TALK = 300  # No more frames of talk before and after a reading count against it.
+_TOO_SHORT_TO_TELL = 100
+_ANCHOR_WORDS = 3
+_TALK_COST = 60  # So that a word or two that were read badly are not taken for talk
 
 
 class Passage(NamedTuple):
-    """Each word as the `lexicon` has it, as the text spells it, and with the punctuation around it."""
+    """Each word as the text spells it, with the punctuation around it, and as it may be said."""
 
-    words: list[str]
     spellings: list[str]
     written: list[str]
-    lexicon: Lexicon
+    variants: list[list[Pronunciation]]
 
 
 def unscored(passage: Passage, message: str) -> RunningRecord:
     return RunningRecord(
-        [_unsaid(passage, word, 0.0, "omitted") for word in range(len(passage.words))], [], message=message
+        [_unsaid(passage, word, 0.0, "omitted") for word in range(len(passage.spellings))], [], message=message
     )
 
 
 def _unsaid(passage: Passage, word: int, time: float, verdict: str) -> WordVerdict:
     wrong = verdict == "omitted"
-    sounds = passage.lexicon.entries[passage.words[word]][0]
-    phones = tuple(PhoneVerdict(phone, time, time, 0.0, SILENCE, wrong) for phone in sounds)
+    phones = tuple(PhoneVerdict(phone, time, time, 0.0, SILENCE, wrong) for phone in passage.variants[word][0])
     return WordVerdict(passage.spellings[word], time, time, 0.0, wrong, phones, verdict)
 
 
@@ -58,7 +63,6 @@ class Marker:
     passage: Passage
     hearing: Hearing
     assessor: Assessor
-    rivals: Rivals
     threshold: float
 
     @cached_property
@@ -74,13 +78,32 @@ class Marker:
     def _is_wrong(self, number: int) -> bool:
         return 1 - self._right[number] > self.threshold
 
+    def frames_read(self) -> slice | None:
+        """The reading without any talk before and after it, or None if the speech is not of this passage.
+
+        Any speech fits some words if the search jumps about. So a stretch gains only as a right word that follows in
+        order, and all speech costs. The reading has every run of a few such words, and what pays its way around them.
+        """
+        stretches = self.hearing.stretches
+        attempts = np.flatnonzero([stretch.advances for stretch in stretches])
+        right = np.zeros(len(stretches))
+        right[attempts] = (np.diff([stretches[index].word for index in attempts], prepend=-1) == 1) * self._right
+        lengths = np.array([_frames_of([stretch]) for stretch in stretches])
+        gains = lengths * (right - _LEAST_READ)
+        first, stop = 0, len(stretches)
+        if len(anchors := attempts[lasting(right[attempts] > 0.5, _ANCHOR_WORDS)]):
+            first = _talk_before(gains[: max(anchors[0] - 1, 0)])
+            stop -= _talk_before(gains[: anchors[-1] : -1])
+        around = min(lengths.sum() - lengths[first:stop].sum(), _MOST_TALK)
+        if gains[first:stop].sum() < _LEAST_READ * (around - _TOO_SHORT_TO_TELL):
+            return None
+        return slice(stretches[first].frames.start, stretches[stop - 1].frames.stop)
+
     def record(self) -> RunningRecord:
         attempts = self.hearing.attempts
-        if not self._is_of_the_passage():
-            return unscored(self.passage, OTHER_TEXT)
         stop = max(self._last) + 1
         words: list[WordVerdict] = []
-        for word in range(len(self.passage.words)):
+        for word in range(len(self.passage.spellings)):
             if word in self._last:
                 words.append(self._verdict(self._last[word]))
             else:
@@ -93,17 +116,16 @@ class Marker:
         )
         return replace(record, **self.assessor.grades(self.hearing, self.passage.written))
 
-    def _is_of_the_passage(self) -> bool:
-        matched = _frames_of([attempt for attempt in self.hearing.attempts if attempt.matches])
-        return matched >= _LEAST_MATCHED * _frames_of(self.hearing.stretches)
-
     def _verdict(self, number: int) -> WordVerdict:
         attempt = self.hearing.attempts[number]
+        if self._is_wrong(number) and _frames_of([attempt]) <= _SQUEEZED:
+            unsaid = _unsaid(self.passage, attempt.word, to_seconds(attempt.frames.start), "omitted")
+            return replace(unsaid, score=round(self._right[number], 3))
         segments, measures, likeliest = self.hearing.phones
         names = self.assessor.model.trans_model.phones
         wrong = self._is_wrong(number)
         own = np.flatnonzero(segments.words == number)
-        confidences = np.exp(measures[own]).mean(axis=1).clip(0, 1)
+        confidences = np.exp(measures[own, 0])
         # A wrong word's worst phone is blamed, with any other that is doubtful.
         limit = max(confidences.min(), _DOUBTFUL_PHONE)
         phones = tuple(
@@ -117,8 +139,8 @@ class Marker:
             )
             for segment, confidence in zip(own, confidences)
         )
-        expected = self.passage.lexicon.entries[self.passage.words[attempt.word]]
-        heard = self.rivals.heard(self.hearing.scores[attempt.frames], expected) if wrong else None
+        rival = self.hearing.rivals[number]
+        heard = rival.word if wrong and rival.lead > _CLEAR_LEAD and rival.fit > _GOOD_FIT else None
         verdict = "substituted" if heard else "mispronounced" if wrong else "correct"
         spelling = self.passage.spellings[attempt.word]
         score = round(self._right[number], 3)
@@ -155,9 +177,14 @@ class Marker:
         return "repetition" if any(stretch.matches or stretch.advances for stretch in run) else "insertion"
 
     def _sounds_like_its_word(self, stretch: Stretch) -> bool:
-        heard = phones_heard(self.hearing.scores[stretch.frames], self.assessor.model)
-        variants = self.passage.lexicon.entries[self.passage.words[stretch.word]]
-        return any(Levenshtein.normalized_similarity(heard, phones) >= _LIKE_THE_WORD for phones in variants)
+        variants = self.passage.variants[stretch.word]
+        return self.assessor.rivals.likeness(self.hearing.scores[stretch.frames], variants) >= _LIKE_THE_WORD
+
+
+def _talk_before(gains: FloatArray) -> int:
+    """How many of the first stretches are better left out."""
+    totals = np.append(-_TALK_COST, np.cumsum(gains))
+    return int(totals.argmin())
 
 
 def _frames_of(stretches: Sequence[Stretch]) -> int:

@@ -9,12 +9,14 @@ import numpy as np
 from asrkit.reading.confidence import PhoneScores
 from asrkit.reading.options import AssessorOptions
 from asrkit.reading.words import WordModel, phone_values, word_means, word_vectors
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, sample
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
-from asrkit.svm.code_matrix import CodeMatrix
+from asrkit.svm.code_matrix import CodeMatrix, one_versus_one
+from asrkit.svm.compact import Compact
 from asrkit.svm.detector import Detector, has_both, moments_of, sigmoid_for, standardised
+from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
@@ -22,12 +24,14 @@ from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0
 _FOLDS = 3
+_READERS_WEIGHT = 3.0
+_CENTROIDS = 120  # From each class
 
 
 class WordExample(NamedTuple):
     """An utterance's scores, which of its words [W] were mispronounced, and its speaker's fold.
 
-    It `calibrates` if it is a real reading by one of the readers that the assessor is meant for.
+    It `calibrates` if it is like the readings that the assessor is meant for.
     """
 
     scores: PhoneScores
@@ -50,8 +54,11 @@ def train_word_model(
     readers = np.repeat([example.calibrates for example in examples], words)
 
     def detector(rows: BoolArray, folds: IntArray) -> Detector:
-        machines = _train_machines(standardised(x[rows], centre, spread), wrong[rows], folds, options, executor)
-        return Detector(centre, spread, machines)
+        standard = standardised(x[rows], centre, spread)
+        if options.measures == "adapted":
+            weights = np.where(readers[rows], _READERS_WEIGHT, 1.0)
+            return Detector(centre, spread, _regress(standard, wrong[rows], weights, options))
+        return Detector(centre, spread, _train_machines(standard, wrong[rows], folds, options, executor))
 
     everyone = np.ones(len(x), bool)
     calibrating = readers if has_both(wrong[readers]) else everyone
@@ -96,3 +103,21 @@ def _train_machines(
     codes = CodeMatrix.of_pairs(np.zeros_like(rivals), rivals, shares + 1)
     svm = SvmOptions(c=(options.word_c,), relative_gamma=(options.word_gamma,))
     return train_machines(samples, codes, svm, executor)
+
+
+def _regress(x: FloatArray, wrong: BoolArray, weights: FloatArray, options: AssessorOptions) -> Machines:
+    """Kernel logistic regression in the span of some right and some wrong words, as one compact machine.
+
+    Its probabilities follow the ratings better than an SVM's, whose loss looks only at the boundary.
+    """
+    from sklearn.linear_model import LogisticRegression
+
+    rng = np.random.default_rng(0)
+    centroids = np.vstack([own[sample(len(own), _CENTROIDS, rng)] for own in (x[wrong], x[~wrong])])
+    basis = Basis(Kernel("rbf", options.word_gamma / x.shape[1]), centroids)
+    whitening = np.linalg.inv(np.linalg.cholesky(basis.values(centroids) + 1e-4 * np.eye(len(centroids))))
+    fit = LogisticRegression(C=options.word_c, solver="newton-cholesky")
+    fit.fit(basis.values(x) @ whitening.T, wrong, weights)
+    expansion = Compact(basis, (fit.coef_ @ whitening).astype(np.float32))
+    one = np.ones(1, np.float32)
+    return Machines(expansion, one_versus_one(np.ones(2, bool)), fit.intercept_ * one, one, 0 * one, np.nan * one, one)

@@ -68,9 +68,20 @@ if stage 5 "Tune for dictation, calibrate, train a spotter, and bundle"; then
     "$system/model" "$dictionary" "$system/bundle"
 fi
 
-if stage 6 "Test, and report"; then
+final=$system/bundle
+if [[ $readers ]]; then
+  final=$system/assessor
+  if stage 6 "Train an assessor on the readers that the model has not heard"; then
+    "$steps"/unheard_readers.sh "$work/readers/full" "$speech/full" "$work/unheard"
+    asrkit features --encoder "$encoder" "$work/unheard" "$feats/encoder/unheard"
+    asrkit train-assessor --readers "$work/readers/readers" --sentence-ratings "$work/readers/sentence-ratings" \
+      "$system/bundle" "$feats/encoder/unheard" "$work/readers/ratings" "$final"
+  fi
+fi
+
+if stage 7 "Test, and report"; then
   asrkit features --encoder "$encoder" "$data/test" "$feats/encoder/test"
   asrkit decode --tuning "$system/tuning" --lm "$lm" \
     "$system/model" "$dictionary" "$feats/encoder/test" "$system/decode-test"
-  "$steps"/report.sh --page "$all" "$system/bundle" "$work" encoder
+  "$steps"/report.sh --page "$all" "$final" "$work" encoder
 fi

@@ -17,24 +17,10 @@ from asrkit.runtime.executor import Executor
 
 
 @pytest.fixture(scope="module")
-def assessor(cli, trained, tmp_path_factory):
-    work = tmp_path_factory.mktemp("assessor")
-    for name, seed in (("train", 1), ("test", 2)):
-        cli("features", toy.write_rated(work / name, seed=seed), work / f"feats-{name}")
-    cli(
-        "train-assessor",
-        trained / "final",
-        work / "feats-train",
-        work / "train/ratings",
-        work / "bundle",
-        "--size",
-        200,
-        "--cap",
-        200,
-        "--decoys",
-        0.3,
-    )
-    return work
+def assessor(cli, trained, rated):
+    flags = "--size", 200, "--cap", 200, "--decoys", 0.3
+    cli("train-assessor", trained / "final", rated / "feats-train", rated / "train/ratings", rated / "bundle", *flags)
+    return rated
 
 
 def reading(words, **changes):
