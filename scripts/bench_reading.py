@@ -40,7 +40,7 @@ def ratings(bundle: str, corpus: Path) -> Results:
         "words": pearson(scores, accuracies),
         **{key: pearson(*zip(*((one[key] or 0, rated[one["name"]][key]) for one in records))) for key in GRADES},
         "words, predicted and rated wrong": [
-            (int(own.sum()), round(1 - scores[own].mean(), 3), round(wrong[own].mean(), 3))
+            np.round([own.sum(), 1 - scores[own].mean(), wrong[own].mean()], 3).tolist()
             for own in (bins == number for number in np.unique(bins))
         ],
     }
