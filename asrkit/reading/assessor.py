@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class Assessor:
             return self.word_model.log_odds(phones)
         return _GOP_SLOPE * (_GOP_BOUNDARY - word_means(phones)[:, :1])
 
-    def grades(self, hearing: Hearing, written: Sequence[str]) -> dict[str, float]:
+    def grades(self, hearing: Hearing, written: Sequence[str]) -> dict[str, Any]:
         """The scores of a whole reading of the words `written`, if the assessor has learned any."""
         return self.grader.grade(hearing, self.log_odds(hearing.phones)[:, -1], written) if self.grader else {}
 

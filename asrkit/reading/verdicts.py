@@ -36,7 +36,7 @@ class WordVerdict:
     score: float
     wrong: bool
     phones: tuple[PhoneVerdict, ...]
-    verdict: str
+    verdict: str = "correct"
     heard: str | None = None
 
 

@@ -55,11 +55,16 @@ def miscues(record):
         (["mask sumi key ka-", "kama moose seek"], {}, [("repetition", 3)]),
         (["mask sumi key kima", "kama moose seek"], {}, [("self-correction", 3)]),
         (["aha aha", 2, TEXT, 2, "aha"], {}, []),
-        (["mask sumi key kama", 1, "aha aha aha aha seek aha aha"], {"moose": "unread", "seek": "unread"}, []),
     ],
 )
 def test_each_miscue_is_named_and_leaves_the_other_words_alone(tutor, said, errors, extras):
     assert miscues(tutor.running_record(say(*said), TEXT, RATE)) == (errors, extras)
+
+
+def test_talk_after_the_reading_is_left_out_even_if_it_has_a_later_word(tutor):
+    record = tutor.running_record(say(TEXT, 1, "aha aha aha aha kama aha aha"), TEXT + " key kama mask", RATE)
+    assert [word.verdict for word in record.words] == ["correct"] * 6 + ["unread"] * 3
+    assert (record.extras, record.seconds) == ([], pytest.approx(record.words[5].end - record.words[0].start))
 
 
 def test_a_substitution_says_what_was_heard(tutor):
@@ -74,7 +79,7 @@ def test_the_rate_is_over_the_time_spent_reading(tutor):
     samples, times = toy.speak(["mask", "sumi", "kama", "moose"], np.random.default_rng(1))
     spoken = [(start, end) for phone, start, end in times if phone != "SIL"]
     seconds = spoken[-1][1] - spoken[0][0]
-    record = tutor.running_record(np.concatenate([say(4), samples, say(2, "aha", 5)]), TEXT + " key sumi", RATE)
+    record = tutor.running_record(np.concatenate([say(4), samples, say(5)]), TEXT + " key sumi", RATE)
     assert record.seconds == pytest.approx(seconds, abs=0.1)
     assert record.wcpm == pytest.approx(60 * 4 / seconds, rel=0.07)
     assert record.share_correct == 4 / 5
