@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from asrkit.align.passages import STEP, Evidence, Passage, common_passages
+from asrkit.align.passages import STEP, Evidence, Passage, agreement, common_passages
 from asrkit.align.viterbi import Graph
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.hmm.transition_model import SILENCE_ID
@@ -40,6 +40,12 @@ def hinted_passages(
         weighted = evidence._replace(phones=evidence.phones - np.outer(costs, is_speech))
         hinted = common_passages(weighted, text, _HINTED_GAP_COST)
         passages = max(hinted, passages, key=lambda own: sum(len(passage.words) for passage in own))
+    # A few words are cheaper to squeeze in than to skip. Those of cues after the audio's end must earn their place.
+    within = sum(start < to_seconds(frames) for start, _ in hints)
+    if passages and within in (last := passages[-1]).words[1:]:
+        rest = Evidence(*(values[last.frames.start // STEP :] for values in evidence))
+        shorter = range(last.words.start, within)
+        passages[-1] = last._replace(words=max(shorter, last.words, key=lambda own: agreement(rest, graph_of(own))))
 
     found = list(passages)
     edges = [Passage(range(0), range(0)), *passages, Passage(range(frames, frames), range(len(hints), len(hints)))]

@@ -21,7 +21,7 @@ _LABEL = re.compile(
     rf"(?:{_MARK} ?)?(?:\**+(?P<name>{_NAME})(?: \([^()]{{1,30}}\))?\**+ ?(?::\**+(?:\s+|$)|\uff1a)"
     rf"|\[(?P<enclosed>{_NAME})\]:?\s*+)"
 )
-_NEW_TURN = re.compile(rf"\n(?={_MARK}|{_NAME}: |\[)| (?=>>)")
+_NEW_TURN = re.compile(rf"\n(?={_MARK}|{_NAME}:\s|\[)| (?=>>)|(?<=[\])]) (?={_NAME}:\s)")
 _ROLE = re.compile(r"(?i)(speaker|spk|interviewer|interviewee|participant|narrator)[ _]?\d*")
 _HEADING = re.compile(r"(?i)(chapter|part|step|note|warning|caution|tip|rule|example|first|second|third|one|two)\b")
 _WRAPPED_CHARACTERS = 50  # A longer line of prose may end in the middle of a sentence.

@@ -214,6 +214,10 @@ def test_captions_give_each_spoken_word_once(read, cues):
     assert read(".srt", content) == [("a", 0, 2, "a b"), ("a", 2, 4, "c d"), ("a", 4, 6, "a b")]
 
 
+def test_a_name_may_follow_a_tag_and_end_its_line(read):
+    assert read(".srt", srt([("[door slams] ANN:\none two", 0, 2)]))[0][3] == "[door slams] one two"
+
+
 def test_a_line_that_is_said_again_stays_and_a_cue_ends_with_the_audio(read):
     cues = [("let it be", 0, 2), ("let it be", 2, 4), ("ANN: let it be", 4, 14)]
     assert read(".srt", srt(cues)) == [("a", 0, 2, "let it be"), ("a", 2, 4, "let it be"), ("ANN", 4, 10, "let it be")]

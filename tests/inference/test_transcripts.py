@@ -125,6 +125,15 @@ def test_the_times_of_captions_are_only_hints(sh, here, delay):
     np.testing.assert_allclose(starts_in(sh("timings final in").out), np.concatenate(talk.starts), atol=0.06)
 
 
+def test_a_short_cue_after_the_audios_end_is_not_squeezed_in(sh, here):
+    talk = Talk()
+    cues = [Cue(f"[bang] ANN: {line}", *span) for line, span in zip(LINES, talk.spans)]
+    talk.write(".srt", format_srt([*cues, Cue("Key.", 20, 21)]))
+    result = sh("timings final in --format json").json
+    assert [(one["speaker"], one["text"]) for one in result["utterances"]] == [("ANN", line) for line in LINES]
+    assert [one["mismatch"] for one in result["mismatches"]] == ["unspoken: Key"]
+
+
 def test_hints_find_a_short_cue_amid_other_talk_and_choose_among_repeats(sh, here):
     other = "sumi kama seek kama sumi seek kama sumi"
     lines = [LINES[0], LINES[0], other, other, "Moose.", other, other, LINES[1]]
