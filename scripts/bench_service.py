@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Templates through `asrkit serve english`, on loopback. CORPORA has the folders home-commands and librispeech.
 
-Each recording is named for what is said in it. The first five seconds of a read sentence stand for stray talk.
+Each recording is named for what is said in it. The first three seconds of a read sentence stand for stray talk.
 """
 
 import argparse
@@ -58,7 +58,7 @@ def main() -> None:
         "rejected": [said for said, text in commands.items() if not text],
         "other words": {said: text for said, text in commands.items() if text and text.lower() != said.lower()},
         "oov accepted": [text for said, text in heard.items() if text and said not in commands],
-        "read speech accepted": percent([bool(recogniser.transcribe(read(p)[: 5 * RATE], RATE).text) for p in talk]),
+        "read speech accepted": percent([bool(recogniser.transcribe(read(p)[: 3 * RATE], RATE).text) for p in talk]),
     }
 
     command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]

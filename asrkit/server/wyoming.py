@@ -127,22 +127,25 @@ class _Client:
 
     async def _converse(self) -> None:
         idle = self._service.options.idle_seconds
+        malformed = Refusal("this is not a whole Wyoming event. Check the client.", "bad_request")
         while True:
             try:
                 event = await asyncio.wait_for(async_read_event(self), idle)  # type: ignore[arg-type]
                 if event is None and self._reader.at_eof():
                     return
+                if event is None:
+                    raise malformed
                 replies = await self._replies(event)
             except TimeoutError:
                 raise Refusal(f"nothing came for {idle:g} s. Connect again, or raise --idle-seconds.", "idle") from None
             except _TooLarge:
                 raise self._service.too_large() from None
-            except (AttributeError, KeyError, TypeError, RecursionError):
-                raise Refusal("this is not a whole Wyoming event. Check the client.", "bad_request") from None
+            except (AttributeError, KeyError, TypeError, RecursionError):  # The package checks no field.
+                raise malformed from None
             for reply in replies:
                 await asyncio.wait_for(async_write_event(reply, self._writer), idle)
 
-    async def _replies(self, event: Any) -> list[Event]:
+    async def _replies(self, event: Event) -> list[Event]:
         """The protocol asks that unknown events be ignored."""
         service = self._service
         match event.type:

@@ -7,6 +7,11 @@ import toy
 from toy import RATE
 
 import asrkit
+from asrkit.decoder.lattice import Lattice
+from asrkit.inference.wildcards import fixed_words_confidence
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lm.automaton import WILDCARD
+from asrkit.lm.grammar import read_grammar
 
 TEMPLATES = """
 language: en
@@ -59,3 +64,22 @@ def test_a_wildcard_at_the_end_stops_at_a_long_pause(here):
     quiet = 0.01 * np.random.default_rng(0).standard_normal(2 * RATE)
     samples = np.concatenate([said("mask kama moose"), quiet, said("seek key sumi")])
     assert asrkit.load("final", lm="g.jsgf").transcribe(samples, RATE).slots == {"note": "moose"}
+
+
+def test_a_fixed_word_must_be_sure_whatever_the_free_ones_are(tmp_path):
+    (tmp_path / "g.jsgf").write_text("grammar g; public <s> = [call | call up] <WILDCARD>;")
+    (tmp_path / "h.jsgf").write_text("grammar g; public <s> = (call | call up) <WILDCARD>;")
+    optional, required = (read_grammar(tmp_path / name, Lexicon({})) for name in ("g.jsgf", "h.jsgf"))
+    call, up, free = (asrkit.Interval(word, 0, 1, score) for word, score in (("call", 0.4), ("up", 0.9), (WILDCARD, 0)))
+    assert fixed_words_confidence([call, free, free], required) == pytest.approx(0.4)
+    assert fixed_words_confidence([call, up, free], required) == pytest.approx(0.5)
+    assert fixed_words_confidence([call, up, free], optional) == 0
+
+
+def test_the_ways_to_cut_free_speech_into_phones_are_one_rival():
+    starts, ends, words = np.array([(0, 1, 0), (0, 1, 2), (1, 2, 1), (1, 3, 1), (2, 3, 1)]).T.astype(np.int32)
+    weights = np.array([0, -5, -1, -3, -1], np.float32)
+    lattice = Lattice(
+        ["call", WILDCARD, "play"], np.arange(4), starts.copy(), ends.copy(), words, weights, 0 * weights, 1.0, 0.0
+    )
+    assert lattice.nbest(9) == [(["call", WILDCARD], -2), (["play", WILDCARD], -7)]

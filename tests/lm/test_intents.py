@@ -1,5 +1,7 @@
 """hassil's templates as a grammar. hassil's own list of a template's sentences is the oracle."""
 
+from pathlib import Path
+
 import hassil
 import pytest
 import yaml
@@ -136,3 +138,9 @@ def test_sentences_are_not_listed(grammar_of):
 def test_a_mistake_is_named(grammar_of, content, message):
     with pytest.raises(InputError, match=message):
         grammar_of(content)
+
+
+def test_the_manuals_templates_are_read(grammar_of):
+    page = (Path(__file__).parents[2] / "docs/voice.md").read_text()
+    grammar = grammar_of(page.split("```yml\n")[1].split("```")[0])
+    assert understood(grammar, "switch on the tv please") == ({"name": "media_player.tv"}, "HassTurnOn")
