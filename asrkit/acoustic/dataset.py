@@ -8,6 +8,7 @@ import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet, rows_by_label
 from asrkit.acoustic.options import DatasetOptions
+from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
@@ -133,7 +134,7 @@ def make_dataset(
 
     contexts, word_edges = alignments.contexts_for(features)
     if not splicer:
-        some = rows[sample(len(rows), _FRAMES_FOR_LDA, rng)]
+        some = np.sort(rows[sample(len(rows), _FRAMES_FOR_LDA, rng)])
         splicer = _fit_splicer(
             features, some, _lda_classes(labels[some], states[some], contexts[some], options), options
         )
@@ -151,6 +152,24 @@ def _lda_classes(labels: IntArray, states: IntArray, contexts: IntArray, options
     return np.unique(np.column_stack([states, neighbours]), axis=0, return_inverse=True)[1]
 
 
+@dataclass(frozen=True)
+class _Narrowed:
+    """Reads like the product of `frames` [T, D] and `matrix` [D, d]."""
+
+    frames: Frames
+    matrix: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.matrix.shape[1]
+
+    def __getitem__(self, rows: IntArray) -> FloatArray:
+        return self.frames[rows] @ self.matrix
+
+
 def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, options: DatasetOptions) -> Splicer:
     """With any LDA, learned on `rows` [N] and their `classes` [N].
 
@@ -160,9 +179,10 @@ def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, option
     if not options.lda:
         return Splicer(options.context)
 
-    def learn(splicers: list[Splicer], dimensions: int) -> FloatArray:
+    def learn(context: tuple[int, ...], narrowing: FloatArray | None, dimensions: int) -> FloatArray:
         parts = list(blocks(len(rows), _FRAMES_PER_BLOCK))
-        vectors = (np.hstack([one.across(features.values, runs, rows[part]) for one in splicers]) for part in parts)
+        frames = features.values if narrowing is None else _Narrowed(features.values, narrowing)
+        vectors = (Splicer(context).across(frames, runs, rows[part]) for part in parts)
         batches = zip(vectors, (classes[part] for part in parts))
         return discriminant_projection(batches, classes.max() + 1, dimensions, shrinkage)
 
@@ -172,11 +192,11 @@ def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, option
     shrinkage = max(options.lda_shrinkage, min(scarcity**2, _MOST_SHRINKAGE))
     narrowing = np.eye(width, dtype=np.float32)
     if width * len(options.context) > _WIDEST_LDA and len(options.context) > 1:
-        narrowing = learn([Splicer((0,))], max(_WIDEST_LDA, options.lda) // len(options.context))
+        narrowing = learn((0,), None, max(_WIDEST_LDA, options.lda) // len(options.context))
     spliced = narrowing.shape[1] * len(options.context)
     if options.lda > spliced:
         log.info("lda is %d, but the spliced frames have %d dimensions, so all are kept", options.lda, spliced)
-    projection = learn([Splicer((offset,), narrowing) for offset in options.context], min(options.lda, spliced))
+    projection = learn(options.context, narrowing, min(options.lda, spliced))
     return Splicer(options.context, np.vstack([narrowing @ one for one in np.split(projection, len(options.context))]))
 
 
@@ -245,8 +265,9 @@ def _splice(features: FeatureSet, rows: IntArray, splicer: Splicer) -> FloatArra
     dimensions = splicer.dimensions(values.shape[1])
     require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
     x = np.empty((len(rows), dimensions), np.float32)
+    in_time_order = np.argsort(rows)  # Then a block's frames share most of their neighbours.
     for part in blocks(len(rows), _FRAMES_PER_BLOCK):
-        x[part] = splicer.across(values, runs, rows[part])
+        x[in_time_order[part]] = splicer.across(values, runs, rows[in_time_order[part]])
     return x
 
 

@@ -23,6 +23,9 @@ class Splicer:
         """Vectors for `rows` of `features`. Each row's context is clipped to its utterance's first and last row."""
         wanted = rows + np.array(self.context)[:, None]
         neighbours = np.clip(wanted, first, last).T
+        if not isinstance(features, np.ndarray):  # Such frames are worked out as they are read, so each is read once.
+            needed, neighbours = np.unique(neighbours, return_inverse=True)
+            features = features[needed]
         spliced = features[neighbours].reshape(len(rows), len(self.context) * features.shape[1])
         if self.projection is None:
             return spliced
