@@ -109,7 +109,7 @@ def with_other_toolkits_files(cli, trained, folder):
 def prepare(page, cli, trained, folder):
     write(folder, {"extras": "", "dry/data/corpus": "timit", "dry/data/lexicon.txt": "", "dry/bin/asrkit": "echo {}"})
     (folder / "dry/bin/asrkit").chmod(0o755)
-    if page in ("README", "english", "voice", "alignment"):
+    if page in ("README", "english", "voice", "alignment", "reading"):
         with_english(folder)
     elif page == "htk-kaldi":
         with_other_toolkits_files(cli, trained, folder)

@@ -62,15 +62,18 @@ def raw_features(
     has_speech = bool(speech.any())
     kept = speech if has_speech else audible(powers)
     frames = never_blank(extractor.extract(_without_gaps(samples, kept, extractor.rate), seed))
-    if not kept.all():
-        # An hour of an encoder's frames is over a gigabyte, so they move to their places within the one array.
-        frames = np.require(frames, requirements=["C_CONTIGUOUS", "OWNDATA"])
-        frames.resize((len(kept), extractor.dimensions), refcheck=False)
-        places = np.flatnonzero(kept)
-        for part in reversed(list(blocks(len(places), _FRAMES_PER_BLOCK))):
-            frames[places[part]] = frames[part].copy()
-        frames[~kept] = 0
-    return RawFeatures(entry, frames, has_speech, powers=powers)
+    return RawFeatures(entry, frames if kept.all() else _spread(frames, kept), has_speech, powers=powers)
+
+
+def _spread(frames: FloatArray, kept: BoolArray) -> FloatArray:
+    """[T, D] with `frames` in the rows that are `kept` [T]. An hour's are a gigabyte, so they shrink as it fills."""
+    frames = np.require(frames, requirements=["C_CONTIGUOUS", "OWNDATA"])
+    spread = np.zeros((len(kept), frames.shape[1]), np.float32)
+    places = np.flatnonzero(kept)
+    for part in reversed(list(blocks(len(places), _FRAMES_PER_BLOCK))):
+        spread[places[part]] = frames[part]
+        frames.resize((part.start, frames.shape[1]), refcheck=False)
+    return spread
 
 
 def _without_gaps(samples: FloatArray, kept: BoolArray, rate: int) -> FloatArray:
