@@ -13,6 +13,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import BinaryIO, cast
 
 import numpy as np
 from bench_commands import RATE, percent, read
@@ -26,12 +27,15 @@ CLIENTS = 8
 
 def ask(port: int, samples: np.ndarray) -> tuple[dict, float]:
     """The reply, and the seconds from the end of the audio to it."""
-    with socket.create_connection(("127.0.0.1", port)) as connection, connection.makefile("rwb") as file:
+    with socket.create_connection(("127.0.0.1", port)) as connection, connection.makefile("rwb") as pair:
+        file = cast(BinaryIO, pair)
         for part in np.array_split(samples, 1 + len(samples) // 1024):
             write_event(AudioChunk(RATE, 2, 1, part.tobytes()).event(), file)
         start = time.perf_counter()
         write_event(AudioStop().event(), file)
-        return read_event(file).data, time.perf_counter() - start
+        reply = read_event(file)
+        assert reply
+        return reply.data, time.perf_counter() - start
 
 
 def usage(pid: int) -> tuple[float, int]:
@@ -63,6 +67,7 @@ def main() -> None:
 
     command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server, ThreadPoolExecutor(CLIENTS) as pool:
+        assert server.stderr
         port = int(next(match[1] for line in server.stderr if (match := re.search(r"listening at .*:(\d+)", line))))
         waits, costs = [], []
         for samples in audio:
@@ -75,7 +80,7 @@ def main() -> None:
             pool.map(lambda n: ask(port, audio[n % len(audio)]), range(given.requests))
         ):
             expected = alone[number % len(audio)]
-            same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence, 3)))
+            same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence or 0, 3)))
             memory.append(usage(server.pid)[1])
         server.terminate()
     results["as `transcribe`"] = percent(same)

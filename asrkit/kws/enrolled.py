@@ -138,7 +138,7 @@ def warp(cosines: FloatArray, first: int, last: int) -> tuple[float, IntArray]:
         for j in range(columns):
             left = totals[i + 1, j] if j else -np.inf
             totals[i + 1, j + 1] = gains[i, j] + max(totals[i, j] + gains[i, j], totals[i, j + 1], left)
-    end = last + np.argmax(totals[last + 1 :, columns])
+    end = last + int(np.argmax(totals[last + 1 :, columns]))
     partners = np.zeros(columns, np.int64)
     i, j = end, columns - 1
     while j >= 0:
