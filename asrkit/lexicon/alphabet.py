@@ -153,7 +153,7 @@ class Alphabet:
 
 def _plainer(sound: str) -> list[str]:
     """A sound without its tone, or else without its last mark, or else untied. A bare letter gives nothing."""
-    base, *rest = unicodedata.normalize("NFD", sound)
+    base, *rest = tuple(unicodedata.normalize("NFD", sound))
     kept = [mark for mark in rest if mark not in ACCENTS + _TONE_LETTERS]
     if kept == rest:
         if not rest or not any(map(_MARK.match, rest)):
