@@ -20,11 +20,11 @@ from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray
 
 # A word's lead is how many nats its sentence is ahead of the best one that means something else in its place.
-_TIE = 3.0  # With this lead, a word is as likely wrong as right.
+_TIE = 3.75  # With this lead, a word is as likely wrong as right.
 LONGEST_LEAD = 20.0
-_CREDIT_FOR_LEAD = 0.35
+_CREDIT_FOR_LEAD = 0.25
 _NOISY_AND_QUIET_DB = (18, 26)
-_CREDIT_FOR_NOISE = (3.5, -1.5)  # At those two
+_CREDIT_FOR_NOISE = (3.0, -0.5)  # At those two
 _MOST_RIVALS = 50
 _MOST_PRONUNCIATIONS = 1000
 _CREDIT_FOR_SENTENCE = 0.5
@@ -46,10 +46,7 @@ def sentence_confidence(result: Recognition, lang: Lang, snr: float, has_verifie
     # The sentence machine allows for near misses, which the other checks now find. Chance fits few long sentences.
     as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_SENTENCE + math.log(len(result.words))
     # Noise can make the right word fit badly. A word that the grammar lacks seldom gives one rival a long lead.
-    for_noise = np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
-    # A template's range is full of rhymes, so noise does not excuse a number.
-    credits = [min(for_noise, 0) if word.label[-1].isdigit() else for_noise for word in words]
-    words_fit = fits + _CREDIT_FOR_LEAD * leads + credits
+    words_fit = fits + _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
     words_lead = leads - _TIE
     none_missed = _SPEECH_SLOPE * (_SPEECH_OF_A_WORD - _speech_without_words(result.words, result.speechlike))
     weakest = min(as_a_whole, none_missed, *words_fit, *words_lead)

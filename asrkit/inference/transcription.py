@@ -31,9 +31,10 @@ from asrkit.inference.wildcards import FreeSpeech, fixed_words_confidence, with_
 from asrkit.io.labels.placement import delayed
 from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.executor import Executor, one_blas_thread
+from asrkit.runtime.executor import Executor, batches, one_blas_thread
 from asrkit.runtime.progress import log
 
+_PIECES_PER_GROUP = 64
 _STRAY = 0.1  # A piece that is less sure than this holds other talk or noise.
 
 
@@ -116,7 +117,11 @@ class Transcriber:
             # Normalisation would blow noise up to the size of speech, so utterances without any are left out.
             pieces = [_pieces(raw, own) if raw.has_speech else {} for raw, own in zip(batch, parts)]
             spoken = [piece for own in pieces for piece in own.values()]
-            results = self.recognise(in_memory(spoken, self.front_end), first, self.adapters) if spoken else {}
+            # Each group's frames are copied, so an hour goes in parts unless its speaker must be heard whole.
+            is_by_speaker = self.adapters or self.front_end.cmvn == "speaker"
+            results: dict[str, Recognition] = {}
+            for group in batches(spoken, max(len(spoken), 1) if is_by_speaker else _PIECES_PER_GROUP):
+                results |= self.recognise(in_memory(group, self.front_end), first, self.adapters)
 
         transcripts = []
         for raw, own in zip(batch, pieces):
