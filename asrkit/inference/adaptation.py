@@ -13,7 +13,7 @@ from asrkit.acoustic.options import AdaptOptions, RefineOptions
 from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.decoding.decode import Recognition, record_dev_errors
 from asrkit.decoding.lang import Lang
-from asrkit.features.extraction import extract
+from asrkit.features.extraction import extract, in_memory
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import FeatureSet
 from asrkit.features.writing import write_normalised
@@ -24,6 +24,7 @@ from asrkit.inference.transcription import Transcriber
 from asrkit.io.kaldi.datadir import read_data
 from asrkit.io.options import AudioOptions
 from asrkit.lexicon.lexicon import Lexicon
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer, run_stage
@@ -31,10 +32,14 @@ from asrkit.scoring.errors import WordErrors
 
 
 def features_for(bundle: Bundle, data: Path, audio: AudioOptions, executor: Executor, scratch: Path) -> FeatureSet:
-    """Of a data directory, made as the bundle's first pass needs them, and kept under `scratch`."""
+    """Of a data directory, made and normalised as `transcribe` would."""
+    if bundle.enrolled:
+        raise InputError(f"{bundle.artifact.path}: has enrolled commands, and no acoustic model. Use `asrkit enrol`.")
     front_end = bundle.front_end
     tally = Tally(data, strict=False)
     raw = extract(read_data(data), front_end.extractor, FeatureOptions(), audio, executor, tally)
+    if front_end.cmvn == "speaker":  # A speaker with little speech leans on the bundle's typical one.
+        return replace(in_memory(list(tally.checked(raw)), front_end), source=str(data))
     folder = Writer(Path(tempfile.mkdtemp(dir=scratch)), scratch)
     return write_normalised(tally.checked(raw), data, front_end.extractor, front_end.cmvn, folder)
 
