@@ -27,6 +27,12 @@ class Verifier:
     words: Detector
     sentences: Detector
 
+    @property
+    def surely_wrong(self) -> float:
+        """The log odds of a word on the wrong edge of the margin. With a small dev set, they hardly go lower."""
+        machines = self.words.machines
+        return float(machines.intercept[0] - machines.slope[0])
+
     def save(self, writer: Writer) -> None:
         self.words.save(writer.part("words"))
         self.sentences.save(writer.part("sentences"))

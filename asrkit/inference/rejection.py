@@ -11,6 +11,7 @@ from itertools import chain, islice, pairwise, product
 
 import numpy as np
 
+from asrkit.confidence.verifier import Verifier
 from asrkit.decoder.lattice import Lattice
 from asrkit.decoding.decode import Recognition
 from asrkit.decoding.lang import Lang
@@ -36,17 +37,18 @@ _STRAY_PAUSE_SECONDS = 0.2
 _DOUBTFUL = 0.3
 
 
-def sentence_confidence(result: Recognition, lang: Lang, snr: float, has_verifier: bool) -> float:
+def sentence_confidence(result: Recognition, lang: Lang, snr: float, verifier: Verifier | None) -> float:
     """`snr` is the recording's signal-to-noise ratio in dB. Without a verifier, nothing tells how well a word fits."""
     assert result.lattice and result.speechlike is not None
     words = [result.words[index] for index in lang.grammar.meaning(result.labels).keywords]
-    fits = np.array([_log_odds(word.score if has_verifier and word.score is not None else 1.0) for word in words])
+    fits = np.array([_log_odds(word.score if verifier and word.score is not None else 1.0) for word in words])
     leads = _leads(result.labels, result.lattice, lang)
 
     # The sentence machine allows for near misses, which the other checks now find. Chance fits few long sentences.
     as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_SENTENCE + math.log(len(result.words))
     # Noise can make the right word fit badly. A word that the grammar lacks seldom gives one rival a long lead.
-    words_fit = fits + _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
+    credits = _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
+    words_fit = fits + np.minimum(credits, -verifier.surely_wrong if verifier else np.inf)
     words_lead = leads - _TIE
     none_missed = _SPEECH_SLOPE * (_SPEECH_OF_A_WORD - _speech_without_words(result.words, result.speechlike))
     weakest = min(as_a_whole, none_missed, *words_fit, *words_lead)

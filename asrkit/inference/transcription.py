@@ -171,7 +171,7 @@ class Transcriber:
         if self.has_fixed_sentences:
             assert raw.powers is not None
             snr = signal_to_noise(raw.powers[~blank(raw.frames)])
-            confidence = sentence_confidence(result, self._lang, snr, bool(self._verifier))
+            confidence = sentence_confidence(result, self._lang, snr, self._verifier)
             if WILDCARD in result.labels:
                 confidence = min(confidence, fixed_words_confidence(result.words, self._lang.grammar))
         if self.rejects and (confidence or 0.0) < self._threshold:
