@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import librispeech_subset
 import sphinx_peer
 from experiments_recordings import recordings, scaling
 from experiments_training import ablation, large_sets, learning_curve
@@ -123,14 +122,6 @@ def english(tasks: Sequence[str], lab: Lab) -> Results:
     return script("bench_english.py", lab.corpora, lab.work / "english", "--every", 5, "--tasks", *tasks)
 
 
-def own_corpora(lab: Lab) -> Results:
-    small = lab.work / "half-hour"
-    librispeech_subset.cut(lab.corpora / "librispeech/train-clean-5", small)
-    recipe("custom", lab.work / "letters", "--corpus", small / "train", "--test", small / "test", "--encoder")
-    recipe("custom", lab.work / "arabic", "--corpus", lab.corpora / "arabic-commands", "--encoder")
-    return {name: results_of(lab.work / name) for name in ("arabic", "letters")}
-
-
 def curve(lab: Lab) -> Results:
     lab.recipe("children", lab.work / "curve", "--encoder", "--stop-stage", 1)
     return learning_curve(lab.work / "curve")
@@ -163,7 +154,6 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "start-up": partial(english, ["start-up"]),
     "english": partial(english, ["commands", "an4", "dictation", "word-ends"]),
     "commands": lambda lab: script("bench_commands.py", lab.corpora),
-    "own-corpora": own_corpora,
     "recordings": lambda lab: recordings(lab.run("an4", "--encoder"), lab.fresh("recordings")),
     "learning-curve": curve,
     "ablation": lambda lab: ablation(lab.run("an4"), lab.work / "ablation"),

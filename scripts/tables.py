@@ -100,15 +100,6 @@ def encoder(an4_encoder: Runs, children_encoder: Runs, timit_encoder: Runs) -> s
     return _markdown(("Errors", "Dev", "Test"), rows)
 
 
-def own_corpora(own_corpora: Results) -> str:
-    rows = []
-    for title, key in (("Arabic commands", "arabic"), ("Half an hour, by letters", "letters")):
-        for name, system in own_corpora[key]["systems"].items():
-            mark = ", the `final`" if name == own_corpora[key]["final"] else ""
-            rows.append((title, f"`{name}`{mark}", system["wer"], system["cer"]))
-    return _markdown(("Corpus", "System", "Test WER", "Test CER"), rows, text_columns=2)
-
-
 def learning_curve(learning_curve: Results) -> str:
     minutes = learning_curve["minutes"]
     rows = [(title, *rates) for title, rates in learning_curve["wer"].items()]

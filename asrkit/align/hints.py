@@ -43,9 +43,9 @@ def hinted_passages(
     # A few words are cheaper to squeeze in than to skip. Those of cues after the audio's end must earn their place.
     within = sum(start < to_seconds(frames) for start, _ in hints)
     if passages and within in (last := passages[-1]).words[1:]:
-        rest = Evidence(*(values[last.frames.start // STEP :] for values in evidence))
+        ending = Evidence(*(values[last.frames.start // STEP :] for values in evidence))
         shorter = range(last.words.start, within)
-        passages[-1] = last._replace(words=max(shorter, last.words, key=lambda own: agreement(rest, graph_of(own))))
+        passages[-1] = last._replace(words=max(shorter, last.words, key=lambda own: agreement(ending, graph_of(own))))
 
     found = list(passages)
     edges = [Passage(range(0), range(0)), *passages, Passage(range(frames, frames), range(len(hints), len(hints)))]

@@ -113,7 +113,7 @@ class AssessorTrainer:
 
     def _decoy(self, one: RatedUtterance, vocabulary: list[str], rng: np.random.Generator) -> RatedUtterance:
         """Raters never met an omission or a substitution, so one is made up by changing the text."""
-        place = rng.integers(len(one.words))
+        place = int(rng.integers(len(one.words)))
         kind = rng.choice(["omitted", "alike", "other"], p=_DECOY_SHARES)
         said = self.lexicon.entries[one.words[place]]
         if kind == "alike":
