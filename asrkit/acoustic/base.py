@@ -58,6 +58,10 @@ class Model(Stored, ABC):
         """A model whose states do not depend on the neighbouring phones. One with contextual states must define it."""
         return self
 
+    def vectors_of(self, features: FloatArray, part: slice) -> FloatArray:
+        """What a context-independent model scores for each frame of `part`."""
+        return features[part]
+
     def with_coupling(self, rule: str) -> Self:
         """The same model, coupling its pairwise outputs by `rule`."""
         raise UsageError("coupling needs a one-versus-one SVM. Leave it unset for this model.")

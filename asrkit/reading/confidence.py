@@ -95,7 +95,7 @@ class PhoneScorer:
         by_frame = np.zeros(len(features))
         for block in speech_blocks(features):
             rows = block.rows
-            logits = model.machines.logits(model.vectors(block.run, block.part))
+            logits = model.machines.logits(model.vectors_of(block.run, block.part))
             by_frame[rows] = _posterior_among(logits, table[states[rows]] * rivals[rows])
 
         by_segment = self.segmental.log_posteriors(features, segments.bounds[:-1], segments.bounds[1:])

@@ -23,6 +23,7 @@ from asrkit.svm.training import train_machines
 
 _BLOCK = 512
 _ROWS_AT_ONCE = 32
+_TIE_BREAK = 1e-4
 _MATRIX = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 
@@ -70,31 +71,51 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
             seed = int(check_random_state(self.random_state).randint(1 << 31))
         if self.decision_function_shape not in ("ovr", "ovo"):
             raise InputError(f'decision_function_shape is {self.decision_function_shape!r}. Give "ovr" or "ovo".')
-        x = _dense(x)
+        if groups is not None and np.shape(groups) != y.shape:
+            raise InputError(f"X has {len(y)} rows, and groups has shape {np.shape(groups)}. Give one each.")
         kept = weights > 0
         classes, labels = np.unique(y[kept], return_inverse=True)
         if len(classes) < 2:
             raise InputError("y has only one class among the rows with weight. Give samples of two classes or more.")
-        folds = self._folds(y, groups, seed)
+        x = _dense(x)[kept]
+        owners = np.zeros_like(labels) if groups is None else np.unique(groups, return_inverse=True)[1][kept]
+
+        # Equal rows become one, so that a weight is the same as a repetition, and no fold sees a copy of its own rows.
+        rows = np.column_stack([x, labels, owners])
+        whole_rows = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+        _, first, merged = np.unique(whole_rows, return_index=True, return_inverse=True)
+        weights = np.bincount(merged, weights[kept])
+        x = x[first]
+        folds = self._folds(labels[first], owners[first], seed)
 
         # A shift changes only a polynomial machine, and float32 would lose the distances between far vectors.
-        centre = np.zeros_like(x[0]) if self._kind == "polynomial" else x[kept].mean(axis=0)
-        samples = Samples.of(x[kept] - centre, labels, len(classes), folds[kept], weights[kept])
+        centre = np.zeros_like(x[0]) if self._kind == "polynomial" else x.mean(axis=0)
+        samples = Samples.of(x - centre, labels[first], len(classes), folds, weights)
         with one_blas_thread():
-            self._machines = self._train(samples, self._gamma(x), seed)
+            self._machines = self._train(samples, self._gamma(x, weights), seed)
         self._centre = centre
         self.classes_ = classes
         return self
 
     def predict(self, X: Any) -> Array:
-        """The class with most votes, as in LIBSVM. Near a boundary it may not be the most probable one."""
+        """The class with most votes, as in LIBSVM."""
         votes = self._in_blocks(lambda x: self._coupled(coupling.votes, self._machines.decisions(x)), X)
         return self.classes_[votes.argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> FloatArray:
         """Probabilities [N, classes], in the order of `classes_`."""
-        log_posteriors = self._in_blocks(lambda x: self._coupled(coupling.price, self._machines.logits(x)), X)
-        return np.exp(coupling.normalised(log_posteriors))
+
+        def log_posteriors(x: FloatArray) -> FloatArray:
+            machines = self._machines
+            decisions = machines.decisions(x)
+            scores = self._coupled(coupling.price, machines.slope[:, None] * decisions + machines.intercept[:, None])
+            # Near a boundary the sigmoids may prefer another class than the votes do. There the two are made level.
+            voted = self._coupled(coupling.votes, decisions).argmax(axis=1)
+            disputed = np.flatnonzero(scores.argmax(axis=1) != voted)
+            scores[disputed, voted[disputed]] = scores[disputed].max(axis=1) + _TIE_BREAK
+            return scores
+
+        return np.exp(coupling.normalised(self._in_blocks(log_posteriors, X)))
 
     def decision_function(self, X: Any) -> FloatArray:
         """With two classes, [N], positive for the second. With more, as `decision_function_shape` says.
@@ -121,10 +142,12 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
     def _kind(self) -> str:
         return "polynomial" if self.kernel == "poly" else self.kernel
 
-    def _gamma(self, x: FloatArray) -> float | str:
+    def _gamma(self, x: FloatArray, weights: FloatArray) -> float | str:
         """As in `SVC`, "scale" uses the variance of all the entries together, not that of each feature."""
         if self.gamma == "scale":
-            variance = float(x.var(dtype=np.float64))
+            means = x.mean(axis=1, dtype=np.float64)
+            spreads = x.var(axis=1, dtype=np.float64) + (means - np.average(means, weights=weights)) ** 2
+            variance = float(np.average(spreads, weights=weights))
             return 1 / (x.shape[1] * variance) if variance else 1.0
         return 1 / x.shape[1] if self.gamma == "auto" else self.gamma
 
@@ -143,20 +166,15 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
     def _executor(self) -> Executor:
         return Executor(self.n_jobs if self.n_jobs and self.n_jobs > 0 else available_cores())
 
-    def _folds(self, y: Array, groups: Any, seed: int) -> IntArray:
+    def _folds(self, labels: IntArray, groups: IntArray, seed: int) -> IntArray:
         """Each row's fold [N]. Groups are dealt out whole. Without them, each class is dealt out evenly."""
         if self.folds < 2:
             raise InputError(f"folds is {self.folds}. Give 2 or more.")
         rng = np.random.default_rng(seed)
-        if groups is not None:
-            if np.shape(groups) != y.shape:
-                raise InputError(f"X has {len(y)} rows, and groups has shape {np.shape(groups)}. Give one each.")
-            names, group_of_row = np.unique(groups, return_inverse=True)
-            if len(names) > 1:
-                fold_of_group = rng.permutation(len(names)) % self.folds
-                return fold_of_group[group_of_row]
-        _, labels = np.unique(y, return_inverse=True)
-        shuffled_within_classes = np.lexsort((rng.random(len(y)), labels))
+        names, group_of_row = np.unique(groups, return_inverse=True)
+        if len(names) > 1:
+            return (rng.permutation(len(names)) % self.folds)[group_of_row]
+        shuffled_within_classes = np.lexsort((rng.random(len(labels)), labels))
         return np.argsort(shuffled_within_classes) % self.folds
 
     def _coupled(self, rule: Callable, outputs: FloatArray) -> FloatArray:

@@ -142,7 +142,7 @@ def test_triphones_follow_their_formula_and_decode_and_align(sh, here, combine, 
     pairs = "" if combine == "shared" else "--confusable 1 --max-pairs 6 --min-gain 1"
     sh(f"train-triphones {base} frames tri --combine {combine} --min-occupancy 25 {pairs}")
     model, x = open_model(here / "tri"), FeatureSet.open(here / "feats/test").frames(0)[30:31]
-    vector, codes, owners = model.base.vectors(x, slice(0, 1)), model.machines.codes.dense(), model.owners
+    vector, codes, owners = model.base.vectors_of(x, slice(0, 1)), model.machines.codes.dense(), model.owners
     logits, sizes, scores = (
         model.machines.logits(vector)[:, 0].astype(float),
         model.base.trained_on,

@@ -38,7 +38,7 @@ def test_the_machines_are_those_of_a_fit_from_nothing_and_the_sigmoids_are_kept(
     more(f"train-svm more-frames fresh --tolerance 0.001 {flags.format(gamma=old.machines.kernel.gamma)}")
     second, fresh = (open_model(here / name).machines for name in ("second", "fresh"))
 
-    x = old.vectors(FeatureSet.open(here / "feats/test").frames(0), slice(None))
+    x = old.vectors_of(FeatureSet.open(here / "feats/test").frames(0), slice(None))
     assert np.abs(second.decisions(x) - fresh.decisions(x)).max() < 0.05
     assert np.abs(second.decisions(x) - old.machines.decisions(x)).max() > 0.2
     assert np.array_equal(second.slope, old.machines.slope)

@@ -209,7 +209,7 @@ def test_a_folder_without_transcripts_and_one_file_with_its_own():
 def test_a_broken_transcript_is_skipped_unless_strict(prepare, refusal):
     for who in PEOPLE:
         said(f"{who}/1")
-    put("in/ed/1.txt", "[00:01] hello")
+    put("in/ed/1.txt", "hello 0.1 0.4 there\nhello 0.5 0.9 again")
     assert "ed/1.txt: has times among its words" in refusal("in", "--strict")
     result = prepare("in")
     assert len(result.all) == 4

@@ -43,7 +43,7 @@ def work(cli, tmp_path_factory):
             "tune gmm pieces/lexicon.txt dev tuning --lm lm --criterion mean --prior-exponents 0",
             "decode gmm pieces/lexicon.txt dev decode --lm lm --tuning tuning",
             "align gmm pieces/lexicon.txt dev ali",
-            "bundle gmm pieces/lexicon.txt open --lm lm --tuning tuning",
+            "bundle gmm pieces/lexicon.txt open --lm lm",
             "bundle gmm words/lexicon.txt closed",
         ):
             cli(*line.split(), "--jobs", 1)
@@ -74,7 +74,8 @@ def test_a_word_never_seen_is_aligned_spotted_and_assessed(cli, work, bundle):
     recogniser = asrkit.load(work / bundle)
     audio = work / "new.wav"
     aligned = recogniser.align(audio, f"Másk, {NEW_WORD}!")
-    assert aligned.text == f"Másk {NEW_WORD}"
+    assert aligned.text == f"Másk, {NEW_WORD}!"
+    assert [word.label for word in aligned.words] == ["Másk", NEW_WORD]
     assert "".join(phone.label for phone in aligned.phones if phone.label != "SIL") == "másk" + NEW_WORD
     best = max(recogniser.spot(audio, NEW_WORD, threshold=-100), key=lambda hit: hit.score)
     assert best.start == pytest.approx(aligned.words[1].start, abs=0.05)

@@ -20,7 +20,7 @@ from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate
 from asrkit.lm.options import LmOptions
-from asrkit.reading.assessor import Assessor
+from asrkit.reading.assessor import load_assessor
 from asrkit.reading.confidence import PhoneScorer
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import NEVER
@@ -80,14 +80,21 @@ def test_the_phone_recogniser_hears_silence_in_blank_frames(trained, model, feat
     assert (first.label, first.end, last.label) == ("sil", BEFORE / 100, "sil")
 
 
+def hear(model, lexicon, frames, words, scorer=None):
+    loop = from_arpa(estimate([list(lexicon.entries)], list(lexicon.entries), LmOptions(order=1)))
+    assessor = replace(load_assessor(None, model, lexicon, loop), scorer=scorer)
+    return assessor.hear(frames, assessor.scores(frames), [lexicon.entries[word] for word in words])
+
+
 def test_blank_frames_change_no_measure_of_a_word(trained, model, features, lexicon):
     alignments = AlignmentSet.open(trained / "ali")
     segmental = train_segmental(features, alignments, SegmentOptions(cap=20), SvmOptions(), Executor())
     phones = model.trans_model.phones[1:]
     scorer = PhoneScorer(model, segmental, from_arpa(estimate([list(phones)], phones, LmOptions(order=1))))
     words = features.entries[0].words
-    trimmed = scorer.score(features.frames(0), words, lexicon)
-    padded = scorer.score(pad(features.frames(0)), words, lexicon)
+    trimmed, padded = (
+        hear(model, lexicon, frames, words, scorer).phones for frames in (features.frames(0), pad(features.frames(0)))
+    )
     in_words = [scores.measures[scores.segments.words >= 0] for scores in (trimmed, padded)]
     np.testing.assert_allclose(*in_words, atol=0.01)
 
@@ -95,7 +102,7 @@ def test_blank_frames_change_no_measure_of_a_word(trained, model, features, lexi
 def test_only_speech_counts_towards_the_assessors_limits(model, features, lexicon):
     words = features.entries[0].words
     long = np.pad(features.frames(0), ((31_000, 0), (0, 0)))
-    verdicts = Assessor(model).assess(long, words, lexicon, 0.5)
-    assert not any(word.wrong for word in verdicts)
-    assert verdicts[0].start >= 310
-    assert all(word.wrong and word.end == 0 for word in Assessor(model).assess(0 * long, words, lexicon, 0.5))
+    attempts = hear(model, lexicon, long, words).attempts
+    assert [attempt.word for attempt in attempts] == list(range(len(words)))
+    assert attempts[0].frames.start >= 31_000
+    assert hear(model, lexicon, 0 * long, words) is None

@@ -55,8 +55,7 @@ def test_it_passes_scikit_learns_checks():
     results = check_estimator(PairwiseSVC(), on_fail=None)
     assert len(results) > 40
     failed = {result["check_name"] for result in results if result["status"] == "failed"}
-    # As for SVC, a weight is not quite a repetition: it changes neither gamma nor the folds.
-    assert failed <= {f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")}
+    assert not failed
 
 
 @pytest.mark.parametrize("basis", [None, 30])
@@ -105,7 +104,8 @@ def test_sample_weights_are_svcs_and_move_the_probabilities(basis, error):
     x, y, new = blobs(2, 1)
     weights = np.random.default_rng(0).integers(3, size=len(y)) * np.where(y, 4.0, 0.1)
     weighted = PairwiseSVC(basis=basis).fit(x, y, weights)
-    expected = SVC().fit(x, y, weights).decision_function(new)
+    gamma = 1 / (x.shape[1] * np.repeat(x, np.rint(10 * weights).astype(int), axis=0).var())
+    expected = SVC(gamma=gamma).fit(x, y, weights).decision_function(new)
     assert np.abs(weighted.decision_function(new) - expected).mean() < error
     plain = PairwiseSVC(basis=basis).fit(x, y)
     assert np.abs(plain.decision_function(new) - expected).mean() > 0.5

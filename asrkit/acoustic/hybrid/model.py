@@ -51,7 +51,7 @@ class Hybrid(Model):
         relative_priors = np.maximum(self.trained_on, 1) / self.trained_on.max()
         return np.where(self.present, -np.log(relative_priors), _UNTRAINED_SCORE).astype(np.float32)
 
-    def vectors(self, features: FloatArray, part: slice) -> FloatArray:
+    def vectors_of(self, features: FloatArray, part: slice) -> FloatArray:
         """The machines' inputs: the spliced frames of `part`."""
         frames = np.arange(*part.indices(len(features)))
         return self.splicer(features, frames, 0, len(features) - 1)
@@ -62,7 +62,7 @@ class Hybrid(Model):
     def scores_keeping(self, features: FloatArray, part: slice, masks: Sequence[BoolArray | None]) -> list[FloatArray]:
         """The `scores` under each choice [M] of machines to keep, from one evaluation of them. None keeps all."""
         wide, inner = self.refinement.surround(part, len(features))
-        vectors = self.vectors(features, wide)
+        vectors = self.vectors_of(features, wide)
         logits = self.machines.logits(vectors)
         results = []
         for kept in masks:
@@ -98,7 +98,7 @@ class Hybrid(Model):
                 f"{decision} would ignore this model's refinement. "
                 "Use --decision posterior, or give the model that `refine` was given."
             )
-        decisions = self.machines.decisions(self.vectors(features, part))
+        decisions = self.machines.decisions(self.vectors_of(features, part))
         first, second = self.machines.pairs
         if decision == "voting":
             return self._best_present(coupling.votes(decisions, first, second, self.trans_model.size))
@@ -126,7 +126,7 @@ class Hybrid(Model):
     def selector(self, threshold: float) -> Selector:
         if self.coupling != "price" or self.refinement.offsets:
             raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
-        return PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors)
+        return PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors_of)
 
     def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
         """The machines [M] that tying at `threshold` leaves."""

@@ -162,8 +162,7 @@ def _scored_chunks(
         scores = model.scores(frames, scored)
         if not options.vectors:
             return _Chunk(scores, scores[:, :0], part_labels)
-        vectors = model.vectors(frames, scored) if isinstance(model, Hybrid) else frames[scored]
-        return _Chunk(scores, vectors, part_labels)
+        return _Chunk(scores, model.vectors_of(frames, scored), part_labels)
 
     return list(executor.local.map(score, None, chosen, "Scoring"))
 

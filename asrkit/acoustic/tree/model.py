@@ -56,7 +56,7 @@ class Triphones(Model):
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base
         wide, inner = base.refinement.surround(part, len(features))
-        vectors = base.vectors(features, wide)
+        vectors = base.vectors_of(features, wide)
         inputs = base.machines.expansion.inputs(vectors)  # The two have one basis, or none.
         base_logits = base.machines.logits_from(inputs)
         logits = self.machines.logits_from(inputs[inner])
