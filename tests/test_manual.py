@@ -109,7 +109,7 @@ def with_other_toolkits_files(cli, trained, folder):
 def prepare(page, cli, trained, folder):
     write(folder, {"extras": "", "dry/data/corpus": "timit", "dry/data/lexicon.txt": "", "dry/bin/asrkit": "echo {}"})
     tables = ("wav.scp", "text", "utt2spk", "spk2utt")
-    sets = ("readers/train", "data/train", "data/full")
+    sets = ("readers/train", "readers/full", "data/train", "data/full")
     write(folder, {"dry/readers/ratings": ""} | {f"dry/{name}/{table}": "" for name in sets for table in tables})
     (folder / "dry/bin/asrkit").chmod(0o755)
     if page in ("README", "english", "voice", "alignment", "reading"):
