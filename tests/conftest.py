@@ -16,6 +16,7 @@ import warm_start
 from hypothesis import HealthCheck, settings
 
 from asrkit.cli import run
+from asrkit.io.text import legacy_encoding
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -187,3 +188,15 @@ def here(trained, tmp_path, monkeypatch):
 def sh(here):
     """Run a command line, split as a shell would, in `here`."""
     return lambda line, status=0: _asrkit(*shlex.split(line), status=status)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    legacy_encoding.set(None)
+
+    def save(content, name="file"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save

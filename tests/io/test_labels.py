@@ -1,23 +1,8 @@
 """Label files with the quotes and escapes that Praat and HTK write."""
 
-import pytest
-
 from asrkit.io.htk.mlf import read_mlf
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.textgrid import read_textgrid
-from asrkit.io.text import legacy_encoding
-
-
-@pytest.fixture
-def saved(tmp_path):
-    legacy_encoding.set(None)
-
-    def save(content, name="file"):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
 
 
 def test_short_textgrid_with_ipa_quotes_and_a_point_tier(saved):

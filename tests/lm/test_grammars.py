@@ -4,27 +4,13 @@ import gzip
 
 import pytest
 
-from asrkit.io.text import legacy_encoding
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.arpa import read_arpa
 from asrkit.lm.grammar import read_grammar
 from asrkit.runtime.errors import InputError
 
-TABLE = "13 café au lait\n1 thé\n2\n"
 ARPA = "\\data\\\nngram 1=3\nngram 2=1\n\n\\1-grams:\n-1\ta\t-0.5\n-2\t<unk>\n-1\t</s>\n\n"
 ARPA += "\\2-grams:\n-0.1\ta a\n\n\\end\\\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    legacy_encoding.set(None)
-
-    def save(content, name="file"):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
 
 
 def sentences(grammar, longest):
