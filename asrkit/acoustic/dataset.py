@@ -16,12 +16,11 @@ from asrkit.hmm.model import AcousticModel, all_scores, run_offsets, speech_befo
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.io.kaldi.datadir import original
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
-from asrkit.runtime.artifacts import open_artifact
+from asrkit.runtime.artifacts import open_artifact, source_of
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.limits import require_memory
 from asrkit.runtime.progress import log
-from asrkit.runtime.references import source_of
 from asrkit.runtime.staging import Writer
 from asrkit.svm.problems import Samples
 

@@ -160,7 +160,7 @@ class Command(click.Command):
 
     def _run_as_stage(self, call: Callable[..., str], arguments: dict[str, Any], given: dict[str, Any]) -> str:
         from asrkit.io.digests import input_digest
-        from asrkit.runtime.references import SOURCE, reference
+        from asrkit.runtime.artifacts import SOURCE, reference
         from asrkit.runtime.staging import Writer, run_stage, short_name, work_folder
 
         inputs, options = _inputs_and_options(arguments)

@@ -1,5 +1,6 @@
 """Folders of audio, with or without a transcript for each recording."""
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,16 +9,14 @@ from itertools import pairwise
 from pathlib import Path
 
 from asrkit.corpora.files import is_audio, recordings, users_files
-from asrkit.corpora.naming import bare_stem, distinct, key, places, recording_names, speaker_of
-from asrkit.corpora.pairing import find_transcripts
-from asrkit.corpora.precedence import choose_transcript
+from asrkit.corpora.naming import bare_stem, distinct, places, recording_names, speaker_of
+from asrkit.corpora.pairing import choose_transcript, find_transcripts
 from asrkit.corpora.transcripts import KINDS, Transcript, is_transcript
-from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance, key
 from asrkit.io.labels.cues import Cue
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
-_SPEECH_TIER = "--speech-tier"  # The option of the commands that read a folder by these functions
 _AT_ONCE_SECONDS = 0.5
 
 
@@ -48,7 +47,7 @@ def read_folder(
     found = find_transcripts(root, audio, files, tier)
     if not found:
         raise InputError(f"{folder}: has no audio with a transcript of the same name ({KINDS}). Add them.")
-    chosen = [replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER) for rivals in found.values()]
+    chosen = [choose_transcript(rivals, for_training=False) for rivals in found.values()]
     report_unused(root, set(files) - set(found) - {one.path for one in chosen}, audio)
     return read_transcribed(root, chosen, strict=False, scripts=scripts)
 
@@ -64,9 +63,7 @@ def read_beside(audio: Path, tier: str | None = None, scripts: bool = False) -> 
     others = [path for path in namesakes if bare_stem(path) != stem]
     texts = [path for path in files if is_transcript(path) and path.is_file()]
     rivals = find_transcripts(audio.parent, [audio, *others], texts, tier).get(audio)
-    if not rivals:
-        return []
-    return _cut(replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER), key(stem), (), scripts)
+    return _cut(choose_transcript(rivals, for_training=False), key(stem), (), scripts) if rivals else []
 
 
 def read_transcribed(
@@ -95,7 +92,7 @@ def _cut(transcript: Transcript, name: str, folders: Sequence[str], scripts: boo
     """An utterance for each segment of the recording `name`. One whose path names no speaker is its own."""
     segments = transcript.segments
     speaker = speaker_of(transcript.audio, folders)
-    if {key(" ".join(segment.words)).casefold() for segment in segments} == {speaker.casefold()}:
+    if {key(segment.text).casefold() for segment in segments} == {speaker.casefold()}:
         speaker = speaker_of(transcript.audio, folders, [speaker])  # The folder or the file is named after its words.
     whole = Utterance(name, str(transcript.audio), speaker or name, text_source=str(transcript.path))
     if scripts and (turns := transcript.turns) and not _speak_at_once(turns):
@@ -103,8 +100,8 @@ def _cut(transcript: Transcript, name: str, folders: Sequence[str], scripts: boo
         return [Script(**vars(replace(whole, words=words)), turns=tuple(turns))]
     utterances = []
     for index, segment in enumerate(segments, 1):
-        one = replace(whole, speaker=key(segment.speaker) or whole.speaker, words=segment.words)
-        if segment.end is not None:
+        one = replace(whole, speaker=key(segment.speaker) or whole.speaker, words=tuple(segment.text.split()))
+        if segment.end < math.inf:
             one = replace(one, name=f"{name}-{index:04}", recording=name, start=segment.start, end=segment.end)
         utterances.append(one)
     return utterances

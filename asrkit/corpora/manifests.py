@@ -1,28 +1,194 @@
-"""Utterances from manifests: a row for each, in CSV, TSV, bars or JSON lines."""
+"""Manifests: a row for each utterance, in CSV, TSV, bars or JSON lines, whose columns are known by their names."""
 
-import os
+import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from asrkit.corpora.corpus import Sets, with_distinct_ids
-from asrkit.corpora.files import find_audio
-from asrkit.corpora.naming import bare_stem, distinct, key, places, set_named, speaker_of, words_of
-from asrkit.corpora.rows import LJSPEECH, Table, is_manifest, read_rows
-from asrkit.io.kaldi.datadir import Utterance, is_file, read_data
-from asrkit.io.records import Record
+from asrkit.corpora.corpus import Sets
+from asrkit.corpora.files import find_audio, is_audio
+from asrkit.corpora.naming import bare_stem, distinct, places, set_named, speaker_of, words_of
+from asrkit.io.kaldi.datadir import Utterance, is_file, key
+from asrkit.io.labels.times import CLOCK, seconds
+from asrkit.io.records import DELIMITERS, Record, json_records, looks_like_json, split_line, split_rows
+from asrkit.io.text import legacy_encoding, read_text
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
+MANIFEST_SUFFIXES = (".csv", ".tsv", ".psv", ".jsonl", ".ndjson", ".json", ".txt")
+_LJSPEECH = re.compile("LJ[0-9]{3}-[0-9]{4}")
+_HEAD_LINES = 20
+_HEAD_CHARACTERS = 20_000
+_JSON_KEY = re.compile(r'"([^"\\]{1,40})"\s*+:')
+_TIME = re.compile(rf"{CLOCK}|[0-9]++[.,][0-9]++")
+
+# Names are compared without case, spaces or punctuation, and listed in order of preference.
+_NAMES = {
+    "audio": "audio path wav file filename wavfilename audiofilepath audiopath audiofile audiofilename filepath "
+    "wavpath wavfile wavname audioname fname recording clip sound media",
+    "text": "text transcript transcription sentence words normalizedtext normalisedtext txt wrd prompt caption phrase "
+    "utterance word label",
+    "speaker": "speaker speakerid spk spkid clientid speakername spkr talker participant participantid reader readerid",
+    "id": "id utterance utteranceid utt uttid key",
+    "set": "split set subset partition",
+}
+_TIMES = {
+    "start": "start begin beginning onset from tmin xmin t0 offset",
+    "end": "end stop finish to tmax xmax offset",
+    "duration": "duration dur length len",
+}
+# What the title of a time may also hold, as in start_time, Start (ms), or ELAN's "Begin Time - ss.msec".
+_MILLISECONDS = {"ms", "msec", "msecs", "millis", "milliseconds"}
+_FILLERS = {"time", "timestamp", "ts", "t", "segment", "seg", "utterance", "utt", "audio", "clip", "in", "at"}
+_FILLERS |= {"hh", "mm", "ss", "s", "sec", "secs", "second", "seconds", *_MILLISECONDS}
+
 _TIME_WORDS = {"time", "times", "timestamp", "start", "begin", "onset", "offset", "end", "stop"}
-_UNCHECKED = ("invalidated.tsv", "other.tsv")  # Common Voice's clips that listeners refused, or have not heard
-_PRECEDENCE = ("test", "dev", "train", None)
+
+
+class Table(NamedTuple):
+    """`columns` has the title for each meaning that has one: a key of _NAMES or of _TIMES."""
+
+    rows: list[Record]
+    columns: dict[str, str]
+    unused: list[str]
+
+    def get(self, row: Record, meaning: str) -> str:
+        return row.fields.get(self.columns[meaning], "") if meaning in self.columns else ""
+
+    def time(self, row: Record, meaning: str) -> float | None:
+        """In seconds. None is for a time that is not given."""
+        field = self.get(row, meaning)
+        if not field or (meaning != "start" and field in ("-1", "-1.0")):
+            return None
+        title = words_of(self.columns[meaning])
+        unit = 0.001 if _MILLISECONDS.intersection(title) and "ss" not in title else 1.0
+        return seconds(field, row.where, f"the {meaning}", unit)
+
+
+def _columns(titles: Iterable[str]) -> dict[str, str]:
+    free = {title: words_of(title) for title in titles}
+    columns = {}
+    for meaning, names in (_NAMES | _TIMES).items():
+        by_name = {_name(words, meaning): title for title, words in reversed(free.items())}
+        if matches := [by_name[name] for name in names.split() if name in by_name]:
+            columns[meaning] = matches[0]
+            del free[matches[0]]
+    return columns
+
+
+def _name(title: list[str], meaning: str) -> str:
+    if meaning in _TIMES:
+        return "".join(word for word in title if word not in _FILLERS).removesuffix("time")
+    return "".join(title)
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether the start of a file is that of a manifest. The rest may be broken, or need --encoding."""
+    if path.suffix.lower() not in MANIFEST_SUFFIXES:
+        return False
+    setting = legacy_encoding.set(legacy_encoding.get() or "latin-1")
+    try:
+        head = read_text(path)[:_HEAD_CHARACTERS]
+    except InputError:
+        return False
+    finally:
+        legacy_encoding.reset(setting)
+    if looks_like_json(head):
+        return {"audio", "text"} <= _columns(_JSON_KEY.findall(head)).keys()
+    lines = head.split("\n")
+    return bool(_header(lines, path) or _first_row(lines, path))
+
+
+def _read_table(path: Path) -> Table:
+    text = read_text(path)
+    if looks_like_json(text) or "json" in path.suffix.lower():
+        rows = json_records(text, path)
+        titles = list(dict.fromkeys(title for row in rows for title in row.fields))
+    else:
+        titles, rows = _delimited(text.split("\n"), path)
+    columns = _columns(titles)
+    if "audio" not in columns and "id" in columns:  # Then the id names the audio.
+        columns["audio"] = columns.pop("id")
+    if not {"audio", "text"} <= columns.keys():
+        raise InputError(f'{path}: has no keys for the audio and the words. Name them "audio" and "text".')
+    if repeated := [title for title in columns.values() if titles.count(title) > 1]:
+        raise InputError(f'{path}: has two columns called "{repeated[0]}". Rename one of them.')
+    return Table(rows, columns, [title for title in titles if title and title not in columns.values()])
+
+
+def _delimited(lines: list[str], path: Path) -> tuple[list[str], list[Record]]:
+    """The titles, and the rows."""
+    titles: list[str] = []
+    if header := _header(lines, path):
+        (_, titles), *rows = split_rows(lines, *header)
+    elif first_row := _first_row(lines, path):
+        rows = list(split_rows(lines, *first_row))
+        titles = _titles_by_order([fields for _, fields in rows], first_row[1])
+    if not titles:
+        raise InputError(f'{path}: has no header that names the columns. Start it with one, as "audio,text,speaker".')
+    columns = _columns(titles)
+    needed = 1 + max(titles.index(columns[meaning]) for meaning in ("audio", "text") if meaning in columns)
+    records = []
+    for number, fields in rows:
+        if not header and len(titles) == 3 and not any(fields[2:]):  # LJSpeech's row with nothing to spell out
+            fields = [*fields[:2], *fields[1:2]]
+        if any(fields[len(titles) :]) or len(fields) < needed:
+            raise InputError(
+                f"{path}:{number}: has {len(fields)} columns where {len(titles)} are expected. "
+                "Quote text that holds the separator."
+            )
+        if fields != titles:  # Manifests that were joined repeat their header.
+            records.append(Record(f"{path}:{number}", dict(zip(titles, fields))))
+    return titles, records
+
+
+def _header(lines: list[str], path: Path) -> tuple[int, str] | None:
+    """The index of the line that names the columns, and its delimiter. A title may come before it."""
+    for index, line in enumerate(lines[:_HEAD_LINES]):
+        for delimiter in DELIMITERS:
+            titles = split_line(line[:_HEAD_CHARACTERS], delimiter)
+            columns = _columns(titles)
+            if {"audio", "text"} <= columns.keys():
+                return index, delimiter
+            if {"id", "text"} <= columns.keys():  # A manifest only if the ids are the names of audio
+                following = (split_line(row, delimiter) for row in lines[index + 1 : index + _HEAD_LINES])
+                if any(_names_audio(dict(zip(titles, row)).get(columns["id"], ""), path) for row in following):
+                    return index, delimiter
+    return None
+
+
+def _first_row(lines: list[str], path: Path) -> tuple[int, str] | None:
+    """The index of the first row and its delimiter, if it starts with the name of audio. A title may come before it."""
+    for delimiter in "|\t;,":
+        rows = [split_line(line, delimiter) for line in lines[:_HEAD_LINES]]
+        first = next((index for index, row in enumerate(rows) if any(row[1:])), None)
+        if first is not None and _names_audio(rows[first][0], path):
+            return None if any(_names_audio(row[0], path) for row in rows[:first]) else (first, delimiter)
+    return None
+
+
+def _names_audio(name: str, manifest: Path) -> bool:
+    (source,) = find_audio([name], manifest)
+    return is_file(source) and is_audio(Path(source))
+
+
+def _titles_by_order(rows: list[list[str]], delimiter: str) -> list[str]:
+    """Two layouts need no header: the audio and its words, and LJSpeech's id|written|spoken."""
+    if all(_TIME.fullmatch(field) for row in rows for field in row[1:2]):
+        return []
+    if len(rows[0]) == 2 or not any(field for row in rows for field in row[2:]):
+        return ["audio", "text"]
+    # Where nothing was to be spelled out, LJSpeech's two texts are the same, as a speaker and a text never are.
+    if delimiter == "|" and any(len(row) == 3 and (row[1] == row[2] or _LJSPEECH.fullmatch(row[0])) for row in rows):
+        return ["audio", "as written", "text"]
+    return []
 
 
 def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> Sets:
     """The utterances, under the sets that a column puts them in; else under `part`; else as their folders say."""
-    table = read_rows(path)
+    table = _read_table(path)
     sets: Sets = defaultdict(list)
     if not table.rows:
         return sets
@@ -111,53 +277,10 @@ def _speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, 
     given = [one.speaker for one in utterances]
     if any(given):
         return given
-    if all(LJSPEECH.fullmatch(one.name) for one in utterances):
+    if all(_LJSPEECH.fullmatch(one.name) for one in utterances):
         return ["LJ"] * len(utterances)
     found = [speaker_of(Path(one.source), own, one.words or ()) for one, own in zip(utterances, folders)]
     if not all(found) or len(set(found)) == 1:
         return given
     log.info("%s: has no speaker column, so the speakers are taken from the paths of the audio", path)
     return found
-
-
-def find_listings(files: Sequence[Path], audio: Sequence[Path]) -> dict[Path, str | None]:
-    """Each manifest and wav.scp, with the set that its name or its folder gives it."""
-    stems = {bare_stem(path) for path in audio}
-    found = [path for path in files if path.name == "wav.scp"]
-    data_directories = {path.parent for path in found}
-    for path in files:
-        is_transcript = path.suffix.lower() == ".txt" and bare_stem(path) in stems
-        is_unchecked = path.name in _UNCHECKED and (path.parent / "clips").is_dir()
-        if not (is_transcript or is_unchecked or path.parent in data_directories) and is_manifest(path):
-            found.append(path)
-    place_of = places(Path(found[0].anchor), [*found, *audio]) if found else {}
-    return {path: set_named(path.stem) or place_of[path].part for path in found}
-
-
-def read_listings(root: Path, listings: dict[Path, str | None], strict: bool) -> Sets:
-    """A stretch of audio that several files list counts once: in test, dev or train, in that order."""
-    groups = []
-    for path, part in listings.items():
-        sets = {part: read_data(path.parent)} if path.name == "wav.scp" else read_manifest(path, strict, part)
-        groups += [(own_part, path, utterances) for own_part, utterances in sets.items()]
-
-    first: dict[object, tuple[Path, Utterance]] = {}
-    merged: Sets = defaultdict(list)
-    taken: set[str] = set()
-    for part, path, utterances in sorted(groups, key=lambda group: _PRECEDENCE.index(group[0])):
-        fresh = []
-        for one in utterances:
-            stretch = (os.path.normpath(one.source), one.start, one.end, one.channel)
-            other_path, other = first.setdefault(stretch, (path, one))
-            if other_path == path:
-                fresh.append(one)
-            elif other.words != one.words:
-                raise InputError(
-                    f"{path}: gives {one.source} other words than {other_path} does. "
-                    "Move one of the two away, or give the other as the corpus."
-                )
-        if repeats := len(utterances) - len(fresh):
-            log.info("%s: %d of its utterances are taken from another list", path, repeats)
-        label = key("-".join(path.relative_to(root).parts[:-1]) or path.stem)
-        merged[part] += with_distinct_ids(fresh, taken, label)
-    return merged

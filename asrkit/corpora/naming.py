@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.audio import SUFFIXES
+from asrkit.io.kaldi.datadir import key
 
 _SETS = {
     "train": ("train", "training", "trn"),
@@ -33,11 +34,6 @@ class Place(NamedTuple):
 
     part: str | None
     folders: tuple[str, ...]
-
-
-def key(text: str) -> str:
-    """`text` as a key of a table, which cannot hold spaces."""
-    return "_".join(unicodedata.normalize("NFC", text).split())
 
 
 def has_audio_suffix(path: Path) -> bool:

@@ -1,26 +1,28 @@
 """Users' own corpora: manifests, data directories, audio with transcripts, or a folder for each word."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from os.path import realpath, relpath
+from os.path import normpath, realpath, relpath
 from pathlib import Path
 
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, Sets, ids_of, with_distinct_ids
 from asrkit.corpora.files import is_audio, recordings, users_files
 from asrkit.corpora.folders import read_transcribed, report_unused
-from asrkit.corpora.manifests import find_listings, read_listings, read_manifest
-from asrkit.corpora.naming import key, places
-from asrkit.corpora.pairing import find_transcripts
-from asrkit.corpora.precedence import choose_transcript
+from asrkit.corpora.manifests import is_manifest, read_manifest
+from asrkit.corpora.naming import bare_stem, places, set_named
+from asrkit.corpora.pairing import choose_transcript, find_transcripts
 from asrkit.corpora.tiers import comparable
 from asrkit.corpora.transcripts import TIMED_SUFFIXES, Transcript
 from asrkit.corpora.word_folders import grammar, read_word_folders
-from asrkit.io.kaldi.datadir import Utterance, read_data
+from asrkit.io.kaldi.datadir import Utterance, key, read_data
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.text.orthography import rules_file
 
+_UNCHECKED = ("invalidated.tsv", "other.tsv")  # Common Voice's clips that listeners refused, or have not heard
+_PRECEDENCE = ("test", "dev", "train", None)
 _SHOWN_CHARACTERS = 24  # Common Voice's speakers have 128.
 
 
@@ -43,7 +45,7 @@ def _read_tree(root: Path, tier: str | None, strict: bool) -> Corpus:
     lexicon = (root / "lexicon.txt", rules_file(root / "lexicon.txt"))
     files = [path for path in users_files(root) if path not in lexicon]
     audio = recordings(files)
-    listings = find_listings(files, audio)
+    listings = _find_listings(files, audio)
     transcripts = find_transcripts(root, audio, [path for path in files if path not in listings], tier)
     if not listings and not transcripts:
         corpus = _corpus(root, read_word_folders(root, audio, files), "")
@@ -55,7 +57,7 @@ def _read_tree(root: Path, tier: str | None, strict: bool) -> Corpus:
     may_be_anything = not any(part or path.name == "wav.scp" for path, part in listings.items())
     if may_be_anything and len(typed) == len(audio) > 0:
         listings = {}
-    sets = read_listings(root, listings, strict)
+    sets = _read_listings(root, listings, strict)
     rows = [row for utterances in sets.values() for row in utterances]
     if may_be_anything and _gives_way(rows, typed):
         listings, sets, rows = {}, defaultdict(list), []
@@ -78,6 +80,49 @@ def _read_tree(root: Path, tier: str | None, strict: bool) -> Corpus:
     unused = [path for path in files if path not in used and realpath(path) not in listed]
     report_unused(root, [path for path in unused if path.parent not in data_directories or is_audio(path)], audio)
     return _corpus(root, sets, "; ".join(found))
+
+
+def _find_listings(files: Sequence[Path], audio: Sequence[Path]) -> dict[Path, str | None]:
+    """Each manifest and wav.scp, with the set that its name or its folder gives it."""
+    stems = {bare_stem(path) for path in audio}
+    found = [path for path in files if path.name == "wav.scp"]
+    data_directories = {path.parent for path in found}
+    for path in files:
+        is_transcript = path.suffix.lower() == ".txt" and bare_stem(path) in stems
+        is_unchecked = path.name in _UNCHECKED and (path.parent / "clips").is_dir()
+        if not (is_transcript or is_unchecked or path.parent in data_directories) and is_manifest(path):
+            found.append(path)
+    place_of = places(Path(found[0].anchor), [*found, *audio]) if found else {}
+    return {path: set_named(path.stem) or place_of[path].part for path in found}
+
+
+def _read_listings(root: Path, listings: dict[Path, str | None], strict: bool) -> Sets:
+    """A stretch of audio that several files list counts once: in test, dev or train, in that order."""
+    groups = []
+    for path, part in listings.items():
+        sets = {part: read_data(path.parent)} if path.name == "wav.scp" else read_manifest(path, strict, part)
+        groups += [(own_part, path, utterances) for own_part, utterances in sets.items()]
+
+    first: dict[object, tuple[Path, Utterance]] = {}
+    merged: Sets = defaultdict(list)
+    taken: set[str] = set()
+    for part, path, utterances in sorted(groups, key=lambda group: _PRECEDENCE.index(group[0])):
+        fresh = []
+        for one in utterances:
+            stretch = (normpath(one.source), one.start, one.end, one.channel)
+            other_path, other = first.setdefault(stretch, (path, one))
+            if other_path == path:
+                fresh.append(one)
+            elif other.words != one.words:
+                raise InputError(
+                    f"{path}: gives {one.source} other words than {other_path} does. "
+                    "Move one of the two away, or give the other as the corpus."
+                )
+        if repeats := len(utterances) - len(fresh):
+            log.info("%s: %d of its utterances are taken from another list", path, repeats)
+        label = key("-".join(path.relative_to(root).parts[:-1]) or path.stem)
+        merged[part] += with_distinct_ids(fresh, taken, label)
+    return merged
 
 
 def _gives_way(rows: list[Utterance], typed: dict[str, Transcript]) -> bool:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from asrkit.corpora.files import duration
-from asrkit.corpora.naming import bare_stem, key
+from asrkit.corpora.naming import bare_stem
 from asrkit.corpora.tiers import PAUSES, choose_turns, comparable, may_be_output
 from asrkit.corpora.turns import text_turns, with_speakers
+from asrkit.io.kaldi.datadir import key
 from asrkit.io.labels.audacity import looks_like_label, read_labels
 from asrkit.io.labels.cues import Cue, fits_a_cue
 from asrkit.io.labels.elan import read_elan
@@ -43,24 +43,14 @@ _LONGEST_SEGMENT = 20.0
 _MARGIN = 0.2
 
 
-class Segment(NamedTuple):
-    """An `end` of None stands for the whole recording, and an empty `speaker` for the recording's."""
-
-    words: tuple[str, ...]
-    start: float = 0.0
-    end: float | None = None
-    speaker: str = ""
-
-
 @dataclass(frozen=True)
 class Transcript:
-    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is what `flag` names."""
+    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is any that was named."""
 
     path: Path
     audio: Path
     tier: str | None = None
     line: str | None = None
-    flag: str = "--tier"
 
     @cached_property
     def turns(self) -> list[Cue] | None:
@@ -73,16 +63,17 @@ class Transcript:
         return with_speakers(read_subtitles(self.path), are_captions=True)
 
     @cached_property
-    def segments(self) -> list[Segment]:
+    def segments(self) -> list[Cue]:
+        """One with no end is the whole recording, and one with no speaker has the recording's."""
         suffix = self.path.suffix.lower()
         if self.line is not None:
-            return [Segment(tuple(self.line.split()))]
+            return [Cue(self.line)]
         if self.turns is not None:
             return _segments_of_turns(self.turns, self.path, self.audio)
         if suffix in PLAIN_SUFFIXES:
             return _segments({"": read_labels(self.path)}, self.path, self.audio)
         tiers = read_elan(self.path) if suffix == ".eaf" else read_tiers(self.path)
-        return _segments(choose_turns(tiers, self.tier, self.path, self.flag), self.path, self.audio)
+        return _segments(choose_turns(tiers, self.tier, self.path), self.path, self.audio)
 
     @cached_property
     def _lines(self) -> list[str]:
@@ -92,7 +83,7 @@ class Transcript:
     def words(self) -> list[str] | None:
         """What it says, for comparing with another transcript. None means that it cannot be read."""
         try:
-            return comparable(word for one in self.segments for word in one.words if not self._is_id(word))
+            return comparable(word for one in self.segments for word in one.text.split() if not self._is_id(word))
         except InputError:
             return None
 
@@ -147,11 +138,11 @@ def _read_text(lines: list[str], path: Path, audio: Path) -> list[Cue] | None:
     return turns
 
 
-def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Segment]:
+def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Cue]:
     """A segment for each cue or time stamp that has speech. One that has several speakers has no speaker."""
     length = duration(audio) or math.inf
     if not turns and path.suffix.lower() in PLAIN_SUFFIXES:
-        return [Segment(())]
+        return [Cue("")]
     # Stamps that do not lie within the recording may be the time of day.
     if any(turn.end == math.inf for turn in turns) and not all(turn.start < length < math.inf for turn in turns):
         turns = [turn._replace(start=0.0, end=math.inf) for turn in turns]
@@ -161,7 +152,7 @@ def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Segmen
         speaker = own[0].speaker if len({turn.speaker for turn in own}) == 1 else ""
         text = " ".join(turn.text for turn in own)
         if (start, end) == (0, math.inf):
-            return [Segment(tuple(text.split()), speaker=speaker)]
+            return [Cue(text, speaker=speaker)]
         if words_of(text.split(), Orthography()):
             cues.setdefault(speaker, []).append(Interval(text, start, min(end, length) if start < length else end))
     return _segments(cues, path, audio)
@@ -174,18 +165,18 @@ def _is_htk(path: Path, lines: list[str]) -> bool:
     return all(len(line.split()[1]) > 3 for line in lines) and len(lines) > 1
 
 
-def _segments(turns: dict[str, list[Interval]], path: Path, audio: Path) -> list[Segment]:
+def _segments(turns: dict[str, list[Interval]], path: Path, audio: Path) -> list[Cue]:
     segments = []
     for speaker, intervals in turns.items():
         timed = [item for item in intervals if item.end > max(item.start, 0)]
         if points := len(intervals) - len(timed):
             log.warning("%s: left out %d label(s) of no length. Give each a start and an end.", path, points)
         segments += [_joined(run, speaker) for run in _runs(sorted(timed, key=lambda item: item.start))]
-    segments = sorted((segment for segment in segments if segment.words), key=lambda segment: segment.start)
+    segments = sorted((segment for segment in segments if segment.text), key=lambda segment: segment.start)
     if not segments:
         raise InputError(f"{path}: has no stretch of time with words. Transcribe it, or delete it.")
     if len(segments) == 1 and _is_whole(segments[0], turns, audio):
-        return [Segment(segments[0].words, speaker=segments[0].speaker)]
+        return [Cue(segments[0].text, speaker=segments[0].speaker)]
     return segments
 
 
@@ -208,21 +199,21 @@ def _single_words(intervals: list[Interval]) -> bool:
     return all(len(item.label.split()) == 1 for item in intervals)
 
 
-def _joined(run: list[Interval], speaker: str) -> Segment:
+def _joined(run: list[Interval], speaker: str) -> Cue:
     """Aligned words leave out the silence around them, which training needs, so a run of them gets a margin."""
-    words = tuple(word for item in run if item.label not in PAUSES for word in item.label.split())
+    text = " ".join(word for item in run if item.label not in PAUSES for word in item.label.split())
     start = run[0].start
     end = run[-1].end
     if len(run) > 1 and run[0].label not in PAUSES:
         start = round(start - _MARGIN, 7)
     if len(run) > 1 and run[-1].label not in PAUSES:
         end = round(end + _MARGIN, 7)
-    return Segment(words, max(start, 0.0), end, speaker)
+    return Cue(text, max(start, 0.0), end, speaker)
 
 
-def _is_whole(segment: Segment, turns: dict[str, list[Interval]], audio: Path) -> bool:
+def _is_whole(segment: Cue, turns: dict[str, list[Interval]], audio: Path) -> bool:
     """Whether the segment is the word alignment of a recording that holds little else."""
     length = duration(audio)
     if length is None or not all(map(_single_words, turns.values())):
         return False
-    return max(segment.start, length - (segment.end or length)) <= _LONGEST_PAUSE
+    return max(segment.start, length - segment.end) <= _LONGEST_PAUSE

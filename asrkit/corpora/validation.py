@@ -12,6 +12,7 @@ from asrkit.io.options import AudioOptions
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
+from asrkit.runtime.progress import log
 from asrkit.runtime.staging import write_file
 
 _SHORTEST_SECONDS = 0.03
@@ -23,7 +24,7 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
     problems: list[str] = []
     utterances = read_data(folder, problems.append)
     if (folder / "utt2spk").exists():
-        speakers = read_rows(folder / "utt2spk", _ignore)
+        speakers = read_rows(folder / "utt2spk", log.debug)  # Its own problems have been reported.
         names = {utterance.name for utterance in utterances}
         for name in sorted(speakers.keys() - names):
             problems.append(f'{speakers[name].where}: utterance "{name}" has no audio. Delete the line.')
@@ -39,10 +40,6 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
         bad |= found
     problems += [f'utterance "{name}": {reason}' for name, reason in sorted(bad.items())]
     return [utterance for utterance in utterances if utterance.name not in bad], problems
-
-
-def _ignore(problem: str) -> None:
-    """For a second reading of a table, whose problems have been reported."""
 
 
 def _check_audio(options: AudioOptions, group: list[Utterance]) -> dict[str, str]:
@@ -67,7 +64,7 @@ def fix(folder: Path, usable: list[Utterance]) -> Path:
     for name in (*TABLES, "spk2utt"):
         if (folder / name).exists():
             shutil.copy2(folder / name, backup / name)
-    wav_scp = read_rows(folder / "wav.scp", _ignore)
+    wav_scp = read_rows(folder / "wav.scp", log.debug)
     with_paths_as_written = [replace(u, source=wav_scp[u.recording or u.name].value) for u in usable]
     for name, content in format_data(with_paths_as_written).items():
         write_file(folder / name, content)

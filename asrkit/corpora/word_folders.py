@@ -11,8 +11,8 @@ from pathlib import Path
 from asrkit.corpora.corpus import Sets
 from asrkit.corpora.files import duration
 from asrkit.corpora.folders import report_unused
+from asrkit.corpora.manifests import MANIFEST_SUFFIXES
 from asrkit.corpora.naming import bare_stem, is_kind, places, recording_names, set_named, speaker_of
-from asrkit.corpora.rows import MANIFEST_SUFFIXES
 from asrkit.corpora.transcripts import KINDS, is_transcript
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.text import read_bytes, read_lines

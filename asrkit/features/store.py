@@ -15,9 +15,8 @@ from asrkit.features.views import Adapted, Subset
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.placement import Place
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
-from asrkit.runtime.artifacts import Artifact, open_artifact
+from asrkit.runtime.artifacts import SOURCE, Artifact, open_artifact, source_of
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.references import SOURCE, source_of
 from asrkit.runtime.staging import Writer
 
 _ROWS_PER_BLOCK = 65_536

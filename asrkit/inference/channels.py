@@ -10,9 +10,8 @@ import numpy as np
 from asrkit.audio import read_audio
 from asrkit.audio.reading import cut
 from asrkit.corpora.folders import Script
-from asrkit.corpora.naming import key
 from asrkit.features.vad import band_powers
-from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance, key
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError

@@ -10,14 +10,14 @@ import numpy as np
 
 from asrkit.audio import by_recording, read_utterances
 from asrkit.corpora.folders import read_beside, read_folder
-from asrkit.corpora.naming import bare_stem, distinct, key
+from asrkit.corpora.naming import bare_stem, distinct
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
 from asrkit.inference.channels import Judge, on_own_channels
 from asrkit.inference.outputs import Output, Result, transcript_result
 from asrkit.inference.transcription import AnyTranscriber
-from asrkit.io.kaldi.datadir import Utterance, name_from, read_data
+from asrkit.io.kaldi.datadir import Utterance, key, read_data
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError, listing
@@ -221,7 +221,7 @@ def _utterances_at(
         found = read_beside(path, tier, scripts)
 
     utterances = []
-    for utterance in found or [Utterance(name_from(path), str(path), "")]:
+    for utterance in found or [Utterance(key(bare_stem(path)), str(path), "")]:
         if utterance.source.endswith("|"):
             raise InputError(f'{utterance.source}: a name that ends in "|" would be taken for a command. Rename it.')
         if one_speaker:

@@ -12,7 +12,7 @@ from asrkit.align.alignment import UNKNOWN
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import POSITIONS
-from asrkit.io.htk.mlf_levels import STATE
+from asrkit.io.htk.mlf import STATE
 from asrkit.io.kaldi.datadir import original
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import SILENCE, Lexicon

@@ -13,8 +13,7 @@ from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
 from asrkit.interop.segments import RECORDING_TABLES, Segments, has_recordings
 from asrkit.io.digests import input_digest
 from asrkit.io.htk.features import FEATURE_SUFFIXES
-from asrkit.io.htk.mlf import LABEL_SUFFIXES
-from asrkit.io.htk.mlf_levels import FINEST
+from asrkit.io.htk.mlf import FINEST, LABEL_SUFFIXES
 from asrkit.io.labels.intervals import by_utterance
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.artifacts import is_artifact, open_artifact

@@ -1,29 +1,19 @@
 """Folders with a file for each utterance, named after it."""
 
 import os
-import re
 import shutil
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
-from asrkit.io.kaldi.datadir import name_from
+from asrkit.corpora.naming import bare_stem
+from asrkit.io.kaldi.datadir import key
 from asrkit.runtime.errors import InputError
-
-
-def file_name(utterance: str, suffix: str) -> str:
-    """Percent-encoded, so that no utterance's name can lead out of the folder."""
-    return quote(utterance, safe="") + suffix
 
 
 def utterance_name(file: Path) -> str:
     """The inverse of `file_name`."""
-    return without_spaces(unquote(name_from(file)))
-
-
-def without_spaces(text: str) -> str:
-    """Text as one field of a line."""
-    return re.sub(r"\s+", "_", text)
+    return key(unquote(bare_stem(file)))
 
 
 def files_by_utterance(path: Path, suffixes: Collection[str] | None) -> dict[str, Path]:

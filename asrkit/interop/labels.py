@@ -3,19 +3,19 @@
 On the way they are `Tracks`, so channels stay apart. Untimed labels start and end at 0.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from asrkit.corpora.tiers import choose_turns
 from asrkit.features.frames import FRAMES_PER_SECOND
-from asrkit.interop.folders import file_name, files_by_utterance, without_spaces, write_folder
-from asrkit.io.htk.mlf import LABEL_SUFFIXES, format_mlf, read_lab_lines, read_mlf
-from asrkit.io.htk.mlf_levels import choose_level
+from asrkit.interop.folders import files_by_utterance, write_folder
+from asrkit.io.htk.mlf import LABEL_SUFFIXES, choose_level, format_mlf, read_lab_lines, read_mlf
 from asrkit.io.kaldi.alignments import format_phone_alignments, name_phones, read_phone_alignments
+from asrkit.io.kaldi.datadir import key
 from asrkit.io.kaldi.tables import format_table, read_transcripts
 from asrkit.io.labels.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm
-from asrkit.io.labels.textgrid import format_textgrid, read_tiers
+from asrkit.io.labels.placement import Place, format_textgrids
+from asrkit.io.labels.textgrid import read_tiers
 from asrkit.io.labels.trn import format_trn, read_trn
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import write_file
@@ -68,11 +68,17 @@ def write_labels(tracks: Tracks, path: Path, form: str, tier: str, source: Path)
             raise InputError(f"{source}: has no labels, so no times, which {form} needs. Check the path and --tier.")
         require_times(tracks, source, form)
     if form == "textgrid":
-        _write_textgrids(tracks, path, tier)
+        # A channel with a longer name than A or 1 is a speaker.
+        places = [Place(file, channel, speaker=channel if len(channel) > 1 else "") for file, channel in tracks]
+        grids = format_textgrids((place, {tier: items}) for place, items in zip(places, tracks.values()))
+        if len(grids) == 1 and path.suffix.lower() == ".textgrid":
+            write_file(path, *grids.values())
+        else:
+            write_folder(path, ((name, grid.encode()) for name, grid in grids.items()))
         return
     # A TextGrid's label may have several words, and several lines.
     space = "_" if form in ("ctm", "kaldi-ali") else " "
-    tracks = {key: [item._replace(label=space.join(item.label.split())) for item in own] for key, own in tracks.items()}
+    tracks = {at: [item._replace(label=space.join(item.label.split())) for item in own] for at, own in tracks.items()}
     if form == "ctm":
         write_file(path, format_recording_ctm(tracks))
     elif form == "mlf":
@@ -99,7 +105,7 @@ def _read_textgrids(path: Path, tier: str | None) -> Tracks:
     for name, file in _label_files(path, [".textgrid"]).items():
         by_speaker = choose_turns(read_tiers(file), tier, file)
         for speaker, items in by_speaker.items():
-            channel = without_spaces(speaker.removeprefix("channel ")) if len(by_speaker) > 1 else MONO
+            channel = key(speaker.removeprefix("channel ")) if len(by_speaker) > 1 else MONO
             tracks.setdefault((name, channel), []).extend(items)
     return tracks
 
@@ -112,23 +118,7 @@ def _label_files(path: Path, suffixes: Sequence[str]) -> dict[str, Path]:
 
 
 def _mono(utterances: Mapping[str, list[Interval]], source: Path) -> Tracks:
-    tracks = {(without_spaces(name), MONO): items for name, items in utterances.items()}
+    tracks = {(key(name), MONO): items for name, items in utterances.items()}
     if len(tracks) < len(utterances):
         raise InputError(f"{source}: has two names that differ only in spaces and underscores. Rename one.")
     return tracks
-
-
-def _write_textgrids(tracks: Tracks, path: Path, tier: str) -> None:
-    """A grid for each file. If it has several speakers or channels, each has a tier, such as "ann - words"."""
-    channel_counts = Counter(file for file, _ in tracks)
-    files: dict[str, dict[str, list[Interval]]] = {}
-    for (file, channel), items in sorted(tracks.items()):
-        owner = f"channel {channel}" if len(channel) == 1 else channel
-        title = tier if channel_counts[file] == 1 else f"{owner} - {tier}"
-        files.setdefault(file, {})[title] = items
-    grids = {file_name(file, ".TextGrid"): format_textgrid(tiers, 0).encode() for file, tiers in files.items()}
-    if len(grids) == 1 and path.suffix.lower() == ".textgrid":
-        (grid,) = grids.values()
-        write_file(path, grid)
-    else:
-        write_folder(path, grids.items())

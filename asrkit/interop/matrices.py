@@ -10,11 +10,11 @@ from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import blank
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.features.writing import write_normalised
-from asrkit.interop.folders import file_name, files_by_utterance, utterance_name, write_folder
+from asrkit.interop.folders import files_by_utterance, utterance_name, write_folder
 from asrkit.interop.segments import has_recordings
 from asrkit.io.htk import features as htk
 from asrkit.io.kaldi import archives as kaldi
-from asrkit.io.kaldi.datadir import read_data
+from asrkit.io.kaldi.datadir import file_name, read_data
 from asrkit.io.kaldi.tables import format_table, read_table
 from asrkit.io.labels.placement import place_of
 from asrkit.runtime.arrays import FloatArray

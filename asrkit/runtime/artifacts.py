@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -23,6 +24,8 @@ _TABLE_FIELDS = ("options", "inputs", "lineage", "files", "meta")
 # A file this small is hashed every time, since its time of change may be too coarse to show a quick rewrite.
 _SMALL_FILE_BYTES = 1 << 20
 _hashed: dict[str, str] = {}
+
+SOURCE = "source"  # The key in `meta` under which an artifact may name the one that it derives from, and not copy it
 
 
 def file_digest(path: Path) -> str:
@@ -183,3 +186,20 @@ def open_artifact(path: Path, *kinds: str) -> Artifact:
 def _is_untouched(file: Path, digest: str, manifest: Manifest) -> bool:
     stamps = manifest.get("stamps")
     return isinstance(stamps, dict) and stamps.get(file_stamp(file)) == digest
+
+
+def reference(source: Path, output: Path) -> dict[str, str]:
+    """What `output` records of `source`. The path is relative, so that the two can be moved together."""
+    return {"path": os.path.relpath(source.resolve(), output.resolve()), "digest": read_manifest(source)["digest"]}
+
+
+def source_of(artifact: Artifact) -> Path:
+    """The artifact that this one refers to, if it is still as it was."""
+    record = artifact.meta[SOURCE]
+    source = (artifact.path / record["path"]).resolve()
+    if not is_artifact(source) or read_manifest(source)["digest"] != record["digest"]:
+        raise InputError(
+            f"{artifact.path}: refers to {source}, which has since changed or gone. "
+            f"Restore that, or run `asrkit {artifact.manifest['stage']}` again."
+        )
+    return source

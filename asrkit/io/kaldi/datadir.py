@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import quote
 
 from asrkit.io.kaldi.tables import Report, Row, format_table, read_rows, refuse
 from asrkit.io.text import number
@@ -41,10 +42,14 @@ def original(name: str) -> str:
     return _COPY.sub("", name)
 
 
-def name_from(path: Path) -> str:
-    """A file's stem as a table key, which cannot hold spaces."""
-    stem = re.sub(r"(?i)\.wav$", "", path.stem)
-    return re.sub(r"\s+", "_", unicodedata.normalize("NFC", stem))
+def key(text: str) -> str:
+    """`text` as a key of a table, which cannot hold spaces."""
+    return "_".join(unicodedata.normalize("NFC", text).split())
+
+
+def file_name(utterance: str, suffix: str) -> str:
+    """Percent-encoded, so that no utterance's name can lead out of its folder."""
+    return quote(utterance, safe="") + suffix
 
 
 def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
@@ -75,7 +80,7 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
             continue
         source = locate(audio[recording].value, folder)
         words = tuple(text[name].value.split()) if name in text else None
-        speaker = "_".join(speakers[name].value.split()) if name in speakers else ""
+        speaker = key(speakers[name].value) if name in speakers else ""
         text_source = None if words is None else str(folder.absolute() / "text")
         segment = (recording if segmented else None, start, end, channel)
         utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel, text_source))

@@ -115,8 +115,7 @@ def format_elan(tiers: Sequence[Tier], media: Path | None, path: Path | None) ->
         SubElement(header, "MEDIA_DESCRIPTOR", link, MIME_TYPE=_MEDIA_TYPES.get(media.suffix.lower(), "audio/*"))
     slots = SubElement(document, "TIME_ORDER")
     for tier in tiers:
-        for index, layer in enumerate(layers(tier.intervals, tier.name)):
-            name = f"{tier.name} (overlap {index})" if index else tier.name
+        for name, layer in layers(tier.intervals, tier.name).items():
             owner = {"PARTICIPANT": tier.participant} if tier.participant else {}
             element = SubElement(document, "TIER", owner, LINGUISTIC_TYPE_REF="default-lt", TIER_ID=name)
             for item in layer:

@@ -65,28 +65,19 @@ def by_utterance(tracks: Tracks, source: Path) -> dict[str, list[Interval]]:
     return utterances
 
 
-# CTM
-
-
 def format_ctm(utterances: Mapping[str, Sequence[Interval]]) -> str:
-    """A CTM in utterance time: each utterance stands as a file with the one channel 1, in the order given."""
-    return "".join(_ctm_line(name, MONO, item) for name, items in utterances.items() for item in items)
+    """A CTM in utterance time: each utterance stands as a file with the one channel 1."""
+    return format_recording_ctm({(name, MONO): items for name, items in utterances.items()})
 
 
 def format_recording_ctm(tracks: Mapping[tuple[str, str], Sequence[Interval]]) -> str:
     """A CTM of the labels of each (file, channel), sorted as sclite needs: by file, channel and start."""
     lines = []
     for file, channel in sorted(tracks):
-        in_order = sorted(tracks[file, channel], key=lambda item: item.start)
-        lines += [_ctm_line(file, channel, item) for item in in_order]
+        for label, start, end, score in sorted(tracks[file, channel], key=lambda item: item.start):
+            confidence = "" if score is None else f" {score:.3f}"
+            lines.append(f"{file} {channel} {_seconds(start)} {_seconds(end - start)} {label}{confidence}\n")
     return "".join(lines)
-
-
-def _ctm_line(file: str, channel: str, item: Interval) -> str:
-    fields = [file, channel, _seconds(item.start), _seconds(item.end - item.start), item.label]
-    if item.score is not None:
-        fields.append(f"{item.score:.3f}")
-    return " ".join(fields) + "\n"
 
 
 def _seconds(value: float) -> str:

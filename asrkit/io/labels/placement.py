@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
-from urllib.parse import quote
 
-from asrkit.io.kaldi.datadir import Utterance
+from asrkit.io.kaldi.datadir import Utterance, file_name
 from asrkit.io.labels.intervals import MONO, Interval, Tracks, format_recording_ctm
 from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.runtime.staging import Writer
@@ -63,6 +62,12 @@ def merged_tiers(utterances: Sequence[Placed]) -> Tiers:
     return merged
 
 
+def format_textgrids(utterances: Iterable[Placed]) -> dict[str, str]:
+    """The name and the content of a TextGrid for each file."""
+    files = groupby(sorted(utterances, key=lambda one: one[0]), key=lambda one: one[0].file)
+    return {file_name(file, ".TextGrid"): format_textgrid(merged_tiers(list(own)), 0) for file, own in files}
+
+
 def write_recordings(out: Writer, timed: Mapping[str, Tiers], places: Mapping[str, Place], textgrids: bool) -> None:
     """Repeat a stage's labels under `recordings/` in recording time: a CTM for each tier, and any TextGrids."""
     placed = [(places[name], tiers) for name, tiers in timed.items() if name in places]
@@ -71,6 +76,5 @@ def write_recordings(out: Writer, timed: Mapping[str, Tiers], places: Mapping[st
     for tier in placed[0][1]:
         out.text(f"recordings/{tier}.ctm", format_recording_ctm(tracks_of(placed, tier)))
     if textgrids:
-        for file, own in groupby(sorted(placed, key=lambda one: one[0]), key=lambda one: one[0].file):
-            grid = format_textgrid(merged_tiers(list(own)), 0)
-            out.text(f"recordings/{quote(file, safe='')}.TextGrid", grid)
+        for name, grid in format_textgrids(placed).items():
+            out.text(f"recordings/{name}", grid)

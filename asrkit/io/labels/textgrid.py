@@ -35,25 +35,17 @@ def read_tiers(path: Path) -> list[Tier]:
 def read_textgrid(path: Path) -> dict[str, list[Interval]]:
     """The labelled intervals of each tier. A repeated name gets the tier's number, as in words-2."""
     tiers: dict[str, list[Interval]] = {}
-    for tier in _parse(path):
-        if tier["class"] == "IntervalTier":
-            name = " ".join(tier["name"].replace("\0", "[").split())
+    for tier in read_all_tiers(path):
+        if not tier.has_points:
+            name = " ".join(tier.name.split())
             while name in tiers:
                 name = f"{name}-{len(tiers) + 1}"
-            tiers[name] = [_interval(path, *entry) for entry in tier["entries"] if entry.label]
+            tiers[name] = [item for item in tier.intervals if item.label]
     return tiers
 
 
 def read_all_tiers(path: Path) -> list[Tier]:
     """Every tier as it stands. A point is an interval of no length."""
-    tiers = []
-    for tier in _parse(path):
-        items = [_interval(path, entry[0], entry[-2], entry.label) for entry in tier["entries"]]
-        tiers.append(Tier(tier["name"].replace("\0", "["), items, has_points=tier["class"] != "IntervalTier"))
-    return tiers
-
-
-def _parse(path: Path) -> list[dict[str, Any]]:
     from praatio.utilities import errors, textgrid_io
 
     content = read_bytes(path)
@@ -74,14 +66,17 @@ def _parse(path: Path) -> list[dict[str, Any]]:
     # It also stops without a word where a file is cut off.
     if _SIZE.findall(body) != [str(len(items)) for items in (tiers, *(tier["entries"] for tier in tiers))]:
         raise InputError(f"{path}: has more or fewer tiers or intervals than its sizes state. {_SAVE_AGAIN}")
-    return tiers
+    return [_tier(path, one["name"], one["entries"], one["class"] != "IntervalTier") for one in tiers]
 
 
-def _interval(path: Path, start: str, end: str, label: str) -> Interval:
-    item = Interval(label.replace("\0", "["), number(start, str(path), "a time"), number(end, str(path), "a time"))
-    if not -LATEST_SECONDS <= item.start <= item.end <= LATEST_SECONDS:
-        raise InputError(f"{path}: has an interval from {item.start:g} to {item.end:g} s. Correct its times.")
-    return item
+def _tier(path: Path, name: str, entries: list[tuple[str, ...]], has_points: bool) -> Tier:
+    items = []
+    for *times, label in entries:
+        start, end = (number(time, str(path), "a time") for time in (times[0], times[-1]))
+        if not -LATEST_SECONDS <= start <= end <= LATEST_SECONDS:
+            raise InputError(f"{path}: has an interval from {start:g} to {end:g} s. Correct its times.")
+        items.append(Interval(label.replace("\0", "["), start, end))
+    return Tier(name.replace("\0", "["), items, has_points=has_points)
 
 
 def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float, kept: Sequence[Tier] = ()) -> str:
@@ -102,8 +97,7 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float, ke
         points |= {name} if tier.has_points else set()
     laid_out: dict[str, Sequence[Interval]] = {}
     for name, items in named.items():
-        for index, layer in enumerate([items] if name in points else layers(items, name)):
-            laid_out[f"{name} (overlap {index})" if index else name] = layer
+        laid_out |= {name: items} if name in points else layers(items, name)
     ends = [items[-1].end for items in laid_out.values() if items]
     end = max(float(duration), 0.01, *ends)
     grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
@@ -116,8 +110,8 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float, ke
     )
 
 
-def layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
-    """Sort intervals into lists without overlaps. One that overlaps only slightly starts later instead."""
+def layers(items: Sequence[Interval], tier: str) -> dict[str, list[Interval]]:
+    """Sort intervals into tiers without overlaps. One that overlaps only slightly starts later instead."""
     rows: list[list[Interval]] = []
     for item in sorted((item for item in items if item.label), key=lambda item: item.start):
         # praatio writes a number's repr, which for numpy's floats is not a number.
@@ -133,4 +127,4 @@ def layers(items: Sequence[Interval], tier: str) -> list[list[Interval]]:
         if end < start + _SAME_TIME:
             end = round(start + _SHORTEST, 7)
         layer.append(Interval(item.label, start, end))
-    return rows or [[]]
+    return {f"{tier} (overlap {index})" if index else tier: layer for index, layer in enumerate(rows or [[]])}
