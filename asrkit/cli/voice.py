@@ -7,17 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, NewLm, PerUtterance, Phrases, find_encoder
-from asrkit.inference.options import (
-    ListenOptions,
-    LiveOutputOptions,
-    RejectOptions,
-    WakeOptions,
-)
+from asrkit.inference.options import ListenOptions, LiveOutputOptions, RejectOptions, WakeOptions
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.large_margin.options import SpotOptions
 from asrkit.runtime.errors import UsageError, counting, import_extra
 from asrkit.runtime.executor import Executor
-from asrkit.server.options import ServeOptions
+from asrkit.server.options import ServeOptions, addresses
 
 if TYPE_CHECKING:
     from asrkit.features.extraction import RawFeatures
@@ -95,18 +90,17 @@ def serve(
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.transcription import AnyTranscriber, transcriber_of
     from asrkit.runtime.artifacts import MANIFEST
-    from asrkit.server.running import addresses, run
+    from asrkit.server import http, wyoming
     from asrkit.server.service import Service
 
-    places = addresses(options)
-    if wake.wake is not None and "tcp" not in places:
+    if "tcp" not in addresses(options) and wake.wake is not None:
         raise UsageError("--wake is served only over Wyoming. Add --wyoming, or leave it out.")
 
     def load() -> AnyTranscriber:
         return transcriber_of(Bundle.for_audio(bundle).with_language(lm, phrases, lexicon), rejection, Executor())
 
     watched = [bundle / MANIFEST, *filter(None, (lm, phrases, lexicon))]
-    asyncio.run(run(Service(load, watched, options, wake, reading), places))
+    asyncio.run(Service(load, watched, options, wake, reading).run({"tcp": wyoming.serving, "http": http.serving}))
 
 
 @command("examples my-commands", makes="bundle")

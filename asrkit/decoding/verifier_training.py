@@ -1,4 +1,8 @@
-"""Training the verifier on a dev set's own decodes, and on near misses."""
+"""Training the verifier on a dev set's own decodes, and on near misses.
+
+A dev set alone has few errors, and none of the kind that rejection is for: speech that the grammar does not cover. So
+short excerpts of it are also decoded with small lists of phrases that sound like them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +11,10 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from asrkit.confidence.measures import Measurer, Measures
-from asrkit.confidence.near_misses import Excerpt, NearMisses, Phrase, excerpts
 from asrkit.confidence.verifier import Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.fit import FrameFit
@@ -19,7 +23,7 @@ from asrkit.decoder.network import build_network
 from asrkit.decoder.options import FILLER, Weights
 from asrkit.decoding.dev_set import DevSet
 from asrkit.features.frames import FRAMES_PER_SECOND
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lexicon.pieces import join, word_groups
 from asrkit.lm.phrase_list import sentence_grammar
 from asrkit.runtime.arrays import BoolArray, FloatArray
@@ -33,6 +37,14 @@ _UTTERANCES_PER_TASK = 4
 _EXCERPTS_PER_GRAMMAR = 6
 _MOST_EXCERPTS_PER_SECOND = 2
 _FOLDS = 3
+_WORD_COUNTS = (1, 1, 1, 1, 2, 2, 3, 4, 6, 8)
+_SHORTEST_FRAMES = 22
+_PAUSE_FRAMES = 30
+_FEWEST_CANDIDATES = 4
+_MOST_CANDIDATES = 3000
+_HOMOPHONES = 10  # The most that a word is taken to have
+Phrase = tuple[str, ...]
+Excerpt = tuple[FloatArray, Phrase]  # Scores [T, S] that begin and end in silence, and the words that they hold
 
 
 class Example(NamedTuple):
@@ -92,7 +104,8 @@ class _Trials:
         self._scores = scores
         self._places = {u: index for index, u in enumerate(dev.utterances)}
         self._measurer = Measurer(dev.model, dev.lang.lexicon)
-        self._near_misses = NearMisses(dev.lang.lexicon)
+        self._entries = dev.lang.lexicon.entries
+        self._words = [word for word, variants in self._entries.items() if (SILENCE,) not in variants]
         # Excerpts are also cut from training copies and noise clips. Each makes two trials.
         transcribed = [u for u, entry in enumerate(dev.features.entries) if entry.words is not None]
         self.utterances = np.random.default_rng(0).permutation(transcribed)[: wanted // 2].tolist()
@@ -120,43 +133,72 @@ class _Trials:
         cut = [excerpt for u in utterances for excerpt in self._excerpts(u, rng)]
         examples: list[Example] = []
         for group in batches(cut, _EXCERPTS_PER_GRAMMAR):
-            said = [excerpt.words for excerpt in group if excerpt.words]
-            others = [self._near_misses.of(phrase, rng) for phrase in said] + [(self._near_misses.any_word(rng),)]
+            said = [words for _, words in group if words]
+            others = [self._near_miss(phrase, rng) for phrase in said] + [self._any_words(1, rng)]
             for phrases in (said + others[::2], others):
                 decoder = self._decoder(phrases)
-                examples += filter(None, (self._of_excerpt(excerpt, decoder) for excerpt in group))
+                examples += filter(None, (self._of_excerpt(*excerpt, decoder) for excerpt in group))
         return examples
 
     def _excerpts(self, u: int, rng: np.random.Generator) -> list[Excerpt]:
-        lexicon = self.dev.lang.lexicon
+        """Runs of an utterance's words, between its own opening and closing silence."""
         scores = self.scores_of(u)
-        words = lexicon.spell(self.dev.features.entries[u].words or ())
+        words = tuple(self.dev.lang.lexicon.spell(self.dev.features.entries[u].words or ()))
         if not words:
-            return [Excerpt(scores, ())] if len(scores) else []
+            return [(scores, ())] if len(scores) else []
         try:
             word_at = self._measurer.align(words, FrameFit.of(self.dev.model, scores)).words
         except InputError:  # The text is too long for the audio.
             return []
-        cut = list(excerpts(scores, words, word_at, math.ceil(self._excerpts_per_frame * len(scores)), rng))
-        if u % _UTTERANCES_PER_TASK == 0:
-            cut.append(Excerpt(scores[word_at < 0], ()))  # The pauses, with whatever noise is in them.
-        return [excerpt for excerpt in cut if len(excerpt.scores) and set(excerpt.words) <= lexicon.entries.keys()]
+        spoken = np.flatnonzero(word_at >= 0)
+        opening = scores[: spoken[0]][-_PAUSE_FRAMES:]
+        closing = scores[spoken[-1] + 1 :][:_PAUSE_FRAMES]
+        cut = {}
+        for _ in range(math.ceil(self._excerpts_per_frame * len(scores))):
+            length = min(int(rng.choice(_WORD_COUNTS)), len(words))
+            first = int(rng.integers(len(words) - length + 1))
+            phrase = words[first : first + length]
+            frames = np.flatnonzero((word_at >= first) & (word_at < first + length))
+            if len(frames) >= _SHORTEST_FRAMES and set(phrase) <= self._entries.keys():
+                cut[first, length] = np.vstack([opening, scores[frames[0] : frames[-1] + 1], closing]), phrase
+        if u % _UTTERANCES_PER_TASK == 0 and len(spoken) < len(scores):
+            cut[0, 0] = scores[word_at < 0], ()  # The pauses, with whatever noise is in them.
+        return list(cut.values())
+
+    def _near_miss(self, phrase: Phrase, rng: np.random.Generator) -> Phrase:
+        """Another phrase that it might be taken for: a part of it, or the same with words changed or added."""
+        start = int(rng.integers(len(phrase)))
+        stop = int(rng.integers(start, len(phrase))) + 1
+        kind = rng.random()
+        if kind < 0.3 and stop - start < len(phrase):
+            return phrase[start:stop]
+        if kind > 0.9:
+            return phrase[:start] + self._any_words(1, rng) + phrase[start:]
+        return phrase[:start] + tuple(self._neighbour(word, rng) for word in phrase[start:stop]) + phrase[stop:]
+
+    def _any_words(self, count: int, rng: np.random.Generator) -> Phrase:
+        return tuple(self._words[index] for index in rng.integers(len(self._words), size=count))
+
+    def _neighbour(self, word: str, rng: np.random.Generator) -> str:
+        """The nearest in phones of a few random words, or of thousands, so that some misses are far and some close."""
+        count = round(np.exp(rng.uniform(np.log(_FEWEST_CANDIDATES), np.log(_MOST_CANDIDATES))))
+        sounds = {other: self._entries[other][0] for other in self._any_words(count, rng)}
+        nearest = process.extract(self._entries[word][0], sounds, scorer=Levenshtein.distance, limit=_HOMOPHONES)
+        return next((other for _, _, other in nearest if not self._sound_alike(word, other)), word)
+
+    def _sound_alike(self, one: str, other: str) -> bool:
+        return not set(self._entries[one]).isdisjoint(self._entries[other])
 
     def _decoder(self, phrases: list[Phrase]) -> Decoder:
         dev = self.dev
         grammar = sentence_grammar(phrases, "the near misses")
-        lexicon = Lexicon({word: dev.lang.lexicon.entries[word] for word in grammar.vocabulary})
+        lexicon = Lexicon({word: self._entries[word] for word in grammar.vocabulary})
         search = replace(dev.options.for_fixed_sentences(), filler=FILLER)
         network = build_network(lexicon, grammar, dev.model.trans_model, search.optional_silence)
         return Decoder(dev.model, network, self.weights, search)
 
-    def _of_excerpt(self, excerpt: Excerpt, decoder: Decoder) -> Example | None:
-        lattice = decoder.decode_scores([excerpt.scores])
-        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, excerpt.scores))
-        if not measures:
-            return None
-
-        def as_said(word: str) -> str:
-            return next((said for said in excerpt.words if self._near_misses.sound_alike(word, said)), word)
-
-        return Example(measures, *_compared([as_said(word) for word in lattice.best_words()], excerpt.words))
+    def _of_excerpt(self, scores: FloatArray, said: Phrase, decoder: Decoder) -> Example | None:
+        lattice = decoder.decode_scores([scores])
+        measures = self._measurer.measure(lattice, FrameFit.of(self.dev.model, scores))
+        heard = [next((own for own in said if self._sound_alike(word, own)), word) for word in lattice.best_words()]
+        return Example(measures, *_compared(heard, said)) if measures else None

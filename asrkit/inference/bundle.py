@@ -17,7 +17,7 @@ from asrkit.decoding.lang import Lang
 from asrkit.features.frontend import FrontEnd
 from asrkit.io.text import read_lines
 from asrkit.kws.enrolled import Enrolled
-from asrkit.kws.spotting import TrainedSpotter
+from asrkit.kws.false_alarms import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.foreign import is_foreign

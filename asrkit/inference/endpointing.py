@@ -9,10 +9,12 @@ from asrkit.decoder.fit import SPEECHLIKE, FrameFit
 from asrkit.decoder.state import copied
 from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.frames import lasting, to_frames, to_seconds
+from asrkit.features.frontend import FrontEnd
 from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN
 from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
@@ -42,6 +44,11 @@ _SHORTEST_BATCH = 60
 _LONGEST_BATCH = 300
 _LONGEST_PHRASE = 200
 _TAIL = 5  # Frames that must follow a hit, or else the phrase may not be over.
+_WAKE_LENGTHS = (0.75, 1.5)  # Of the usual length of an enrolled wake phrase
+
+
+def features_of(audio: LiveAudio, start: int, stop: int, front_end: FrontEnd) -> RawFeatures:
+    return raw_features(Entry(f"{start}-{stop}", "speaker", None), audio.samples(start, stop), front_end.extractor)
 
 
 class _Sound:
@@ -54,6 +61,9 @@ class _Sound:
         self.start = start
         self.stop: int | None = None
         self.due = start
+        self.has_speech = False
+        self.is_wake_phrase = False
+        self.words: Sequence[Interval] = ()
         self._audio = audio
         self._history = history
         self._onset = start
@@ -64,11 +74,10 @@ class _Sound:
 
         The front end sees only `context` earlier frames, so the cost stays flat.
         """
-        front_end = model.front_end
-        normalises = front_end.cmvn != "none"
+        normalises = model.front_end.cmvn != "none"
         first = max(self._settled - (_CMVN_CONTEXT if normalises else context), self._onset)
-        window = raw_features(Entry("now", "speaker", None), self._audio.samples(first, now), front_end.extractor)
-        normalised = in_memory([*self._history, window] if normalises else [window], front_end)
+        window = features_of(self._audio, first, now, model.front_end)
+        normalised = in_memory([*self._history, window] if normalises else [window], model.front_end)
         features = normalised.frames(len(normalised) - 1)
 
         old = self._settled - first
@@ -89,10 +98,10 @@ class LiveUtterance(_Sound):
         self,
         audio: LiveAudio,
         start: int,
-        history: Sequence[RawFeatures],
-        decoder: Decoder | None,
         pause: int,
-        searching: bool,
+        history: Sequence[RawFeatures] = (),
+        decoder: Decoder | None = None,
+        searching: bool = False,
     ) -> None:
         super().__init__(audio, start, history)
         self._decoder = decoder
@@ -100,25 +109,18 @@ class LiveUtterance(_Sound):
         self._search = decoder.start() if decoder and searching else None
         self._partial = Partial([], complete=True)
         self._speechlike = np.zeros(0, bool)
-        self._speech = np.zeros(0, np.int64)
-
-    @property
-    def has_speech(self) -> bool:
-        return len(self._speech) >= _SHORTEST_SPEECH
-
-    @property
-    def words(self) -> tuple[Interval, ...]:
-        return delayed(join_intervals(self._partial.words), to_seconds(self.start))
 
     def look(self, now: int) -> None:
         """Take in the audio up to frame `now`."""
         sounds = self._audio.sounds(self.start, now)
         speech = lasting(sounds & self._decode(self._decoder, now) if self._decoder else sounds, _SHORTEST_SOUND)
-        self._speech = self.start + np.flatnonzero(speech)
+        self.has_speech = bool(speech.sum() >= _SHORTEST_SPEECH)
+        self.due = now + _LOOKS_APART[1]
         if self.has_speech:
-            self._await_pause(now)
-        else:
-            self._await_speech(now, bool(sounds[-MARGIN:].any()))
+            self.words = delayed(join_intervals(self._partial.words), to_seconds(self.start))
+            self._await_pause(self.start + int(np.flatnonzero(speech)[-1]) + 1, now)
+        elif not sounds[-MARGIN:].any() or now - self.start >= _LONGEST_WAIT:
+            self.stop = max(now - MARGIN - _SHORTEST_SPEECH, self.start + 1)  # Speech may have just begun.
 
     def _decode(self, decoder: Decoder, now: int) -> BoolArray:
         """Search the new frames. Returns those of the whole utterance in which the model hears a phone."""
@@ -131,13 +133,7 @@ class LiveUtterance(_Sound):
         self._speechlike = np.append(self._speechlike[:known], speechlike)
         return self._speechlike
 
-    def _await_speech(self, now: int, is_sounding: bool) -> None:
-        if not is_sounding or now - self.start >= _LONGEST_WAIT:
-            self.stop = max(now - MARGIN - _SHORTEST_SPEECH, self.start + 1)  # Speech may have just begun.
-        self.due = now + _LOOKS_APART[1]
-
-    def _await_pause(self, now: int) -> None:
-        speech_end = int(self._speech[-1]) + 1
+    def _await_pause(self, speech_end: int, now: int) -> None:
         if self._partial.complete and self._partial.words:  # A word may end too faintly to count as speech.
             speech_end = max(speech_end, self.start + to_frames(self._partial.words[-1].end))
         paused = now - speech_end
@@ -159,15 +155,41 @@ class LiveUtterance(_Sound):
         return bool(power[-_SHORTEST_SOUND:].max() > np.median(power) * 10 ** (_RISE_DB / 10))
 
 
+class EnrolledWakeSearch(LiveUtterance):
+    """An utterance that may start with an enrolled wake phrase. If it does, `stop` is where that ended."""
+
+    def __init__(self, audio: LiveAudio, start: int, pause: int, transcriber: EnrolledTranscriber, phrase: str) -> None:
+        super().__init__(audio, start, pause)
+        self._transcriber = transcriber
+        self._phrase = phrase
+
+    def look(self, now: int) -> None:
+        super().look(now)
+        if self.stop is None or not self.has_speech:
+            return
+        onset = self.start + int(self._audio.sounds(self.start, self.stop).argmax())
+        usual = self._transcriber.enrolled.usual_frames(self._phrase)
+        earliest, latest = (onset + round(share * usual) for share in _WAKE_LENGTHS)
+        ends = [self.stop] if self.stop < latest + usual else []
+        if self.stop > latest:  # A command may follow with no pause.
+            ends.append(self._audio.quietest(earliest, latest))
+        for end in ends:
+            raw = features_of(self._audio, self.start, end, self._transcriber.front_end)
+            for one in self._transcriber.transcript(raw, to_seconds(self.start)).sentences:
+                if one.text == self._phrase and (one.confidence or 0.0) >= self._transcriber.threshold:
+                    self.is_wake_phrase = True
+                    self.stop = to_frames(one.end)
+                    return
+
+
 class WakeSearch(_Sound):
-    """If the phrase was `found`, `stop` is where it ended. `start` moves on to the earliest frame that a hit can cover.
+    """If the phrase is found, `stop` is where it ended. `start` moves on to the earliest frame that a hit can cover.
 
     Each batch of audio costs its context again, so batches are long, and end early only where the speaker may have.
     """
 
     def __init__(self, audio: LiveAudio, start: int, history: Sequence[RawFeatures], phrase: KeywordSearch) -> None:
         super().__init__(audio, start, history)
-        self.found = False
         self._phrase = phrase
         self._kept_features = np.zeros((0, phrase.model.front_end.dimensions), np.float32)
         self._kept_scores = np.zeros((0, phrase.model.trans_model.size), np.float32)
@@ -175,20 +197,17 @@ class WakeSearch(_Sound):
     def look(self, now: int) -> None:
         self.due = now + _WAKE_LOOKS_APART
         batch = now - self._settled
-        if batch >= _LONGEST_BATCH or (batch >= _SHORTEST_BATCH and self._is_lull(now)):
-            self.search(now)
-            if not self.found and not self._audio.sounds(now - _LULL, now).any():
-                self.stop = now - _LULL // 2
-
-    def search(self, now: int) -> None:
-        """Look for the phrase in the audio up to frame `now`."""
+        if batch < _LONGEST_BATCH and (batch < _SHORTEST_BATCH or not self._is_lull(now)):
+            return
         features, scores = self._score(self._phrase.model, self._phrase.scoring.frame_step, _WAKE_CONTEXT, now)
         features = np.vstack([self._kept_features, features])
         scores = np.vstack([self._kept_scores, scores])
         ends = [self.start + to_frames(hit.end) for hit in self._phrase.hits(features, scores)]
         if ends and ends[0] <= now - _TAIL:
-            self.found = True
+            self.is_wake_phrase = True
             self.stop = ends[0]
+        elif not self._audio.sounds(now - _LULL, now).any():
+            self.stop = now - _LULL // 2
         settled = self._settled - self.start
         self._kept_features = features[:settled][-_LONGEST_PHRASE:]
         self._kept_scores = scores[:settled][-_LONGEST_PHRASE:]

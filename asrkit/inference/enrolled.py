@@ -21,6 +21,7 @@ class EnrolledTranscriber:
     """As `Transcriber`. Each phrase that pauses set apart is one of the commands, or is rejected."""
 
     adapters = ()
+    history = ()
     language = None
 
     def __init__(self, enrolled: Enrolled, rejection: RejectOptions) -> None:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.acoustic.transform.fmllr import Statistics
 from asrkit.decoding.adapting import doubtful_repeats
-from asrkit.decoding.decode import Recognition
 from asrkit.features.cmvn import CmvnStats
 from asrkit.features.extraction import RawFeatures, in_memory, normalisers
+from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
+from asrkit.inference.transcript import Transcript
 from asrkit.inference.transcription import Transcriber
 from asrkit.runtime.arrays import FloatArray
 
@@ -35,9 +36,17 @@ class LiveSpeaker:
         self._transcriber = transcriber
         self._front_end = transcriber.front_end
 
-    def recognise(self, raw: RawFeatures) -> Recognition:
-        first = self._transcriber.decoders[0]
-        return self._transcriber.recognise(self._normalised(raw), first, self.adapters(raw))[raw.entry.name]
+    def transcript(self, raw: RawFeatures, start: float) -> Transcript | None:
+        """Of features that begin at `start`. None if free speech turns out to have no words."""
+        transcriber = self._transcriber
+        duration = round(start + to_seconds(len(raw.frames)), 2)
+        (result,) = transcriber.recognise(self._normalised(raw), transcriber.decoders[0], self.adapters(raw)).values()
+        if not result.words:
+            return transcriber.nothing_heard(duration) if transcriber.rejects else None
+        transcript = transcriber.judge(result, raw, start, duration)
+        if not transcript.rejected:
+            self.remember(raw, result.labels)
+        return transcript
 
     def remember(self, raw: RawFeatures, words: Sequence[str]) -> None:
         if not self._transcriber.adapters and self._front_end.cmvn != "speaker":

@@ -8,8 +8,8 @@ from asrkit.features.frames import to_seconds
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import Interval
+from asrkit.kws.false_alarms import TrainedSpotter
 from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels
-from asrkit.kws.spotting import TrainedSpotter
 from asrkit.large_margin.options import SpotOptions
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray

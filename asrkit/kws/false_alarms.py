@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from asrkit.hmm.transition_model import POSITIONS
+from asrkit.kws.spotter import METHODS, Scoring, Spotter, phone_count
+from asrkit.large_margin.base_functions import Durations
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
@@ -13,6 +15,9 @@ from asrkit.runtime.staging import Writer
 _LENGTH_SPREAD = 0.1  # Keywords count as alike if their lengths differ by about this share.
 _BELOW_ANY_HIT = -1e3
 _UNSEEN_COUNT = 0.1
+# Crowding is estimated for the average keyword, and a short one may be part of a common word or phrase. So by its
+# number of phones, a keyword is taken to be this much more crowded. Chosen on 174 keywords in 2.2 h of train-clean-5.
+_CROWDING_MARGINS = {1: 1.0, 2: 1.0, 3: 0.6, 4: 0.6, 5: 0.3}
 
 
 @dataclass(frozen=True)
@@ -42,16 +47,6 @@ class FalseHits:
         if first_refused == len(hits):
             return _BELOW_ANY_HIT
         return float(self.scores[first_refused]) + self.crowding_weight * crowding + 1e-6
-
-    def save(self, writer: Writer, method: str) -> None:
-        writer.array(f"false-{method}", np.array([self.scores, self.counts, self.lengths], np.float32))
-        writer.array("hours", self.hours)
-        writer.meta[f"crowding-{method}"] = self.crowding_weight
-
-    @classmethod
-    def load(cls, folder: Folder, method: str) -> "FalseHits":
-        scores, counts, lengths = folder.array(f"false-{method}")
-        return cls(scores, counts, lengths, folder.array("hours"), folder.meta[f"crowding-{method}"])
 
 
 @dataclass(frozen=True)
@@ -85,23 +80,59 @@ class LookAlikes:
 
     def crowding(self, variants: Sequence[IntArray]) -> float:
         """For a keyword's labels: log sum over phone strings q of P(q) prod_k confusions[q_k, p_k], for each phone."""
-        return max(self._of_phones(labels[::POSITIONS] // POSITIONS) for labels in variants)
+        starts = self.pairs.sum(axis=1)
+        means = []
+        for labels in variants:
+            forward = starts
+            shares = []
+            for phone in labels[::POSITIONS] // POSITIONS:
+                forward = forward / forward.sum() / starts @ self.pairs * self.confusions[:, phone]
+                shares.append(forward.sum())
+            means.append(float(np.log(shares).mean()))
+        return max(means)
 
-    def _of_phones(self, phones: IntArray) -> float:
-        """The forward algorithm."""
-        weights = self.pairs.sum(axis=1)
-        bigram = self.pairs / weights[:, None]
-        total = 0.0
-        for phone in phones:
-            weights = weights @ bigram * self.confusions[:, phone]
-            total += float(np.log(weights.sum()))
-            weights /= weights.sum()
-        return total / len(phones)
+
+@dataclass(frozen=True)
+class TrainedSpotter:
+    """`false_hits` has those of each method, and `method` is the one that missed less. All assume the `scoring`."""
+
+    spotter: Spotter
+    keywords: list[str]
+    false_hits: dict[str, FalseHits]
+    method: str
+    scoring: Scoring
+    look_alikes: LookAlikes | None
+
+    def threshold(self, method: str, variants: Sequence[IntArray], per_hour: float, at_most: bool = True) -> float:
+        """For a keyword with these labels, the threshold that gives so many false hits in an hour of speech.
+
+        Unless that is `at_most`, it is the mean over keywords like this one.
+        """
+        length = phone_count(variants)
+        crowding = self.look_alikes.crowding(variants) if self.look_alikes else 0.0
+        if at_most:
+            crowding += _CROWDING_MARGINS.get(length, 0.0)
+        return self.false_hits[method].threshold(per_hour, length, crowding)
 
     def save(self, writer: Writer) -> None:
-        writer.array("look-alikes", np.array([self.pairs, self.confusions], np.float32))
+        writer.meta.update(weights=self.spotter.weights.tolist(), keywords=self.keywords)
+        writer.meta.update(method=self.method, scoring=self.scoring._asdict(), call_bonus=self.spotter.call_bonus)
+        self.spotter.durations.save(writer)
+        writer.array("hours", self.false_hits[self.method].hours)
+        for method, hits in self.false_hits.items():
+            writer.array(f"false-{method}", np.array([hits.scores, hits.counts, hits.lengths], np.float32))
+            writer.meta[f"crowding-{method}"] = hits.crowding_weight
+        if self.look_alikes:
+            writer.array("look-alikes", np.array([self.look_alikes.pairs, self.look_alikes.confusions], np.float32))
 
     @classmethod
-    def load(cls, folder: Folder) -> "LookAlikes | None":
-        """Spotters of format 1 have none."""
-        return cls(*folder.array("look-alikes")) if folder.has("look-alikes") else None
+    def load(cls, folder: Folder) -> "TrainedSpotter":
+        """Spotters of format 1 have no look-alikes."""
+        meta = folder.meta
+        spotter = Spotter(np.array(meta["weights"]), Durations.load(folder), meta["call_bonus"])
+        false_hits = {}
+        for method in METHODS:
+            scores, counts, lengths = folder.array(f"false-{method}")
+            false_hits[method] = FalseHits(scores, counts, lengths, folder.array("hours"), meta[f"crowding-{method}"])
+        look_alikes = LookAlikes(*folder.array("look-alikes")) if folder.has("look-alikes") else None
+        return cls(spotter, meta["keywords"], false_hits, meta["method"], Scoring(**meta["scoring"]), look_alikes)

@@ -1,12 +1,9 @@
-"""Transcribed speech in which to look for thousands of keywords.
-
-A frame-by-frame search, far cheaper than the spotter's, finds the one place in each utterance that is worth a look.
-"""
+"""Transcribed speech in which to look for thousands of keywords, and a spotter's AUC on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,22 +11,30 @@ from asrkit.features.frames import to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS
-from asrkit.kws.false_alarms import LookAlikes
-from asrkit.kws.spotter import Scoring, SpottingCues, keyword_labels
+from asrkit.kws.false_alarms import LookAlikes, TrainedSpotter
+from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels, phone_count
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, Item
 from asrkit.runtime.jit import NEVER, jit
+from asrkit.scoring.detection import area_under_curve, roc_points
 
 _FEWEST_KEYWORD_PHONES = 3
+_FRAMES_PER_LABEL = 5  # In the slowest keyword that an excerpt holds
 _ROOM_FRAMES = 12
+_TEST_KEYWORDS = 100
 
 
 class Candidates(NamedTuple):
-    """For each of U utterances, a keyword's best likelihood ratio per phone, and that match's frames [U, 2]."""
+    """For each of U utterances, a keyword's best likelihood ratio per phone, and the frame at which that match ends.
+
+    `negatives` are the utterances in which a hit would be false, best candidate first.
+    """
 
     scores: FloatArray
-    spans: IntArray
+    ends: IntArray
+    negatives: IntArray
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class KeywordCorpus:
         model.trans_model.require(lexicon)
         transcripts = lexicon.spell_all(features.transcripts())
         transcribed = [u for u, entry in enumerate(features.entries) if entry.name in transcripts]
-        share = min(1.0, hours / _hours(np.diff(features.offsets)[transcribed].sum()))
+        share = min(1.0, 3600 * hours / to_seconds(np.diff(features.offsets)[transcribed].sum()))
         chosen = sample_of(transcribed, round(share * len(transcribed)), np.random.default_rng(0))
         scored = executor.map(lambda _, u: SpottingCues.of(model, features.frames(u), scoring), None, chosen, "Scoring")
         cues = list(scored)
@@ -93,86 +98,89 @@ class KeywordCorpus:
     @cached_property
     def hours(self) -> FloatArray:
         """[U]: the speech in each utterance."""
-        return np.array([_hours(sum(run.stop - run.start for run in cues.speech)) for cues in self.cues])
+        return np.array([to_seconds(sum(run.stop - run.start for run in cues.speech)) for cues in self.cues]) / 3600
 
     def look_alikes(self) -> LookAlikes:
         sentences = [np.array([ord(label) for label in sounds], int) // POSITIONS for sounds in self.sounds]
         return LookAlikes.of(sentences, [cues.labels[run] for cues in self.cues for run in cues.speech])
 
     def candidates(self, word: str) -> Candidates:
-        scores = np.full(len(self.cues), NEVER)
-        spans = np.zeros((len(self.cues), 2), np.int64)
+        """Viterbi through the word's labels in all utterances at once, which is far cheaper than the spotter's."""
+        confidences, before, after = self._joined
+        best = np.full(len(before), NEVER)
         for labels in self.variants[word]:
-            _scan(*self._joined, labels, self.cues[0].transitions[labels].astype(np.float64), scores, spans)
-        return Candidates(scores, spans)
+            paths = before.copy()
+            for label in labels:
+                _pass_through(paths, confidences[label], *self.cues[0].transitions[label].tolist())
+            best[:-1] = np.maximum(best[:-1], (paths[1:] + after[:-1]) * POSITIONS / len(labels))
+        by_utterance = np.split(best, offsets_of([len(cues.labels) for cues in self.cues])[1:-1])
+        scores = np.array([own.max() for own in by_utterance])
+        order = np.argsort(-scores, kind="stable")
+        return Candidates(scores, np.array([own.argmax() + 1 for own in by_utterance]), order[self.lacks(word)[order]])
 
-    def ranked_negatives(self, word: str, candidates: Candidates) -> IntArray:
-        """The utterances in which a hit would be false, best candidate first."""
-        negatives = np.flatnonzero(self.lacks(word) & (candidates.scores > NEVER))
-        return negatives[np.argsort(-candidates.scores[negatives], kind="stable")]
-
-    def excerpt(self, candidates: Candidates, utterance: int) -> SpottingCues:
-        """The cues around an utterance's candidate."""
-        start, stop = candidates.spans[utterance].tolist()
-        return self.cues[utterance].between(max(start - _ROOM_FRAMES, 0), stop + _ROOM_FRAMES)
+    def excerpt(self, word: str, candidates: Candidates, utterance: int) -> SpottingCues:
+        """The cues of an utterance, with the word sought only around its candidate."""
+        stop = int(candidates.ends[utterance]) + _ROOM_FRAMES
+        start = stop - _FRAMES_PER_LABEL * max(map(len, self.variants[word])) - 2 * _ROOM_FRAMES
+        runs = [slice(max(run.start, start), min(run.stop, stop)) for run in self.cues[utterance].speech]
+        return self.cues[utterance]._replace(speech=[run for run in runs if run.start < run.stop])
 
     @cached_property
-    def _joined(self) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
-        """The utterances' boundaries, the labels' confidences [3P, T], and the garbage before and after each frame."""
-        offsets = offsets_of([len(cues.labels) for cues in self.cues])
+    def _joined(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The labels' confidences [3P, T], and the garbage before and after each frame [T]."""
         labels = np.hstack([np.ascontiguousarray(cues.labels.T) for cues in self.cues])
         before = np.concatenate([cues.before[:-1] for cues in self.cues])
-        after = np.concatenate([cues.after[1:] for cues in self.cues])
-        return offsets, labels, before, after
+        return labels, before, np.concatenate([cues.after[1:] for cues in self.cues])
 
 
-def phone_count(variants: Sequence[IntArray]) -> int:
-    """The length of a keyword: that of its shortest pronunciation."""
-    return min(map(len, variants)) // POSITIONS
+@jit
+def _pass_through(paths: FloatArray, confidences: FloatArray, stay: float, leave: float) -> None:
+    """Turn the best scores [T] of entering a label at each frame into those of entering the next one."""
+    inside = NEVER
+    for t in range(len(paths)):
+        leaving = inside + leave
+        inside = max(inside + stay, paths[t]) + confidences[t]
+        paths[t] = leaving
 
 
 def sample_of(items: Sequence[Item], most: int, rng: np.random.Generator) -> list[Item]:
     return [items[index] for index in sample(len(items), most, rng)]
 
 
-def _hours(frames: int) -> float:
-    return to_seconds(frames) / 3600
-
-
 def _as_text(labels: IntArray) -> str:
     return "".join(map(chr, labels[::POSITIONS]))
 
 
-@jit
-def _scan(
-    offsets: IntArray,
-    confidences: FloatArray,
-    before: FloatArray,
-    after: FloatArray,
-    labels: IntArray,
-    transitions: FloatArray,
-    scores: FloatArray,
-    spans: IntArray,
-) -> None:
-    """Viterbi through one chain of labels. It improves the `scores` [U] and `spans` [U, 2] where it does better.
+def measure_spotting(
+    model: AcousticModel, trained: TrainedSpotter | None, lexicon: Lexicon, features: FeatureSet, executor: Executor
+) -> dict[str, Any]:
+    """Each method's AUC over utterances, averaged over the words of three or more phones that training never used."""
+    corpus = KeywordCorpus.of(model, trained.scoring if trained else Scoring(), lexicon, features, executor, np.inf)
+    unseen = [word for word in corpus.variants if not trained or word not in trained.keywords]
+    if not unseen:
+        raise InputError(
+            f"{features.source}: has no keyword that the spotter's training left out. Lower --keyword-share."
+        )
+    keywords = sample_of(unseen, _TEST_KEYWORDS, np.random.default_rng(0))
+    methods = trained.spotter.methods(model.trans_model) if trained else {"hmm": Spotter.hmm(model.trans_model)}
+    results = {name.replace("-", "_"): _measure(one, corpus, keywords, executor) for name, one in methods.items()}
+    return {"keywords": len(keywords), **results}
 
-    It keeps no paths, only their starts, and so is ten times as fast as `align.viterbi` on the same chain. Training
-    a spotter runs it for hundreds of keywords over hours of speech.
-    """
-    last = len(labels) - 1
-    path = np.empty(len(labels))
-    starts = np.zeros(len(labels), np.int64)
-    for u in range(len(scores)):
-        path[:] = NEVER
-        for t in range(offsets[u], offsets[u + 1]):
-            for n in range(last, -1, -1):
-                stay = path[n] + transitions[n, 0]
-                move = path[n - 1] + transitions[n - 1, 1] if n else before[t]
-                origin = starts[n - 1] if n else t
-                starts[n] = origin if move > stay else starts[n]
-                path[n] = max(stay, move) + confidences[labels[n], t]
-            score = (path[last] + transitions[last, 1] + after[t]) * POSITIONS / len(labels)
-            if score > max(scores[u], NEVER / 1e6):
-                scores[u] = score
-                spans[u, 0] = starts[last] - offsets[u]
-                spans[u, 1] = t + 1 - offsets[u]
+
+def _measure(spotter: Spotter, corpus: KeywordCorpus, keywords: list[str], executor: Executor) -> dict[str, Any]:
+    """The mean of the keywords' AUCs, and of their ROC curves."""
+
+    def best_scores(_: None, word: str) -> FloatArray:
+        return np.array([spotter.best_score(cues, corpus.variants[word]) for cues in corpus.cues])
+
+    false_positive_rates = np.append(0, np.geomspace(1e-3, 1, 40))
+    areas = []
+    curves = []
+    for scores, word in zip(executor.map(best_scores, None, keywords, "Spotting"), keywords):
+        areas.append(area_under_curve(scores, corpus.occurs(word)))
+        curves.append(np.interp(false_positive_rates, *roc_points(scores, corpus.occurs(word))))
+    curve = {
+        "false_positive_rate": false_positive_rates.round(5).tolist(),
+        "true_positive_rate": np.mean(curves, axis=0).round(5).tolist(),
+    }
+    return {"auc": round(float(np.mean(areas)), 4), "curve": curve}

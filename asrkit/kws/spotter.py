@@ -78,11 +78,6 @@ class SpottingCues(NamedTuple):
             speech=runs_of(~blank(features)),
         )
 
-    def between(self, start: int, stop: int) -> "SpottingCues":
-        """The same cues, with keywords sought only in these frames."""
-        runs = [slice(max(run.start, start), min(run.stop, stop)) for run in self.speech]
-        return self._replace(speech=[run for run in runs if run.start < run.stop])
-
 
 def _phone_loop(scores: FloatArray, transitions: FloatArray) -> FloatArray:
     """The best score [T + 1] of any whole phones over the first t frames of `scores` [T, P, 3]."""
@@ -98,6 +93,11 @@ def keyword_labels(phones: Sequence[str], trans_model: TransitionModel) -> IntAr
     """The labels [3K] of a pronunciation's positions, in order."""
     ids = np.array([trans_model.ids[phone] for phone in phones])
     return (POSITIONS * ids[:, None] + np.arange(POSITIONS)).ravel()
+
+
+def phone_count(variants: Sequence[IntArray]) -> int:
+    """The length of a keyword: that of its shortest pronunciation."""
+    return min(map(len, variants)) // POSITIONS
 
 
 class Match(NamedTuple):

@@ -1,47 +1,20 @@
-"""Word automata with empty arcs, and the compilation of a grammar's rules to one."""
+"""Word automata with empty arcs, and the slots that a sentence's best path through one fills.
+
+The tag {name} after an item puts the words that the item matched into that slot, and {name=value} puts in the value.
+"""
 
 import heapq
-import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from asrkit.runtime import limits
-from asrkit.runtime.errors import InputError, suggestion
+from asrkit.runtime.errors import InputError
+from asrkit.text.characters import fold
 
 WILDCARD = "<wildcard>"  # As a word of an automaton, it stands for one phone of any free speech.
 _COST_OF_A_FREE_PHONE = 4.0
-
-
-class Expression(NamedTuple):
-    """The body of a "word" or a "rule" is its name, of an "optional" or a "repeat" an expression, of a "sequence" a
-    list of them, of a "choice" a list of (weight, expression), and of a "tagged" an (expression, tag).
-    """
-
-    kind: str
-    body: Any
-
-
-NULL = Expression("sequence", ())
-VOID = Expression("choice", ())
-
-
-def tagged(item: Expression, tag: str) -> Expression:
-    """The tag of an optional item is optional with it."""
-    if item.kind == "optional":
-        return Expression("optional", Expression("tagged", (item.body, tag)))
-    return Expression("tagged", (item, tag))
-
-
-@dataclass
-class Rules:
-    """`text` is what was parsed, and `lines` has the line on which each rule is defined."""
-
-    source: str
-    text: str
-    has_tags: bool = False
-    definitions: dict[str, Expression] = field(default_factory=dict)
-    public: list[str] = field(default_factory=list)
-    lines: dict[str, int] = field(default_factory=dict)
+_Way = tuple[float, tuple[int, ...]]  # The cost of some arcs in a row, and their numbers
 
 
 class Scope(NamedTuple):
@@ -88,9 +61,13 @@ class Automaton:
         self.arcs.append(Arc(source, target, word, weight, scope))
         return target
 
+    def branch(self, source: int, weight: float = 0.0, scope: Scope | None = None) -> int:
+        """A new state, which an empty arc leads to."""
+        return self.add_arc(source, self.add_state(), None, weight, scope)
+
     def add_wildcard(self, source: int, target: int) -> int:
         """One or more of WILDCARD. Returns the target."""
-        start = self.add_arc(source, self.add_state())
+        start = self.branch(source)
         end = self.add_arc(start, self.add_state(), WILDCARD, -_COST_OF_A_FREE_PHONE)
         self.add_arc(end, start)
         return self.add_arc(end, target)
@@ -115,81 +92,87 @@ class Automaton:
         return ways
 
 
-def compile_rules(rules: Rules) -> Automaton:
-    """The union of the public rules. A rule may refer to itself only at its end."""
-    compiler = _Compiler(rules)
-    try:
-        for name in rules.public:
-            compiler.add(Expression("rule", name), Automaton.START, Automaton.END)
-    except RecursionError:
-        raise InputError(f"{rules.source}: the rules nest too deeply. Flatten them.") from None
-    return compiler.automaton
+class Meaning(NamedTuple):
+    """What a program learns from a sentence: its slots, and its `frame`, the other words that the grammar requires.
+
+    `keywords` has the positions of the words of both. The rest are optional and untagged, as "please" may be, or free.
+    """
+
+    slots: dict[str, str]
+    frame: list[str]
+    keywords: list[int]
 
 
-class _Compiler:
-    """Thompson's construction. `open_rules` has the first and last state of each rule that is being expanded."""
+class Understanding(NamedTuple):
+    """What the user is told of a sentence. Only templates have intents."""
 
-    def __init__(self, rules: Rules) -> None:
-        self.lines = rules.lines
-        self.definitions = {"NULL": NULL, "VOID": VOID, "WILDCARD": Expression("wildcard", None), **rules.definitions}
-        self.automaton = Automaton(rules.source)
-        self.open_rules: dict[str, tuple[int, int]] = {}
+    slots: dict[str, Any]
+    intent: str | None = None
 
-    def _state_after(self, source: int, weight: float = 0.0, scope: Scope | None = None) -> int:
-        return self.automaton.add_arc(source, self.automaton.add_state(), None, weight, scope)
 
-    def add(self, expression: Expression, source: int, target: int) -> None:
-        """Connect `source` to `target` by the expression."""
-        automaton = self.automaton
-        match expression:
-            case "word", word:
-                automaton.add_arc(source, target, word)
-            case "sequence", []:
-                automaton.add_arc(source, target)
-            case "sequence", items:
-                points = [source, *(automaton.add_state() for _ in items[1:]), target]
-                for item, start, end in zip(items, points, points[1:]):
-                    self.add(item, start, end)
-            case "choice", []:
-                self._state_after(source)  # A dead end.
-            case "choice", branches:
-                total = sum(weight for weight, _ in branches)
-                for weight, item in branches:
-                    self.add(item, self._state_after(source, math.log(weight) - math.log(total)), target)
-            case "optional", item:
-                self.add(item, self._state_after(source, scope=Scope(target)), target)
-                automaton.add_arc(source, target)
-            case "tagged", (item, tag):
-                self.add(item, self._state_after(source, scope=Scope(target, tag)), target)
-            case "repeat", item:
-                start = self._state_after(source)
-                end = automaton.add_state()
-                self.add(item, start, end)
-                automaton.add_arc(end, start)
-                automaton.add_arc(end, target)
-            case "wildcard", _:
-                automaton.add_wildcard(source, target)
-            case "rule", name:
-                self._expand(name, source, target)
+class Interpreter:
+    """Remembers where each state leads, so that a sentence costs no more for a long list of names.
 
-    def _expand(self, name: str, source: int, target: int) -> None:
-        if name not in self.definitions:
-            name = name.rpartition(".")[2]  # <grammar.rule>
-        if name not in self.definitions:
-            advice = suggestion(name[:40], [known[:40] for known in self.definitions])
-            raise self._error(f"rule <{name[:40]}> is not defined. {advice}")
-        if name in self.open_rules:
-            start, end = self.open_rules[name]
-            if end != target:
-                raise self._error(f"rule <{name[:40]}> refers to itself before its end. Rewrite it with * or +.")
-            self.automaton.add_arc(source, start)
-            return
-        start = self._state_after(source)
-        self.open_rules[name] = (start, target)
-        self.add(self.definitions[name], start, target)
-        del self.open_rules[name]
+    `text` is the grammar as it was written, which a bundle keeps in the file `stored_as`.
+    """
 
-    def _error(self, message: str) -> InputError:
-        """At the definition of the innermost rule that is being expanded."""
-        innermost = next(reversed(self.open_rules))
-        return InputError(f"{self.automaton.source}:{self.lines[innermost]}: {message}")
+    stored_as = "tagged.jsgf"
+    language: str | None = None
+
+    def __init__(self, automaton: Automaton, text: str) -> None:
+        self.automaton = automaton
+        self.text = text
+        self._steps = cache(self._steps_from)
+
+    def understand(self, words: Sequence[str], said: Sequence[str]) -> Understanding | None:
+        """`words` has WILDCARD where `said` has a free word. None if the sentence turns out to mean nothing."""
+        return Understanding(self.meaning(words, said).slots)
+
+    def meaning(self, words: Sequence[str], said: Sequence[str] = ()) -> Meaning:
+        """A slot that is filled twice keeps the last. Words that are no sentence fill none."""
+        slots = {}
+        tagged: set[int] = set()
+        optional: set[int] = set()
+        scopes: list[tuple[Scope, int]] = []  # Those that are open, each with its first word.
+        position = 0
+        for arc in self._best_path(words):
+            position += arc.word is not None
+            if arc.scope:
+                scopes.append((arc.scope, position))
+            while scopes and scopes[-1][0].end == arc.target:
+                scope, start = scopes.pop()
+                name, has_value, value = map(str.strip, (scope.tag or "").partition("="))
+                if scope.tag is None:
+                    optional.update(range(start, position))
+                elif name and (has_value or start < position):
+                    slots[name] = value if has_value else " ".join((said or words)[start:position])
+                    tagged.update(range(start, position))
+        fixed = {index for index, word in enumerate(words) if word != WILDCARD}
+        required = fixed - tagged - optional
+        return Meaning(slots, [words[index] for index in sorted(required)], sorted(required | (tagged & fixed)))
+
+    def _best_path(self, words: Sequence[str]) -> list[Arc]:
+        """The likeliest, and of equals that which takes the earlier arc where they part."""
+        best: dict[int, _Way] = {Automaton.START: (0.0, ())}
+        for word in [*map(fold, words), None]:
+            before, best = best, {}
+            for state, (cost, taken) in before.items():
+                for target, (more, further) in self._steps(state).get(word, []):
+                    way = cost + more, taken + further
+                    best[target] = min(way, best.get(target, way), key=lambda way: (round(way[0], 6), way[1]))
+        return [self.automaton.arcs[number] for _, taken in best.values() for number in taken]
+
+    def _steps_from(self, state: int) -> dict[str | None, list[tuple[int, _Way]]]:
+        """For each word that can come next, the states that it leads to and the ways there. None ends the sentence."""
+        arcs = self.automaton.arcs
+        steps: dict[str | None, list[tuple[int, _Way]]] = {}
+        paths: dict[int, tuple[int, ...]] = {}
+        for reached, (cost, last) in self.automaton.closure(state).items():
+            paths[reached] = path = () if reached == state else (*paths[arcs[last].source], last)
+            if reached == Automaton.END:
+                steps[None] = [(reached, (cost, path))]
+            for number in self.automaton.leaving[reached]:
+                _, target, word, weight, _ = arcs[number]
+                if word:
+                    steps.setdefault(fold(word), []).append((target, (cost - weight, (*path, number))))
+        return steps

@@ -14,9 +14,8 @@ from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import unlinked
 from asrkit.lm.arpa import END, START, Arpa, read_arpa
-from asrkit.lm.automaton import WILDCARD, Automaton, compile_rules
+from asrkit.lm.automaton import WILDCARD, Automaton, Interpreter, Meaning, Understanding
 from asrkit.lm.jsgf import read_jsgf
-from asrkit.lm.slots import Interpreter, Meaning, Understanding
 from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
 from asrkit.lm.trie import NgramTrie
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
@@ -188,10 +187,9 @@ def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
         grammar = replace(from_automaton(templates.automaton), interpreter=templates)
     elif _is_jsgf(head, path):
         rules = read_jsgf(path)
-        automaton = compile_rules(rules)
-        grammar = from_automaton(automaton)
-        if rules.has_tags or WILDCARD in grammar.vocabulary:
-            grammar = replace(grammar, interpreter=Interpreter(automaton, rules.text))
+        grammar = from_automaton(rules.automaton)
+        if any(arc.word == WILDCARD or (arc.scope and arc.scope.tag is not None) for arc in rules.automaton.arcs):
+            grammar = replace(grammar, interpreter=rules)
     else:
         grammar = from_arpa(read_arpa(path), str(path))
     return grammar.with_phrases(lexicon.phrases)

@@ -10,33 +10,29 @@ from typing import Any, NamedTuple
 import hassil
 import yaml
 from hassil import expression as syntax
-from hassil.intents import IntentData, RangeSlotList, TextSlotList
+from hassil.intents import RangeSlotList, TextSlotList
 from hassil.numbers import get_rbnf_engine
 from hassil.parser import ParseError
 from hassil.util import CJK, check_excluded_context, check_required_context
 
 from asrkit.io.text import read_text
 from asrkit.io.yaml import read_yaml
-from asrkit.lm.automaton import Automaton, Scope
-from asrkit.lm.slots import Interpreter, Meaning, Understanding
+from asrkit.lm.automaton import Automaton, Interpreter, Meaning, Scope, Understanding
 from asrkit.runtime.errors import InputError, suggestion
 
 _MOST_NUMBERS = 11_000
 _MOST_PERMUTED = 10
 _COST_OF_A_SKIP = 2.0
 _FROM_THE_CALLER = object()
+_BOOLEANS = {"true": True, "false": False}
 
 
 class _Loader(yaml.SafeLoader):
     """In a home, on and off are words."""
 
 
-_Loader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: _boolean(str(node.value)))
+_Loader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: _BOOLEANS.get(str(node.value).lower(), node.value))
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
-
-
-def _boolean(word: str) -> bool | str:
-    return {"true": True, "false": False}.get(word.lower(), word)
 
 
 class Templates(Interpreter):
@@ -63,7 +59,7 @@ class Templates(Interpreter):
         self.language = self._intents.language
         self._stems = compiler.stems
         # Such as the area of the satellite that heard the sentence
-        needs = [need for data in _blocks(self._intents) for need in data.requires_context.items()]
+        needs = [need for data in compiler.blocks for need in data.requires_context.items()]
         self._callers_context = {key: _FROM_THE_CALLER for key, value in needs if _takes_any(value)}
 
     def meaning(self, words: Sequence[str], said: Sequence[str] = ()) -> Meaning:
@@ -78,10 +74,6 @@ class Templates(Interpreter):
                 slots = {name: _plain(value) for name, value in values.items() if value is not _FROM_THE_CALLER}
                 return Understanding(slots, match.intent.name)
         return None
-
-
-def _blocks(intents: hassil.Intents) -> list[IntentData]:
-    return [data for intent in intents.intents.values() for data in intent.data]
 
 
 def _takes_any(required: Any) -> bool:
@@ -111,7 +103,8 @@ class _Compiler:
         self.automaton = Automaton(source)
         self.stems: dict[str, str] = {}
         self._intents = intents
-        sentences = [(data, sentence) for data in _blocks(intents) for sentence in data.sentences]
+        self.blocks = [data for intent in intents.intents.values() for data in intent.data]
+        sentences = [(data, sentence) for data in self.blocks for sentence in data.sentences]
         start = self._space({_Word(Automaton.START): 0.0}, may_skip=True)
         end = self.automaton.add_state()
         self.automaton.add_arc(end, Automaton.END)
@@ -212,7 +205,7 @@ class _Compiler:
         automaton = self.automaton
         for (state, text, stem), weight in words.items():
             if text and not stem:
-                state = automaton.add_arc(state, automaton.add_state(), scope=Scope(target))
+                state = automaton.branch(state, scope=Scope(target))
             elif stem != text:
                 self.stems[text] = stem
             automaton.add_arc(state, target, text or None, weight)
@@ -222,7 +215,7 @@ class _Compiler:
         phrases = [phrase.split() for phrase in self._intents.skip_words if phrase.strip()]
         for *first, last in phrases:
             weight = -_COST_OF_A_SKIP - math.log(len(phrases))
-            before = automaton.add_arc(state, automaton.add_state(), None, weight, Scope(state))
+            before = automaton.branch(state, weight, Scope(state))
             for word in first:
                 before = automaton.add_arc(before, automaton.add_state(), word)
             automaton.add_arc(before, state, last)

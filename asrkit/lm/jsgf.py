@@ -1,4 +1,4 @@
-"""Grammars in the JSpeech Grammar Format, parsed into rules.
+"""Grammars in the JSpeech Grammar Format, parsed into rules and compiled to an automaton.
 
 Supported: sequences, weighted alternatives, (groups), [options], * and +, quoted tokens, {tags}, <NULL> and <VOID>.
 <WILDCARD> is our own addition. Imports are refused.
@@ -9,12 +9,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asrkit.io.text import decode, read_bytes
-from asrkit.lm.automaton import NULL, Expression, Rules, tagged
+from asrkit.lm.automaton import Automaton, Interpreter, Scope
 from asrkit.runtime import limits
-from asrkit.runtime.errors import InputError
+from asrkit.runtime.errors import InputError, suggestion
 
 _TOKEN = re.compile(
     r"""
@@ -29,17 +29,7 @@ _TOKEN = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 _CLOSERS = {"/*": "*/", "{": "}", '"': '"'}
-
-_JAVA_FLOAT = re.compile(
-    r"""
-    \+? (?: (?P<hexadecimal> 0x (?: [0-9a-f]{1,40} (?: \. [0-9a-f]*+ )? | \. [0-9a-f]++ ) p [-+]? [0-9]{1,2} )
-          | (?P<decimal> (?: [0-9]++ \.? [0-9]*+ | \. [0-9]++ ) (?: e [-+]? [0-9]++ )? )
-        ) [fd]?
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
 _LARGEST_FLOAT = 3.4028235e38
-
 _HEADER = re.compile(rb"\s*#JSGF[ \t]+[\w.]+[ \t]+(?P<encoding>[\w.:-]{1,40})", re.IGNORECASE)
 # Java's names for encodings that Python calls otherwise, as patterns and their replacements.
 _JAVA_ENCODINGS = {
@@ -51,17 +41,22 @@ _JAVA_ENCODINGS = {
     "^mac(?=[a-z])": "mac_",
 }
 
+# A kind and a body. That of a "word" or a "rule" is its name, of an "optional" or a "repeat" an expression, of a
+# "sequence" a list of them, of a "choice" a list of (weight, expression), and of a "tagged" an (expression, tag).
+_Expression = tuple[str, Any]
+_BUILT_IN: dict[str, _Expression] = {"NULL": ("sequence", []), "VOID": ("choice", []), "WILDCARD": ("wildcard", None)}
 
-def read_jsgf(path: Path) -> Rules:
-    content = _in_declared_encoding(read_bytes(path))
-    parser = _Parser(decode(content, path), path)
+
+def read_jsgf(path: Path) -> Interpreter:
+    """The union of the public rules. A rule may refer to itself only at its end."""
+    text = decode(_in_declared_encoding(read_bytes(path)), path)
     try:
-        grammar = parser.parse()
+        rules = _Parser(text, path)
+        if not rules.public:
+            raise InputError(f'{path}: has no public rule. Write "public" before the rule to recognise.')
+        return Interpreter(_Compiler(rules).automaton, text)
     except RecursionError:
-        raise InputError(f"{parser.where}: the brackets nest too deeply. Flatten the rule.") from None
-    if not grammar.public:
-        raise InputError(f'{path}: has no public rule. Write "public" before the rule to recognise.')
-    return grammar
+        raise InputError(f"{path}: the brackets or rules nest too deeply. Flatten them.") from None
 
 
 def _in_declared_encoding(content: bytes) -> bytes:
@@ -105,38 +100,30 @@ def _tokens(text: str, path: Path) -> Iterator[_Token]:
     yield _Token("end", "", last_line)
 
 
-def _unescaped(token: str) -> str:
-    """What stands between the quotes or braces of a token."""
-    return re.sub(r"\\(.)", r"\1", token[1:-1])
-
-
 class _Parser:
-    """Recursive descent. `next` is the token that has yet to be taken."""
+    """Recursive descent. `next` is the token that has yet to be taken, and `lines` has the line of each definition."""
 
     def __init__(self, text: str, path: Path) -> None:
-        self.grammar = Rules(str(path), text)
+        self.path = path
+        self.definitions = dict(_BUILT_IN)
+        self.lines: dict[str, int] = {}
+        self.public: list[str] = []
         self.tokens = _tokens(text, path)
         self.next = next(self.tokens)
-
-    @property
-    def where(self) -> str:
-        return f"{self.grammar.source}:{self.next.line}"
-
-    def parse(self) -> Rules:
         while self.next.kind != "end":
             if self.next.text == "import":
-                raise InputError(f"{self.where}: imports another grammar. Copy the rules that it needs into this file.")
+                raise self._error("imports another grammar. Copy the rules that it needs into this file.")
             if self._accept("grammar"):
                 self._take()
                 self._expect(";")
             else:
                 self._rule()
-        return self.grammar
 
     def _take(self) -> str:
-        text = self.next.text
+        """The token's text, without any quotes or braces."""
+        kind, text, _ = self.next
         self.next = next(self.tokens, self.next)
-        return text
+        return re.sub(r"\\(.)", r"\1", text[1:-1]) if kind in ("quoted", "tag") else text
 
     def _accept(self, text: str) -> bool:
         """Take the token if it comes next."""
@@ -147,83 +134,143 @@ class _Parser:
 
     def _expect(self, text: str) -> None:
         if not self._accept(text):
-            raise self._error(f'"{text}"')
+            raise self._unexpected(f'"{text}"')
 
-    def _error(self, expected: str) -> InputError:
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.path}:{self.next.line}: {message}")
+
+    def _unexpected(self, expected: str) -> InputError:
         found = f'"{self.next.text[:40].splitlines()[0]}"' if self.next.text else "the end"
-        return InputError(f"{self.where}: expected {expected} before {found}. Correct the rule.")
+        return self._error(f"expected {expected} before {found}. Correct the rule.")
 
     def _rule(self) -> None:
-        grammar = self.grammar
         public = self._accept("public")
         if self.next.kind != "rule":
-            raise self._error("a <rule> name")
+            raise self._unexpected("a <rule> name")
         name = self.next.text[1:-1]
-        if name in grammar.definitions:
-            raise InputError(
-                f"{self.where}: <{name[:40]}> is already defined on line {grammar.lines[name]}. Join the two with |."
-            )
-        grammar.lines[name] = self.next.line
+        if name in self.lines:
+            raise self._error(f"<{name[:40]}> is already defined on line {self.lines[name]}. Join the two with |.")
+        self.lines[name] = self.next.line
         self._take()
         self._expect("=")
-        grammar.definitions[name] = self._alternatives(";")
+        self.definitions[name] = self._alternatives(";")
         if public:
-            grammar.public.append(name)
+            self.public.append(name)
 
-    def _alternatives(self, closer: str) -> Expression:
+    def _alternatives(self, closer: str) -> _Expression:
         """Those of weight 0 cannot be said, and are left out."""
         branches = []
         while True:
-            weight = self._weight()
+            weight = self._weight() if self.next.kind == "weight" else 1.0
             items = [self._item()]
             while self.next.text not in ("|", ")", "]", ";", ""):
                 items.append(self._item())
             if weight > 0:
-                branches.append((weight, Expression("sequence", items)))
+                branches.append((weight, ("sequence", items)))
             if not self._accept("|"):
                 self._expect(closer)
-                return branches[0][1] if len(branches) == 1 else Expression("choice", branches)
+                return branches[0][1] if len(branches) == 1 else ("choice", branches)
 
     def _weight(self) -> float:
-        if self.next.kind != "weight":
-            return 1.0
+        """Any float of Java's."""
         written = " ".join(self.next.text[1:-1].split())
-        weight = math.inf
-        if match := _JAVA_FLOAT.fullmatch(written):
-            weight = float(match["decimal"]) if match["decimal"] else float.fromhex(match["hexadecimal"])
-        if weight > _LARGEST_FLOAT:
-            raise InputError(
-                f'{self.where}: a weight is "{written[:40]}". Write a number from 0 to 3e38, with a point for decimals.'
-            )
-        self._take()
-        return weight
+        digits = re.sub("[fd]$", "", written.lower())
+        with suppress(ValueError, OverflowError):
+            weight = float.fromhex(digits) if "x" in digits else float(digits)
+            if 0 <= weight <= _LARGEST_FLOAT and "_" not in digits:
+                self._take()
+                return weight
+        raise self._error(f'a weight is "{written[:40]}". Write a number from 0 to 3e38, with a point for decimals.')
 
-    def _item(self) -> Expression:
+    def _item(self) -> _Expression:
         item = self._atom()
         while True:
-            if self.next.kind == "tag":
-                item = tagged(item, _unescaped(self._take()))
-                self.grammar.has_tags = True
+            if self.next.kind == "tag" and item[0] == "optional":  # Its tag is optional with it.
+                item = "optional", ("tagged", (item[1], self._take()))
+            elif self.next.kind == "tag":
+                item = "tagged", (item, self._take())
             elif self._accept("+"):
-                item = Expression("repeat", item)
+                item = "repeat", item
             elif self._accept("*"):
-                item = Expression("optional", Expression("repeat", item))
+                item = "optional", ("repeat", item)
             else:
                 return item
 
-    def _atom(self) -> Expression:
+    def _atom(self) -> _Expression:
         if self._accept("("):
             return self._alternatives(")")
         if self._accept("["):
-            return Expression("optional", self._alternatives("]"))
-        kind = self.next.kind
-        if kind == "rule":
-            return Expression("rule", self._take()[1:-1])
-        if kind == "quoted":
-            words = _unescaped(self._take()).split()
-            return Expression("sequence", [Expression("word", word) for word in words])
-        if kind == "word":
-            return Expression("word", self._take())
-        if kind == "tag":  # It follows nothing, so it is a tag of no words.
-            return NULL
-        raise self._error("a word or a <rule>")
+            return "optional", self._alternatives("]")
+        if self.next.kind == "rule":
+            return "rule", self._take()[1:-1]
+        if self.next.kind in ("word", "quoted"):
+            return "sequence", [("word", word) for word in self._take().split()]
+        if self.next.kind == "tag":  # It follows nothing, so it is a tag of no words.
+            return _BUILT_IN["NULL"]
+        raise self._unexpected("a word or a <rule>")
+
+
+class _Compiler:
+    """Thompson's construction. `open_rules` has the first and last state of each rule that is being expanded."""
+
+    def __init__(self, rules: _Parser) -> None:
+        self.rules = rules
+        self.automaton = Automaton(str(rules.path))
+        self.open_rules: dict[str, tuple[int, int]] = {}
+        for name in rules.public:
+            self._expand(name, Automaton.START, Automaton.END)
+
+    def add(self, expression: _Expression, source: int, target: int) -> None:
+        """Connect `source` to `target` by the expression."""
+        automaton = self.automaton
+        match expression:
+            case "word", word:
+                automaton.add_arc(source, target, word)
+            case "sequence", []:
+                automaton.add_arc(source, target)
+            case "sequence", items:
+                points = [source, *(automaton.add_state() for _ in items[1:]), target]
+                for item, start, end in zip(items, points, points[1:]):
+                    self.add(item, start, end)
+            case "choice", []:
+                automaton.branch(source)  # A dead end.
+            case "choice", branches:
+                total = sum(weight for weight, _ in branches)
+                for weight, item in branches:
+                    self.add(item, automaton.branch(source, math.log(weight) - math.log(total)), target)
+            case "optional", item:
+                self.add(item, automaton.branch(source, scope=Scope(target)), target)
+                automaton.add_arc(source, target)
+            case "tagged", (item, tag):
+                self.add(item, automaton.branch(source, scope=Scope(target, tag)), target)
+            case "repeat", item:
+                start = automaton.branch(source)
+                end = automaton.add_state()
+                self.add(item, start, end)
+                automaton.add_arc(end, start)
+                automaton.add_arc(end, target)
+            case "wildcard", _:
+                automaton.add_wildcard(source, target)
+            case "rule", name:
+                self._expand(name, source, target)
+
+    def _expand(self, name: str, source: int, target: int) -> None:
+        if name not in self.rules.definitions:
+            name = name.rpartition(".")[2]  # <grammar.rule>
+        if name not in self.rules.definitions:
+            advice = suggestion(name[:40], [known[:40] for known in self.rules.definitions])
+            raise self._error(f"rule <{name[:40]}> is not defined. {advice}")
+        if name in self.open_rules:
+            start, end = self.open_rules[name]
+            if end != target:
+                raise self._error(f"rule <{name[:40]}> refers to itself before its end. Rewrite it with * or +.")
+            self.automaton.add_arc(source, start)
+            return
+        start = self.automaton.branch(source)
+        self.open_rules[name] = (start, target)
+        self.add(self.rules.definitions[name], start, target)
+        del self.open_rules[name]
+
+    def _error(self, message: str) -> InputError:
+        """At the definition of the innermost rule that is being expanded."""
+        return InputError(f"{self.rules.path}:{self.rules.lines[next(reversed(self.open_rules))]}: {message}")

@@ -1,7 +1,10 @@
 """Options of the service."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from urllib.parse import urlsplit
 
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.options import Options, option
 
 WYOMING = "tcp://127.0.0.1:10300"
@@ -17,3 +20,17 @@ class ServeOptions(Options):
     max_seconds: float = option(300.0, "Longest audio to transcribe.", above=0, most=21600)
     max_mb: float = option(25.0, "Largest upload, and largest Wyoming event, in megabytes.", above=0)
     idle_seconds: float = option(30.0, "Longest wait for a client's next event, or for its upload.", above=0)
+
+
+def addresses(options: ServeOptions) -> dict[str, tuple[str, int]]:
+    """The host and port for each scheme. A port alone is on loopback."""
+    given = {scheme: text for scheme, text in (("tcp", options.wyoming), ("http", options.http)) if text}
+    found = {}
+    for scheme, text in (given or {"tcp": WYOMING, "http": HTTP}).items():
+        with suppress(ValueError):
+            parts = urlsplit(f"//:{text}" if text.isdigit() else "//" + text.removeprefix(f"{scheme}://"))
+            if parts.port is not None:
+                found[scheme] = parts.hostname or "127.0.0.1", parts.port
+        if scheme not in found:
+            raise UsageError(f'"{text}" is not an address to listen at. Write {scheme}://HOST:PORT, or only the port.')
+    return found

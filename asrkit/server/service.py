@@ -1,9 +1,10 @@
 """What the protocols share: one transcriber that follows its files, the limits, and a thread for each client."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+import signal
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AsyncExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,10 +20,11 @@ from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
-from asrkit.server.options import ServeOptions
+from asrkit.server.options import ServeOptions, addresses
 
 T = TypeVar("T")
 GRACE_SECONDS = 5.0  # How long a service that is told to stop waits for its last replies
+_SECONDS_BETWEEN_LOOKS = 1.0
 
 
 class Refusal(InputError):
@@ -60,6 +62,23 @@ class Service:
     @property
     def language(self) -> str:
         return self.options.language or self.transcriber.language or "en"
+
+    async def run(self, protocols: Mapping[str, Callable[..., Any]]) -> None:
+        """Until SIGTERM or Ctrl-C. `protocols` has each scheme's `serving`. Replies under way are still sent."""
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        async with AsyncExitStack() as stack:
+            for scheme, (host, port) in addresses(self.options).items():
+                try:
+                    bound = await stack.enter_async_context(protocols[scheme](self, host, port))
+                except OSError as error:
+                    raise InputError(f"cannot listen at {host}:{port} ({error.strerror}). Give another.") from None
+                log.info("listening at %s://%s:%d", scheme, f"[{host}]" if ":" in host else host, bound)
+            while not stop.is_set():
+                await self.current()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), _SECONDS_BETWEEN_LOOKS)
 
     async def in_thread(self, task: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, task, *arguments)

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,6 @@ class _Stream:
         rate = transcriber.front_end.rate
         self._reader = ChunkReader(first.rate, rate, first.width, first.channels, service.reading.channel)
         self._detector = service.wake_detector(transcriber) if detects else None
-        self._detections = 0
         self._samples = bytearray()
         self._seconds = 0.0
         self._start = first.timestamp or 0
@@ -71,26 +70,24 @@ class _Stream:
         return self._take(self._reader.read(chunk.audio))
 
     def finish(self) -> list[Event]:
-        events = self._take(self._reader.rest())
         if self._detector:
-            self._detector.finish()
-            events += self._new_detections(self._detector.woken)
-            return events if self._detections else [wake.NotDetected().event()]
-        transcript = transcribe(self._transcriber, np.frombuffer(self._samples, np.float32))
+            events = self._take(self._reader.rest(), is_last=True)
+            return events if self._detector.woken else [wake.NotDetected().event()]
+        samples = np.append(np.frombuffer(self._samples, np.float32), self._reader.rest())
+        transcript = transcribe(self._transcriber, samples)
         event = asr.Transcript(transcript.text, language=self._service.language).event()
         event.data |= transcript_result("", transcript).record
         return [event]
 
-    def _take(self, samples: FloatArray) -> list[Event]:
+    def _take(self, samples: FloatArray, is_last: bool = False) -> list[Event]:
         if not self._detector:
             self._samples += samples.tobytes()
             return []
+        earlier = len(self._detector.woken)
         self._detector.feed(samples)
-        return self._new_detections(self._detector.woken)
-
-    def _new_detections(self, woken: list[float]) -> list[Event]:
-        times = woken[self._detections :]
-        self._detections = len(woken)
+        if is_last:
+            self._detector.finish()
+        times = self._detector.woken[earlier:]
         return [wake.Detection(self._service.wake.wake, self._start + round(1000 * time)).event() for time in times]
 
 
@@ -107,7 +104,7 @@ class _Client:
 
     async def readexactly(self, count: int) -> bytes:
         if count > self._service.most_bytes:
-            raise _TooLarge
+            raise OverflowError  # The package's reader would swallow a `Refusal`, as it does every ValueError.
         return await self._reader.readexactly(count)
 
     def stop_reading(self) -> None:
@@ -115,15 +112,12 @@ class _Client:
         self._reader.feed_eof()
 
     async def run(self) -> None:
-        try:
-            with suppress(OSError, EOFError):  # The client has gone, or does not read its replies.
-                try:
-                    with self._service.client():
-                        await self._converse()
-                except InputError as error:
-                    await self._refuse(str(error), error.code if isinstance(error, Refusal) else "bad_audio")
-        finally:
-            self._writer.close()
+        with closing(self._writer), suppress(OSError, EOFError):  # The client has gone, or reads no replies.
+            try:
+                with self._service.client():
+                    await self._converse()
+            except InputError as error:
+                await self._refuse(str(error), error.code if isinstance(error, Refusal) else "bad_audio")
 
     async def _converse(self) -> None:
         idle = self._service.options.idle_seconds
@@ -138,7 +132,7 @@ class _Client:
                 replies = await self._replies(event)
             except TimeoutError:
                 raise Refusal(f"nothing came for {idle:g} s. Connect again, or raise --idle-seconds.", "idle") from None
-            except _TooLarge:
+            except OverflowError:
                 raise self._service.too_large() from None
             except (AttributeError, KeyError, TypeError, RecursionError):  # The package checks no field.
                 raise malformed from None
@@ -180,10 +174,6 @@ class _Client:
             self._writer.write_eof()
             while await self._reader.read(1 << 16):
                 pass
-
-
-class _TooLarge(Exception):
-    """The package's reader would swallow a `Refusal`, as it does every ValueError."""
 
 
 def _description(service: Service) -> Event:

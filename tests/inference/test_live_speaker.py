@@ -51,5 +51,5 @@ def test_adapting_by_utterance_nears_the_batch_result_and_aligns_only_what_is_ne
     aligned = set()
     align = Gmm.align
     monkeypatch.setattr(Gmm, "align", lambda gmm, graph, x: aligned.add(len(x)) or align(gmm, graph, x))
-    assert speaker.recognise(said[-1]).labels == sentences[-1]
+    assert speaker.transcript(said[-1], 0).text.split() == sentences[-1]
     assert aligned == {len(said[-1].frames)}

@@ -32,7 +32,10 @@ def test_the_quick_search_finds_the_spotters_best_match(trained):
     for u in corpus.holders["sumi"]:
         (match,) = spotter.matches(corpus.cues[u], corpus.variants["sumi"], -1e9, 1)
         assert found.scores[u] == pytest.approx(match.score, abs=1e-3)
-        assert found.spans[u].tolist() == match.bounds[[0, -1]].tolist()
+        assert found.ends[u] == match.bounds[-1]
+        assert spotter.best_score(corpus.excerpt("sumi", found, u), corpus.variants["sumi"]) == pytest.approx(
+            match.score
+        )
 
 
 def test_only_a_slow_match_after_a_pause_gets_the_bonus():

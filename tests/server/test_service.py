@@ -32,8 +32,7 @@ from wyoming.wake import Detect, Detection
 
 import asrkit
 from asrkit.runtime.errors import UsageError
-from asrkit.server.options import ServeOptions
-from asrkit.server.running import addresses
+from asrkit.server.options import ServeOptions, addresses
 
 HOST = "127.0.0.1"
 GRAMMAR = "grammar g; public <s> = (mask | seek) {verb} (sumi | kama) {thing};"
