@@ -25,7 +25,7 @@ bench: .venv/bench.installed
 	$(BIN)/python scripts/bench.py --work "$(WORK)"
 
 # CORPORA is a folder laid out as docs/results.md says. TABLES names some of its tables; the default is all.
-results: .venv/dev.installed .venv/bench.installed
+results: .venv/results.installed
 	$(BIN)/python scripts/results.py --corpora "$(CORPORA)" $(TABLES)
 
 docs: .venv/dev.installed

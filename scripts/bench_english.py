@@ -1,147 +1,118 @@
 #!/usr/bin/env python3
-"""The English bundle beside PocketSphinx's English model, on sets that neither was trained on.
+"""The English bundle beside PocketSphinx's English model, and beside Whisper.
 
-CORPORA has the folders speech-commands, an4, librispeech and timit-sample. Each system is one whole process on one
-core, from audio files to words.
+CORPORA has the folders speech-commands, an4, librispeech and speechocean762. Each system is one whole process on one
+thread, from audio files to words. --every leaves AN4 whole, and also the commands that PocketSphinx gets.
 """
 
-import argparse
+import re
+import sys
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from measuring import Cost, Results, asrkit, pocketsphinx, run_tasks, score, write_data
+from measuring import RATE, ROOT, Benchmark, Cost, Results, asrkit, pocketsphinx, process, samples_of, score, write_data
 
 from asrkit.io.kaldi.datadir import Utterance, read_data
-from asrkit.io.labels.intervals import Interval, read_ctm
 
-TIMIT_RATE = 16000
-TOLERANCES_MS = (25, 50)
+_JOINED = 30  # Utterances in the long recording, which lasts about four minutes
 
 
-@dataclass(frozen=True)
-class Bench:
-    corpora: Path
-    work: Path
-    bundle: str
-    every: int
-
+class Bench(Benchmark):
     def commands(self) -> Results:
-        """A third of the speakers are kept for choosing settings, and are left out."""
-        files = sorted((self.corpora / "speech-commands").glob("*/*_*"))
-        utterances = []
-        for file in files:
-            speaker = file.name.partition("_")[0]
-            if zlib.crc32(speaker.encode()) % 3:
-                name = f"{file.parent.name}-{file.stem}"
-                utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
-        data = write_data(self.work / "commands", utterances)
-        words = sorted({file.parent.name for file in files})
-        phrases, grammar = _one_of(words, data)
-        return self._compare(data, [*phrases, "--no-reject"], grammar)
-
-    def start_up(self) -> Results:
-        """The wall time for one file of three seconds, as the median of nine runs in turn with the peer."""
-        folder = self.work / "start-up"
-        file = folder / "command.wav"
-        data = write_data(folder, [Utterance("command", str(file.resolve()), "command")])
-        words = sorted(path.name for path in (self.corpora / "speech-commands").iterdir() if path.is_dir())
-        samples, rate = soundfile.read(min((self.corpora / "speech-commands" / words[0]).iterdir()))
-        soundfile.write(file, np.pad(samples, rate), rate)
-        phrases, grammar = _one_of(words, data)
-        runs = [(asrkit("transcribe", self.bundle, file, *phrases), pocketsphinx(data, *grammar)) for _ in range(9)]
-        ours, theirs = np.median([[run.seconds for run in pair] for pair in runs], axis=0).tolist()
-        return {"seconds": round(ours, 2), "wall_vs_pocketsphinx": round(ours / theirs, 2)}
+        data, words = self._commands(every=1)
+        (data / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
+        ours = self._transcribe(data, "--phrases", data / "phrases.txt", "--no-reject")
+        return _compare(data, ours, pocketsphinx(data, "--jsgf", data / "words.jsgf"))
 
     def an4(self) -> Results:
         """PocketSphinx gets the corpus's dictionary, since it cannot propose the words that CMUdict lacks."""
-        data = self.work / "an4"
-        asrkit("prepare", self.corpora / "an4", data)
+        data = self._test_set("an4")
         (dictionary,) = (self.corpora / "an4").rglob("an4.dic")
-        lm = ["--lm", data / "lm.arpa"]
-        return self._compare(data / "test", lm, [*lm, "--dict", dictionary])
+        lm = ["--lm", data.parent / "lm.arpa"]
+        return _compare(data, self._transcribe(data, *lm), pocketsphinx(data, *lm, "--dict", dictionary))
 
     def dictation(self) -> Results:
-        data = self.work / "librispeech"
-        asrkit("prepare", self.corpora / "librispeech", data)
-        sample = write_data(self.work / "dictation", read_data(data / "test")[:: self.every])
-        return self._compare(sample, [], [])
+        data = write_data(self.work / "dictation", self._sample("librispeech"))
+        return _compare(data, self._transcribe(data), pocketsphinx(data))
 
-    def word_ends(self) -> Results:
-        references = {}
+    def whisper_commands(self) -> Results:
+        data, words = self._commands(self.every)
+        ours = self._transcribe(data, "--phrases", data / "phrases.txt", "--no-reject")
+        return _compare(data, ours, _whisper(data, "--commands", *words))
+
+    def whisper_dictation(self) -> Results:
+        return self._beside_whisper(self._sample("librispeech"))
+
+    def whisper_long(self) -> Results:
+        """Whisper pads a short file to 30 seconds, so a long one shows it at its cheapest."""
+        utterances = self._sample("librispeech")
+        joined = utterances[:: 1 + len(utterances) // _JOINED]
+        soundfile.write(self.work / "long.wav", np.concatenate([samples_of(one) for one in joined]), RATE)
+        words = tuple(word for one in joined for word in one.words or ())
+        return self._beside_whisper([Utterance("long", str(self.work / "long.wav"), "long", words)])
+
+    def whisper_children(self) -> Results:
+        return self._beside_whisper(self._sample("speechocean762"))
+
+    def _commands(self, every: int) -> tuple[Path, list[str]]:
+        """The data directory and its words. A third of the speakers are kept for choosing settings."""
         utterances = []
-        for file in sorted((self.corpora / "timit-sample").glob("*/*/*/*.WRD")):
-            name = f"{file.parent.name}-{file.stem}"
-            rows = [line.split() for line in file.read_text().splitlines()]
-            references[name] = [Interval(word, int(a) / TIMIT_RATE, int(b) / TIMIT_RATE) for a, b, word in rows]
-            words = tuple(word for _, _, word in rows)
-            utterances.append(Utterance(name, str(file.with_suffix(".WAV")), name, words))
-        data = write_data(self.work / "timit", utterances)
-        runs = {
-            "asrkit": asrkit("timings", self.bundle, data, "--jobs", 1),
-            "pocketsphinx": pocketsphinx(data, "--align"),
-        }
-        results = {}
-        for system, run in runs.items():
-            ctm = self.work / f"timit-{system}.ctm"
-            ctm.write_text(run.output)
-            results[system] = _word_end_accuracy(references, read_ctm(ctm)) | _cost(run)
-        return results
+        for file in sorted((self.corpora / "speech-commands").glob("*/*_*")):
+            if (zlib.crc32(file.name.partition("_")[0].encode()) % 3 == 0) == self.dev:
+                name = f"{file.parent.name}-{file.stem}"
+                utterances.append(Utterance(name, str(file), name, (file.parent.name,)))
+        words = sorted({word for one in utterances for word in one.words or ()})
+        data = write_data(self.work / "commands", utterances[::every])
+        (data / "phrases.txt").write_text("\n".join(words))
+        return data, words
 
-    def _compare(self, data: Path, ours: Sequence[object], theirs: Sequence[object]) -> Results:
-        runs = {
-            "asrkit": asrkit("transcribe", self.bundle, data, *ours, "--jobs", 1),
-            "pocketsphinx": pocketsphinx(data, *theirs),
-        }
-        results: Results = {}
-        for system, run in runs.items():
-            scored = score(data, run.output)
-            results[system] = {key: scored[key] for key in ("wer", "words", "interval")} | _cost(run)
-        results["cpu_vs_pocketsphinx"] = round(runs["asrkit"].cpu_seconds / runs["pocketsphinx"].cpu_seconds, 3)
-        return results
+    def _test_set(self, corpus: str) -> Path:
+        asrkit("prepare", self.corpora / corpus, self.work / corpus)
+        return self.work / corpus / ("dev" if self.dev else "test")
 
+    def _sample(self, corpus: str) -> list[Utterance]:
+        return read_data(self._test_set(corpus))[:: self.every]
 
-def _one_of(words: Sequence[str], folder: Path) -> tuple[list[object], list[object]]:
-    """Our flags and PocketSphinx's, for a grammar of any one of the words."""
-    (folder / "phrases.txt").write_text("\n".join(words))
-    (folder / "words.jsgf").write_text(f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(words)};\n")
-    return ["--phrases", folder / "phrases.txt"], ["--jsgf", folder / "words.jsgf"]
+    def _transcribe(self, data: Path, *flags: object) -> Cost:
+        return asrkit("transcribe", self.bundle, data, *flags, "--jobs", 1)
+
+    def _beside_whisper(self, utterances: Sequence[Utterance]) -> Results:
+        """Each file is an unknown speaker, as it is to Whisper. All the texts are normalised alike."""
+        alone = [replace(one, speaker=one.name, words=_normalised(one.words or ())) for one in utterances]
+        data = write_data(self.work / "normalised", alone)
+        runs = []
+        for run in (self._transcribe(data), _whisper(data)):
+            lines = [" ".join([name, *_normalised(words)]) for name, *words in map(str.split, run.output.splitlines())]
+            runs.append(run._replace(output="\n".join(lines)))
+        return _compare(data, runs[0], runs[1], "--exact")
 
 
-def _cost(run: Cost) -> Results:
-    return {"cpu_seconds": round(run.cpu_seconds, 1), "peak_mb": round(run.peak_mb)}
+def _whisper(data: Path, *flags: object) -> Cost:
+    """glibc is told to keep freed memory. Otherwise page faults take a third of Whisper's time."""
+    allocator = ("MALLOC_ARENA_MAX=1", "MALLOC_MMAP_THRESHOLD_=1000000000", "MALLOC_TRIM_THRESHOLD_=2000000000")
+    return process("env", *allocator, sys.executable, ROOT / "scripts/peers.py", "whisper", data, *flags)
 
 
-def _word_end_accuracy(references: dict[str, list[Interval]], aligned: dict[str, list[Interval]]) -> Results:
-    """Over the utterances of which every word was aligned. The others are counted as `left_out`."""
-    complete = [name for name, words in references.items() if len(aligned.get(name, ())) == len(words)]
-    pairs = [pair for name in complete for pair in zip(references[name], aligned[name])]
-    errors_ms = np.array([1000 * abs(true.end - found.end) for true, found in pairs])
-    shares = {f"within_{limit}ms": round(100 * float((errors_ms <= limit).mean()), 1) for limit in TOLERANCES_MS}
-    return shares | {"words": len(pairs), "left_out": len(references) - len(complete)}
+def _normalised(words: Sequence[str]) -> tuple[str, ...]:
+    """By Whisper's own rules. Each digit is then a word, since those make "two six" 26 but "2, 6" two words."""
+    from whisper_normalizer.english import EnglishTextNormalizer
+
+    text = re.sub(r"\bone\b", "1", EnglishTextNormalizer()(" ".join(words)))
+    return tuple(re.sub(r"\d", r" \g<0> ", text).split())
 
 
-TASKS = {
-    task.__name__.replace("_", "-"): task
-    for task in (Bench.commands, Bench.an4, Bench.word_ends, Bench.dictation, Bench.start_up)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--bundle", default="english")
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="Dictate only every Nth utterance.")
-    arguments = parser.parse_args()
-    asrkit("info", arguments.bundle)  # The first use of `english` builds it, which is not what is timed.
-    bench = Bench(arguments.corpora.resolve(), arguments.work, arguments.bundle, arguments.every)
-    run_tasks(TASKS, arguments.tasks, bench)
+def _compare(data: Path, ours: Cost, theirs: Cost, *flags: str) -> Results:
+    results: Results = {"cpu_vs_peer": round(ours.cpu_seconds / theirs.cpu_seconds, 3)}
+    for system, run in (("asrkit", ours), ("peer", theirs)):
+        scored = score(data, run.output, *flags)
+        results[system] = {key: scored[key] for key in ("wer", "words", "interval")}
+        results[system] |= {"cpu_seconds": round(run.cpu_seconds, 1), "peak_mb": round(run.peak_mb)}
+    return results
 
 
 if __name__ == "__main__":
-    main()
+    Bench.main()

@@ -3,25 +3,32 @@
 import json
 import shutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sphinx_peer
-from experiments_recordings import recordings, scaling
-from experiments_training import ablation, large_sets, learning_curve
-from measuring import ROOT, Cost, Results, process
+from measuring import ROOT, Results, process
 
-from asrkit.runtime.artifacts import read_manifest
+from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.acoustic.dataset import speaker_folds
+from asrkit.features.store import FeatureSet
+from asrkit.runtime.arrays import blocks, sample
+from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import write_file
+from asrkit.svm.code_matrix import one_versus_one
+from asrkit.svm.options import SvmOptions
+from asrkit.svm.problems import Samples
+from asrkit.svm.training import train_machines
 
-# Each corpus's recipe, its folder, and how many seeds it is short enough for.
+# Each corpus's recipe, its folder, and its number of seeds.
 CORPORA = {
     "an4": ("digits", "an4", 3),
     "fsdd": ("digits", "fsdd", 1),
-    "timit": ("timit", "timit-sample", 3),
+    "timit": ("timit", "timit-sample", 1),
     "children": ("children", "speechocean762", 1),
 }
 _SEEDED = ("features", "dataset", "basis", "train-svm", "refine", "train-triphones")
@@ -29,52 +36,56 @@ _SEEDED = ("features", "dataset", "basis", "train-svm", "refine", "train-triphon
 
 @dataclass(frozen=True)
 class Lab:
-    """`work` belongs to one version of the code, so nothing in it is resumed across a change."""
+    """`work` belongs to one version of the code, so nothing in it is reused across a change."""
 
     corpora: Path
     work: Path
 
-    def once(self, step: str, run: Callable[[], Any]) -> Any:
-        """What a step returns, which is kept."""
-        path = self.work / f"steps/{step}.json"
-        if not path.exists():
-            write_file(path, json.dumps(run()))
-        return json.loads(path.read_text())
-
-    def fresh(self, name: str) -> Path:
-        """A folder that does not exist yet."""
-        shutil.rmtree(self.work / name, ignore_errors=True)
-        return self.work / name
-
-    def recipe(self, corpus: str, folder: Path, *flags: object) -> Cost:
-        name, source, _ = CORPORA[corpus]
-        return recipe(name, folder, "--corpus", self.corpora / source, *flags)
-
     def results(self, corpus: str, *flags: str, seed: int = 0) -> Results:
-        """Runs with other flags share a work folder, where each reuses what the others have made."""
+        """A recipe's results and cost. The default run starts from nothing, and one with flags adds to its folder."""
+        recipe, source, _ = CORPORA[corpus]
         folder = self.work / f"{corpus}-{seed}"
-        config = self.work / f"seed-{seed}.yaml"
-        write_file(config, "".join(f"{command}: {{seed: {seed}}}\n" for command in _SEEDED))
+        kept = self.work / f"{folder.name}{''.join(flags)}.json"
+        if not kept.exists():
+            if flags:
+                self.results(corpus, seed=seed)
+            else:
+                shutil.rmtree(folder, ignore_errors=True)
+            config = self.work / f"seed-{seed}.yaml"
+            write_file(config, "".join(f"{command}: {{seed: {seed}}}\n" for command in _SEEDED))
+            options = ("--corpus", self.corpora / source, "--work", folder, "--config", config, "--jobs", 1)
+            run = process(sys.executable, "-m", "asrkit", "recipe", recipe, *options, *flags)
+            gigabytes = 1024 * int(process("du", "-sk", folder).output.split()[0]) / 1e9
+            cost = {"cpu_minutes": run.cpu_seconds / 60, "peak_mb": run.peak_mb, "gigabytes": gigabytes}
+            write_file(kept, json.dumps(json.loads((folder / "results.json").read_text()) | {"cost": cost}))
+        return json.loads(kept.read_text())
 
-        def run() -> Results:
-            self.recipe(corpus, folder, "--config", config, *flags)
-            return results_of(folder)
-
-        return self.once(folder.name + "".join(flags), run)
-
-    def run(self, corpus: str, *flags: str) -> Path:
+    def folder(self, corpus: str) -> Path:
         """The work folder of the first seed."""
-        self.results(corpus, *flags)
+        self.results(corpus)
         return self.work / f"{corpus}-0"
 
 
-def recipe(name: str, folder: Path, *flags: object) -> Cost:
-    return process(sys.executable, "-m", "asrkit", "recipe", name, "--work", folder, *flags)
+def seeds(corpus: str, lab: Lab) -> list[Results]:
+    return [lab.results(corpus, seed=seed) for seed in range(CORPORA[corpus][2])]
 
 
-def results_of(work: Path) -> Results:
-    results = json.loads((work / "results.json").read_text())
-    return {key: results[key] for key in ("final", "systems", "tasks")}
+def cost(corpus: str, lab: Lab) -> Results:
+    """That of the median seed, which leaves out a first run that compiles the inner loops."""
+    costs = sorted((run["cost"] for run in seeds(corpus, lab)), key=lambda cost: cost["cpu_minutes"])
+    return costs[len(costs) // 2]
+
+
+def sphinx(corpus: str, lab: Lab) -> Results:
+    """It runs none of our models, so one run serves every version of the code."""
+    folder = lab.work.parent / f"sphinx-{corpus}"
+    if not (folder / "figures.json").exists():
+        shutil.rmtree(folder, ignore_errors=True)
+        work = lab.folder(corpus)
+        dev_lm, tied_states = ("lm-train/lm.arpa", 600) if corpus == "children" else ("data/lm.arpa", 200)
+        figures = sphinx_peer.measure(work / "data", folder, work / dev_lm, tied_states)
+        write_file(folder / "figures.json", json.dumps(figures))
+    return json.loads((folder / "figures.json").read_text())
 
 
 def script(name: str, *arguments: object) -> Any:
@@ -83,81 +94,45 @@ def script(name: str, *arguments: object) -> Any:
     return json.loads(output[("\n" + output).rindex("\n{") :])
 
 
-def seeds(corpus: str, flags: Sequence[str], lab: Lab) -> list[Results]:
-    return [lab.results(corpus, *flags, seed=seed) for seed in range(CORPORA[corpus][2])]
-
-
-def an4_all(lab: Lab) -> Results:
-    tied = lab.run("an4", "--all") / "svm/trial/model"
-    return lab.results("an4", "--all") | {"tying": read_manifest(tied)["meta"]["tying"]}
-
-
-def cost(corpus: str, lab: Lab) -> Results:
-    lab.run(corpus)  # Compiles the inner loops.
-    work = lab.fresh(f"{corpus}-timed")
-    run = lab.recipe(corpus, work, "--jobs", 1)
-    figures: Results = {"cpu_minutes": round(run.cpu_seconds / 60, 1), "peak_mb": round(run.peak_mb)}
-    figures["gigabytes"] = _gigabytes(work)
-    process(ROOT / "recipes/steps/clean.sh", work)
-    return {"today": figures | {"gigabytes_after_cleaning": _gigabytes(work)}}
-
-
-def _gigabytes(folder: Path) -> float:
-    return round(1024 * int(process("du", "-sk", folder).output.split()[0]) / 1e9, 2)
-
-
-def sphinx(corpus: str, lab: Lab) -> Results:
-    work = lab.run(corpus)
-    dev_lm, tied_states = ("lm-train/lm.arpa", 600) if corpus == "children" else ("data/lm.arpa", 200)
-    name = f"sphinx-{corpus}"
-    return lab.once(name, lambda: sphinx_peer.measure(work / "data", lab.fresh(name), work / dev_lm, tied_states))
-
-
 def speed(lab: Lab) -> Results:
     sphinx("an4", lab)
-    return script("bench.py", "--work", lab.run("an4"), "--sphinx-model", lab.work / "sphinx-an4/model")
+    return script("bench.py", "--work", lab.folder("an4"), "--sphinx-model", lab.work.parent / "sphinx-an4/model")
 
 
-def english(tasks: Sequence[str], lab: Lab) -> Results:
-    return script("bench_english.py", lab.corpora, lab.work / "english", "--every", 5, "--tasks", *tasks)
+def english(every: int, tasks: list[str], lab: Lab) -> Results:
+    return script("bench_english.py", lab.corpora, "--every", every, "--tasks", *tasks)
 
 
-def curve(lab: Lab) -> Results:
-    lab.recipe("children", lab.work / "curve", "--encoder", "--stop-stage", 1)
-    return learning_curve(lab.work / "curve")
-
-
-def cluster(lab: Lab) -> Results:
-    """Two workers on this machine, whose every artifact is compared with that of a run without them."""
-    from distributed import LocalCluster
-
-    alone = lab.run("fsdd")
-    shared = lab.fresh("cluster")
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as workers:
-        lab.recipe("fsdd", shared, "--stop-stage", 7, "--scheduler", workers.scheduler_address)
-        tasks = sum(prefix.state_counts["memory"] for prefix in workers.scheduler.task_prefixes.values())
-    names = [path.parent.relative_to(shared) for path in shared.rglob("manifest.json")]
-    same = [read_manifest(alone / name)["files"] == read_manifest(shared / name)["files"] for name in names]
-    return {"artifacts": len(same), "identical": sum(same), "tasks": tasks}
+def large_sets(work: Path, size: int = 100_000) -> Results:
+    """Three solvers on the two commonest phones, with no folds. A tenth of the speakers are held out to test."""
+    features = FeatureSet.open(work / "feats/full")
+    phones = AlignmentSet.open(work / "gmm/ali").labels_for(features) // 3
+    first, second = np.argsort(np.bincount(phones[phones > 0]))[-2:]
+    in_pair = np.isin(phones, (first, second))
+    held_out = np.repeat(speaker_folds(features, 10, 0) == 0, np.diff(features.offsets))
+    pool = np.flatnonzero(in_pair & ~held_out)
+    test = np.flatnonzero(in_pair & held_out)
+    rows = pool[sample(len(pool), size, np.random.default_rng(0))]
+    samples = Samples.of(features.values[rows], (phones[rows] == second).astype(int), 2, np.full(len(rows), -1))
+    results = {}
+    for solver in ("smo", "cvm", "bvm"):
+        options = SvmOptions(solver=solver, max_core=4000, c=(1,))
+        machines = train_machines(samples, one_versus_one(np.ones(2, bool)), options, Executor(1))
+        decisions = [machines.decisions(features.values[test[part]])[0] for part in blocks(len(test), 512)]
+        accuracy = 100 * float(np.mean((np.concatenate(decisions) > 0) == (phones[test] == first)))
+        results[solver] = {"frames": len(rows), "accuracy": accuracy}
+    return results
 
 
 EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
-    **{corpus: partial(seeds, corpus, ()) for corpus in CORPORA},
+    **{corpus: partial(seeds, corpus) for corpus in CORPORA},
     **{f"{corpus}-cost": partial(cost, corpus) for corpus in ("an4", "children")},
     **{f"{corpus}-sphinx": partial(sphinx, corpus) for corpus in ("an4", "children")},
-    **{f"{corpus}-encoder": partial(seeds, corpus, ["--encoder"]) for corpus in ("an4", "timit")},
-    "an4-all": an4_all,
+    "an4-all": lambda lab: lab.results("an4", "--all"),
     "children-all": lambda lab: lab.results("children", "--all"),
     "timit-all": lambda lab: lab.results("timit", "--all"),
-    "children-encoder": partial(seeds, "children", ["--all", "--encoder"]),
+    "large-sets": lambda lab: large_sets(lab.folder("children")),
     "speed": speed,
-    "start-up": partial(english, ["start-up"]),
-    "english": partial(english, ["commands", "an4", "dictation", "word-ends"]),
-    "commands": lambda lab: script("bench_commands.py", lab.corpora),
-    "recordings": lambda lab: recordings(lab.run("an4", "--encoder"), lab.fresh("recordings")),
-    "learning-curve": curve,
-    "ablation": lambda lab: ablation(lab.run("an4"), lab.work / "ablation"),
-    "large-sets": lambda lab: large_sets(lab.run("children")),
-    "scaling": lambda lab: scaling(lab.corpora / "librispeech", lab.fresh("scaling")),
-    "cluster": cluster,
+    "english": partial(english, 5, ["commands", "an4", "dictation"]),
+    "whisper": partial(english, 7, ["whisper-commands", "whisper-dictation", "whisper-long", "whisper-children"]),
 }

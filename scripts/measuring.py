@@ -1,5 +1,6 @@
-"""What the benchmark scripts share: timing calls and whole processes, running stages, and scoring."""
+"""The harness of the benchmark scripts: their command line, timing calls and whole processes, and scoring."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +28,38 @@ class Cost(NamedTuple):
     cpu_seconds: float
     peak_mb: float
     output: str
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """Each public method of a subclass is a task, which returns figures. `main` runs them, and prints those as JSON."""
+
+    corpora: Path
+    work: Path
+    bundle: str = "english"
+    dev: bool = False
+    every: int = 1
+
+    @classmethod
+    def main(cls) -> None:
+        tasks = [name.replace("_", "-") for name in vars(cls) if not name.startswith("_")]
+        parser = argparse.ArgumentParser(description=sys.modules[cls.__module__].__doc__)
+        parser.add_argument("corpora", type=Path)
+        parser.add_argument("work", type=Path, nargs="?", help="Keep the files here, and not in a temporary folder.")
+        parser.add_argument("--tasks", nargs="+", choices=tasks, default=tasks)
+        parser.add_argument("--bundle", default=cls.bundle)
+        parser.add_argument("--dev", action="store_true", help="Use the recordings that settings are chosen on.")
+        parser.add_argument("--every", type=int, default=1, metavar="N", help="Use only every Nth recording.")
+        given = parser.parse_args()
+        asrkit("info", given.bundle)  # The first use of `english` builds it, which must not be timed.
+        results = {}
+        with tempfile.TemporaryDirectory() as scratch:
+            work = Path(given.work or scratch).resolve()
+            bench = cls(given.corpora.resolve(), work, given.bundle, given.dev, given.every)
+            for task in given.tasks:
+                results[task] = getattr(bench, task.replace("-", "_"))()
+                print(f"{task}: {results[task]}", file=sys.stderr)
+        print(json.dumps(results, indent=1))
 
 
 def timed(call: Callable[[], T], repeats: int = 1, clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
@@ -64,24 +98,15 @@ def asrkit(*arguments: object) -> Cost:
     return process(sys.executable, "-m", "asrkit", *arguments, "--quiet")
 
 
-def stages(lines: str, *flags: object, **values: object) -> dict[str, Cost]:
-    """Run each line as a command, with `flags` and with `values` in its {fields}. Costs go by its first words."""
-    costs = {}
-    for words in filter(None, map(str.split, lines.splitlines())):
-        name = " ".join(words[:2]) if words[1].startswith("--") else words[0]
-        costs[name] = asrkit(*(word.format(**values) for word in words), *flags)
-    return costs
-
-
-def score(data: Path, hypotheses: str) -> Results:
+def score(data: Path, hypotheses: str, *flags: str) -> Results:
     """What `asrkit score` says of lines of an utterance's name and its words."""
     with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
         print(hypotheses, file=file, flush=True)
-        return json.loads(asrkit("score", data / "text", file.name, "--json").output)
+        return json.loads(asrkit("score", data / "text", file.name, "--json", *flags).output)
 
 
 def pocketsphinx(data: Path, *flags: object) -> Cost:
-    return process(sys.executable, ROOT / "scripts/pocketsphinx_peer.py", data, *flags)
+    return process(sys.executable, ROOT / "scripts/peers.py", "pocketsphinx", data, *flags)
 
 
 def run_tasks(tasks: Mapping[str, Callable[[T], Results]], names: Sequence[str], bench: T) -> None:

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Measure what the manual reports, and write its tables and plots. `make results` runs this.
+"""Measure what the manual reports, and write its tables. `make results` runs this.
 
-Each experiment leaves its figures in docs/results/NAME.json. One that today's code has already measured is not run
-again, and an interrupted one goes on from its last finished step. With no TABLE, all are made.
+Each experiment leaves its figures in docs/results/figures/NAME.json. One that today's code has already measured is not
+run again, and nor is CMU Sphinx while its figures are there. With no TABLE, all are made.
 """
 
 import argparse
@@ -23,8 +23,8 @@ from asrkit.runtime.artifacts import digest_of
 from asrkit.runtime.executor import available_cores
 from asrkit.runtime.staging import write_file
 
-FIGURES = ROOT / "docs/results"
-PAGES = (ROOT / "README.md", ROOT / "docs/results.md")
+FIGURES = ROOT / "docs/results/figures"
+PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/results/*.md")))
 TABLES = {
     name.replace("_", "-"): function
     for name, function in inspect.getmembers(tables, inspect.isfunction)
@@ -62,7 +62,7 @@ def measure(experiments: list[str], corpora: Path, work: Path) -> None:
     product = product_digest()
     lab = Lab(corpora.resolve(), work.resolve() / product)
     for name in experiments:
-        if stored(name).get("product") == product:
+        if stored(name).get("product") == product or (name.endswith("-sphinx") and stored(name)):
             continue
         print(f"== {name}", file=sys.stderr)
         record = {"commit": git("rev-parse", "--short", "HEAD"), "product": product, "machine": machine()}
@@ -76,6 +76,13 @@ def experiments_of(table: str) -> list[str]:
     return [name.replace("_", "-") for name in inspect.signature(TABLES[table]).parameters]
 
 
+def stamp(table: str) -> str:
+    """The command that makes a table, and where its figures came from. Only our own runs have a commit."""
+    records = [stored(name) for name in experiments_of(table) if not name.endswith("-sphinx")]
+    commits, machines = (" and ".join(dict.fromkeys(one[key] for one in records)) for key in ("commit", "machine"))
+    return f"Command: `make results TABLES={table}`. Commit {commits}, on {machines}."
+
+
 def with_tables(page: str) -> str:
     """The page, with each <!-- table NAME --> made afresh up to its <!-- end -->, if its experiments have all run."""
 
@@ -86,8 +93,7 @@ def with_tables(page: str) -> str:
             return found[0]
         text = TABLES[table](*(record["figures"] for record in records))
         if not table.startswith("readme"):
-            commits, machines = (dict.fromkeys(record[key] for record in records) for key in ("commit", "machine"))
-            text += f"\n\n`make results TABLES={table}`; measured at {', '.join(commits)}, on {' and '.join(machines)}."
+            text += f"\n\n{stamp(table)}"
         return f"<!-- table {table} -->\n\n{text}\n\n<!-- end -->"
 
     return re.sub(r"(?s)<!-- table (\S+) -->.*?<!-- end -->", replacement, page)

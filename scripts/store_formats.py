@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import ROOT, stages
+from measuring import ROOT, asrkit
 
 from asrkit.runtime.artifacts import FORMAT
 
@@ -65,7 +65,8 @@ def main() -> None:
         toy.write_corpus(Path("corpus"))
         toy.write_rated(Path("rated"), utterances=6)
         toy.write_rated(Path("one"), speakers=1, utterances=1)
-        stages(STEPS)
+        for step in STEPS.strip().splitlines():
+            asrkit(*step.split())
         for name in KEPT:
             shutil.copytree(name, target / name)
 

@@ -27,7 +27,10 @@ from asrkit.corpora.synthetic import _Espeak
 from asrkit.inference.english import find_bundle
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.stem: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {
+    page.relative_to(ROOT).as_posix().removeprefix("docs/").removesuffix(".md"): page
+    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+}
 SAID = "turn on the kitchen light"
 STAND_INS = """
 pip() { echo "$2" >> extras; }

@@ -65,8 +65,6 @@ def work(trained, tmp_path):
 
 @pytest.mark.parametrize("script", sorted(path.name for path in SCRIPTS.glob("*.py")))
 def test_each_script_imports(script):
-    if script == "pocketsphinx_peer.py":
-        pytest.importorskip("pocketsphinx")
     runpy.run_path(SCRIPTS / script)
 
 
@@ -85,16 +83,43 @@ def test_bench_keeps_its_options_and_keys(run, work, monkeypatch):
 
 
 def test_three_solvers_are_compared(work):
-    results = import_module("experiments_training").large_sets(work, 100)
+    results = import_module("experiments").large_sets(work, 100)
     assert list(results) == ["smo", "cvm", "bvm"]
-    assert all(one["accuracy"] > 80 for (one,) in results.values())
+    assert all(one["accuracy"] > 80 for one in results.values())
 
 
-def test_stages_fill_in_paths_with_spaces_and_name_their_costs(trained, tmp_path):
-    lines = "\n  train-lm --order 1 {data} {out}/lm\n  info {out}/lm --json\n"
-    costs = import_module("measuring").stages(lines, data=trained / "data/dev", out=tmp_path / "my out")
-    assert list(costs) == ["train-lm --order", "info"]
-    assert json.loads(costs["info"].output)["options"]["order"] == 1
+def test_a_benchmark_runs_the_tasks_that_are_named(trained, tmp_path, monkeypatch, capsys):
+    class Bench(import_module("measuring").Benchmark):
+        def first_task(self):
+            return {"every": self.every, "dev": self.dev, "scratch": self.work.is_dir()}
+
+        def second(self):
+            raise AssertionError("was not asked for")
+
+    Bench.__module__ = "measuring"
+    flags = ["--bundle", str(trained / "final"), "--tasks", "first-task", "--every", "3"]
+    monkeypatch.setattr(sys, "argv", ["bench", str(tmp_path), *flags])
+    Bench.main()
+    assert json.loads(capsys.readouterr().out) == {"first-task": {"every": 3, "dev": False, "scratch": True}}
+
+
+def test_the_tables_of_a_corpus_share_one_timed_run(tmp_path, monkeypatch):
+    experiments = import_module("experiments")
+    runs = []
+
+    def process(*command):
+        if "recipe" in command:
+            runs.append("--all" in command)
+            work = command[command.index("--work") + 1]
+            work.mkdir(exist_ok=True)
+            (work / "results.json").write_text("{}")
+        return import_module("measuring").Cost(0, 60 * len(runs), 0, "0")
+
+    monkeypatch.setattr(experiments, "process", process)
+    lab = experiments.Lab(tmp_path, tmp_path)
+    figures = [experiments.EXPERIMENTS[name](lab) for name in ("children-all", "children", "children-cost")]
+    assert runs == [False, True]
+    assert figures[-1]["cpu_minutes"] == 1
 
 
 def test_the_manuals_tables_are_those_of_the_stored_figures():
@@ -108,17 +133,17 @@ def test_the_manuals_tables_are_those_of_the_stored_figures():
 def test_results_measures_once_and_rewrites_only_its_table(run, monkeypatch, tmp_path):
     calls = []
     page = tmp_path / "page.md"
-    page.write_text("Before\n<!-- table cluster -->\n| 1 |\n<!-- end -->\n<!-- table fsdd -->old<!-- end -->\n")
-    figures = {"artifacts": 1234, "identical": 7, "tasks": 9}
-    monkeypatch.setattr("results.EXPERIMENTS", {"cluster": lambda lab: calls.append(lab) or figures})
+    page.write_text("Before\n<!-- table ball-machines -->\n| 1 |\n<!-- end -->\n<!-- table fsdd -->old<!-- end -->\n")
+    figures = {"smo": {"frames": 1234, "accuracy": 90.12}}
+    monkeypatch.setattr("results.EXPERIMENTS", {"large-sets": lambda lab: calls.append(lab) or figures})
     monkeypatch.setattr("results.FIGURES", tmp_path / "figures")
     monkeypatch.setattr("results.PAGES", [page])
     monkeypatch.setattr("results.git", lambda command, *_: {"rev-parse": "abc1234"}.get(command, ""))
     for _ in range(2):
-        run("results", "cluster", "--corpora", tmp_path, "--work", tmp_path)
+        run("results", "ball-machines", "--corpora", tmp_path, "--work", tmp_path)
     assert len(calls) == 1
-    assert re.fullmatch(r"(?s)Before\n.*\| Artifacts \| 1,234 \|.*at abc1234.*-->old<!-- end -->\n", page.read_text())
+    assert re.fullmatch(r"(?s)Before\n.*\| 1,234 \| 90.1 \|.*Commit abc1234.*-->old<!-- end -->\n", page.read_text())
 
     monkeypatch.setattr("results.git", lambda *_: " M asrkit/svm/smo.py")
     with pytest.raises(SystemExit, match="committed code"):
-        run("results", "cluster", "--corpora", tmp_path)
+        run("results", "ball-machines", "--corpora", tmp_path)
