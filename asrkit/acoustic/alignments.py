@@ -1,8 +1,8 @@
-"""Alignments of a whole feature set: making them, importing them, and storing them."""
+"""Alignments of a whole feature set: making and storing them, and how well each transcript fits its audio."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from operator import call
 from pathlib import Path
 from typing import TypeVar
@@ -10,26 +10,27 @@ from urllib.parse import quote
 
 import numpy as np
 
-from asrkit.acoustic.fit import align_with_fit
-from asrkit.align.alignment import UNKNOWN, Alignment, Graph, transcript_graph
-from asrkit.features.frames import blank, to_frames
-from asrkit.features.store import Excerpt, FeatureSet
-from asrkit.hmm.model import AcousticModel
+from asrkit.align.alignment import UNKNOWN, Alignment, Graph, align_scores, transcript_graph
+from asrkit.features.frames import blank
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.model import AcousticModel, score_blocks
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
-from asrkit.io.labels.intervals import Interval, format_ctm
+from asrkit.io.labels.intervals import format_ctm
 from asrkit.io.labels.placement import Place, write_recordings
 from asrkit.io.labels.textgrid import format_textgrid
 from asrkit.lexicon.alphabet import Alphabet, with_spellings
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import open_artifact
-from asrkit.runtime.errors import InputError
+from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 
 T = TypeVar("T")
 _MID_SILENCE = POSITIONS * SILENCE_ID + 1
+_OUTLIER_DEVIATIONS = 4.0
+_LEAST_SHORTFALL = 0.2
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,21 @@ class AlignmentSet:
             raise InputError(f"{self.source}: aligns no utterance of {features.source}. Align these features.")
         return labels
 
+    def states_for(self, features: FeatureSet, trans_model: TransitionModel) -> IntArray:
+        """The same as states of `trans_model`, which may have contexts, and may number its phones otherwise."""
+        labels = self.labels_for(features)
+        phones, positions = np.divmod(labels, POSITIONS)
+        used = [self.phones[phone] for phone in np.flatnonzero(np.bincount(phones[labels >= 0]))]
+        if unknown := [phone for phone in used if phone not in trans_model.ids]:
+            raise InputError(f"{self.source}: has phones that the model lacks: {listing(unknown)}. Use one lexicon.")
+        ids = np.array([trans_model.ids.get(phone, SILENCE_ID) for phone in self.phones])
+        left, right = 0, 0
+        if trans_model.contextual:
+            contexts, word_edges = self.contexts_for(features)
+            across_words = np.array([trans_model.across_words(phone) for phone in ids])
+            left, right = np.where(word_edges, across_words[contexts], ids[contexts]).T
+        return np.where(labels >= 0, trans_model.table[ids[phones], left, right, positions], UNKNOWN)
+
     def contexts_for(self, features: FeatureSet) -> tuple[IntArray, BoolArray]:
         """The phones before and after each frame's own [N, 2], and whether each is of another word [N, 2].
 
@@ -75,39 +91,28 @@ class AlignmentSet:
         return contexts, word_edges
 
     def aligned(self, features: FeatureSet) -> Iterator[tuple[Alignment, slice]]:
-        """The alignment and the rows of each utterance of `features` that has an alignment.
+        """The alignment and the rows of each utterance of `features` that has one, or is a copy of one that has.
 
         Features made at another sample rate may have one frame more or less. It is left out.
         """
         for entry, start, stop in zip(features.entries, features.offsets, features.offsets[1:]):
-            excerpt = features.excerpts.get(entry.name)
-            if excerpt and excerpt.original in self.utterances:
-                yield self._of_copy(excerpt, stop - start, features), slice(start, stop)
-            if entry.name not in self.utterances:
+            excerpt = None if entry.name in self.utterances else features.excerpts.get(entry.name)
+            name = excerpt.original if excerpt else entry.name
+            if name not in self.utterances:
                 continue
-            alignment = self.utterances[entry.name]
-            if abs(len(alignment.labels) - (stop - start)) > 1:
+            labels, words, _ = self.utterances[name]
+            frames = max(excerpt.stop, len(labels)) if excerpt else stop - start
+            if abs(len(labels) - frames) > 1:
                 raise InputError(
-                    f'{self.source}: has {len(alignment.labels)} frames of "{entry.name}", where {features.source} '
-                    f"has {stop - start}. Align these features again."
+                    f'{self.source}: has {len(labels)} frames of "{name}", where {features.source} has {frames}. '
+                    "Align these features again."
                 )
-            frames = min(len(alignment.labels), stop - start)
-            shared = alignment._replace(labels=alignment.labels[:frames], words=alignment.words[:frames])
-            yield shared, slice(start, start + frames)
-
-    def _of_copy(self, excerpt: Excerpt, frames: int, features: FeatureSet) -> Alignment:
-        """The original's labels at the copy's frames. Its padding is silence."""
-        original = self.utterances[excerpt.original]
-        if excerpt.stop > len(original.labels) + 1:
-            raise InputError(
-                f'{self.source}: has {len(original.labels)} frames of "{excerpt.original}", where {features.source} '
-                "has more. Align the same audio again."
-            )
-        sources = np.minimum(excerpt.source_frames(frames), len(original.labels) - 1)
-        is_padding = sources < 0
-        labels = np.where(is_padding, _MID_SILENCE, original.labels[sources])
-        words = np.where(is_padding, -1, original.words[sources])
-        return Alignment(labels, words)
+            if excerpt:
+                sources = np.minimum(excerpt.source_frames(stop - start), len(labels) - 1)
+                labels = np.where(sources < 0, _MID_SILENCE, labels[sources])  # A copy's padding is silence.
+                words = np.where(sources < 0, -1, words[sources])
+            shared = min(len(labels), stop - start)
+            yield Alignment(labels[:shared], words[:shared]), slice(start, start + shared)
 
     def save(
         self,
@@ -118,13 +123,10 @@ class AlignmentSet:
     ) -> None:
         """The timed words are written as in `spellings`, if given. Those with `places` are also in recording time."""
         transcripts = {name: self.transcripts.get(name, []) for name in self.utterances}
-        labels = [alignment.labels for alignment in self.utterances.values()]
-        word_indices = [alignment.words for alignment in self.utterances.values()]
-        writer.meta["phones"] = self.phones
-        writer.meta["utterances"] = transcripts
-        writer.meta["fits"] = {name: round(fit, 4) for name, fit in self.fits.items()}
-        writer.meta["failures"] = self.failures
-        writer.array("offsets", offsets_of([len(utterance) for utterance in labels]))
+        labels, word_indices, _ = zip(*self.utterances.values())
+        fits = {name: round(fit, 4) for name, fit in self.fits.items()}
+        writer.meta.update(phones=self.phones, utterances=transcripts, fits=fits, failures=self.failures)
+        writer.array("offsets", offsets_of([len(own) for own in labels]))
         writer.array("labels", np.concatenate(labels).astype(np.int32))
         writer.array("words", np.concatenate(word_indices).astype(np.int32))
         spellings = spellings or transcripts
@@ -142,21 +144,13 @@ class AlignmentSet:
     @classmethod
     def open(cls, path: Path) -> "AlignmentSet":
         artifact = open_artifact(path, "alignment")
-        transcripts = artifact.meta["utterances"]
-        offsets = artifact.array("offsets")
-        labels = artifact.array("labels")
-        word_indices = artifact.array("words")
-        utterances = {}
-        for name, start, stop in zip(transcripts, offsets, offsets[1:]):
-            utterances[name] = Alignment(labels[start:stop], word_indices[start:stop])
-        return cls(
-            phones=tuple(artifact.meta["phones"]),
-            utterances=utterances,
-            transcripts=transcripts,
-            source=str(path),
-            fits=artifact.meta.get("fits", {}),
-            failures=artifact.meta.get("failures", {}),
+        meta = artifact.meta
+        labels, words = (
+            np.split(artifact.array(name), artifact.array("offsets")[1:-1]) for name in ("labels", "words")
         )
+        utterances = dict(zip(meta["utterances"], map(Alignment, labels, words)))
+        fits, failures = meta.get("fits", {}), meta.get("failures", {})
+        return cls(tuple(meta["phones"]), utterances, meta["utterances"], str(path), fits, failures)
 
 
 @dataclass(frozen=True)
@@ -183,6 +177,7 @@ class Aligner:
         if lexicon.has_pieces:
             lexicon = with_spellings(lexicon, transcripts.values(), Alphabet.of(lexicon))
         spelled = lexicon.spell_all(transcripts)
+        graph_of = cache(lambda words: transcript_graph(words, lexicon, trans_model, optional_silence))
         graphs = {}
         failures = {}
         for utterance, entry in enumerate(features.entries):
@@ -191,14 +186,14 @@ class Aligner:
             if entry.name not in spelled:
                 failures[entry.name] = "it has no transcript. Add one to the data directory's text."
                 continue
-            graph = transcript_graph(spelled[entry.name], lexicon, trans_model, optional_silence)
+            graph = graph_of(tuple(spelled[entry.name]))
             is_blank = blank(features.frames(utterance))
             frames = np.count_nonzero(~is_blank) if spelled[entry.name] else len(is_blank)  # Only words need speech.
             if frames >= graph.shortest:
                 graphs[utterance] = graph
             else:
                 failures[entry.name] = f"its {frames} frames are fewer than its transcript's {graph.shortest} states."
-        _report(failures, tally)
+        _report(failures, len(graphs), tally)
         return cls(features, spelled, graphs, failures)
 
     def run(
@@ -207,9 +202,7 @@ class Aligner:
         """Align with any model, and measure each utterance's fit."""
         model.front_end.require(self.features.front_end, self.features.source)
         aligned, failures = self.map(partial(align_with_fit, model), executor, label)
-        _report(failures, tally)
-        if tally:
-            tally.done = len(aligned)
+        _report(failures, len(aligned), tally)
         alignments = {name: alignment for name, (alignment, _) in aligned.items()}
         fits = {name: fit for name, (_, fit) in aligned.items()}
         failures = self.failures | failures
@@ -221,8 +214,7 @@ class Aligner:
         """By name, what `align` gives for each utterance that it can align, and the reason for each that it cannot."""
         aligned: dict[str, T] = {}
         failures: dict[str, str] = {}
-        align_run = partial(self._align_run, align)
-        for done, failed in executor.map(call, align_run, self.features.runs(), label):
+        for done, failed in executor.map(call, partial(self._align_run, align), self.features.runs(), label):
             aligned |= done
             failures |= failed
         return aligned, failures
@@ -239,10 +231,39 @@ class Aligner:
         return aligned, failures
 
 
-def _report(failures: Mapping[str, str], tally: Tally | None) -> None:
+def _report(failures: Mapping[str, str], done: int, tally: Tally | None) -> None:
     if tally:
+        tally.done = done
         for name, reason in failures.items():
             tally.skip(name, reason)
+
+
+def align_with_fit(model: AcousticModel, graph: Graph, features: FloatArray) -> tuple[Alignment, float]:
+    """The alignment, and its scaled log likelihood per frame of speech less that of each frame's best state."""
+    best_scores = []
+
+    def blocks() -> Iterator[FloatArray]:
+        for block in score_blocks(model, features):
+            best_scores.append(float(block.max(axis=1).sum()))
+            yield block
+
+    alignment = align_scores(blocks(), len(features), graph, model.trans_model, model.natural_scale)
+    blank_frames = int(blank(features).sum())
+    # The path waits out blank frames in silence's likeliest self-loop, which says nothing of the words.
+    waiting = blank_frames * float(np.log(model.trans_model.stay[SILENCE_ID].max()))
+    log_ratio = min(alignment.score - waiting - sum(best_scores), 0.0)
+    return alignment, model.natural_scale * log_ratio / max(len(features) - blank_frames, 1)
+
+
+def outliers(fits: Mapping[str, float]) -> list[tuple[str, float]]:
+    """The utterances that fit far worse than the set's median, worst first, with their fits."""
+    if not fits:
+        return []
+    values = np.array(list(fits.values()))
+    median = np.median(values)
+    deviation = 1.48 * np.median(np.abs(values - median))  # A standard deviation that outliers do not inflate.
+    limit = median - max(_OUTLIER_DEVIATIONS * deviation, _LEAST_SHORTFALL)
+    return sorted(((name, fit) for name, fit in fits.items() if fit < limit), key=lambda item: item[1])
 
 
 def rows_by_label(labels: IntArray, count: int) -> list[IntArray]:
@@ -258,19 +279,3 @@ def phone_bigram(sequences: Iterable[IntArray], phones: int, smoothing: float) -
         known = (sequence[:-1] >= 0) & (sequence[1:] >= 0)
         np.add.at(counts, (sequence[:-1][known], sequence[1:][known]), 1)
     return counts / counts.sum(axis=1, keepdims=True)
-
-
-def from_intervals(items: Sequence[Interval], ids: Mapping[str, int], frames: int, speed: float = 1.0) -> Alignment:
-    """Labels from timed phones, each divided evenly among its three positions. Gaps are UNKNOWN.
-
-    `speed` is how much faster the frames' audio is played than the audio that was timed.
-    """
-    labels = np.full(frames, UNKNOWN, np.int32)
-    for item in items:
-        start = to_frames(item.start / speed)
-        stop = to_frames(item.end / speed)
-        centres = np.arange(stop - start) + 0.5
-        positions = (POSITIONS * centres / max(stop - start, 1)).astype(int)
-        frames_left = max(frames - start, 0)
-        labels[start:stop] = POSITIONS * ids[item.label] + positions[:frames_left]
-    return Alignment(labels, np.full(frames, -1, np.int32))

@@ -297,7 +297,7 @@ def train_segmental(
 ) -> str:
     """Train one-versus-rest SVMs on whole phones, for `rescore`."""
     from asrkit.acoustic.alignments import AlignmentSet
-    from asrkit.acoustic.hybrid.segmental_training import train_segmental
+    from asrkit.acoustic.hybrid.training import train_segmental
     from asrkit.features.store import FeatureSet
 
     frames = FeatureSet.open(features)

@@ -1,9 +1,12 @@
 """Held-out speakers, ready to be decoded again and again from scores that are computed once."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from asrkit.decoder.decoder import Decoder, shorten_blanks
 from asrkit.decoder.lattice import Lattice
@@ -15,7 +18,6 @@ from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
-from asrkit.runtime.spool import Spool
 from asrkit.scoring.errors import WordErrors
 from asrkit.scoring.normaliser import Normaliser
 
@@ -68,10 +70,17 @@ class DevSet:
         frames, _ = shorten_blanks(self.features.frames(u), self.network)
         return all_scores(self.model, frames, self.options.frame_step)
 
-    def scores(self, scratch: Path | None = None) -> Spool:
+    def scores(self, scratch: Path | None = None) -> list[FloatArray]:
         """Those of each of `utterances`. An hour of triphones' scores takes gigabytes, so they wait in `scratch`."""
         label = f"Scoring {self.features.source}"
-        return Spool(self.executor.map(DevSet.scores_of, self, self.utterances, label), scratch)
+        lengths = []
+        with tempfile.TemporaryFile(dir=scratch) as file:
+            for scores in self.executor.map(DevSet.scores_of, self, self.utterances, label):
+                file.write(scores.astype(np.float32).tobytes())
+                lengths.append(len(scores))
+            file.flush()
+            mapped = np.asarray(np.memmap(file, np.float32, "r+", shape=(sum(lengths), self.model.trans_model.size)))
+        return np.split(mapped, np.cumsum(lengths)[:-1])
 
     def lattices(self, scores: Sequence[FloatArray], weights: Weights) -> list[Lattice]:
         decoder = Decoder(self.model, self.network, weights, self.options, _LATTICE_BEAM)

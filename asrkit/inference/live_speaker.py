@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from asrkit.acoustic.transform.adaptation import Adapter
-from asrkit.acoustic.transform.fmllr import Statistics
+from asrkit.acoustic.transform.adaptation import Adapter, Statistics
 from asrkit.decoding.adapting import doubtful_repeats
 from asrkit.features.cmvn import CmvnStats
 from asrkit.features.extraction import RawFeatures, in_memory, normalisers

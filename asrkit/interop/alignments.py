@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.alignments import AlignmentSet, from_intervals
-from asrkit.align.alignment import UNKNOWN
+from asrkit.acoustic.alignments import AlignmentSet
+from asrkit.align.alignment import UNKNOWN, Alignment
 from asrkit.features.frames import to_frames, to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import POSITIONS
@@ -52,11 +52,12 @@ def import_alignment(
     ids = {label: phones.index(phone) for label, phone in phone_of.items()}
     alignments = {}
     for name, (items, frames, speed) in usable.items():
-        alignments[name] = from_intervals(items, ids, frames, speed)
+        framed = np.full(frames, UNKNOWN, np.int32)
         for item in items:  # A phone is divided evenly among its positions, but a state keeps its own.
-            if item.label in position_of:
-                span = slice(to_frames(item.start / speed), to_frames(item.end / speed))
-                alignments[name].labels[span] = POSITIONS * ids[item.label] + position_of[item.label]
+            start, stop = to_frames(item.start / speed), to_frames(item.end / speed)
+            evenly = POSITIONS * (np.arange(start, min(stop, frames)) - start + 0.5) // max(stop - start, 1)
+            framed[start:stop] = POSITIONS * ids[item.label] + position_of.get(item.label, evenly)
+        alignments[name] = Alignment(framed, np.full(frames, -1, np.int32))
 
     # Times in samples, or the 30 ms frames of Kaldi's chain models, label only the start of each utterance.
     share = np.concatenate([alignment.labels != UNKNOWN for alignment in alignments.values()]).mean()

@@ -8,8 +8,7 @@ from rapidfuzz import fuzz, process
 
 from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.dataset import make_dataset, speaker_folds
-from asrkit.acoustic.hybrid.segmental_training import train_segmental
-from asrkit.acoustic.hybrid.training import train_hybrid
+from asrkit.acoustic.hybrid.training import train_hybrid, train_segmental
 from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
 from asrkit.align.alignment import UNKNOWN
 from asrkit.align.viterbi import NO_WORD

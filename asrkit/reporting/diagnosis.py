@@ -8,8 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asrkit.acoustic.alignments import Aligner, AlignmentSet
-from asrkit.acoustic.fit import outliers
+from asrkit.acoustic.alignments import Aligner, AlignmentSet, outliers
 from asrkit.acoustic.models import open_model
 from asrkit.features.frames import blank, to_seconds
 from asrkit.features.mfcc import Mfcc

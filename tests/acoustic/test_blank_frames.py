@@ -10,7 +10,7 @@ from asrkit.acoustic.classification import classify
 from asrkit.acoustic.dataset import make_dataset
 from asrkit.acoustic.gmm.training import train_gmm
 from asrkit.acoustic.hybrid.refinement_training import refine
-from asrkit.acoustic.hybrid.segmental_training import train_segmental
+from asrkit.acoustic.hybrid.training import train_segmental
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import (
     AdaptOptions,

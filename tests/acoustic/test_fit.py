@@ -4,8 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asrkit.acoustic.alignments import AlignmentSet
-from asrkit.acoustic.fit import align_with_fit, outliers
+from asrkit.acoustic.alignments import AlignmentSet, align_with_fit, outliers
 from asrkit.acoustic.models import open_model
 from asrkit.align.alignment import transcript_graph
 from asrkit.features.store import FeatureSet

@@ -7,7 +7,7 @@ import pytest
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import Dataset
-from asrkit.acoustic.hybrid.segmental_training import train_segmental
+from asrkit.acoustic.hybrid.training import train_segmental
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import SegmentOptions
 from asrkit.features.store import FeatureSet

@@ -1,4 +1,4 @@
-"""Viterbi training of monophone mixtures, from a flat start, an alignment or an earlier model."""
+"""Viterbi training of Gaussian mixtures, from a flat start, an alignment or an earlier model."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from asrkit.align.alignment import UNKNOWN, Alignment, Segments
 from asrkit.features.frames import Frames, blank
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
+from asrkit.io.kaldi.datadir import original
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError, listing
@@ -24,6 +25,7 @@ _PRIOR_FRAMES = 3.0
 _SPLIT_DEVIATIONS = 0.2
 _QUIET = 0.3
 _PHONES_OF_UNKNOWN_WORD = 4
+_MANY_RECORDINGS = 500
 
 
 def train_gmm(
@@ -33,14 +35,16 @@ def train_gmm(
     options: GmmOptions,
     executor: Executor,
     tally: Tally,
+    trees: TransitionModel | None = None,
 ) -> tuple[Gmm, float]:
-    """The model, and the mean log likelihood of a training frame.
+    """The model, and the mean log likelihood of a training frame. With `trees`, its states are their leaves.
 
     In the first third of training, a flat start is realigned at every step, and a given alignment is kept.
     From a model of most of the same speech, training goes on for a few further iterations.
     """
     if isinstance(start, AlignmentSet | None):
-        trans_model = TransitionModel.monophones(start.phones if start else lexicon.phones, options.states_per_phone)
+        phones = start.phones if start else lexicon.phones
+        trans_model = trees or TransitionModel.monophones(phones, options.states_per_phone)
         shape = (trans_model.size, 1, features.front_end.dimensions)
         model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
         sizes = [_mixture_size(step, options) for step in range(options.iterations)]
@@ -51,23 +55,38 @@ def train_gmm(
         sizes = [options.gaussians] * options.further_iterations
         early_steps = 0
     aligner = Aligner.of(features, features.transcripts(), lexicon, model.trans_model, options.optional_silence, tally)
-    tally.done = len(aligner.graphs)
     tally.close()
+    rough = _one_copy_of_each(aligner)
 
     realigning = set(range(early_steps, len(sizes), options.realign_every))
     if isinstance(start, AlignmentSet):
-        labels = start.labels_for(features)
+        alignments = start
     elif not start:
-        labels = _flat_start(aligner, lexicon, model.trans_model, options.optional_silence).labels_for(features)
+        alignments = _flat_start(rough, lexicon, model.trans_model, options.optional_silence)
         realigning.update(range(1, early_steps))
     for step, size in track(enumerate(sizes), "Training mixtures", len(sizes)):
         if step in realigning:
-            aligned, _ = aligner.map(model.align, executor.local)
-            labels = AlignmentSet(model.trans_model.phones, aligned, {}).labels_for(features)
+            aligned, _ = (aligner if step == max(realigning) else rough).map(model.align, executor.local)
+            alignments = AlignmentSet(model.trans_model.phones, aligned, {})
+        if step in realigning or step == 0:
+            rows = rows_by_label(alignments.states_for(features, model.trans_model), model.trans_model.size)
+            counted = model.trans_model.counted(alignments.labels_for(features))
+            model = replace(model, trans_model=replace(counted, counts=np.array([len(own) for own in rows], float)))
         model = _split(model, size, options.frames_per_gaussian)
-        model, likelihood = _reestimate(model, features.values, labels, executor.local)
+        model, likelihood = _reestimate(model, features.values, rows, executor.local)
     _warn_of_unseen_phones(model.trans_model)
     return model, likelihood
+
+
+def _one_copy_of_each(aligner: Aligner) -> Aligner:
+    """In a large set, sped-up copies add little before the last alignment. The recordings take the speeds in turn."""
+    copies: dict[str, list[int]] = {}
+    for u in aligner.graphs:
+        copies.setdefault(original(aligner.features.entries[u].name), []).append(u)
+    if len(copies) < _MANY_RECORDINGS:
+        return aligner
+    kept = [own[turn % len(own)] for turn, own in enumerate(copies.values())]
+    return replace(aligner, graphs={u: aligner.graphs[u] for u in kept})
 
 
 def _warn_of_unseen_phones(trans_model: TransitionModel) -> None:
@@ -133,10 +152,9 @@ def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, trans_model: T
     return phones or [SILENCE_ID]
 
 
-def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor) -> tuple[Gmm, float]:
+def _reestimate(model: Gmm, frames: Frames, rows_by_state: list[IntArray], executor: Executor) -> tuple[Gmm, float]:
     """One EM step in each state. A few imagined frames of the old Gaussian keep a starved one from collapsing."""
     dimensions = frames.shape[1]
-    rows_by_state = rows_by_label(model.trans_model.states_of(labels), model.trans_model.size)
 
     def accumulate(_: None, state: int) -> tuple[FloatArray, float]:
         rows = rows_by_state[state]
@@ -156,7 +174,7 @@ def _reestimate(model: Gmm, frames: Frames, labels: IntArray, executor: Executor
     variances = np.maximum(squares - means**2, _VARIANCE_FLOOR)
     weights = (counts[..., 0] + 0.1) * (model.weights > 0)
     weights /= weights.sum(axis=1, keepdims=True)
-    updated = Gmm(model.trans_model.counted(labels), model.front_end, weights, means, variances)
+    updated = Gmm(model.trans_model, model.front_end, weights, means, variances)
     return updated, sum(totals) / counts.sum()
 
 

@@ -1,13 +1,16 @@
-"""Training the SVM hybrid on a dataset, from nothing or like an earlier model."""
+"""Training SVMs on a dataset of frames, from nothing or like an earlier model, and on whole phones."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.dataset import Dataset
+from asrkit.acoustic.alignments import AlignmentSet, rows_by_label
+from asrkit.acoustic.dataset import Dataset, speaker_folds
 from asrkit.acoustic.hybrid.model import Hybrid
-from asrkit.acoustic.options import HybridOptions
+from asrkit.acoustic.hybrid.segmental import SegmentalSvm, heard_vectors, scaled
+from asrkit.acoustic.options import HybridOptions, SegmentOptions
+from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import sample
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
@@ -95,3 +98,29 @@ def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:
         wanted = max(_FEWEST_TRIAL_FRAMES, int(share * count))
         rows.append(start + sample(count, wanted, rng))
     return samples.take(np.concatenate(rows))
+
+
+def train_segmental(
+    features: FeatureSet,
+    alignments: AlignmentSet,
+    options: SegmentOptions,
+    svm: SvmOptions,
+    executor: Executor,
+    scratch: Path | None = None,
+) -> SegmentalSvm:
+    """Train on a sample of each phone's aligned segments."""
+    alignments.labels_for(features)  # Refuses the alignments of other features.
+    found = []
+    for utterance, fold in enumerate(speaker_folds(features, options.folds, svm.seed)):
+        if alignment := alignments.utterances.get(features.entries[utterance].name):
+            phones, _, bounds = alignment.segments()
+            heard, vectors = heard_vectors(features.frames(utterance), bounds[:-1], bounds[1:], options.ratio)
+            found.append((vectors, phones[heard], np.full(len(vectors), fold)))
+    x, phones, folds = map(np.concatenate, zip(*found))
+    rng = np.random.default_rng(svm.seed)
+    by_phone = rows_by_label(phones, len(alignments.phones))
+    rows = np.concatenate([own[sample(len(own), options.cap, rng)] for own in by_phone])
+    limits = np.stack([x[rows].min(axis=0), x[rows].max(axis=0)])
+    samples = Samples.of(scaled(x[rows], limits), phones[rows], len(alignments.phones), folds[rows])
+    machines = train_machines(samples, one_versus_rest(samples.counts > 0), svm, executor, None, scratch)
+    return SegmentalSvm(alignments.phones, features.front_end, options.ratio, limits, machines, samples.counts)
