@@ -3,10 +3,9 @@
 The names in `__all__` are the whole public Python interface; docs/python.md describes them.
 """
 
+# ruff: noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
-
-from asrkit.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from asrkit.inference.following import LiveReading, ReadingPlace
@@ -15,41 +14,22 @@ if TYPE_CHECKING:
     from asrkit.inference.transcript import Sentence, Transcript
     from asrkit.io.labels.intervals import Interval
     from asrkit.reading.verdicts import Extra, PhoneVerdict, RunningRecord, WordVerdict
+    from asrkit.runtime.errors import InputError
     from asrkit.svm.estimator import PairwiseSVC
 
 __version__ = "0.1.0"
-__all__ = [
-    "Extra",
-    "InputError",
-    "Interval",
-    "LiveReading",
-    "LiveRecogniser",
-    "PairwiseSVC",
-    "PhoneVerdict",
-    "ReadingPlace",
-    "Recogniser",
-    "RunningRecord",
-    "Sentence",
-    "Transcript",
-    "WordVerdict",
-    "load",
-]
-
-_HOMES = {
-    "Extra": "reading.verdicts",
-    "Interval": "io.labels.intervals",
-    "LiveReading": "inference.following",
-    "LiveRecogniser": "inference.live",
-    "PairwiseSVC": "svm.estimator",
-    "PhoneVerdict": "reading.verdicts",
-    "ReadingPlace": "inference.following",
-    "Recogniser": "inference.recogniser",
-    "RunningRecord": "reading.verdicts",
-    "Sentence": "inference.transcript",
-    "Transcript": "inference.transcript",
-    "WordVerdict": "reading.verdicts",
-    "load": "inference.recogniser",
+_NAMES = {
+    "inference.following": ("LiveReading", "ReadingPlace"),
+    "inference.live": ("LiveRecogniser",),
+    "inference.recogniser": ("Recogniser", "load"),
+    "inference.transcript": ("Sentence", "Transcript"),
+    "io.labels.intervals": ("Interval",),
+    "reading.verdicts": ("Extra", "PhoneVerdict", "RunningRecord", "WordVerdict"),
+    "runtime.errors": ("InputError",),
+    "svm.estimator": ("PairwiseSVC",),
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,6 @@ from typing import ClassVar, NamedTuple, Self
 
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.model import Selector
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import UsageError
@@ -85,8 +84,8 @@ class Model(Stored, ABC):
             raise UsageError(f"{decision} needs a one-versus-one SVM. Use --decision posterior.")
         return self.scores(features, part).argmax(axis=1)
 
-    def selector(self, threshold: float) -> Selector:
-        """What lets the search evaluate only the classifiers that it needs, in one utterance."""
+    def with_selection(self, threshold: float) -> "Model":
+        """The same model, evaluating only the classifiers of states within a factor `threshold` of the likeliest."""
         raise UsageError("selection needs a context-independent pairwise SVM. Leave it unset for this model.")
 
     def pair_accuracy(self) -> PairAccuracy | None:

@@ -3,7 +3,6 @@
 `decoding` turns a file or a stream into blocks of samples, and `reading` makes them mono, at one rate.
 """
 
+# ruff: noqa: F401
 from asrkit.audio.decoding import SUFFIXES, is_audio
-from asrkit.audio.reading import Audio, by_recording, cut, read_array, read_audio, read_utterances
-
-__all__ = ["SUFFIXES", "Audio", "by_recording", "cut", "is_audio", "read_array", "read_audio", "read_utterances"]
+from asrkit.audio.reading import Audio, by_recording, map_utterances, read_array, read_audio, read_utterances

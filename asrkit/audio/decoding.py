@@ -9,7 +9,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import IO, Literal, NamedTuple
 
@@ -74,8 +73,8 @@ _UNKNOWN_LENGTH = 0x7F000000  # Programs that write to a pipe give this, or more
 
 BLOCK_VALUES = 1 << 16
 _LIVE_BLOCKS_PER_SECOND = 20
-_DTYPES = {"PCM_S8": "i1", "PCM_U8": "u1", "ULAW": "u1", "ALAW": "u1", "PCM_16": "i2", "PCM_24": "3u1"}
-_DTYPES |= {"PCM_32": "i4", "FLOAT": "f4", "DOUBLE": "f8"}
+_SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4}
+_SAMPLE_BYTES |= {"FLOAT": 4, "DOUBLE": 8}
 
 
 class Block(NamedTuple):
@@ -209,26 +208,16 @@ class _Pcm(NamedTuple):
 
     @property
     def frame_bytes(self) -> int:
-        return np.dtype(_DTYPES[self.subtype]).itemsize * self.channels
+        return _SAMPLE_BYTES[self.subtype] * self.channels
 
     def blocks(self, source: Source, signature: bytes = b"", most: float = math.inf) -> Iterator[Block]:
         """An empty block, and then the samples in what `source.take` gives."""
         yield Block(np.zeros((0, self.channels), np.float32), self.rate)
         frames = self.rate // _LIVE_BLOCKS_PER_SECOND if source.is_live else BLOCK_VALUES // self.channels
         for piece in source.take(signature, most, frames * self.frame_bytes):
-            values = np.frombuffer(piece, _DTYPES[self.subtype], len(piece) // self.frame_bytes * self.channels)
-            if self.subtype == "PCM_24":  # They become the upper bytes of 32 bits.
-                values = np.pad(values, [(0, 0), (1, 0) if self.byte_order == "little" else (0, 1)]).view("i4")
-            values = values.view(values.dtype.newbyteorder("<" if self.byte_order == "little" else ">"))
-            samples = _expansion(self.subtype)[values] if self.subtype in ("ULAW", "ALAW") else as_floats(values)
-            yield Block(samples.reshape(-1, self.channels), self.rate)
-
-
-@cache
-def _expansion(law: str) -> FloatArray:
-    """The sample [256] that each byte stands for, in mu-law or A-law."""
-    with soundfile.SoundFile(io.BytesIO(bytes(range(256))), "r", 8000, 1, law, format="RAW") as sound:
-        return sound.read(dtype="float32")
+            layout = self.rate, self.channels, self.subtype, self.byte_order
+            with soundfile.SoundFile(io.BytesIO(piece), "r", *layout, format="RAW") as sound:
+                yield Block(sound.read(dtype="float32", always_2d=True), self.rate)
 
 
 class _Head(io.BytesIO):
@@ -250,7 +239,7 @@ def _take_header(source: Source) -> tuple[_Pcm, int] | None:
         if kind_of(content) == "CAF":  # libsndfile refuses one that claims more than it sees, so this claims nothing.
             content = re.sub(rb"(?s)data(?:\x00{3}|\xff{3}).*", b"data" + (4).to_bytes(8) + bytes(4), content)
         with suppress(soundfile.SoundFileError), _Head(content) as head, soundfile.SoundFile(head) as sound:
-            if sound.subtype not in _DTYPES:
+            if sound.subtype not in _SAMPLE_BYTES:
                 return None
             if head.tell() < size:  # libsndfile has stopped at the first sample.
                 is_big = sound.format in ("AIFF", "CAF", "AU") if sound.endian == "FILE" else sound.endian == "BIG"

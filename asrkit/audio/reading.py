@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryFile
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 import soxr
@@ -21,6 +21,7 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 
+T = TypeVar("T")
 _OVERSHOOT_SECONDS = 0.5
 # The power of the channels' sum, over the sum of their powers. It is 1 for unrelated channels, and 0 for opposites.
 _CANCELLING = 0.15
@@ -100,6 +101,18 @@ def read_utterances(
                 yield utterance, Audio(cut(whole.samples, whole.rate, utterance), whole.rate)
             except InputError as error:
                 yield utterance, error
+
+
+def map_utterances(
+    task: Callable[[Utterance, Audio], T], utterances: list[Utterance], rate: int | None, options: AudioOptions
+) -> Iterator[tuple[str, T | InputError]]:
+    """Each utterance's name, and the result of a task on its audio, or why there is none."""
+    for group in by_recording(utterances):
+        for utterance, audio in read_utterances(group, rate, options):
+            try:
+                yield utterance.name, audio if isinstance(audio, InputError) else task(utterance, audio)
+            except InputError as error:
+                yield utterance.name, error
 
 
 def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:

@@ -15,7 +15,7 @@ from asrkit.runtime.executor import Executor
 
 if TYPE_CHECKING:
     from asrkit.features.extraction import RawFeatures
-    from asrkit.runtime.arrays import FloatArray
+    from asrkit.features.frames import Frames
 
 SpeechTier = Annotated[str | None, "The TextGrid or ELAN tier that holds the transcript, or several: ann,bob."]
 
@@ -102,13 +102,13 @@ def timings(
     output = Output(
         options.format, reading, output_dir, overwrite, per_utterance, options.tier, [lexicon], sources.mirror, True
     )
-    aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones, lean=True)
+    aligner = Aligner(opened, list(map(turns_of, sources.utterances)), lexicon, phones)
     rate = opened.front_end.rate
     sources.find_channels(rate, aligner.fits)
     aligner.adapt((samples, turns_of(one)) for one, samples in sources.sample(rate, ADAPTATION_SECONDS))
     turns = {one.name: turns_of(one) for one in sources.utterances}
 
-    def align(raw: "RawFeatures", features: "FloatArray") -> Result:
+    def align(raw: "RawFeatures", features: "Frames") -> Result:
         return transcript_result(raw.entry.name, aligner.align(raw, features, turns[raw.entry.name]))
 
     sources.apply(aligner.front_end, align, "Aligning", output)

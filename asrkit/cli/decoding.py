@@ -80,6 +80,8 @@ def decode(
 
     acoustic = open_model(model, search.coupling)
     lang = Lang.read(lexicon, lm, map_)
+    if search.selection:
+        acoustic = acoustic.with_selection(search.selection)
     weights = resolved(acoustic, read_weights(tuning), weights)
     decoder = Decoder(acoustic, lang.network(acoustic, search), weights, search, outputs.lattice_beam)
     return write_decode(decoder, lang, tuning, FeatureSet.open(features), outputs, executor, out)

@@ -16,7 +16,7 @@ from asrkit.server.options import ServeOptions, addresses
 
 if TYPE_CHECKING:
     from asrkit.features.extraction import RawFeatures
-    from asrkit.runtime.arrays import FloatArray
+    from asrkit.features.frames import Frames
     from asrkit.runtime.staging import Writer
 
 
@@ -153,7 +153,7 @@ def spot(
     sources = Sources(audio, reading, executor, skip.strict)
     search = KeywordSearch(opened, keyword, options)
 
-    def find(raw: "RawFeatures", features: "FloatArray") -> Result:
-        return hits_result(raw.entry.name, search.hits(features), len(raw.frames))
+    def find(raw: "RawFeatures", features: "Frames") -> Result:
+        return hits_result(raw.entry.name, search.hits(features[:]), len(raw.frames))
 
     sources.apply(opened.front_end, find, "Spotting", Output(options.format, reading, per_utterance=per_utterance))

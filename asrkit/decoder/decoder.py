@@ -10,27 +10,28 @@ from asrkit.decoder.fit import FrameFit, with_filler
 from asrkit.decoder.lattice import END_WORD, Lattice
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.decoder.state import ARC, Search, checkpoint, start_search, with_more_tokens, with_room
-from asrkit.decoder.tokens import Settings, advance, wanted_states
-from asrkit.features.frames import blank, runs_of
-from asrkit.hmm.model import AcousticModel, Selector, score_blocks, silence_scores, utterance_blocks
+from asrkit.decoder.state import ARC, COUNTS, EMPTY, MEMO, NODE, TOKEN, Search, drop_dead_ends, rehash
+from asrkit.decoder.tokens import Settings, advance
+from asrkit.features.frames import Frames, blank, runs_of, view
+from asrkit.hmm.model import AcousticModel, score_blocks
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.io.labels.intervals import Interval
-from asrkit.runtime.arrays import Array, FloatArray, IntArray
+from asrkit.runtime import limits
+from asrkit.runtime.arrays import Array, FloatArray, IntArray, grown
 from asrkit.runtime.jit import NEVER
 
 _WIDE_OPEN = 1e20
 # At each end of a run of blank frames: enough for a word to finish, and for its path to pass through silence.
 _EDGE_FRAMES = 15
-# A block of scores [frames, S] and None, or a block of a selector's inputs and that selector.
-_Input = tuple[FloatArray, Selector | None]
+_SPARE_TOKENS = 2000
+_BYTES_PER_TOKEN = 300  # With its share of the hash tables and the lattice.
+_MEMO_ENTRIES = 1 << 16
+_ARCS_BEFORE_CLEANING = 1 << 20
 
 
 class Decoded(NamedTuple):
-    """Dynamic selection gives no `fit`. `evaluated` is its work, in units of scoring one frame in full."""
-
     lattice: Lattice
     fit: FrameFit | None
-    evaluated: float = 0.0
 
 
 class Partial(NamedTuple):
@@ -49,19 +50,20 @@ def resolved(model: AcousticModel, *layers: Weights) -> Weights:
     return weights
 
 
-def shorten_blanks(features: FloatArray, network: Network) -> tuple[FloatArray, IntArray]:
+def shorten_blanks(features: Frames, network: Network) -> tuple[Frames, IntArray]:
     """The features [N, D] to search, and the original frame at each of their boundaries [N + 1].
 
     Every path would spend the middle of a long blank run in silence, so it is left out. Without speech, all is.
     """
     is_blank = blank(features)
+    phones = network.tree.nodes["phone"]  # Optional silence is the first.
     # Without a silence model, what is kept must be too short for a word.
-    edge = _EDGE_FRAMES if network.tree.has_silence else 1
+    edge = _EDGE_FRAMES if phones[0] == SILENCE_ID or SILENCE_ID in phones else 1
     searched = np.full(len(features), not is_blank.all())
     for run in runs_of(is_blank):
         searched[run][edge:-edge] = False
     frames = np.append(np.flatnonzero(searched), len(features))
-    return (features if searched.all() else features[searched]), frames
+    return (features if searched.all() else view(features, frames[:-1])), frames
 
 
 class Decoder:
@@ -87,39 +89,82 @@ class Decoder:
         self.lattice_beam = lattice_beam
         self.keeps_rivals = keeps_rivals
         self.settings = _settings(model, self.weights, options)
-        if options.selection:
-            model.selector(options.selection)  # A model that cannot select says so now, before any work is done.
 
-    def decode(self, features: FloatArray, with_fit: bool = True) -> Decoded:
-        """Search an utterance's features [T, D]."""
+    def decode(self, features: Frames, with_fit: bool = True, scores: FloatArray | None = None) -> Decoded:
+        """Search an utterance's features [T, D], or their `scores` [T, S] if those are known."""
         searched, frames = shorten_blanks(features, self.network)
-        if self.options.selection:
-            selector = self.model.selector(self.options.selection)
-            lattice = self._search(self._selective_inputs(searched, selector))
-            return Decoded(replace(lattice, frames=frames[lattice.frames]), None, selector.evaluated)
-        fits = []
+        fit = None
+        if with_fit:  # In the frames that are not searched, everything fits.
+            labels = POSITIONS * len(self.model.trans_model.phones)
+            fit = FrameFit(np.zeros(len(features), np.float32), np.zeros((len(features), labels), np.float16))
 
         def blocks() -> Iterator[FloatArray]:
-            for block in score_blocks(self.model, searched, self.options.frame_step):
-                if with_fit:
-                    fits.append(FrameFit.of(self.model, block))
+            rows = frames[:-1]
+            step = self.options.frame_step
+            for block in score_blocks(self.model, searched, step) if scores is None else [scores[rows]]:
+                if fit:
+                    fit.best[rows[: len(block)]], fit.gaps[rows[: len(block)]] = FrameFit.of(self.model, block)
+                rows = rows[len(block) :]
                 yield block
 
         lattice = self.decode_scores(blocks())
-        fit = FrameFit.spread(fits, frames[:-1], len(features), self.model.trans_model) if with_fit else None
         return Decoded(replace(lattice, frames=frames[lattice.frames]), fit)
 
     def decode_scores(self, blocks: Iterable[FloatArray]) -> Lattice:
         """Search an utterance's scores, given in blocks [frames, S]."""
-        return self._search((self._filled(block), None) for block in blocks)
+        search = self.start()
+        last_frame = np.zeros((0, self.model.trans_model.size), np.float32)
+        for block in blocks:
+            search = self.extend(self.extend(search, last_frame), block[:-1])
+            last_frame = block[-1:]
+        # In the last frame the best path may be in mid-word, and must not crowd out those that end one.
+        closing = self.settings._replace(word_beam=_WIDE_OPEN, boundary_step=1)
+        return self._lattice(self.extend(search, last_frame, closing))
 
     def start(self) -> Search:
-        """A search before its first frame."""
-        return start_search(self.network, self.model.trans_model.size, self.settings.max_active, self.settings.beam)
+        """A search before its first frame: no tokens, and one lattice node."""
+        possible = len(self.network.tree.nodes) * len(self.network.arcs.final_weights)
+        capacity = min(4 * self.options.max_active + _SPARE_TOKENS, 4 * possible)
+        search = Search(
+            counts=np.zeros(1, COUNTS),
+            tokens=np.empty(capacity, TOKEN),
+            slots=_hash_table(capacity),
+            nodes=np.empty(8 * capacity, NODE),
+            node_slots=_hash_table(capacity),
+            arcs=np.empty(8 * capacity, ARC),
+            memo=np.zeros(min(_MEMO_ENTRIES, 2 << possible.bit_length()), MEMO),
+            emissions=np.zeros(self.model.trans_model.size, np.float32),
+        )
+        search.nodes[0] = (0.0, 0, self.network.start, 0, 0)
+        search.counts["nodes"] = 1
+        search.counts["beam"] = self.settings.beam
+        search.counts["at_boundary"] = True
+        return search
 
-    def extend(self, search: Search, scores: FloatArray) -> Search:
-        """The search after further scores [frames, S]. The one that is given is used up."""
-        return self._advance(search, self.settings, self._filled(scores), None)
+    def extend(self, search: Search, scores: FloatArray, settings: Settings | None = None) -> Search:
+        """The search after further scores [frames, S]. The one that is given is used up.
+
+        Frames in which the token table filled are searched again with a larger one, so only the beams drop paths.
+        """
+        if self.options.filler:
+            scores = with_filler(scores, self.model, self.options.filler)
+        scores = np.ascontiguousarray(scores, np.float32)
+        while len(scores):
+            # Later frames only add to the lattice, so these are all that it takes to go back.
+            counts = search.counts.copy()
+            tokens = search.tokens[: counts["tokens"][0]].copy()
+            consumed = advance(search, self.network.tree, self.network.arcs, settings or self.settings, scores)
+            if search.counts["overflowed"][0]:
+                search = _with_more_tokens(search._replace(counts=counts, tokens=tokens), 2 * len(search.tokens))
+            elif len(scores := scores[consumed:]):
+                search = self._with_longer_lattice(search)
+        return search
+
+    def _with_longer_lattice(self, search: Search) -> Search:
+        if search.counts["arcs"][0] > _ARCS_BEFORE_CLEANING:
+            drop_dead_ends(search, self.settings.penalty, self.lattice_beam)
+        size = max(len(search.arcs), 2 * int(search.counts["arcs"][0]) + 2 * len(search.tokens))
+        return search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
 
     def partial(self, search: Search) -> Partial:
         """What a search that is still running has recognised so far."""
@@ -135,47 +180,6 @@ class Decoder:
         in_silence = self.network.tree.nodes["low"][best["node"]] < 0
         may_end = self.network.arcs.final_weights[best["state"]] > NEVER / 2
         return Partial(words, bool(words and in_silence and may_end))
-
-    def _filled(self, scores: FloatArray) -> FloatArray:
-        return with_filler(scores, self.model, self.options.filler) if self.options.filler else scores
-
-    def _selective_inputs(self, features: FloatArray, selector: Selector) -> Iterator[_Input]:
-        for block in utterance_blocks(features):
-            if block.blank:
-                yield silence_scores(self.model, block.frames), None
-            else:
-                yield selector.inputs(block.run, block.part), selector
-
-    def _search(self, inputs: Iterable[_Input]) -> Lattice:
-        settings = self.settings
-        search = self.start()
-        last_frame: _Input = (np.zeros((0, 0), np.float32), None)
-        for block, selector in inputs:
-            search = self._advance(search, settings, *last_frame)
-            search = self._advance(search, settings, block[:-1], selector)
-            last_frame = (block[-1:], selector)
-        # In the last frame the best path may be in mid-word, and must not crowd out those that end one.
-        search = self._advance(search, settings._replace(word_beam=_WIDE_OPEN, boundary_step=1), *last_frame)
-        return self._lattice(search)
-
-    def _advance(self, search: Search, settings: Settings, block: FloatArray, selector: Selector | None) -> Search:
-        """Consume a whole block, making room whenever the compiled loop stops for it.
-
-        Frames in which the token table filled are searched again with a larger one, so only the beams drop paths.
-        """
-        _, tree, arcs, _ = self.network
-        block = np.ascontiguousarray(block, np.float32)
-        while len(block):
-            before = checkpoint(search)
-            scores = selector.scores(block[0], wanted_states(search, tree))[None] if selector else block
-            consumed = advance(search, tree, arcs, settings, scores)
-            if search.counts["overflowed"][0]:
-                search = with_more_tokens(before, 2 * len(search.tokens))
-                continue
-            block = block[consumed:]
-            if consumed < len(scores):
-                search = with_room(search, settings.penalty, self.lattice_beam)
-        return search
 
     def _lattice(self, search: Search) -> Lattice:
         """End with the latest paths that completed a sentence. If none did, the lattice has no words."""
@@ -217,6 +221,21 @@ class Decoder:
             scale=self.settings.scale,
             penalty=self.settings.penalty,
         )
+
+
+def _hash_table(capacity: int) -> IntArray:
+    """An empty table that `capacity` entries leave more than half empty."""
+    return np.full(1 << (2 * capacity).bit_length(), EMPTY, np.int32)
+
+
+def _with_more_tokens(search: Search, capacity: int) -> Search:
+    """The same search, with room for `capacity` tokens and word ends in a frame."""
+    job = f"a search with {capacity:,} paths in one frame"
+    limits.require_memory(capacity * _BYTES_PER_TOKEN, job, "Narrow --beam and --word-beam, or lower --max-active.")
+    tokens = grown(search.tokens, capacity)
+    larger = search._replace(tokens=tokens, slots=_hash_table(capacity), node_slots=_hash_table(capacity))
+    rehash(larger)
+    return larger
 
 
 def _join_contexts(arcs: Array, nodes: Array) -> None:

@@ -1,13 +1,12 @@
 """How well each phone fits each frame: what is kept of a model's scores, to judge the search's result by."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.hmm.model import AcousticModel
-from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
-from asrkit.runtime.arrays import FloatArray, IntArray
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
+from asrkit.runtime.arrays import FloatArray
 
 SPEECHLIKE = 1.5  # From this `speechlike` on, a frame counts as speech.
 _FLOOR = -12.0
@@ -24,24 +23,12 @@ class FrameFit(NamedTuple):
 
     @classmethod
     def of(cls, model: AcousticModel, scores: FloatArray) -> "FrameFit":
-        """From scores [T, S]. The states that serve one label have consecutive numbers."""
-        first_states, columns = np.unique(model.trans_model.table.min(axis=(1, 2)), return_inverse=True)
-        by_label = np.maximum.reduceat(scores, first_states, axis=1)[:, columns.ravel()]
+        """From scores [T, S]."""
+        first_states, columns = np.unique(model.trans_model.first_states, return_inverse=True)
+        by_label = np.maximum.reduceat(scores, first_states, axis=1)[:, columns]
         best = by_label.max(axis=1)
         gaps = np.maximum(model.natural_scale * (by_label - best[:, None]), _FLOOR)
         return cls(best, gaps.astype(np.float16))
-
-    @classmethod
-    def spread(
-        cls, parts: Sequence["FrameFit"], frames: IntArray, total: int, trans_model: TransitionModel
-    ) -> "FrameFit":
-        """Consecutive `parts` at these `frames` out of a `total`. In the others, everything fits."""
-        best = np.zeros(total, np.float32)
-        gaps = np.zeros((total, POSITIONS * len(trans_model.phones)), np.float16)
-        if parts:
-            best[frames] = np.concatenate([part.best for part in parts])
-            gaps[frames] = np.vstack([part.gaps for part in parts])
-        return cls(best, gaps)
 
     @property
     def speechlike(self) -> FloatArray:

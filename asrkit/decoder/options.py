@@ -37,7 +37,8 @@ class SearchOptions(Options):
     optional_silence: bool = option(True, "Allow silence before, between and after words.")
     selection: float | None = option(
         None,
-        "Lambda of dynamic classifier selection, or inf. Unset, every machine is evaluated, which is faster.",
+        "Lambda of dynamic classifier selection, or inf. An exact SVM evaluates only the states within this factor "
+        "of the likeliest.",
         least=1,
     )
     coupling: str | None = option(None, "Override the model's pairwise coupling.", choices=("price", "wlw"))

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.decoder.network import Network
-from asrkit.runtime import limits
-from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, grown
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, inlined, jit
 
 # A phone model that is alive in one state of the grammar.
@@ -40,11 +38,6 @@ COUNTS = np.dtype(
     ]
 )
 EMPTY = -1
-
-_SPARE_TOKENS = 2000
-_BYTES_PER_TOKEN = 300  # With its share of the hash tables and the lattice.
-_MEMO_ENTRIES = 1 << 16
-_ARCS_BEFORE_CLEANING = 1 << 20
 _ROUNDING = 0.01
 
 
@@ -79,73 +72,22 @@ def free_slot(slots: IntArray, a: int, b: int) -> int:
     return slot
 
 
-def start_search(network: Network, states: int, max_active: int, beam: float) -> Search:
-    """A search before its first frame: no tokens, and one lattice node."""
-    possible = len(network.tree.nodes) * len(network.arcs.final_weights)
-    capacity = min(4 * max_active + _SPARE_TOKENS, 4 * possible)
-    memo_entries = min(_MEMO_ENTRIES, 2 << possible.bit_length())
-    search = Search(
-        counts=np.zeros(1, COUNTS),
-        tokens=np.empty(capacity, TOKEN),
-        slots=_hash_table(capacity),
-        nodes=np.empty(8 * capacity, NODE),
-        node_slots=_hash_table(capacity),
-        arcs=np.empty(8 * capacity, ARC),
-        memo=np.zeros(memo_entries, MEMO),
-        emissions=np.zeros(states, np.float32),
-    )
-    search.nodes[0] = (0.0, 0, network.start, 0, 0)
-    search.counts["nodes"] = 1
-    search.counts["beam"] = beam
-    search.counts["at_boundary"] = True
-    return search
-
-
 def copied(search: Search) -> Search:
     """A search that can go on without disturbing this one. The two share only their memo."""
     changing = ("counts", "tokens", "slots", "nodes", "node_slots", "arcs")
     return search._replace(**{name: getattr(search, name).copy() for name in changing})
 
 
-def _hash_table(capacity: int) -> IntArray:
-    """An empty table that `capacity` entries leave more than half empty."""
-    return np.full(1 << (2 * capacity).bit_length(), EMPTY, np.int32)
-
-
-def checkpoint(search: Search) -> Search:
-    """What `with_more_tokens` needs to go back to this frame. Later frames only add to the lattice, which is shared."""
-    live = search.tokens[: search.counts["tokens"][0]]
-    return search._replace(counts=search.counts.copy(), tokens=live.copy())
-
-
-def with_more_tokens(before: Search, capacity: int) -> Search:
-    """The search as it was at a checkpoint, with room for `capacity` tokens and word ends in a frame."""
-    job = f"a search with {capacity:,} paths in one frame"
-    limits.require_memory(capacity * _BYTES_PER_TOKEN, job, "Narrow --beam and --word-beam, or lower --max-active.")
-    tokens = grown(before.tokens, capacity)
-    larger = before._replace(tokens=tokens, slots=_hash_table(capacity), node_slots=_hash_table(capacity))
-    _rehash(larger)
-    return larger
-
-
 @jit
-def _rehash(search: Search) -> None:
+def rehash(search: Search) -> None:
+    """Enter the tokens in an empty hash table."""
     for index in range(search.counts[0].tokens):
         token = search.tokens[index]
         token.slot = free_slot(search.slots, token.node, token.state)
         search.slots[token.slot] = index
 
 
-def with_room(search: Search, penalty: float, lattice_beam: float) -> Search:
-    """The same search, with room for more of the lattice."""
-    if search.counts["arcs"][0] > _ARCS_BEFORE_CLEANING:
-        _drop_dead_ends(search, penalty, lattice_beam)
-    needed = 2 * int(search.counts["arcs"][0]) + 2 * len(search.tokens)
-    size = max(len(search.arcs), needed)
-    return search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
-
-
-def _drop_dead_ends(search: Search, penalty: float, beam: float) -> None:
+def drop_dead_ends(search: Search, penalty: float, beam: float) -> None:
     """Remove the arcs that lead to no live path within `beam`, so that a long recording's lattice stays small."""
     counts = search.counts[0]
     live_nodes, live_arcs = _still_useful(search, penalty, beam)

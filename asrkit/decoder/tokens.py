@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.decoder.lattice import SILENCE_WORD
-from asrkit.decoder.look_ahead import DEAD, backoff_weight, first_arc, look_ahead
-from asrkit.decoder.network import Arcs, Tree
+from asrkit.decoder.network import DEAD, Arcs, Tree, backoff_weight, first_arc, look_ahead
 from asrkit.decoder.state import EMPTY, Search, free_slot, hash_slot
-from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, inlined, unowned, vectorised
 
 _HISTOGRAM_BINS = 256
@@ -118,26 +117,6 @@ def _advance_frame(search: Search, tree: Tree, arcs: Arcs, settings: Settings, s
     if counts.at_boundary:
         _prune(search, tree, settings, best)
         _end_words(search, tree, arcs, settings)
-
-
-@vectorised
-def wanted_states(search: Search, tree: Tree) -> BoolArray:
-    """[S]: the states that a live path is in, or can step into."""
-    counts = search.counts[0]
-    wanted = np.zeros(len(search.emissions), np.bool_)
-    for token in search.tokens[: counts.tokens]:
-        model = tree.nodes[token.node]
-        for k in range(3):
-            before = max(k - 1, 0)
-            if max(token.score[k], token.score[before]) > DEAD / 2:
-                wanted[model.states[k]] = True
-        if token.exit > DEAD / 2:
-            for child in tree.children[model.first_child : model.first_child + model.child_count]:
-                wanted[tree.nodes[child].states[0]] = True
-    for node in search.nodes[counts.fresh : counts.nodes]:
-        for entry in tree.entries[tree.entry_offsets[node.gate] : tree.entry_offsets[node.gate + 1]]:
-            wanted[tree.nodes[entry].states[0]] = True
-    return wanted
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Adapting a feature set to its transcripts, or to what a first pass recognised."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def adapt_to_first_pass(
         raise UsageError(
             "rounds decodes adapted features with the GMM, so it needs one that was trained on such features."
         )
-    decoder = Decoder(gmm, lang.network(gmm, search), Weights(), replace(search, selection=None))
+    decoder = Decoder(gmm, lang.network(gmm, search), Weights(), search)
     for _ in range(adapter.options.rounds - 1):
         hypotheses = {name: one.labels for name, one in decode_all(decoder, adapted, executor.local)}
         adapted, transforms = adapter.adapt(features, trusted(adapter, adapted, hypotheses), executor)

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from asrkit.acoustic.base import Model
 from asrkit.confidence.measures import Measurer
 from asrkit.confidence.verifier import Verification, Verifier
 from asrkit.decoder.decoder import Decoder
@@ -13,7 +14,7 @@ from asrkit.decoder.lattice import Hypothesis, Lattice
 from asrkit.decoder.options import OutputOptions, Weights
 from asrkit.decoder.slf import format_slf
 from asrkit.decoding.lang import Lang
-from asrkit.features.frames import blank, to_seconds
+from asrkit.features.frames import Frames, to_seconds
 from asrkit.features.store import FeatureSet
 from asrkit.io.kaldi.tables import format_table, read_transcripts
 from asrkit.io.labels.intervals import Interval, format_ctm
@@ -36,15 +37,13 @@ _WORDS_ONLY = OutputOptions()
 class Recognition(NamedTuple):
     """One utterance's best words and, where asked for, its N-best list and lattice.
 
-    The words are whole, while those two keep any word pieces. `evaluated` is as in `Decoded`,
-    and `reached_final` as in `Lattice`. If it was verified, there are the whole sentence's `confidence` and
-    `FrameFit.speechlike`. There is a `lattice` if the decoder keeps rivals.
+    The words are whole, while those two keep any word pieces. `reached_final` is as in `Lattice`. If it was verified,
+    there are the whole sentence's `confidence` and `FrameFit.speechlike`.
+    There is a `lattice` if one is to be written, or the decoder keeps rivals.
     """
 
     words: list[Interval]
     nbest: Sequence[Hypothesis] = ()
-    slf: str = ""
-    evaluated: float = 0.0
     reached_final: bool = True
     confidence: float | None = None
     speechlike: FloatArray | None = None
@@ -61,40 +60,38 @@ def read_weights(tuning: Path | None) -> Weights:
     return Weights(**open_artifact(tuning, "tuning").meta["weights"])
 
 
-def decode_all(
+def recognise(
     decoder: Decoder,
-    features: FeatureSet,
-    executor: Executor,
+    features: Frames,
     outputs: OutputOptions = _WORDS_ONLY,
     verification: Verification | None = None,
+    scores: FloatArray | None = None,
+) -> Recognition:
+    """Of one utterance. Its `scores` may be known already."""
+    lattice, fit = decoder.decode(features, verification is not None, scores)
+    entries, sentence = verification.apply(lattice, fit) if verification and fit else (lattice.intervals(), None)
+    return Recognition(
+        words=join_intervals(entries),
+        nbest=lattice.nbest(outputs.nbest) if outputs.nbest else (),
+        reached_final=lattice.reached_final,
+        confidence=sentence,
+        speechlike=fit.speechlike if fit else None,
+        lattice=lattice if outputs.lattices or decoder.keeps_rivals else None,
+    )
+
+
+def decode_all(
+    decoder: Decoder, features: FeatureSet, executor: Executor, *wanted: Any
 ) -> Iterator[tuple[str, Recognition]]:
-    """Each utterance's name and what was recognised in it, in order."""
+    """Each utterance's name and what was recognised in it, in order. Further arguments are those of `recognise`."""
     decoder.model.front_end.require(features.front_end, features.source)
-    shared = decoder, features, outputs, verification
-    for recognitions in executor.map(_decode_run, shared, features.runs(_FRAMES_PER_TASK), "Decoding"):
-        yield from recognitions.items()
+    for run in executor.map(_decode_run, (decoder, features, wanted), features.runs(_FRAMES_PER_TASK), "Decoding"):
+        yield from run
 
 
-def _decode_run(
-    shared: tuple[Decoder, FeatureSet, OutputOptions, Verification | None], utterances: range
-) -> dict[str, Recognition]:
-    decoder, features, outputs, verification = shared
-    results = {}
-    for u in utterances:
-        name = features.entries[u].name
-        lattice, fit, evaluated = decoder.decode(features.frames(u), verification is not None)
-        entries, sentence = verification.apply(lattice, fit) if verification and fit else (lattice.intervals(), None)
-        results[name] = Recognition(
-            words=join_intervals(entries),
-            nbest=lattice.nbest(outputs.nbest) if outputs.nbest else (),
-            slf=format_slf(lattice, name) if outputs.lattices else "",
-            evaluated=evaluated,
-            reached_final=lattice.reached_final,
-            confidence=sentence,
-            speechlike=fit.speechlike if fit else None,
-            lattice=lattice if decoder.keeps_rivals else None,
-        )
-    return results
+def _decode_run(shared: tuple[Decoder, FeatureSet, tuple], utterances: range) -> list[tuple[str, Recognition]]:
+    decoder, features, wanted = shared
+    return [(features.entries[u].name, recognise(decoder, features.frames(u), *wanted)) for u in utterances]
 
 
 def warn_of_unfinished(results: Mapping[str, Recognition | Lattice]) -> list[str]:
@@ -123,17 +120,15 @@ def write_decode(
     verification = Verification(Measurer(decoder.model, lang.lexicon), verifier) if verifier else None
     recognitions = {}
     for name, recognition in decode_all(decoder, features, executor, outputs, verification):
-        if recognition.slf:
-            out.text(f"lattices/{quote(name, safe='')}.slf", recognition.slf)
-        recognitions[name] = recognition._replace(slf="")
+        if recognition.lattice:
+            out.text(f"lattices/{quote(name, safe='')}.slf", format_slf(recognition.lattice, name))
+        recognitions[name] = recognition._replace(lattice=None)
     summary = save_recognitions(recognitions, lang.normaliser, features, out)
     out.meta["unfinished"] = warn_of_unfinished(recognitions)
     if out.meta["unfinished"]:
         summary += f"; {len(out.meta['unfinished'])} did not finish the grammar"
-    if decoder.options.selection:
-        speech_frames = int((~blank(features.values)).sum())
-        share = sum(one.evaluated for one in recognitions.values()) / max(speech_frames, 1)
-        out.meta["evaluated"] = round(100 * share, 2)
+    if isinstance(decoder.model, Model) and "evaluated" in (figures := decoder.model.figures()):
+        out.meta["evaluated"] = figures["evaluated"]
         summary += f"; {out.meta['evaluated']}% of the classifiers evaluated"
     return summary
 

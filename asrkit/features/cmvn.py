@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,18 +86,6 @@ class CmvnStats:
         """What `normalise` does, as an affine map [D, D + 1]."""
         scales = 1 / np.sqrt(self.variance)
         return np.column_stack([np.diag(scales), -self.mean * scales])
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "frames": self.frames,
-            "mean": self.mean.tolist(),
-            "variance": self.variance.tolist(),
-            "headroom": self.headroom,
-        }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "CmvnStats":
-        return cls(stored["frames"], np.array(stored["mean"]), np.array(stored["variance"]), stored["headroom"])
 
 
 class UtteranceStats(NamedTuple):

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +11,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from asrkit.features.extractor import Extractor
-from asrkit.features.frames import interpolate, samples_per_frame
+from asrkit.features.frames import Rows, never_blank, samples_per_frame
 from asrkit.features.hub import BEST, prepare
 from asrkit.features.network import Network
-from asrkit.features.thinning import Grid
 from asrkit.runtime.arrays import Array, FloatArray, blocks
 from asrkit.runtime.artifacts import MANIFEST, Folder
 from asrkit.runtime.progress import log
@@ -60,34 +58,25 @@ class Encoder(Extractor):
         geometry = _geometry_of(network, own_rate)
         return cls(own_rate, geometry.dimensions, geometry, network)
 
-    def extract(self, samples: FloatArray, seed: int = 0) -> FloatArray:
-        """Long audio goes through in windows, each with some context on both sides that is then dropped."""
+    def extract(self, samples: FloatArray, seed: int = 0) -> Rows:
+        """Long audio goes through in equal windows, each with some context on both sides that is then dropped."""
         step = samples_per_frame(self.rate)
-        features = np.empty((len(samples) // step, self.dimensions), np.float32)
-        if not len(features):
-            return features
-        positions = ((np.arange(len(features)) - self.grid.phase) / self.grid.step).clip(0)
-        knots = features[:0]
-        stop = 0
-        for window in self._encode_in_windows(samples):
-            knots = np.vstack([knots[-1:], window])  # Some rows lie between two windows.
-            stop += len(window)
-            first = stop - len(knots)
-            rows = slice(*np.searchsorted(positions, [first, stop - 1]))
-            features[rows] = interpolate(knots, positions[rows] - first)
-        features[rows.stop :] = knots[-1]
-        return features
-
-    def _encode_in_windows(self, samples: FloatArray) -> Iterator[FloatArray]:
-        """The encoder's own frames. Windows are equal, and start on a hop so that their frames line up."""
         hop = self.geometry.hop
         hops = math.ceil(len(samples) / hop)
+        own = np.zeros((1 + hops, self.dimensions), np.float32)
+        if len(samples) < step:
+            return Rows(own, np.zeros(0))
         windows = math.ceil(len(samples) / (_WINDOW_SECONDS * self.rate))
         context = _CONTEXT_SECONDS * self.rate // hop
-        for part in blocks(hops, math.ceil(hops / windows)):
+        count = 0
+        for part in blocks(hops, math.ceil(hops / windows)):  # Each starts on a hop, so that their frames line up.
             first = max(part.start - context, 0)
             frames = self._encode(samples[first * hop : (part.stop + context) * hop])
-            yield frames[part.start - first : part.stop - first]
+            frames = never_blank(frames[part.start - first : part.stop - first])
+            own[1 + count :][: len(frames)] = frames
+            count += len(frames)
+        centres = (np.arange(len(samples) // step) + 0.5) * step
+        return Rows(own, 1 + ((centres - self.geometry.offset) / hop).clip(0, count - 1))
 
     def _encode(self, samples: FloatArray) -> FloatArray:
         shortfall = max(round(_SHORTEST_SECONDS * self.rate) - len(samples), 0)
@@ -99,9 +88,8 @@ class Encoder(Extractor):
         return frames
 
     @property
-    def grid(self) -> Grid:
-        step = samples_per_frame(self.rate)
-        return Grid(phase=self.geometry.offset / step - 0.5, step=self.geometry.hop / step)
+    def stride(self) -> float:
+        return self.geometry.hop / samples_per_frame(self.rate)
 
     @cached_property
     def settings(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from asrkit.features.thinning import Grid
+from asrkit.features.frames import Frames
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, UsageError
@@ -34,10 +34,11 @@ class Extractor(ABC):
         return cls.load(Folder(Path(), {}), {"rate": rate})
 
     @abstractmethod
-    def extract(self, samples: FloatArray, seed: int = 0) -> FloatArray:
+    def extract(self, samples: FloatArray, seed: int = 0) -> Frames:
         """Features [T, dimensions] in float32, of samples [N] in [-1, 1]. The same seed gives the same features.
 
-        T is the number of whole 10 ms frames in the samples, and row t stands for the time of frame t.
+        T is the number of whole 10 ms frames in the samples, and row t stands for the time of frame t. An extractor
+        with a `stride` gives `Rows` of its own frames, after a first row of zeros, and only those are stored.
         """
 
     @property
@@ -46,8 +47,8 @@ class Extractor(ABC):
         return self.dimensions
 
     @property
-    def grid(self) -> Grid | None:
-        """For features that are interpolated from coarser frames, where those lie. Only they are then stored."""
+    def stride(self) -> float | None:
+        """For features that are interpolated, how many rows apart the extractor's own frames lie."""
         return None
 
     @property
@@ -58,10 +59,6 @@ class Extractor(ABC):
     def warp(self, factor: float) -> FloatArray:
         """The map [D, D] of features that reads the spectrum at `factor` times each frequency, for VTLN."""
         raise UsageError(f"vtln needs asrkit's own MFCCs. Use --method fmllr for {self.name} features.")
-
-    def require_audio(self, owner: object) -> None:
-        """Check that `extract` can be used. `owner` is the model or bundle to name if it cannot."""
-        return
 
     def save(self, writer: Writer) -> None:
         """Write any files that `load` needs. The rate, dimensions and settings are stored already."""
@@ -86,18 +83,12 @@ class Imported(Extractor):
         raise UsageError("imported features are not made from audio. Bring them in with `asrkit convert`.")
 
     def extract(self, samples: FloatArray, seed: int = 0) -> FloatArray:
-        raise self._refusal("the model")
+        raise InputError("imported features cannot be made from audio. Use `asrkit decode`.")
 
     @property
     def static(self) -> int:
         """Other toolkits usually append first and second derivatives too."""
         return max(1, self.dimensions // 3)
-
-    def require_audio(self, owner: object) -> None:
-        raise self._refusal(owner)
-
-    def _refusal(self, owner: object) -> InputError:
-        return InputError(f"{owner}: was trained on imported features, so it cannot read audio. Use `asrkit decode`.")
 
     @classmethod
     def load(cls, folder: Folder, stored: dict[str, Any]) -> Self:

@@ -1,11 +1,12 @@
 """The frame rate that every extractor shares. Frame t stands for the time from t / 100 to (t + 1) / 100 s."""
 
+from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any, Protocol
 
 import numpy as np
 
-from asrkit.runtime.arrays import BoolArray, FloatArray
+from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from asrkit.runtime.errors import UsageError
 
 FRAMES_PER_SECOND = 100
@@ -21,6 +22,47 @@ class Frames(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, rows: Any, /) -> FloatArray: ...
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Reads like an array of features [T, D], whose row t lies at `positions[t]` among the rows of `source`.
+
+    Floats interpolate between rows. An encoder's own frames are held in this way, as they are under half as many.
+    """
+
+    source: Frames
+    positions: Array
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.positions), self.source.shape[1]
+
+    @property
+    def interpolates(self) -> bool:
+        return self.positions.dtype.kind == "f"
+
+    def __getitem__(self, rows: Any) -> FloatArray:
+        if isinstance(rows, tuple):
+            return self[rows[0]][:, rows[1]]
+        positions = self.positions[rows]
+        if not self.interpolates:
+            return self.source[positions]
+        below = np.floor(positions).astype(np.int64)
+        share = (positions - below).astype(np.float32)[..., None]
+        result = self.source[below].astype(np.float32, copy=False)
+        result += share * (self.source[np.ceil(positions).astype(np.int64)] - result)
+        return result
+
+
+def view(features: Frames, rows: slice | IntArray) -> Frames:
+    """Some rows of features, without copying them or working them out."""
+    if isinstance(features, Rows):
+        return Rows(features.source, features.positions[rows])
+    return features[rows] if isinstance(rows, slice) else Rows(features, rows)
 
 
 def samples_per_frame(rate: int) -> int:
@@ -53,6 +95,11 @@ def blank(features: Frames) -> BoolArray:
     return suspects
 
 
+@blank.register
+def _blank_rows(features: Rows) -> BoolArray:
+    return blank(features.source)[features.positions.astype(np.int64)]
+
+
 def never_blank(features: FloatArray) -> FloatArray:
     """Nudge, in place, any row that is zero by chance, so that it is not taken for a blank one."""
     features[blank(features), 0] = _NUDGE
@@ -69,13 +116,3 @@ def lasting(marked: BoolArray, frames: int) -> BoolArray:
     """[T]: the marked frames that are in runs of at least so many."""
     interrupted = widened(np.append(~marked, True), frames - 1, 0)
     return widened(~interrupted[:-1], 0, frames - 1)
-
-
-def interpolate(knots: FloatArray, positions: FloatArray) -> FloatArray:
-    """Rows of `knots` [K, D] at fractional positions [...], as float32 [..., D]."""
-    below = np.floor(positions).astype(np.int64)
-    above = np.ceil(positions).astype(np.int64)
-    share = (positions - below).astype(np.float32)[..., None]
-    result = knots[below].astype(np.float32)
-    result += share * (knots[above] - result)
-    return result

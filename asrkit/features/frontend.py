@@ -40,10 +40,6 @@ class FrontEnd:
     typical: CmvnStats
 
     @property
-    def kind(self) -> str:
-        return self.extractor.name
-
-    @property
     def rate(self) -> int:
         return self.extractor.rate
 
@@ -72,7 +68,7 @@ class FrontEnd:
 
     def _choices(self) -> dict[str, Any]:
         return {
-            "kind": self.kind,
+            "kind": self.extractor.name,
             "rate": self.rate,
             "dimensions": self.dimensions,
             "cmvn": self.cmvn,
@@ -80,7 +76,8 @@ class FrontEnd:
         }
 
     def save(self, writer: Writer) -> None:
-        stored = self._choices() | {"typical": self.typical.to_json()}
+        typical = {name: np.asarray(value).tolist() for name, value in vars(self.typical).items()}
+        stored = self._choices() | {"typical": typical}
         if self.extractor.settings:
             stored["settings"] = self.extractor.settings
         writer.meta["front_end"] = stored
@@ -92,4 +89,5 @@ class FrontEnd:
         if stored["kind"] not in EXTRACTORS:
             raise InputError(f'{folder.path}: has a front end "{stored["kind"]}" that is not known. Upgrade asrkit.')
         extractor = EXTRACTORS[stored["kind"]].load(folder, stored)
-        return cls(extractor, stored["cmvn"], stored["adapted"], CmvnStats.from_json(stored["typical"]))
+        arrays = {name: np.array(stored["typical"][name]) for name in ("mean", "variance")}
+        return cls(extractor, stored["cmvn"], stored["adapted"], CmvnStats(**stored["typical"] | arrays))

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 import scipy
 
-from asrkit.audio import Audio, by_recording, read_audio, read_utterances
+from asrkit.audio import Audio, by_recording, map_utterances, read_audio, read_utterances
 from asrkit.features.options import NoiseOptions
 from asrkit.io.kaldi.datadir import Utterance, format_data
 from asrkit.io.options import AudioOptions
@@ -47,7 +47,21 @@ class _Job:
     snr_of: dict[str, float]
     recorded: dict[int, FloatArray]
 
-    def noise(self, utterance: Utterance, length: int, rate: int) -> FloatArray:
+    def run(self, group: list[Utterance]) -> list[tuple[str, list[Utterance] | InputError]]:
+        return list(map_utterances(self._write_copy, group, None, self.audio))
+
+    def _write_copy(self, clean: Utterance, audio: Audio) -> list[Utterance]:
+        """A noisy copy in a mono file of its own, and the clean utterance if it is to be kept."""
+        snr = self.snr_of[clean.speaker]
+        file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
+        noise = self._noise(clean, len(audio.samples), audio.rate)
+        # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
+        scipy.io.wavfile.write(self.folder / file, audio.rate, mix(audio.samples, noise, snr))
+        if not self.options.keep_clean:
+            return [Utterance(clean.name, file, clean.speaker, clean.words)]
+        return [Utterance(f"snr{snr:g}-{clean.name}", file, f"snr{snr:g}-{clean.speaker}", clean.words), clean]
+
+    def _noise(self, utterance: Utterance, length: int, rate: int) -> FloatArray:
         rng = np.random.default_rng([self.options.seed, zlib.crc32(utterance.name.encode())])
 
         if self.noise_file:
@@ -65,9 +79,7 @@ class _Job:
         voices = []
         for index in rng.permutation(len(others)):
             [(_, voice)] = read_utterances([others[index]], rate, self.audio)
-            if isinstance(voice, InputError):  # Reported when its own turn comes.
-                continue
-            if len(voice.samples):
+            if isinstance(voice, Audio) and len(voice.samples):  # An error is reported when its own turn comes.
                 voices.append(looped(voice.samples, length, rng))
             if len(voices) == self.options.talkers:
                 break
@@ -91,38 +103,14 @@ def write_noisy(
     (out.path / "noisy").mkdir()
     job = _Job(utterances, options, audio, noise_file, out.path, snr_of, {})
     written = []
-    for outcomes in executor.local.map(_add_noise, job, by_recording(utterances), "Adding noise"):
-        for clean, noisy in outcomes:
-            if isinstance(noisy, str):
-                tally.skip(clean.name, noisy)
+    for outcomes in executor.local.map(_Job.run, job, by_recording(utterances), "Adding noise"):
+        for name, outcome in outcomes:
+            if isinstance(outcome, InputError):
+                tally.skip(name, outcome)
             else:
                 tally.done += 1
-                written += [noisy, clean] if options.keep_clean else [noisy]
+                written += outcome
     summary = tally.close()
     for name, content in format_data(written).items():
         out.text(name, content)
     return summary
-
-
-def _add_noise(job: _Job, group: list[Utterance]) -> list[tuple[Utterance, Utterance | str]]:
-    outcomes: list[tuple[Utterance, Utterance | str]] = []
-    for clean, audio in read_utterances(group, None, job.audio):
-        if isinstance(audio, InputError):
-            outcomes.append((clean, str(audio)))
-            continue
-        try:
-            outcomes.append((clean, _write_copy(job, clean, audio)))
-        except InputError as error:
-            outcomes.append((clean, str(error)))
-    return outcomes
-
-
-def _write_copy(job: _Job, clean: Utterance, audio: Audio) -> Utterance:
-    """A noisy copy in a mono file of its own."""
-    snr = job.snr_of[clean.speaker]
-    prefix = f"snr{snr:g}-" if job.options.keep_clean else ""
-    file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
-    noise = job.noise(clean, len(audio.samples), audio.rate)
-    # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
-    scipy.io.wavfile.write(job.folder / file, audio.rate, mix(audio.samples, noise, snr))
-    return Utterance(prefix + clean.name, file, prefix + clean.speaker, clean.words)

@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.features.frames import Frames
+from asrkit.features.frames import Frames, Rows, blank, view
 from asrkit.features.frontend import FrontEnd
-from asrkit.features.thinning import Thinned
-from asrkit.features.views import Adapted, Subset
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.placement import Place
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, spans
 from asrkit.runtime.artifacts import SOURCE, Artifact, open_artifact, source_of
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import Writer
@@ -42,6 +41,39 @@ class Excerpt(NamedTuple):
         elapsed = (np.arange(frames) - self.lead + 0.5) * self.speed
         sources = self.start + np.floor(elapsed).astype(np.int64)
         return np.where((sources >= self.start) & (sources < self.stop), sources, -1)
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """Reads like an array of A x + b for each frame x of `source`. Its [A b] is at `speakers` [T] in `transforms`."""
+
+    source: Frames
+    transforms: FloatArray
+    speakers: IntArray
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    def __getitem__(self, rows: slice | IntArray) -> FloatArray:
+        frames = self.source[rows]
+        flat = frames.reshape(-1, self.shape[1])
+        speakers = self.speakers[rows].ravel()
+        changes = np.flatnonzero(np.diff(speakers, prepend=-1, append=-1))
+        adapted = np.empty_like(flat)
+        for start, stop in pairwise(changes.tolist()):
+            transform = self.transforms[speakers[start]]
+            adapted[start:stop] = flat[start:stop] @ transform[:, :-1].T + transform[:, -1]
+        adapted[blank(flat)] = 0
+        return adapted.reshape(frames.shape)
+
+
+@blank.register
+def _blank_adapted(features: Adapted) -> BoolArray:
+    return blank(features.source)
 
 
 @dataclass(frozen=True)
@@ -101,20 +133,30 @@ class FeatureSet:
     def adapted(self, transforms: FloatArray) -> "FeatureSet":
         """These features under one affine map [D, D + 1] for each of `speakers`."""
         numbers = {speaker: number for number, speaker in enumerate(self.speakers)}
-        speakers = np.array([numbers[entry.speaker] for entry in self.entries])
-        values = Adapted(self.values, self.offsets, transforms.astype(np.float32), speakers)
+        speakers = np.array([numbers[entry.speaker] for entry in self.entries], np.int32)
+        values = Adapted(self.values, transforms.astype(np.float32), np.repeat(speakers, np.diff(self.offsets)))
         return replace(self, values=values, front_end=replace(self.front_end, adapted=True))
 
     def _derive(self, artifact: Artifact) -> Frames:
         """The values of an artifact that refers to these features."""
         if artifact.has("transforms"):
             return self.adapted(artifact.array("transforms")).values
-        return Subset(self.values, artifact.array("offsets"), artifact.array("starts"))
+        starts = artifact.array("starts")
+        return view(self.values, spans(starts, starts + np.diff(artifact.array("offsets"))))
 
     def save_values(self, writer: Writer) -> None:
-        stored = writer.allocate("values", self.values.shape, np.float32)
+        """Of interpolated features, only the knots that their frames lie between are written."""
+        name = "values"
+        rows = self.values
+        if isinstance(rows, Rows) and rows.interpolates:
+            below = np.floor(rows.positions)
+            needed = np.union1d(below, np.ceil(rows.positions)).astype(np.int64)
+            writer.array("positions", np.searchsorted(needed, below) + (rows.positions - below))
+            name = "knots"
+            rows = view(rows.source, needed)
+        stored = writer.allocate(name, rows.shape, rows[:0].dtype.type)
         for part in blocks(len(stored), _ROWS_PER_BLOCK):
-            stored[part] = self.values[part]
+            stored[part] = rows[part]
 
     def save_index(self, writer: Writer) -> None:
         """Write everything but the values, which the caller has put in the artifact."""
@@ -135,7 +177,7 @@ class FeatureSet:
         if artifact.has(SOURCE):
             values = cls.open(source_of(artifact))._derive(artifact)
         elif artifact.has("knots"):
-            values = Thinned(artifact.array("knots"), artifact.array("positions"))
+            values = Rows(artifact.array("knots"), artifact.array("positions"))
         else:
             values = artifact.array("values")
         return cls(

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from asrkit.features.frames import FRAMES_PER_SECOND, blank, lasting, runs_of, samples_per_frame, widened
+from asrkit.features.frames import FRAMES_PER_SECOND, Frames, blank, lasting, runs_of, samples_per_frame, widened
 from asrkit.runtime.arrays import BoolArray, FloatArray, blocks, percentile
 
 MARGIN = 40  # Frames kept on each side of a sound, for its weak edges and the silence that models expect.
@@ -45,7 +45,7 @@ def signal_to_noise(powers: FloatArray) -> float:
     return float(percentile(loudness, 100 - _FLOOR_PERCENTILE) - percentile(loudness, _FLOOR_PERCENTILE))
 
 
-def split_at_blanks(features: FloatArray) -> list[slice]:
+def split_at_blanks(features: Frames) -> list[slice]:
     """The parts of a recording to decode one by one: all of it, or if it holds much speech, each stretch of speech."""
     speech = ~blank(features)
     if np.count_nonzero(speech) <= _LONGEST_WHOLE:

@@ -4,29 +4,27 @@ import tempfile
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, NamedTuple
 
 import numpy as np
 
 from asrkit.features.augment import CopySources, create_augmenter
-from asrkit.features.cmvn import UtteranceStats, pool_stats
+from asrkit.features.cmvn import pool_stats
 from asrkit.features.extraction import RawFeatures, extract
 from asrkit.features.extractor import Extractor, Imported
-from asrkit.features.frames import never_blank
+from asrkit.features.frames import Rows, never_blank, view
 from asrkit.features.frontend import FrontEnd, create_extractor
 from asrkit.features.options import FeatureOptions
-from asrkit.features.store import Entry, FeatureSet, entry_of
-from asrkit.features.thinning import Grid, Thinned, halved
+from asrkit.features.store import FeatureSet, entry_of
 from asrkit.io.kaldi.datadir import Utterance, original
 from asrkit.io.labels.placement import place_of
 from asrkit.io.options import AudioOptions
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of, spans
+from asrkit.runtime.arrays import offsets_of, spans
 from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 
-_ROWS_PER_BLOCK = 65_536
+_LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
 def write_features(
@@ -57,7 +55,7 @@ def write_normalised(
 
     They wait on disk until their speaker's statistics are known, so memory stays bounded.
     """
-    grid = extractor.grid if extractor else None
+    thins = bool(extractor and extractor.stride)
     with tempfile.TemporaryFile(dir=writer.scratch) as spool:
         spooled = []
         excerpts = {}
@@ -65,52 +63,32 @@ def write_normalised(
             if raw.excerpt:
                 excerpts[raw.entry.name] = raw.excerpt
             if not extractor:
-                raw = raw._replace(frames=never_blank(raw.frames.astype(np.float32)))
-            spooled.append(_spool(raw, grid, spool))
-        spooled.sort(key=lambda one: one.entry.name)
-        dimensions = spooled[0].shape[1]
-        stats, typical = pool_stats([one.stats for one in spooled], cmvn, dimensions)
+                raw = raw._replace(frames=never_blank(raw.frames[:].astype(np.float32)))
+            frames = raw.frames
+            rows, positions = (frames.source, frames.positions) if isinstance(frames, Rows) else (frames, None)
+            spooled.append((raw.entry, raw.stats(cmvn), spool.tell(), rows.shape, positions))
+            spool.write(np.ascontiguousarray(rows[:], np.float32).data)
+        entries, own_stats, places, shapes, positions_of = zip(*sorted(spooled, key=lambda one: one[0].name))
+        dimensions = shapes[0][1]
+        stats, typical = pool_stats(own_stats, cmvn, dimensions)
 
-        starts = offsets_of([one.shape[0] for one in spooled])
-        shape = (int(starts[-1]), dimensions)
-        stored = writer.allocate("knots", shape, np.float16) if grid else writer.allocate("values", shape, np.float32)
-        for one, own, start in zip(spooled, stats, starts):
-            rows = np.empty(one.shape, np.float32)
-            spool.seek(one.byte)
-            spool.readinto(rows.data)
-            own.normalise(rows)
-            stored[start : start + len(rows)] = halved(rows) if grid else rows
+        starts = offsets_of([shape[0] for shape in shapes])
+        name, dtype = ("knots", np.float16) if thins else ("values", np.float32)
+        stored = writer.allocate(name, (int(starts[-1]), dimensions), dtype)
+        for place, shape, own, start in zip(places, shapes, stats, starts):
+            block = np.empty(shape, np.float32)
+            spool.seek(place)
+            spool.readinto(block.data)
+            own.normalise(block)
+            stored[start : start + len(block)] = block.clip(-_LARGEST_HALF, _LARGEST_HALF) if thins else block
 
     front_end = FrontEnd(extractor or Imported(dimensions), cmvn, False, typical)
-    entries = [one.entry for one in spooled]
-    if not grid:
-        return FeatureSet(str(source), front_end, entries, stored, starts, excerpts=excerpts)
-    positions = np.concatenate([one.positions + start for one, start in zip(spooled, starts)])
-    writer.array("positions", positions)
-    offsets = offsets_of([len(one.positions) for one in spooled])
-    return FeatureSet(str(source), front_end, entries, Thinned(stored, positions), offsets, excerpts=excerpts)
-
-
-class _Spooled(NamedTuple):
-    """An utterance whose rows wait at `byte` of a file. They are knots if there are `positions`, or else frames."""
-
-    entry: Entry
-    stats: UtteranceStats
-    byte: int
-    shape: tuple[int, ...]
-    positions: FloatArray
-
-
-def _spool(raw: RawFeatures, grid: Grid | None, file: IO[bytes]) -> _Spooled:
-    rows = raw.frames
-    positions = np.zeros(0)
-    if grid:
-        thinned = Thinned.of(raw.frames, grid)
-        rows = thinned.knots
-        positions = thinned.positions
-    byte = file.tell()
-    file.write(np.ascontiguousarray(rows, np.float32).data)
-    return _Spooled(raw.entry, raw.stats(), byte, rows.shape, positions)
+    features = FeatureSet(str(source), front_end, list(entries), stored, starts, excerpts=excerpts)
+    if not thins:
+        return features
+    values = Rows(stored, np.concatenate([own + start for own, start in zip(positions_of, starts)]))
+    writer.array("positions", values.positions)
+    return replace(features, values=values, offsets=offsets_of([len(own) for own in positions_of]))
 
 
 def write_subset(features: FeatureSet, names: Collection[str], refer: bool, out: Writer) -> str:
@@ -129,34 +107,19 @@ def write_subset(features: FeatureSet, names: Collection[str], refer: bool, out:
 
     starts = features.offsets[kept]
     stops = features.offsets[kept + 1]
-    if refer:
-        out.array("starts", starts)
-    else:
-        _write_frames(features, spans(starts, stops), out)
     part = replace(
         features,
         entries=[features.entries[u] for u in kept],
+        values=view(features.values, spans(starts, stops)),
         offsets=offsets_of(stops - starts),
         origin="",
         skipped=[entry for entry in features.skipped if is_wanted(entry.name)],
         places={name: place for name, place in features.places.items() if is_wanted(name)},
         excerpts={name: excerpt for name, excerpt in features.excerpts.items() if is_wanted(name)},
     )
+    if refer:
+        out.array("starts", starts)
+    else:
+        part.save_values(out)
     part.save_index(out)
     return f"{counting(len(kept), 'utterance')}, {part.offsets[-1]} frames, {counting(len(part.speakers), 'speaker')}"
-
-
-def _write_frames(features: FeatureSet, rows: IntArray, out: Writer) -> None:
-    """Thinned features keep the knots that their frames lie between."""
-    name = "values"
-    source = features.values
-    if isinstance(source, Thinned):
-        positions = source.positions[rows]
-        below = np.floor(positions)
-        rows = np.union1d(below, np.ceil(positions)).astype(np.int64)
-        out.array("positions", np.searchsorted(rows, below) + (positions - below))
-        name = "knots"
-        source = source.knots
-    stored = out.allocate(name, (len(rows), source.shape[1]), source[:0].dtype.type)
-    for part in blocks(len(rows), _ROWS_PER_BLOCK):
-        stored[part] = source[rows[part]]

@@ -7,31 +7,17 @@ so that its context never reaches into the rows of zeros that speech detection l
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from asrkit.features.frames import Frames, blank
+from asrkit.features.frames import Frames, blank, view
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 
 _BLOCK = 384  # Scored frames: enough for BLAS, and few enough for the cache.
 _SPEECH_IN_BLANK = -10.0  # The scaled log likelihood of a speech state in a blank frame.
-
-
-class Selector(Protocol):
-    """Scores one utterance on demand: in each frame, only the states that the search can still use."""
-
-    def inputs(self, features: FloatArray, part: slice) -> FloatArray:
-        """The work that all states share: a row of float32 for each frame of a part of the utterance."""
-
-    def scores(self, row: FloatArray, wanted: BoolArray) -> FloatArray:
-        """A frame's scores [S], from its row of inputs. Only those that `wanted` [S] marks need be right."""
-
-    @property
-    def evaluated(self) -> float:
-        """The work done so far, in units of scoring one frame in full."""
 
 
 class AcousticModel(Protocol):
@@ -49,9 +35,6 @@ class AcousticModel(Protocol):
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         """Log likelihoods [frames, states], up to a constant per frame, for a part of an utterance [T, D]."""
-
-    def selector(self, threshold: float) -> Selector:
-        """A new selector that gives up on states `threshold` times less likely than the best, or a `UsageError`."""
 
 
 class Block(NamedTuple):
@@ -78,18 +61,18 @@ def speech_before(features: Frames) -> IntArray:
     return offsets_of(~blank(features))
 
 
-def utterance_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
+def utterance_blocks(features: Frames, step: int = 1) -> Iterator[Block]:
     """Blocks that cover features [T, D] in order. Each `part` takes every `step`th frame of its block."""
     for start, stop in pairwise(run_offsets(features).tolist()):
-        run = features[start:stop]
-        is_blank = not run[0].any()
+        run: Any = view(features, slice(start, stop))  # Models only index it, so it need not be an array.
+        is_blank = not run[:1].any()
         count = max(1, round(len(run) / (step * _BLOCK)))
         for part in blocks(len(run), math.ceil(len(run) / count)):
             rows = slice(start + part.start, start + part.stop)
             yield Block(rows, run, slice(part.start, part.stop, step), is_blank)
 
 
-def speech_blocks(features: FloatArray, step: int = 1) -> Iterator[Block]:
+def speech_blocks(features: Frames, step: int = 1) -> Iterator[Block]:
     """The blocks that are not blank."""
     return (block for block in utterance_blocks(features, step) if not block.blank)
 
@@ -101,7 +84,7 @@ def silence_scores(model: AcousticModel, frames: int) -> FloatArray:
     return np.tile(row, (frames, 1))
 
 
-def score_blocks(model: AcousticModel, features: FloatArray, step: int = 1) -> Iterator[FloatArray]:
+def score_blocks(model: AcousticModel, features: Frames, step: int = 1) -> Iterator[FloatArray]:
     """An utterance's scores [frames, S], in blocks. With a `step`, a scored frame also stands for the next ones."""
     for block in utterance_blocks(features, step):
         if block.blank:
@@ -113,6 +96,6 @@ def score_blocks(model: AcousticModel, features: FloatArray, step: int = 1) -> I
         yield scores
 
 
-def all_scores(model: AcousticModel, features: FloatArray, step: int = 1) -> FloatArray:
+def all_scores(model: AcousticModel, features: Frames, step: int = 1) -> FloatArray:
     no_frames = np.zeros((0, model.trans_model.size), np.float32)
     return np.vstack([no_frames, *score_blocks(model, features, step)])

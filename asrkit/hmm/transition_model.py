@@ -43,7 +43,7 @@ class TransitionModel:
         stay = np.full((len(phones), POSITIONS), _INITIAL_SELF_LOOP)
         return cls(tuple(phones), table, counts, stay)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of states, S."""
         return len(self.counts)
@@ -67,6 +67,11 @@ class TransitionModel:
         owners = np.zeros(self.size, np.int64)
         owners[self.table] = np.arange(len(self.phones))[:, None, None, None]
         return owners
+
+    @cached_property
+    def first_states(self) -> IntArray:
+        """The lowest state [3P] of each label. The states that serve one label have consecutive numbers."""
+        return self.table.min(axis=1).min(axis=1).ravel()
 
     @property
     def state_names(self) -> list[str]:

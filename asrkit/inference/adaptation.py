@@ -47,7 +47,7 @@ def features_for(bundle: Bundle, data: Path, audio: AudioOptions, executor: Exec
 def recognise(bundle: Bundle, features: FeatureSet, executor: Executor) -> dict[str, Recognition]:
     """Through all the bundle's passes, rejecting nothing."""
     transcriber = Transcriber(bundle, RejectOptions(reject=False), executor)
-    return transcriber.recognise(features, transcriber.decoders[0], transcriber.adapters)
+    return transcriber.recognise(features, transcriber.adapters)
 
 
 def adapt_bundle(

@@ -15,12 +15,11 @@ from asrkit.align.mismatches import Fit, Part, divide, worst_word
 from asrkit.align.passages import agreement
 from asrkit.align.spectra import Gaussians, with_slopes
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
-from asrkit.features.frames import to_seconds
+from asrkit.features.frames import Frames, to_seconds, view
 from asrkit.features.store import Entry
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.pronouncing import Pronouncer
-from asrkit.inference.scored import Scored
 from asrkit.inference.transcript import Transcript, Turn
 from asrkit.io.labels.cues import IDEOGRAPH, Cue
 from asrkit.io.labels.intervals import Interval
@@ -54,7 +53,6 @@ class Aligner:
         texts: Sequence[Sequence[Cue]],
         lexicon: Path | None = None,
         phones: bool = False,
-        lean: bool = False,
     ) -> None:
         self._bundle = bundle
         self._model = bundle.scorer("aligner")
@@ -63,8 +61,7 @@ class Aligner:
         self._phones = self._pronouncer.phone_map
         self._lexicon = self._pronouncer.lexicon
         self._gaussians: Gaussians | None = None
-        needs_features = not lean or bundle.aligner or bundle.front_end.cmvn != "none"
-        self.front_end = bundle.front_end if needs_features else Scored.front_end_of(self._model)
+        self.front_end = bundle.front_end
 
     def adapt(self, examples: Iterable[tuple[FloatArray, Sequence[Cue]]]) -> None:
         """For another language, learn how its sounds look in the spectrum, from some samples with their texts."""
@@ -90,7 +87,7 @@ class Aligner:
             if sum(map(len, states)) >= _FEWEST_TO_ADAPT:
                 self._gaussians = Gaussians.fit(np.vstack(spectra), np.concatenate(states), trans_model.size)
 
-    def align(self, raw: RawFeatures, features: FloatArray, turns: Sequence[Cue]) -> Transcript:
+    def align(self, raw: RawFeatures, features: Frames, turns: Sequence[Cue]) -> Transcript:
         """Align each part of the text that was said, and list the mismatches. The turns' times are only hints."""
         if not len(features):
             raise InputError("the audio has no speech to align. Check the recording.")
@@ -119,7 +116,7 @@ class Aligner:
             frames = slice(part.frames.start, part.frames.stop)
             graph = self._graph(own, not lists_silences, _OPTIONAL_WORD_COST / self._model.natural_scale)
             try:
-                segments, misfits = self._segments(graph, features[frames], scores[frames], raw.powers[frames])
+                segments, misfits = self._segments(graph, view(features, frames), scores[frames], raw.powers[frames])
             except InputError:
                 if part.fit is Fit.DOUBTFUL and len(parts) > 1:
                     continue  # The search can lose its way in a long stretch of wrong text. The other parts stand.
@@ -153,10 +150,7 @@ class Aligner:
         assert raw.powers is not None
         return self._scores(normalised_frames([raw], self.front_end)[0]), raw.powers
 
-    def _scores(self, features: FloatArray) -> FloatArray:
-        extractor = self.front_end.extractor
-        if isinstance(extractor, Scored):
-            return self._phones.scores(extractor.with_silences(features))
+    def _scores(self, features: Frames) -> FloatArray:
         return self._phones.scores(all_scores(self._model, features))
 
     def _adapted(self, scores: FloatArray, spectra: FloatArray) -> FloatArray:
@@ -188,7 +182,7 @@ class Aligner:
         return divide(passages, evidence, len(scores), [fewest_phones(word.parts, self._lexicon) for word in words])
 
     def _segments(
-        self, graph: Graph, features: FloatArray, scores: FloatArray, powers: FloatArray
+        self, graph: Graph, features: Frames, scores: FloatArray, powers: FloatArray
     ) -> tuple[Segments, FloatArray]:
         """Viterbi alignment of features [T, D], scores [T, S] and band powers, and how badly it fits each frame [T].
 
@@ -202,9 +196,9 @@ class Aligner:
         shortfalls = np.where(states >= 0, scores.max(axis=1) - scores[np.arange(len(scores)), states], 0)
         segments = alignment.segments()
         if self._bundle.aligner and trans_model is model.trans_model:
-            segments = self._bundle.aligner.refine(AlignmentCues.of(model, features, scores), segments)
-        elif grid := model.front_end.extractor.grid:
-            scale = model.natural_scale / grid.step  # Interpolated frames repeat one another's evidence.
+            segments = self._bundle.aligner.refine(AlignmentCues.of(model, features[:], scores), segments)
+        elif stride := model.front_end.extractor.stride:
+            scale = model.natural_scale / stride  # Interpolated frames repeat one another's evidence.
             bounds = median_bounds(segments, scores, powers, trans_model, scale)
             segments = segments._replace(bounds=bounds)
         return segments, model.natural_scale * shortfalls

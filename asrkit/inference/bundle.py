@@ -14,6 +14,7 @@ from pathlib import Path
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.models import load_model
 from asrkit.decoding.lang import Lang
+from asrkit.features.extractor import Imported
 from asrkit.features.frontend import FrontEnd
 from asrkit.io.text import read_lines
 from asrkit.kws.enrolled import Enrolled
@@ -54,7 +55,8 @@ class Bundle:
     def for_audio(cls, path: Path, more_words: Path | None = None) -> "Bundle":
         """Open a bundle, and check that it can read audio."""
         bundle = cls(path, more_words)
-        bundle.front_end.extractor.require_audio(path)
+        if isinstance(bundle.front_end.extractor, Imported):
+            raise InputError(f"{path}: was trained on imported features, so it cannot read audio. Use `asrkit decode`.")
         return bundle
 
     def _require_passes(self) -> None:

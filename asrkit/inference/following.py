@@ -107,4 +107,4 @@ class LiveReading:
     def _features(self, start: int, stop: int) -> FloatArray:
         front_end = self._model.front_end
         raw = raw_features(Entry("reading", "speaker", None), self._audio.samples(start, stop), front_end.extractor)
-        return normalised_frames([raw], front_end)[0]
+        return normalised_frames([raw], front_end)[0][:]

@@ -39,7 +39,7 @@ class LiveSpeaker:
         """Of features that begin at `start`. None if free speech turns out to have no words."""
         transcriber = self._transcriber
         duration = round(start + to_seconds(len(raw.frames)), 2)
-        (result,) = transcriber.recognise(self._normalised(raw), transcriber.decoders[0], self.adapters(raw)).values()
+        (result,) = transcriber.recognise(self._normalised(raw), self.adapters(raw)).values()
         if not result.words:
             return transcriber.nothing_heard(duration) if transcriber.rejects else None
         transcript = transcriber.judge(result, raw, start, duration)

@@ -13,7 +13,7 @@ from asrkit.audio import read_utterances
 from asrkit.audio.microphone import open_microphone
 from asrkit.audio.stream import read_stream
 from asrkit.features.extraction import RawFeatures
-from asrkit.features.frames import to_seconds
+from asrkit.features.frames import Frames, to_seconds
 from asrkit.inference.assessment import Tutor, read_passage
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.following import LiveReading, ReadingPlace
@@ -23,7 +23,6 @@ from asrkit.io.options import AudioOptions
 from asrkit.reading.options import THRESHOLD
 from asrkit.reading.pages import class_csv, class_page, record_page
 from asrkit.reading.verdicts import RunningRecord, as_tiers, format_table
-from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import write_file
@@ -37,10 +36,10 @@ def write_records(tutor: Tutor, sources: Sources, output: Output) -> None:
     table = _table_file(output, list(utterances)) if output.format == "html" and len(utterances) > 1 else None
     records = {}
 
-    def judge(raw: RawFeatures, features: FloatArray) -> Result:
+    def judge(raw: RawFeatures, features: Frames) -> Result:
         name = raw.entry.name
         passage = tutor.passage(raw.entry.words or ())
-        records[name] = record = tutor.record(passage, features)
+        records[name] = record = tutor.record(passage, features[:])
         if record.message:
             log.warning("%s: %s", name, record.message)
         text = f"{name}\n{format_table(record)}"

@@ -4,9 +4,7 @@ Pauses alone cannot do it, since people pause within a command. So the grammar i
 sentence may be finished or given up, and a filler takes in whatever else is said.
 """
 
-import hashlib
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise
@@ -16,17 +14,14 @@ from asrkit.decoder.fit import SPEECHLIKE
 from asrkit.decoder.network import Network, build_network
 from asrkit.decoder.options import FILLER, SearchOptions
 from asrkit.decoding.lang import Lang
-from asrkit.features.frames import lasting, runs_of, to_frames
-from asrkit.hmm.model import AcousticModel
+from asrkit.features.frames import Frames, lasting, runs_of, to_frames
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.arpa import END
 from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.arrays import BoolArray, FloatArray
-from asrkit.runtime.executor import Executor
 
 _LOOPING_SEARCH = SearchOptions(beam=24, word_beam=24, boundary_step=2, filler=FILLER)
-_KEPT_BYTES = 1 << 26  # Of scores, for one batch of recordings. An hour's would take gigabytes.
 # All lengths are in frames.
 _SHORTEST_SOUND = 5
 _SHORT_BREATH = 15
@@ -36,42 +31,12 @@ _LONG_PAUSE = 150  # This ends a sentence that could go on.
 _LONG_SENTENCE = 80
 
 
-class _ScoredOnce:
-    """A model that gives the scores that it kept when it meets the same frames again, as far as it had room."""
-
-    def __init__(self, model: AcousticModel) -> None:
-        self.trans_model = model.trans_model
-        self.front_end = model.front_end
-        self.natural_scale = model.natural_scale
-        self.selector = model.selector
-        self._model = model
-        self._kept: dict[tuple[int, int, bytes], FloatArray] = {}
-        self._room = _KEPT_BYTES
-
-    def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        key = len(features), part.start, hashlib.sha256(features[part].tobytes()).digest()
-        if key in self._kept:
-            return self._kept[key]
-        scores = self._model.scores(features, part)
-        self._room -= scores.nbytes
-        if self._room >= 0:
-            self._kept[key] = scores
-        return scores
-
-
 @dataclass(frozen=True)
 class SentenceCutter:
     """`decoder` is that of one sentence of `lang`."""
 
     decoder: Decoder
     lang: Lang
-
-    def cut(self, recordings: Sequence[FloatArray], executor: Executor) -> tuple[list[list[slice]], Decoder]:
-        """Each recording's pieces, which together are all of it, and a decoder for them that has their scores."""
-        looping = copy(self._looping)
-        decoder = copy(self.decoder)
-        looping.model = decoder.model = _ScoredOnce(decoder.model)
-        return list(executor.map(self._split, looping, recordings)), decoder
 
     @cached_property
     def _looping(self) -> Decoder:
@@ -82,10 +47,9 @@ class SentenceCutter:
         network = build_network(lexicon, self.lang.grammar.looping(), model.trans_model)
         return Decoder(model, network, self.decoder.weights, search, lattice_beam=1.0)
 
-    def _split(self, looping: Decoder, features: FloatArray) -> list[slice]:
-        if not len(features):
-            return [slice(0, 0)]
-        lattice, fit, _ = looping.decode(features)
+    def cut(self, features: Frames, scores: FloatArray | None = None) -> list[slice]:
+        """A recording's pieces, which together are all of it. Its `scores` may be known already."""
+        lattice, fit = self._looping.decode(features, scores=scores)
         assert fit
         quiet = ~lasting(fit.speechlike > SPEECHLIKE, _SHORTEST_SOUND)
         sentences: list[slice] = []

@@ -12,6 +12,7 @@ from asrkit.audio import by_recording, read_utterances
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.naming import bare_stem, distinct
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
+from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.options import FeatureOptions
 from asrkit.inference.channels import Judge, on_own_channels
@@ -115,11 +116,11 @@ class Sources:
         self._write(results, output)
 
     def apply(
-        self, front_end: FrontEnd, task: Callable[[RawFeatures, FloatArray], Result], label: str, output: Output
+        self, front_end: FrontEnd, task: Callable[[RawFeatures, Frames], Result], label: str, output: Output
     ) -> None:
         """Write the task's result for each utterance. It also gets normalised features, or none for silence."""
 
-        def attempt(_: None, item: tuple[RawFeatures, FloatArray]) -> Result | InputError:
+        def attempt(_: None, item: tuple[RawFeatures, Frames]) -> Result | InputError:
             try:
                 return task(*item)
             except InputError as error:

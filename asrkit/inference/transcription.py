@@ -1,7 +1,9 @@
 """Raw features to transcripts: cut into pieces, through a bundle's passes and rescorer, and then accepted or not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import call
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +17,14 @@ from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import FILLER, OutputOptions, SearchOptions, Weights
 from asrkit.decoding.adapting import adapt_to_first_pass
-from asrkit.decoding.decode import Recognition, decode_all, warn_of_unfinished
+from asrkit.decoding.decode import Recognition, decode_all, recognise, warn_of_unfinished
+from asrkit.decoding.lang import Lang
 from asrkit.decoding.rescoring import Rescorer
 from asrkit.features.extraction import RawFeatures, in_memory, normalised_frames
-from asrkit.features.frames import blank, to_seconds
+from asrkit.features.frames import Frames, blank, to_seconds, view
 from asrkit.features.store import FeatureSet
 from asrkit.features.vad import signal_to_noise, split_at_blanks
+from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
@@ -29,13 +33,24 @@ from asrkit.inference.sentences import SentenceCutter
 from asrkit.inference.transcript import Sentence, Transcript
 from asrkit.inference.wildcards import FreeSpeech, fixed_words_confidence, with_phone_loop
 from asrkit.io.labels.placement import delayed
+from asrkit.lexicon.pieces import unlink_intervals
 from asrkit.lm.automaton import WILDCARD
+from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.executor import Executor, batches, one_blas_thread
+from asrkit.runtime.executor import Executor, one_blas_thread
 from asrkit.runtime.progress import log
+from asrkit.text.tags import is_tag
 
-_PIECES_PER_GROUP = 64
+_KEPT_BYTES = 1 << 26  # Of scores, for one batch of recordings. An hour's would take gigabytes.
 _STRAY = 0.1  # A piece that is less sure than this holds other talk or noise.
+
+
+class _Piece(NamedTuple):
+    """A part of a recording as an utterance of its own, the second at which it starts, and its scores if known."""
+
+    start: float
+    raw: RawFeatures
+    scores: FloatArray | None
 
 
 class Transcriber:
@@ -63,107 +78,112 @@ class Transcriber:
             message = "%s has no verifier, so rejection rests on a guess. Run `tune` and `bundle` again to get one."
             log.warning(message, bundle.artifact.path)
 
-        self.decoders = [self._decoder(step) for step in bundle.passes]
-        self.adapters = [self._adapter(step.part("adapter")) for step in bundle.passes[1:]]
+        self._tags = set(filter(is_tag, lang.grammar.vocabulary))
+        self.decoders = [self._decoder(step, lang) for step in bundle.passes]
+        self.adapters = [
+            Adapter(load_gmm(part), lang.lexicon, AdaptOptions(**part.meta["options"]))
+            for part in (step.part("adapter") for step in bundle.passes[1:])
+        ]
         first = self.decoders[0]
         last_model = self.decoders[-1].model
         self._cutter = SentenceCutter(first, lang)
         self._verification = None
         if confidences or self._must_verify:
             self._verification = Verification(Measurer(last_model, lang.lexicon), self._verifier)
-        self._free_speech = self._free_speech_of(bundle.passes[0]) if has_wildcards else None
+        self._free_speech = None
+        if has_wildcards:
+            step = bundle.passes[0]
+            free = bundle.free_lang
+            verification = Verification(Measurer(first.model, free.lexicon), Verifier.within(step))
+            self._free_speech = FreeSpeech(self._decoder(step, free), verification)
         self._rescorer = None
         self._outputs = OutputOptions()
         if part := bundle.add_on("rescorer"):
             self._rescorer = Rescorer(last_model, SegmentalSvm.load(part), lang, first.options, part.meta)
             self._outputs = OutputOptions(nbest=part.meta["nbest"])
 
-    def _decoder(self, step: Folder) -> Decoder:
-        model = self.bundle.model_of(step)
+    def _decoder(self, step: Folder, lang: Lang) -> Decoder:
+        """For the transcriber's own language, or for that of its wildcards."""
         search = SearchOptions(**step.meta["search"])
-        is_as_stored = self._lang is self.bundle.stored_lang
-        if self.has_fixed_sentences and not is_as_stored:
-            search = search.for_fixed_sentences()
-        if self._must_verify:  # The filler and the confidences need every state's score, so there is no selection.
-            search = replace(search, filler=search.filler or (FILLER if self.rejects else None), selection=None)
-        is_compiled = is_as_stored and step.has("network")
-        network = Network.load(step.part("network")) if is_compiled else self._lang.network(model, search)
         weights = Weights(**step.meta["weights"])
-        if self.has_fixed_sentences:
-            return Decoder(model, network, weights, search, LONGEST_LEAD, keeps_rivals=True)
-        return Decoder(model, network, weights, search)
-
-    def _free_speech_of(self, step: Folder) -> FreeSpeech:
-        """With the bundle's own n-gram, or else a loop of all that it can say."""
-        model = self.bundle.model
-        search = replace(SearchOptions(**step.meta["search"]), selection=None)
-        lang = self.bundle.free_lang
-        is_compiled = lang is self.bundle.stored_lang and step.has("network")
+        model = self.bundle.model_of(step)
+        if search.selection:
+            model = model.with_selection(search.selection)
+        is_as_stored = lang is self.bundle.stored_lang
+        is_compiled = is_as_stored and step.has("network")
         network = Network.load(step.part("network")) if is_compiled else lang.network(model, search)
-        verification = Verification(Measurer(model, lang.lexicon), Verifier.within(step))
-        return FreeSpeech(Decoder(model, network, Weights(**step.meta["weights"]), search), verification)
-
-    def _adapter(self, part: Folder) -> Adapter:
-        return Adapter(load_gmm(part), self._lang.lexicon, AdaptOptions(**part.meta["options"]))
+        if self.rejects and lang is self._lang:
+            search = replace(search, filler=search.filler or FILLER)
+        if lang.grammar.allows_any_order:
+            return Decoder(model, network, weights, search)
+        search = search if is_as_stored else search.for_fixed_sentences()
+        return Decoder(model, network, weights, search, LONGEST_LEAD, keeps_rivals=True)
 
     def transcribe(self, batch: Sequence[RawFeatures]) -> list[Transcript]:
-        """A transcript for each utterance. Those of one speaker are normalised and adapted together."""
+        """A transcript for each recording. Those of one speaker are normalised and adapted together."""
         with one_blas_thread():
-            first = self.decoders[0]
-            if self.has_fixed_sentences:
-                parts, first = self._cutter.cut(normalised_frames(batch, self.front_end), self._executor)
+            recordings = self._cut(batch)
+            pieces = [piece for own in recordings for piece in own]
+            raws = [piece.raw for piece in pieces]
+            if self.adapters and pieces:
+                results = self.recognise(in_memory(raws, self.front_end), self.adapters)
             else:
-                parts = [split_at_blanks(raw.frames) for raw in batch]
-            # Normalisation would blow noise up to the size of speech, so utterances without any are left out.
-            pieces = [_pieces(raw, own) if raw.has_speech else {} for raw, own in zip(batch, parts)]
-            spoken = [piece for own in pieces for piece in own.values()]
-            # Each group's frames are copied, so an hour goes in parts unless its speaker must be heard whole.
-            is_by_speaker = self.adapters or self.front_end.cmvn == "speaker"
-            results: dict[str, Recognition] = {}
-            for group in batches(spoken, max(len(spoken), 1) if is_by_speaker else _PIECES_PER_GROUP):
-                results |= self.recognise(in_memory(group, self.front_end), first, self.adapters)
+                names = [raw.entry.name for raw in raws]
+                frames = normalised_frames(raws, self.front_end)
+                results = self._last_pass(names, lambda u: self._best_words(frames[u], pieces[u].scores))
 
         transcripts = []
-        for raw, own in zip(batch, pieces):
-            heard = {start: result for start, piece in own.items() if (result := results[piece.entry.name]).words}
+        for raw, own in zip(batch, recordings):
+            heard = [(piece, result) for piece in own if (result := results[piece.raw.entry.name]).words]
             if self.has_fixed_sentences and not self.rejects and heard:
                 # The forced choice is one sentence. Any further ones must be there.
-                bar = min(_STRAY, max(result.confidence or 0.0 for result in heard.values()))
-                heard = {start: result for start, result in heard.items() if (result.confidence or 0.0) >= bar}
+                bar = min(_STRAY, max(result.confidence or 0.0 for _, result in heard))
+                heard = [(piece, result) for piece, result in heard if (result.confidence or 0.0) >= bar]
             duration = to_seconds(len(raw.frames))
-            judged = [self.judge(result, own[start], start, duration) for start, result in heard.items()]
+            judged = [self.judge(result, piece.raw, piece.start, duration) for piece, result in heard]
             transcripts.append(Transcript.joined(judged or [self.nothing_heard(duration)]))
         return transcripts
 
-    def recognise(self, features: FeatureSet, first: Decoder, adapters: Sequence[Adapter]) -> dict[str, Recognition]:
-        """Each utterance's words, before any mapping. `first` decodes the first pass, and `adapters` serve the rest."""
-        decoder = first
-        decoded = features
-        for adapter, next_decoder in zip(adapters, self.decoders[1:]):
-            words = {name: one.labels for name, one in decode_all(decoder, decoded, self._executor)}
-            decoded, _ = adapt_to_first_pass(adapter, self._lang, first.options, features, words, self._executor)
-            decoder = next_decoder
-        results = dict(decode_all(decoder, decoded, self._executor, self._outputs, self._verification))
-        if self._verifier and self._must_verify:
-            results |= self._without_strays(decoded, results)
+    def _cut(self, batch: Sequence[RawFeatures]) -> list[list[_Piece]]:
+        """Each recording's pieces. Finding a grammar's sentences takes scores, which are kept if they serve again."""
+        if not self.has_fixed_sentences:
+            return [_pieces(raw, split_at_blanks(raw.frames), None) for raw in batch]
+        first = self.decoders[0]
+        size = 4 * first.model.trans_model.size * sum(len(raw.frames) for raw in batch)
+        keeps = size <= _KEPT_BYTES and not self.adapters and self.front_end.cmvn != "utterance"
+
+        def cut(_: None, recording: tuple[RawFeatures, Frames]) -> list[_Piece]:
+            raw, features = recording
+            scores = all_scores(first.model, features, first.options.frame_step) if keeps else None
+            return _pieces(raw, self._cutter.cut(features, scores), scores) if raw.has_speech else []
+
+        return list(self._executor.map(cut, None, list(zip(batch, normalised_frames(batch, self.front_end)))))
+
+    def recognise(self, features: FeatureSet, adapters: Sequence[Adapter]) -> dict[str, Recognition]:
+        """Each utterance's words, before any mapping. There is one of `adapters` for each pass after the first."""
+        adapted = features
+        for decoder, adapter in zip(self.decoders, adapters):
+            words = {name: one.labels for name, one in decode_all(decoder, adapted, self._executor)}
+            search = self.decoders[0].options
+            adapted, _ = adapt_to_first_pass(adapter, self._lang, search, features, words, self._executor)
+        names = [entry.name for entry in features.entries]
+        return self._last_pass(names, lambda u: self._best_words(adapted.frames(u), None))
+
+    def _last_pass(self, names: list[str], words_of: Callable[[int], Recognition]) -> dict[str, Recognition]:
+        results = dict(zip(names, self._executor.map(call, words_of, range(len(names)))))
         if not self.rejects:
             warn_of_unfinished(results)
-        if self._rescorer:
-            return {name: self._rescorer.revise(decoded.frames(u), results[name]) for u, name in enumerate(results)}
         return results
 
-    def _without_strays(self, features: FeatureSet, results: dict[str, Recognition]) -> dict[str, Recognition]:
-        """Decode again with the strays' frames blank, so that the grammar still holds. Only surer results are kept."""
-        kept = {u: frames for u, one in enumerate(results.values()) if (frames := frames_without_strays(one.words))}
-        if not kept:
-            return {}
-        trimmed = features.subset(list(kept))
-        for index, frames in enumerate(kept.values()):
-            outside = np.ones(len(trimmed.frames(index)), bool)
-            outside[frames] = False
-            trimmed.frames(index)[outside] = 0
-        again = decode_all(self.decoders[-1], trimmed, self._executor, self._outputs, self._verification)
-        return {name: one for name, one in again if (one.confidence or 0) > (results[name].confidence or 0)}
+    def _best_words(self, features: Frames, scores: FloatArray | None) -> Recognition:
+        decoder = self.decoders[-1]
+        result = recognise(decoder, features, self._outputs, self._verification, scores)
+        if self._verifier and self._must_verify and (kept := frames_without_strays(result.words)):
+            trimmed = np.zeros(features.shape, np.float32)  # With the strays' frames blank, the grammar still holds.
+            trimmed[kept] = features[kept]
+            again = recognise(decoder, trimmed, self._outputs, self._verification)
+            result = max(result, again, key=lambda one: one.confidence or 0.0)
+        return self._rescorer.revise(features[:], result) if self._rescorer else result
 
     def judge(self, result: Recognition, raw: RawFeatures, start: float, duration: float) -> Transcript:
         """One sentence, found in features that begin at `start`, as the user sees it: with its slots, or rejected."""
@@ -178,11 +198,17 @@ class Transcriber:
             return Transcript((), duration, confidence=confidence, rejected=True)
         said = [(word, False) for word in result.words]
         if self._free_speech and WILDCARD in result.labels:
-            said = self._free_speech.fill(result.words, normalised_frames([raw], self.front_end)[0])
-        understood = self._lang.grammar.understand([(word.label, is_free) for word, is_free in said])
+            said = self._free_speech.fill(result.words, normalised_frames([raw], self.front_end)[0][:])
+        grammar = self._lang.grammar
+        understood = (
+            grammar.understand([(word.label, free) for word, free in said]) if grammar.interpreter else ({}, None)
+        )
         if not said or (self.rejects and understood is None):
             return self.nothing_heard(duration)
-        words = tuple(self._lang.normaliser.rewrite(delayed([word for word, _ in said], start)))
+        words = tuple(unlink_intervals(word for word, _ in said if word.label not in self._tags))
+        if self._lang.normaliser.mapping:
+            words = tuple(self._lang.normaliser.rewrite([word for word, _ in said]))
+        words = delayed(words, start) if start else words
         text = " ".join(word.label for word in words)
         slots, intent = understood or ({}, None)
         sentences = (Sentence(text, words[0].start, words[-1].end, confidence, slots, intent),) if words else ()
@@ -203,14 +229,14 @@ def transcriber_of(
     return Transcriber(bundle, rejection, executor, confidences)
 
 
-def _pieces(raw: RawFeatures, parts: Sequence[slice]) -> dict[float, RawFeatures]:
-    """The parts of a recording as utterances of their own, by the second at which each begins."""
-    if len(parts) == 1:
-        return {0.0: raw}
+def _pieces(raw: RawFeatures, parts: Sequence[slice], scores: FloatArray | None) -> list[_Piece]:
+    if len(parts) == 1 or not raw.has_speech:
+        return [_Piece(0.0, raw, scores)] if raw.has_speech else []
     assert raw.powers is not None
-    pieces = {}
+    pieces = []
     for part in parts:
         start = to_seconds(part.start)
         entry = raw.entry._replace(name=f"{raw.entry.name} at {start:.2f} s")
-        pieces[start] = raw._replace(entry=entry, frames=raw.frames[part], powers=raw.powers[part])
+        own = raw._replace(entry=entry, frames=view(raw.frames, part), powers=raw.powers[part])
+        pieces.append(_Piece(start, own, None if scores is None else scores[part]))
     return pieces

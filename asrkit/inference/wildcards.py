@@ -60,7 +60,7 @@ class FreeSpeech(NamedTuple):
         return filled
 
     def _words(self, features: FloatArray, start: float, end: float) -> list[Interval]:
-        lattice, fit, _ = self.decoder.decode(features[to_frames(start) : to_frames(end)])
+        lattice, fit = self.decoder.decode(features[to_frames(start) : to_frames(end)])
         assert fit
         entries, _ = self.verification.apply(lattice, fit)
         return [word for word in delayed(join_intervals(entries), start) if not is_tag(word.label)]

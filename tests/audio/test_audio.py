@@ -10,7 +10,8 @@ import soundfile
 import soxr
 import toy
 
-from asrkit.audio import cut, is_audio, read_audio
+from asrkit.audio import is_audio, read_audio
+from asrkit.audio.reading import cut
 from asrkit.audio.stream import read_stream
 from asrkit.features.mfcc import mfcc
 from asrkit.io.kaldi.datadir import Utterance

@@ -10,7 +10,6 @@ import pytest
 
 from asrkit.align.alignment import align_scores, transcript_graph
 from asrkit.decoder import decoder as decoding
-from asrkit.decoder import state
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import build_network
 from asrkit.decoder.options import SearchOptions, Weights
@@ -199,7 +198,7 @@ def test_cleaning_a_long_lattice_keeps_its_best_path(monkeypatch):
         from_arpa(estimate(SENTENCES, [], LmOptions())), trans_model, SearchOptions(max_active=50), 6.0
     )
     whole = decoder.decode_scores([scores])
-    monkeypatch.setattr(state, "_ARCS_BEFORE_CLEANING", 0)
+    monkeypatch.setattr(decoding, "_ARCS_BEFORE_CLEANING", 0)
     cleaned = decoder.decode_scores(np.array_split(scores, 9))
     assert cleaned.best_words() == whole.best_words()
     assert len(cleaned.words) == len(whole.words)
@@ -271,18 +270,12 @@ def test_a_token_table_that_starts_too_small_changes_nothing(monkeypatch, rng, c
     blocks = np.array_split(rng.standard_normal((90, trans_model.size)).astype(np.float32), 7)
     decoder = decoder_for(from_arpa(estimate(SENTENCES, [], LmOptions())), trans_model, lattice_beam=5.0)
     roomy = decoder.decode_scores(blocks)
-    monkeypatch.setattr(decoding, "start_search", lambda network, states, _, beam: cramped(network, states, beam))
-    monkeypatch.setattr(state, "_SPARE_TOKENS", 0)
+    monkeypatch.setattr(decoding, "_SPARE_TOKENS", 4 - 4 * decoder.options.max_active)
+    assert len(decoder.start().tokens) == 4
     assert format_slf(decoder.decode_scores(blocks), "u") == format_slf(roomy, "u")
     monkeypatch.setattr(limits, "memory_bytes", lambda: 1000)
     with pytest.raises(InputError, match="Narrow --beam"):
         decoder.decode_scores(blocks)
-
-
-def cramped(network, states, beam):
-    search = state.start_search(network, states, 1, beam)
-    assert len(search.tokens) == 4
-    return search
 
 
 def test_the_last_of_thousands_of_sentences_with_one_first_word_is_found(grammar_of, rng):

@@ -42,7 +42,7 @@ def spans(lattice):
     return [(word.label, round(100 * word.start), round(100 * word.end)) for word in lattice.intervals()]
 
 
-@pytest.mark.parametrize("search", [{}, {"selection": "inf"}, {"beam": 300, "word_beam": 300}], ids=str)
+@pytest.mark.parametrize("search", [{}, {"beam": 300, "word_beam": 300}], ids=str)
 @pytest.mark.parametrize("pause", [2, 30, 31, 500])
 def test_words_and_times_are_those_of_a_dense_search_of_every_frame(trained, speech, search, pause):
     utterances, words = speech
@@ -55,11 +55,16 @@ def test_words_and_times_are_those_of_a_dense_search_of_every_frame(trained, spe
     assert lattice.frames[-1] == len(features)
 
 
-def test_hours_of_blank_frames_cost_what_a_second_does(trained, speech):
-    decoder = decoder_of(trained, selection=100)
+def test_hours_of_blank_frames_cost_what_a_second_does(trained, speech, monkeypatch):
+    decoder = decoder_of(trained)
+    searched = []
+    search = decoder.decode_scores
+    monkeypatch.setattr(
+        decoder, "decode_scores", lambda x: searched.append(np.vstack(list(x))) or search(searched[-1:])
+    )
     short = decoder.decode(with_pauses(speech[0], 100))
     long = decoder.decode(with_pauses(speech[0], HOUR))
-    assert long.evaluated == short.evaluated
+    assert np.array_equal(*searched)
     assert spans(replace(long.lattice, frames=short.lattice.frames)) == spans(short.lattice)
 
 

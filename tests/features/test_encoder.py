@@ -10,9 +10,9 @@ from encoders import BANDS, write_encoder
 
 import asrkit
 from asrkit.features.encoder import Encoder
+from asrkit.features.extraction import raw_features
 from asrkit.features.frames import blank
-from asrkit.features.store import FeatureSet
-from asrkit.features.thinning import Thinned
+from asrkit.features.store import Entry, FeatureSet
 
 RATE = toy.RATE
 
@@ -33,25 +33,32 @@ def test_the_hop_and_offset_of_any_file_follow_from_its_lengths_or_metadata(tmp_
     assert encoder.geometry.offset == offset
     samples = np.zeros(40 * RATE, np.float32)
     samples[round(33.30 * RATE) : round(33.51 * RATE)] = np.random.default_rng(0).normal(0, 0.3, round(0.21 * RATE))
-    loudness = encoder.extract(samples).mean(axis=1)
+    loudness = encoder.extract(samples)[:].mean(axis=1)
     loudness -= loudness.min()
     assert len(loudness) == 4000
     assert np.average(np.arange(4000), weights=loudness) == pytest.approx(3340, abs=0.5)
 
 
-def test_windows_join_without_a_seam_and_thinning_loses_nothing(tmp_path):
+def test_windows_join_without_a_seam(tmp_path):
     encoder = Encoder.create(RATE, write_encoder(tmp_path / "bank.onnx", hop=384))
     samples = np.random.default_rng(0).normal(0, 0.1, 50 * RATE).astype(np.float32)
     whole = encoder._encode(samples)
     times = (np.arange(5000) + 0.5) * 160
     expected = [np.interp(times, 384 * np.arange(len(whole)) + 199.5, band) for band in whole.T]
-    np.testing.assert_allclose(encoder.extract(samples).T, expected, atol=1e-3)
-    features = encoder.extract(samples[: 3 * RATE])
-    gapped = np.vstack([features[:1], np.zeros((7, BANDS), np.float32), features[1:]])
-    thinned = Thinned.of(gapped, encoder.grid)
-    np.testing.assert_allclose(thinned[:], gapped, atol=1e-4)
-    assert np.array_equal(blank(thinned), blank(gapped))
-    assert len(thinned.knots) < len(features) / 2.3
+    np.testing.assert_allclose(encoder.extract(samples)[:].T, expected, atol=1e-3)
+
+
+def test_a_recording_holds_only_the_encoders_own_frames_of_its_speech(tmp_path):
+    encoder = Encoder.create(RATE, write_encoder(tmp_path / "bank.onnx", hop=384))
+    speech = toy.speak(["moose", "kama"], np.random.default_rng(0))[0].astype(np.float32)
+    speech = speech[: len(speech) // 160 * 160]
+    samples = np.concatenate([speech, np.zeros(60 * RATE, np.float32), speech])
+    frames = raw_features(Entry("one", "one", None), samples, encoder).frames
+    kept = ~blank(frames)
+    assert np.array_equal(~kept, blank(frames[:]))
+    assert (~kept).sum() >= 6000
+    np.testing.assert_allclose(frames[kept], encoder.extract(samples[np.repeat(kept, 160)])[:], atol=1e-4)
+    assert len(frames.source) < kept.sum() / 2.3
 
 
 def test_features_are_compact_and_the_same_whatever_the_jobs(sh):

@@ -11,7 +11,7 @@ from toy import RATE
 
 import asrkit
 from asrkit.acoustic.hybrid.model import Hybrid
-from asrkit.inference import sentences
+from asrkit.inference import transcription
 
 GRAMMAR = "grammar g; public <s> = (mask | seek) {verb} (sumi | kama) {thing} [key {extra=yes}];"
 
@@ -72,7 +72,7 @@ def test_a_recording_is_scored_once_and_gives_what_scoring_it_twice_does(recogni
     assert once.text == "mask sumi key"
     assert 0 < frames <= 100 * once.duration
 
-    monkeypatch.setattr(sentences, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(transcription, "_KEPT_BYTES", 0)
     assert recogniser.transcribe(samples, RATE) == once
     assert sum(scored) == 3 * frames
 

@@ -14,9 +14,6 @@ import toy
 import webvtt
 from parselmouth.praat import call
 
-from asrkit.hmm.model import all_scores
-from asrkit.inference import scored
-from asrkit.inference.bundle import Bundle
 from asrkit.io.kaldi.datadir import read_data
 from asrkit.io.labels.cues import Cue
 from asrkit.io.labels.intervals import Interval
@@ -214,12 +211,3 @@ def test_a_recognised_file_is_corrected_in_elan_and_trained_on(sh, here):
     found = sorted((one for part in ("full", "test") for one in read_data(Path("prepared", part))), key=str)
     assert [one.words[-1] for one in found] == ["seek", "sumi", "seek", "moose"]
     assert all(one.start <= own[0] and own[-1] < one.end for one, own in zip(found, talk.starts))
-
-
-def test_scoring_a_recording_in_pieces_gives_the_scores_of_the_whole(here, monkeypatch):
-    model = Bundle(Path("final")).model
-    samples = np.concatenate([speak(line, 0)[0] for line in LINES]).astype(np.float32)
-    whole = all_scores(model, model.front_end.extractor.extract(samples))
-    monkeypatch.setattr(scored, "_PIECE_FRAMES", 300)
-    pieces = scored.Scored.front_end_of(model).extractor.extract(samples)
-    np.testing.assert_allclose(pieces, whole, atol=0.1)  # The dither differs.

@@ -7,9 +7,8 @@ import pytest
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.transform.adaptation import transformed
-from asrkit.features.frames import blank
-from asrkit.features.store import FeatureSet
-from asrkit.features.views import Adapted, Subset
+from asrkit.features.frames import blank, view
+from asrkit.features.store import Adapted, FeatureSet
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.staging import run_stage
 
@@ -33,8 +32,8 @@ def test_views_take_any_rows_and_keep_blank_frames():
     frames = rng.standard_normal((9, 2), np.float32)
     frames[7] = 0
     transforms = rng.standard_normal((2, 2, 3), np.float32)
-    subset = Subset(frames, np.array([0, 2, 5]), np.array([1, 6]))
-    adapted = Adapted(subset, subset.offsets, transforms, np.array([1, 0]))
+    subset = view(frames, np.array([1, 2, 6, 7, 8]))
+    adapted = Adapted(subset, transforms, np.array([1, 1, 0, 0, 0]))
     expected = np.vstack([transformed(frames[1:3], transforms[1]), transformed(frames[6:], transforms[0])])
     for rows in (slice(None), slice(1, 4), slice(0), np.array([[4, 0], [3, 1]])):
         np.testing.assert_allclose(adapted[rows], expected[rows], atol=1e-6)

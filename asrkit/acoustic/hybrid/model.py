@@ -10,7 +10,6 @@ import numpy as np
 from asrkit.acoustic.base import Model, PairAccuracy
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.features.splicing import Splicer
-from asrkit.hmm.model import Selector
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.errors import UsageError
 from asrkit.svm import coupling
@@ -123,10 +122,11 @@ class Hybrid(Model):
     def compressed(self, options: CompressOptions) -> "Hybrid":
         return replace(self, machines=self.machines.compressed(options))
 
-    def selector(self, threshold: float) -> Selector:
+    def with_selection(self, threshold: float) -> Model:
         if self.coupling != "price" or self.refinement.offsets:
             raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
-        return PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors_of)
+        selector = PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors_of)
+        return _Selecting(self.trans_model, self.front_end, selector, [])
 
     def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
         """The machines [M] that tying at `threshold` leaves."""
@@ -148,3 +148,22 @@ class Hybrid(Model):
 
     def describe_storage(self) -> list[str]:
         return self.machines.describe_storage()
+
+
+@dataclass(frozen=True)
+class _Selecting(Model):
+    """`frames` has the length of each part that it has scored."""
+
+    selector: PairwiseSelector
+    frames: list[int]
+
+    description = Hybrid.description
+    natural_scale = Hybrid.natural_scale
+
+    def scores(self, features: FloatArray, part: slice) -> FloatArray:
+        rows = self.selector.inputs(features, part)
+        self.frames.append(len(rows))
+        return np.array([self.selector.scores(row, np.ones(self.trans_model.size, bool)) for row in rows])
+
+    def figures(self) -> dict[str, int]:
+        return {"evaluated": round(100 * self.selector.evaluated / max(sum(self.frames), 1))}
