@@ -59,8 +59,8 @@ class Executor:
         costs: Sequence[float] | None = None,
     ) -> Iterator[Result]:
         """Yield task(shared, item) for each item, in order. `label` and `costs` are as for `track`."""
-        shown = label if self.shows_progress else ""
-        return track(self._results(task, shared, items), shown, len(items), costs)
+        results = self._results(task, shared, items)
+        return track(results, label, len(items), costs) if label and self.shows_progress else results
 
     @property
     def local(self) -> "Executor":
