@@ -80,8 +80,6 @@ train-assessor:
   relative-gamma: 0.8
   word-c: 2
   word-gamma: 0.03  # With a narrower kernel, hardly any word is more likely wrong than right.
-pick:
-  significance: 0.05
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 train-lm/encoder:

@@ -68,8 +68,6 @@ tune/compact: *fast
 decode/svm: *fast
 tie/svm: *fast
 tune/svm: *fast
-pick:
-  significance: 0.05
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

@@ -19,8 +19,6 @@ dataset/hierarchy:
   cap: 1000
 basis/sequence:
   size: 2000
-pick:
-  significance: 0.05
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

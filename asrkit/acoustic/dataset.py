@@ -63,18 +63,13 @@ class Dataset:
 
     def save(self, writer: Writer, refer: bool = False) -> None:
         """With `refer`, the vectors are not stored, but spliced again when the dataset is opened."""
-        if refer and self.rows is not None:
-            writer.array("rows", self.rows)
-        else:
-            writer.array("x", self.samples.x)
-        writer.array("offsets", self.samples.offsets)
-        writer.array("folds", self.samples.folds)
-        writer.array("contexts", self.contexts)
-        if self.word_edges is not None:
-            writer.array("word_edges", self.word_edges)
-        self.front_end.save(writer)
-        self.trans_model.save(writer)
-        self.splicer.save(writer)
+        vectors = {"rows": self.rows} if refer else {"x": self.samples.x}
+        labels = {"offsets": self.samples.offsets, "folds": self.samples.folds, "contexts": self.contexts}
+        for name, values in (vectors | labels | {"word_edges": self.word_edges}).items():
+            if values is not None:
+                writer.array(name, values)
+        for part in (self.front_end, self.trans_model, self.splicer):
+            part.save(writer)
 
     @classmethod
     def open(cls, path: Path) -> "Dataset":
@@ -84,14 +79,10 @@ class Dataset:
             x = _splice(FeatureSet.open(source_of(artifact)), artifact.array("rows"), splicer)
         else:
             x = artifact.array("x")
-        return cls(
-            samples=Samples(x, artifact.array("offsets"), artifact.array("folds")),
-            contexts=artifact.array("contexts"),
-            trans_model=TransitionModel.load(artifact),
-            front_end=FrontEnd.load(artifact),
-            splicer=splicer,
-            word_edges=artifact.array("word_edges") if artifact.has("word_edges") else None,
-        )
+        samples = Samples(x, artifact.array("offsets"), artifact.array("folds"))
+        word_edges = artifact.array("word_edges") if artifact.has("word_edges") else None
+        trans_model = TransitionModel.load(artifact)
+        return cls(samples, artifact.array("contexts"), trans_model, FrontEnd.load(artifact), splicer, word_edges)
 
 
 def speaker_folds(features: FeatureSet, folds: int, seed: int) -> IntArray:
@@ -125,30 +116,22 @@ def make_dataset(
     rng = np.random.default_rng(options.seed)
 
     cap = _cap(trans_model, options)
-    margins = None
-    if hard_for:
-        margins = _margins(hard_for, features, states, trans_model, executor)
+    margins = _margins(hard_for, features, states, trans_model, executor) if hard_for else None
     chosen = [_choose(rows, cap, margins, options.hard_share, rng) for rows in rows_by_label(states, trans_model.size)]
     rows = np.concatenate(chosen)
 
     contexts, word_edges = alignments.contexts_for(features)
     if not splicer:
         some = np.sort(rows[sample(len(rows), _FRAMES_FOR_LDA, rng)])
-        splicer = _fit_splicer(
-            features, some, _lda_classes(labels[some], states[some], contexts[some], options), options
-        )
+        classes = states[some]
+        if options.lda_contexts:  # A class is then a state together with the nearer neighbouring phone.
+            neighbours = np.where(labels[some] % POSITIONS == 0, *contexts[some].T)
+            _, classes = np.unique(classes * len(alignments.phones) + neighbours, return_inverse=True)
+        splicer = _fit_splicer(features, some, classes, options)
     x = _splice(features, rows, splicer)
     offsets = offsets_of([len(state_rows) for state_rows in chosen])
     samples = Samples(x, offsets, _frame_folds(features, rows, offsets, options))
     return Dataset(samples, contexts[rows], trans_model, features.front_end, splicer, word_edges[rows], rows)
-
-
-def _lda_classes(labels: IntArray, states: IntArray, contexts: IntArray, options: DatasetOptions) -> IntArray:
-    """For each frame [N] its state, or else a number for its state together with the nearer neighbouring phone."""
-    if not options.lda_contexts:
-        return states
-    neighbours = np.where(labels % POSITIONS == 0, contexts[:, 0], contexts[:, 1])
-    return np.unique(np.column_stack([states, neighbours]), axis=0, return_inverse=True)[1]
 
 
 @dataclass(frozen=True)
@@ -210,13 +193,9 @@ def _cap(trans_model: TransitionModel, options: DatasetOptions) -> int:
     counts = np.where(trans_model.counts > 0, trans_model.counts, np.inf)
     cap = min(cap, int(counts.min()))
     kept_share = np.minimum(trans_model.counts, cap).sum() / trans_model.counts.sum()
-    log.warning(
-        "strict balancing keeps %d frames a state, as %s has %d, and throws away %.1f%% of the frames",
-        cap,
-        trans_model.state_names[counts.argmin()],
-        counts.min(),
-        100 * (1 - kept_share),
-    )
+    rarest = f"{trans_model.state_names[counts.argmin()]} has {counts.min():.0f}"
+    message = "strict balancing keeps %d frames a state, as %s, and throws away %.1f%% of the frames"
+    log.warning(message, cap, rarest, 100 * (1 - kept_share))
     return cap
 
 

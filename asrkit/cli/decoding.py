@@ -258,7 +258,8 @@ def pick(
 ) -> str:
     """Copy the bundle that did best on the dev set.
 
-    For --significance, list the simpler ones first. The errors of any --fold count with those of SYSTEM/bundle.
+    List them in order of preference: the first wins a draw and, with --significance, any close result.
+    The errors of any --fold count with those of SYSTEM/bundle.
     """
     from asrkit.inference.choice import pick
 

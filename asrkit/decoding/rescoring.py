@@ -140,16 +140,14 @@ def write_rescored(
     utterances = [(features.frames(u), nbest[name]) for u, name in enumerate(names)]
     candidates = list(executor.map(lambda _, one: rescorer.candidates(*one), None, utterances, "Rescoring"))
 
-    def recognitions(weight: float) -> dict[str, Recognition]:
-        return {name: Recognition(_best_of(own, weight)) for name, own in zip(names, candidates)}
-
     def error_rate(weight: float) -> float:
-        hypotheses = {name: one.labels for name, one in recognitions(weight).items()}
+        hypotheses = {name: [word.label for word in _best_of(own, weight)] for name, own in zip(names, candidates)}
         return WordErrors.of(features.transcripts(), hypotheses, lang.normaliser).wer
 
     weight = min(sorted(options.weight), key=error_rate) if len(options.weight) > 1 else options.weight[0]
+    recognitions = {name: Recognition(_best_of(own, weight)) for name, own in zip(names, candidates)}
     out.meta["rescoring"] = {"weight": weight} | settings
-    return f"weight {weight:g}; {save_recognitions(recognitions(weight), lang.normaliser, features, out)}"
+    return f"weight {weight:g}; {save_recognitions(recognitions, lang.normaliser, features, out)}"
 
 
 def rescoring_of(rescored: Path) -> dict[str, Any]:

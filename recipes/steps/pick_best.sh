@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Copy the bundle of the first system that no other beats significantly. Systems that have no bundle do not compete.
+# Copy the bundle of the system that does best on held-out speakers. Systems that have no bundle do not compete.
 #
 # usage: pick_best.sh [--folds N] WORK NAME...
 #

@@ -50,6 +50,7 @@ def test_a_lead_in_n_utterances_has_the_chance_of_n_heads(pick, fewer, winner):
 
 def test_without_a_significance_the_fewest_errors_win(pick):
     assert "picked rich," in pick(simple=10, rich=9).out
+    assert "picked first," in pick(poor=11, first=10, second=10).out
 
 
 def test_a_gap_in_character_errors_rules_a_system_out_even_if_it_is_not_significant(pick):

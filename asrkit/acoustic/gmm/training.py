@@ -74,7 +74,11 @@ def train_gmm(
             model = replace(model, trans_model=replace(counted, counts=np.array([len(own) for own in rows], float)))
         model = _split(model, size, options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, rows, executor.local)
-    _warn_of_unseen_phones(model.trans_model)
+
+    frames_by_phone = np.bincount(model.trans_model.phone_of, model.trans_model.counts)
+    if unseen := [phone for phone, frames in zip(model.trans_model.phones, frames_by_phone) if not frames]:
+        message = "no training frames for the phones %s; words that use them will be recognised poorly"
+        log.warning(message, listing(unseen))
     return model, likelihood
 
 
@@ -87,14 +91,6 @@ def _one_copy_of_each(aligner: Aligner) -> Aligner:
         return aligner
     kept = [own[turn % len(own)] for turn, own in enumerate(copies.values())]
     return replace(aligner, graphs={u: aligner.graphs[u] for u in kept})
-
-
-def _warn_of_unseen_phones(trans_model: TransitionModel) -> None:
-    counts = np.bincount(trans_model.phone_of, trans_model.counts)
-    unseen = [phone for phone, count in zip(trans_model.phones, counts) if not count]
-    if unseen:
-        message = "no training frames for the phones %s; words that use them will be recognised poorly"
-        log.warning(message, listing(unseen))
 
 
 def _mixture_size(step: int, options: GmmOptions) -> int:
@@ -119,8 +115,13 @@ def _flat_start(
             continue
         phones = _first_pronunciations(aligner.transcripts[name], lexicon, trans_model)
         first, last = 0, len(frames)
-        if optional_silence:
-            first, last = _between_silences(frames, len(phones), features.front_end.extractor.has_energy)
+        if optional_silence and features.front_end.extractor.has_energy:
+            floor, peak = np.percentile(frames[:, 0], [5, 99])
+            loud = np.flatnonzero(frames[:, 0] >= floor + _QUIET * (peak - floor))
+            first, last = loud[0], loud[-1] + 1
+        elif optional_silence:  # Each silence is as long as a phone.
+            first = len(frames) // (len(phones) + 2)
+            last -= first
         bounds = np.concatenate([[0], np.linspace(first, last, len(phones) + 1).round(), [len(frames)]]).astype(int)
         segments = Segments(np.pad(phones, 1), np.zeros(len(phones) + 2, int), bounds)
         labels = np.full(len(speech), UNKNOWN, np.int32)
@@ -129,17 +130,6 @@ def _flat_start(
     if not any((alignment.labels >= 0).any() for alignment in utterances.values()):
         raise InputError(f"{lexicon.source}: has no word of the transcripts. Check that they belong together.")
     return AlignmentSet(trans_model.phones, utterances, {})
-
-
-def _between_silences(frames: FloatArray, phones: int, has_energy: bool) -> tuple[int, int]:
-    """Where the words start and stop: at the loud frames, or else a phone's length from either end."""
-    if not has_energy:
-        share = len(frames) // (phones + 2)
-        return share, len(frames) - share
-    energy = frames[:, 0]
-    floor, peak = np.percentile(energy, [5, 99])
-    loud = np.flatnonzero(energy >= floor + _QUIET * (peak - floor))
-    return loud[0], loud[-1] + 1
 
 
 def _first_pronunciations(words: Sequence[str], lexicon: Lexicon, trans_model: TransitionModel) -> list[int]:

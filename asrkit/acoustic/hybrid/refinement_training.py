@@ -8,7 +8,7 @@ this is the only step that sees their errors as the decoder does.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,41 +45,24 @@ class _Chunk(NamedTuple):
     labels: IntArray
 
 
-@dataclass(frozen=True)
-class _Objective:
-    trans_model: TransitionModel
-    bigram: FloatArray
-    margin: float
+def _errors(
+    scores: FloatArray, labels: IntArray, hmm: TransitionModel, bigram: FloatArray, margin: float
+) -> FloatArray:
+    """The truth's occupancy of each state, less the rivals' [T / 2, S]. Frames with no label give nothing."""
+    states = hmm.table[:, 0, 0]
+    labelled = np.flatnonzero(labels >= 0)
 
-    def gradient(self, layer: Refinement, chunks: Sequence[_Chunk]) -> FloatArray:
-        """With respect to the layer's weights, and without the constant factor of the acoustic scale."""
-        inputs = []
-        errors = []
-        for chunk in chunks:
-            x = layer.inputs(chunk.scores, _FRAME_STEP, chunk.vectors)
-            inputs.append(x)
-            errors.append(self._errors(layer.scale * chunk.scores + x @ layer.weights, chunk.labels))
-        return np.vstack(inputs).T @ np.vstack(errors)
+    scaled = _ACOUSTIC_SCALE * (scores + _PRIOR_EXPONENT * hmm.log_prior)
+    scaled = np.maximum(scaled - scaled.max(axis=1, keepdims=True), _LOG_LIKELIHOOD_FLOOR)
+    likelihoods = np.repeat(np.exp(scaled)[:, states], _FRAME_STEP, axis=0)  # [T, P, 3]
+    likelihoods[labelled, labels[labelled] // POSITIONS] *= np.exp(-margin)
+    stay = np.sqrt(hmm.stay) / (np.sqrt(hmm.stay) + np.sqrt(1 - hmm.stay))  # Flattened, as the scores are.
+    rivals = forward_backward(likelihoods, stay, bigram).reshape(len(likelihoods), states.size)
 
-    def _errors(self, scores: FloatArray, labels: IntArray) -> FloatArray:
-        """The truth's occupancy of each state, less the rivals' [T / 2, S]. Frames with no label give nothing."""
-        trans_model = self.trans_model
-        states = trans_model.table[:, 0, 0]
-        labelled = np.flatnonzero(labels >= 0)
-
-        scaled = _ACOUSTIC_SCALE * (scores + _PRIOR_EXPONENT * trans_model.log_prior)
-        scaled = np.maximum(scaled - scaled.max(axis=1, keepdims=True), _LOG_LIKELIHOOD_FLOOR)
-        likelihoods = np.repeat(np.exp(scaled)[:, states], _FRAME_STEP, axis=0)  # [T, P, 3]
-        likelihoods[labelled, labels[labelled] // POSITIONS] *= np.exp(-self.margin)
-        # The transitions are flattened as the scores are.
-        stay = np.sqrt(trans_model.stay) / (np.sqrt(trans_model.stay) + np.sqrt(1 - trans_model.stay))
-        rivals = forward_backward(likelihoods, stay, self.bigram).reshape(len(likelihoods), states.size)
-
-        errors = np.zeros(rivals.shape, np.float32)
-        errors[labelled] = -rivals[labelled]
-        errors[labelled, labels[labelled]] += 1
-        by_state = errors.reshape(len(scores), _FRAME_STEP, trans_model.size, -1)  # A state may serve a whole phone.
-        return by_state.sum(axis=(1, 3))
+    errors = np.zeros(rivals.shape, np.float32)
+    errors[labelled] = -rivals[labelled]
+    errors[labelled, labels[labelled]] += 1
+    return errors.reshape(len(scores), _FRAME_STEP, hmm.size, -1).sum(axis=(1, 3))  # A state may serve a whole phone.
 
 
 def _adam(gradient: Callable, minibatches: Sequence, start: FloatArray, step_size: float) -> FloatArray:
@@ -116,22 +99,31 @@ def refine(
     states = monophones.trans_model.size
     if not earlier or not earlier.offsets:
         scale = options.scale or round(model.natural_scale / Hybrid.natural_scale, 4)
-        earlier = Refinement(options.offsets, np.zeros((len(options.offsets) * states + 1, states), np.float32), scale)
+        earlier = Refinement(options.offsets, np.zeros((1, states), np.float32), scale)
     rng = np.random.default_rng(options.seed)
-    labels = alignments.labels_for(features)
-    chunks = _scored_chunks(monophones, features, labels, options, rng, executor)
-    minibatches = _minibatches(chunks, options.epochs, rng)
+    chunks = _scored_chunks(monophones, features, alignments.labels_for(features), options, rng, executor)
+    shuffled = [chunks[index] for _ in range(options.epochs) for index in rng.permutation(len(chunks))]
+    mean_length = np.mean([len(chunk.labels) for chunk in chunks])
+    minibatches = batches(shuffled, max(1, round(_FRAMES_PER_MINIBATCH / mean_length)))
     sequences = [alignment.segments().phones for alignment in alignments.utterances.values()]
-    objective = _Objective(monophones.trans_model, phone_bigram(sequences, len(alignments.phones), 0.1), options.margin)
+    bigram = phone_bigram(sequences, len(alignments.phones), 0.1)
+    width = len(earlier.offsets) * states + 1 + chunks[0].vectors.shape[1]
+    layer = replace(earlier, weights=np.pad(earlier.weights, ((0, width), (0, 0)))[:width])
+
+    def task_gradient(weights: FloatArray, task: Sequence[_Chunk]) -> FloatArray:
+        """Without the constant factor of the acoustic scale."""
+        inputs = [layer.inputs(chunk.scores, _FRAME_STEP, chunk.vectors) for chunk in task]
+        errors = []
+        for chunk, x in zip(task, inputs):
+            scores = layer.scale * chunk.scores + x @ weights
+            errors.append(_errors(scores, chunk.labels, monophones.trans_model, bigram, options.margin))
+        return np.vstack(inputs).T @ np.vstack(errors)
 
     def gradient(weights: FloatArray, minibatch: Sequence[_Chunk]) -> FloatArray:
         tasks = batches(minibatch, math.ceil(len(minibatch) / _TASKS_PER_MINIBATCH))
-        first, *others = executor.local.map(objective.gradient, replace(earlier, weights=weights), tasks)
-        return sum(others, first)
+        return sum(executor.local.map(task_gradient, weights, tasks), np.zeros_like(weights))
 
-    inputs = len(earlier.offsets) * states + 1 + chunks[0].vectors.shape[1]
-    start = np.pad(earlier.weights[:inputs], ((0, max(inputs - len(earlier.weights), 0)), (0, 0)))
-    return model.with_refinement(replace(earlier, weights=_adam(gradient, minibatches, start, options.step_size)))
+    return model.with_refinement(replace(layer, weights=_adam(gradient, minibatches, layer.weights, options.step_size)))
 
 
 def _scored_chunks(
@@ -144,15 +136,13 @@ def _scored_chunks(
 ) -> list[_Chunk]:
     """Cut the labelled runs of speech into pieces, and score a sample of about `options.max_frames` frames of them."""
     pieces = []
-    total_frames = 0
     runs = np.union1d(features.offsets, run_offsets(features.values))
     for start, stop in pairwise(runs.tolist()):
         for part in blocks(stop - start, _FRAMES_PER_CHUNK):
             part_labels = labels[start:stop][part]
             if (part_labels >= 0).any():
                 pieces.append((slice(start, stop), part, part_labels))
-                total_frames += len(part_labels)
-    wanted = max(1, len(pieces) * options.max_frames // total_frames)
+    wanted = max(1, len(pieces) * options.max_frames // sum(len(own) for *_, own in pieces))
     chosen = [pieces[index] for index in sample(len(pieces), wanted, rng)]
 
     def score(_: None, piece: tuple[slice, slice, IntArray]) -> _Chunk:
@@ -160,17 +150,6 @@ def _scored_chunks(
         frames = features.values[run]
         scored = slice(part.start, part.stop, _FRAME_STEP)
         scores = model.scores(frames, scored)
-        if not options.vectors:
-            return _Chunk(scores, scores[:, :0], part_labels)
-        return _Chunk(scores, model.vectors_of(frames, scored), part_labels)
+        return _Chunk(scores, model.vectors_of(frames, scored) if options.vectors else scores[:, :0], part_labels)
 
     return list(executor.local.map(score, None, chosen, "Scoring"))
-
-
-def _minibatches(chunks: list[_Chunk], epochs: int, rng: np.random.Generator) -> list[Sequence[_Chunk]]:
-    mean_length = np.mean([len(chunk.labels) for chunk in chunks])
-    size = max(1, round(_FRAMES_PER_MINIBATCH / mean_length))
-    shuffled = []
-    for _ in range(epochs):
-        shuffled += [chunks[index] for index in rng.permutation(len(chunks))]
-    return batches(shuffled, size)

@@ -89,25 +89,21 @@ class TreeBuilder:
         root = self._root(state)
         best_splits = {root: self._most_informative_split(root)}
         while len(best_splits) < self.options.max_leaves:
-            splittable = [(leaf, split) for leaf, split in best_splits.items() if split is not None]
-            if not splittable:
+            leaf, split = max(best_splits.items(), key=lambda item: item[1].gain)
+            if not split.gain:
                 break
-            leaf, split = max(splittable, key=lambda candidate: candidate[1].gain)
             del best_splits[leaf]
-            for child in (split.yes, split.no):
-                best_splits[child] = self._most_informative_split(child)
+            best_splits |= {child: self._most_informative_split(child) for child in (split.yes, split.no)}
         return list(best_splits)
 
-    def _most_informative_split(self, node: Cluster) -> _Split | None:
-        """The gain is the bits that a machine of that accuracy gives about the side, summed over the frames."""
-        best = None
-        best_gain = 0.0
+    def _most_informative_split(self, node: Cluster) -> _Split:
+        """The gain is the bits that a machine of that accuracy gives about the side, summed over the frames, or 0."""
+        best = _Split(0.0, node, node)
         for yes, no in self._candidate_splits(node):
             accuracy = sum(self._accuracies(yes, no)) / 2
             gain = len(node) * _entropy(len(yes) / len(node)) * (1 - _entropy(accuracy))
-            if accuracy >= self.options.min_separability and gain > best_gain:
+            if accuracy >= self.options.min_separability and gain > best.gain:
                 best = _Split(gain, yes, no)
-                best_gain = gain
         return best
 
     def pair_trees(self, first: int, second: int) -> list[list[Cluster]]:
@@ -155,9 +151,7 @@ class TreeBuilder:
         return [*parts, rest]
 
     def _gain(self, whole: Cluster, yes: Cluster, no: Cluster, rivals: list[Cluster]) -> float:
-        after = self._separability([yes, no], rivals)
-        before = self._separability([whole], rivals)
-        return after / max(before, 1e-9)
+        return self._separability([yes, no], rivals) / max(self._separability([whole], rivals), 1e-9)
 
     def _separability(self, parts: list[Cluster], rivals: list[Cluster]) -> float:
         """The share of all frames that the machines between `parts` and `rivals` get right (equations 6.1 and 6.2)."""
@@ -205,11 +199,8 @@ class TreeBuilder:
                 distance = float(f"{yes_sum @ yes_sum / yes_count / no_count:.4g}")
                 answers = question[:, None] if side == _LEFT else question
                 by_distance.setdefault(distance, np.broadcast_to(answers, node.contexts.shape))
-        splits = []
-        for distance in sorted(by_distance, reverse=True)[: self.options.max_questions]:
-            contexts = by_distance[distance]
-            splits.append((self._within(node, contexts), self._within(node, ~contexts)))
-        return splits
+        asked = [by_distance[distance] for distance in sorted(by_distance, reverse=True)[: self.options.max_questions]]
+        return [(self._within(node, contexts), self._within(node, ~contexts)) for contexts in asked]
 
     def _accuracies(self, a: Cluster, b: Cluster) -> tuple[float, float]:
         """The cross-validated share of each cluster that balanced machines between them get right."""
@@ -220,11 +211,10 @@ class TreeBuilder:
         return self._trials[a, b]
 
     def _cross_validate(self, a: Cluster, b: Cluster) -> tuple[float, float]:
-        positive_rows = self._shuffled_sample(a)
-        negative_rows = self._shuffled_sample(b)
-        rows = np.concatenate([positive_rows, negative_rows])
+        sides = [self.rng.permutation(one.rows[sample(len(one), self.options.eval_cap, self.rng)]) for one in (a, b)]
+        rows = np.concatenate(sides)
         x = self.dataset.samples.x[rows]
-        y = np.repeat(np.array([1, -1], np.float32), [len(positive_rows), len(negative_rows)])
+        y = np.repeat(np.array([1, -1], np.float32), [len(side) for side in sides])
         folds = self.dataset.samples.folds[rows]
         correct = np.full(len(rows), 0.5)  # Chance, for a fold that leaves nothing to train on.
         for fold in np.unique(folds):
@@ -237,10 +227,6 @@ class TreeBuilder:
                 decisions = self._trial_decisions(x, y, training)
                 correct[held_out] = (decisions * y > 0)[held_out]
         return float(correct[y > 0].mean()), float(correct[y < 0].mean())
-
-    def _shuffled_sample(self, cluster: Cluster) -> IntArray:
-        chosen = sample(len(cluster), self.options.eval_cap, self.rng)
-        return self.rng.permutation(cluster.rows[chosen])
 
     def _trial_decisions(self, x: FloatArray, y: FloatArray, training: IntArray) -> FloatArray:
         """The decision values [N] on all of x, of a machine that is roughly trained on its rows `training`."""
