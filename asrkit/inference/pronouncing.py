@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from asrkit.align.phone_map import PhoneMap
@@ -57,7 +56,7 @@ class Pronouncer:
         used = {entry for part in parts for reading in part for entry in reading if entry in self._full.entries}
         self.lexicon = Lexicon({entry: self._full.entries[entry] for entry in sorted(used)})
         is_english = set(phones) >= set(ARPABET) and len(bundle.lexicon.entries) > _ENGLISH_WORDS
-        if is_english and not is_alone and not are_phones and find_spec("cmudict"):
+        if is_english and not is_alone and not are_phones:
             text = "\n".join(read_text(path) for path in (file, stressed_dictionary()) if path)
             self.lexicon = with_stress(self.lexicon, text)
         self.phone_map = PhoneMap.of(model.trans_model, model.natural_scale, self.lexicon.phones)
