@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial, reduce
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -34,22 +34,18 @@ class Segments(NamedTuple):
     words: IntArray
     bounds: Array
 
-    def _times(self) -> Iterable[tuple[float, float]]:
-        """Each segment's start and end, in seconds."""
-        return pairwise(to_seconds(bound) for bound in self.bounds.tolist())
-
     def phone_intervals(self, names: Sequence[str]) -> list[Interval]:
         labels = [names[phone] if phone >= 0 else "<unk>" for phone in self.phones]
-        return [Interval(label, start, end) for label, (start, end) in zip(labels, self._times())]
+        times = [to_seconds(bound) for bound in self.bounds.tolist()]
+        return list(map(Interval, labels, times, times[1:]))
 
     def word_intervals(self, words: Sequence[str]) -> list[Interval]:
-        starts: dict[int, float] = {}
-        ends: dict[int, float] = {}
-        for word, (start, end) in zip(self.words.tolist(), self._times()):
+        times = [to_seconds(bound) for bound in self.bounds.tolist()]
+        found: dict[int, Interval] = {}
+        for word, start, end in zip(self.words.tolist(), times, times[1:]):
             if word >= 0:
-                starts.setdefault(word, start)
-                ends[word] = end
-        return [Interval(words[word], starts[word], ends[word]) for word in starts]
+                found[word] = Interval(words[word], found[word].start if word in found else start, end)
+        return list(found.values())
 
 
 class Alignment(NamedTuple):
@@ -112,7 +108,8 @@ def readings_graph(
         if within := [node for node in starts if nodes[node].word == word]:
             starts = starts + add(SILENCE_ID, word, within)
         ends = []
-        for variant in _pronunciations(entry, lexicon, trans_model):
+        variants = [[trans_model.ids[phone] for phone in phones] for phones in lexicon.entries.get(entry, [])]
+        for variant in variants or [[UNKNOWN]]:
             last = starts
             for phone in variant:
                 last = add(phone, word, last)
@@ -142,11 +139,6 @@ def fewest_phones(parts: Parts, lexicon: Lexicon) -> int:
         return min(map(len, lexicon.entries.get(entry, [])), default=1)
 
     return sum(min(sum(map(length, reading)) for reading in part) for part in parts)
-
-
-def _pronunciations(word: str, lexicon: Lexicon, trans_model: TransitionModel) -> list[list[int]]:
-    variants = [[trans_model.ids[phone] for phone in phones] for phones in lexicon.entries.get(word, [])]
-    return variants or [[UNKNOWN]]
 
 
 def _in_context(nodes: list[_Node], trans_model: TransitionModel) -> list[_Node]:
@@ -197,8 +189,9 @@ def align_scores(
     is_long = graph.words.max() > 2 * _NEARBY_WORDS
     search = Viterbi(graph, trans_model.log_transitions, _BEAM / scale if is_long else -NEVER)
     for block in scores:
-        if has_unknown_words:
-            block = _with_unknown_state(block)
+        if has_unknown_words:  # Their state scores the mean of each frame's best tenth.
+            best = np.sort(block, axis=1)[:, -max(2, block.shape[1] // 10) :]
+            block = np.column_stack([block, best.mean(axis=1)])
         if not is_long:
             search.advance(block)
             continue
@@ -213,10 +206,3 @@ def align_scores(
     lengths = np.diff(bounds)
     labels = _labels(graph.phones[nodes], positions)
     return Alignment(np.repeat(labels, lengths), np.repeat(graph.words[nodes], lengths), score)
-
-
-def _with_unknown_state(scores: FloatArray) -> FloatArray:
-    """Add a column for unknown words: the mean of each frame's best tenth of scores."""
-    count = max(2, scores.shape[1] // 10)
-    best = np.sort(scores, axis=1)[:, -count:]
-    return np.column_stack([scores, best.mean(axis=1)])

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.align.alignment import UNKNOWN, Segments
-from asrkit.align.spectra import log_spectra
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.lexicon.ipa import VOWELS
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import jit
 
+_FLOOR_DB = 25  # Below each band's mean. It keeps out the flicker of faint noise.
 _REACH = 12  # Frames
 _CHANGE_FRAMES = 3
 _CHANGE_WEIGHT = 1.1
@@ -17,6 +17,12 @@ _SILENCE_BONUS = 0.15  # For each frame. Models hear the fading of a word for lo
 _ONSET_BONUS = 0.25  # They also give the glottal onset of a word's first vowel to the word before.
 _DURATION_WEIGHT = 2.0
 _LEAST = -100.0  # A log weight. It leaves the chain a path, however sure each boundary is of its place.
+
+
+def log_spectra(powers: FloatArray) -> FloatArray:
+    """[T, bands] from band powers of that shape, whatever the recording's level. They are sharp in time."""
+    floor = powers.mean(axis=0) * 10 ** (-_FLOOR_DB / 10) + 1e-20
+    return np.log(powers + floor) - np.log(powers.sum(axis=1).mean() + 1e-20)
 
 
 def median_bounds(
@@ -33,7 +39,8 @@ def median_bounds(
     candidates = bounds[1:-1, None] + np.arange(-_REACH, _REACH + 1)
     frames = candidates[:, :-1].clip(0, len(scores) - 1)
     spectra = log_spectra(powers)
-    before, after = (_phone_scores(scores, frames, own, trans_model) for own in (phones[:-1], phones[1:]))
+    states = trans_model.table[phones, 0, 0][:, None, :]
+    before, after = (np.logaddexp.reduce(scores[frames[:, :, None], own], axis=2) for own in (states[:-1], states[1:]))
     gains = scale * (before - after) + _likeness(spectra, frames, bounds)
     gains -= _SILENCE_BONUS * np.diff((phones == SILENCE_ID).astype(int))[:, None]
     is_vowel = np.array([name[0] in "AEIOU" + VOWELS for name in trans_model.phones])[phones]
@@ -54,12 +61,6 @@ def median_bounds(
     below = (0.5 - posteriors.cumsum(axis=1) + posteriors) / (posteriors + 1e-12)
     medians = candidates[:, 0] - 0.5 + below.clip(0, 1).sum(axis=1)
     return np.concatenate([bounds[:1], medians, bounds[-1:]]).round(1)
-
-
-def _phone_scores(scores: FloatArray, frames: IntArray, phones: IntArray, trans_model: TransitionModel) -> FloatArray:
-    """[N, F]: the log of the sum over the states of each of `phones` [N], at its `frames` [N, F]."""
-    states = trans_model.table[phones, 0, 0]
-    return np.logaddexp.reduce(scores[frames[:, :, None], states[:, None, :]], axis=2)
 
 
 def _change(spectra: FloatArray) -> FloatArray:

@@ -1,83 +1,95 @@
 """Dividing a recording and its transcript into the parts that can be aligned, and the parts that only one has."""
 
-from collections.abc import Sequence
-from enum import Enum
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from itertools import groupby
 
-from asrkit.align.passages import STEP, Evidence, Passage
-from asrkit.features.frames import to_frames
-from asrkit.io.labels.intervals import Interval
-from asrkit.runtime.arrays import FloatArray
+import numpy as np
 
+from asrkit.align.passages import STEP, Evidence, Passage, agreement, common_passages
+from asrkit.align.viterbi import Graph
+from asrkit.features.frames import to_frames, to_seconds
+from asrkit.hmm.transition_model import SILENCE_ID
+
+_OUTSIDE_COST = 0.2  # For a step of speech outside every hint, to decide between two sayings of the same words
+_SLACK_SECONDS = 1.5
+_HINTED_GAP_COST = 6.0
+_NEARBY_GAP_COST = 2.0
 _MARGIN = 2 * STEP  # Frames. A passage's edges are coarse, so the aligner gets room to move them.
 _SLOWEST = 8  # Steps of speech for each phone
 _LEAST_SPEECH = 15  # Steps. Less than this is a cough or a breath.
-_SHORTEST_JUDGED = 30  # Frames. A briefer word counts for less, since it is often slurred.
 
 
-class Fit(Enum):
-    GOOD = "good"
-    DOUBTFUL = "doubtful"
-    """The words do not sound like the speech, though they are about as long."""
-    UNSPOKEN = "unspoken"
-    UNTRANSCRIBED = "untranscribed"
+def hinted_passages(
+    evidence: Evidence, graph_of: Callable[[range], Graph], hints: Sequence[tuple[float, float]]
+) -> list[Passage]:
+    """`hints` has the seconds between which each word is said to lie, and `graph_of` makes the graph of some words.
+
+    The whole text is searched for first, so hints may be off by any amount. A cue that is too short to be found amid
+    other sounds is then looked for near its own times, where less evidence is enough.
+    """
+    frames = STEP * len(evidence.phones)
+
+    def steps(start: float, end: float, within: range) -> slice:
+        first, last = (to_frames(min(time, to_seconds(frames))) for time in (start, end))
+        return slice(max(first, within.start) // STEP, max(min(last, within.stop), 0) // STEP)
+
+    costs = np.full(len(evidence.phones), _OUTSIDE_COST, np.float32)
+    for hint in set(hints):
+        costs[steps(*hint, range(frames))] = 0
+    text = graph_of(range(len(hints)))
+    passages = common_passages(evidence, text)
+    if passages and (costs * evidence.speech).any():
+        is_speech = np.arange(evidence.phones.shape[1]) != SILENCE_ID
+        weighted = evidence._replace(phones=evidence.phones - np.outer(costs, is_speech))
+        hinted = common_passages(weighted, text, _HINTED_GAP_COST)
+        passages = max(hinted, passages, key=lambda own: sum(len(passage.words) for passage in own))
+    # A few words are cheaper to squeeze in than to skip. Those of cues after the audio's end must earn their place.
+    within = sum(start < to_seconds(frames) for start, _ in hints)
+    if passages and within in (last := passages[-1]).words[1:]:
+        ending = Evidence(*(values[last.frames.start // STEP :] for values in evidence))
+        shorter = range(last.words.start, within)
+        passages[-1] = last._replace(words=max(shorter, last.words, key=lambda own: agreement(ending, graph_of(own))))
+
+    found = list(passages)
+    for free, unfound, _ in _gaps(passages, frames, len(hints)):
+        for (start, end), group in groupby(unfound, hints.__getitem__):
+            first, *rest = group
+            window = steps(start - _SLACK_SECONDS, end + _SLACK_SECONDS, free)
+            if end == np.inf or window.stop <= window.start:
+                continue
+            words = range(first, first + 1 + len(rest))
+            nearby = Evidence(evidence.phones[window], evidence.speech[window])
+            for passage in common_passages(nearby, graph_of(words), _NEARBY_GAP_COST):
+                own = range(STEP * window.start, frames)[passage.frames.start : passage.frames.stop]
+                found.append(Passage(own, words[passage.words.start : passage.words.stop]))
+                free = range(own.stop, free.stop)
+    return sorted(found, key=lambda passage: passage.words.start)
 
 
-class Part(NamedTuple):
-    frames: range
-    words: range
-    fit: Fit
-
-
-def divide(passages: Sequence[Passage], evidence: Evidence, frames: int, lengths: Sequence[int]) -> list[Part]:
-    """`lengths` has each word's fewest phones. The parts are in order, and have every word that must be said."""
+def divide(passages: Sequence[Passage], evidence: Evidence, frames: int, lengths: Sequence[int]) -> list[Passage]:
+    """The common `passages` and what lies between them, in order. `lengths` has each word's fewest phones."""
     if not passages:
-        return [Part(range(frames), range(len(lengths)), Fit.DOUBTFUL)]
-
-    parts: list[Part] = []
-    edges = [Passage(range(0), range(0)), *passages, Passage(range(frames, frames), range(len(lengths), len(lengths)))]
-    gaps = [_gap_between(before, after) for before, after in pairwise(edges)]
-    fillings = [_parts_of_gap(gap, evidence, lengths) for gap in gaps]
-    margins = [_margin(gap, filling, frames) for gap, filling in zip(gaps, fillings)]
-    for index, passage in enumerate(passages):
-        widened = range(passage.frames.start - margins[index], passage.frames.stop + margins[index + 1])
-        parts += fillings[index]
-        parts.append(Part(widened, passage.words, Fit.GOOD))
-    return parts + fillings[-1]
-
-
-def worst_word(words: Sequence[Interval], misfits: FloatArray, first_frame: int) -> list[Interval]:
-    """The word, if any, whose frames have the highest mean of `misfits` [T], with that as its score."""
-    scored = []
-    for word in words:
-        own = misfits[to_frames(word.start) - first_frame : to_frames(word.end) - first_frame]
-        scored.append(word._replace(score=float(own.sum()) / max(len(own), _SHORTEST_JUDGED)))
-    return sorted(scored, key=lambda word: word.score or 0.0)[-1:]
-
-
-def _gap_between(before: Passage, after: Passage) -> Passage:
-    return Passage(range(before.frames.stop, after.frames.start), range(before.words.stop, after.words.start))
-
-
-def _parts_of_gap(gap: Passage, evidence: Evidence, lengths: Sequence[int]) -> list[Part]:
-    """Words that the speech has about the right length for are kept, since the model may be at fault."""
-    speech = int(evidence.speech[gap.frames.start // STEP : gap.frames.stop // STEP].sum())
-    phones = sum(lengths[gap.words.start : gap.words.stop])
-    if phones and phones <= speech <= _SLOWEST * phones + _LEAST_SPEECH:
-        return [Part(gap.frames, gap.words, Fit.DOUBTFUL)]
-
+        return [Passage(range(frames), range(len(lengths)), "doubtful")]
     parts = []
-    if phones:
-        parts.append(Part(range(gap.frames.start, gap.frames.start), gap.words, Fit.UNSPOKEN))
-    if speech >= _LEAST_SPEECH:
-        parts.append(Part(gap.frames, range(0), Fit.UNTRANSCRIBED))
-    return parts
+    margins = []  # The frames of each gap that a passage beside it may take
+    for span, words, _ in _gaps(passages, frames, len(lengths)):
+        speech = int(evidence.speech[span.start // STEP : span.stop // STEP].sum())
+        phones = sum(lengths[words.start : words.stop])
+        # Words that the speech has about the right length for are kept, since the model may be at fault.
+        if phones and phones <= speech <= _SLOWEST * phones + _LEAST_SPEECH:
+            parts.append([Passage(span, words, "doubtful")])
+            margins.append(0)
+        else:
+            unspoken = [Passage(span[:0], words, "unspoken")] if phones else []
+            parts.append(unspoken + ([Passage(span, range(0), "untranscribed")] if speech >= _LEAST_SPEECH else []))
+            margins.append(min(_MARGIN, len(span) if span.start == 0 or span.stop == frames else len(span) // 2))
+    for before, (span, words, _), early, late in zip(parts, passages, margins, margins[1:]):
+        before.append(Passage(range(span.start - early, span.stop + late), words))
+    return [part for own in parts for part in own]
 
 
-def _margin(gap: Passage, parts: Sequence[Part], frames: int) -> int:
-    """The frames of a gap that each passage beside it may take."""
-    if any(part.fit is Fit.DOUBTFUL for part in parts):
-        return 0
-    at_an_end = gap.frames.start == 0 or gap.frames.stop == frames
-    return min(_MARGIN, len(gap.frames) if at_an_end else len(gap.frames) // 2)
+def _gaps(passages: Sequence[Passage], frames: int, words: int) -> list[Passage]:
+    """What comes before each passage, and after the last."""
+    starts = [(0, 0), *((passage.frames.stop, passage.words.stop) for passage in passages)]
+    stops = [*((passage.frames.start, passage.words.start) for passage in passages), (frames, words)]
+    return [Passage(*map(range, start, stop)) for start, stop in zip(starts, stops)]

@@ -4,7 +4,7 @@ This is sequence alignment with a fixed cost for each gap. A gap skips any numbe
 of audio. Any word may be tried at any time, so the search is coarse: one state a phone, in steps of three frames.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,11 @@ _NEARBY_WORDS = 250  # On each side. That is far more than can be said in a bloc
 
 
 class Passage(NamedTuple):
+    """Its `fit` is "doubtful" if the words do not sound like the speech, though they are about as long."""
+
     frames: range
     words: range
+    fit: Literal["good", "doubtful", "unspoken", "untranscribed"] = "good"
 
 
 class Evidence(NamedTuple):
@@ -69,12 +72,13 @@ def _shortfall_of_wrong_text(phones: FloatArray) -> float:
     return max(-search.scores.max() / len(phones), _LEAST_SHORTFALL)
 
 
-def with_gaps(text: Graph, kind: int, at_start: float, inner: float, at_end: float) -> Graph:
-    """A transcript's graph in which any run of words may be skipped, at a cost that depends on where the run is.
+def _with_gaps(text: Graph, at_ends: float) -> Graph:
+    """A transcript's graph, with one state a phone, in which any run of words and any audio may be skipped.
 
-    Before each word, and after the last, comes a node of this `kind`, which leads to that word and to the next such
-    node. A GAP lets audio be skipped too, and a JUNCTION does not. The text's own nodes keep their numbers.
+    Before each word, and after the last, comes a GAP, which leads to that word and to the next GAP. The text's own
+    nodes keep their numbers. `at_ends` is the cost of a gap at the start or the end.
     """
+    inner = at_ends * _INNER_GAP_COST / _END_GAP_COST
     count = text.word_count
     text_end = len(text.phones) - 1
     gaps = text_end + 1 + np.arange(count + 1)
@@ -86,18 +90,15 @@ def with_gaps(text: Graph, kind: int, at_start: float, inner: float, at_end: flo
     firsts = np.unique(targets[enters_word & (targets != text_end)])
     arcs = [
         (text.sources, targets, text.weights),
-        (before[:, 0], gaps[before[:, 1]], np.where(before[:, 1] == 0, -at_start, -inner)),
+        (before[:, 0], gaps[before[:, 1]], np.where(before[:, 1] == 0, -at_ends, -inner)),
         (gaps[:-1], gaps[1:], 0.0),
         (gaps[words[firsts]], firsts, 0.0),
         (text_end, end, 0.0),
-        (gaps[-1], end, inner - at_end),
+        (gaps[-1], end, inner - at_ends),
     ]
-    return Graph.of(
-        phones=np.concatenate([text.phones, np.full(count + 1, kind), [JUNCTION]]),
-        words=np.concatenate([text.words, np.arange(count + 1), [NO_WORD]]),
-        states=np.pad(text.states, ((0, count + 2), (0, 0))),
-        arcs=arcs,
-    )
+    phones = np.concatenate([text.phones, np.full(count + 1, GAP), [JUNCTION]])
+    states = np.pad(text.phones, (0, count + 2))[:, None]
+    return Graph.of(phones, np.concatenate([text.words, np.arange(count + 1), [NO_WORD]]), states, arcs)
 
 
 def common_passages(evidence: Evidence, text: Graph, gap_cost: float = _END_GAP_COST) -> list[Passage]:
@@ -124,10 +125,8 @@ def _searched(text: Graph, evidence: FloatArray, gap_cost: float) -> Viterbi:
     last two blocks are searched again with them all: a reader may leave the text too late in one block for that to
     show before the next.
     """
-    inner = gap_cost * _INNER_GAP_COST / _END_GAP_COST
-    graph = with_gaps(text._replace(states=text.phones[:, None]), GAP, gap_cost, inner, gap_cost)
-    search = trusted = Viterbi(graph)
-    if graph.word_count > 2 * _NEARBY_WORDS:
+    search = trusted = Viterbi(_with_gaps(text, gap_cost))
+    if text.word_count > 2 * _NEARBY_WORDS:
         for block in list(blocks(len(evidence), _BLOCK_STEPS))[:-1]:
             if followed := _followed(search, evidence[block]):
                 trusted, search = search, followed

@@ -72,14 +72,6 @@ class Graph(NamedTuple):
         return int(self.words[self.phones > JUNCTION].max()) + 1
 
 
-class Path(NamedTuple):
-    """The nodes [V] that a path visits, its positions [V] in them, and the frames [V + 1] that bound those visits."""
-
-    nodes: IntArray
-    positions: IntArray
-    bounds: IntArray
-
-
 class Viterbi:
     """A search in progress. `scores` [nodes, K] has that of the best path into each state."""
 
@@ -124,35 +116,27 @@ class Viterbi:
             searched = (self._places >= words.start) & (self._places < words.stop)
         self.scores[np.flatnonzero(self._searched & ~searched & (self.graph.phones != GAP))] = NEVER
         self._searched = searched
-        phones = _indices(searched & self._is_phone)
-        junctions = _indices(searched & ~self._is_phone)
+        nodes = _indices(searched & self._is_phone), _indices(searched & ~self._is_phone)
 
         frames = np.ascontiguousarray(frames, np.float32)
         ends = np.empty(len(frames))
-        done = 0
-        while done < len(frames):
+        first = self.frame
+        while (done := self.frame - first) < len(frames):
             if self._used + self.scores.size > len(self._records):
-                self._make_room()
-            consumed, self._used = _advance(
-                self.graph,
-                self._tokens,
-                phones,
-                junctions,
-                frames[done:],
-                ends[done:],
-                self.beam,
-                self.frame,
-                self._used,
+                self._used = _collect(self._tokens, self._used)
+                # So much room is left that collecting stays a small share of the work.
+                if len(self._records) < (wanted := 4 * (self._used + self.scores.size)):
+                    self._records = grown(self._records[: self._used], 2 * wanted)
+            self.frame, self._used = _advance(
+                self.graph, self._tokens, *nodes, frames[done:], ends[done:], self.beam, self.frame, self._used
             )
-            done += consumed
-            self.frame += consumed
         return ends
 
-    def path(self, node: int = -1) -> Path:
-        """The best path that leaves a node now. By default that is the end."""
+    def path(self, node: int = -1) -> tuple[IntArray, IntArray, IntArray]:
+        """The best path that leaves a node, by default the end: its nodes [V], positions [V] and boundaries [V + 1]."""
         records = self._records[_trace_back(self._records, self._history[node, -1])]
         nodes, positions = np.divmod(records["state"], self.graph.states.shape[1])
-        return Path(nodes, positions, np.append(records["frame"], self.frame))
+        return nodes, positions, np.append(records["frame"], self.frame)
 
     def fork(self) -> "Viterbi":
         """A search that can go on without disturbing this one."""
@@ -161,13 +145,6 @@ class Viterbi:
         other._history = self._history.copy()
         other._records = grown(self._records[: self._used], len(self._records))
         return other
-
-    def _make_room(self) -> None:
-        """Collect the dead records, and leave so much room that collecting stays a small share of the work."""
-        self._used = _collect(self._tokens, self._used)
-        wanted = 4 * (self._used + self.scores.size)
-        if len(self._records) < wanted:
-            self._records = grown(self._records[: self._used], 2 * wanted)
 
 
 def _indices(mask: BoolArray) -> IntArray:
@@ -196,13 +173,13 @@ def _advance(
     first_frame: int,
     used: int,
 ) -> tuple[int, int]:
-    """Consume frames while there is room for their records. Returns how many that was, and the records now `used`."""
+    """Consume frames while there is room for their records. Returns the frame reached, and the records `used`."""
     scores, history, transitions, records = tokens
     states = graph.states
     floor = NEVER
     for t in range(len(frames)):
         if used + scores.size > len(records):
-            return t, used
+            return first_frame + t, used
         best = NEVER
         for index in range(len(phones) - 1, -1, -1):  # Backwards, so that sources still hold the previous frame.
             node = phones[index]
@@ -221,7 +198,7 @@ def _advance(
         floor = best - beam
         used = _cross_junctions(graph, tokens, junctions, first_frame + t + 1, used)
         ends[t] = scores[-1, -1]
-    return len(frames), used
+    return first_frame + len(frames), used
 
 
 @inlined

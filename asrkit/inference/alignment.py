@@ -10,12 +10,11 @@ import numpy as np
 
 from asrkit.align.alignment import Alignment, Graph, Segments, align_scores, fewest_phones, readings_graph
 from asrkit.align.boundaries import median_bounds
-from asrkit.align.hints import hinted_passages
-from asrkit.align.mismatches import Fit, Part, divide, worst_word
-from asrkit.align.passages import agreement
-from asrkit.align.spectra import Gaussians, with_slopes
+from asrkit.align.mismatches import divide, hinted_passages
+from asrkit.align.passages import Passage, agreement
+from asrkit.align.phone_map import spectra_of
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
-from asrkit.features.frames import Frames, to_seconds, view
+from asrkit.features.frames import Frames, to_frames, to_seconds, view
 from asrkit.features.store import Entry
 from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
@@ -38,29 +37,20 @@ _OPTIONAL_WORD_COST = 6.0  # In scaled log likelihood. Without it, a short one w
 ADAPTATION_SECONDS = 300
 _FEWEST_TO_ADAPT = 1000  # Frames
 _ADAPTATION_ROUNDS = 2
-_GAUSSIANS_WEIGHT = 0.3
+_SHORTEST_JUDGED = 30  # Frames. A briefer word counts for less, since it is often slurred.
 
 
 class Aligner:
-    """Aligns recordings with their `texts`. `lexicon` adds to the bundle's, and with `phones` the texts are phones.
-
-    The features that it is given must be those of its `front_end`, which is the bundle's unless `lean`.
-    """
+    """Aligns recordings with their `texts`. `lexicon` adds to the bundle's, and with `phones` the texts are phones."""
 
     def __init__(
-        self,
-        bundle: Bundle,
-        texts: Sequence[Sequence[Cue]],
-        lexicon: Path | None = None,
-        phones: bool = False,
+        self, bundle: Bundle, texts: Sequence[Sequence[Cue]], lexicon: Path | None = None, phones: bool = False
     ) -> None:
         self._bundle = bundle
         self._model = bundle.scorer("aligner")
-        said = [turn.text for turns in texts for turn in turns]
-        self._pronouncer = Pronouncer(bundle, said, lexicon, phones)
+        self._pronouncer = Pronouncer(bundle, [turn.text for turns in texts for turn in turns], lexicon, phones)
         self._phones = self._pronouncer.phone_map
         self._lexicon = self._pronouncer.lexicon
-        self._gaussians: Gaussians | None = None
         self.front_end = bundle.front_end
 
     def adapt(self, examples: Iterable[tuple[FloatArray, Sequence[Cue]]]) -> None:
@@ -73,68 +63,62 @@ class Aligner:
             words, owners = self._words_of(turns)
             for part in self._parts(scores, words, owners) if words and len(scores) else []:
                 frames = slice(part.frames.start, part.frames.stop)
-                if part.fit is Fit.GOOD:
+                if part.fit == "good":
                     graph = self._graph(words[part.words.start : part.words.stop])
-                    passages.append((graph, scores[frames], with_slopes(powers)[frames]))
+                    passages.append((graph, scores[frames], spectra_of(powers)[frames]))
         trans_model = self._phones.trans_model
         for _ in range(_ADAPTATION_ROUNDS):
             spectra, states = [], []
             for graph, scores, own in passages:
                 with suppress(InputError):  # The utterance is named when it is aligned.
-                    aligned = trans_model.states_of(self._path(graph, self._adapted(scores, own)).labels)
+                    aligned = trans_model.states_of(self._path(graph, self._phones.rescored(scores, own)).labels)
                     spectra.append(own[aligned >= 0])
                     states.append(aligned[aligned >= 0])
             if sum(map(len, states)) >= _FEWEST_TO_ADAPT:
-                self._gaussians = Gaussians.fit(np.vstack(spectra), np.concatenate(states), trans_model.size)
+                self._phones = self._phones.adapted(np.vstack(spectra), np.concatenate(states))
 
     def align(self, raw: RawFeatures, features: Frames, turns: Sequence[Cue]) -> Transcript:
         """Align each part of the text that was said, and list the mismatches. The turns' times are only hints."""
         if not len(features):
             raise InputError("the audio has no speech to align. Check the recording.")
         assert raw.powers is not None
-        scores = self._scores(features)
-        duration = to_seconds(len(features))
+        scores = self._phones.scores(all_scores(self._model, features))
         words, owners = self._words_of(turns)
         # A string of phones that lists silences lists them all.
         lists_silences = any(self._lexicon.entries.get(word.spelling) == [(SILENCE,)] for word in words)
-        parts = [Part(range(len(scores)), range(len(words)), Fit.GOOD)]
+        parts = [Passage(range(len(scores)), range(len(words)))]
         if not lists_silences and not all(word.is_optional for word in words):
             parts = self._parts(scores, words, owners)
-        if self._gaussians:
-            scores = self._adapted(scores, with_slopes(raw.powers))
+        if self._phones.gaussians:
+            scores = self._phones.rescored(scores, spectra_of(raw.powers))
 
         timed: dict[int, Interval] = {}
         phones: list[Interval] = []
-        mismatches = []
-        doubts = []
+        misfits = np.zeros(len(scores), np.float32)
         for part in parts:
             own = words[part.words.start : part.words.stop]
-            if part.fit is not Fit.GOOD:
-                mismatches.append(_mismatch(part, own, duration))
-            if part.fit in (Fit.UNSPOKEN, Fit.UNTRANSCRIBED):
+            if part.fit in ("unspoken", "untranscribed"):
                 continue
             frames = slice(part.frames.start, part.frames.stop)
             graph = self._graph(own, not lists_silences, _OPTIONAL_WORD_COST / self._model.natural_scale)
             try:
-                segments, misfits = self._segments(graph, view(features, frames), scores[frames], raw.powers[frames])
+                segments, misfit = self._segments(graph, view(features, frames), scores[frames], raw.powers[frames])
             except InputError:
-                if part.fit is Fit.DOUBTFUL and len(parts) > 1:
+                if part.fit == "doubtful" and len(parts) > 1:
                     continue  # The search can lose its way in a long stretch of wrong text. The other parts stand.
                 raise
             found = delayed(segments.word_intervals([word.spelling for word in own]), to_seconds(frames.start))
             timed |= zip((part.words.start + np.unique(segments.words[segments.words >= 0])).tolist(), found)
             phones += delayed(segments.phone_intervals(self._phones.trans_model.phones), to_seconds(frames.start))
-            doubts += worst_word(found, misfits, frames.start)
+            misfits[frames] = misfit
+        worst = max((_judged(word, misfits) for word in timed.values()), key=lambda word: word.score or 0, default=None)
         # A tag in captions describes the scene. It keeps the sounds there from the words, but is not one of them.
         timed = {k: item for k, item in timed.items() if not (is_tag(item.label) and _is_timed(owners[k]))}
-        return Transcript(
-            tuple(unlink_intervals(timed.values())),
-            duration,
-            tuple(phones),
-            tuple(mismatches),
-            turns=_as_written(words, owners, timed),
-            worst_word=max(doubts, key=lambda word: word.score or 0.0, default=None),
-        )
+        duration = to_seconds(len(features))
+        mismatches = tuple(_mismatch(part, words, duration) for part in parts if part.fit != "good")
+        spoken = tuple(unlink_intervals(timed.values()))
+        written = _as_written(words, owners, timed)
+        return Transcript(spoken, duration, tuple(phones), mismatches, turns=written, worst_word=worst)
 
     def fits(self, samples: FloatArray, texts: list[str]) -> list[float]:
         """How much of each text some audio has, by a rough search."""
@@ -148,15 +132,7 @@ class Aligner:
         """The scores [T, S] of some audio, which are none if it has no speech, and its band powers."""
         raw = raw_features(Entry("audio", "speaker", None), samples, self.front_end.extractor)
         assert raw.powers is not None
-        return self._scores(normalised_frames([raw], self.front_end)[0]), raw.powers
-
-    def _scores(self, features: Frames) -> FloatArray:
-        return self._phones.scores(all_scores(self._model, features))
-
-    def _adapted(self, scores: FloatArray, spectra: FloatArray) -> FloatArray:
-        if not self._gaussians:
-            return scores
-        return scores + _GAUSSIANS_WEIGHT / self._model.natural_scale * self._gaussians.scores(spectra)
+        return self._phones.scores(all_scores(self._model, normalised_frames([raw], self.front_end)[0])), raw.powers
 
     def _words_of(self, turns: Sequence[Cue]) -> tuple[list[Word], list[Cue]]:
         """The words, and the turn of each."""
@@ -175,7 +151,7 @@ class Aligner:
         entered = graph.words[graph.targets]
         return graph._replace(weights=-costs[entered] * (entered != graph.words[graph.sources]))
 
-    def _parts(self, scores: FloatArray, words: Sequence[Word], owners: Sequence[Cue]) -> list[Part]:
+    def _parts(self, scores: FloatArray, words: Sequence[Word], owners: Sequence[Cue]) -> list[Passage]:
         evidence = self._phones.evidence(scores)
         hints = [(turn.start, turn.end) for turn in owners]
         passages = hinted_passages(evidence, lambda own: self._graph(words[own.start : own.stop]), hints)
@@ -234,9 +210,15 @@ def _as_written(words: Sequence[Word], owners: Sequence[Cue], timed: dict[int, I
     return tuple(turns)
 
 
-def _mismatch(part: Part, words: Sequence[Word], duration: float) -> Interval:
-    text = " ".join(spelling for word in words for spelling in unlinked(word.spelling))
-    label = f"{part.fit.value}: {text}" if text else part.fit.value
+def _judged(word: Interval, misfits: FloatArray) -> Interval:
+    """The word, with the mean of its frames' `misfits` [T] as its score."""
+    own = misfits[to_frames(word.start) : to_frames(word.end)]
+    return word._replace(score=float(own.sum()) / max(len(own), _SHORTEST_JUDGED))
+
+
+def _mismatch(part: Passage, words: Sequence[Word], duration: float) -> Interval:
+    text = " ".join(spelling for index in part.words for spelling in unlinked(words[index].spelling))
+    label = f"{part.fit}: {text}" if text else part.fit
     if part.frames:
         return Interval(label, to_seconds(part.frames.start), to_seconds(part.frames.stop))
     end = min(max(to_seconds(part.frames.start), _UNSPOKEN_SECONDS), duration)
