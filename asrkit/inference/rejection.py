@@ -1,13 +1,13 @@
 """How sure it is that a sentence of a grammar is what was said, word for word.
 
 The verifier's sentence machine tells a sentence from other talk and from noise, but passes one with a wrong word. So
-there are three more checks, and the result is as sure as the weakest. Each gives log odds.
+each word is checked too, and so is each gap between words. The result is as sure as the weakest check.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
-from itertools import chain, islice, pairwise, product
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,22 +17,27 @@ from asrkit.decoding.decode import Recognition
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import to_frames
 from asrkit.io.labels.intervals import Interval
-from asrkit.lexicon.lexicon import Lexicon, Pronunciation
+from asrkit.lexicon.accents import pronunciations_of
+from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.arrays import FloatArray
 
 # A word's lead is how many nats its sentence is ahead of the best one that means something else in its place.
-_TIE = 3.75  # With this lead, a word is as likely wrong as right.
 LONGEST_LEAD = 20.0
-_CREDIT_FOR_LEAD = 0.25
-_NOISY_AND_QUIET_DB = (18, 26)
-_CREDIT_FOR_NOISE = (3.0, -0.5)  # At those two
+# The weights of a logistic regression on commands, orders and numbers, both within and outside their grammars
+_FIT_WEIGHT = 4.0  # Of the verifier's log odds, as a share of those on its margin
+_LEAD_WEIGHT = 2.5  # Of the log of the lead
+_BEST_FIT = 2.0  # So that no fit makes up for a near tie
+_WORD_BIAS = 2.5
+_SENTENCE_BIAS = 1.6
+_CREDIT_FOR_NOISE = ((15, 25), (2.0, 0.0))  # Signal-to-noise ratios in dB, and the credit at each
+
+_ODDS_FOR_A_FURTHER_WORD = 1.5
 _MOST_RIVALS = 50
 _MOST_PRONUNCIATIONS = 1000
-_CREDIT_FOR_SENTENCE = 0.5
-_SPEECH_OF_A_WORD = 40.0  # The sum of `speechlike` over a word that the sentence may have missed
+_SPEECH_OF_A_WORD = 45.0  # The sum of `speechlike` over a word that the sentence may have missed
 _SPEECH_SLOPE = 0.2
 _BESIDE_FRAMES = 25
-
 _STRAY_PAUSE_SECONDS = 0.2
 _DOUBTFUL = 0.3
 
@@ -40,19 +45,20 @@ _DOUBTFUL = 0.3
 def sentence_confidence(result: Recognition, lang: Lang, snr: float, verifier: Verifier | None) -> float:
     """`snr` is the recording's signal-to-noise ratio in dB. Without a verifier, nothing tells how well a word fits."""
     assert result.lattice and result.speechlike is not None
-    words = [result.words[index] for index in lang.grammar.meaning(result.labels).keywords]
-    fits = np.array([_log_odds(word.score if verifier and word.score is not None else 1.0) for word in words])
-    leads = _leads(result.labels, result.lattice, lang)
-
-    # The sentence machine allows for near misses, which the other checks now find. Chance fits few long sentences.
-    as_a_whole = _log_odds(result.confidence or 0.0) + _CREDIT_FOR_SENTENCE + math.log(len(result.words))
-    # Noise can make the right word fit badly. A word that the grammar lacks seldom gives one rival a long lead.
-    credits = _CREDIT_FOR_LEAD * leads + np.interp(snr, _NOISY_AND_QUIET_DB, _CREDIT_FOR_NOISE)
-    words_fit = fits + np.minimum(credits, -verifier.surely_wrong if verifier else np.inf)
-    words_lead = leads - _TIE
-    none_missed = _SPEECH_SLOPE * (_SPEECH_OF_A_WORD - _speech_without_words(result.words, result.speechlike))
-    weakest = min(as_a_whole, none_missed, *words_fit, *words_lead)
-    return 0.5 + 0.5 * math.tanh(weakest / 2)
+    keywords = lang.grammar.meaning(result.labels).keywords
+    odds = np.array([_log_odds(result.words[index].score or 0.0) for index in keywords])
+    fits = _FIT_WEIGHT * odds / max(-verifier.surely_wrong, 1.0) if verifier else np.inf
+    # Noise makes the right word fit badly.
+    fits = np.minimum(fits + np.interp(snr, *_CREDIT_FOR_NOISE), _BEST_FIT)
+    leads = _LEAD_WEIGHT * np.log((1 + _leads(result.labels, result.lattice, lang)) / (1 + LONGEST_LEAD))
+    checks = [
+        *(fits + leads + _WORD_BIAS),
+        _log_odds(result.confidence or 0.0) + _SENTENCE_BIAS,
+        _SPEECH_SLOPE * (_SPEECH_OF_A_WORD - _speech_without_words(result.words, result.speechlike)),
+    ]
+    if WILDCARD in result.labels:  # Any talk fits it, so each fixed word must be sure. Chance seldom fits many.
+        checks.append(min(odds, default=-np.inf) + (len(odds) - 1) * math.log(_ODDS_FOR_A_FURTHER_WORD))
+    return 0.5 + 0.5 * math.tanh(min(checks) / 2)
 
 
 def _log_odds(probability: float) -> float:
@@ -79,16 +85,11 @@ def _audible_changes(words: Sequence[str], rival: Sequence[str], lexicon: Lexico
     """The words that the rival replaces or lacks, or else adds to. No audio can tell "two" from "too"."""
     start = rival_start = 0
     for same in SequenceMatcher(None, words, rival, autojunk=False).get_matching_blocks():
-        own_sounds = _pronunciations(words[start : same.a], lexicon)
-        if own_sounds.isdisjoint(_pronunciations(rival[rival_start : same.b], lexicon)):
+        own_sounds = set(pronunciations_of(words[start : same.a], lexicon, _MOST_PRONUNCIATIONS))
+        if own_sounds.isdisjoint(pronunciations_of(rival[rival_start : same.b], lexicon, _MOST_PRONUNCIATIONS)):
             yield slice(start, same.a) if start < same.a else slice(max(start - 1, 0), start + 1)
         start = same.a + same.size
         rival_start = same.b + same.size
-
-
-def _pronunciations(words: Sequence[str], lexicon: Lexicon) -> set[Pronunciation]:
-    choices = product(*(lexicon.entries[word] for word in words))
-    return {tuple(chain(*choice)) for choice in islice(choices, _MOST_PRONUNCIATIONS)}
 
 
 def _speech_without_words(words: Sequence[Interval], speechlike: FloatArray) -> float:
@@ -104,10 +105,7 @@ def frames_without_strays(words: Sequence[Interval]) -> slice | None:
     breaks = [index for index, gap in enumerate(gaps, 1) if gap >= _STRAY_PAUSE_SECONDS]
     phrases = list(pairwise([0, *breaks, len(words)]))
     sure = [(a, b) for a, b in phrases if a < b and np.mean([word.score or 0.0 for word in words[a:b]]) >= _DOUBTFUL]
-    if not sure:
-        return None
-    first = sure[0][0]
-    stop = sure[-1][1]
+    first, stop = (sure[0][0], sure[-1][1]) if sure else (0, len(words))
     if stop - first == len(words):
         return None
     opening = to_frames(words[first].start - _STRAY_PAUSE_SECONDS) if first else 0

@@ -31,7 +31,7 @@ from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
 from asrkit.inference.rejection import LONGEST_LEAD, frames_without_strays, sentence_confidence
 from asrkit.inference.sentences import SentenceCutter
 from asrkit.inference.transcript import Sentence, Transcript
-from asrkit.inference.wildcards import FreeSpeech, fixed_words_confidence, with_phone_loop
+from asrkit.inference.wildcards import FreeSpeech, searched_lang
 from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.pieces import unlink_intervals
 from asrkit.lm.automaton import WILDCARD
@@ -65,7 +65,7 @@ class Transcriber:
         interpreter = bundle.lang.grammar.interpreter
         self.language = interpreter.language if interpreter else None
         has_wildcards = interpreter and WILDCARD in bundle.lang.grammar.vocabulary
-        self._lang = lang = with_phone_loop(bundle.lang, bundle.model.trans_model) if has_wildcards else bundle.lang
+        self._lang = lang = searched_lang(bundle)
         self._executor = replace(executor, shows_progress=False)
         self.has_fixed_sentences = not lang.grammar.allows_any_order
         # In free speech a doubtful phrase is more often hard speech than noise, so there the user must ask.
@@ -192,8 +192,6 @@ class Transcriber:
             assert raw.powers is not None
             snr = signal_to_noise(raw.powers[~blank(raw.frames)])
             confidence = sentence_confidence(result, self._lang, snr, self._verifier)
-            if WILDCARD in result.labels:
-                confidence = min(confidence, fixed_words_confidence(result.words, self._lang.grammar))
         if self.rejects and (confidence or 0.0) < self._threshold:
             return Transcript((), duration, confidence=confidence, rejected=True)
         said = [(word, False) for word in result.words]

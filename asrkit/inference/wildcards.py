@@ -14,30 +14,32 @@ from asrkit.decoder.decoder import Decoder
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import to_frames
 from asrkit.hmm.transition_model import TransitionModel
+from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
+from asrkit.lexicon.accents import with_accents
 from asrkit.lexicon.lexicon import SILENCE, Pronunciation
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.lm.automaton import WILDCARD
-from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import FloatArray
 from asrkit.text.tags import is_tag
 
-_ODDS_FOR_A_FURTHER_WORD = 1.5
-
 
 def with_phone_loop(lang: Lang, trans_model: TransitionModel) -> Lang:
-    """Any one phone is a way of saying WILDCARD."""
+    """Any one phone is a way of saying WILDCARD, if the grammar has it."""
+    if not lang.grammar.interpreter or WILDCARD not in lang.grammar.vocabulary:
+        return lang
     phones: list[Pronunciation] = [(phone,) for phone in trans_model.phones if phone != SILENCE]
     return replace(lang, lexicon=replace(lang.lexicon, entries={**lang.lexicon.entries, WILDCARD: phones}))
 
 
-def fixed_words_confidence(words: Sequence[Interval], grammar: Grammar) -> float:
-    """Any talk fits a wildcard, so each fixed word must be sure by itself. Chance seldom fits many of them."""
-    scores = [words[index].score or 0.0 for index in grammar.meaning([word.label for word in words]).keywords]
-    weakest = min(scores, default=0.0)
-    credited = weakest * _ODDS_FOR_A_FURTHER_WORD ** (len(scores) - 1)
-    return credited / (credited + 1 - weakest)
+def searched_lang(bundle: Bundle) -> Lang:
+    """The bundle's language with its wildcards. In a grammar that it was not built with, accents are allowed for."""
+    lang = bundle.lang
+    trans_model = bundle.model.trans_model
+    if lang is not bundle.stored_lang and not lang.grammar.allows_any_order:
+        lang = replace(lang, lexicon=with_accents(lang.lexicon, trans_model.phones))
+    return with_phone_loop(lang, trans_model)
 
 
 class FreeSpeech(NamedTuple):

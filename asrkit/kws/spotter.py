@@ -29,6 +29,7 @@ _LONGEST_STATE = 24
 _WINDOW = 4000
 _CALLED_PHONE_FRAMES = (6.7, 8.6)  # From the pace of read speech to that of a call.
 _PAUSE_FRAMES = 15
+_PHONES_OF_A_CALL = 8
 _LEAST_REAL_SCORE = NEVER / 1e6
 
 
@@ -129,19 +130,22 @@ class Spotter:
         """This spotter and the HMM with the same bonus, under their names in `METHODS`."""
         return dict(zip(METHODS, (Spotter.hmm(trans_model, self.call_bonus), self)))
 
+    def bonus_for(self, phones: int) -> float:
+        """A few phones of talk are often slow by chance, so a short keyword gains less."""
+        return self.call_bonus * min(phones / _PHONES_OF_A_CALL, 1)
+
     def best_score(self, cues: SpottingCues, variants: Sequence[IntArray]) -> float:
         """NEVER if the keyword does not fit in the utterance."""
-        matches = self.matches(cues, variants, NEVER, 1)
-        return matches[0].score if matches else NEVER
+        return max((match.score for match in self.matches(cues, variants, NEVER, 1)), default=NEVER)
 
     def matches(
         self, cues: SpottingCues, variants: Sequence[IntArray], threshold: float, most: int | None = None
     ) -> list[Match]:
         """The best matches that do not overlap, best first."""
-        found: list[Match] = []
-        for labels in variants:
-            for run in cues.speech:
-                found += self._peaks(cues, run, labels, max(threshold, _LEAST_REAL_SCORE), most)
+        least = max(threshold, _LEAST_REAL_SCORE)
+        found = [
+            one for labels in variants for run in cues.speech for one in self._peaks(cues, run, labels, least, most)
+        ]
         taken = np.zeros(len(cues.labels), bool)
         kept = []
         for match in sorted(found, key=lambda match: -match.score):
@@ -155,7 +159,8 @@ class Spotter:
         self, cues: SpottingCues, run: slice, labels: IntArray, threshold: float, most: int | None
     ) -> Iterator[Match]:
         """The matches that end at a local maximum of the score. A long run is searched in overlapping windows."""
-        least = threshold - self.call_bonus
+        bonus = self.bonus_for(len(labels) // POSITIONS)
+        least = threshold - bonus
         for window in range(run.start, run.stop, _WINDOW):
             start = max(run.start, window - _LONGEST_STATE * len(labels))
             stop = min(run.stop, window + _WINDOW)
@@ -167,9 +172,7 @@ class Spotter:
             ends = ends[start + ends > window]  # The others belong to the window before.
             for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
                 _, bounds = trellis.path(len(labels) - 1, end)
-                score = float(scores[end])
-                if self.call_bonus:
-                    score += self.call_bonus * _likeness_to_a_call(cues, start + bounds)
+                score = float(scores[end]) + bonus * _likeness_to_a_call(cues, start + bounds)
                 if score >= threshold:
                     yield Match(score, labels, start + bounds)
 

@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from toy import RATE
 
 import asrkit
 from asrkit.decoder.lattice import Lattice
-from asrkit.inference.wildcards import fixed_words_confidence
+from asrkit.decoding.decode import Recognition
+from asrkit.inference.rejection import sentence_confidence
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.automaton import WILDCARD
 from asrkit.lm.grammar import read_grammar
@@ -70,10 +72,16 @@ def test_a_fixed_word_must_be_sure_whatever_the_free_ones_are(tmp_path):
     (tmp_path / "g.jsgf").write_text("grammar g; public <s> = [call | call up] <WILDCARD>;")
     (tmp_path / "h.jsgf").write_text("grammar g; public <s> = (call | call up) <WILDCARD>;")
     optional, required = (read_grammar(tmp_path / name, Lexicon({})) for name in ("g.jsgf", "h.jsgf"))
-    call, up, free = (asrkit.Interval(word, 0, 1, score) for word, score in (("call", 0.4), ("up", 0.9), (WILDCARD, 0)))
-    assert fixed_words_confidence([call, free, free], required) == pytest.approx(0.4)
-    assert fixed_words_confidence([call, up, free], required) == pytest.approx(0.5)
-    assert fixed_words_confidence([call, up, free], optional) == 0
+    heard = {"call": 0.4, "up": 0.9, WILDCARD: 1e-3}
+
+    def confidence(labels, grammar):
+        words = [asrkit.Interval(label, 0, 1, heard[label]) for label in labels]
+        result = Recognition(words, confidence=0.99, speechlike=np.zeros(100), lattice=Mock(nbest=lambda _: []))
+        return sentence_confidence(result, Mock(grammar=grammar), 30, None)
+
+    assert confidence(["call", WILDCARD, WILDCARD], required) == pytest.approx(0.4)
+    assert confidence(["call", "up", WILDCARD], required) == pytest.approx(0.5)
+    assert confidence(["call", "up", WILDCARD], optional) == 0
 
 
 def test_the_ways_to_cut_free_speech_into_phones_are_one_rival():
