@@ -6,20 +6,18 @@ the first three is kept for choosing settings, and is used only with --dev. So a
 trained on.
 """
 
-import argparse
 import json
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from measuring import Results, run_tasks, timed
+from measuring import RATE, Benchmark, Results, timed
 
 import asrkit
 from asrkit.audio import read_audio
@@ -28,7 +26,6 @@ from asrkit.inference.english import find_bundle
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, blocks
 
-RATE = 16000
 CHUNK = RATE // 20
 SNR_FRAME = 2048
 COMMANDS = ("down", "go", "left", "right", "up")
@@ -70,13 +67,7 @@ def timed_finals(live: asrkit.LiveRecogniser, samples: FloatArray) -> list[tuple
     return [(seconds, one) for seconds, one in results if one.final]
 
 
-@dataclass(frozen=True)
-class Bench:
-    corpora: Path
-    bundle: str
-    dev: bool
-    every: int
-
+class Bench(Benchmark):
     def _part(self, files: Sequence[Path]) -> list[Path]:
         return [file for index, file in enumerate(sorted(files)) if (index % 3 == 0) == self.dev][:: self.every]
 
@@ -269,23 +260,5 @@ class Bench:
         }
 
 
-TASKS: dict[str, Callable[[Bench], Results]] = {
-    task.__name__: task
-    for task in (Bench.orders, Bench.rejection, Bench.clatter, Bench.wake, Bench.live, Bench.waiting)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path)
-    parser.add_argument("--bundle", default="english")
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
-    parser.add_argument("--dev", action="store_true", help="Use the recordings that settings are chosen on.")
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="Use only every Nth recording.")
-    arguments = parser.parse_args()
-    bench = Bench(arguments.corpora, arguments.bundle, arguments.dev, arguments.every)
-    run_tasks(TASKS, arguments.tasks, bench)
-
-
 if __name__ == "__main__":
-    main()
+    Bench.main()

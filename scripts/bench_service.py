@@ -4,8 +4,6 @@
 Each recording is named for what is said in it. The first three seconds of a read sentence stand for stray talk.
 """
 
-import argparse
-import json
 import re
 import socket
 import subprocess
@@ -17,12 +15,14 @@ from typing import BinaryIO, cast
 
 import numpy as np
 from bench_commands import RATE, percent, read
+from measuring import Benchmark, Results
 from wyoming.audio import AudioChunk, AudioStop
 from wyoming.event import read_event, write_event
 
 import asrkit
 
 CLIENTS = 8
+REQUESTS = 1000
 
 
 def ask(port: int, samples: np.ndarray) -> tuple[dict, float]:
@@ -44,49 +44,51 @@ def usage(pid: int) -> tuple[float, int]:
     return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 // 10**6
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpora", type=Path)
-    parser.add_argument("--requests", type=int, default=1000)
-    given = parser.parse_args()
-    templates = given.corpora / "home-commands/intents.yaml"
-    paths = sorted(given.corpora.glob("home-commands/speech/*"))
-    audio = [(32767 * read(path).clip(-1, 1)).astype("<i2") for path in paths]
-    recogniser = asrkit.load("english", lm=templates)
-    alone = [recogniser.transcribe(samples, RATE) for samples in audio]
-    heard = {path.stem: one.text for path, one in zip(paths, alone)}
-    commands = {said: text for said, text in heard.items() if not said.startswith("oov")}
-    talk = sorted(given.corpora.glob("librispeech/test-clean/*/*/*.opus"))[1::3]
-    results = {
-        "commands": len(commands),
-        "rejected": [said for said, text in commands.items() if not text],
-        "other words": {said: text for said, text in commands.items() if text and text.lower() != said.lower()},
-        "oov accepted": [text for said, text in heard.items() if text and said not in commands],
-        "read speech accepted": percent([bool(recogniser.transcribe(read(p)[: 3 * RATE], RATE).text) for p in talk]),
-    }
+class Bench(Benchmark):
+    def service(self) -> Results:
+        templates = self.corpora / "home-commands/intents.yaml"
+        paths = sorted(self.corpora.glob("home-commands/speech/*"))
+        audio = [(32767 * read(path).clip(-1, 1)).astype("<i2") for path in paths]
+        recogniser = asrkit.load("english", lm=templates)
+        alone = [recogniser.transcribe(samples, RATE) for samples in audio]
+        heard = {path.stem: one.text for path, one in zip(paths, alone)}
+        commands = {said: text for said, text in heard.items() if not said.startswith("oov")}
+        talk = sorted(self.corpora.glob("librispeech/test-clean/*/*/*.opus"))[1::3]
+        results = {
+            "commands": len(commands),
+            "rejected": [said for said, text in commands.items() if not text],
+            "other words": {said: text for said, text in commands.items() if text and text.lower() != said.lower()},
+            "oov accepted": [text for said, text in heard.items() if text and said not in commands],
+            "read speech accepted": percent(
+                [bool(recogniser.transcribe(read(p)[: 3 * RATE], RATE).text) for p in talk]
+            ),
+        }
 
-    command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server, ThreadPoolExecutor(CLIENTS) as pool:
-        assert server.stderr
-        port = int(next(match[1] for line in server.stderr if (match := re.search(r"listening at .*:(\d+)", line))))
-        waits, costs = [], []
-        for samples in audio:
-            before, _ = usage(server.pid)
-            waits.append(ask(port, samples)[1])
-            costs.append(usage(server.pid)[0] - before)
-        results["median wait, and CPU seconds"] = np.median([waits, costs], axis=1).round(3).tolist()
-        memory, same = [], []
-        for number, (reply, _) in enumerate(
-            pool.map(lambda n: ask(port, audio[n % len(audio)]), range(given.requests))
+        command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
+        with (
+            subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server,
+            ThreadPoolExecutor(CLIENTS) as pool,
         ):
-            expected = alone[number % len(audio)]
-            same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence or 0, 3)))
-            memory.append(usage(server.pid)[1])
-        server.terminate()
-    results["as `transcribe`"] = percent(same)
-    results["most MB in each fifth of the requests"] = [int(part.max()) for part in np.array_split(memory, 5)]
-    print(json.dumps(results, indent=1))
+            assert server.stderr
+            port = int(next(match[1] for line in server.stderr if (match := re.search(r"listening at .*:(\d+)", line))))
+            waits, costs = [], []
+            for samples in audio:
+                before, _ = usage(server.pid)
+                waits.append(ask(port, samples)[1])
+                costs.append(usage(server.pid)[0] - before)
+            results["median wait, and CPU seconds"] = np.median([waits, costs], axis=1).round(3).tolist()
+            memory, same = [], []
+            for number, (reply, _) in enumerate(
+                pool.map(lambda n: ask(port, audio[n % len(audio)]), range(REQUESTS // self.every))
+            ):
+                expected = alone[number % len(audio)]
+                same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence or 0, 3)))
+                memory.append(usage(server.pid)[1])
+            server.terminate()
+        results["as `transcribe`"] = percent(same)
+        results["most MB in each fifth of the requests"] = [int(part.max()) for part in np.array_split(memory, 5)]
+        return results
 
 
 if __name__ == "__main__":
-    main()
+    Bench.main()
