@@ -42,7 +42,7 @@ class ClassBlocks:
     def in_order(self, numbers: Sequence[int]) -> list[int]:
         """The machines `numbers`, in the order in which to train them."""
         first, second = (classes[list(numbers)] for classes in self._codes.pairs)
-        return [numbers[index] for index in np.lexsort((first, second, self._groups[first]))]
+        return [numbers[index] for index in np.lexsort((second, first, self._groups[second]))]
 
     def of(self, codes: IntArray, kernel: Kernel) -> list[Block]:
         """The blocks of a problem, in the order of its rows."""
@@ -53,12 +53,13 @@ class ClassBlocks:
         return [Block.of(self._samples.x[rows])]
 
     def _block(self, k: int, kernel: Kernel) -> Block:
-        block = self._kept.get((k, kernel))
-        if block is None:
-            block = Block.of(self._samples.of_class(k), kernel if self._with_gram[k] else None)
+        with _lock:
+            if (k, kernel) in self._kept:
+                self._kept.move_to_end((k, kernel))
+                return self._kept[k, kernel]
+        block = Block.of(self._samples.of_class(k), kernel if self._with_gram[k] else None)
         with _lock:
             self._kept[k, kernel] = block
-            self._kept.move_to_end((k, kernel))
             held = sum(one.gram.nbytes for one in self._kept.values())
             while held > self._budget:
                 _, oldest = self._kept.popitem(last=False)

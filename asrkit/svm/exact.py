@@ -14,12 +14,13 @@ from asrkit.runtime.progress import log
 from asrkit.svm import smo
 from asrkit.svm.kernel_rows import Block, KernelRows
 from asrkit.svm.problems import Problem, Solution
+from asrkit.svm.screening import rough_margins
 
-_FIRST_SET = 192
+_NEAR = 1.2  # The first working set has the vectors whose rough y f(x) is below this.
+_FEWEST_PLACES = 192  # For violators that join the set in a round. It may also double.
 _LARGEST_SET = 4096
-_GROWTH = 1.0  # Violators that may join the working set in a round, for each support vector.
 _LOOSENESS = 0.1  # While the gap is wider than this and violators wait outside, a round narrows it only to this share.
-_REACH = 0.3  # Near the end, a vector that misses violating by this share of the gap joins too, which saves a round.
+_REACH = 0.1  # A vector that misses violating by this, or by a third of the gap, joins too, which saves a round.
 _MOST_ROUNDS = 2000
 _LOOSEST_SHARED = 1e-3
 _CROWD = 6  # Violators are a crowd when there are this many for each place.
@@ -55,42 +56,26 @@ def _solve_together(
     if not y.any():
         return beta, np.zeros(len(members), np.float32), np.zeros_like(beta)
     rows = KernelRows(problem, parts, cache_bytes)
-    working = _likely_support(parts, y)
-    gap = 1.0
-    some_wait = True
+    margins = rough_margins(problem, parts, y)
+    near = max(_NEAR, margins[y != 0].min() + 0.1)
+    working = np.sort(_violators((near - margins) * (y != 0), _LARGEST_SET // 2))
+    tolerance = _LOOSENESS / 2 if len(working) < np.count_nonzero(y) else 0
     for _ in range(_MOST_ROUNDS):
-        tolerance = 0.9 * problem.tolerance
-        if gap > _LOOSENESS and some_wait:
-            tolerance = max(tolerance, _LOOSENESS * gap)
-        gram = rows.square(working)
-        change = _improve(gram, working, residual, beta, lower, upper, tolerance)
+        working, gram = rows.square(working)
+        change = _improve(gram, working, residual, beta, lower, upper, max(tolerance, 0.9 * problem.tolerance))
         moved = change.any(axis=1)
         rows.subtract(residual, change[moved], working[moved])
         bias, gap, violations = _violations(residual, beta, lower, upper)
         if gap < problem.tolerance:
             break
-        reach = np.float32(_REACH * gap if gap < 1 else 0)
+        reach = np.float32(min(_REACH, gap / 3))
         working = _next_working_set(violations + reach, beta, working, costs)
-        some_wait = bool(np.count_nonzero(violations > 0) > np.count_nonzero(violations[:, working] > 0))
+        some_wait = np.count_nonzero(violations > 0) > np.count_nonzero(violations[:, working] > 0)
+        tolerance = _LOOSENESS * gap if gap > _LOOSENESS and some_wait else 0
     else:
         log.warning("a machine stopped %.2g short of its optimum. Scale its features, or lower C.", gap)
     decisions = y - residual + bias[:, None]
     return beta, bias, decisions
-
-
-def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
-    """From each class, the vectors that lie furthest towards the other along the line between the means."""
-    positive = y > 0
-    negative = y < 0
-    balance = positive / max(positive.sum(), 1) - negative / max(negative.sum(), 1)
-    shares = np.split(balance.astype(np.float32), np.cumsum([len(part.x) for part in parts[:-1]], dtype=int))
-    line = sum(share @ part.x for part, share in zip(parts, shares))
-    projections = np.concatenate([part.x @ line for part in parts])
-    order = np.argsort(projections * y)
-    positives = order[positive[order]]
-    negatives = order[negative[order]]
-    chosen = np.concatenate([positives[: _FIRST_SET // 2], negatives[: _FIRST_SET // 2]])
-    return np.sort(chosen)
 
 
 def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArray, costs: FloatArray) -> IntArray:
@@ -99,19 +84,16 @@ def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArr
     When those are too many, the rest wait outside. A step needs one variable to rise and one to fall, so the set then
     takes the worst of each kind, with the free vectors of the last set, which keeps the search from zigzagging.
     """
-    chosen = (beta != 0).any(axis=0)
-    most = max(_FIRST_SET, int(_GROWTH * np.count_nonzero(chosen)))
-    chosen[_violators(violations.max(axis=0) * ~chosen, most)] = True
+    chosen = beta.any(axis=0)
+    places = max(_FEWEST_PLACES, int(np.count_nonzero(chosen)))
+    chosen[_violators(violations.max(axis=0) * ~chosen, places)] = True
     if np.count_nonzero(chosen) <= _LARGEST_SET:
         return np.flatnonzero(chosen)
     size = np.abs(beta[:, previous])
     free = previous[((size > 0) & (size < costs[previous])).any(axis=0)]
-    stride = 1 + 2 * len(free) // _LARGEST_SET
-    kept = free[::stride]
+    kept = free[:: 1 + 2 * len(free) // _LARGEST_SET]
     room = (_LARGEST_SET - len(kept)) // 2
-    rising = _violators(violations[0], room)
-    falling = _violators(violations[1], room)
-    return np.unique(np.concatenate([kept, rising, falling]))
+    return np.unique(np.concatenate([kept, _violators(violations[0], room), _violators(violations[1], room)]))
 
 
 def _violators(violation: FloatArray, most: int) -> IntArray:

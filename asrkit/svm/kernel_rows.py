@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
-from asrkit.runtime.jit import jit, vectorised
+from asrkit.runtime.jit import inlined, vectorised
 from asrkit.svm.kernels import Kernel, squared_norms
 from asrkit.svm.problems import Problem
 
@@ -21,15 +21,16 @@ _buffers = threading.local()
 
 
 class Block(NamedTuple):
-    """Some of a problem's vectors [n, D], their squared norms, and their own kernel matrix, if that is kept."""
+    """Some of a problem's vectors [n, D], their mean and squared norms, and their own kernel matrix, if that is kept."""
 
     x: FloatArray
+    mean: FloatArray
     norms: FloatArray
     gram: FloatArray
 
     @classmethod
     def of(cls, x: FloatArray, kernel: Kernel | None = None) -> "Block":
-        return cls(x, squared_norms(x), kernel(x, x) if kernel else np.empty((0, 0), np.float32))
+        return cls(x, x.mean(axis=0), squared_norms(x), kernel(x, x) if kernel else np.empty((0, 0), np.float32))
 
 
 def _reused(name: str, *shape: int) -> FloatArray:
@@ -42,134 +43,113 @@ def _reused(name: str, *shape: int) -> FloatArray:
     return buffer[:size].reshape(shape)
 
 
-class _Cache(NamedTuple):
-    """Rows of the kernel matrix, in the columns of one `block`, which are those from `start` on.
+class _Columns(NamedTuple):
+    """The kernel matrix in the columns of one `block`, which are those from `start` on.
 
-    Row i is at `slots[i]` of `values`, or that is -1.
+    A row is in the block's own matrix, or at its slot in the `cache`. Otherwise its slot is -1.
     """
 
     block: Block
     start: int
-    values: FloatArray
+    cache: FloatArray
     slots: IntArray
 
 
 class KernelRows:
-    """The kernel matrix, as the solver uses it. A cache is emptied when it is full. All `indices` are ascending."""
+    """The kernel matrix, as the solver uses it."""
 
     def __init__(self, problem: Problem, parts: Sequence[Block], cache_bytes: int) -> None:
         self._problem = problem
         self._norms = np.concatenate([part.norms for part in parts])
         size = len(problem.y)
         capacity = min(size, max(16, cache_bytes // (4 * size)))
-        self._caches: list[_Cache] = []
+        self._known = np.zeros(size, bool)  # The rows that are at hand in all their columns.
+        self._columns: list[_Columns] = []
         for part, start in zip(parts, offsets_of([len(part.x) for part in parts]).tolist()):
-            values = _reused(f"rows {len(self._caches)}", capacity, len(part.x))
-            self._caches.append(_Cache(part, start, values, np.full(size, -1)))
-        self._places = np.full(size, -1)
-        self._square = np.zeros((0, 0), np.float32)
-        self._squares = 0
+            cache = _reused(f"cache {len(self._columns)}", capacity, len(part.x))
+            self._columns.append(_Columns(part, start, cache, np.full(size, -1)))
 
-    def square(self, indices: IntArray) -> FloatArray:
-        """K[indices][:, indices]. What the last square had is copied from it."""
-        self._squares += 1
-        square = _reused(f"square {self._squares % 2}", len(indices), len(indices))
-        places = self._places[indices]
-        new = np.flatnonzero(places < 0)
-        vectors = Block(self._vectors(indices), self._norms[indices], square)
-        new_rows = self._fill(_reused("new rows", len(new), len(indices)), indices[new], vectors)
-        _merge_square(square, self._square, places, new_rows, new)
-        self._places[:] = -1
-        self._places[indices] = np.arange(len(indices))
-        self._square = square
-        return square
+    def square(self, indices: IntArray) -> tuple[IntArray, FloatArray]:
+        """The ascending `indices` in a new order, and K[indices][:, indices]. Rows that are at hand are copied."""
+        is_known = self._known[indices]
+        known = indices[is_known]
+        new = indices[~is_known]
+        x = self._vectors(new)
+        corner = np.matmul(x, x.T, out=_reused("corner", len(new), len(new)))
+        self._problem.kernel.from_products(corner, self._norms[new], self._norms[new])
+        if not len(known):
+            return new, corner
+        square = _reused("square", len(indices), len(indices))
+        for columns in self._columns:
+            _copy_rows(square, known, known, 0, columns)
+            _copy_rows(square, known, new, len(known), columns)
+        square[len(known) :, : len(known)] = square[: len(known), len(known) :].T
+        square[len(known) :, len(known) :] = corner
+        return np.append(known, new), square
 
     def subtract(self, residual: FloatArray, change: FloatArray, indices: IntArray) -> None:
-        """residual [P, n] -= change [m, P]' @ K[indices].
-
-        Each row comes from a block's own matrix, from the cache, or is computed.
-        """
-        for block, start, values, slots in self._caches:
-            missing = _subtract_known_rows(residual, start, change, indices, block.gram, values, slots)
-            for batch in blocks(len(missing), min(_BATCH, len(values))):
+        """residual [P, n] -= change [m, P]' @ K[indices]. A cache is emptied when it is full."""
+        self._known[indices] = True
+        for columns in self._columns:
+            block, _, cache, slots = columns
+            missing = _subtract_rows(residual, change, indices, columns)
+            for batch in blocks(len(missing), min(_BATCH, len(cache))):
                 new = indices[missing[batch]]
-                first = _claim_slots(slots, new, len(values))
-                self._fill(values[first : first + len(new)], new, block)
-                _subtract_rows(residual, start, change[missing[batch]], values, slots[new])
+                first = slots.max() + 1
+                if first + len(new) > len(cache):
+                    self._known[slots >= 0] = False
+                    slots[:] = -1
+                    first = 0
+                slots[new] = np.arange(first, first + len(new))
+                products = np.matmul(self._vectors(new), block.x.T, out=cache[first : first + len(new)])
+                self._problem.kernel.from_products(products, self._norms[new], block.norms)
+                _subtract_rows(residual, change[missing[batch]], new, columns)
 
     def _vectors(self, indices: IntArray) -> FloatArray:
         return self._problem.x.take(self._problem.rows[indices], axis=0)
 
-    def _fill(self, rows: FloatArray, indices: IntArray, block: Block) -> FloatArray:
-        """Write the kernel values between some of the problem's vectors and a block's into `rows`."""
-        np.matmul(self._vectors(indices), block.x.T, out=rows)
-        return self._problem.kernel.from_products(rows, self._norms[indices], block.norms)
+
+@inlined
+def _row(index: int, columns: _Columns) -> FloatArray:
+    slot = columns.slots[index]
+    return columns.cache[slot] if slot >= 0 else columns.block.gram[index - columns.start]
 
 
 @vectorised
-def _merge_square(square: FloatArray, earlier: FloatArray, places: IntArray, rows: FloatArray, new: IntArray) -> None:
-    """square[i, j] = earlier[places[i], places[j]], but for the rows and columns `new`, which come from `rows`."""
-    for i in range(len(places)):
-        if places[i] >= 0:
-            row = earlier[places[i]]
-            target = square[i]
-            for j in range(len(places)):
-                target[j] = row[np.uint64(max(places[j], 0))]  # Unsigned, it is spared numba's check for negatives.
-            for k in range(len(new)):
-                target[np.uint64(new[k])] = rows[k, i]
-    for k in range(len(new)):
-        target = square[new[k]]
-        for j in range(len(places)):
-            target[j] = rows[k, j]
-
-
-@jit
-def _claim_slots(slots: IntArray, new: IntArray, capacity: int) -> int:
-    """Give the rows `new` consecutive slots of a cache, which is emptied if they do not fit. Returns the first."""
-    first = slots.max() + 1
-    if first + len(new) > capacity:
-        slots[:] = -1
-        first = 0
-    for k, index in enumerate(new):
-        slots[index] = first + k
-    return first
-
-
-@jit
-def _subtract_known_rows(
-    residual: FloatArray,
-    start: int,
-    change: FloatArray,
-    indices: IntArray,
-    gram: FloatArray,
-    values: FloatArray,
-    slots: IntArray,
-) -> IntArray:
-    """Those that a block's own matrix or its cache has. Returns the places in `indices` of the others."""
-    is_own = (indices >= start) & (indices < start + len(gram))
-    is_cached = slots[indices] >= 0
-    _subtract_rows(residual, start, change[is_own], gram, indices[is_own] - start)
-    _subtract_rows(residual, start, change[is_cached], values, slots[indices[is_cached]])
-    return np.flatnonzero(~is_own & ~is_cached)
+def _copy_rows(square: FloatArray, rows: IntArray, wanted: IntArray, first: int, columns: _Columns) -> None:
+    """square[i, first + j] = K[rows[i], wanted[j]], for those of the ascending `wanted` that are among `columns`."""
+    low = np.searchsorted(wanted, columns.start)
+    high = np.searchsorted(wanted, columns.start + len(columns.block.x))
+    places = (wanted[low:high] - columns.start).astype(np.uint32)  # Unsigned, they are spared a check for negatives.
+    for i, index in enumerate(rows):
+        source = _row(index, columns)
+        target = square[i, first + low :]
+        for j, place in enumerate(places):
+            target[j] = source[place]
 
 
 @vectorised
-def _subtract_rows(residual: FloatArray, start: int, change: FloatArray, rows: FloatArray, slots: IntArray) -> None:
-    """residual[:, start:] -= change' @ rows[slots], by four rows, so that it is written a quarter as often."""
-    last = len(slots) - 1
-    for k in range(0, len(slots), 4):
-        k1 = min(k + 1, last)
-        k2 = min(k + 2, last)
-        k3 = min(k + 3, last)
-        a = rows[slots[k]]
-        b = rows[slots[k1]]
-        c = rows[slots[k2]]
-        d = rows[slots[k3]]
+def _subtract_rows(residual: FloatArray, change: FloatArray, indices: IntArray, columns: _Columns) -> IntArray:
+    """Subtract the rows that are at hand, and return the places in `indices` of the others.
+
+    They go by fours, so that the residual is written a quarter as often.
+    """
+    is_own = (indices >= columns.start) & (indices < columns.start + len(columns.block.gram))
+    at_hand = is_own | (columns.slots[indices] >= 0)
+    places = np.flatnonzero(at_hand)
+    for first in range(0, len(places), 4):
+        four = places[first : first + 4]
+        last = len(four) - 1
+        a = _row(indices[four[0]], columns)
+        b = _row(indices[four[min(1, last)]], columns)
+        c = _row(indices[four[min(2, last)]], columns)
+        d = _row(indices[four[last]], columns)
         for p in range(len(residual)):
-            wa = change[k, p]
-            wb = change[k1, p] * np.float32(k1 > k)
-            wc = change[k2, p] * np.float32(k2 > k1)
-            wd = change[k3, p] * np.float32(k3 > k2)
-            target = residual[p, start:]
+            wa = change[four[0], p]
+            wb = change[four[1], p] if last > 0 else np.float32(0)
+            wc = change[four[2], p] if last > 1 else np.float32(0)
+            wd = change[four[3], p] if last > 2 else np.float32(0)
+            target = residual[p, columns.start :]
             for t in range(len(a)):
                 target[t] -= wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]
+    return np.flatnonzero(~at_hand)

@@ -69,11 +69,10 @@ def squared_norms(x: FloatArray) -> FloatArray:
 
 def candidate_kernels(x: FloatArray, options: KernelOptions) -> list[Kernel]:
     """One kernel for each gamma in the options, with relative gammas scaled to the vectors [N, D]."""
-    stride = max(1, len(x) // 20_000)
-    variances = x[::stride].var(axis=0, dtype=np.float64)
-    total_variance = float(variances.sum()) or 1.0
     gammas = options.gamma
     if not gammas:
+        stride = max(1, len(x) // 20_000)
+        total_variance = float(x[::stride].var(axis=0, dtype=np.float64).sum()) or 1.0
         gammas = tuple(float(f"{relative / total_variance:.4g}") for relative in options.relative_gamma)
     if options.kernel == "linear":
         gammas = gammas[:1]

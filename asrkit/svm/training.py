@@ -225,8 +225,10 @@ def _gather(trained: list[Trained], job: _Job, embedding: Embedding | None) -> M
     if embedding:
         on_centroids, bias = embedding.on_centroids(np.array(weights), bias)
         return Machines(Compact(embedding.basis, on_centroids), job.codes, bias, slope, intercept, accuracy, cost)
-    entries = np.concatenate(weights), np.concatenate(support), offsets_of([len(own) for own in support])
-    on_samples = scipy.sparse.csr_array(entries, (len(trained), len(job.samples.x)))
+    used, columns = np.unique(np.concatenate(support), return_inverse=True)
+    entries = np.concatenate(weights), columns, offsets_of([len(own) for own in support])
+    on_vectors = scipy.sparse.csr_array(entries, (len(trained), len(used)))
+    vectors = job.samples.take(used)
     kernel, _ = job.settings[0]
-    repository = Repository(kernel, gammas, job.samples.x, job.samples.offsets, on_samples)
-    return Machines(repository.compressed(), job.codes, bias, slope, intercept, accuracy, cost)
+    repository = Repository(kernel, gammas, vectors.x, vectors.offsets, on_vectors)
+    return Machines(repository, job.codes, bias, slope, intercept, accuracy, cost)
