@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Time asrkit against its peers on the work folder of the digits recipe. The last line printed is JSON.
 
-Every figure is a ratio from this one run, so run it on an otherwise idle machine. scikit-learn, scikit-learn-intelex,
-thundersvm-cpu and pocketsphinx are used if they are installed.
+Every figure is a ratio from this one run, so run it on an otherwise idle machine. scikit-learn, scikit-learn-intelex
+and pocketsphinx are used if they are installed.
 """
 
 import argparse

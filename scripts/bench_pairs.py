@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,20 +18,18 @@ from asrkit.acoustic.alignments import Aligner
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid, open_model
 from asrkit.features.store import FeatureSet
-from asrkit.io.libsvm import format_model
+from asrkit.interop.libsvm import format_model
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.code_matrix import one_versus_one
-from asrkit.svm.export import libsvm_model
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.training import train_machines
 
-_PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm", "thundersvm": "thundersvm"}
-_THUNDERSVM_PAIRS = 4  # It is far slower than the others.
+_PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm"}
 
 
 def pick_states(dataset: Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -93,13 +90,8 @@ class PairBench:
 
     def against_peers(self) -> dict[str, float]:
         """For each of the peers that is installed, its time over ours."""
-        ratios = {}
-        for peer in filter(find_spec, _PEERS):
-            count = min(len(self.codes), _THUNDERSVM_PAIRS) if peer == "thundersvm" else len(self.codes)
-            codes = self.codes.take(np.arange(count))
-            seconds, _ = timed(partial(train_machines, self.dataset.samples, codes, self.options, self.executor), 3)
-            ratios[peer] = self._time_peer(peer, codes.dense()) / seconds
-        return ratios
+        seconds, _ = timed(lambda: self._train("smo"), repeats=3)
+        return {peer: self._time_peer(peer, self.codes.dense()) / seconds for peer in filter(find_spec, _PEERS)}
 
     def frames(self) -> tuple[np.ndarray, np.ndarray]:
         """The training frames [N, D] of the chosen states, and their states [N]."""
@@ -108,19 +100,15 @@ class PairBench:
         return samples.x[rows], samples.labels[rows]
 
     def _time_peer(self, peer: str, pairs: np.ndarray) -> float:
-        """The same folds, sigmoids and final fit. Each core takes a pair, but ThunderSVM shares one among them all."""
+        """The same folds, sigmoids and final fit. Each core takes a pair."""
         samples = self.dataset.samples
         options = self.options
         estimator = import_module(_PEERS[peer]).SVC
-        executor = Executor(1) if peer == "thundersvm" else self.executor
         settings: dict[str, Any] = {"C": options.c[0], "kernel": options.kernel.replace("polynomial", "poly")}
         settings |= {"gamma": options.gamma[0], "degree": options.degree, "coef0": options.coef0}
-        if peer == "thundersvm":
-            settings["n_jobs"] = self.executor.jobs
-        else:
-            settings["cache_size"] = options.cache_mb
-            if "n_jobs" in estimator().get_params():
-                settings["n_jobs"] = 1
+        settings["cache_size"] = options.cache_mb
+        if "n_jobs" in estimator().get_params():
+            settings["n_jobs"] = 1
 
         def train_pair(_: None, codes: np.ndarray) -> None:
             rows, y = samples.rows_of(codes)
@@ -136,13 +124,13 @@ class PairBench:
             estimator(**settings).fit(x, y)
 
         with warnings.catch_warnings(action="ignore"):  # The extension warns on every fit made from a thread.
-            seconds, _ = timed(lambda: list(executor.map(train_pair, None, list(pairs))))
+            seconds, _ = timed(lambda: list(self.executor.map(train_pair, None, list(pairs))))
         return seconds
 
     def scoring(self, scratch: Path) -> Results:
         """The same machines, as one LIBSVM model that also shares its kernel values, from frames to posteriors."""
         machines = self._train("smo")
-        (scratch / "model").write_text(format_model(libsvm_model(machines)))
+        (scratch / "model").write_text(format_model(machines))
         model = svmutil.svm_load_model(str(scratch / "model"))
         frames = np.resize(self.held_out, (3072, self.held_out.shape[1]))
         parts = [frames[part] for part in blocks(len(frames), 384)]

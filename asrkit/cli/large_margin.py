@@ -58,7 +58,7 @@ def train_sequence(
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.dataset import Dataset
     from asrkit.features.store import FeatureSet
-    from asrkit.large_margin.sequence_training import train_sequence
+    from asrkit.large_margin.sequence import train_sequence
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.svm.kernels import Basis
 
@@ -91,7 +91,7 @@ def train_aligner(
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
     from asrkit.io.labels.intervals import read_ctm
-    from asrkit.large_margin.aligner_training import examples_from, train_aligner
+    from asrkit.large_margin.aligner import examples_from, train_aligner
 
     _, model, part = start_add_on(bundle, "aligner", scorer, stand_in, out)
     examples = examples_from(model, FeatureSet.open(features), read_ctm(ctm), ctm)

@@ -1,19 +1,22 @@
 """Datasets and SVMs in LIBSVM's formats: whole, or for one pair of states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.models import open_hybrid
 from asrkit.interop.folders import write_folder
 from asrkit.io.kaldi.tables import format_table
-from asrkit.io.libsvm import data_lines, format_model
-from asrkit.runtime.arrays import Array
+from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.staging import replacing, write_file
-from asrkit.svm.export import libsvm_model
+from asrkit.svm.compact import Compact
+from asrkit.svm.kernels import Kernel
+from asrkit.svm.machines import Machines
 
 
 def export_libsvm(source: Path, kind: str, pair: str | None, target: Path) -> None:
@@ -35,7 +38,7 @@ def _write_dataset(source: Path, pair: str | None, target: Path) -> None:
         vectors = vectors[rows]
         labels = labels[rows]
     with replacing(target) as unfinished, unfinished.open("w") as stream:
-        stream.writelines(data_lines(vectors, labels))
+        stream.writelines(_sparse_lines(labels, vectors))
 
 
 def _write_model(source: Path, pair: str | None, target: Path) -> None:
@@ -44,7 +47,7 @@ def _write_model(source: Path, pair: str | None, target: Path) -> None:
     if not pair:
         model.require_pairwise("LIBSVM's format")
         states = {str(index): name for index, name in enumerate(model.trans_model.state_names)}
-        files = {"states.txt": format_table(states), "model": format_model(libsvm_model(model.machines))}
+        files = {"states.txt": format_table(states), "model": format_model(model.machines)}
         write_folder(target, ((name, text.encode()) for name, text in files.items()))
         return
     in_pair = _states_in(pair, model.trans_model.state_names)
@@ -52,8 +55,7 @@ def _write_model(source: Path, pair: str | None, target: Path) -> None:
     matching = np.flatnonzero((in_machine == in_pair).all(axis=1))
     if not len(matching):
         raise InputError(f"{source}: has no machine for {pair}, as they are tied or untrained. Choose another pair.")
-    exported = libsvm_model(model.machines.subset(matching))
-    write_file(target, format_model(exported))
+    write_file(target, format_model(model.machines.subset(matching)))
 
 
 def _states_in(pair: str, states: Sequence[str]) -> Array:
@@ -62,3 +64,68 @@ def _states_in(pair: str, states: Sequence[str]) -> Array:
     if len(set(wanted)) != 2 or not set(wanted) <= set(states):
         raise UsageError(f'pair is "{pair}". Give two states with a comma between, from: {listing(states)}.')
     return np.isin(states, wanted)
+
+
+def format_model(machines: Machines) -> str:
+    """Pairwise machines as one LIBSVM model. A tied pair becomes a machine that always says one half.
+
+    LIBSVM files each vector under one of its machine's two classes, and has one gamma. So a compact model, or one with
+    several gammas, can be exported only a pair at a time.
+    """
+    kernel, vectors, weights = _single_expansion(machines)
+    labels = np.union1d(*machines.pairs)
+    first = np.searchsorted(labels, machines.pairs[0])
+    second = np.searchsorted(labels, machines.pairs[1])
+
+    # A row for each class and vector, with a coefficient against each of the other classes.
+    positive = weights.data > 0
+    own = np.where(positive, first[weights.row], second[weights.row])
+    other = np.where(positive, second[weights.row], first[weights.row])
+    keys, rows = np.unique(own * len(vectors) + weights.col, return_inverse=True)
+    row_classes, row_vectors = np.divmod(keys, len(vectors))
+    coefficients = np.zeros((len(keys), len(labels) - 1), np.float32)
+    coefficients[rows, other - (other > own)] = weights.data
+
+    def per_pair(values: FloatArray) -> str:
+        table = np.zeros((len(labels), len(labels)))
+        table[first, second] = values
+        return _numbers(table[np.triu_indices(len(labels), 1)])
+
+    header = {
+        "svm_type": "c_svc",
+        "kernel_type": kernel.kind,
+        "gamma": kernel.gamma,
+        "degree": kernel.degree,
+        "coef0": kernel.coef0,
+        "nr_class": len(labels),
+        "total_sv": len(keys),
+        "rho": per_pair(-machines.bias),
+        "label": _numbers(labels),
+        "probA": per_pair(-machines.slope),
+        "probB": per_pair(-machines.intercept),
+        "nr_sv": _numbers(np.bincount(row_classes, minlength=len(labels))),
+    }
+    lines = [f"{name} {value}\n" for name, value in header.items()]
+    return "".join([*lines, "SV\n", *_sparse_lines(map(_numbers, coefficients), vectors[row_vectors])])
+
+
+def _numbers(values: Array) -> str:
+    return " ".join(f"{value:.9g}" for value in values.tolist())
+
+
+def _sparse_lines(heads: Iterable[object], vectors: FloatArray) -> Iterator[str]:
+    """Each vector as "head 1:x 2:y ...". Nine digits give back a float32 exactly."""
+    template = " ".join(f"{index + 1}:%.9g" for index in range(vectors.shape[1]))
+    for head, vector in zip(heads, vectors):
+        yield f"{head} {template % tuple(vector.tolist())}\n"
+
+
+def _single_expansion(machines: Machines) -> tuple[Kernel, FloatArray, "scipy.sparse.coo_array"]:
+    """The one kernel, the vectors [V, D] and the weights [M, V]."""
+    expansion = machines.expansion
+    if len(machines) > 1 and (isinstance(expansion, Compact) or len(np.unique(expansion.gammas)) > 1):
+        raise InputError("LIBSVM's format cannot hold all of a compact model, or several gammas. Export one --pair.")
+    if isinstance(expansion, Compact):
+        return expansion.basis.kernel, expansion.basis.centroids, scipy.sparse.coo_array(expansion.full_weights)
+    kernel = replace(expansion.kernel, gamma=float(expansion.gammas[0]))
+    return kernel, expansion.vectors, expansion.weights.tocoo()

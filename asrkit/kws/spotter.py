@@ -15,7 +15,7 @@ from asrkit.features.frames import blank, runs_of
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.large_margin.base_functions import DISTANCES, Durations, confidences, spectral_change
-from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, Trellis, viterbi
+from asrkit.large_margin.semi_markov import SegmentScores, Trellis, viterbi
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import NEVER
 
@@ -204,7 +204,7 @@ class Spotter:
             rate_weight=weights[RATE],
             opening=_weighted(cues.before[start:stop], weights[RATIO]),
         )
-        trellis = viterbi(SegmentGraph.chain(len(labels)), scores)
+        trellis = viterbi(scores)
         totals = trellis.ending[-1] + _weighted(cues.after[start : stop + 1], weights[RATIO])
         return totals * POSITIONS / len(labels), trellis
 

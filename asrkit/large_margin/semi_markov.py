@@ -1,7 +1,7 @@
 """The semi-Markov Viterbi search that the aligner, the phone recogniser and the spotter share.
 
-It finds the best way to cut time into segments that follow a graph of nodes. Node n on the frames [s, s + d), after
-node m with duration e, scores
+It finds the best way to cut time into segments that follow a chain or a loop of nodes. Node n on the frames
+[s, s + d), after node m with duration e, scores
 
     entry[n, s] + arc(m, n) + pooling[d] * sum(frame_scores[s : s + d, n]) + durations[n, d]
         + rate_weight * (d * rates[n] - e * rates[m])^2
@@ -15,29 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray
+from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.jit import NEVER, jit
-
-
-class SegmentGraph(NamedTuple):
-    """Paths start in the nodes marked `initial`. `source_offsets` divides the arcs' `sources` among their targets."""
-
-    initial: BoolArray
-    source_offsets: IntArray
-    sources: IntArray
-    arc_weights: FloatArray
-
-    @classmethod
-    def chain(cls, nodes: int) -> "SegmentGraph":
-        """Nodes that follow one another."""
-        return cls(np.arange(nodes) == 0, np.append(0, np.arange(nodes)), np.arange(nodes - 1), np.zeros(nodes - 1))
-
-    @classmethod
-    def loop(cls, transitions: FloatArray) -> "SegmentGraph":
-        """Nodes in any order, with the weights `transitions` [next, previous]."""
-        nodes = len(transitions)
-        sources = np.tile(np.arange(nodes), nodes)
-        return cls(np.ones(nodes, bool), nodes * np.arange(nodes + 1), sources, transitions.ravel().astype(np.float64))
 
 
 class SegmentScores(NamedTuple):
@@ -79,21 +58,22 @@ def only_at_start(frames: int) -> FloatArray:
     return np.where(np.arange(frames) == 0, 0.0, NEVER)
 
 
-def viterbi(graph: SegmentGraph, scores: SegmentScores) -> Trellis:
+def viterbi(scores: SegmentScores, arcs: FloatArray | None = None) -> Trellis:
+    """With `arcs` [next, previous], the nodes come in any order. Without, they are a chain that starts at the first."""
     frames, nodes = scores.frame_scores.shape
     sums = np.zeros((nodes, frames + 1))
     np.cumsum(scores.frame_scores.T, axis=1, dtype=np.float64, out=sums[:, 1:])
     # Arrays of one type and layout, so that the loop is compiled once.
-    arrays = scores.entry, scores.pooling, scores.durations, scores.rates, scores.opening
+    weights = np.zeros((nodes, nodes)) if arcs is None else arcs
+    arrays = weights, scores.entry, scores.pooling, scores.durations, scores.rates, scores.opening
     doubles = tuple(np.ascontiguousarray(values, np.float64) for values in arrays)
-    return Trellis(*_fill(graph, sums, doubles, float(scores.rate_weight)))
+    return Trellis(*_fill(arcs is None, sums, doubles, float(scores.rate_weight)))
 
 
 @jit
-def _fill(graph: SegmentGraph, sums: FloatArray, arrays: tuple, rate_weight: float) -> tuple[Array, Array, Array]:
+def _fill(is_chain: bool, sums: FloatArray, arrays: tuple, rate_weight: float) -> tuple[Array, Array, Array]:
     """The fields of a `Trellis`. `sums` [N, T + 1] has the running sums of the frame scores."""
-    initial, source_offsets, sources, arc_weights = graph
-    entry, pooling, durations, rates, opening = arrays
+    arcs, entry, pooling, durations, rates, opening = arrays
     nodes, frames = entry.shape
     size = len(pooling)
     ending = np.full((nodes, frames + 1), NEVER)
@@ -109,13 +89,13 @@ def _fill(graph: SegmentGraph, sums: FloatArray, arrays: tuple, rate_weight: flo
                 continue
 
             # Without a rate term, the best way into a segment is the same for all its durations.
-            best = opening[s] if initial[n] else NEVER
+            sources = range(max(n - 1, 0), n) if is_chain else range(nodes)
+            best = NEVER if is_chain and n else opening[s]
             origin = -1
             origin_duration = 0
-            for arc in range(source_offsets[n], source_offsets[n + 1]):
-                m = sources[arc]
-                if rate_weight * rates[n] * rates[m] == 0 and ending[m, s] + arc_weights[arc] > best:
-                    best = ending[m, s] + arc_weights[arc]
+            for m in sources:
+                if rate_weight * rates[n] * rates[m] == 0 and ending[m, s] + arcs[n, m] > best:
+                    best = ending[m, s] + arcs[n, m]
                     origin = m
                     origin_duration = last_duration[m, s]
             for d in range(size):
@@ -124,14 +104,13 @@ def _fill(graph: SegmentGraph, sums: FloatArray, arrays: tuple, rate_weight: flo
                 backpointers[n, s, d, 1] = origin_duration
 
             # With one, every pair of durations is tried.
-            for arc in range(source_offsets[n], source_offsets[n + 1]):
-                m = sources[arc]
+            for m in sources:
                 if rate_weight * rates[n] * rates[m] == 0:
                     continue
                 for e in range(1, min(size, s + 1)):
                     if not started[m, s - e]:
                         continue
-                    base = scores[m, s - e, e] + arc_weights[arc]
+                    base = scores[m, s - e, e] + arcs[n, m]
                     for d in range(1, size):
                         score = base + rate_weight * (d * rates[n] - e * rates[m]) ** 2
                         if score > arrival[d]:

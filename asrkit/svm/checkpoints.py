@@ -25,7 +25,7 @@ class Trained(NamedTuple):
     accuracy: float
     cost: float
     gamma: float
-    loss: float
+    loss: float = 0.0
 
 
 class Checkpoints:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,17 +48,7 @@ class Compact(Stored):
 
     def outputs(self, inputs: FloatArray) -> FloatArray:
         """Decisions without their biases [M, T]."""
-        return self.weights @ self.hidden(inputs).T
-
-    def hidden(self, inputs: FloatArray) -> FloatArray:
-        """The values [T, R] to which the weights apply."""
-        return inputs if self.projection is None else inputs @ self.projection.T
-
-    @cached_property
-    def hidden_weights(self) -> tuple[IntArray, IntArray, FloatArray]:
-        """As `Repository.hidden_weights`. No columns are listed, because the rows are dense."""
-        row_offsets = np.arange(len(self.weights) + 1) * self.weights.shape[1]
-        return row_offsets, np.zeros(0, np.int32), self.weights.ravel()
+        return self.weights @ (inputs if self.projection is None else inputs @ self.projection.T).T
 
     def subset(self, machines: IntArray) -> "Compact":
         return replace(self, weights=self.weights[machines])

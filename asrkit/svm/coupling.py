@@ -1,12 +1,15 @@
 """From pairwise outputs [M, T] to one answer per frame. Machine m favours class first[m] over second[m].
 
-A pair with no machine is tied: neither class counts against the other.
+A pair with no machine is tied: neither class counts against the other (Bolaños and Ward, 2008, section 3).
 """
 
 import numpy as np
+import scipy
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.jit import fast_exp, jit, vectorised
+from asrkit.svm.code_matrix import CodeMatrix
+from asrkit.svm.options import TyingGuards
 
 _SMALLEST = 1e-12
 
@@ -34,29 +37,18 @@ def _add_odds(logits: FloatArray, first: IntArray, second: IntArray, odds: Float
 def wu_lin_weng(logits: FloatArray, first: IntArray, second: IntArray, present: BoolArray) -> FloatArray:
     """Log posteriors [T, K] that minimise sum (r_ji p_i - r_ij p_j)^2 (Wu, Lin and Weng, 2004, second method)."""
     posteriors = np.empty((logits.shape[1], len(present)))
+    classes = np.arange(len(present))
     for part in blocks(len(posteriors), 32):
+        wins = np.zeros((part.stop - part.start, len(present), len(present)))  # r [T, K, K], or 0 for a tied pair
+        wins[:, first, second] = scipy.special.expit(logits[:, part].T)
+        wins[:, second, first] = 1 - wins[:, first, second]
+        forms = -wins * wins.mT
+        forms[:, classes, classes] = np.einsum("tji,tji->ti", wins, wins)
         # Where p sums to 1, adding 11' to the quadratic form leaves its minimum in place and makes it invertible.
-        by_frame = np.ascontiguousarray(logits[:, part].T)
-        forms = _quadratic_forms(by_frame, first, second, len(present))
         forms += np.outer(present, present) + np.diag(1e-12 + ~present)
         posteriors[part] = np.linalg.solve(forms, present.astype(np.float64))
     posteriors = np.maximum(posteriors / posteriors.sum(axis=1, keepdims=True), _SMALLEST)
     return np.log(posteriors).astype(np.float32)
-
-
-@jit
-def _quadratic_forms(logits: FloatArray, first: IntArray, second: IntArray, classes: int) -> FloatArray:
-    """Q [T, K, K] of the objective p'Qp, for logits [T, M]."""
-    forms = np.zeros((len(logits), classes, classes))
-    for t in range(len(logits)):
-        for m in range(len(first)):
-            i = first[m]
-            j = second[m]
-            r = 1 / (1 + np.float64(fast_exp(-logits[t, m])))
-            forms[t, i, i] += (1 - r) ** 2
-            forms[t, j, j] += r**2
-            forms[t, i, j] = forms[t, j, i] = -r * (1 - r)
-    return forms
 
 
 def normalised(log_posteriors: FloatArray) -> FloatArray:
@@ -84,18 +76,31 @@ def machine_table(first: IntArray, second: IntArray, classes: int) -> IntArray:
     return table - table.T
 
 
-@jit
 def ddag(decisions: FloatArray, table: IntArray, candidates: IntArray) -> IntArray:
     """The class [T] left when the first and last candidates duel until one remains (Platt et al., 2000)."""
-    winners = np.empty(decisions.shape[1], np.int64)
-    for t in range(len(winners)):
-        low = 0
-        high = len(candidates) - 1
-        while low < high:
-            entry = table[candidates[low], candidates[high]]
-            if entry == 0 or entry * decisions[abs(entry) - 1, t] > 0:
-                high -= 1
-            else:
-                low += 1
-        winners[t] = candidates[low]
-    return winners
+    frames = np.arange(decisions.shape[1])
+    low = np.zeros_like(frames)
+    for distance in range(len(candidates) - 1, 0, -1):
+        entries = table[candidates[low], candidates[low + distance]]
+        low += (entries != 0) & (entries * decisions[np.abs(entries) - 1, frames] <= 0)
+    return candidates[low]
+
+
+def tied_pairs(
+    codes: CodeMatrix, accuracy: FloatArray, counts: IntArray, threshold: float, guards: TyingGuards
+) -> BoolArray:
+    """Which machines [M] to drop, least accurate first.
+
+    A class scores higher for every rival that it loses. Unguarded, a rare class fails cross-validation against
+    everything, loses all its rivals and wins every frame. So rare classes are never tied, and losses are bounded.
+    """
+    first, second = codes.pairs
+    spare = np.minimum(guards.max_rivals, codes.uses - 1)
+    spare[counts < guards.min_frames] = 0
+    too_alike = int((accuracy < threshold).sum())
+    tied = np.zeros(len(codes), bool)
+    for m in np.argsort(accuracy, kind="stable")[:too_alike]:
+        if spare[first[m]] > 0 and spare[second[m]] > 0:
+            tied[m] = True
+            spare[[first[m], second[m]]] -= 1
+    return tied

@@ -6,22 +6,26 @@ and only the rows of it that the solver asks for. The work is bound by memory, s
 
 import math
 import threading
+from collections import OrderedDict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 from asrkit.runtime.jit import inlined, vectorised
+from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.kernels import Kernel, squared_norms
-from asrkit.svm.problems import Problem
+from asrkit.svm.problems import Problem, Samples
 
 _BATCH = 256
 _buffers = threading.local()
+_FEWEST_USES = 6  # A class in fewer pairs, or in a smaller group, gains too little from its own matrix.
+_lock = threading.Lock()
 
 
 class Block(NamedTuple):
-    """Some of a problem's vectors [n, D], their mean and squared norms, and their own kernel matrix, if that is kept."""
+    """Some of a problem's vectors [n, D], their mean and squared norms, and their own kernel matrix if that is kept."""
 
     x: FloatArray
     mean: FloatArray
@@ -153,3 +157,53 @@ def _subtract_rows(residual: FloatArray, change: FloatArray, indices: IntArray, 
             for t in range(len(a)):
                 target[t] -= wa * a[t] + wb * b[t] + wc * c[t] + wd * d[t]
     return np.flatnonzero(~at_hand)
+
+
+class ClassBlocks:
+    """The latest blocks that fit in `budget` bytes are kept. Each pair is trained under so many `kernels`.
+
+    Pairs are trained in an order that holds one group of classes while the others pass by, so a class's matrix is made
+    a few times, and used many times for each.
+    """
+
+    def __init__(self, samples: Samples, codes: CodeMatrix, budget: float, kernels: int = 1) -> None:
+        self._samples = samples
+        self._codes = codes
+        group_bytes = budget / 2 / kernels
+        uses = codes.take(np.flatnonzero(np.diff(codes.offsets) == 2)).uses
+        sizes = 4.0 * samples.counts**2
+        self._with_gram = (uses >= _FEWEST_USES) & (sizes * _FEWEST_USES <= group_bytes)
+        self._groups = np.cumsum(sizes * self._with_gram) // max(group_bytes, 1)
+        self.bytes = kernels * samples.x.nbytes + min(kernels * sizes[self._with_gram].sum(), budget)
+        self._budget = budget
+        self._kept: OrderedDict[tuple[int, Kernel], Block] = OrderedDict()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": OrderedDict()}  # A cluster's workers make their own.
+
+    def in_order(self, numbers: Sequence[int]) -> list[int]:
+        """The machines `numbers`, in the order in which to train them."""
+        first, second = (classes[list(numbers)] for classes in self._codes.pairs)
+        return [numbers[index] for index in np.lexsort((second, first, self._groups[second]))]
+
+    def of(self, codes: IntArray, kernel: Kernel) -> list[Block]:
+        """The blocks of a problem, in the order of its rows."""
+        classes = np.flatnonzero(codes).tolist()
+        if len(classes) == 2:
+            return [self._block(k, kernel) for k in classes]
+        rows, _ = self._samples.rows_of(codes)
+        return [Block.of(self._samples.x[rows])]
+
+    def _block(self, k: int, kernel: Kernel) -> Block:
+        with _lock:
+            if (k, kernel) in self._kept:
+                self._kept.move_to_end((k, kernel))
+                return self._kept[k, kernel]
+        block = Block.of(self._samples.of_class(k), kernel if self._with_gram[k] else None)
+        with _lock:
+            self._kept[k, kernel] = block
+            held = sum(one.gram.nbytes for one in self._kept.values())
+            while held > self._budget:
+                _, oldest = self._kept.popitem(last=False)
+                held -= oldest.gram.nbytes
+        return block

@@ -30,15 +30,11 @@ class Kernel:
         if self.kind == "rbf":
             _gaussian(products, a_norms, b_norms, np.float32(self.gamma))
         elif self.kind == "polynomial":
-            _polynomial(products, np.float32(self.gamma), np.float32(self.coef0), self.degree)
+            base = np.float32(self.gamma) * products + np.float32(self.coef0)
+            products[:] = base
+            for _ in range(self.degree - 1):  # Far quicker than a power.
+                products *= base
         return products
-
-    def diagonal(self, x: FloatArray) -> FloatArray:
-        """k(x, x) [N]."""
-        if self.kind == "rbf":
-            return np.ones(len(x), np.float32)
-        norms = squared_norms(x)
-        return self.from_products(norms[None], norms, norms)[0]
 
 
 @dataclass(frozen=True)
@@ -86,14 +82,3 @@ def _gaussian(products: FloatArray, a_norms: FloatArray, b_norms: FloatArray, ga
         norm = a_norms[i]
         for j in range(len(row)):
             row[j] = fast_exp(gamma * (row[j] + row[j] - norm - b_norms[j]))
-
-
-@vectorised
-def _polynomial(products: FloatArray, gamma: np.float32, coef0: np.float32, degree: int) -> None:
-    for i in range(products.shape[0]):
-        row = products[i]
-        for j in range(len(row)):
-            base = value = gamma * row[j] + coef0
-            for _ in range(degree - 1):
-                value *= base
-            row[j] = value

@@ -6,6 +6,7 @@ from typing import Any, Self
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import UsageError
+from asrkit.runtime.jit import vectorised
 from asrkit.runtime.stored import Stored
 from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
@@ -70,10 +71,9 @@ class Machines(Stored):
 
     def logits_from(self, inputs: FloatArray) -> FloatArray:
         """The same, from the expansion's `inputs`."""
-        logits = self.expansion.outputs(inputs)
-        logits *= self.slope[:, None]
-        logits += (self.slope * self.bias + self.intercept)[:, None]
-        return logits
+        outputs = self.expansion.outputs(inputs)
+        _scale_and_shift(outputs, self.slope, self.slope * self.bias + self.intercept)
+        return outputs
 
     def subset(self, machines: IntArray) -> "Machines":
         columns = [getattr(self, name)[machines] for name in PER_MACHINE]
@@ -98,3 +98,10 @@ class Machines(Stored):
     def load(cls, folder: Folder, **given: Any) -> Self:
         expansion = Compact.load(folder) if folder.has("centroids") else Repository.load(folder)
         return super().load(folder, expansion=expansion)
+
+
+@vectorised
+def _scale_and_shift(values: FloatArray, scales: FloatArray, shifts: FloatArray) -> None:
+    for m in range(len(values)):
+        for t in range(values.shape[1]):
+            values[m, t] = scales[m] * values[m, t] + shifts[m]

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from asrkit.runtime.arrays import offsets_of, sample
+from asrkit.runtime.arrays import IntArray, offsets_of, sample
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.limits import require_memory
@@ -16,13 +17,13 @@ from asrkit.runtime.progress import log
 from asrkit.svm.ball_machine import solve_ball
 from asrkit.svm.calibration import balanced_accuracy, fit_sigmoid
 from asrkit.svm.checkpoints import Checkpoints, Trained
-from asrkit.svm.class_blocks import ClassBlocks
 from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.compact import Compact
 from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
+from asrkit.svm.kernel_rows import ClassBlocks
 from asrkit.svm.kernels import Basis, Kernel, candidate_kernels
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import PER_MACHINE, Machines
 from asrkit.svm.nystroem import Coordinates, Embedding
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
 from asrkit.svm.problems import Problem, Samples, Solution
@@ -33,17 +34,7 @@ _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, 
 _ROWS_PER_TASK = 100_000
 _MOST_MACHINES_PER_TASK = 32
 _FEWEST_TASKS = 64
-
-
-class _Calibration(NamedTuple):
-    """What cross-validation found for one machine: the last fields of `Trained`."""
-
-    slope: float
-    intercept: float
-    accuracy: float
-    cost: float
-    gamma: float
-    loss: float = 0.0
+_PROBES = 500
 
 
 @dataclass(frozen=True)
@@ -58,7 +49,7 @@ class _Job:
     options: SvmOptions
     settings: list[tuple[Kernel, float]]
     blocks: ClassBlocks
-    known: dict[int, _Calibration]
+    known: dict[int, Trained]
     coordinates: Coordinates | None
 
     def run(self, numbers: Sequence[int], executor: Executor, label: str = "") -> Iterator[tuple[int, Trained]]:
@@ -84,16 +75,18 @@ class _Job:
 
     def _train(self, number: int, kernel: Kernel, cost: float) -> Trained:
         problem = self.samples.problem(self.codes[number], kernel, cost, self.options.tolerance or 0.0)
-        calibration = self.known.get(number)
-        if calibration:
-            kernel = replace(kernel, gamma=calibration.gamma)
-            problem = problem._replace(kernel=kernel, cost=calibration.cost, folds=np.full(len(problem.y), -1))
+        earlier = self.known.get(number)
+        if earlier:
+            kernel = replace(kernel, gamma=earlier.gamma)
+            problem = problem._replace(kernel=kernel, cost=earlier.cost, folds=np.full(len(problem.y), -1))
         support, weights, bias, held_out = self._solve(problem, number)
-        if not calibration:
-            slope, intercept, loss = fit_sigmoid(held_out, problem.y, problem.weights)
-            accuracy = balanced_accuracy(held_out, problem.y)
-            calibration = _Calibration(slope, intercept, accuracy, cost, kernel.gamma, loss)
-        return Trained(problem.rows[support].astype(np.int32), weights.astype(np.float32), bias, *calibration)
+        support = problem.rows[support].astype(np.int32)
+        weights = weights.astype(np.float32)
+        if earlier:
+            return earlier._replace(support=support, weights=weights, bias=bias)
+        slope, intercept, loss = fit_sigmoid(held_out, problem.y, problem.weights)
+        accuracy = balanced_accuracy(held_out, problem.y)
+        return Trained(support, weights, bias, slope, intercept, accuracy, cost, kernel.gamma, loss)
 
     def _solve(self, problem: Problem, number: int) -> Solution:
         rng = np.random.default_rng([self.options.seed, number])
@@ -133,7 +126,7 @@ def train_machines(
         settings = [(kernel, cost) for kernel in kernels for cost in options.c]
     known = _calibrations(like, codes) if like else {}
     gammas = {kernel.gamma for kernel, _ in settings if options.search == "per-pair"}
-    gammas |= {calibration.gamma for calibration in known.values()}
+    gammas |= {machine.gamma for machine in known.values()}
     blocks = ClassBlocks(samples, codes, options.gram_mb * 1e6, kernels=max(len(gammas), 1))
     _check(samples, codes, options, executor.jobs, basis, blocks)
     embedding = Embedding(basis) if basis else None
@@ -156,11 +149,11 @@ def train_machines(
     return _gather([checkpoints.done[number] for number in range(len(codes))], job, embedding)
 
 
-def _calibrations(like: Machines, codes: CodeMatrix) -> dict[int, _Calibration]:
-    """For each row of `codes` that `like` has too, that machine's."""
-    table = np.column_stack([like.slope, like.intercept, like.accuracy, like.cost, like.expansion.gammas])
-    earlier = dict(zip(like.codes.keys(), table.tolist()))
-    return {number: _Calibration(*earlier[key]) for number, key in enumerate(codes.keys()) if key in earlier}
+def _calibrations(like: Machines, codes: CodeMatrix) -> dict[int, Trained]:
+    """For each row of `codes` that `like` has too, that machine without its weights."""
+    table = np.column_stack([*(getattr(like, name) for name in PER_MACHINE), like.expansion.gammas])
+    earlier = {key: Trained(np.zeros(0), np.zeros(0), *row) for key, row in zip(like.codes.keys(), table.tolist())}
+    return {number: earlier[key] for number, key in enumerate(codes.keys()) if key in earlier}
 
 
 def _with_solver(options: SvmOptions, basis: Basis | None) -> SvmOptions:
@@ -232,3 +225,44 @@ def _gather(trained: list[Trained], job: _Job, embedding: Embedding | None) -> M
     kernel, _ = job.settings[0]
     repository = Repository(kernel, gammas, vectors.x, vectors.offsets, on_vectors)
     return Machines(repository, job.codes, bias, slope, intercept, accuracy, cost)
+
+
+def train_on_local_bases(
+    samples: Samples,
+    codes: CodeMatrix,
+    groups: IntArray,
+    options: SvmOptions,
+    executor: Executor,
+    basis: Basis,
+    size: int,
+    like: Machines | None = None,
+) -> Machines:
+    """As `train_machines`. The machines with one value of `groups` [M] share `size` of the centroids.
+
+    Projecting a vector costs the square of the basis's size, and far centroids add almost nothing to a machine that
+    sees few classes. Its weights on them are zero, so all the machines still share the one basis when they score.
+    `like` has the same machines, in the same order. An overall search for the cost is made in each group.
+    """
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    train = partial(_train_group, samples, codes, options, basis, size, like)
+    weights = np.zeros((len(codes), len(basis.centroids)), np.float32)
+    columns = {name: np.zeros(len(codes), np.float32) for name in PER_MACHINE}
+    for (near, machines), numbers in zip(executor.map(call, train, members, "Training machines"), members):
+        weights[np.ix_(numbers, near)] = machines.expansion.weights
+        for name, column in columns.items():
+            column[numbers] = getattr(machines, name)
+    return Machines(Compact(basis, weights), codes, **columns)
+
+
+def _train_group(
+    samples: Samples, codes: CodeMatrix, svm: SvmOptions, basis: Basis, size: int, like: Machines | None, own: IntArray
+) -> tuple[IntArray, Machines]:
+    """The centroids whose mean kernel value on the vectors of the machines `own` is highest, and those on them."""
+    codes = codes.take(own)
+    rows, _ = samples.rows_of(np.sign(codes.uses))
+    samples = samples.take(rows)
+    closeness = basis.values(samples.x[:: max(1, len(rows) // _PROBES)]).mean(axis=0)
+    near = np.sort(np.argsort(-closeness, kind="stable")[:size])
+    basis = replace(basis, centroids=basis.centroids[near])
+    like = like.subset(own) if like else None
+    return near, train_machines(samples, codes, svm, Executor(shows_progress=False), basis, like=like)

@@ -15,7 +15,7 @@ from asrkit.hmm.model import all_scores
 from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 from asrkit.large_margin.aligner import AlignmentCues
 from asrkit.large_margin.options import LearningOptions, SequenceOptions
-from asrkit.large_margin.sequence_training import train_sequence
+from asrkit.large_margin.sequence import train_sequence
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate

@@ -17,17 +17,17 @@ from asrkit.large_margin import aligner, hierarchy
 from asrkit.large_margin.base_functions import Durations
 from asrkit.large_margin.options import LearningOptions
 from asrkit.large_margin.passive_aggressive import learn, step_size
-from asrkit.large_margin.semi_markov import SegmentGraph, SegmentScores, viterbi
+from asrkit.large_margin.semi_markov import SegmentScores, viterbi
 from asrkit.runtime.resources import resource
 from asrkit.svm.kernels import Kernel
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 def test_the_segmental_program_equals_brute_force(seed):
     rng, frames, nodes, longest = np.random.default_rng(seed), 7, 3, 3
     arcs, rates = rng.standard_normal((nodes, nodes)), rng.uniform(0.3, 1, nodes) * [1, 1, seed % 2]
     shapes = (frames, nodes), (nodes, frames), longest + 1, (nodes, longest + 1)
-    graph = SegmentGraph.loop(arcs)._replace(initial=np.array([True, True, False]))
+    is_chain = seed >= 6
     p = SegmentScores(
         *(rng.standard_normal(shape) for shape in shapes),
         rates,
@@ -37,19 +37,20 @@ def test_the_segmental_program_equals_brute_force(seed):
 
     def score(path, bounds):
         d = np.diff(bounds)
-        if d.max() > longest or not graph.initial[path[0]]:
+        if d.max() > longest or (is_chain and list(path) != [0, 1, 2]):
             return -np.inf
         total = sum(
             p.entry[n, s] + p.pooling[e] * p.frame_scores[s : s + e, n].sum() + p.durations[n, e]
             for n, s, e in zip(path, bounds, d)
         )
         for m, n, e, own in zip(path, path[1:], d, d[1:]):
-            total += arcs[n, m] + p.rate_weight * (own * rates[n] - e * rates[m]) ** 2 * (rates[n] * rates[m] > 0)
+            total += 0 if is_chain else arcs[n, m]
+            total += p.rate_weight * (own * rates[n] - e * rates[m]) ** 2 * (rates[n] * rates[m] > 0)
         return total + p.opening[bounds[0]]
 
     cuts = ([*starts, frames] for count in range(1, frames + 1) for starts in combinations(range(frames), count))
     best = max(score([*path, 2], bounds) for bounds in cuts for path in product(range(nodes), repeat=len(bounds) - 2))
-    trellis = viterbi(graph, p)
+    trellis = viterbi(p, None if is_chain else arcs)
     assert trellis.ending[2, frames] == pytest.approx(best)
     assert score(*trellis.path(2, frames)) == pytest.approx(best)
 

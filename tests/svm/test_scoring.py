@@ -1,5 +1,4 @@
 from dataclasses import replace
-from operator import getitem
 
 import numpy as np
 import pytest
@@ -10,17 +9,15 @@ from scipy.special import expit
 from sklearn.metrics.pairwise import rbf_kernel
 from toy import blobs
 
-from asrkit.io.libsvm import format_model
+from asrkit.interop.libsvm import format_model
 from asrkit.runtime.executor import Executor
-from asrkit.svm import coupling
+from asrkit.svm import coupling, selection
 from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.code_matrix import one_versus_one
-from asrkit.svm.export import libsvm_model
+from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.selection import PairwiseSelector
 from asrkit.svm.training import train_machines
-from asrkit.svm.tying import tied_pairs
 
 SAMPLES = blobs(12, 50, spread=0.7)
 EVERYONE = np.ones(12, bool)
@@ -100,26 +97,27 @@ def test_factoring_and_halving_change_little(machines):
     assert np.abs(small.decisions(SAMPLES.x) - machines.decisions(SAMPLES.x)).mean() < 0.08
 
 
-def test_selection_equals_dense_scores_when_unbounded_and_saves_work_when_not(machines):
-    x = SAMPLES.x[::7].copy()
-    dense = coupling.price(machines.logits(x), *machines.pairs, 12)
-    wanted = np.arange(12) % 4 != 0
-    shares = []
-    for threshold in (np.inf, 30.0):
-        selector = PairwiseSelector(machines, EVERYONE, np.zeros(12), threshold, getitem)
-        scores = np.array([selector.scores(row, wanted) for row in selector.inputs(x, slice(None))])
-        shares.append(selector.evaluated / len(x))
-        if threshold == np.inf:
-            np.testing.assert_allclose(scores[:, wanted], dense[:, wanted], atol=2e-3)
-        else:
-            assert (scores[:, wanted] >= dense[:, wanted] - 2e-3).all()
-            assert (scores[:, wanted].argmax(axis=1) == dense[:, wanted].argmax(axis=1)).mean() > 0.95
-    assert shares[1] < 0.75 * shares[0]
+@pytest.mark.parametrize("machines", ["exact", "gammas"], indirect=True)
+def test_selection_equals_dense_scores_when_unbounded_and_saves_work_when_not(machines, monkeypatch):
+    monkeypatch.setattr(selection, "_CENTROIDS", 60)
+    x = SAMPLES.x[::3].copy()
+    dense = machines.logits(x)
+    unbounded = selection.Selector(machines, machines.expansion, np.inf)
+    np.testing.assert_allclose(unbounded.logits(x), dense, atol=2e-3)
+    assert unbounded.counts.tolist() == [dense.size] * 2
+
+    selector = selection.Selector(machines, machines.expansion, 30.0)
+    logits = selector.logits(x)
+    evaluated, given = selector.counts
+    assert evaluated <= np.isclose(logits, dense, atol=2e-3).sum() < given / 2
+    best, dense_best = (coupling.price(one, *machines.pairs, 12).argmax(axis=1) for one in (logits, dense))
+    assert (best == dense_best).mean() > 0.98
+    np.testing.assert_allclose(selector.logits(x[5:9]), logits[:, 5:9], atol=2e-3)  # Whatever the block.
 
 
 @pytest.mark.parametrize("machines", ["exact"], indirect=True)
 def test_libsvm_reads_our_model_and_gives_our_decisions_and_posteriors(machines, tmp_path):
-    (tmp_path / "model").write_text(format_model(libsvm_model(machines)))
+    (tmp_path / "model").write_text(format_model(machines))
     model = svmutil.svm_load_model(str(tmp_path / "model"))
     x = SAMPLES.x[::9].copy()
     decisions = svmutil.svm_predict([], csr_matrix(x.astype(float)), model, "-q")[2]

@@ -10,10 +10,9 @@ from asrkit.svm import exact
 from asrkit.svm.basis import select_basis
 from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
 from asrkit.svm.kernels import Basis, Kernel
-from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.options import BasisOptions, SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.training import train_machines
+from asrkit.svm.training import train_machines, train_on_local_bases
 
 GAMMA = 0.1
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,22 +15,27 @@ from asrkit.runtime.errors import UsageError
 from asrkit.svm import coupling
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions, TyingGuards
-from asrkit.svm.selection import PairwiseSelector
-from asrkit.svm.tying import tied_pairs
+from asrkit.svm.repository import Repository
+from asrkit.svm.selection import Selector
 
 _UNTRAINED_SCORE = -30.0
 
 
 @dataclass(frozen=True)
 class Hybrid(Model):
-    """`trained_on` [S] has each state's frames in the dataset. `coupling` is "price", "wlw" or "ovr"."""
+    """`trained_on` [S] has each state's frames in the dataset. `coupling` is "price", "wlw" or "ovr".
+
+    `selection` is the lambda of dynamic selection, which a search sets and which is not stored.
+    """
 
     splicer: Splicer
     machines: Machines
     trained_on: IntArray
     coupling: str = "price"
     refinement: Refinement = field(default_factory=Refinement)
+    selection: float | None = None
 
+    stored_apart = (*Model.stored_apart, "selection")
     description = "an SVM"
     natural_scale = 0.4
 
@@ -62,7 +67,7 @@ class Hybrid(Model):
         """The `scores` under each choice [M] of machines to keep, from one evaluation of them. None keeps all."""
         wide, inner = self.refinement.surround(part, len(features))
         vectors = self.vectors_of(features, wide)
-        logits = self.machines.logits(vectors)
+        logits = (self._selector or self.machines).logits(vectors)
         results = []
         for kept in masks:
             scores = self.couple(logits, kept) + self.correction
@@ -122,16 +127,22 @@ class Hybrid(Model):
     def compressed(self, options: CompressOptions) -> "Hybrid":
         return replace(self, machines=self.machines.compressed(options))
 
-    def with_selection(self, threshold: float) -> Model:
-        if self.coupling != "price" or self.refinement.offsets:
-            raise UsageError("selection needs price coupling, and no refinement. Leave it unset for this model.")
-        selector = PairwiseSelector(self.machines, self.present, self.correction, threshold, self.vectors_of)
-        return _Selecting(self.trans_model, self.front_end, selector, [])
+    def with_selection(self, threshold: float) -> "Hybrid":
+        self.require_pairwise("selection")
+        return replace(self, selection=threshold)
+
+    @cached_property
+    def _selector(self) -> Selector | None:
+        """Compact machines share all their kernel values, so selection would save them nothing."""
+        expansion = self.machines.expansion
+        if self.selection and isinstance(expansion, Repository):
+            return Selector(self.machines, expansion, self.selection)
+        return None
 
     def kept_at(self, threshold: float, guards: TyingGuards) -> BoolArray:
         """The machines [M] that tying at `threshold` leaves."""
         self.require_pairwise("tying")
-        return ~tied_pairs(self.machines.codes, self.machines.accuracy, self.trained_on, threshold, guards)
+        return ~coupling.tied_pairs(self.machines.codes, self.machines.accuracy, self.trained_on, threshold, guards)
 
     def tied(self, threshold: float, guards: TyingGuards) -> "Hybrid":
         kept = np.flatnonzero(self.kept_at(threshold, guards))
@@ -143,27 +154,13 @@ class Hybrid(Model):
         first, second = self.machines.pairs
         return PairAccuracy(self.trans_model.state_names, first, second, self.machines.accuracy)
 
-    def figures(self) -> dict[str, int]:
-        return {"kernel_evaluations": self.machines.expansion.kernel_evaluations}
+    def figures(self) -> dict[str, Any]:
+        """Under selection, `evaluated` is the percentage of the machines that this process has evaluated so far."""
+        figures: dict[str, Any] = {"kernel_evaluations": self.machines.expansion.kernel_evaluations}
+        evaluated, given = self._selector.counts.tolist() if self._selector else (1, 1)
+        if self.selection and given:
+            figures["evaluated"] = round(100 * evaluated / given, 2)
+        return figures
 
     def describe_storage(self) -> list[str]:
         return self.machines.describe_storage()
-
-
-@dataclass(frozen=True)
-class _Selecting(Model):
-    """`frames` has the length of each part that it has scored."""
-
-    selector: PairwiseSelector
-    frames: list[int]
-
-    description = Hybrid.description
-    natural_scale = Hybrid.natural_scale
-
-    def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        rows = self.selector.inputs(features, part)
-        self.frames.append(len(rows))
-        return np.array([self.selector.scores(row, np.ones(self.trans_model.size, bool)) for row in rows])
-
-    def figures(self) -> dict[str, int]:
-        return {"evaluated": round(100 * self.selector.evaluated / max(sum(self.frames), 1))}

@@ -18,11 +18,11 @@ from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
 from asrkit.svm.compact import Compact
+from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.kernels import Basis
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
-from asrkit.svm.tying import tied_pairs
 
 _FEWEST_TRIAL_FRAMES = 20
 

@@ -19,11 +19,10 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.code_matrix import CodeMatrix
-from asrkit.svm.local_bases import train_on_local_bases
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.training import train_machines
+from asrkit.svm.training import train_machines, train_on_local_bases
 
 # The positive and the negative side of a machine.
 _ClusterPair = tuple[Cluster, Cluster]
