@@ -96,7 +96,7 @@ def test_tying_prefers_no_tying_on_a_draw_and_compression_keeps_scores(sh, here)
         FeatureSet.open(here / "feats/test").frames(0),
     )
     assert len(tied.machines) == (here / "tied/pairs.tsv").read_text().count("\tno") < 210
-    assert len(small.machines.expansion.vectors) < len(tied.machines.expansion.vectors)
+    assert len(small.machines.expansion.vectors) < len(open_model(here / "svm").machines.expansion.vectors)
     np.testing.assert_allclose(all_scores(small, x), all_scores(tied, x), atol=1e-3)
 
 

@@ -52,7 +52,7 @@ def test_refining_a_weak_model_helps_new_speakers(sh, here, states):
     assert loss(open_model(here / "refined")) < 0.9 * loss(open_model(here / "weak"))
     sh("refine weak feats/train ali alone --epochs 20 --jobs 1")
     assert np.array_equal(*(open_model(here / name).refinement.weights for name in ("refined", "alone")))
-    assert "no refinement" in sh("decode refined data/lexicon.txt feats/test out --selection 100", 2).err
+    assert "classifiers evaluated" in sh("decode refined data/lexicon.txt feats/test out --selection 100").out
 
 
 def test_a_gmm_is_refined_at_an_svms_scale_and_the_layer_can_be_taken_away(sh, here):
