@@ -10,43 +10,14 @@ from it the smaller (K~ alpha)_i is. Neither looks at every point: each round dr
 
 import numpy as np
 
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import jit
 from asrkit.svm import smo
 from asrkit.svm.problems import Problem, Solution, with_folds
 
 _BATCH = 2048
+_BALL_BATCH = 64
 _MOST_ROUNDS = 400
-
-
-class _Points:
-    """The rows of a problem that train one machine, as points in the space of k~."""
-
-    def __init__(self, problem: Problem, members: IntArray) -> None:
-        self.problem = problem
-        self.members = members
-
-    def draw(self, rng: np.random.Generator, most: int = _BATCH) -> IntArray:
-        return rng.choice(self.members, min(most, len(self.members)), replace=False)
-
-    def affine(self, a: IntArray, b: IntArray) -> FloatArray:
-        """k + 1 [A, B]."""
-        x = self.problem.x
-        rows = self.problem.rows
-        return self.problem.kernel(x[rows[a]], x[rows[b]]) + np.float32(1)
-
-    def gram(self, points: IntArray) -> FloatArray:
-        """K~ [n, n]."""
-        y = self.problem.y[points]
-        gram = self.affine(points, points) * y * y[:, None]
-        gram[np.diag_indices(len(points))] += 1 / self.problem.cost
-        return gram
-
-    def pull(self, points: IntArray, core: IntArray, alpha: FloatArray) -> FloatArray:
-        """(K~ alpha) at `points`, leaving out the diagonal's 1 / C."""
-        y = self.problem.y
-        weights = (alpha * y[core]).astype(np.float32)
-        return y[points] * (self.affine(points, core) @ weights)
 
 
 def solve_ball(problem: Problem, solver: str, max_core: int, rng: np.random.Generator) -> Solution:
@@ -54,91 +25,99 @@ def solve_ball(problem: Problem, solver: str, max_core: int, rng: np.random.Gene
     find_ball = _grow_core if solver == "cvm" else _move_ball
 
     def fit(training: IntArray, testing: IntArray) -> Solution:
-        points = _Points(problem, training)
         (own_rng,) = rng.spawn(1)  # How much one fold draws depends on labels that the next must not see.
-        core, alpha = find_ball(points, max_core, own_rng)
+        core, alpha = find_ball(problem, training, max_core, own_rng)
+        alpha = alpha * alpha.sum() / (alpha @ _pull(problem, core, core, alpha) + alpha @ alpha / problem.cost)
         order = np.argsort(core)
-        core = core[order]
-        alpha = alpha[order]
-        margin = alpha @ (points.pull(core, core, alpha) + alpha / problem.cost)
-        weights = (alpha * problem.y[core] / margin).astype(np.float32)
+        weights = (alpha * problem.y[core]).astype(np.float32)
         shift = 0.0
-        if solver == "bvm":
-            # Its last few steps can tip every decision one way, so its bias is centred afresh.
-            batch = points.draw(own_rng)
-            shift = float(np.mean(problem.y[batch] - points.affine(batch, core) @ weights))
-        decisions = [points.affine(testing[part], core) @ weights + shift for part in blocks(len(testing), _BATCH)]
-        held_out = np.concatenate([np.zeros(0), *decisions])
-        bias = float(weights.sum()) + shift
-        return Solution(core, weights, bias, held_out)
+        if solver == "bvm":  # Its bias is less settled than its weights, so it is centred afresh.
+            batch = own_rng.choice(training, min(_BATCH, len(training)), replace=False)
+            shift = float(np.mean(problem.y[batch] * (1 - _pull(problem, batch, core, alpha))))
+        held_out = problem.y[testing] * _pull(problem, testing, core, alpha) + shift
+        return Solution(core[order], weights[order], float(weights.sum()) + shift, held_out)
 
     return with_folds(problem, fit)
 
 
-def _grow_core(points: _Points, max_core: int, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+def _affine(problem: Problem, a: IntArray, b: IntArray) -> FloatArray:
+    """k + 1 [A, B]."""
+    return problem.kernel(problem.x[problem.rows[a]], problem.x[problem.rows[b]]) + np.float32(1)
+
+
+def _gram(problem: Problem, points: IntArray) -> FloatArray:
+    """K~ [n, n]."""
+    gram = _affine(problem, points, points) * problem.y[points] * problem.y[points, None]
+    gram[np.diag_indices(len(points))] += 1 / problem.cost
+    return gram
+
+
+def _pull(problem: Problem, points: IntArray, core: IntArray, alpha: FloatArray) -> FloatArray:
+    """(K~ alpha) at `points`, leaving out the diagonal's 1 / C."""
+    weights = (alpha * problem.y[core]).astype(np.float32)
+    parts = np.array_split(points, 1 + len(points) // _BATCH)
+    return problem.y[points] * np.concatenate([_affine(problem, part, core) @ weights for part in parts])
+
+
+def _grow_core(
+    problem: Problem, members: IntArray, max_core: int, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
     """CVM: add the batch's furthest outsiders to the core set, and solve the smallest ball around it again.
 
     Alpha is scaled to keep the margin near 1, where float32 resolves it and the tolerance means what it does in SMO.
     """
-    tolerance = points.problem.tolerance
+    tolerance = problem.tolerance
     max_core = min(max_core, smo.MOST_VARIABLES)
-    labels = points.problem.y[points.members]
-    core = np.array([points.members[labels == side][0] for side in (1, -1)])
+    labels = problem.y[members]
+    core = np.array([members[labels == side][0] for side in (1, -1)])
     alpha = np.ones(2, np.float32)
     for _ in range(_MOST_ROUNDS):
-        gram = points.gram(core)
+        gram = _gram(problem, core)
         residual = -(gram @ alpha)
-        lower = np.zeros_like(alpha)
-        upper = np.full_like(alpha, 1e9)
-        smo.optimise(gram, residual, alpha, lower, upper, tolerance / 2)
+        smo.optimise(gram, residual, alpha, np.zeros_like(alpha), np.full_like(alpha, 1e9), tolerance / 2)
         margin = -(alpha @ residual) / alpha.sum()
         core = core[alpha > 0]
         alpha = alpha[alpha > 0] / margin
-        batch = np.setdiff1d(points.draw(rng), core)
-        pull = points.pull(batch, core, alpha)
+        batch = np.setdiff1d(rng.choice(members, min(_BATCH, len(members)), replace=False), core)
+        pull = _pull(problem, batch, core, alpha)
         room = min(max_core - len(core), max(8, len(core) // 2))
-        outsiders = int((pull < 1 - tolerance).sum())
-        furthest_first = batch[np.argsort(pull)]
-        outside = furthest_first[: min(room, outsiders)]
+        furthest_first = np.argsort(pull)[:room]
+        outside = batch[furthest_first[pull[furthest_first] < 1 - tolerance]]
         nearly_full = max_core - len(core) < max_core // 50
         if not len(outside) or nearly_full:
             break
         core = np.append(core, outside)
         alpha = np.append(alpha, np.zeros(len(outside), np.float32))
-    return core, alpha / alpha.sum()
+    return core, alpha
 
 
-def _move_ball(points: _Points, max_core: int, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+def _move_ball(
+    problem: Problem, members: IntArray, max_core: int, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
     """BVM: keep the radius at sqrt(k~(i, i)), and move the centre just far enough to cover each outsider.
 
-    The slack epsilon halves whenever a batch has no outsider, until it is small beside the margin.
+    The slack is small from the start. One that shrinks by stages, as in the paper, admits only the furthest points, and
+    where classes overlap those lie among the wrong class. Each move also tips the machine, so the centres are averaged.
     """
-    problem = points.problem
     squared_radius = 2 + 1 / problem.cost
     alpha = np.zeros(len(problem.y))
-    alpha[points.members[0]] = 1.0
+    alpha[members[0]] = 1.0
     squared_norm = squared_radius
-    epsilon = 0.5
+    total = alpha / squared_norm
     for _ in range(4 * _MOST_ROUNDS):
         core = np.flatnonzero(alpha)
-        batch = points.draw(rng, _BATCH // 4)
-        pull = points.pull(batch, core, alpha[core]) + alpha[batch] / problem.cost
-        slack = squared_radius * epsilon * (2 + epsilon)
-        outside = squared_norm - 2 * pull > slack
-        in_core = alpha[batch] > 0
-        newcomers = np.cumsum(outside & (alpha[batch] == 0))
-        outside &= in_core | (newcomers <= max_core - len(core))
-        if outside.any():
-            batch = batch[outside]
-            gram = points.gram(batch)
-            shrink, added, squared_norm = _cover(gram, pull[outside], squared_norm, squared_radius, slack)
-            alpha *= shrink
-            alpha[batch] += added
-        elif slack > problem.tolerance * squared_norm:
-            epsilon /= 2
-        else:
+        batch = rng.choice(members, min(_BALL_BATCH, len(members)), replace=False)
+        pull = _pull(problem, batch, core, alpha[core]) + alpha[batch] / problem.cost
+        slack = problem.tolerance * squared_norm
+        outside = np.flatnonzero(squared_norm - 2 * pull > slack)[: max_core - len(core)]
+        if not len(outside):
             break
-    return np.flatnonzero(alpha), alpha[alpha > 0]
+        gram = _gram(problem, batch[outside])
+        shrink, added, squared_norm = _cover(gram, pull[outside], squared_norm, squared_radius, slack)
+        alpha *= shrink
+        alpha[batch[outside]] += added
+        total += alpha / squared_norm
+    return np.flatnonzero(total), total[total > 0]
 
 
 @jit
