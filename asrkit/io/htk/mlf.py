@@ -31,7 +31,7 @@ _HEADER = "#!MLF!#"
 _END = "."
 _ALTERNATIVE = "///"
 _UNITS_PER_SECOND = 10_000_000
-_FIELD = re.compile(
+FIELD = re.compile(
     r"""
       (?P<quote>["'])(?P<quoted>(?:\\.|(?!(?P=quote))[^\\])*+)(?P=quote)(?!\S)
     | (?P<bare>(?:\\.|\S)++)  # An unmatched quote, as in 'EM, is an ordinary letter.
@@ -83,7 +83,7 @@ def read_lab_lines(path: Path) -> list[LabelLine]:
 
 def _utterance_of(pattern: str, path: Path, number: int) -> str:
     parts = [_WINDOWS_SEPARATOR.sub("/", part) for part in pattern.split("\\\\")]
-    fields = [_text(field, path) for field in _FIELD.finditer("\\\\".join(parts))]
+    fields = [_text(field, path) for field in FIELD.finditer("\\\\".join(parts))]
     if len(fields) == 3 and fields[1] in ("->", "=>"):
         raise InputError(f"{path}:{number}: points to a folder of label files. Convert that folder instead.")
     file_name = fields[0].rsplit("/", 1)[-1]
@@ -112,7 +112,7 @@ def _parse_labels(lines: Sequence[tuple[int, str]], path: Path) -> list[LabelLin
         if line == _ALTERNATIVE:
             break
         where = f"{path}:{number}"
-        fields = list(_FIELD.finditer(line))
+        fields = list(FIELD.finditer(line))
         if len(last_times) == 2 and list(map(_is_number, fields)) == [True, True]:
             raise InputError(f"{where}: has two times and no label. Add the label, or delete the line.")
         # Some programs leave numerals unquoted, so the last field is never a time.
@@ -154,8 +154,11 @@ def _is_number(field: re.Match[str]) -> bool:
 
 
 def _text(field: re.Match[str], path: Path) -> str:
+    return unescape(field["bare"] or field["quoted"], path)
+
+
+def unescape(text: str, path: Path) -> str:
     """A backslash protects the next letter, or gives one byte of the text's encoding in octal."""
-    text = field["bare"] or field["quoted"]
     return decode(_ESCAPE.sub(lambda match: match["letter"] or bytes([int(match["octal"], 8)]), text.encode()), path)
 
 
