@@ -83,7 +83,7 @@ def timings(
     aligner if there is one, and Viterbi alignment otherwise.
     """
     from asrkit.corpora.folders import Script
-    from asrkit.corpora.turns import text_turns
+    from asrkit.corpora.transcripts import text_turns
     from asrkit.inference.alignment import ADAPTATION_SECONDS, Aligner
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output, Result, transcript_result

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from asrkit.audio import read_array, read_audio
 from asrkit.audio.stream import Chunk
-from asrkit.corpora.turns import text_turns
+from asrkit.corpora.transcripts import text_turns
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.alignment import Aligner
