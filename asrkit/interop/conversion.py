@@ -6,11 +6,10 @@ from pathlib import Path
 
 from asrkit.features.store import FeatureSet
 from asrkit.interop.alignments import import_alignment
-from asrkit.interop.labels import read_labels, write_labels
+from asrkit.interop.labels import RECORDING_TABLES, Segments, has_recordings, read_labels, write_labels
 from asrkit.interop.libsvm import export_libsvm
 from asrkit.interop.matrices import import_features, read_matrices, write_matrices
 from asrkit.interop.options import LABEL_FORMATS, MATRIX_FORMATS, ConvertOptions
-from asrkit.interop.segments import RECORDING_TABLES, Segments, has_recordings
 from asrkit.io.digests import input_digest
 from asrkit.io.htk.features import FEATURE_SUFFIXES
 from asrkit.io.htk.mlf import FINEST, LABEL_SUFFIXES

@@ -11,7 +11,7 @@ from asrkit.features.frames import blank
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.features.writing import write_normalised
 from asrkit.interop.folders import files_by_utterance, utterance_name, write_folder
-from asrkit.interop.segments import has_recordings
+from asrkit.interop.labels import has_recordings
 from asrkit.io.htk import features as htk
 from asrkit.io.kaldi import archives as kaldi
 from asrkit.io.kaldi.datadir import file_name, read_data
