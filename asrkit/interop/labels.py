@@ -14,7 +14,7 @@ from asrkit.corpora.tiers import choose_turns
 from asrkit.features.frames import FRAMES_PER_SECOND
 from asrkit.interop.folders import files_by_utterance, write_folder
 from asrkit.io.htk.mlf import LABEL_SUFFIXES, choose_level, format_mlf, read_lab_lines, read_mlf
-from asrkit.io.kaldi.alignments import format_phone_alignments, name_phones, read_phone_alignments
+from asrkit.io.kaldi.archives import format_phone_alignments, name_phones, read_phone_alignments
 from asrkit.io.kaldi.datadir import Utterance, key, read_data
 from asrkit.io.kaldi.tables import format_table, read_transcripts
 from asrkit.io.labels.intervals import MONO, Interval, Tracks, by_utterance, format_recording_ctm, read_recording_ctm

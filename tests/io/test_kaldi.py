@@ -7,8 +7,7 @@ import kaldi_native_io as kio
 import numpy as np
 import pytest
 
-from asrkit.io.kaldi.alignments import read_phone_alignments
-from asrkit.io.kaldi.archives import read_matrices
+from asrkit.io.kaldi.archives import read_matrices, read_phone_alignments
 from asrkit.runtime.errors import InputError
 
 FRAMES = np.arange(20 * 6, dtype=np.float32).reshape(20, 6)

@@ -16,7 +16,7 @@ from asrkit.corpora.manifests import read_manifest
 from asrkit.io.htk import features as htk
 from asrkit.io.htk.mlf import format_mlf, read_mlf
 from asrkit.io.kaldi import archives as kaldi
-from asrkit.io.kaldi.alignments import read_phone_alignments
+from asrkit.io.kaldi.archives import read_phone_alignments
 from asrkit.io.kaldi.datadir import Utterance, format_data, read_data
 from asrkit.io.kaldi.tables import format_table, read_transcripts
 from asrkit.io.labels.intervals import Interval, format_ctm, read_ctm

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from asrkit.io.htk import features as htk
 from asrkit.io.htk.mlf import read_lab_lines, read_mlf
 from asrkit.io.kaldi import archives as kaldi
-from asrkit.io.kaldi.alignments import read_phone_alignments
+from asrkit.io.kaldi.archives import read_phone_alignments
 from asrkit.io.labels.intervals import Interval, read_ctm
 from asrkit.io.labels.textgrid import format_textgrid, read_textgrid
 from asrkit.runtime.errors import InputError

@@ -8,7 +8,7 @@ import pytest
 
 from asrkit.io.htk import features as htk
 from asrkit.io.kaldi import archives as kaldi
-from asrkit.io.kaldi.alignments import read_phone_alignments
+from asrkit.io.kaldi.archives import read_phone_alignments
 from asrkit.runtime.errors import InputError
 
 FRAMES = np.random.default_rng(0).standard_normal((40, 13)).astype(np.float32)
