@@ -12,10 +12,9 @@ from pathlib import Path
 
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, Sets, ids_of, with_distinct_ids
 from asrkit.corpora.files import duration, is_audio, recordings, users_files
-from asrkit.corpora.folders import read_transcribed, report_unused
+from asrkit.corpora.folders import choose_transcript, find_transcripts, read_transcribed, report_unused
 from asrkit.corpora.manifests import MANIFEST_SUFFIXES, is_manifest, read_manifest
 from asrkit.corpora.naming import bare_stem, is_kind, places, recording_names, set_named, speaker_of
-from asrkit.corpora.pairing import choose_transcript, find_transcripts
 from asrkit.corpora.tiers import comparable
 from asrkit.corpora.transcripts import KINDS, TIMED_SUFFIXES, Transcript, is_transcript
 from asrkit.io.kaldi.datadir import Utterance, key, read_data
