@@ -27,7 +27,7 @@ def score(
     json_: Json = False,
 ) -> str:
     """Count word errors, overall and by speaker, with a bootstrap interval."""
-    from asrkit.scoring.transcripts import format_score, score_files
+    from asrkit.scoring.errors import format_score, score_files
 
     result = score_files(reference, hypothesis, options, utt2spk, map_, lexicon)
     return json.dumps(result, ensure_ascii=False) if json_ else format_score(result)

@@ -13,8 +13,8 @@ from asrkit.lexicon.making import write_lexicon
 from asrkit.lexicon.options import LexiconOptions
 from asrkit.lm.ngram import read_sentences
 from asrkit.runtime.errors import InputError
+from asrkit.scoring.errors import score_files
 from asrkit.scoring.options import ScoreOptions
-from asrkit.scoring.transcripts import score_files
 from asrkit.text.orthography import Orthography
 
 YORUBA = "bá bà ba ilé ilè ọkọ́ ọkọ̀ ọkọ ìlú ìkùn orí ń ṣe"
