@@ -236,12 +236,10 @@ def suggest(work: Path, systems: Iterable[str]) -> list[str]:
     if front_ends != {Mfcc.name} or not is_artifact(work / "feats/full"):
         return []
     seconds = speech_seconds(FeatureSet.open(work / "feats/full"))
+    if seconds >= _SCARCE_SECONDS:
+        return []
     reason = f"With only {_amount(seconds)} of training speech, SVMs on a frozen encoder usually make far fewer errors."
-    return (
-        [f"{reason} Run the recipe again with --encoder, and without --no-encoder."]
-        if seconds < _SCARCE_SECONDS
-        else []
-    )
+    return [f"{reason} Run the recipe again with --encoder, and without --no-encoder."]
 
 
 def _wrong_transcripts(system: Path, training: FeatureSet, test: FeatureSet) -> Iterator[Finding]:

@@ -1,12 +1,11 @@
 """Kaldi's archives (ark) and their indexes (scp), of matrices or of phones. Commands in an scp file are never run.
 
-Phones are as `ali-to-phones` writes them, since transition ids cannot be read without their model.
-
 kaldi-native-io decodes each matrix, but is not left to walk an archive: it would end a truncated one without an error,
 and allocate whatever a damaged header claims.
 
-An utterance is a list of numbers: with --write-lengths a phone and its frames in turn, with --per-frame a phone for
-each frame, and with neither the phones alone. With --ctm-output it is a CTM whose labels are numbers.
+Transition ids cannot be read without their model, so phones must be as `ali-to-phones` writes them. An utterance is a
+list of numbers: with --write-lengths a phone and its frames in turn, with --per-frame a phone for each frame, and with
+neither the phones alone. With --ctm-output it is a CTM whose labels are numbers.
 """
 
 import codecs
@@ -32,6 +31,7 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 
 Object = TypeVar("Object")
+Key = TypeVar("Key")
 
 _KEY = re.compile(rb"\s*+(?:(?P<key>[^\s\0]{1,4096}+)(?:[ \t]|(?=\s|\Z))|\Z)")
 _PLAIN = re.compile(rb"\0B([FD]M) \x04(.{4})\x04(.{4})", re.DOTALL)
@@ -44,8 +44,6 @@ _OFFSET = re.compile(r":([0-9]{1,18})$")
 _RANGES = re.compile(r"\[([-0-9:, ]*+)\]$")
 _ROWS_AND_COLUMNS = re.compile("([0-9]{0,18}):([0-9]{0,18})(?:,([0-9]{0,18}):([0-9]{0,18}))?")
 _SPARE_ROWS = 3  # As in Kaldi, since a segment's frames are worked out from rounded times
-
-Key = TypeVar("Key")
 
 _NUMBER = re.compile("[0-9]{1,9}")
 _BINARY = re.compile(rb"\0B((?:\x04.{4})++)", re.DOTALL)  # Each integer is its size and then its bytes.
