@@ -76,7 +76,7 @@ def score_spotter(
     """Measure the spotter's and the HMM's AUC on keywords that training never used."""
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
-    from asrkit.kws.keyword_corpus import measure_spotting
+    from asrkit.kws.training import measure_spotting
     from asrkit.scoring import plots
     from asrkit.scoring.tables import format_figures
 

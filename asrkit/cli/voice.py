@@ -117,8 +117,8 @@ def enrol(
     EXAMPLES has a folder for each command, whose name is the text to give for it.
     """
     from asrkit.features.encoder import Encoder
-    from asrkit.kws import enrolment
-    from asrkit.kws.enrolled import Isolated
+    from asrkit.inference import enrolment
+    from asrkit.inference.enrolled import Isolated
 
     paths = enrolment.takes_in(examples)
     extractor = Isolated(Encoder.create(16000, encoder or find_encoder(Path("moonshine-base:4,7"))))

@@ -16,8 +16,8 @@ from asrkit.acoustic.models import load_model
 from asrkit.decoding.lang import Lang
 from asrkit.features.extractor import Imported
 from asrkit.features.frontend import FrontEnd
+from asrkit.inference.enrolled import Enrolled
 from asrkit.io.text import read_lines
-from asrkit.kws.enrolled import Enrolled
 from asrkit.kws.false_alarms import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
 from asrkit.lexicon.alphabet import Alphabet, with_spellings

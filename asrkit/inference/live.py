@@ -153,9 +153,8 @@ class LiveRecogniser:
     def _partial(self, words: Sequence[Interval], now: int) -> list[Transcript]:
         if not self._options.partials or not isinstance(self._transcriber, Transcriber) or now > (self._end or now):
             return []
-        partial = Transcript(
-            tuple(self._transcriber.bundle.lang.normaliser.rewrite(words)), to_seconds(now), final=False
-        )
+        written = self._transcriber.bundle.lang.normaliser.rewrite(words)
+        partial = Transcript(tuple(written), to_seconds(now), final=False)
         if not partial.words or partial.text == self._shown:
             return []
         self._shown = partial.text

@@ -6,6 +6,7 @@ The HMM uses that likelihood ratio as it is. The spotter weighs it with other ba
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from asrkit.align.viterbi import Graph, Viterbi
 from asrkit.features.frames import blank, runs_of
 from asrkit.hmm.model import AcousticModel, all_scores
-from asrkit.hmm.transition_model import POSITIONS, TransitionModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.large_margin.base_functions import DISTANCES, Durations, confidences, spectral_change
 from asrkit.large_margin.semi_markov import SegmentScores, Trellis, viterbi
 from asrkit.runtime.arrays import FloatArray, IntArray
@@ -122,9 +123,10 @@ class Spotter:
 
     @classmethod
     def hmm(cls, trans_model: TransitionModel, call_bonus: float = 0.0) -> "Spotter":
-        """The spotter that weighs the likelihood ratio alone."""
-        size = POSITIONS * len(trans_model.phones)
-        return cls(np.eye(WEIGHTS)[RATIO], Durations(np.zeros(size), np.ones(size)), call_bonus)
+        """The spotter that weighs the likelihood ratio alone. Its durations are those that the self-loops imply."""
+        stay = trans_model.stay.ravel()
+        means = np.where(np.arange(len(stay)) // POSITIONS == SILENCE_ID, 0, 1 / (1 - stay))
+        return cls(np.eye(WEIGHTS)[RATIO], Durations(means, np.maximum(np.sqrt(stay) / (1 - stay), 1)), call_bonus)
 
     def methods(self, trans_model: TransitionModel) -> dict[str, "Spotter"]:
         """This spotter and the HMM with the same bonus, under their names in `METHODS`."""
@@ -143,9 +145,9 @@ class Spotter:
     ) -> list[Match]:
         """The best matches that do not overlap, best first."""
         least = max(threshold, _LEAST_REAL_SCORE)
-        found = [
-            one for labels in variants for run in cues.speech for one in self._peaks(cues, run, labels, least, most)
-        ]
+        found: list[Match] = []
+        for labels, run in product(variants, cues.speech):
+            found += self._peaks(cues, run, labels, least, most)
         taken = np.zeros(len(cues.labels), bool)
         kept = []
         for match in sorted(found, key=lambda match: -match.score):

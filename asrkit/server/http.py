@@ -5,7 +5,7 @@ import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -14,7 +14,6 @@ from aiohttp.typedefs import Handler
 from asrkit.audio.reading import read_file
 from asrkit.inference.outputs import transcript_result
 from asrkit.inference.transcript import Transcript
-from asrkit.inference.transcription import AnyTranscriber
 from asrkit.io.labels.cues import subtitle_cues
 from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.runtime.errors import InputError, suggestion
@@ -73,7 +72,11 @@ async def _transcription(service: Service, request: web.Request) -> web.Response
             raise Refusal(f'response_format cannot be "{format}". {suggestion(format, _FORMATS)}', "bad_format")
         if form.get("stream") in ("true", "True", "1"):
             raise Refusal("replies are not streamed. Leave out `stream`.", "bad_format")
-        transcript = await service.in_thread(_transcribe, service, await service.current(), upload.file)
+        transcriber = await service.current()
+        # The name that the client gave its file plays no part.
+        reading = upload.file, "the upload", transcriber.front_end.rate, service.reading, service.check_length
+        samples, _ = await asyncio.to_thread(read_file, *reading)
+        transcript = await asyncio.to_thread(transcribe, transcriber, samples)
 
     if format == "text":
         return web.Response(text=transcript.text + "\n")
@@ -97,12 +100,6 @@ async def _form(service: Service, request: web.Request) -> Any:
         raise Refusal("the upload took too long. Send it faster, or raise --idle-seconds.", "idle", 408) from None
     except (ValueError, LookupError, RuntimeError, AssertionError, HttpProcessingError, ConnectionError):
         raise Refusal("the form is damaged or was cut short. Send it again.", "bad_request") from None
-
-
-def _transcribe(service: Service, transcriber: AnyTranscriber, file: IO[bytes]) -> Transcript:
-    """The name that the client gave its file plays no part."""
-    samples, _ = read_file(file, "the upload", transcriber.front_end.rate, service.reading, service.check_length)
-    return transcribe(transcriber, samples)
 
 
 def _segments(transcript: Transcript) -> list[dict[str, Any]]:

@@ -1,12 +1,11 @@
-"""What the protocols share: one transcriber that follows its files, the limits, and a thread for each client."""
+"""What the protocols share: one transcriber that follows its files, and the limits."""
 
 import asyncio
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,6 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.server.options import ServeOptions, addresses
 
-T = TypeVar("T")
 GRACE_SECONDS = 5.0  # How long a service that is told to stop waits for its last replies
 _SECONDS_BETWEEN_LOOKS = 1.0
 
@@ -56,7 +54,6 @@ class Service:
         self._loaded_from = self._stamps()
         self.transcriber = self._warmed_up()
         self._reloading = asyncio.Lock()
-        self._threads = ThreadPoolExecutor(options.max_clients + 1)
         self._clients = 0
 
     @property
@@ -79,9 +76,6 @@ class Service:
                 await self.current()
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stop.wait(), _SECONDS_BETWEEN_LOOKS)
-
-    async def in_thread(self, task: Callable[..., T], *arguments: Any) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, task, *arguments)
 
     @contextmanager
     def client(self) -> Iterator[None]:
@@ -108,7 +102,7 @@ class Service:
             if (stamps := self._stamps()) != self._loaded_from:
                 self._loaded_from = stamps
                 try:
-                    self.transcriber = await self.in_thread(self._warmed_up)
+                    self.transcriber = await asyncio.to_thread(self._warmed_up)
                     log.info("took up the changed files")
                 except Exception as error:  # Whatever is wrong with a file, the service must go on.
                     log.warning("keeping the old grammar and bundle, because of this: %s", error)

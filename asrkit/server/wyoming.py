@@ -156,12 +156,12 @@ class _Client:
                 chunk = AudioChunk.from_event(event)
                 if event.type == "audio-start" or not self._stream:
                     transcriber = await service.current()
-                    self._stream = await service.in_thread(_Stream, service, transcriber, chunk, self._detects)
-                return await service.in_thread(self._stream.take, chunk)
+                    self._stream = await asyncio.to_thread(_Stream, service, transcriber, chunk, self._detects)
+                return await asyncio.to_thread(self._stream.take, chunk)
             case "audio-stop":
                 stream, self._stream = self._stream, None
                 if stream:
-                    return await service.in_thread(stream.finish)
+                    return await asyncio.to_thread(stream.finish)
                 return [(wake.NotDetected() if self._detects else asr.Transcript("")).event()]
         return []
 

@@ -12,8 +12,8 @@ from toy import RATE
 
 import asrkit
 from asrkit.corpora.synthetic import _Espeak
-from asrkit.kws import enrolment
-from asrkit.kws.enrolled import warp
+from asrkit.inference import enrolment
+from asrkit.inference.enrolled import warp
 
 COMMANDS = {"lights on": "mask", "إغلاق": "kama", "wake up": "sumi"}
 # A filter bank hears a tone alike in both directions, so no word may be like another played backwards.

@@ -7,8 +7,8 @@ from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.kws.false_alarms import FalseHits, LookAlikes
-from asrkit.kws.keyword_corpus import KeywordCorpus
 from asrkit.kws.spotter import Scoring, Spotter, SpottingCues
+from asrkit.kws.training import KeywordCorpus
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
 

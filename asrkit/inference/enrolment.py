@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from asrkit.features.cmvn import CmvnStats
 from asrkit.features.frames import samples_per_frame, to_seconds
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.vad import band_powers
+from asrkit.inference import enrolled
+from asrkit.inference.enrolled import LONGEST_PHRASE, Enrolled, Isolated, contrast, unit_rows, warp
 from asrkit.io.options import AudioOptions
-from asrkit.kws.enrolled import LONGEST_PHRASE, Enrolled, Isolated, contrast, loud_rows, phrases_in, unit_rows, warp
 from asrkit.runtime.arrays import FloatArray, offsets_of
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
@@ -46,11 +48,14 @@ class _Take(NamedTuple):
 def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, executor: Executor) -> Enrolled:
     """`paths` are those of `takes_in`."""
     folder = paths[0].parents[1]
-    takes = _read_takes(paths, extractor, reading, executor)
+    takes = list(filter(None, executor.map(partial(_usable_take, extractor), reading, paths, "Enrolling")))
+    if lost := sorted({path.parent for path in paths} - {take.path.parent for take in takes}):
+        raise InputError(f"{listing(map(str, lost))}: has no usable take. Record the command again.")
     backwards = [extractor.of_phrase(take.samples[::-1]) for take in takes[:: -(-len(takes) // _BACKWARDS)]]
-    typical = CmvnStats.of(np.vstack([*(take.copies[0] for take in takes), *backwards]))
-    front_end = FrontEnd(extractor.encoder, "none", False, typical)
-    rows = {take.path: [unit_rows(copy, front_end) for copy in take.copies] for take in takes}
+    heard = np.vstack([*(take.copies[0] for take in takes), *backwards])
+    moments = np.stack([heard.mean(axis=0), heard.std(axis=0) + np.float32(1e-6)])
+    front_end = FrontEnd(extractor.encoder, "none", False, CmvnStats.unit(extractor.encoder.dimensions))
+    rows = {take.path: [unit_rows(copy, moments) for copy in take.copies] for take in takes}
     groups: dict[str, list[Path]] = defaultdict(list)
     for take in takes:
         groups[take.command].append(take.path)
@@ -61,8 +66,8 @@ def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, exe
         return _average([copy for path in group for copy in rows[path]])
 
     def with_templates(groups: dict[str, list[Path]]) -> Enrolled:
-        templates = [*map(template, groups.values()), *(unit_rows(frames, front_end) for frames in backwards)]
-        return Enrolled(front_end, list(groups), np.vstack(templates), offsets_of(list(map(len, templates))))
+        templates = [*map(template, groups.values()), *(unit_rows(frames, moments) for frames in backwards)]
+        return Enrolled(front_end, moments, list(groups), np.vstack(templates), offsets_of(list(map(len, templates))))
 
     # Each take is scored as a later one would be: by a template of its siblings, and as if its command were unknown.
     trial = with_templates(groups)
@@ -70,7 +75,7 @@ def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, exe
     as_other = []
     mistaken: dict[tuple[str, ...], list[float]] = defaultdict(list)
     for command, path, samples, _ in takes:
-        loud = loud_rows(band_powers(samples, extractor.rate))
+        loud = enrolled.loud_rows(band_powers(samples, extractor.rate))
         similarities = trial.similarities(rows[path][0], loud)
         rivals = np.delete(similarities, trial.commands.index(command))
         as_other.append(contrast(rivals.max(), np.sort(rivals)[:-1]))
@@ -104,25 +109,19 @@ def takes_in(folder: Path) -> list[Path]:
     return placed
 
 
-def _read_takes(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, executor: Executor) -> list[_Take]:
-    def attempt(_: None, path: Path) -> _Take | None:
-        try:
-            return _read_take(path, extractor, reading)
-        except InputError as error:
-            log.warning("%s It is left out.", error)
-            return None
-
-    takes = list(filter(None, executor.map(attempt, None, paths, "Enrolling")))
-    if lost := sorted({path.parent for path in paths} - {take.path.parent for take in takes}):
-        raise InputError(f"{listing(map(str, lost))}: has no usable take. Record the command again.")
-    return takes
+def _usable_take(extractor: Isolated, reading: AudioOptions, path: Path) -> _Take | None:
+    try:
+        return _read_take(path, extractor, reading)
+    except InputError as error:
+        log.warning("%s It is left out.", error)
+        return None
 
 
 def _read_take(path: Path, extractor: Isolated, reading: AudioOptions) -> _Take:
     """Of several sounds in the file, the take is the one with the most energy."""
     recording, rate = read_audio(path, extractor.rate, reading)
     hop = samples_per_frame(rate)
-    sounds = [recording[part.start * hop : part.stop * hop] for part in phrases_in(recording, rate)]
+    sounds = [recording[part.start * hop : part.stop * hop] for part in enrolled.phrases_in(recording, rate)]
     sounds = [sound for sound in sounds if len(sound) >= _SHORTEST_TAKE * hop]
     if not sounds:
         raise InputError(f"{path}: has no speech. Record it again.")
@@ -154,5 +153,5 @@ def _average(examples: Sequence[FloatArray]) -> FloatArray:
     template = sorted(examples, key=len)[len(examples) // 2]
     for _ in range(2):
         total = np.sum([rows[warp(rows @ template.T, 0, len(rows) - 1)[1]] for rows in examples], axis=0)
-        template = total / np.linalg.norm(total, axis=1, keepdims=True)
+        template = enrolled.unit(total)
     return template
