@@ -11,7 +11,7 @@ from asrkit.align.alignment import transcript_graph
 from asrkit.features.extraction import in_memory, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.bundle import Bundle
-from asrkit.inference.live_speaker import LiveSpeaker
+from asrkit.inference.live import LiveSpeaker
 from asrkit.inference.options import RejectOptions
 from asrkit.inference.transcription import Transcriber
 from asrkit.runtime.executor import Executor
