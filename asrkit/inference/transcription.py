@@ -28,10 +28,15 @@ from asrkit.hmm.model import all_scores
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.options import DEFAULT_THRESHOLD, RejectOptions
-from asrkit.inference.rejection import LONGEST_LEAD, frames_without_strays, sentence_confidence
+from asrkit.inference.rejection import (
+    LONGEST_LEAD,
+    FreeSpeech,
+    frames_without_strays,
+    searched_lang,
+    sentence_confidence,
+)
 from asrkit.inference.sentences import SentenceCutter
 from asrkit.inference.transcript import Sentence, Transcript
-from asrkit.inference.wildcards import FreeSpeech, searched_lang
 from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.pieces import unlink_intervals
 from asrkit.lm.automaton import WILDCARD
