@@ -9,26 +9,26 @@ trained on.
 import json
 import time
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from measuring import RATE, Benchmark, Results, timed
+from measuring import RATE, Benchmark, Results
 
 import asrkit
 from asrkit.audio import read_audio
-from asrkit.inference.bundle import Bundle
-from asrkit.inference.english import find_bundle
+from asrkit.features.extraction import raw_features
+from asrkit.features.store import Entry
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, blocks
 
 CHUNK = RATE // 20
 SNR_FRAME = 2048
 COMMANDS = ("down", "go", "left", "right", "up")
+GRAMMARS = ("home-commands/intents.yaml", "coffee/orders.jsgf")
 LACKING = ("large", "sixteen", "light", "triple", "latte", "house", "skim", "brown")
 # None of these is in a transcript of test-clean. The short ones have three to five phones.
 ORDINARY_KEYWORDS = ("banana", "calendar", "elevator", "microwave", "password", "radio", "volume")
@@ -58,6 +58,13 @@ def in_noise(speech: FloatArray, noise: FloatArray, snr: float, seed: int) -> Fl
 
 def room_tone(seconds: float) -> FloatArray:
     return 1e-4 * np.random.default_rng(0).standard_normal(round(seconds * RATE), np.float32)
+
+
+def heard_by(recognisers: Sequence[asrkit.Recogniser], samples: FloatArray) -> list[asrkit.Transcript]:
+    """As `transcribe` with each of one bundle's recognisers, but the encoder runs only once."""
+    transcribers = [recogniser._transcriber for recogniser in recognisers]
+    raw = raw_features(Entry("clip", "speaker", None), samples, transcribers[0].front_end.extractor)
+    return [transcriber.transcribe([raw])[0] for transcriber in transcribers]
 
 
 def timed_finals(live: asrkit.LiveRecogniser, samples: FloatArray) -> list[tuple[float, asrkit.Transcript]]:
@@ -104,83 +111,56 @@ class Bench(Benchmark):
                 noise = self._kitchen if index % 2 else self._sounds[seed % len(self._sounds)]
                 yield folder.name, in_noise(read(file), noise, 10, seed)
 
+    def _wanted(self) -> list[dict[str, str]]:
+        labels = json.loads((self.corpora / "coffee/labels.json").read_text())
+        return [{slot: value.strip() for slot, value in labels[file.stem].items()} for file in self._orders]
+
     def orders(self) -> Results:
         """The shares with every slot right, and those that are accepted with a wrong one."""
         grammar = self.corpora / "coffee/orders.jsgf"
-        labels = json.loads((self.corpora / "coffee/labels.json").read_text())
-        wanted = [{slot: value.strip() for slot, value in labels[file.stem].items()} for file in self._orders]
-        clean = [read(file) for file in self._orders]
         recogniser = asrkit.load(self.bundle, lm=grammar)
-        forcing = asrkit.load(self.bundle, lm=grammar, reject=False)
-        results = {}
-        for name, snr, own in (
-            ("clean", 0, recogniser),
-            ("12dB", 12, recogniser),
-            ("6dB", 6, recogniser),
-            ("6dB_forced", 6, forcing),
-        ):
-            noisy = [
-                in_noise(samples, self._kitchen, snr, seed) if snr else samples for seed, samples in enumerate(clean)
-            ]
-            heard = [own.transcribe(samples, RATE) for samples in noisy]
-            results[name] = percent([one.slots == slots for one, slots in zip(heard, wanted)])
-            results[f"{name}_wrong"] = percent(
-                [bool(one.text) and one.slots != slots for one, slots in zip(heard, wanted)]
-            )
-
-        found = []
-        for part in blocks(len(clean), 6):
-            sentences = recogniser.transcribe(np.concatenate(clean[part]), RATE).sentences
-            found += [slots in [sentence.slots for sentence in sentences] for slots in wanted[part]]
-        results["six_in_a_file"] = percent(found)
-
-        accepted = []
-        with TemporaryDirectory() as folder:
-            lacking = Path(folder, "lacking.jsgf")
-            for value in LACKING:
-                lacking.write_text(grammar.read_text().replace(value, "<VOID>"))
-                narrower = recogniser.with_language(lm=lacking)
-                having = [samples for samples, slots in zip(clean, wanted) if value in " ".join(slots.values())]
-                accepted += [not narrower.transcribe(samples, RATE).rejected for samples in having]
-        return results | {"lacking_a_value": percent(accepted)}
+        narrower = {}
+        for value in LACKING:
+            (self.work / "lacking.jsgf").write_text(grammar.read_text().replace(value, "<VOID>"))
+            narrower[value] = recogniser.with_language(lm=self.work / "lacking.jsgf")
+        outcomes = defaultdict(list)
+        for seed, (file, slots) in enumerate(zip(self._orders, self._wanted())):
+            lacking = [narrower[value] for value in LACKING if value in " ".join(slots.values())]
+            clean, *others = heard_by([recogniser, *lacking], read(file))
+            outcomes["lacking_a_value"] += [not one.rejected for one in others]
+            noisy = recogniser.transcribe(in_noise(read(file), self._kitchen, 6, seed), RATE)
+            for name, one in (("clean", clean), ("6dB", noisy)):
+                outcomes[name].append(one.slots == slots)
+                outcomes[f"{name}_wrong"].append(bool(one.text) and one.slots != slots)
+        return {name: percent(own) for name, own in outcomes.items()}
 
     def rejection(self) -> Results:
-        recogniser = asrkit.load(self.bundle, phrases=COMMANDS)
-        said = [(file.parent.name, recogniser.transcribe(file).text) for file in self._words]
-        talk = [read(file) for file in self._talk[::3]]
+        """Stray talk is the first three seconds of a read sentence, since the shorter it is, the sooner it passes."""
+        five = asrkit.load(self.bundle, phrases=COMMANDS)
+        said = [(file.parent.name, five.transcribe(file).text) for file in self._words]
+        home, orders = (five.with_language(lm=self.corpora / name) for name in GRAMMARS)
+        talk = [read(file)[: 3 * RATE] for file in self._talk[::3]]
         noises = self._sounds + [self._kitchen[part] for part in blocks(len(self._kitchen), 5 * RATE)][:60]
-        home = [file.stem for file in (self.corpora / "home-commands/speech").iterdir() if "oov" not in file.stem]
-
-        def accepted(listener: asrkit.Recogniser, clips: list[FloatArray]) -> Results:
-            return percent([not listener.transcribe(clip, RATE).rejected for clip in clips])
-
-        return {
+        results = {
             "commands_accepted_and_right": percent([text == word for word, text in said if word in COMMANDS]),
             "other_words_accepted": percent([bool(text) for word, text in said if word not in COMMANDS]),
-            "talk_accepted": accepted(recogniser, talk),
-            "noise_accepted": accepted(recogniser, noises),
-            "accepted_as_home_commands": accepted(recogniser.with_language(phrases=sorted(home)), talk + noises),
-            "accepted_as_orders": accepted(
-                recogniser.with_language(lm=self.corpora / "coffee/orders.jsgf"), talk + noises
-            ),
         }
+        for kind, clips in (("talk", talk), ("noise", noises)):
+            heard = zip(*(heard_by([five, home, orders], clip) for clip in clips))
+            for name, own in zip(("five", "home", "orders"), heard):
+                results[f"{kind}_accepted_as_{name}"] = percent([not one.rejected for one in own])
+        return results
 
     def clatter(self) -> Results:
         """A word amid four seconds of kitchen noise at 6 dB, under a grammar that allows any number of words."""
         vocabulary = sorted({file.parent.name for file in self._words})
-        results = {}
-        with TemporaryDirectory() as folder:
-            grammar = Path(folder, "loop.jsgf")
-            grammar.write_text(f"grammar loop; public <words> = ({' | '.join(vocabulary)})+;")
-            for reject in (False, True):
-                recogniser = asrkit.load(self.bundle, lm=grammar, reject=reject)
-                inserted = []
-                for seed, file in enumerate(self._words[::6]):
-                    samples = in_noise(np.pad(read(file), 2 * RATE), self._kitchen, 6, seed)
-                    words = recogniser.transcribe(samples, RATE).words
-                    inserted.append(any(word.end < 2 or word.start > 3 for word in words))
-                results["with_words_from_noise" + ("" if reject else "_forced")] = percent(inserted)
-        return results
+        (self.work / "loop.jsgf").write_text(f"grammar loop; public <words> = ({' | '.join(vocabulary)})+;")
+        recogniser = asrkit.load(self.bundle, lm=self.work / "loop.jsgf")
+        inserted = []
+        for seed, file in enumerate(self._words[::6]):
+            words = recogniser.transcribe(in_noise(np.pad(read(file), 2 * RATE), self._kitchen, 6, seed), RATE).words
+            inserted.append(any(word.end < 2 or word.start > 3 for word in words))
+        return {"with_words_from_noise": percent(inserted)}
 
     def wake(self) -> Results:
         recogniser = asrkit.load(self.bundle)
@@ -215,26 +195,28 @@ class Bench(Benchmark):
         }
 
     def live(self) -> Results:
-        """Delay is in seconds of audio, from the end of the last word as the file's result has it."""
+        """A quarter of the orders, live and six to a file. Delay is in seconds of audio, from the last word's end."""
         recogniser = asrkit.load(self.bundle, lm=self.corpora / "coffee/orders.jsgf")
-        same = []
-        delays = []
-        for file in self._orders:
-            samples = np.append(read(file), room_tone(1))
-            whole = recogniser.transcribe(file)
-            finals = timed_finals(recogniser.listen(RATE), samples)
+        orders, wanted = [read(file) for file in self._orders[::4]], self._wanted()[::4]
+        same, delays, found = [], [], []
+        for samples in orders:
+            whole = recogniser.transcribe(samples, RATE)
+            finals = timed_finals(recogniser.listen(RATE), np.append(samples, room_tone(1)))
             same.append([result.text for _, result in finals] == [whole.text])
             delays.append(finals[-1][0] - whole.words[-1].end if finals and whole.words else np.inf)
+        for part in blocks(len(orders), 6):
+            sentences = recogniser.transcribe(np.concatenate(orders[part]), RATE).sentences
+            found += [slots in [sentence.slots for sentence in sentences] for slots in wanted[part]]
         return {
             "same_as_file": percent(same),
             "within_half_a_second": percent([delay <= 0.5 for delay in delays]),
-            "median_delay": round(float(np.median(delays)), 2),
+            "six_in_a_file": percent(found),
         }
 
     def waiting(self) -> Results:
-        """CPU time as a share of the audio's length, and beside it that of the encoder alone on the same talk."""
+        """CPU time as a share of the audio's length."""
         recogniser = asrkit.load(self.bundle, phrases=COMMANDS)
-        talk = np.concatenate([read(file) for file in self._talk[::15]])
+        talk = np.concatenate([read(file) for file in self._talk[::30]])
 
         def cost(samples: FloatArray) -> float:
             live = recogniser.listen(RATE, wake="smart mirror")
@@ -243,10 +225,6 @@ class Bench(Benchmark):
             timed_finals(live, samples)
             return round(100 * (time.process_time() - start) * RATE / len(samples), 2)
 
-        encoder = Bundle(find_bundle(Path(self.bundle))).front_end.extractor
-        seconds, _ = timed(
-            lambda: [encoder.extract(talk[part]) for part in blocks(len(talk), 3 * RATE)], 1, time.process_time
-        )
         missed = []
         for phrase, samples in list(self._wake_words())[::2]:
             live = recogniser.listen(RATE, wake=phrase, partials=False)
@@ -254,8 +232,7 @@ class Bench(Benchmark):
             missed.append(not any(live.feed(padded[part]) or live.awake for part in blocks(len(padded), CHUNK)))
         return {
             "percent_of_a_core_on_talk": cost(talk),
-            "percent_of_a_core_in_silence": cost(room_tone(300)),
-            "percent_for_the_encoder_alone": round(100 * seconds * RATE / len(talk), 2),
+            "percent_of_a_core_in_silence": cost(room_tone(120)),
             "missed_live": percent(missed),
         }
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Templates through `asrkit serve english`, on loopback. CORPORA has the folders home-commands and librispeech.
+"""Templates through `asrkit serve english`, on loopback. CORPORA has the folder home-commands.
 
-Each recording is named for what is said in it. The first three seconds of a read sentence stand for stray talk.
+Each recording is named for what is said in it. `--every N` divides the number of requests by N.
 """
 
 import re
@@ -53,22 +53,16 @@ class Bench(Benchmark):
         alone = [recogniser.transcribe(samples, RATE) for samples in audio]
         heard = {path.stem: one.text for path, one in zip(paths, alone)}
         commands = {said: text for said, text in heard.items() if not said.startswith("oov")}
-        talk = sorted(self.corpora.glob("librispeech/test-clean/*/*/*.opus"))[1::3]
-        results = {
+        results: Results = {
             "commands": len(commands),
             "rejected": [said for said, text in commands.items() if not text],
             "other words": {said: text for said, text in commands.items() if text and text.lower() != said.lower()},
             "oov accepted": [text for said, text in heard.items() if text and said not in commands],
-            "read speech accepted": percent(
-                [bool(recogniser.transcribe(read(p)[: 3 * RATE], RATE).text) for p in talk]
-            ),
         }
 
         command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
-        with (
-            subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server,
-            ThreadPoolExecutor(CLIENTS) as pool,
-        ):
+        pool = ThreadPoolExecutor(CLIENTS)
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server, pool:
             assert server.stderr
             port = int(next(match[1] for line in server.stderr if (match := re.search(r"listening at .*:(\d+)", line))))
             waits, costs = [], []
@@ -78,10 +72,9 @@ class Bench(Benchmark):
                 costs.append(usage(server.pid)[0] - before)
             results["median wait, and CPU seconds"] = np.median([waits, costs], axis=1).round(3).tolist()
             memory, same = [], []
-            for number, (reply, _) in enumerate(
-                pool.map(lambda n: ask(port, audio[n % len(audio)]), range(REQUESTS // self.every))
-            ):
-                expected = alone[number % len(audio)]
+            turns = [number % len(audio) for number in range(REQUESTS // self.every)]
+            for turn, (reply, _) in zip(turns, pool.map(lambda turn: ask(port, audio[turn]), turns)):
+                expected = alone[turn]
                 same.append((reply["text"], reply["confidence"]) == (expected.text, round(expected.confidence or 0, 3)))
                 memory.append(usage(server.pid)[1])
             server.terminate()
