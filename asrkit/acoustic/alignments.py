@@ -18,8 +18,8 @@ from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.io.labels.intervals import format_ctm
 from asrkit.io.labels.placement import Place, write_recordings
 from asrkit.io.labels.textgrid import format_textgrid
-from asrkit.lexicon.alphabet import Alphabet, with_spellings
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.lexicon import Lexicon, with_spellings
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.errors import InputError, listing

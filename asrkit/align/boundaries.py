@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.align.alignment import UNKNOWN, Segments
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
-from asrkit.lexicon.ipa import VOWELS
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.jit import jit
+from asrkit.text.characters import VOWELS
 
 _FLOOR_DB = 25  # Below each band's mean. It keeps out the flicker of faint noise.
 _REACH = 12  # Frames

@@ -8,7 +8,7 @@ import numpy as np
 from asrkit.align.boundaries import log_spectra
 from asrkit.align.passages import Evidence
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
-from asrkit.lexicon.foreign import likeness
+from asrkit.lexicon.arpabet import likeness
 from asrkit.runtime.arrays import FloatArray, IntArray
 
 # What wrong foreign text loses in a frame, in scaled log likelihood. It cannot be measured as for the model's own

@@ -114,8 +114,7 @@ def lexicon(
     With --whole-words, spelling plays no part, and words that --extend has keep their pronunciations.
     """
     from asrkit.lexicon.lexicon import Lexicon
-    from asrkit.lexicon.making import write_lexicon
-    from asrkit.lexicon.whole_words import write_whole_words
+    from asrkit.lexicon.making import write_lexicon, write_whole_words
     from asrkit.lm.grammar import read_grammar
 
     if options.whole_words:

@@ -7,8 +7,8 @@ from asrkit.decoder.network import Network, build_network
 from asrkit.decoder.options import SearchOptions
 from asrkit.hmm.model import AcousticModel
 from asrkit.io.kaldi.tables import read_table
+from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
-from asrkit.lexicon.proposals import Proposer
 from asrkit.lm.arpa import END, START, UNKNOWN
 from asrkit.lm.grammar import Grammar, read_grammar
 from asrkit.runtime.errors import listing

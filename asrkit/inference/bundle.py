@@ -20,10 +20,10 @@ from asrkit.inference.enrolled import Enrolled
 from asrkit.io.text import read_lines
 from asrkit.kws.false_alarms import TrainedSpotter
 from asrkit.large_margin.aligner import MarginAligner
-from asrkit.lexicon.alphabet import Alphabet, with_spellings
-from asrkit.lexicon.foreign import is_foreign
-from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon
-from asrkit.lexicon.proposals import Proposer
+from asrkit.lexicon.alphabet import Alphabet
+from asrkit.lexicon.arpabet import is_foreign
+from asrkit.lexicon.g2p import Proposer
+from asrkit.lexicon.lexicon import Lexicon, read_lexicon, read_stored_lexicon, with_spellings
 from asrkit.lm.grammar import Grammar, read_grammar, word_loop
 from asrkit.lm.phrase_list import phrase_grammar
 from asrkit.reading.assessor import Assessor, load_assessor

@@ -7,11 +7,10 @@ from pathlib import Path
 from asrkit.align.phone_map import PhoneMap
 from asrkit.inference.bundle import Bundle
 from asrkit.io.text import read_text
-from asrkit.lexicon.foreign import ARPABET, is_foreign
+from asrkit.lexicon.arpabet import ARPABET, is_foreign, with_stress
+from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
-from asrkit.lexicon.proposals import Proposer
 from asrkit.lexicon.spoken import Word, spoken_words
-from asrkit.lexicon.stress import with_stress
 from asrkit.lm.sphinx_english import stressed_dictionary
 from asrkit.runtime.progress import log
 from asrkit.text.tags import is_tag

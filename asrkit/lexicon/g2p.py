@@ -1,32 +1,105 @@
-"""Grapheme-to-phoneme conversion (G2P): letter-to-sound rules that are learned from a lexicon."""
+"""Grapheme-to-phoneme conversion (G2P): pronunciations for the words that a lexicon lacks, by rules learned from it."""
 
+import re
 import unicodedata
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice, product
 
 import numpy as np
 
-from asrkit.lexicon.letters import Spelling, character_of, letters, without_apostrophes
+from asrkit.lexicon.alphabet import APOSTROPHE, Alphabet, Spelling, character_of, sounded_characters, unit_name
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
-from asrkit.runtime.arrays import FloatArray, IntArray, offsets_of, sample
+from asrkit.lexicon.options import LexiconOptions
+from asrkit.lexicon.pronunciations import is_arpabet
+from asrkit.runtime.arrays import FloatArray, IntArray, sample
+from asrkit.runtime.errors import listing
 from asrkit.runtime.jit import NEVER, jit
+from asrkit.runtime.progress import log
+from asrkit.text.characters import fold, unaccented
+from asrkit.text.readings import Reading
 from asrkit.text.tags import is_tag
+from asrkit.text.tokens import Token
 
-Entry = tuple[Spelling, Pronunciation]
+_MOST_VARIANTS = 4  # Of one reading of a numeral
+_PAUSE: Pronunciation = (SILENCE,)
+_LISTED = 30
 
 _MOST_ENTRIES = 40_000
+_MOST_LETTERS = 40
 _ROUNDS = 4
 _WIDER_CONTEXT_WEIGHT = 3
 # Letters of names that Unicode does not take apart into a plain letter and an accent.
 _PLAIN_LETTERS = dict(zip("ßæœøłđðþħ\u0131", ("ss", "ae", "oe", "o", "l", "d", "th", "th", "h", "i")))
 
 
-class _Context(NamedTuple):
-    """The places in the training words that have certain letters around them, and their votes for some sounds."""
+@dataclass(frozen=True)
+class Proposer:
+    """Pronounces by the `given` lexicon's letter-to-sound rules, or by its letters if those are its units."""
 
-    places: IntArray
-    sounds: IntArray
-    votes: FloatArray
+    given: Lexicon
+    neighbours: int = LexiconOptions().neighbours
+
+    @cached_property
+    def _pronounce(self) -> Callable[[str], Pronunciation]:
+        if self.given.has_whole_words:
+            return lambda word: ()
+        alphabet = Alphabet.of(self.given)
+        return alphabet.spell if alphabet else G2P(self.given, self.neighbours).pronounce
+
+    def propose(self, words: Sequence[str], by_rules: bool = True) -> Lexicon:
+        """Each way of saying each word that can be pronounced. Unless `by_rules`, only the lexicon's words can be."""
+        entries: list[tuple[str, Pronunciation]] = []
+        for word in words:
+            written = word if by_rules else ""
+            variants = [phones for reading in Token(word, word).readings for phones in self._say(reading, written)]
+            # A lexicon of another language has no English numbers, and its digits may be tones.
+            variants = variants or self._variants(word, written)
+            entries += [(word, phones) for phones in variants]
+        return Lexicon.of(entries)
+
+    def supply(self, words: Sequence[str], source: str, by_rules: bool = True) -> Lexicon:
+        """`propose`, and tell the user."""
+        proposed = self.propose(words, by_rules)
+        if numerals := [word for word in proposed.entries if self.given.orthography.is_numeral(word)]:
+            log.info("%s: these numerals are read as English words: %s", source, listing(numerals))
+        others = [word for word in proposed.entries if not self.given.orthography.is_numeral(word)]
+        if others:
+            lines = [f"{word} /{' '.join(proposed.entries[word][0])}/" for word in others]
+            log.warning("%s: proposed pronunciations, which --lexicon can correct: %s", source, listing(lines, _LISTED))
+        return proposed
+
+    def _say(self, reading: Reading, written: str) -> list[Pronunciation]:
+        """A reading as one word. The search allows no pause inside one, so variants have one, or one at every joint."""
+        variants = [self._variants(word, written) for word in reading]
+        choices = list(islice(product(*variants), _MOST_VARIANTS))
+        if not choices:
+            return []
+        usual = choices[0]
+        for joint in range(1, len(usual)):
+            choices.append((*usual[:joint], _PAUSE, *usual[joint:]))
+        choices.append((usual[0], *(_PAUSE + phones for phones in usual[1:])))
+        return [tuple(chain(*choice)) for choice in choices]
+
+    def _variants(self, word: str, written: str) -> list[Pronunciation]:
+        """Rules pronounce only letters that were `written`, and so never the English name of a number."""
+        if entry := self.given.find(word):
+            return self.given.entries[entry]
+        variants = []
+        spelling = word
+        if not word.isascii() and self._lacks_accents:
+            variants = self._variants(unaccented(word), "") if unaccented(word) != word else []
+            spelling = re.sub("ée?(?=s?$)", "ay", word.lower())  # Rules would take it for a silent e.
+        is_known = variants and (spelling == word.lower() or any("EY" in phones[-2:] for phones in variants))
+        if is_known or fold(word) not in fold(written) or self.given.orthography.is_numeral(word):
+            return variants
+        return [phones for phones in dict.fromkeys([*variants, self._pronounce(spelling)]) if phones]
+
+    @cached_property
+    def _lacks_accents(self) -> bool:
+        """Whether accents tell none of the lexicon's words apart, so that it would list café as cafe."""
+        return is_arpabet(" ".join(self.given.phones[1:])) and all(map(str.isascii, self.given.entries))
 
 
 class G2P:
@@ -41,19 +114,19 @@ class G2P:
         self.phones = lexicon.phones
         self.orthography = lexicon.orthography
         self.sounds_apostrophes = "'" in self.orthography.letters or lexicon.has_glottal_phone
-        entries = _training_entries(lexicon, self._letters)
+        words = [word for word, variants in lexicon.entries.items() if SILENCE not in variants[0] and not is_tag(word)]
+        chosen = [words[index] for index in sample(len(words), _MOST_ENTRIES, np.random.default_rng(0))]
+        entries = [(self._letters(word), lexicon.entries[word][0]) for word in chosen]
+        entries = [(letters, phones) for letters, phones in entries if len(phones) / 2 <= len(letters) <= _MOST_LETTERS]
         alphabet = sorted({letter for spelling, _ in entries for letter in spelling})
         self.letter_ids = {letter: index for index, letter in enumerate(alphabet, 1)}
-        phone_ids = {phone: index for index, phone in enumerate(self.phones)}
-        spellings = _Strings.of([spelling for spelling, _ in entries], self.letter_ids)
-        pronunciations = _Strings.of([phones for _, phones in entries], phone_ids)
-
-        self.places = np.arange(len(spellings.ids)) + neighbours * (spellings.owners + 1)
-        self.text = np.zeros(len(self.places) + neighbours * (len(entries) + 1), np.int64)
-        self.text[self.places] = spellings.ids
-        self.sounds = np.zeros_like(self.text)
-        self.sounds[self.places] = _align(spellings, pronunciations, len(alphabet) + 1, len(self.phones))
-        self._contexts: dict[tuple[int, ...], _Context] = {}
+        spellings = _table([spelling for spelling, _ in entries], self.letter_ids)
+        pronunciations = _table([phones for _, phones in entries], {one: id for id, one in enumerate(self.phones)})
+        sounds = _align(spellings, pronunciations, len(alphabet) + 1, len(self.phones))
+        self.text, self.sounds = (np.pad(table, ((0, 0), (neighbours,) * 2)).ravel() for table in (spellings, sounds))
+        self.places = np.flatnonzero(self.text)
+        # For some letters around a letter: the places that have them, the sounds there, and the votes for each.
+        self._contexts: dict[tuple[int, ...], tuple[IntArray, IntArray, FloatArray]] = {}
 
     def pronounce(self, word: str) -> Pronunciation:
         """Empty if the word has a letter that the lexicon never uses, even without its accent."""
@@ -69,8 +142,8 @@ class G2P:
 
     def _letters(self, word: str) -> Spelling:
         """Where the apostrophe is silent, dog's teaches the rules for dogs too."""
-        spelling = letters(word, self.orthography)
-        return spelling if self.sounds_apostrophes else without_apostrophes(spelling)
+        units = map(unit_name, sounded_characters(word, self.orthography))
+        return tuple(unit for unit in units if self.sounds_apostrophes or unit != APOSTROPHE)
 
     def _familiar(self, letter: str) -> Spelling:
         """The letter itself or, if the lexicon never has it, what is typed for it without accents."""
@@ -98,97 +171,61 @@ class G2P:
                     break
                 sounds, counts = np.unique(self.sounds[places], return_counts=True)
                 shares = counts / (len(places) + 1)
-                self._contexts[key] = _Context(places, sounds, _WIDER_CONTEXT_WEIGHT**width * shares)
+                self._contexts[key] = places, sounds, _WIDER_CONTEXT_WEIGHT**width * shares
             places, sounds, own_votes = self._contexts[key]
             votes[sounds] += own_votes
         return int(votes.argmax())
 
 
-class _Strings(NamedTuple):
-    """Sequences of symbols as one array of ids, with their boundaries."""
-
-    ids: IntArray
-    offsets: IntArray
-
-    @classmethod
-    def of(cls, strings: list[tuple[str, ...]], ids: dict[str, int]) -> "_Strings":
-        joined = np.array([ids[symbol] for string in strings for symbol in string], np.int64)
-        return cls(joined, offsets_of([len(string) for string in strings]))
-
-    @property
-    def owners(self) -> IntArray:
-        """The sequence of each symbol."""
-        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+def _table(strings: Sequence[Spelling], ids: dict[str, int]) -> IntArray:
+    """A row for each string, with its symbols' ids and then zeros."""
+    lengths = np.array([len(string) for string in strings], np.int64)
+    table = np.zeros((len(strings), lengths.max(initial=0)), np.int64)
+    table[np.arange(table.shape[1]) < lengths[:, None]] = [ids[symbol] for string in strings for symbol in string]
+    return table
 
 
-def _training_entries(lexicon: Lexicon, spell: Callable[[str], Spelling]) -> list[Entry]:
-    """A sample of words with their first pronunciations, where two phones a letter are enough."""
-    words = [word for word, variants in lexicon.entries.items() if SILENCE not in variants[0] and not is_tag(word)]
-    chosen = [words[index] for index in sample(len(words), _MOST_ENTRIES, np.random.default_rng(0))]
-    entries = [(spell(word), lexicon.entries[word][0]) for word in chosen]
-    return [(spelling, phones) for spelling, phones in entries if len(phones) <= 2 * len(spelling)]
+def _align(spellings: IntArray, pronunciations: IntArray, letter_count: int, phone_count: int) -> IntArray:
+    """The sound of each letter in the table of `spellings`, by Viterbi training of p(sound | letter).
 
-
-def _align(spellings: _Strings, pronunciations: _Strings, letter_count: int, phone_count: int) -> IntArray:
-    """The sound of each letter of each entry, by Viterbi training of p(sound | letter)."""
-    prior = _prior_counts(spellings, pronunciations, letter_count, phone_count)
-    counts = prior
-    for _ in range(_ROUNDS):
-        log_probabilities = np.log(counts / counts.sum(axis=1, keepdims=True))
-        sounds = _all_best_sounds(spellings, pronunciations, log_probabilities, phone_count)
-        counts = prior.copy()
-        np.add.at(counts, (spellings.ids, sounds), 1)
-    return sounds
-
-
-def _prior_counts(spellings: _Strings, pronunciations: _Strings, letter_count: int, phone_count: int) -> FloatArray:
-    """Soft counts [letters, P * P] of each letter's sounds, from spreading each word's phones evenly over it."""
-    words = spellings.owners
-    positions = np.arange(len(words)) - spellings.offsets[words]
-    opposite = positions * np.diff(pronunciations.offsets)[words] // np.diff(spellings.offsets)[words]
+    The prior counts come from spreading each word's phones evenly over its letters.
+    """
+    places = words, positions = np.nonzero(spellings)
+    opposite = positions * np.count_nonzero(pronunciations, axis=1)[words] // np.count_nonzero(spellings, axis=1)[words]
     single = np.full((letter_count, phone_count), 1e-3)
-    np.add.at(single, (spellings.ids, pronunciations.ids[pronunciations.offsets[words] + opposite]), 1)
+    np.add.at(single, (spellings[places], pronunciations[words, opposite]), 1)
     single /= single.sum(axis=1, keepdims=True)
-    counts = 0.1 * single[:, :, None] * single[:, None, :]  # two phones
-    counts[:, 0] = single
-    counts[:, 0, 0] = 0.05  # a silent letter
-    return counts.reshape(letter_count, phone_count * phone_count)
-
-
-@jit
-def _all_best_sounds(
-    spellings: _Strings, pronunciations: _Strings, log_probabilities: FloatArray, phone_count: int
-) -> IntArray:
-    sounds = np.zeros_like(spellings.ids)
-    for word in range(len(spellings.offsets) - 1):
-        start = spellings.offsets[word]
-        spelling = spellings.ids[start : spellings.offsets[word + 1]]
-        phones = pronunciations.ids[pronunciations.offsets[word] : pronunciations.offsets[word + 1]]
-        for position, sound in enumerate(_best_sounds(spelling, phones, log_probabilities, phone_count)):
-            sounds[start + position] = sound
+    prior = 0.1 * single[:, :, None] * single[:, None, :]  # two phones
+    prior[:, 0] = single
+    prior[:, 0, 0] = 0.05  # a silent letter
+    counts = prior = prior.reshape(letter_count, -1)
+    for _ in range(_ROUNDS):
+        sounds = _best_sounds(spellings, pronunciations, np.log(counts / counts.sum(axis=1)[:, None]), phone_count)
+        counts = prior.copy()
+        np.add.at(counts, (spellings[places], sounds[places]), 1)
     return sounds
 
 
 @jit
-def _best_sounds(spelling: IntArray, phones: IntArray, log_probabilities: FloatArray, phone_count: int) -> IntArray:
-    """The likeliest sound of each letter. scores[i, j] is the best way for i letters to give j phones."""
-    scores = np.full((len(spelling) + 1, len(phones) + 1), NEVER)
-    choices = np.zeros(scores.shape, np.int64)
-    scores[0, 0] = 0.0
-    for i, letter in enumerate(spelling):
-        for j in range(len(phones) + 1):
+def _best_sounds(spellings: IntArray, pronunciations: IntArray, weights: FloatArray, phone_count: int) -> IntArray:
+    """`weights` [letters, P * P] are log probabilities. scores[i, j] is that of i letters giving j phones."""
+    sounds = np.zeros_like(spellings)
+    for word, phones in enumerate(pronunciations):
+        letters = np.count_nonzero(spellings[word])
+        scores = np.full((letters + 1, np.count_nonzero(phones) + 1), NEVER)
+        choices = np.zeros(scores.shape, np.int64)
+        scores[0, 0] = 0.0
+        for i, j in np.ndindex(letters, scores.shape[1]):
             for taken in range(min(2, j) + 1):
                 first = phones[j - 2] if taken == 2 else 0
                 second = phones[j - 1] if taken >= 1 else 0
                 sound = first * phone_count + second
-                score = scores[i, j - taken] + log_probabilities[letter, sound]
+                score = scores[i, j - taken] + weights[spellings[word, i], sound]
                 if score > scores[i + 1, j]:
                     scores[i + 1, j] = score
                     choices[i + 1, j] = sound
-    sounds = np.zeros(len(spelling), np.int64)
-    j = len(phones)
-    for i in range(len(spelling), 0, -1):
-        sound = choices[i, j]
-        sounds[i - 1] = sound
-        j -= int(sound > 0) + int(sound >= phone_count)
+        j = scores.shape[1] - 1
+        for i in range(letters, 0, -1):
+            sound = sounds[word, i - 1] = choices[i, j]
+            j -= int(sound > 0) + int(sound >= phone_count)
     return sounds

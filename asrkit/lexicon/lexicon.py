@@ -10,18 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrkit.io.text import read_lines
+from asrkit.lexicon.alphabet import Alphabet, shown_by_entries, sounds_apostrophes
 from asrkit.lexicon.dictionaries import LITERAL, parse_entries
-from asrkit.lexicon.letters import shown_by_entries, sounds_apostrophes
 from asrkit.lexicon.pieces import LINK, cut, is_continuation, unlinked
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.text.characters import APOSTROPHES, fold
-from asrkit.text.orthography import Orthography, rules_file
+from asrkit.text.characters import APOSTROPHES, fold, split_unspaced
+from asrkit.text.orthography import Orthography, Vocabulary, fewest_parts, rules_file
 from asrkit.text.tags import MARKERS, by_frequency, is_tag, separate_tags
 from asrkit.text.tokens import Token, tokenise
-from asrkit.text.unspaced import split_unspaced
-from asrkit.text.vocabulary import Vocabulary, fewest_parts
 
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
@@ -226,6 +224,15 @@ def _forms_with_punctuation(token: Token) -> list[str]:
     stops = range(stop, min(stop + _MOST_EDGE_MARKS, len(token.written)) + 1)
     forms = [token.written[first:last] for first, last in product(starts, stops)]
     return sorted(forms, key=len, reverse=True)
+
+
+def with_spellings(lexicon: Lexicon, transcripts: Iterable[Iterable[str]], alphabet: Alphabet | None) -> Lexicon:
+    """The lexicon, with those of the transcripts' other words that the alphabet, if there is one, can spell."""
+    if not alphabet:
+        return lexicon
+    words = {word for matches in lexicon.match_all(transcripts) for word, _ in matches}
+    spelled = alphabet.spell_all(sorted(words.difference(lexicon.entries)))
+    return replace(lexicon, entries={**lexicon.entries, **spelled}) if spelled else lexicon
 
 
 def own_units(word: str, count: int) -> Pronunciation:

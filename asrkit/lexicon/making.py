@@ -1,4 +1,4 @@
-"""Making a lexicon for the words of transcripts: from their letters, or by extending a given lexicon."""
+"""Making a lexicon for the words of transcripts: from their letters, by extending another, or with whole-word units."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,21 +8,18 @@ from itertools import chain
 from pathlib import Path
 
 from asrkit.io.kaldi.tables import read_transcripts
-from asrkit.lexicon.alphabet import Alphabet
-from asrkit.lexicon.bpe import learn_pieces
-from asrkit.lexicon.letters import sounds_apostrophes, without_apostrophes
-from asrkit.lexicon.lexicon import Lexicon, Pronunciation, read_lexicon, without_numerals
+from asrkit.lexicon.alphabet import APOSTROPHE, Alphabet, sounds_apostrophes
+from asrkit.lexicon.g2p import Proposer
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation, own_units, read_lexicon, without_numerals
 from asrkit.lexicon.options import LexiconOptions
-from asrkit.lexicon.proposals import Proposer
+from asrkit.lexicon.pieces import LINK, learn_pieces, unlinked
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.text.characters import APOSTROPHES, fold, plain_typography
-from asrkit.text.orthography import PLACES_OF_LETTERS, Orthography
-from asrkit.text.tags import by_frequency, count_tags, is_tag
+from asrkit.text.characters import APOSTROPHES, fold, lacks_spaces, plain_typography, split_unspaced
+from asrkit.text.orthography import PLACES_OF_LETTERS, Orthography, Vocabulary
+from asrkit.text.tags import by_frequency, count_tags, is_tag, separate_tags
 from asrkit.text.tokens import tokenise, words_of
-from asrkit.text.unspaced import lacks_spaces, split_unspaced
-from asrkit.text.vocabulary import Vocabulary
 
 Sentences = Sequence[Sequence[str]]
 NOISE = "NSN"
@@ -31,6 +28,8 @@ _LISTED = 30
 _FEWEST_NOISES = 20
 _SENTENCE_END = re.compile("[.!?:\u2026\u3002\u0964\u061f]\\W{0,3}$")
 _QUOTATION_MARKS = '"\u201c\u201e\u00ab\u00bf\u00a1'
+
+_FEWEST_RECORDINGS = 3
 
 
 def write_lexicon(
@@ -48,10 +47,12 @@ def write_lexicon(
     if given:
         proposer = Proposer(replace(given, rules=orthography), options.neighbours)
         known, unknown = _look_up(sentences, proposer.given, deliberate)
-        proposed = _propose(_distinct_words(without_numerals(unknown, orthography), deliberate, orthography), proposer)
+        proposed = proposer.propose(_distinct_words(without_numerals(unknown, orthography), deliberate, orthography))
         lexicon = Lexicon({**known.entries, **proposed.entries}, rules=orthography)
         out.text("proposed.txt", proposed.format())
-        summary = _list_proposals(known, proposed)
+        proposals = [f"{word} /{' '.join(variants[0])}/" for word, variants in proposed.entries.items()]
+        summary = f"{len(known.entries)} words found, {len(proposals)} pronunciations proposed"
+        summary += f" in proposed.txt: {listing(proposals, _LISTED)}" if proposals else ""
     else:
         if lacks_spaces(sentences):
             log.info("the transcripts have no spaces between words, so each character is taken for a word")
@@ -74,7 +75,9 @@ def write_lexicon(
     lexicon.save(out)
     if missing:
         out.text("missing.txt", "".join(f"{word} {count}\n" for word, count in missing.most_common()))
-        summary += f"\n{len(missing)} words have no pronunciation, and are listed in missing.txt"
+        summary += (
+            f"\n{len(missing)} words have no pronunciation, and are listed in missing.txt: {by_frequency(missing)}"
+        )
     return summary
 
 
@@ -129,12 +132,11 @@ def _deliberate_spellings(sentence: Sequence[str], orthography: Orthography) -> 
 def _noises(sentences: Sentences, orthography: Orthography) -> Lexicon:
     """One unit for all noise tags, if there are enough of them to train it."""
     tags = count_tags(sentences, orthography.noises)
-    if tags.total() >= _FEWEST_NOISES:
-        log.info("these tags are taken for noises, and share the unit %s: %s", NOISE, by_frequency(tags))
-        return Lexicon.of((tag, [NOISE]) for tag in tags)
+    are_enough = tags.total() >= _FEWEST_NOISES
     if tags:
-        log.info("these tags are taken for noises, too few to train a unit on: %s", by_frequency(tags))
-    return Lexicon({})
+        outcome = f"and share the unit {NOISE}" if are_enough else "too few to train a unit on"
+        log.info("these tags are taken for noises, %s: %s", outcome, by_frequency(tags))
+    return Lexicon.of((tag, [NOISE]) for tag in tags if are_enough)
 
 
 def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: Path) -> Lexicon:
@@ -142,9 +144,9 @@ def _as_pieces(lexicon: Lexicon, frequencies: Counter[str], count: int, source: 
     alphabet = Alphabet.of(lexicon)
     if not alphabet:
         raise InputError(f"{source}: does not spell words with their letters, which --pieces needs. Leave one out.")
-    words = {word: frequencies[word] for word in alphabet.spell_all(lexicon.entries).entries}
+    words = {word: frequencies[word] for word in alphabet.spell_all(lexicon.entries)}
     noises = {word: variants for word, variants in lexicon.entries.items() if is_tag(word)}
-    return replace(lexicon, entries={**learn_pieces(words, alphabet, count).entries, **noises})
+    return replace(lexicon, entries={**learn_pieces(words, alphabet, count), **noises})
 
 
 def _further_words(lexicon: Lexicon, proposer: Proposer, listed: Sequence[str], unused: int) -> Lexicon:
@@ -161,7 +163,9 @@ def _further_words(lexicon: Lexicon, proposer: Proposer, listed: Sequence[str], 
         return Lexicon({})
     known = {word: source.entries[entry] for word in words if (entry := source.find(word))}
     new_words = [word for word in words if word not in known and not lexicon.orthography.is_numeral(word)]
-    further = {**known, **_propose(new_words, proposer).entries}
+    further = {**known, **proposer.propose(new_words).entries}
+    if hopeless := [word for word in new_words if word not in further]:
+        log.warning("no pronunciation can be proposed for: %s. Add them to %s.", listing(hopeless, 20), source.source)
 
     phones = set(lexicon.phones)
     in_capitals = "".join(word for word in lexicon.entries if not is_tag(word)).isupper()
@@ -209,9 +213,9 @@ def _spell_with_letters(
         log.info("these accents are taken for tones: %s", " ".join(f"a{mark}" for mark in alphabet.tones))
     spelled = {word: alphabet.spell(word) for word in distinct}
     if "'" not in orthography.letters and not sounds_apostrophes(distinct):
-        if marked := [word for word, units in spelled.items() if units != without_apostrophes(units)]:
+        if marked := [word for word, units in spelled.items() if APOSTROPHE in units]:
             log.info('the apostrophe is silent in %s. If it is a sound, give --letters "\'".', listing(marked))
-        spelled = {word: without_apostrophes(units) for word, units in spelled.items()}
+        spelled = {word: tuple(unit for unit in units if unit != APOSTROPHE) for word, units in spelled.items()}
     if signs := [word for word, units in spelled.items() if not units]:
         log.warning("these signs have no letters: %s. Write them in words, as they were said.", listing(signs, 20))
     return Lexicon.of((word, units) for word, units in spelled.items() if units)
@@ -232,17 +236,35 @@ def _look_up(sentences: Sentences, given: Lexicon, deliberate: Collection[str]) 
     return Lexicon(known), unknown
 
 
-def _propose(words: list[str], proposer: Proposer) -> Lexicon:
-    proposed = proposer.propose(words)
-    if hopeless := [word for word in words if word not in proposed.entries]:
-        source = proposer.given.source
-        log.warning("no pronunciation can be proposed for: %s. Add them to %s.", listing(hopeless, 20), source)
-    return proposed
+def write_whole_words(data: Sequence[Path], extend: Path | None, units: int, out: Writer) -> str:
+    """Each transcript is one word, even "zoom in": as spoken, it may share no sound with "zoom out".
 
+    It gets `units` units of its own, unless the lexicon `extend` pronounces it.
+    """
+    transcripts = [tokens for folder in data for tokens in read_transcripts(folder / "text").values() if tokens]
+    words = Counter(LINK.join(separate_tags(tokens)) for tokens in transcripts)
+    if not words:
+        raise InputError(f"{data[0]}/text: has no words. Add transcripts.")
+    if tags := count_tags(transcripts):
+        log.warning("these are taken for noises, and never printed: %s. Rename any that is a word.", by_frequency(tags))
 
-def _list_proposals(known: Lexicon, proposed: Lexicon) -> str:
-    proposals = [f"{word} {' '.join(variants[0])}" for word, variants in proposed.entries.items()]
-    lines = [f"{len(known.entries)} words found, {len(proposals)} pronunciations proposed", *proposals[:_LISTED]]
-    if len(proposals) > _LISTED:
-        lines.append(f"and {len(proposals) - _LISTED} more, in proposed.txt")
-    return "\n".join(lines)
+    given = read_lexicon(extend) if extend else Lexicon({})
+    entries: dict[str, list[Pronunciation]] = {}
+    whole: Counter[str] = Counter()
+    for phrase, count in words.items():
+        parts = unlinked(phrase)
+        if entry := given.find(phrase) or given.find("_".join(parts)):  # Spaces in a lexicon's words are read so.
+            entries[phrase] = given.entries[entry]
+        elif all(map(given.find, parts)):
+            entries |= {word: given.entries[entry] for word in parts if (entry := given.find(word))}
+        else:
+            entries[phrase] = [own_units(phrase, units)]
+            whole[phrase] = count
+    if extend and whole:
+        log.warning("%s lacks these words, so they get units of their own: %s", extend, listing(sorted(whole)))
+    if rare := Counter({word: count for word, count in whole.items() if count < _FEWEST_RECORDINGS}):
+        log.warning("these words have few recordings, and will often be missed: %s. Add some.", by_frequency(rare))
+
+    lexicon = Lexicon(entries)
+    lexicon.save(out)
+    return f"{len(words)} words, {len(whole)} of them modelled whole; {len(lexicon.phones) - 1} units"

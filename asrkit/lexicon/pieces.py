@@ -5,15 +5,24 @@ has LINK between its words.
 """
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 from asrkit.io.labels.intervals import Interval
+from asrkit.lexicon.alphabet import Alphabet, Spelling
+from asrkit.lexicon.pronunciations import STRESS
+from asrkit.text.characters import is_unspaced
+from asrkit.text.orthography import LONGEST_PART, Vocabulary, fewest_parts
 from asrkit.text.tags import is_tag
-from asrkit.text.vocabulary import fewest_parts
 
 # The character tie. It is punctuation, so no word that is taken from a transcript starts with it.
 TIE = "\u2040"
 LINK = "\N{UNDERTIE}"  # The IPA's sign for words that are said as one
+
+Pair = tuple[str, str]
+
+_FEWEST_OCCURRENCES = 2
 
 
 def is_continuation(entry: str) -> bool:
@@ -76,3 +85,65 @@ def unlink_intervals(items: Iterable[Interval]) -> list[Interval]:
         for word, start, end in zip(words, [item.start, *inner], [*inner, item.end]):
             result.append(Interval(word, start, end, item.score))
     return result
+
+
+def learn_pieces(words: Mapping[str, int], alphabet: Alphabet, count: int) -> dict[str, list[Spelling]]:
+    """Each letter, to start a word and to continue one, and up to `count` longer pieces. `words` has frequencies."""
+    split = {word: [TIE * bool(place) + one for place, one in enumerate(alphabet.graphemes(word))] for word in words}
+    singles = _in_both_places({piece for pieces in split.values() for piece in pieces}, alphabet)
+    merged = _merge([(split[word], frequency) for word, frequency in words.items()], count)
+    known = {piece: piece for piece in (*singles, *merged)}
+    # Many a piece was only a step towards a longer one.
+    used = {piece for word in words for piece in cut(word, known.get)}
+    return alphabet.spell_all(sorted(singles | used))
+
+
+def _in_both_places(seen: Collection[str], alphabet: Alphabet) -> set[str]:
+    """The letters, also where no word had them. Those that come with punctuation stay where they were seen."""
+    singles = set(seen)
+    vocabulary = Vocabulary(sorted(seen), alphabet.orthography)
+    # In text without spaces each character is a word, and stays one.
+    is_segmented = any(is_continuation(piece) and is_unspaced(piece[1]) for piece in seen)
+    letters = [piece.removeprefix(TIE) for piece in sorted(seen, reverse=True)]  # Small letters come before capitals.
+    for letter in [*letters, *(letter[1:] for letter in letters if letter[0] in STRESS and letter[1:])]:
+        if is_unspaced(letter[0]) and not is_segmented:
+            continue
+        for form in (letter, TIE + letter):
+            if (letter[0].isalpha() or alphabet.spell(letter[0])) and not vocabulary.find(form):
+                vocabulary.add(form)
+                singles.add(form)
+    return singles
+
+
+def _merge(words: list[tuple[list[str], int]], count: int) -> list[str]:
+    """The pieces from joining the commonest neighbours `count` times (byte-pair encoding; Sennrich et al., 2016)."""
+    occurrences: Counter[Pair] = Counter()
+    holders: dict[Pair, set[int]] = defaultdict(set)
+
+    def tally(index: int, sign: int) -> None:
+        pieces, frequency = words[index]
+        for pair in pairwise(pieces):
+            if len(_joined(pair)) <= LONGEST_PART:
+                occurrences[pair] += sign * frequency
+                holders[pair].add(index)
+
+    for index in range(len(words)):
+        tally(index, 1)
+    made: list[str] = []
+    while occurrences and len(made) < count:
+        pair = max(occurrences, key=occurrences.__getitem__)
+        if occurrences[pair] < _FEWEST_OCCURRENCES:
+            break
+        for index in sorted(holders.pop(pair)):
+            tally(index, -1)
+            pieces, _ = words[index]
+            for place in range(len(pieces)):
+                if tuple(pieces[place : place + 2]) == pair:
+                    pieces[place : place + 2] = [_joined(pair)]
+            tally(index, 1)
+        made.append(_joined(pair))
+    return made
+
+
+def _joined(pair: Pair) -> str:
+    return pair[0] + pair[1].removeprefix(TIE)

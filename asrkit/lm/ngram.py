@@ -45,21 +45,15 @@ def read_sentences(path: Path, ids: bool, lexicon: Lexicon | None) -> Sentences:
     if not any(lines.values()):
         raise InputError(f"{path}: has no words. Give a sentence on each line.")
     if not lexicon:
-        _warn_of_punctuation(lines.values(), path)
+        tokens = {word for words in lines.values() for word in words}
+        if marked := sorted(word for word in tokens if word[-1] in ".,;!?" and word[:-1] in tokens):
+            log.warning(
+                "%s: these count as words of their own: %s. Give --lexicon to match them.", path, listing(marked)
+            )
         return [[word for word in words if word not in MARKERS] for words in lines.values()]
-    sentences = []
-    for words in lexicon.spell_all(lines).values():
-        # A noise that cannot be recognised would only part the words on either side of it.
-        sentences.append([word for word in words if word in lexicon.entries or not is_tag(word)])
-    return sentences
-
-
-def _warn_of_punctuation(sentences: Iterable[Sequence[str]], path: Path) -> None:
-    words = {word for sentence in sentences for word in sentence}
-    if punctuated := sorted(word for word in words if word[-1] in ".,;!?" and word[:-1] in words):
-        log.warning(
-            "%s: these count as words of their own: %s. Give --lexicon to match them.", path, listing(punctuated)
-        )
+    # A noise that cannot be recognised would only part the words on either side of it.
+    spelled = lexicon.spell_all(lines).values()
+    return [[word for word in words if word in lexicon.entries or not is_tag(word)] for words in spelled]
 
 
 def _tokens(sentences: Sentences, vocabulary: list[str]) -> tuple[IntArray, IntArray]:
@@ -92,18 +86,6 @@ def _count_ngrams(sentences: Sentences, vocabulary: list[str], highest_order: in
     return levels
 
 
-def _continuation_counts(level: _Counted, above: _Counted) -> IntArray:
-    """How many distinct words precede each n-gram. One that starts a sentence has none, and keeps its count."""
-    predecessors = np.bincount(above.suffixes, minlength=len(level.counts))
-    return np.where(level.words[:, 0] == _START_ID, level.counts, predecessors)
-
-
-def _kneser_ney_discount(counts: IntArray) -> float:
-    once = (counts == 1).sum()
-    twice = (counts == 2).sum()
-    return float(np.clip(once / max(once + 2 * twice, 1), 0.1, 0.9))
-
-
 def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOptions) -> Arpa:
     """p(w | h) = (count(h w) - discount + mass(h) p(w | shorter h)) / total(h), down to a uniform distribution.
 
@@ -121,8 +103,10 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
         counts = level.counts
         if options.smoothing == "kneser-ney":
             if order < len(levels):
-                counts = _continuation_counts(level, levels[order])
-            discount = _kneser_ney_discount(counts)
+                predecessors = np.bincount(levels[order].suffixes, minlength=len(counts))
+                counts = np.where(level.words[:, 0] == _START_ID, counts, predecessors)  # A sentence's start has none.
+            once = (counts == 1).sum()
+            discount = np.clip(once / max(once + 2 * (counts == 2).sum(), 1), 0.1, 0.9)
             bonus = 0.0
         else:
             discount = 0.0

@@ -21,9 +21,9 @@ from asrkit.runtime.progress import log
 from asrkit.scoring.normaliser import Normaliser
 from asrkit.scoring.options import ScoreOptions
 from asrkit.scoring.tables import format_columns
+from asrkit.text.characters import lacks_spaces
 from asrkit.text.orthography import Orthography
 from asrkit.text.tags import by_frequency, count_tags
-from asrkit.text.unspaced import lacks_spaces
 
 Transcripts = Mapping[str, Sequence[str]]
 COUNTS = ("words", "substitutions", "deletions", "insertions")

@@ -9,13 +9,11 @@ from rapidfuzz.distance import Levenshtein
 
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.pieces import unlink_intervals, unlinked
-from asrkit.text.characters import fold, is_punctuation
-from asrkit.text.orthography import Orthography
+from asrkit.text.characters import fold, is_punctuation, lacks_spaces, split_unspaced
+from asrkit.text.orthography import Orthography, Vocabulary
 from asrkit.text.readings import readings_in
 from asrkit.text.tags import is_noise, is_tag, separate_tags
 from asrkit.text.tokens import words_of
-from asrkit.text.unspaced import lacks_spaces, split_unspaced
-from asrkit.text.vocabulary import Vocabulary
 
 _HYPHEN = re.compile(r"(?<=[^\W\d])[-\u2010\u2011\u2013](?=\w)|(?<=\d)[-\u2010\u2011\u2013](?=[^\W\d])")
 

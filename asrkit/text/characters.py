@@ -1,8 +1,11 @@
-"""The differences between two spellings that never matter."""
+"""Characters: the differences between spellings that never matter, vowels, and scripts written without spaces."""
+# ruff: noqa: RUF001
 
 import unicodedata
+from collections.abc import Iterable, Sequence
 
 APOSTROPHES = "'\u2019\u2018"
+VOWELS = "aeiouyæøœɐɑɒɔɘəɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏ"
 
 # Soft hyphens and marks of direction. The joiners ZWJ and ZWNJ are not here: they are part of spelling.
 LAYOUT_MARKS = "\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069"
@@ -10,8 +13,9 @@ _TYPOGRAPHY = str.maketrans("\u2019\u2018\u02bc\u2010\u2011\u2013\u2212", "'''--
 _LIGATURES = str.maketrans({"\ufb00": "ff", "\ufb01": "fi", "\ufb02": "fl", "\ufb03": "ffi", "\ufb04": "ffl"})
 DOTTED_CAPITAL_I = "\u0130"
 DOTLESS_I = "\u0131"
-_FINAL_SIGMA = "\u03c2"
-_SIGMA = "\u03c3"
+
+# The longest run of letters that is likely to be one word, in each such script.
+_LONGEST_WORDS = {"CJK": 4, "HIRAGANA": 5, "KATAKANA": 8, "THAI": 8, "LAO": 8, "KHMER": 9, "MYANMAR": 9}
 
 
 def plain_typography(word: str) -> str:
@@ -24,7 +28,7 @@ def plain_typography(word: str) -> str:
 def fold(word: str) -> str:
     """Remove differences of case and typography. Unlike `str.casefold`, this keeps a sharp s apart from ss."""
     lower = plain_typography(word).replace(DOTTED_CAPITAL_I, "i").lower()
-    return unicodedata.normalize("NFC", lower.replace(_FINAL_SIGMA, _SIGMA))
+    return unicodedata.normalize("NFC", lower.replace("ς", "σ"))
 
 
 def unaccented(word: str) -> str:
@@ -33,3 +37,38 @@ def unaccented(word: str) -> str:
 
 def is_punctuation(character: str) -> bool:
     return unicodedata.category(character).startswith("P") or character in LAYOUT_MARKS
+
+
+def lacks_spaces(sentences: Iterable[Sequence[str]]) -> bool:
+    """Whether a text has not been segmented: its longest sentence in such a script has runs too long to be words."""
+    runs = ([run for run in sentence if not run.isascii() and _longest_word(run)] for sentence in sentences)
+    longest = max(runs, key=lambda own: len("".join(own)), default=[])
+    return len("".join(longest)) > sum(map(_longest_word, longest))
+
+
+def split_unspaced(word: str) -> list[str]:
+    """Each character of a script without spaces by itself, with its marks. Runs in other scripts stay whole."""
+    if word.isascii():
+        return [word]
+    pieces: list[str] = []
+    in_run = False
+    for character in word:
+        if pieces and unicodedata.category(character) in ("Mn", "Mc", "Cf"):
+            pieces[-1] += character
+            continue
+        is_spaced = not is_unspaced(character)
+        if is_spaced and in_run:
+            pieces[-1] += character
+        else:
+            pieces.append(character)
+        in_run = is_spaced
+    return [piece for piece in pieces if not all(map(is_punctuation, piece))]
+
+
+def is_unspaced(character: str) -> bool:
+    return _longest_word(character) > 0
+
+
+def _longest_word(run: str) -> int:
+    """That of the run's script, or 0 if it is written with spaces."""
+    return max(_LONGEST_WORDS.get(unicodedata.name(character, "?").split()[0], 0) for character in run)

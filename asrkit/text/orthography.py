@@ -1,4 +1,4 @@
-"""A language's spelling rules: which signs are letters in it, and what its capitals mean.
+"""A language's spelling rules: which signs are letters in it, what its capitals mean, and which spellings are one word.
 
 They are decided when a lexicon is made, and stored beside it. Matching and scoring then use the same ones.
 """
@@ -7,7 +7,7 @@ import json
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -27,6 +27,10 @@ _INNER_CAPITAL = re.compile(r"(?![ie][A-Z])[a-z]+[A-Z]")  # Not as in YouTube, i
 
 # Where each mark stands in a word if it is a letter, and punctuation would not.
 PLACES_OF_LETTERS = {"'": r"\w'[aeiou]", ":": r":[^\W\d]", "?": r"\?[^\W\d]", "/": r"^/+[^\W\d][^/]*$"}
+
+LONGEST_PART = 20
+_OKINA = "\u02bb"
+_GREEK_ACCENT = re.compile("(?<=[\u0391-\u03c9])\u0301")
 
 
 @dataclass(frozen=True)
@@ -134,3 +138,90 @@ class Orthography:
 def rules_file(path: Path) -> Path:
     """Where the rules of a file of words are stored: lexicon.orthography.json for lexicon.txt."""
     return path.with_suffix(".orthography.json")
+
+
+class Vocabulary:
+    """Words that differ only in case stay apart, and a word is never found by one with other letters."""
+
+    def __init__(self, words: Iterable[str], orthography: Orthography) -> None:
+        self.orthography = orthography
+        self._similar: dict[str, list[str]] = {}
+        for word in words:
+            self.add(word)
+
+    def add(self, word: str) -> None:
+        self._similar.setdefault(_coarse_key(word), []).append(word)
+
+    def find(self, word: str) -> str | None:
+        """The nearest spelling of the same word; of equally near ones, the first that was added."""
+        similar = self._similar.get(_coarse_key(word), [])
+        if word in similar:
+            return word
+        plain = plain_typography(word)
+        nearest = [known for known in similar if plain_typography(known) == plain]
+        if not nearest and not self.orthography.keep_case:
+            lower = self.orthography.lower
+            recased = [known for known in similar if lower(known) == lower(word)]
+            nearest = list(filter(str.islower, recased)) or recased
+            nearest = nearest or [known for known in similar if _same_by_any_case_rule(known, word)]
+        return nearest[0] if nearest else None
+
+    def segment(self, characters: Sequence[str]) -> list[str]:
+        """Join the characters of text without spaces into words: the fewest left over, and then the fewest words."""
+        parts = fewest_parts(len(characters), lambda part: "".join(characters[part]).lower() in self._similar)
+        return ["".join(characters[part]) for part in parts]
+
+
+def fewest_parts(length: int, is_known: Callable[[slice], object], longest: int = LONGEST_PART) -> list[slice]:
+    """Cut a sequence into known parts and single items: the fewest unknown items, and then the fewest parts.
+
+    Of equal cuts, that with the longest last parts is taken.
+    """
+    # For each length of prefix: its unknown items, its parts, and where its last part starts.
+    best = [(0, 0, 0)]
+    for stop in range(1, length + 1):
+        unknown, count, _ = best[-1]
+        choices = [(unknown + 1, count + 1, stop - 1)]
+        for start in range(max(stop - longest, 0), stop):
+            if is_known(slice(start, stop)):
+                unknown, count, _ = best[start]
+                choices.append((unknown, count + 1, start))
+        best.append(min(choices))
+    parts = []
+    while length:
+        _, _, start = best[length]
+        parts.append(slice(start, length))
+        length = start
+    return parts[::-1]
+
+
+def _coarse_key(word: str) -> str:
+    """The same for any two spellings that may be one word, and for some that are not."""
+    if word.isascii():
+        return word.lower()
+    folded = fold(word).replace(DOTLESS_I, "i").replace(_OKINA, "'")
+    return _without_greek_accents(folded).casefold()
+
+
+def _same_by_any_case_rule(known: str, word: str) -> bool:
+    """Capitals lose information: I may be a dotless i, SS a sharp s, and Greek ones have no accents.
+
+    Keyboards lose some too, and give an apostrophe for an okina.
+    """
+    if "'" in plain_typography(known + word):
+        known = known.replace(_OKINA, "'")
+        word = word.replace(_OKINA, "'")
+    turkish = Orthography(dotless_i=True).lower
+    if {fold(known), turkish(known)} & {fold(word), turkish(word)}:
+        return True
+    return _is_in_capitals(known, word) or _is_in_capitals(word, known)
+
+
+def _is_in_capitals(capitals: str, word: str) -> bool:
+    upper = plain_typography(word.upper())
+    return plain_typography(capitals) in (upper, upper if word.isupper() else _without_greek_accents(upper))
+
+
+def _without_greek_accents(word: str) -> str:
+    decomposed = unicodedata.normalize("NFD", word)
+    return unicodedata.normalize("NFC", _GREEK_ACCENT.sub("", decomposed))

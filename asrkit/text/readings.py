@@ -1,4 +1,4 @@
-"""The ways in which English speakers read what is not spelled out: amounts, codes, signs and abbreviations.
+"""The ways in which English speakers read what is not spelled out: numerals, codes, signs and abbreviations.
 
 A written word is read as a row of parts, and each part has readings among which the audio can choose. An empty
 reading means that the part may go unsaid, as the dash of 555-0199 does.
@@ -7,12 +7,25 @@ reading means that the part may go unsaid, as the dash of 555-0199 does.
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import islice, product
 
-from asrkit.text import numerals
+from num2words import num2words
+
 from asrkit.text.characters import fold
-from asrkit.text.numerals import CURRENCIES, MONTHS, Reading, plural
 
+Reading = list[str]
 Parts = list[list[Reading]]
+
+CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro", "¥": "yen", "₹": "rupee"}
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MOST_DIGITS = 15
+_MOST_READINGS = 16
+_DENOMINATORS = {2: ["half"], 4: ["quarter", "fourth"]}
+_IRREGULAR_PLURALS = {"half": "halves", "foot": "feet", "inch": "inches", "yen": "yen", "hertz": "hertz"}
+_ROMAN = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100, "d": 500, "m": 1000}
+
+_INTEGER = r"[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+"
+_DECIMAL = rf"({_INTEGER})?\.([0-9]+)"
 
 
 def _table(text: str) -> dict[str, list[Reading]]:
@@ -74,9 +87,9 @@ def readings_in(words: Sequence[str]) -> list[tuple[Reading, Reading]]:
     for place, word in enumerate(words):
         if re.search("[0-9]", word):
             before, _, after, further = row[place : place + 4]
-            own = numerals.chained(*parts_of(word, before, after))
+            own = chained(*parts_of(word, before, after))
             pairs += [([word], said) for said in own if said]
-            if after and len(more := numerals.chained(*parts_of(after, word, further))) > 1:
+            if after and len(more := chained(*parts_of(after, word, further))) > 1:
                 pairs += [([word, after], said + rest) for said in own for rest in more]
     return pairs
 
@@ -86,7 +99,7 @@ def _pieces(word: str) -> list[str]:
     runs = _PIECE.findall(re.sub("[\u2019\u2032]", "'", word))
     pieces = []
     while runs:
-        known = (count for count in range(_MOST_PIECES, 1, -1) if numerals.readings(fold("".join(runs[:count]))))
+        known = (count for count in range(_MOST_PIECES, 1, -1) if _of_numeral(fold("".join(runs[:count]))))
         count = next(known, 1)
         pieces.append("".join(runs[:count]))
         del runs[:count]
@@ -100,13 +113,13 @@ def _readings(before: str, piece: str, after: str) -> list[Reading]:
     if key in CURRENCIES:  # It stands after its number, or else is said there.
         return [[plural(CURRENCIES[key])], [CURRENCIES[key]], []]
     if amount := _AMOUNT.fullmatch(key):
-        return numerals.readings(amount[2] if fold(after) in _SCALES else key) or [[piece]]
-    said = numerals.readings(unicodedata.normalize("NFKC", key).replace("\u2044", "/"))
+        return _of_numeral(amount[2] if fold(after) in _SCALES else key) or [[piece]]
+    said = _of_numeral(unicodedata.normalize("NFKC", key).replace("\u2044", "/"))
     if re.fullmatch("[0-9]/[0-9]|[\u00bc-\u00be]", key) and before.isdecimal():
-        said = numerals.chained([["and"]], said)
+        said = chained([["and"]], said)
     if re.fullmatch("[0-9]{1,2}(st|nd|rd|th)?", key) and (_is_month(before) or _is_month(after)):
-        day = numerals.ordinals(int(key.rstrip("stndrh")))
-        said += numerals.chained(day, [[], ["of"]]) if _is_month(after) else day
+        day = ordinals(int(key.rstrip("stndrh")))
+        said += chained(day, [[], ["of"]]) if _is_month(after) else day
     return said or _SIGNS.get(key) or [[piece] if piece.isalnum() else []]
 
 
@@ -119,12 +132,12 @@ def _as_word(before: str, piece: str, after: str) -> list[Reading]:
         said += [[month] for month in MONTHS if month.startswith(key)]
     units = [[*unit[:-1], name] for unit in _UNITS.get(key, []) for name in (plural(unit[-1]), unit[-1])]
     if before in _UNITS:  # As in km/h
-        said += numerals.chained([["per"], ["an"]], units)
+        said += chained([["per"], ["an"]], units)
     if re.search("[0-9\u00bc-\u00be°/]$|°[cf]$|^sq$", before):
         said += units + _AFTER_NUMBERS.get(key, []) + _SCALES.get(key, [])
     if key in _SCALES and (amount := _AMOUNT.fullmatch(before)):
         currency = CURRENCIES[amount[1]]
-        said += numerals.chained(_SCALES[key], [[plural(currency)], [currency]])
+        said += chained(_SCALES[key], [[plural(currency)], [currency]])
     return said
 
 
@@ -134,7 +147,7 @@ def _as_letters(before: str, piece: str) -> list[Reading]:
     key = letters.lower()
     said = []
     if (letters.isupper() and (key != "i" or before.istitle())) or re.fullmatch("[ivx]{2,}", key):
-        said += numerals.roman(key)
+        said += roman(key)
     is_unpronounceable = not re.search("[aeiouy]", key) or (len(key) <= 3 and before[-1:].isdecimal())
     if key.isascii() and 1 < len(key) <= _LONGEST_INITIALISM and (letters.isupper() or is_unpronounceable):
         said.append([*key[:-1], key[-1] + "'s" * plural_ending])
@@ -143,3 +156,147 @@ def _as_letters(before: str, piece: str) -> list[Reading]:
 
 def _is_month(word: str) -> bool:
     return any(fold(word).rstrip(".") in (month, month[:3], month[:4]) for month in MONTHS)
+
+
+def _of_numeral(numeral: str) -> list[Reading]:
+    """The likeliest first. There are none unless it is of a known form, and in lower case."""
+    distinct = dict.fromkeys(map(tuple, _by_form(numeral)))
+    return [list(reading) for reading in islice(distinct, _MOST_READINGS)]
+
+
+def _by_form(token: str) -> list[Reading]:
+    if re.fullmatch(_INTEGER, token):
+        return _integer(token)
+    if match := re.fullmatch(rf"({_INTEGER})(?:st|nd|rd|th)", token):
+        return _number(match[1], "ordinal")
+    if match := re.fullmatch(r"([0-9]{1,3}0)'?s", token):
+        return [[*words[:-1], plural(words[-1])] for words in _in_pairs(match[1]) + _number(match[1])]
+    if match := re.fullmatch(r"([0-2]?[0-9]):([0-5][0-9])", token):
+        return _time(int(match[1]), int(match[2]))
+    if match := re.fullmatch(r"([0-9]{1,2})/([0-9]{1,3})", token):
+        return _fraction(int(match[1]), int(match[2]))
+    if match := re.fullmatch(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})", token):
+        return _date(match[1], match[3], match[4]) + _date(match[3], match[1], match[4])
+    if match := re.fullmatch(r"([0-9]{4})-([0-9]{2})-([0-9]{2})", token):
+        return _date(match[2], match[3], match[1])
+    if match := re.fullmatch(rf"([{''.join(CURRENCIES)}])({_INTEGER})(?:\.([0-9][0-9]))?", token):
+        return _money(CURRENCIES[match[1]], match[2], int(match[3] or 0))
+    if token[:1] in CURRENCIES and re.fullmatch(_DECIMAL, token[1:]):
+        return chained(_by_form(token[1:]), [[plural(CURRENCIES[token[0]])]])
+    if match := re.fullmatch(_DECIMAL, token):
+        return _decimal(match[1], match[2])
+    return []
+
+
+def chained(*parts: list[Reading]) -> list[Reading]:
+    """One reading of each part, in turn."""
+    choices = islice(product(*parts), _MOST_READINGS)
+    return [[word for reading in choice for word in reading] for choice in choices]
+
+
+def ordinals(number: int) -> list[Reading]:
+    """As of a day or a king: second, or the second."""
+    return chained([[], ["the"]], [_words(number, "ordinal")])
+
+
+def roman(letters: str) -> list[Reading]:
+    """There are none unless the letters, in lower case, are a Roman numeral."""
+    if not re.fullmatch("(?=.)m{0,3}(c[md]|d?c{0,3})(x[cl]|l?x{0,3})(i[xv]|v?i{0,3})", letters):
+        return []
+    values = [_ROMAN[letter] for letter in letters]
+    number = sum(-value if value < after else value for value, after in zip(values, [*values[1:], 0]))
+    return [_words(number), *_in_pairs(str(number)), *ordinals(number)]
+
+
+def plural(word: str) -> str:
+    return _IRREGULAR_PLURALS.get(word) or re.sub("y$(?<!ay)", "ie", word) + "s"
+
+
+def _integer(digits: str) -> list[Reading]:
+    if "," in digits:
+        return _number(digits) + (_in_pairs(digits.replace(",", "")) if digits.endswith("00") else [])
+    if digits.startswith("0") and len(digits) > 1:
+        return _one_by_one(digits) + _in_pairs(digits) + _number(digits)
+    return _number(digits) + _in_pairs(digits) + _one_by_one(digits)
+
+
+def _number(digits: str, kind: str = "cardinal") -> list[Reading]:
+    """Without "and" and with it, and each with "a" for a first "one"."""
+    digits = digits.replace(",", "")
+    if len(digits) > _MOST_DIGITS:
+        return []
+    british = _words(int(digits), kind)
+    forms = [[word for word in british if word != "and"], british]
+    return forms + [["a", *words[1:]] for words in forms if words[0] == "one" and len(words) > 1]
+
+
+def _words(number: int, kind: str = "cardinal") -> Reading:
+    return re.findall("[a-z]+", num2words(number, to=kind))
+
+
+def _in_pairs(digits: str) -> list[Reading]:
+    """As years, rooms and codes are read: nineteen oh five, three twenty."""
+    if not 3 <= len(digits) <= 8 or digits.endswith("000"):
+        return []
+    first, *rest = re.findall("^.(?=(?:..)+$)|..", digits)
+    return [_words(int(first)) + [word for pair in rest for word in (_pair(int(pair)) if int(pair) else ["hundred"])]]
+
+
+def _pair(number: int) -> Reading:
+    return ["oh", *_words(number)] if number < 10 else _words(number)
+
+
+def _one_by_one(digits: str) -> list[Reading]:
+    with_zeros = " ".join(num2words(int(digit)) for digit in digits)
+    with_ohs = with_zeros.replace("zero", "oh")
+    return [text.split() for text in (with_zeros, with_ohs, re.sub(r"\b(\w+) \1\b", r"double \1", with_ohs))]
+
+
+def _decimal(whole: str | None, fraction: str) -> list[Reading]:
+    """Two decimals may also be a version's number, or the minutes or cents of 10.30."""
+    wholes = _number(whole) if whole else [[]]
+    if whole == "0":
+        wholes += [[], ["oh"], ["nought"]]
+    endings = chained([["point"]], _one_by_one(fraction)[:2])
+    if len(fraction) == 2:
+        endings += chained([["point"], []], [_pair(int(fraction))])
+    return chained(wholes, endings)
+
+
+def _time(hour: int, minute: int) -> list[Reading]:
+    on_the_dial = _words(hour % 12 or 12)
+    said = chained([_words(hour), on_the_dial], [_pair(minute)] if minute else [["o'clock"], [], ["hundred"]])
+    if minute in (15, 30):
+        said.append(["half" if minute == 30 else "quarter", "past", *on_the_dial])
+    return said
+
+
+def _fraction(numerator: int, denominator: int) -> list[Reading]:
+    """Or a score, a day or 24/7."""
+    names = _DENOMINATORS.get(denominator, [" ".join(_words(denominator, "ordinal"))])
+    shares = [(name if numerator == 1 else plural(name)).split() for name in names]
+    counts = [["one"], ["a"], []] if numerator == 1 else [_words(numerator)]
+    as_two = chained([_words(numerator)], [[], ["over"], ["out", "of"], ["slash"]], [_words(denominator)])
+    return chained(counts, shares) + as_two
+
+
+def _date(month: str, day: str, year: str) -> list[Reading]:
+    if not (1 <= int(month) <= len(MONTHS) and 1 <= int(day) <= 31):
+        return []
+    name = MONTHS[int(month) - 1]
+    nth = _words(int(day), "ordinal")
+    days = [[name, *nth], [name, "the", *nth], ["the", *nth, "of", name], _words(int(month)) + _words(int(day))]
+    if len(year) == 2:
+        return chained(days, [_pair(int(year))])
+    return chained(days, _in_pairs(year) + (_number(year)[:2] if year.startswith("20") else []))
+
+
+def _money(currency: str, whole: str, cents: int) -> list[Reading]:
+    unit = currency if whole == "1" else plural(currency)
+    counts = [["one"], ["a"]] if whole == "1" else _number(whole) + _in_pairs(whole.replace(",", ""))
+    if not cents:
+        return chained(counts, [[unit]])
+    change = [*_words(cents), "pence" if currency == "pound" else "cents"]
+    if whole == "0":
+        return [change]
+    return chained(counts, [_pair(cents), [unit, *_words(cents)], [unit, "and", *change], [unit, *change]])

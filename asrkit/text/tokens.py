@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from asrkit.text import numerals
 from asrkit.text.orthography import Orthography
-from asrkit.text.readings import parts_of
+from asrkit.text.readings import Reading, chained, parts_of
 from asrkit.text.tags import is_noise, separate_tags
 
 # Dashes, ellipses, and the punctuation of Chinese and Japanese, all of which may have no space beside them.
@@ -29,11 +28,11 @@ class Token(NamedTuple):
     is_tag: bool = False
 
     @property
-    def readings(self) -> list[numerals.Reading]:
+    def readings(self) -> list[Reading]:
         """The ways in which it may be said, each as words, the likeliest first. There is always at least one."""
         if not self.word:
             return [[]]
-        return numerals.chained(*parts_of(self.word)) if _TO_READ.search(self.word) else [[self.word]]
+        return chained(*parts_of(self.word)) if _TO_READ.search(self.word) else [[self.word]]
 
 
 def tokenise(text: Iterable[str], orthography: Orthography) -> list[Token]:
@@ -46,19 +45,15 @@ def tokenise(text: Iterable[str], orthography: Orthography) -> list[Token]:
         elif is_noise(chunk, orthography.noises):
             tokens.append(Token(chunk, "", is_tag=True))
         else:
-            pieces = zip(_WORD_BREAK.split(chunk), _WORD_BREAK.split(unquoted))
-            tokens += [Token(written, _word_in(piece, orthography)) for written, piece in pieces]
+            for written, piece in zip(_WORD_BREAK.split(chunk), _WORD_BREAK.split(unquoted)):
+                word = orthography.trim(_UNSPOKEN.sub(".", piece))
+                tokens.append(Token(written, word if word in piece else orthography.trim(piece)))
     return tokens
 
 
 def words_of(text: Iterable[str], orthography: Orthography) -> list[str]:
     """The words of a text as they are spelled there, without tags or punctuation."""
     return [token.word for token in tokenise(text, orthography) if token.word]
-
-
-def _word_in(piece: str, orthography: Orthography) -> str:
-    word = orthography.trim(_UNSPOKEN.sub(".", piece))
-    return word if word in piece else orthography.trim(piece)
 
 
 def _with_double_quotes(chunks: list[str], orthography: Orthography) -> list[str]:

@@ -2,9 +2,8 @@
 
 import pytest
 
-from asrkit.lexicon.foreign import ARPABET, is_foreign, likeness
+from asrkit.lexicon.arpabet import ARPABET, is_foreign, likeness, with_stress
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lexicon.stress import with_stress
 from asrkit.runtime.errors import InputError
 
 PHONES = ["SIL", *ARPABET]

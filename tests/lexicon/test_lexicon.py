@@ -3,8 +3,8 @@
 import pytest
 
 from asrkit.io.text import legacy_encoding
+from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon, own_units, read_lexicon
-from asrkit.lexicon.proposals import Proposer
 
 
 @pytest.fixture

@@ -2,16 +2,16 @@ from itertools import product
 
 import numpy as np
 
-from asrkit.lexicon.g2p import G2P
-from asrkit.lexicon.letters import letters
+from asrkit.lexicon.alphabet import sounded_characters, unit_name
+from asrkit.lexicon.g2p import G2P, Proposer
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
-from asrkit.lexicon.proposals import Proposer
 from asrkit.text.orthography import Orthography
 
 
 def test_letters_in_any_script_survive_a_lexicon_file(tmp_path):
     words = {"Él": 2, "привет": 6, "한": 3, "किताब": 5, "b2": 2, "ka'u": 4}
-    (tmp_path / "lexicon").write_text(Lexicon.of((word, letters(word, Orthography())) for word in words).format())
+    spelled = {word: map(unit_name, sounded_characters(word, Orthography())) for word in words}
+    (tmp_path / "lexicon").write_text(Lexicon.of(spelled.items()).format())
     assert {word: len(phones) for word, (phones,) in read_lexicon(tmp_path / "lexicon").entries.items()} == words
 
 

@@ -1,9 +1,8 @@
 import pytest
 
+from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lexicon.proposals import Proposer
-from asrkit.text.numerals import chained
-from asrkit.text.readings import parts_of
+from asrkit.text.readings import chained, parts_of
 from asrkit.text.tokens import Token
 
 

@@ -1,4 +1,4 @@
-"""How much each sound of the IPA is like each phone of an English model, by panphon's articulatory features."""
+"""The phones of English: how much each is like a sound of the IPA, by panphon's features, and their stress."""
 # ruff: noqa: RUF001
 
 import csv
@@ -9,11 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.lexicon.pronunciations import is_arpabet
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.resources import package_file
+from asrkit.text.characters import fold, unaccented
 
 # How each phone starts, goes on and ends. A single letter stands for all three.
 ARPABET = {
@@ -29,6 +30,9 @@ _RESPELLED = str.maketrans(
     | {"?": "ʔ", "!": "ǃ", "|": "ǀ", "ᵐ": "m", "ⁿ": "n", "ᵑ": "ŋ"}
 )
 _SHARPNESS = 6.0
+
+_VOWEL = re.compile("[AEIOU][A-Z]")
+_WEAK_VOWELS = ("AH", "IH", "ER")
 
 
 def is_foreign(lexicon: Lexicon, phones: Container[str]) -> bool:
@@ -73,3 +77,27 @@ def _features() -> dict[str, FloatArray]:
     signs = {"+": 1, "0": 0, "-": -1}
     vectors = [np.array([signs[row[name]] * float(weights[name]) for name in weights]) for row in letters]
     return {unicodedata.normalize("NFC", row["ipa"]): vector for row, vector in zip(letters, vectors)}
+
+
+def with_stress(lexicon: Lexicon, dictionary: str) -> Lexicon:
+    """Lexicons are read without stress digits. This adds those of each pronunciation's first line in `dictionary`."""
+    words = {_key(word) for word in lexicon.entries}
+    stressed: dict[tuple[str, Pronunciation], Pronunciation] = {}
+    for spelling, rest in re.findall(r"(?m)^([^\s(,;]+)([^#\n]*)", dictionary):
+        if (word := _key(spelling)) in words:
+            phones = re.findall(r"\b[A-Z]{1,2}[012]?\b", rest)
+            if any(phone[-1].isdecimal() for phone in phones):
+                stressed.setdefault((word, tuple(phone.rstrip("012") for phone in phones)), tuple(phones))
+    pairs = ((word, phones) for word, variants in lexicon.entries.items() for phones in variants)
+    return Lexicon.of((word, stressed.get((_key(word), phones)) or _guessed(phones)) for word, phones in pairs)
+
+
+def _key(word: str) -> str:
+    return word.lower() if word.isascii() else unaccented(fold(word))
+
+
+def _guessed(phones: Pronunciation) -> Pronunciation:
+    """The first full vowel is stressed, or else the first vowel."""
+    vowels = [place for place, phone in enumerate(phones) if _VOWEL.fullmatch(phone)]
+    primary = min(vowels, key=lambda place: phones[place] in _WEAK_VOWELS, default=None)
+    return tuple(f"{phone}{place == primary:d}" if place in vowels else phone for place, phone in enumerate(phones))
