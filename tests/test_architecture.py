@@ -1,7 +1,15 @@
 import ast
+import sys
 from pathlib import Path
 
+import numpy as np
+import soundfile
+import toy
+
 import asrkit
+from asrkit.inference.options import RejectOptions
+from asrkit.inference.transcription import Transcriber
+from asrkit.runtime.executor import Executor
 
 LAYERS = [
     {"runtime"},
@@ -48,3 +56,21 @@ def test_the_search_and_its_protocols_import_no_model():
     imported = set().union(*map(imported_packages, paths))
     assert "hmm" in imported
     assert not imported & {"svm", "acoustic"}
+
+
+def test_a_file_passes_through_few_modules_on_its_way_to_words(sh):
+    """Those in which any function runs, while a loaded GMM bundle turns its first FLAC file into plain text."""
+    sh("bundle gmm data/lexicon.txt plain")
+    samples, _ = toy.speak(["moose", "kama"], np.random.default_rng(0))
+    soundfile.write("take.flac", samples, toy.RATE)
+    recogniser = asrkit.load("plain")
+    recogniser._transcriber = Transcriber(recogniser._bundle, RejectOptions(), Executor(), confidences=False)
+    modules = set()
+    sys.setprofile(lambda frame, *_: modules.add(frame.f_globals.get("__name__", "")))
+    try:
+        text = recogniser.transcribe("take.flac").text
+    finally:
+        sys.setprofile(None)
+    assert text == "moose kama"
+    road = sorted(name for name in modules if name.startswith("asrkit."))
+    assert 10 < len(road) <= 20, road
