@@ -1,9 +1,10 @@
 """From a file, an array or a data directory's utterances to mono samples at one rate."""
 
 import subprocess
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryFile
@@ -19,9 +20,11 @@ from asrkit.io.text import unreadable
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.progress import log
+from asrkit.runtime.executor import Executor, batches
+from asrkit.runtime.progress import Tally, log
 
 T = TypeVar("T")
+_RECORDINGS_PER_TASK = 16
 _OVERSHOOT_SECONDS = 0.5
 # The power of the channels' sum, over the sum of their powers. It is 1 for unrelated channels, and 0 for opposites.
 _CANCELLING = 0.15
@@ -103,16 +106,37 @@ def read_utterances(
                 yield utterance, error
 
 
-def map_utterances(
-    task: Callable[[Utterance, Audio], T], utterances: list[Utterance], rate: int | None, options: AudioOptions
-) -> Iterator[tuple[str, T | InputError]]:
-    """Each utterance's name, and the result of a task on its audio, or why there is none."""
-    for group in by_recording(utterances):
-        for utterance, audio in read_utterances(group, rate, options):
-            try:
-                yield utterance.name, audio if isinstance(audio, InputError) else task(utterance, audio)
-            except InputError as error:
-                yield utterance.name, error
+@dataclass(frozen=True)
+class AudioSet:
+    """Utterances, with how to read their audio, the workers to do it, and the count of those that fail."""
+
+    utterances: list[Utterance]
+    options: AudioOptions
+    executor: Executor
+    tally: Tally
+
+    def map(self, task: Callable[[Utterance, Audio], list[T]], rate: int | None, label: str) -> Iterator[T]:
+        """All that a task makes of the audio. Utterances that cannot be read, or that it refuses, go to `tally`."""
+        recordings = by_recording(self.utterances)
+        tasks = batches(recordings, min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * self.executor.jobs)))
+        for name, outcome in chain.from_iterable(self.executor.map(_attempt, (task, rate, self.options), tasks, label)):
+            if isinstance(outcome, InputError):
+                self.tally.skip(name, outcome)
+            else:
+                self.tally.done += 1
+                yield from outcome
+
+
+def _attempt(shared: tuple, recordings: Sequence[list[Utterance]]) -> list[tuple[str, Any]]:
+    """Each utterance's name, with the task's result or the reason why there is none."""
+    task, rate, options = shared
+    outcomes = []
+    for utterance, audio in chain.from_iterable(read_utterances(group, rate, options) for group in recordings):
+        try:
+            outcomes.append((utterance.name, audio if isinstance(audio, InputError) else task(utterance, audio)))
+        except InputError as error:
+            outcomes.append((utterance.name, error))
+    return outcomes
 
 
 def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:

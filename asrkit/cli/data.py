@@ -137,6 +137,7 @@ def add_noise(
     noise_file: Annotated[Path | None, "Mix in this recording."] = None,
 ) -> str:
     """Copy a data directory with noise mixed in."""
+    from asrkit.audio import AudioSet
     from asrkit.features.noise import write_noisy
     from asrkit.io.kaldi.datadir import read_data
     from asrkit.runtime.staging import protect_inputs
@@ -144,7 +145,7 @@ def add_noise(
     utterances = read_data(data)
     if out.target:  # The only output that holds audio, which `data` may name.
         protect_inputs(out.target, {Path(one.source) for one in utterances if not one.source.endswith("|")})
-    return write_noisy(utterances, options, audio, noise_file, executor, Tally(data, skip.strict), out)
+    return write_noisy(AudioSet(utterances, audio, executor, Tally(data, skip.strict)), options, noise_file, out)
 
 
 @command("whisper-small")
@@ -178,12 +179,13 @@ def features(
 
     Training copies need no alignment of their own: `dataset` and `refine` label them from their originals'.
     """
+    from asrkit.audio import AudioSet
     from asrkit.features.augment import CopySources
     from asrkit.features.writing import write_features
     from asrkit.io.kaldi.datadir import read_data
 
-    sources = CopySources(noises, word_times)
-    return write_features(read_data(data), encoder, sources, options, audio, executor, Tally(data, skip.strict), out)
+    recordings = AudioSet(read_data(data), audio, executor, Tally(data, skip.strict))
+    return write_features(recordings, encoder, CopySources(noises, word_times), options, out)
 
 
 @command("feats/full data/train feats/train", makes="features")

@@ -14,12 +14,11 @@ import numpy as np
 import scipy
 import soxr
 
-from asrkit.audio import SUFFIXES, is_audio, read_audio, read_utterances
+from asrkit.audio import SUFFIXES, AudioSet, is_audio, read_audio, read_utterances
 from asrkit.features.frames import samples_per_frame, to_frames
 from asrkit.features.noise import looped, mix
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt
-from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.intervals import Interval, read_ctm
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray, sample
@@ -194,9 +193,7 @@ class CopySources(NamedTuple):
     word_times: Path | None = None
 
 
-def create_augmenter(
-    utterances: list[Utterance], sources: CopySources, rate: int, options: FeatureOptions, audio: AudioOptions
-) -> Augmenter | None:
+def create_augmenter(data: AudioSet, sources: CopySources, rate: int, options: FeatureOptions) -> Augmenter | None:
     """The far voices are some of the utterances themselves."""
     if not options.copies:
         if sources.sounds or sources.word_times or options.noise_clips:
@@ -204,11 +201,11 @@ def create_augmenter(
         return None
     rng = np.random.default_rng(options.seed)
     voices = []
-    for index in sample(len(utterances), _VOICES, rng):
-        [(_, voice)] = read_utterances([utterances[index]], rate, audio)
+    for index in sample(len(data.utterances), _VOICES, rng):
+        [(_, voice)] = read_utterances([data.utterances[index]], rate, data.options)
         if not isinstance(voice, InputError) and voice.samples.any():  # A bad one is reported when its turn comes.
             voices.append(voice.samples[: _LONGEST_BACKGROUND_SECONDS * rate])
-    sounds = _read_sounds(sources.sounds, rate, audio) if sources.sounds else []
+    sounds = _read_sounds(sources.sounds, rate, data.options) if sources.sounds else []
     word_times = read_ctm(sources.word_times) if sources.word_times else {}
     if options.noise_clips and not sounds:
         log.warning("there are no noise clips without --noises, so rejection will not learn from any")

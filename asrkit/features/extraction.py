@@ -1,13 +1,13 @@
 """From audio to features. Data directories, files, arrays and streams all go through `raw_features`, and then CMVN."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import soxr
 
-from asrkit.audio import Audio, by_recording, map_utterances
+from asrkit.audio import Audio, AudioSet
 from asrkit.features.cmvn import CmvnStats, UtteranceStats, pool_stats
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import Frames, Rows, blank, never_blank, runs_of, samples_per_frame
@@ -16,16 +16,11 @@ from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt, FeatureSet, entry_of
 from asrkit.features.vad import audible, band_powers, detect_speech
 from asrkit.io.kaldi.datadir import Utterance
-from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import BoolArray, FloatArray, offsets_of
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.executor import Executor, batches
-from asrkit.runtime.progress import Tally
 
 if TYPE_CHECKING:  # Only training makes copies.
     from asrkit.features.augment import Augmenter
-
-_RECORDINGS_PER_TASK = 16
 
 
 class RawFeatures(NamedTuple):
@@ -102,58 +97,32 @@ def in_memory(utterances: Sequence[RawFeatures], like: FrontEnd) -> FeatureSet:
 
 
 def extract(
-    utterances: list[Utterance],
-    extractor: Extractor,
-    options: FeatureOptions,
-    audio: AudioOptions,
-    executor: Executor,
-    tally: Tally,
-    augmenter: "Augmenter | None" = None,
+    data: AudioSet, extractor: Extractor, options: FeatureOptions, augmenter: "Augmenter | None" = None
 ) -> Iterator[RawFeatures]:
     """Features of each usable utterance at each speed. Copies at other speeds count as other speakers."""
-    piped = [utterance.name for utterance in utterances if utterance.source.endswith("|")]
-    if piped and not audio.allow_pipes:
+    piped = [utterance.name for utterance in data.utterances if utterance.source.endswith("|")]
+    if piped and not data.options.allow_pipes:
         raise InputError(
-            f'{tally.source}/wav.scp: "{piped[0]}" is a shell command. If you trust it, add --allow-pipes.'
+            f'{data.tally.source}/wav.scp: "{piped[0]}" is a shell command. If you trust it, add --allow-pipes.'
         )
-    recordings = by_recording(utterances)
-    task_size = min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * executor.jobs))
-    job = _Job(extractor, options, audio, augmenter)
-    for outcomes in executor.map(_Job.run, job, batches(recordings, task_size), "Features"):
-        for name, outcome in outcomes:
-            if isinstance(outcome, InputError):
-                tally.skip(name, outcome)
-            else:
-                tally.done += 1
-                yield from outcome
+    return data.map(partial(_versions, extractor, options, augmenter), extractor.rate, "Features")
 
 
-@dataclass(frozen=True)
-class _Job:
-    extractor: Extractor
-    options: FeatureOptions
-    audio: AudioOptions
-    augmenter: "Augmenter | None"
-
-    def run(self, recordings: Sequence[list[Utterance]]) -> list[tuple[str, list[RawFeatures] | InputError]]:
-        utterances = [utterance for group in recordings for utterance in group]
-        return list(map_utterances(self._features, utterances, self.extractor.rate, self.audio))
-
-    def _features(self, utterance: Utterance, audio: Audio) -> list[RawFeatures]:
-        """At each speed, and then of each training copy."""
-        samples, rate = audio
-        if len(samples) < 3 * samples_per_frame(rate):
-            raise InputError(f"{utterance.source}: is empty, or shorter than three frames. Record it again.")
-        entry = entry_of(utterance)
-        features = []
-        for speed in dict.fromkeys(self.options.speeds):
-            if speed == 1:
-                features.append(self._raw(entry, samples))
-            else:
-                sped = Entry(f"sp{speed:g}-{entry.name}", f"sp{speed:g}-{entry.speaker}", entry.words)
-                features.append(self._raw(sped, soxr.resample(samples, rate * speed, rate)))
-        copies = self.augmenter.copies(entry, samples) if self.augmenter else []
-        return features + [self._raw(copy.entry, copy.samples)._replace(excerpt=copy.excerpt) for copy in copies]
-
-    def _raw(self, entry: Entry, samples: FloatArray) -> RawFeatures:
-        return raw_features(entry, samples, self.extractor, self.options.seed, self.options.detect_speech)
+def _versions(
+    extractor: Extractor, options: FeatureOptions, augmenter: "Augmenter | None", utterance: Utterance, audio: Audio
+) -> list[RawFeatures]:
+    """At each speed, and then of each training copy."""
+    samples, rate = audio
+    if len(samples) < 3 * samples_per_frame(rate):
+        raise InputError(f"{utterance.source}: is empty, or shorter than three frames. Record it again.")
+    features_of = partial(raw_features, extractor=extractor, seed=options.seed, detect=options.detect_speech)
+    entry = entry_of(utterance)
+    features = []
+    for speed in dict.fromkeys(options.speeds):
+        if speed == 1:
+            features.append(features_of(entry, samples))
+        else:
+            sped = Entry(f"sp{speed:g}-{entry.name}", f"sp{speed:g}-{entry.speaker}", entry.words)
+            features.append(features_of(sped, soxr.resample(samples, rate * speed, rate)))
+    copies = augmenter.copies(entry, samples) if augmenter else []
+    return features + [features_of(copy.entry, copy.samples)._replace(excerpt=copy.excerpt) for copy in copies]

@@ -8,14 +8,11 @@ from urllib.parse import quote
 import numpy as np
 import scipy
 
-from asrkit.audio import Audio, by_recording, map_utterances, read_audio, read_utterances
+from asrkit.audio import Audio, AudioSet, read_audio, read_utterances
 from asrkit.features.options import NoiseOptions
 from asrkit.io.kaldi.datadir import Utterance, format_data
-from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.executor import Executor
-from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 
 
@@ -39,18 +36,14 @@ def _power(samples: FloatArray) -> float:
 
 @dataclass(frozen=True)
 class _Job:
-    utterances: list[Utterance]
+    data: AudioSet
     options: NoiseOptions
-    audio: AudioOptions
     noise_file: Path | None
     folder: Path
     snr_of: dict[str, float]
     recorded: dict[int, FloatArray]
 
-    def run(self, group: list[Utterance]) -> list[tuple[str, list[Utterance] | InputError]]:
-        return list(map_utterances(self._write_copy, group, None, self.audio))
-
-    def _write_copy(self, clean: Utterance, audio: Audio) -> list[Utterance]:
+    def write_copy(self, clean: Utterance, audio: Audio) -> list[Utterance]:
         """A noisy copy in a mono file of its own, and the clean utterance if it is to be kept."""
         snr = self.snr_of[clean.speaker]
         file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
@@ -66,7 +59,7 @@ class _Job:
 
         if self.noise_file:
             if rate not in self.recorded:
-                self.recorded[rate] = read_audio(self.noise_file, rate, self.audio)[0]
+                self.recorded[rate] = read_audio(self.noise_file, rate, self.data.options)[0]
             if not self.recorded[rate].any():
                 raise InputError(f"{self.noise_file}: is silent. Give a recording of noise.")
             return looped(self.recorded[rate], length, rng)
@@ -75,10 +68,10 @@ class _Job:
         return self._babble(utterance.speaker, length, rate, rng)
 
     def _babble(self, speaker: str, length: int, rate: int, rng: np.random.Generator) -> FloatArray:
-        others = [other for other in self.utterances if other.speaker != speaker]
+        others = [other for other in self.data.utterances if other.speaker != speaker]
         voices = []
         for index in rng.permutation(len(others)):
-            [(_, voice)] = read_utterances([others[index]], rate, self.audio)
+            [(_, voice)] = read_utterances([others[index]], rate, self.data.options)
             if isinstance(voice, Audio) and len(voice.samples):  # An error is reported when its own turn comes.
                 voices.append(looped(voice.samples, length, rng))
             if len(voices) == self.options.talkers:
@@ -88,29 +81,14 @@ class _Job:
         return np.sum(voices, axis=0)
 
 
-def write_noisy(
-    utterances: list[Utterance],
-    options: NoiseOptions,
-    audio: AudioOptions,
-    noise_file: Path | None,
-    executor: Executor,
-    tally: Tally,
-    out: Writer,
-) -> str:
+def write_noisy(data: AudioSet, options: NoiseOptions, noise_file: Path | None, out: Writer) -> str:
     """Write a data directory with its own audio, as float WAV so that nothing clips."""
-    speakers = sorted({utterance.speaker for utterance in utterances})
+    speakers = sorted({utterance.speaker for utterance in data.utterances})
     snr_of = {speaker: options.snr[index % len(options.snr)] for index, speaker in enumerate(speakers)}
     (out.path / "noisy").mkdir()
-    job = _Job(utterances, options, audio, noise_file, out.path, snr_of, {})
-    written = []
-    for outcomes in executor.local.map(_Job.run, job, by_recording(utterances), "Adding noise"):
-        for name, outcome in outcomes:
-            if isinstance(outcome, InputError):
-                tally.skip(name, outcome)
-            else:
-                tally.done += 1
-                written += outcome
-    summary = tally.close()
+    job = _Job(data, options, noise_file, out.path, snr_of, {})
+    written = list(data.map(job.write_copy, None, "Adding noise"))
+    summary = data.tally.close()
     for name, content in format_data(written).items():
         out.text(name, content)
     return summary

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from asrkit.audio import AudioSet
 from asrkit.features.augment import CopySources, create_augmenter
 from asrkit.features.cmvn import pool_stats
 from asrkit.features.extraction import RawFeatures, extract
@@ -15,35 +16,25 @@ from asrkit.features.frames import Rows, never_blank, view
 from asrkit.features.frontend import FrontEnd, create_extractor
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import FeatureSet, entry_of
-from asrkit.io.kaldi.datadir import Utterance, original
+from asrkit.io.kaldi.datadir import original
 from asrkit.io.labels.placement import place_of
-from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import offsets_of, spans
 from asrkit.runtime.errors import InputError, counting, listing
-from asrkit.runtime.executor import Executor
-from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer
 
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
 def write_features(
-    utterances: list[Utterance],
-    encoder: Path | None,
-    sources: CopySources,
-    options: FeatureOptions,
-    audio: AudioOptions,
-    executor: Executor,
-    tally: Tally,
-    out: Writer,
+    data: AudioSet, encoder: Path | None, sources: CopySources, options: FeatureOptions, out: Writer
 ) -> str:
     extractor = create_extractor(options, encoder)
-    augmenter = create_augmenter(utterances, sources, extractor.rate, options, audio)
-    raw = extract(utterances, extractor, options, audio, executor, tally, augmenter)
+    raw = extract(data, extractor, options, create_augmenter(data, sources, extractor.rate, options))
+    tally = data.tally
     cmvn = options.cmvn or extractor.usual_cmvn
     features = write_normalised(tally.checked(raw), tally.source, extractor, cmvn, out)
-    skipped = [entry_of(utterance) for utterance in utterances if utterance.name in tally.failures]
-    places = {utterance.name: place for utterance in utterances if (place := place_of(utterance))}
+    skipped = [entry_of(utterance) for utterance in data.utterances if utterance.name in tally.failures]
+    places = {utterance.name: place for utterance in data.utterances if (place := place_of(utterance))}
     replace(features, skipped=skipped, places=places).save_index(out)
     return f"{tally.close()}; {len(features.values)} frames, {counting(len(features.speakers), 'speaker')}"
 

@@ -11,6 +11,7 @@ from asrkit.acoustic.hybrid.refinement_training import refine
 from asrkit.acoustic.models import load_gmm, save_model
 from asrkit.acoustic.options import AdaptOptions, RefineOptions
 from asrkit.acoustic.transform.adaptation import Adapter
+from asrkit.audio import AudioSet
 from asrkit.decoding.decode import Recognition, record_dev_errors
 from asrkit.decoding.lang import Lang
 from asrkit.features.extraction import extract, in_memory
@@ -37,7 +38,7 @@ def features_for(bundle: Bundle, data: Path, audio: AudioOptions, executor: Exec
         raise InputError(f"{bundle.artifact.path}: has enrolled commands, and no acoustic model. Use `asrkit enrol`.")
     front_end = bundle.front_end
     tally = Tally(data, strict=False)
-    raw = extract(read_data(data), front_end.extractor, FeatureOptions(), audio, executor, tally)
+    raw = extract(AudioSet(read_data(data), audio, executor, tally), front_end.extractor, FeatureOptions())
     if front_end.cmvn == "speaker":  # A speaker with little speech leans on the bundle's typical one.
         return replace(in_memory(list(tally.checked(raw)), front_end), source=str(data))
     folder = Writer(Path(tempfile.mkdtemp(dir=scratch)), scratch)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.audio import by_recording, read_utterances
+from asrkit.audio import AudioSet, by_recording, read_utterances
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.naming import bare_stem, distinct
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
@@ -158,7 +158,7 @@ class Sources:
         extracted = (
             raw
             for group in _groups(self.utterances, owners)
-            for raw in extract(group, front_end.extractor, options, self.reading, self.executor, self.tally)
+            for raw in extract(AudioSet(group, self.reading, self.executor, self.tally), front_end.extractor, options)
         )
 
         batch: list[RawFeatures] = []
