@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from asrkit.acoustic.base import Model
-from asrkit.confidence.measures import Measurer
-from asrkit.confidence.verifier import Verification, Verifier
+from asrkit.confidence.verifier import Measurer, Verification, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.lattice import Hypothesis, Lattice
 from asrkit.decoder.options import OutputOptions, Weights

@@ -14,8 +14,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from asrkit.confidence.measures import Measurer, Measures
-from asrkit.confidence.verifier import Verifier
+from asrkit.confidence.verifier import Measurer, Measures, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.fit import FrameFit
 from asrkit.decoder.lattice import Lattice

@@ -11,8 +11,7 @@ from asrkit.acoustic.hybrid.segmental import SegmentalSvm
 from asrkit.acoustic.models import load_gmm
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.acoustic.transform.adaptation import Adapter
-from asrkit.confidence.measures import Measurer
-from asrkit.confidence.verifier import Verification, Verifier
+from asrkit.confidence.verifier import Measurer, Verification, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import FILLER, OutputOptions, SearchOptions, Weights
