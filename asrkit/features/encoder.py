@@ -1,10 +1,13 @@
-"""A frozen neural encoder as the front end: an ONNX network whose frames are interpolated to 10 ms."""
+"""A frozen neural encoder as the front end: an untrusted ONNX network, whose frames are interpolated to 10 ms."""
 
 import hashlib
 import math
+import os
+import re
+import threading
 from bisect import bisect_left
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -13,11 +16,24 @@ import numpy as np
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import Rows, never_blank, samples_per_frame
 from asrkit.features.hub import BEST, prepare
-from asrkit.features.network import Network
 from asrkit.runtime.arrays import Array, FloatArray, blocks
 from asrkit.runtime.artifacts import MANIFEST, Folder
+from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
+
+# onnxruntime's telemetry starts, and writes into the home folder, as it is imported. The function that stops it is too
+# late.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+_LARGEST_FILE = 2 << 30
+# A tensor kept in another file names it under the key "location". The byte before is the end of the key's length.
+# A pattern that starts with plain letters is found ten times as fast, so that byte is checked afterwards.
+_EXTERNAL_DATA = re.compile(rb"location(?<=[\x00\x08]location)")
+_WAVEFORM_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
+_LENGTH_TYPES = {"tensor(int64)": np.int64, "tensor(int32)": np.int32, "tensor(bool)": np.bool_}
+
+_loading = threading.Lock()
 
 STORED_AS = "encoder.onnx"
 _MOST_DIMENSIONS = 4096
@@ -25,6 +41,92 @@ _HOP_SECONDS = (0.002, 0.2)
 _WINDOW_SECONDS = 16  # Attention costs the square of this.
 _CONTEXT_SECONDS = 2
 _SHORTEST_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Network:
+    """The `content` of `file`. Networks with equal content share a session."""
+
+    content: bytes = field(repr=False)
+    file: Path = field(compare=False)
+
+    @classmethod
+    def read(cls, file: Path) -> "Network":
+        if file.stat().st_size > _LARGEST_FILE:
+            raise cls(b"", file).unusable("is larger than an ONNX file can be")
+        return cls(file.read_bytes(), file)
+
+    def run(self, samples: FloatArray) -> list[Array]:
+        """Every output for samples [N]."""
+        session = self._session()
+        feeds = self._feeds(session.get_inputs(), samples)
+        try:
+            return session.run(None, feeds)
+        except Exception as error:  # onnxruntime's exceptions have no base class of their own.
+            raise self.unusable(f"fails on {len(samples)} samples ({_gist(error)})") from None
+
+    def declared(self, name: str) -> float | None:
+        """A number in the file's metadata."""
+        text = self._session().get_modelmeta().custom_metadata_map.get(name)
+        if text is not None and not re.fullmatch(r"-?\d{1,5}(\.\d+)?", text):
+            raise self.unusable(f"has a {name} that is not a number of samples")
+        return None if text is None else float(text)
+
+    def unusable(self, reason: str) -> InputError:
+        advice = "Give an ONNX file that maps a waveform of any length to frames, or a name such as whisper-small."
+        return InputError(f"{self.file}: {reason}. {advice}")
+
+    def _session(self) -> Any:
+        with _loading:
+            return _load(self)
+
+    def _feeds(self, inputs: list[Any], samples: FloatArray) -> dict[str, Array]:
+        """The first input of floats takes the waveform. Any other must be its mask, or its length."""
+        waveform = next((declared for declared in inputs if declared.type in _WAVEFORM_TYPES), None)
+        if waveform is None:
+            raise self.unusable("has no input of floats for the waveform")
+        types: dict[str, Any] = _WAVEFORM_TYPES | _LENGTH_TYPES
+        feeds = {}
+        for declared in inputs:
+            rank = len(declared.shape)
+            row = (*[1] * (rank - 1 if rank else 1), len(samples))  # An input of unknown rank is taken for a batch.
+            name = declared.name.lower()
+            if declared is waveform:
+                values = samples.reshape(row)
+            elif declared.type in types and "mask" in name:
+                values = np.full(row, "padding" not in name)
+            elif declared.type in _LENGTH_TYPES and "len" in name:
+                values = np.full((1,) * rank, len(samples))
+            else:
+                raise self.unusable(f'needs an input "{declared.name}" that is not a waveform, its mask or its length')
+            feeds[declared.name] = np.ascontiguousarray(values, types[declared.type])
+        return feeds
+
+
+@lru_cache(maxsize=2)
+def _load(network: Network) -> Any:
+    import onnxruntime
+
+    if _EXTERNAL_DATA.search(network.content):
+        raise InputError(
+            f"{network.file}: keeps its weights in other files, which are never read. Export it as one file."
+        )
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # So that the sums, and the features, do not depend on the machine's cores.
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    options.enable_mem_pattern = False  # It would keep a plan for every length of audio.
+    if network.content[4:8] == b"ORTM":
+        options.add_session_config_entry("session.load_model_format", "ORT")
+    try:
+        return onnxruntime.InferenceSession(network.content, options, ["CPUExecutionProvider"], enable_fallback=False)
+    except Exception as error:
+        raise network.unusable(f"is not a model that onnxruntime can load ({_gist(error)})") from None
+
+
+def _gist(error: Exception) -> str:
+    return " ".join(str(error).split())[-160:].rstrip(".")
 
 
 class Geometry(NamedTuple):
