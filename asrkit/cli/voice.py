@@ -41,8 +41,7 @@ def listen(
     As text, each final result is a line of standard output, and partial ones go to standard error. As JSON, each result
     is a line of standard output, and partial ones have "final": false.
     """
-    from asrkit.audio.microphone import open_microphone
-    from asrkit.audio.stream import read_stream
+    from asrkit.audio.stream import open_microphone, read_stream
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.outputs import print_live

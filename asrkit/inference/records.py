@@ -10,8 +10,7 @@ from pathlib import Path
 import click
 
 from asrkit.audio import read_utterances
-from asrkit.audio.microphone import open_microphone
-from asrkit.audio.stream import read_stream
+from asrkit.audio.stream import open_microphone, read_stream
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import Frames, to_seconds
 from asrkit.inference.assessment import Tutor, read_passage

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.audio.microphone import open_microphone
+from asrkit.audio.stream import open_microphone
 from asrkit.runtime.errors import InputError
 
 
