@@ -10,9 +10,8 @@ from asrkit.decoder.state import copied
 from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.frontend import FrontEnd
-from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
-from asrkit.features.vad import MARGIN
+from asrkit.features.vad import MARGIN, LiveAudio
 from asrkit.hmm.model import AcousticModel, all_scores
 from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.spotting import KeywordSearch

@@ -7,8 +7,8 @@ import numpy as np
 from asrkit.audio.stream import Chunk, ChunkReader
 from asrkit.features.extraction import normalised_frames, raw_features
 from asrkit.features.frames import to_seconds
-from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import Entry
+from asrkit.features.vad import LiveAudio
 from asrkit.hmm.model import all_scores, silence_scores
 from asrkit.inference.assessment import Tutor
 from asrkit.reading.assessor import LONGEST_FRAMES

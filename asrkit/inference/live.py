@@ -17,9 +17,8 @@ from asrkit.decoding.adapting import doubtful_repeats
 from asrkit.features.cmvn import CmvnStats
 from asrkit.features.extraction import RawFeatures, in_memory, normalisers
 from asrkit.features.frames import samples_per_frame, to_frames, to_seconds
-from asrkit.features.live_audio import LiveAudio
 from asrkit.features.store import FeatureSet
-from asrkit.features.vad import MARGIN
+from asrkit.features.vad import MARGIN, LiveAudio
 from asrkit.inference.endpointing import EnrolledWakeSearch, LiveUtterance, WakeSearch, features_of
 from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.options import WAKE_FALSE_ALARMS, ListenOptions
