@@ -9,9 +9,8 @@ from urllib.parse import quote
 from asrkit.acoustic.base import Model
 from asrkit.confidence.verifier import Measurer, Verification, Verifier
 from asrkit.decoder.decoder import Decoder
-from asrkit.decoder.lattice import Hypothesis, Lattice
+from asrkit.decoder.lattice import Hypothesis, Lattice, format_slf
 from asrkit.decoder.options import OutputOptions, Weights
-from asrkit.decoder.slf import format_slf
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import Frames, to_seconds
 from asrkit.features.store import FeatureSet

@@ -11,9 +11,9 @@ import pytest
 from asrkit.align.alignment import align_scores, transcript_graph
 from asrkit.decoder import decoder as decoding
 from asrkit.decoder.decoder import Decoder
+from asrkit.decoder.lattice import format_slf
 from asrkit.decoder.network import build_network
 from asrkit.decoder.options import SearchOptions, Weights
-from asrkit.decoder.slf import format_slf
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.grammar import from_arpa, read_grammar, word_loop
