@@ -13,11 +13,10 @@ import numpy as np
 from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import unlinked
-from asrkit.lm.arpa import END, START, Arpa, read_arpa
+from asrkit.lm.arpa import END, START, Arpa, NgramTrie, read_arpa
 from asrkit.lm.automaton import WILDCARD, Automaton, Interpreter, Meaning, Understanding
 from asrkit.lm.jsgf import read_jsgf
 from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
-from asrkit.lm.trie import NgramTrie
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError

@@ -9,9 +9,8 @@ import numpy as np
 from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.io.text import read_lines
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.lm.arpa import END, IMPOSSIBLE, START, Arpa, Ngrams
+from asrkit.lm.arpa import END, IMPOSSIBLE, START, Arpa, Ngrams, NgramTrie
 from asrkit.lm.options import LmOptions
-from asrkit.lm.trie import NgramTrie
 from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from asrkit.lm.arpa import read_arpa
+from asrkit.lm.arpa import NgramTrie, read_arpa
 from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate, perplexity
 from asrkit.lm.options import LmOptions
-from asrkit.lm.trie import NgramTrie
 
 
 def test_witten_bell_by_hand():
