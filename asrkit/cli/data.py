@@ -181,7 +181,7 @@ def features(
     """
     from asrkit.audio import AudioSet
     from asrkit.features.augment import CopySources
-    from asrkit.features.writing import write_features
+    from asrkit.features.extraction import write_features
     from asrkit.io.kaldi.datadir import read_data
 
     recordings = AudioSet(read_data(data), audio, executor, Tally(data, skip.strict))
@@ -194,8 +194,8 @@ def subset(features: Path, data: Path, out: "Writer", storage: StorageOptions) -
 
     They keep the transcripts and the normalisation that they have there.
     """
+    from asrkit.features.extraction import write_subset
     from asrkit.features.store import FeatureSet
-    from asrkit.features.writing import write_subset
     from asrkit.io.kaldi.datadir import read_data
 
     names = {utterance.name for utterance in read_data(data)}

@@ -14,10 +14,9 @@ from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.audio import AudioSet
 from asrkit.decoding.decode import Recognition, record_dev_errors
 from asrkit.decoding.lang import Lang
-from asrkit.features.extraction import extract, in_memory
+from asrkit.features.extraction import extract, in_memory, write_normalised
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import FeatureSet
-from asrkit.features.writing import write_normalised
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.options import RejectOptions
 from asrkit.inference.packing import write_language

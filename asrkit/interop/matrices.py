@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from asrkit.features.extraction import RawFeatures
+from asrkit.features.extraction import RawFeatures, write_normalised
 from asrkit.features.frames import blank
 from asrkit.features.store import Entry, FeatureSet
-from asrkit.features.writing import write_normalised
 from asrkit.interop.folders import files_by_utterance, utterance_name, write_folder
 from asrkit.interop.labels import has_recordings
 from asrkit.io.htk import features as htk
