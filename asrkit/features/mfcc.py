@@ -42,11 +42,13 @@ class Mfcc(Extractor):
 
         It therefore needs no second pass over the audio (Pitz and Ney, 2005). Energy is left alone.
         """
+        from python_speech_features import hz2mel, mel2hz
+
         top = self.rate / 2
-        centres = _band_edges(self.rate)[1:-1]
+        centres = mel2hz(np.linspace(0, hz2mel(top), FILTERS + 2)[1:-1])
         knee = _WARP_KNEE * top * min(1, 1 / factor)
         warped = np.interp(centres, [0, knee, top], [0, factor * knee, top])
-        bands = _mels(warped) / _mels(top) * (FILTERS + 1) - 1
+        bands = hz2mel(warped) / hz2mel(top) * (FILTERS + 1) - 1
         static = np.eye(CEPSTRA)
         static[1:, 1:] = _cosines(np.arange(FILTERS)).T @ _cosines(bands)
         return np.kron(np.eye(3), static)
@@ -93,15 +95,6 @@ def _derivative(values: FloatArray) -> FloatArray:
         return values
     padded = values.take(np.arange(-2, len(values) + 2), axis=0, mode="clip")
     return (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10
-
-
-def _band_edges(rate: int) -> FloatArray:
-    """[FILTERS + 2] in hertz, evenly spaced in mels up to half the rate."""
-    return 700 * (10 ** (np.linspace(0, _mels(rate / 2), FILTERS + 2) / 2595) - 1)
-
-
-def _mels(hertz: FloatArray | float) -> FloatArray:
-    return 2595 * np.log10(1 + hertz / 700)
 
 
 def _cosines(bands: Array) -> FloatArray:
