@@ -59,12 +59,16 @@ def test_the_search_and_its_protocols_import_no_model():
 
 
 def test_a_file_passes_through_few_modules_on_its_way_to_words(sh):
-    """Those in which any function runs, while a loaded GMM bundle turns its first FLAC file into plain text."""
+    """Those in which any function runs, while a loaded GMM bundle turns a FLAC file into plain text.
+
+    Other audio comes first, since the first use completes the loading.
+    """
     sh("bundle gmm data/lexicon.txt plain")
     samples, _ = toy.speak(["moose", "kama"], np.random.default_rng(0))
     soundfile.write("take.flac", samples, toy.RATE)
     recogniser = asrkit.load("plain")
     recogniser._transcriber = Transcriber(recogniser._bundle, RejectOptions(), Executor(), confidences=False)
+    recogniser.transcribe(toy.speak(["seek"], np.random.default_rng(1))[0], toy.RATE)
     modules = set()
     sys.setprofile(lambda frame, *_: modules.add(frame.f_globals.get("__name__", "")))
     try:

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.align.alignment import Alignment, Graph, align_scores, transcript_graph
-from asrkit.decoder.fit import FrameFit
 from asrkit.decoder.lattice import Lattice
-from asrkit.hmm.model import AcousticModel
+from asrkit.hmm.model import AcousticModel, FrameFit
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import Lexicon
@@ -50,7 +49,7 @@ class Measurer:
 
     model: AcousticModel
     lexicon: Lexicon
-    _graphs: dict[str, Graph] = field(default_factory=dict)
+    _graphs: dict[str, Graph] = field(default_factory=dict, init=False)
 
     @cached_property
     def _labels(self) -> TransitionModel:
@@ -188,16 +187,16 @@ class Verifier:
         return cls(Detector.load(part.part("words")), Detector.load(part.part("sentences")))
 
 
-class Verification(NamedTuple):
+@dataclass(frozen=True)
+class Verification(Measurer):
     """Without a `verifier`, words keep the lattice's posteriors, and the sentence's confidence is a guess."""
 
-    measurer: Measurer
     verifier: Verifier | None
 
     def apply(self, lattice: Lattice, fit: FrameFit) -> tuple[list[Interval], float]:
         """The best path's entries with their confidences, and the sentence's."""
         entries = lattice.intervals()
-        measures = self.measurer.measure(lattice, fit)
+        measures = self.measure(lattice, fit)
         if not measures:
             return entries, 0.0
         if not self.verifier:

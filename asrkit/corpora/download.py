@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import pooch
 
 from asrkit.corpora.layouts import read_corpus
-from asrkit.lm.sphinx_english import dictionary, trigram
+from asrkit.lm.sphinx_lm import dictionary, trigram
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.progress import track

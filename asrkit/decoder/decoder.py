@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.decoder.fit import FrameFit, with_filler
 from asrkit.decoder.lattice import END_WORD, Lattice
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoder.state import ARC, COUNTS, EMPTY, MEMO, NODE, TOKEN, Search, drop_dead_ends, rehash
 from asrkit.decoder.tokens import Settings, advance
 from asrkit.features.frames import Frames, blank, runs_of, view
-from asrkit.hmm.model import AcousticModel, score_blocks
+from asrkit.hmm.model import AcousticModel, FrameFit, score_blocks, with_filler
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.io.labels.intervals import Interval
 from asrkit.runtime import limits

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from asrkit.acoustic.base import Model
-from asrkit.confidence.verifier import Measurer, Verification, Verifier
+from asrkit.confidence.verifier import Verification, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.lattice import Hypothesis, Lattice, format_slf
 from asrkit.decoder.options import OutputOptions, Weights
@@ -115,7 +115,7 @@ def write_decode(
 ) -> str:
     """Decode into an artifact, and return its summary. The verifier of any `tuning` gives the confidences."""
     verifier = Verifier.within(open_artifact(tuning, "tuning")) if tuning else None
-    verification = Verification(Measurer(decoder.model, lang.lexicon), verifier) if verifier else None
+    verification = Verification(decoder.model, lang.lexicon, verifier) if verifier else None
     recognitions = {}
     for name, recognition in decode_all(decoder, features, executor, outputs, verification):
         if recognition.lattice:

@@ -1,5 +1,7 @@
 """A lexicon with its grammar, as in Kaldi's `lang` directory."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,8 +12,10 @@ from asrkit.io.kaldi.tables import read_table
 from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lm.arpa import END, START, UNKNOWN
+from asrkit.lm.automaton import WILDCARD
 from asrkit.lm.grammar import Grammar, read_grammar
-from asrkit.runtime.errors import listing
+from asrkit.lm.ngram import read_sentences
+from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
 from asrkit.scoring.normaliser import Normaliser
 from asrkit.text.characters import fold
@@ -20,23 +24,34 @@ from asrkit.text.tags import is_tag
 
 @dataclass(frozen=True)
 class Lang:
-    """What may be said, and how recognised words are rewritten for output."""
+    """What may be said, and how recognised words are rewritten for output. An n-gram may lean to `word_counts`."""
 
     lexicon: Lexicon
     grammar: Grammar
     normaliser: Normaliser
+    word_counts: Mapping[str, int] | None = None
 
     @classmethod
-    def read(cls, lexicon: Path, lm: Path | None, word_map: Path | None) -> "Lang":
+    def read(cls, lexicon: Path, lm: Path | None, word_map: Path | None, text: Path | None = None) -> "Lang":
         words = read_lexicon(lexicon)
         grammar = read_grammar(lm, words)
-        spoken = [word for word in grammar.vocabulary if word not in (START, END, UNKNOWN)]
+        spoken = [word for word in grammar.vocabulary if word not in (START, END, UNKNOWN, WILDCARD)]
         if missing := _outside_phrases([word for word in spoken if not words.find(word)], words):
             message = "%s lacks words of %s, so no sentence with one of them can be recognised: %s"
             log.warning(message, lexicon, lm, listing(missing))
-        return cls(words, grammar, Normaliser(read_table(word_map) if word_map else {}, rules=words.orthography))
+        lang = cls(words, grammar, Normaliser(read_table(word_map) if word_map else {}, rules=words.orthography))
+        if not text:
+            return lang
+        said = (word for sentence in read_sentences(text, False, words) for word in sentence)
+        return lang.with_word_counts(Counter(fold(word) for word in said if word in words.entries))
+
+    def with_word_counts(self, counts: Mapping[str, int]) -> "Lang":
+        return replace(self, grammar=self.grammar.adapted_to(counts), word_counts=counts)
 
     def network(self, model: AcousticModel, options: SearchOptions) -> Network:
+        if self.grammar.interpreter and WILDCARD in self.grammar.vocabulary and WILDCARD not in self.lexicon.entries:
+            problem = f"{self.grammar.source}: has a wildcard, which only a bundle can fill"
+            raise InputError(f"{problem}. Tune without it, and give it to `bundle` or `transcribe` with --lm.")
         return build_network(self.lexicon, self.grammar, model.trans_model, options.optional_silence)
 
     def with_grammar(self, grammar: Grammar, known: Lexicon) -> "Lang":

@@ -16,12 +16,12 @@ from rapidfuzz.distance import Levenshtein
 
 from asrkit.confidence.verifier import Measurer, Measures, Verifier
 from asrkit.decoder.decoder import Decoder
-from asrkit.decoder.fit import FrameFit
 from asrkit.decoder.lattice import Lattice
 from asrkit.decoder.network import build_network
 from asrkit.decoder.options import FILLER, Weights
 from asrkit.decoding.dev_set import DevSet
 from asrkit.features.frames import FRAMES_PER_SECOND
+from asrkit.hmm.model import FrameFit
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lexicon.pieces import join, word_groups
 from asrkit.lm.phrase_list import sentence_grammar

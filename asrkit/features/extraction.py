@@ -17,7 +17,7 @@ from asrkit.features.frames import Frames, Rows, blank, never_blank, runs_of, sa
 from asrkit.features.frontend import FrontEnd, create_extractor
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import Entry, Excerpt, FeatureSet, entry_of
-from asrkit.features.vad import audible, band_powers, detect_speech
+from asrkit.features.vad import band_powers, detect_speech, dropouts
 from asrkit.io.kaldi.datadir import Utterance, original
 from asrkit.io.labels.placement import place_of
 from asrkit.runtime.arrays import BoolArray, FloatArray, offsets_of, spans
@@ -57,7 +57,7 @@ def raw_features(
     powers = band_powers(samples, extractor.rate)
     speech = detect_speech(powers)
     has_speech = bool(speech.any())
-    kept = speech if has_speech else audible(powers)
+    kept = speech if has_speech else ~dropouts(powers)
     if not kept.all():  # The rest is joined, because an encoder gains from context across pauses.
         hop = samples_per_frame(extractor.rate)
         samples = samples[: len(kept) * hop].reshape(-1, hop)[kept].ravel()

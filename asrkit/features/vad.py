@@ -34,12 +34,7 @@ def detect_speech(powers: FloatArray) -> BoolArray:
     sounds = sounding(powers)
     if not sounds.any() and _is_tight_clip(powers):
         sounds = ~digital_silence(powers)
-    return widened(sounds, MARGIN, MARGIN) & ~_dropouts(powers)
-
-
-def audible(powers: FloatArray) -> BoolArray:
-    """[T]: all the frames but for stretches of digital silence."""
-    return ~_dropouts(powers)
+    return widened(sounds, MARGIN, MARGIN) & ~dropouts(powers)
 
 
 def signal_to_noise(powers: FloatArray) -> float:
@@ -102,14 +97,14 @@ def sounding(powers: FloatArray) -> BoolArray:
     return lasting(active, _SHORTEST_SOUND)
 
 
-def _dropouts(powers: FloatArray) -> BoolArray:
+def dropouts(powers: FloatArray) -> BoolArray:
     """[T]: digital silence at either end, or for longer than a stop consonant's closure."""
-    dropouts = digital_silence(powers)
-    for gap in runs_of(dropouts):
-        inside = gap.start > 0 and gap.stop < len(dropouts)
+    silent = digital_silence(powers)
+    for gap in runs_of(silent):
+        inside = gap.start > 0 and gap.stop < len(silent)
         if inside and gap.stop - gap.start < _SHORTEST_GAP:
-            dropouts[gap] = False
-    return dropouts
+            silent[gap] = False
+    return silent
 
 
 def _is_tight_clip(powers: FloatArray) -> bool:

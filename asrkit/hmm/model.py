@@ -1,4 +1,4 @@
-"""The protocol that every acoustic model meets, and scoring an utterance through it.
+"""The protocol that every acoustic model meets, scoring an utterance through it, and how well each phone fits.
 
 A run is a stretch of frames that are all blank, or all not. A model sees each run of speech as an utterance of its own,
 so that its context never reaches into the rows of zeros that speech detection leaves.
@@ -13,10 +13,12 @@ import numpy as np
 
 from asrkit.features.frames import Frames, blank, view
 from asrkit.features.frontend import FrontEnd
-from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 
 _BLOCK = 384  # Scored frames: enough for BLAS, and few enough for the cache.
+SPEECHLIKE = 1.5  # From this `FrameFit.speechlike` on, a frame counts as speech.
+_FLOOR = -12.0
 _SPEECH_IN_BLANK = -10.0  # The scaled log likelihood of a speech state in a blank frame.
 
 
@@ -99,3 +101,41 @@ def score_blocks(model: AcousticModel, features: Frames, step: int = 1) -> Itera
 def all_scores(model: AcousticModel, features: Frames, step: int = 1) -> FloatArray:
     no_frames = np.zeros((0, model.trans_model.size), np.float32)
     return np.vstack([no_frames, *score_blocks(model, features, step)])
+
+
+class FrameFit(NamedTuple):
+    """`best` [T] is each frame's best score. `gaps` [T, 3P] is how far below it each label's best state lies.
+
+    Gaps are at the model's natural scale, so that all kinds of model give alike ranges, and have a floor.
+    """
+
+    best: FloatArray
+    gaps: FloatArray
+
+    @classmethod
+    def of(cls, model: AcousticModel, scores: FloatArray) -> "FrameFit":
+        """From scores [T, S]."""
+        first_states, columns = np.unique(model.trans_model.first_states, return_inverse=True)
+        by_label = np.maximum.reduceat(scores, first_states, axis=1)[:, columns]
+        best = by_label.max(axis=1)
+        gaps = np.maximum(model.natural_scale * (by_label - best[:, None]), _FLOOR)
+        return cls(best, gaps.astype(np.float16))
+
+    @property
+    def speechlike(self) -> FloatArray:
+        """[T]: how far silence lies below the best label. It is 0 where the model hears no speech."""
+        silence = self.gaps[:, POSITIONS * SILENCE_ID : POSITIONS * (SILENCE_ID + 1)]
+        return -silence.max(axis=1).astype(np.float32)
+
+
+def with_filler(scores: FloatArray, model: AcousticModel, cost: float) -> FloatArray:
+    """Scores [T, S] in which silence is never more than `cost`, at the natural scale, below a frame's best state.
+
+    Silence then takes in any sound that fits no word of the grammar better, as an online garbage model does
+    (Boite et al., 1993).
+    """
+    silent = np.flatnonzero(model.trans_model.phone_of == SILENCE_ID)
+    floor = scores.max(axis=1, keepdims=True) - np.float32(cost / model.natural_scale)
+    raised = scores.copy()
+    raised[:, silent] = np.maximum(scores[:, silent], floor)
+    return raised

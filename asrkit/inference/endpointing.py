@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrkit.decoder.decoder import Decoder, Partial
-from asrkit.decoder.fit import SPEECHLIKE, FrameFit
 from asrkit.decoder.state import copied
 from asrkit.features.extraction import RawFeatures, in_memory, raw_features
 from asrkit.features.frames import lasting, to_frames, to_seconds
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.store import Entry
 from asrkit.features.vad import MARGIN, LiveAudio
-from asrkit.hmm.model import AcousticModel, all_scores
+from asrkit.hmm.model import SPEECHLIKE, AcousticModel, FrameFit, all_scores
 from asrkit.inference.enrolled import EnrolledTranscriber
 from asrkit.inference.spotting import KeywordSearch
 from asrkit.io.labels.intervals import Interval

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from asrkit.decoding.lang import Lang
 from asrkit.features import encoder, hub
-from asrkit.inference.packing import write_language
+from asrkit.inference.packing import WORD_COUNTS, write_language
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.grammar import read_grammar
-from asrkit.lm.sphinx_english import dictionary, trigram
-from asrkit.runtime.artifacts import Folder, digest_of, open_artifact
+from asrkit.lm.sphinx_lm import dictionary, trigram
+from asrkit.runtime.artifacts import digest_of, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.runtime.resources import resource, user_cache
@@ -27,6 +27,7 @@ NAME = "english"
 SHIPPED = "models/english"
 ENCODER = "moonshine-base:4,7"
 _META = "meta.json"
+_ENCODER_FILE = f"pass1/model/{encoder.STORED_AS}"
 _GLANCE_BYTES = 1 << 16
 _BORROWED = ("lexicon.txt", "lexicon.orthography.json", "grammar", "network", encoder.STORED_AS)
 
@@ -37,10 +38,15 @@ def find_bundle(name: Path) -> Path:
         return name
     sources = [*sorted(resource(SHIPPED).rglob("*.gz")), dictionary(), trigram()]
     version = digest_of([_glance_at(path) for path in sources])[:16]
-    folder = _cache() / f"{NAME}-{version}"
+    folder = user_cache() / f"{NAME}-{version}"
     if not _is_whole(folder):
         from filelock import FileLock
 
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            problem = f"{folder.parent}: cannot hold the English bundle ({error.strerror})"
+            raise InputError(f"{problem}. Set ASRKIT_CACHE to a folder that can.") from None
         with FileLock(folder.parent / ".lock"):  # Another run may be at the same work.
             if not _is_whole(folder):
                 _assemble(folder)
@@ -53,17 +59,6 @@ def _glance_at(path: Path) -> str:
     with path.open("rb") as stream:
         stream.seek(max(size - _GLANCE_BYTES, 0))
         return f"{size} {zlib.crc32(stream.read())}"
-
-
-def _cache() -> Path:
-    folder = user_cache()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot hold the English bundle ({error.strerror}). Set ASRKIT_CACHE to a folder that can."
-        ) from None
-    return folder
 
 
 def _is_whole(folder: Path) -> bool:
@@ -83,23 +78,15 @@ def _assemble(folder: Path) -> None:
             write_file(out.path / name, gzip.decompress(file.read_bytes()))
         out.meta.update(json.loads((out.path / _META).read_bytes()))
         (out.path / _META).unlink()
-        _add_encoder(Folder(out.path, out.meta), weights)
+        (out.path / _ENCODER_FILE).write_bytes(weights)
         lexicon = read_lexicon(dictionary())
-        write_language(Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({})), out)
+        lang = Lang(lexicon, read_grammar(trigram(), lexicon), Normaliser({}))
+        write_language(lang.with_word_counts(json.loads((out.path / WORD_COUNTS).read_bytes())), out)
         return "English, with CMUdict and PocketSphinx's trigram"
 
     log.info("preparing %s in %s, which is done once and takes about a minute", NAME, folder)
     shutil.rmtree(folder, ignore_errors=True)  # A damaged copy.
     run_stage(folder, "bundle", "bundle", {}, {}, build)
-
-
-def _add_encoder(folder: Folder, weights: bytes) -> None:
-    """Give the encoder to each model in `folder` or its parts."""
-    if folder.meta.get("front_end", {}).get("kind") == "encoder":
-        (folder.path / encoder.STORED_AS).write_bytes(weights)
-    for name, meta in folder.meta.items():
-        if isinstance(meta, dict) and (folder.path / name).is_dir():
-            _add_encoder(folder.part(name), weights)
 
 
 def ship(bundle: Path, folder: Path) -> None:
@@ -108,9 +95,10 @@ def ship(bundle: Path, folder: Path) -> None:
     Each file is compressed alone and undated, so that version control stores again only those that change.
     """
     artifact = open_artifact(bundle, "bundle")
-    if (bundle / "pass1/model" / encoder.STORED_AS).read_bytes() != hub.prepare(ENCODER).read_bytes():
+    if (bundle / _ENCODER_FILE).read_bytes() != hub.prepare(ENCODER).read_bytes():
         raise InputError(f"{bundle}: has another encoder than {ENCODER}. Name its own as ENCODER in {__name__}.")
-    contents = {_META: json.dumps(_without_borrowed(artifact.meta), indent=1).encode()}
+    del artifact.meta["grammar"], artifact.meta["pass1"]["network"]
+    contents = {_META: json.dumps(artifact.meta, indent=1).encode()}
     for name in artifact.manifest["files"]:
         if set(Path(name).parts).isdisjoint(_BORROWED):
             contents[name] = (bundle / name).read_bytes()
@@ -118,8 +106,3 @@ def ship(bundle: Path, folder: Path) -> None:
         old.unlink()
     for name, content in contents.items():
         write_file(folder / f"{name}.gz", gzip.compress(content, mtime=0))
-
-
-def _without_borrowed(meta: dict) -> dict:
-    kept = {name: value for name, value in meta.items() if name not in _BORROWED}
-    return {name: _without_borrowed(value) if isinstance(value, dict) else value for name, value in kept.items()}

@@ -1,5 +1,6 @@
 """Writing bundles: packing a model, and copying a bundle to give it an add-on."""
 
+import json
 import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,10 +10,12 @@ from asrkit.acoustic.models import load_model, open_scorer
 from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.lang import Lang
 from asrkit.inference.bundle import Bundle
+from asrkit.inference.rejection import with_phone_loop
 from asrkit.runtime.artifacts import Artifact, Folder, open_artifact
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.staging import Writer
 
+WORD_COUNTS = "word_counts.json"
 _WORDS_WORTH_STORING = 1000
 
 
@@ -73,13 +76,16 @@ def write_language(lang: Lang, out: Writer) -> None:
     """Add the lexicon and grammar to a bundle that has its passes, and each pass's network if that is slow to build."""
     lang.lexicon.save(out)
     lang.grammar.save(out.part("grammar"))
+    if lang.word_counts:  # With these, the grammar can be made again from its n-gram.
+        out.text(WORD_COUNTS, json.dumps(lang.word_counts, sort_keys=True))
     out.meta["pieces"] = lang.lexicon.has_pieces
     for number in range(1, out.meta["passes"] + 1):
         step = Writer(out.path / f"pass{number}", out.scratch, out.meta[f"pass{number}"])
         if step.meta.pop("network", None):  # That of the bundle which this pass came from.
             shutil.rmtree(step.path / "network")
         model = load_model(Folder(step.path, step.meta).part("model"))
-        network = lang.network(model, SearchOptions(**step.meta["search"]))  # This also checks that the parts fit.
+        search = SearchOptions(**step.meta["search"])
+        network = with_phone_loop(lang, model.trans_model).network(model, search)  # It checks that the parts fit.
         if len(network.words) >= _WORDS_WORTH_STORING:
             network.save(step.part("network"))
 

@@ -11,7 +11,7 @@ from asrkit.lexicon.arpabet import ARPABET, is_foreign, with_stress
 from asrkit.lexicon.g2p import Proposer
 from asrkit.lexicon.lexicon import Lexicon, read_lexicon
 from asrkit.lexicon.spoken import Word, spoken_words
-from asrkit.lm.sphinx_english import stressed_dictionary
+from asrkit.lm.sphinx_lm import stressed_dictionary
 from asrkit.runtime.progress import log
 from asrkit.text.tags import is_tag
 

@@ -60,19 +60,23 @@ def _path(file: File | None) -> Path | None:
 class Recogniser:
     """Made by `asrkit.load`. Audio is a path, or an array [N] or [N, channels] with its `rate`.
 
-    Arrays hold floats in [-1, 1], or integers that span their type's range. Audio is converted to its own `rate`.
+    Arrays hold floats in [-1, 1], or integers that span their type's range.
     """
 
     def __init__(self, bundle: Bundle, rejection: RejectOptions, executor: Executor) -> None:
         self._bundle = bundle
         self._front_end = bundle.front_end
-        self.rate = self._front_end.rate
         self._rejection = rejection
         self._executor = executor
 
     @cached_property
     def _transcriber(self) -> AnyTranscriber:
         return transcriber_of(self._bundle, self._rejection, self._executor)
+
+    @property
+    def rate(self) -> int:
+        """The sample rate to which audio is converted."""
+        return self._front_end.extractor.rate
 
     def with_language(
         self, *, lm: File | None = None, phrases: File | Iterable[str] | None = None, lexicon: File | None = None

@@ -10,11 +10,11 @@ from functools import cached_property
 from itertools import groupby, pairwise
 
 from asrkit.decoder.decoder import Decoder
-from asrkit.decoder.fit import SPEECHLIKE
 from asrkit.decoder.network import Network, build_network
 from asrkit.decoder.options import FILLER, SearchOptions
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import Frames, lasting, runs_of, to_frames
+from asrkit.hmm.model import SPEECHLIKE
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.arpa import END

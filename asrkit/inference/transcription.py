@@ -11,7 +11,7 @@ from asrkit.acoustic.hybrid.segmental import SegmentalSvm
 from asrkit.acoustic.models import load_gmm
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.acoustic.transform.adaptation import Adapter
-from asrkit.confidence.verifier import Measurer, Verification, Verifier
+from asrkit.confidence.verifier import Verification, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.network import Network
 from asrkit.decoder.options import FILLER, OutputOptions, SearchOptions, Weights
@@ -93,12 +93,12 @@ class Transcriber:
         self._cutter = SentenceCutter(first, lang)
         self._verification = None
         if confidences or self._must_verify:
-            self._verification = Verification(Measurer(last_model, lang.lexicon), self._verifier)
+            self._verification = Verification(last_model, lang.lexicon, self._verifier)
         self._free_speech = None
         if has_wildcards:
             step = bundle.passes[0]
             free = bundle.free_lang
-            verification = Verification(Measurer(first.model, free.lexicon), Verifier.within(step))
+            verification = Verification(first.model, free.lexicon, Verifier.within(step))
             self._free_speech = FreeSpeech(self._decoder(step, free), verification)
         self._rescorer = None
         self._outputs = OutputOptions()

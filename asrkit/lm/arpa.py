@@ -48,36 +48,6 @@ class Arpa:
         yield "\n\\end\\\n"
 
 
-class _Section:
-    """The n-grams of one order as they are read, in arrays that grow cheaply."""
-
-    def __init__(self, order: int) -> None:
-        self.order = order
-        self.words = array("i")
-        self.log_probabilities = array("f")
-        self.backoffs = array("f")
-
-    def add(self, line: str, ids: dict[str, int], where: str) -> None:
-        """Read one n-gram. A 1-gram adds its word to `ids`."""
-        order = self.order
-        fields = _fields(line)
-        if not order < len(fields) <= order + 2:
-            raise InputError(f"{where}: has {len(fields)} fields. Write a log probability and {order} word(s).")
-        for word in fields[1 : order + 1]:
-            if word[0] == "<" and word.lower() in (START, END, UNKNOWN):
-                word = word.lower()
-            if order > 1 and word not in ids:
-                raise InputError(f'{where}: "{word[:40]}" is not among the 1-grams. Add it there.')
-            self.words.append(ids.setdefault(word, len(ids)))
-        self.log_probabilities.append(_log10(fields[0], where))
-        backoff = _log10(fields[-1], where) if len(fields) == order + 2 else 0.0
-        self.backoffs.append(backoff)
-
-    def ngrams(self) -> Ngrams:
-        words = np.array(self.words, np.int32).reshape(-1, self.order)
-        return Ngrams(words, np.array(self.log_probabilities, np.float32), np.array(self.backoffs, np.float32))
-
-
 def _fields(line: str) -> list[str]:
     """The tools that write ARPA files split text at ASCII spaces only, so a word may hold any other kind."""
     if line.isascii():
@@ -95,7 +65,7 @@ def read_arpa(path: Path) -> Arpa:
         )
     counts: list[int] = []
     ids: dict[str, int] = {}
-    sections: list[_Section] = []
+    sections: list[tuple[array, array]] = []  # Each order's words and weights, in arrays that grow cheaply.
     for line_number, line in lines:
         where = f"{path}:{line_number}"
         if line[0] == "\\":
@@ -107,12 +77,27 @@ def read_arpa(path: Path) -> Arpa:
                 raise InputError(
                     f'{where}: "{line[:40]}" is not the section that the header promises. Export it again.'
                 )
-            sections.append(_Section(order))
+            sections.append((array("i"), array("f")))
         elif sections:
-            sections[-1].add(line, ids, where)
+            _add_ngram(line, len(sections), ids, *sections[-1], where)
         else:
             counts.append(_count(line, len(counts) + 1, sum(counts), where))
     raise InputError(f"{path}: has no \\end\\ line, so it is probably truncated. Fetch or export it again.")
+
+
+def _add_ngram(line: str, order: int, ids: dict[str, int], words: array, weights: array, where: str) -> None:
+    """Append its words' numbers, and its log probability and back-off weight. A 1-gram adds its word to `ids`."""
+    fields = _fields(line)
+    if not order < len(fields) <= order + 2:
+        raise InputError(f"{where}: has {len(fields)} fields. Write a log probability and {order} word(s).")
+    for word in fields[1 : order + 1]:
+        if word[0] == "<" and word.lower() in (START, END, UNKNOWN):
+            word = word.lower()
+        if order > 1 and word not in ids:
+            raise InputError(f'{where}: "{word[:40]}" is not among the 1-grams. Add it there.')
+        words.append(ids.setdefault(word, len(ids)))
+    weights.append(_log10(fields[0], where))
+    weights.append(_log10(fields[-1], where) if len(fields) == order + 2 else 0.0)
 
 
 def _count(line: str, order: int, so_far: int, where: str) -> int:
@@ -132,16 +117,17 @@ def _log10(field: str, where: str) -> float:
     return min(max(value, IMPOSSIBLE), -IMPOSSIBLE)
 
 
-def _assemble(path: Path, vocabulary: list[str], counts: list[int], sections: list[_Section]) -> Arpa:
+def _assemble(path: Path, vocabulary: list[str], counts: list[int], sections: list[tuple[array, array]]) -> Arpa:
     if not vocabulary:
         raise InputError(f"{path}: has no 1-grams. Export the model again.")
     orders = []
     for order, count in enumerate(counts, 1):
-        section = sections[order - 1] if order <= len(sections) else _Section(order)
-        found = len(section.log_probabilities)
+        words, weights = sections[order - 1] if order <= len(sections) else ((), ())
+        found = len(words) // order
         if found != count:
             raise InputError(f"{path}: promises {count} {order}-grams and has {found}. Correct the header.")
-        orders.append(section.ngrams())
+        log_probabilities, backoffs = np.array(weights, np.float32).reshape(-1, 2).T
+        orders.append(Ngrams(np.array(words, np.int32).reshape(-1, order), log_probabilities, backoffs))
     above_one = sum(int((ngrams.log_probabilities > _ROUNDING).sum()) for ngrams in orders)
     if above_one:
         log.warning("%s: %d n-grams have a probability above 1. Check that the file holds log10s.", path, above_one)

@@ -31,6 +31,10 @@ _INTERPRETED = ("tagged.jsgf", "intents.yaml")
 _EMPTY_ARCS_PER_WORD = 3
 _COST_OF_A_SENTENCE = 3.0
 _COST_OF_GIVING_UP = 15.0  # With the other, it must stay within the beam.
+_TEXT_SHARE = 0.4
+_EVEN_SHARE = 0.15
+_RESCALING_POWER = 0.7
+_RAREST = 1e-10
 
 _HEAD_BYTES = 1 << 16
 _ARPA_SIGN = re.compile(rb"\\data\\\s+ngram\s", re.IGNORECASE)
@@ -137,6 +141,20 @@ class Grammar:
         weight = -math.log(max(int((self.sources == 0).sum()), 1))
         state = np.int32(0)
         return self._with_arcs(words, state, len(self.vocabulary) + np.arange(len(words)), weight, state)
+
+    def adapted_to(self, counts: Mapping[str, int]) -> "Grammar":
+        """Unigram rescaling of an n-gram, for the `counts` of a text's folded words: p(w | h) (q(w) / p(w)) ** power.
+
+        q mixes the unigram p, the text's frequencies, and an even share, which raises the rare words that no text has.
+        """
+        seen = np.array([counts.get(fold(word), 0) for word in self.vocabulary])
+        if not self.allows_any_order or not seen.any():
+            raise InputError(f"{self.source}: is no n-gram of that text's words. Leave out --word-frequencies.")
+        is_unigram = self.sources == 0
+        unigram = np.bincount(self.words[is_unigram], np.exp(self.weights[is_unigram]), len(seen))
+        mixed = (1 - _TEXT_SHARE - _EVEN_SHARE) * unigram + _TEXT_SHARE * seen / seen.sum() + _EVEN_SHARE / len(seen)
+        factors = (mixed / np.maximum(unigram, _RAREST)) ** _RESCALING_POWER
+        return replace(self, weights=self.weights + np.log(factors / np.average(factors, weights=unigram))[self.words])
 
     def save(self, writer: Writer) -> None:
         writer.meta["start"] = self.start

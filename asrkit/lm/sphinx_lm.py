@@ -1,4 +1,4 @@
-"""CMU Sphinx's binary n-gram models (.lm.bin).
+"""CMU Sphinx's binary n-gram models (.lm.bin), and the American English files that the extra `english` installs.
 
 The file is a trie that is read backwards: a node's children are the n-grams that have one more word before its own.
 After a header come tables of quantised weights, the 1-grams, each longer order as packed bits, and the words.
@@ -15,9 +15,11 @@ from asrkit.lm.arpa import END, IMPOSSIBLE, START, UNKNOWN, Arpa, Ngrams
 from asrkit.runtime import limits
 from asrkit.runtime.arrays import Array, FloatArray, IntArray
 from asrkit.runtime.errors import InputError
+from asrkit.runtime.resources import package_file
 
 SPHINX_MARK = b"Trie Language Model"
 
+_EXTRA = "english"
 _LOG10_OF_BASE = math.log10(1.0001)
 _CODE_BITS = 16  # A weight is a code into a table.
 _PADDING_BYTES = 8
@@ -119,3 +121,16 @@ def read_sphinx_lm(path: Path) -> Arpa:
         words = np.column_stack([earlier[:held].astype(np.int32), words[parents]])
         orders.append(Ngrams(words, tables[2 * order - 4][codes[:held]], backoffs))
     return Arpa(reader.vocabulary(counts[0]), orders)
+
+
+def dictionary() -> Path:
+    """CMUdict, without stress."""
+    return package_file("pocketsphinx", "model/en-us/cmudict-en-us.dict", "PocketSphinx's dictionary", _EXTRA)
+
+
+def stressed_dictionary() -> Path:
+    return package_file("cmudict", "data/cmudict.dict", "CMUdict with stress", _EXTRA)
+
+
+def trigram() -> Path:
+    return package_file("pocketsphinx", "model/en-us/en-us.lm.bin", "PocketSphinx's trigram", _EXTRA)

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asrkit.decoder.fit import FrameFit, with_filler
+from asrkit.hmm.model import FrameFit, with_filler
 from asrkit.hmm.transition_model import TransitionModel
 
 # Silence has states 0 to 2. The middle of A has two, 4 and 5, by its left context.

@@ -5,6 +5,7 @@ from asrkit.lm.arpa import NgramTrie, read_arpa
 from asrkit.lm.grammar import from_arpa
 from asrkit.lm.ngram import estimate, perplexity
 from asrkit.lm.options import LmOptions
+from asrkit.runtime.errors import InputError
 
 
 def test_witten_bell_by_hand():
@@ -48,3 +49,16 @@ def test_sentences_recorded_again_can_count_once():
     once = [["a", "b"], ["b", "c", "a"]]
     repeated = estimate([*once, *once, once[0]], (), LmOptions(distinct=True))
     assert list(repeated.lines()) == list(estimate(once, (), LmOptions()).lines())
+
+
+def test_rescaling_multiplies_each_words_probability_alike_in_every_history():
+    grammar = from_arpa(estimate([["a", "b"], ["a", "c"], ["a", "b", "b"]], [], LmOptions(order=2)))
+    adapted = grammar.adapted_to({"c": 3, "a": 1, "other": 5})
+    gains = adapted.weights - grammar.weights
+    by_word = {word: gains[grammar.words == grammar.vocabulary.index(word)] for word in "abc"}
+    assert all(np.ptp(own) < 1e-9 for own in by_word.values())
+    assert by_word["c"][0] > 0 > by_word["b"][0]
+    before, after = (np.exp(one.weights[one.sources == 0]).sum() for one in (grammar, adapted))
+    assert after == pytest.approx(before)
+    with pytest.raises(InputError, match="no n-gram of that text"):
+        grammar.adapted_to({"other": 5})
