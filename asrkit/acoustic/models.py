@@ -8,7 +8,7 @@ from asrkit.acoustic.base import Model
 from asrkit.acoustic.gmm.model import Gmm
 from asrkit.acoustic.hierarchy import Hierarchy
 from asrkit.acoustic.hybrid.model import Hybrid
-from asrkit.acoustic.tree.model import Triphones
+from asrkit.acoustic.tree.model import GaussianTriphones, Triphones
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.artifacts import Folder, open_artifact
@@ -20,6 +20,7 @@ MODEL_TYPES: dict[str, type[Model]] = {
     "gmm": Gmm,
     "svm": Hybrid,
     "triphone": Triphones,
+    "triphone gmm": GaussianTriphones,
     "hierarchy": Hierarchy,
 }
 _WANTED: dict[type[Model], str] = {

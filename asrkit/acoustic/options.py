@@ -118,6 +118,7 @@ class ContextOptions(Options):
     context_weight: float = option(
         1.0, "Shared trees: weight of the cluster's log posterior within its state.", least=0
     )
+    gaussians: int = option(8, "With --trees, the most Gaussians in a leaf.", least=1, most=1024)
 
 
 @dataclass(frozen=True)

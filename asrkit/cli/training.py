@@ -226,18 +226,23 @@ def train_triphones(
     *,
     questions: Annotated[Path | None, "Phonetic classes, in place of the English ones in conf/questions.yaml."] = None,
     like: Annotated[Path | None, "Keep the trees and sigmoids of these triphones, of most of the same speech."] = None,
+    trees: Annotated[Path | None, "For a GMM: take these triphones' trees, and give each leaf Gaussians."] = None,
 ) -> str:
     """Cluster each state's contexts by separability, and train machines between the clusters.
 
     The kernel, and any basis, are those of MODEL.
     """
     from asrkit.acoustic.dataset import Dataset
-    from asrkit.acoustic.models import open_as, open_hybrid, save_model
+    from asrkit.acoustic.models import open_as, open_gmm, open_hybrid, save_model
     from asrkit.acoustic.tree.clustering import read_questions
     from asrkit.acoustic.tree.model import Triphones
-    from asrkit.acoustic.tree.training import TriphoneTrainer, clustering_figures
+    from asrkit.acoustic.tree.training import TriphoneTrainer, clustering_figures, gaussian_triphones
     from asrkit.runtime.resources import resource
 
+    if trees:
+        gmm = gaussian_triphones(open_gmm(model), Dataset.open(dataset), open_as(Triphones, trees), options, executor)
+        save_model(gmm, out)
+        return f"{len(gmm.owners)} leaves, {(gmm.mixtures.weights > 0).sum()} Gaussians"
     base = open_hybrid(model)
     trainer = TriphoneTrainer(base, Dataset.open(dataset), options, svm, executor, out.scratch)
     if like:

@@ -8,7 +8,9 @@ import numpy as np
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.align.alignment import UNKNOWN, Alignment, Graph, align, align_scores
+from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.model import Block, silence_scores, utterance_blocks
+from asrkit.hmm.transition_model import TransitionModel
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.jit import fast_exp, vectorised
 from asrkit.runtime.staging import Writer
@@ -27,6 +29,12 @@ class Gmm(Model):
 
     description = "a GMM"
     natural_scale = 0.12
+
+    @classmethod
+    def untrained(cls, trans_model: TransitionModel, front_end: FrontEnd, dimensions: int) -> "Gmm":
+        """With one standard Gaussian in each state."""
+        shape = (trans_model.size, 1, dimensions)
+        return cls(trans_model, front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
 
     @cached_property
     def _coefficients(self) -> FloatArray:

@@ -35,18 +35,15 @@ def train_gmm(
     options: GmmOptions,
     executor: Executor,
     tally: Tally,
-    trees: TransitionModel | None = None,
 ) -> tuple[Gmm, float]:
-    """The model, and the mean log likelihood of a training frame. With `trees`, its states are their leaves.
+    """The model, and the mean log likelihood of a training frame.
 
     In the first third of training, a flat start is realigned at every step, and a given alignment is kept.
     From a model of most of the same speech, training goes on for a few further iterations.
     """
     if isinstance(start, AlignmentSet | None):
-        phones = start.phones if start else lexicon.phones
-        trans_model = trees or TransitionModel.monophones(phones, options.states_per_phone)
-        shape = (trans_model.size, 1, features.front_end.dimensions)
-        model = Gmm(trans_model, features.front_end, np.ones(shape[:2]), np.zeros(shape), np.ones(shape))
+        trans_model = TransitionModel.monophones(start.phones if start else lexicon.phones, options.states_per_phone)
+        model = Gmm.untrained(trans_model, features.front_end, features.front_end.dimensions)
         sizes = [_mixture_size(step, options) for step in range(options.iterations)]
         early_steps = math.ceil(options.iterations / 3)
     else:
@@ -69,10 +66,10 @@ def train_gmm(
             aligned, _ = (aligner if step == max(realigning) else rough).map(model.align, executor.local)
             alignments = AlignmentSet(model.trans_model.phones, aligned, {})
         if step in realigning or step == 0:
-            rows = rows_by_label(alignments.states_for(features, model.trans_model), model.trans_model.size)
-            counted = model.trans_model.counted(alignments.labels_for(features))
-            model = replace(model, trans_model=replace(counted, counts=np.array([len(own) for own in rows], float)))
-        model = _split(model, size, options.frames_per_gaussian)
+            labels = alignments.labels_for(features)
+            rows = rows_by_label(model.trans_model.states_of(labels), model.trans_model.size)
+            model = replace(model, trans_model=model.trans_model.counted(labels))
+        model = _split(model, rows, size, options.frames_per_gaussian)
         model, likelihood = _reestimate(model, features.values, rows, executor.local)
 
     frames_by_phone = np.bincount(model.trans_model.phone_of, model.trans_model.counts)
@@ -80,6 +77,15 @@ def train_gmm(
         message = "no training frames for the phones %s; words that use them will be recognised poorly"
         log.warning(message, listing(unseen))
     return model, likelihood
+
+
+def fit_mixtures(model: Gmm, x: FloatArray, states: IntArray, options: GmmOptions, executor: Executor) -> Gmm:
+    """Grow the mixtures of `model` on vectors [N, D] whose states [N] are settled."""
+    rows = rows_by_label(states, model.trans_model.size)
+    for step in track(range(options.iterations), "Training mixtures", options.iterations):
+        model = _split(model, rows, _mixture_size(step, options), options.frames_per_gaussian)
+        model, _ = _reestimate(model, x, rows, executor)
+    return model
 
 
 def _one_copy_of_each(aligner: Aligner) -> Aligner:
@@ -168,14 +174,14 @@ def _reestimate(model: Gmm, frames: Frames, rows_by_state: list[IntArray], execu
     return updated, sum(totals) / counts.sum()
 
 
-def _split(model: Gmm, wanted: int, frames_per_gaussian: int) -> Gmm:
+def _split(model: Gmm, rows_by_state: list[IntArray], wanted: int, frames_per_gaussian: int) -> Gmm:
     """Halve each state's heaviest Gaussian until it has `wanted`, or as many as its frames allow."""
     room = ((0, 0), (0, max(0, wanted - model.weights.shape[1])), (0, 0))
     weights = np.pad(model.weights, room[:2])
     means = np.pad(model.means, room)
     variances = np.pad(model.variances, room, constant_values=1)
-    for state, frames in enumerate(model.trans_model.counts):
-        for new in range(np.count_nonzero(weights[state]), min(wanted, int(frames // frames_per_gaussian))):
+    for state, rows in enumerate(rows_by_state):
+        for new in range(np.count_nonzero(weights[state]), min(wanted, len(rows) // frames_per_gaussian)):
             old = weights[state].argmax()
             shift = _SPLIT_DEVIATIONS * np.sqrt(variances[state, old])
             weights[state, [old, new]] = weights[state, old] / 2

@@ -82,13 +82,8 @@ def retrain_hybrid(
 def require_fit(like: Hybrid, dataset: Dataset) -> None:
     """Refuse a dataset whose vectors or states are not the model's."""
     like.front_end.require(dataset.front_end, "the dataset")
-    states = dataset.trans_model
-    same_states = like.trans_model.phones == states.phones and like.trans_model.size == states.size
-    if not same_states or not like.splicer.equals(dataset.splicer):
-        raise InputError(
-            "the dataset has other states or vectors than the model of --like. Make it with `dataset --like`, "
-            "from an alignment with the same phones."
-        )
+    if like.trans_model.state_names != dataset.trans_model.state_names or not like.splicer.equals(dataset.splicer):
+        raise InputError("the dataset has other states or vectors than the model. Make it with `dataset --like`.")
 
 
 def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:

@@ -1,4 +1,4 @@
-"""Context-dependent SVMs: a context-independent model, plus machines between clusters of its states' contexts.
+"""Triphones: a context-independent model, plus SVMs or Gaussians that tell apart the contexts of each of its states.
 
 A leaf is a set of one state's contexts that no tree divides. The leaves are this model's states, and "state" below
 means a state of the context-independent model.
@@ -6,20 +6,24 @@ means a state of the context-independent model.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import scipy
 
 from asrkit.acoustic.base import Model, PairAccuracy
+from asrkit.acoustic.gmm.model import Gmm
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.refinement import Refinement
+from asrkit.features.splicing import Splicer
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
 from asrkit.svm import coupling
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions
+
+Base = TypeVar("Base", Gmm, Hybrid)
 
 
 class _Terms(NamedTuple):
@@ -36,20 +40,80 @@ class _Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Triphones(Model):
-    """`machines` has the leaves as its classes. `owners` [L] has each leaf's state, `trained_on` [L] its frames.
+class _Contextual(Model, Generic[Base]):
+    """`owners` [L] has each leaf's state, and `trained_on` [L] its frames."""
+
+    base: Base
+    owners: IntArray
+    trained_on: IntArray
+    context_weight: float
+
+    stored_apart = (*Model.stored_apart, "base")
+    base_type: ClassVar[type[Model]]
+
+    @cached_property
+    def _log_priors(self) -> FloatArray:
+        """[L]: each leaf's share of its state."""
+        frames = self.trained_on + 1e-3
+        return np.log(frames / np.bincount(self.owners, frames)[self.owners]).astype(np.float32)
+
+    def _within_states(self, state_scores: FloatArray, log_posteriors: FloatArray) -> FloatArray:
+        """p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state), from scores [T, S] and posteriors [T, L].
+
+        The posteriors need not be normalised.
+        """
+        first_leaves = np.searchsorted(self.owners, np.arange(self.base.trans_model.size))
+        log_posteriors = log_posteriors - np.maximum.reduceat(log_posteriors, first_leaves, axis=1)[:, self.owners]
+        log_totals = np.log(np.add.reduceat(np.exp(log_posteriors), first_leaves, axis=1))
+        state_scores = state_scores - self.context_weight * log_totals
+        return state_scores[:, self.owners] + self.context_weight * (log_posteriors - self._log_priors)
+
+    def context_independent(self) -> Base:
+        return self.base
+
+    def with_refinement(self, layer: Refinement) -> Self:
+        return replace(self, base=self.base.with_refinement(layer))
+
+    def save(self, writer: Writer) -> None:
+        super().save(writer)
+        base = writer.part("base")
+        self.base.trans_model.save(base)
+        self.base.save(base)
+
+    @classmethod
+    def load(cls, folder: Folder, **given: Any) -> Self:
+        base = cls.base_type.load(folder.part("base"), front_end=given["front_end"])
+        return super().load(folder, base=base, **given)
+
+
+@dataclass(frozen=True)
+class GaussianTriphones(_Contextual[Gmm]):
+    """`mixtures` has a state for each leaf, and scores the vectors of `splicer`."""
+
+    splicer: Splicer
+    mixtures: Gmm
+
+    base_type = Gmm
+    description = "a triphone GMM"
+    natural_scale = Gmm.natural_scale
+
+    def scores(self, features: FloatArray, part: slice) -> FloatArray:
+        vectors = self.splicer(features, np.arange(*part.indices(len(features))), 0, len(features) - 1)
+        log_joint = self.mixtures.scores(vectors, slice(None)) + self._log_priors
+        return self._within_states(self.base.scores(features, part), log_joint)
+
+
+@dataclass(frozen=True)
+class Triphones(_Contextual[Hybrid]):
+    """`machines` has the leaves as its classes.
 
     `combine` is "shared" for one tree in each state, and "product" or "average" for two in each confusable pair.
     """
 
-    base: Hybrid
     machines: Machines
-    owners: IntArray
-    trained_on: IntArray
     combine: str
-    context_weight: float
 
-    stored_apart = (*Model.stored_apart, "base")
+    base_type = Hybrid
     description = "a triphone SVM"
     natural_scale = Hybrid.natural_scale
 
@@ -63,19 +127,9 @@ class Triphones(Model):
         state_scores = base.couple(base_logits) + base.correction
         shifts = base.refinement.shifts(state_scores, wide.step, vectors)[inner]
         if self.combine == "shared":
-            return self._within_states(state_scores[inner] + shifts, logits)
+            log_posteriors = coupling.price(logits, *self.machines.pairs, len(self.owners))
+            return self._within_states(state_scores[inner] + shifts, log_posteriors)
         return self._between_states(base_logits[:, inner], logits) + shifts[:, self.owners]
-
-    def _within_states(self, state_scores: FloatArray, logits: FloatArray) -> FloatArray:
-        """[T, L] from the states' scores [T, S]: p(x | leaf) = p(x | state) p(leaf | state, x) / p(leaf | state)."""
-        first, second = self.machines.pairs
-        log_posteriors = coupling.price(logits, first, second, len(self.owners))
-        first_leaves = np.searchsorted(self.owners, np.arange(self.base.trans_model.size))
-        log_totals = np.log(np.add.reduceat(np.exp(log_posteriors), first_leaves, axis=1))
-        state_scores = state_scores - self.context_weight * log_totals  # Normalises the posteriors in each state.
-        priors = (self.trained_on + 1e-3) / (self.base.trained_on[self.owners] + 1e-3)
-        log_priors = np.log(priors).astype(np.float32)
-        return state_scores[:, self.owners] + self.context_weight * (log_posteriors - log_priors)
 
     def _between_states(self, base_logits: FloatArray, logits: FloatArray) -> FloatArray:
         """[T, L], where a cluster's log odds against a state are the sum, or mean, over that state's clusters.
@@ -123,14 +177,8 @@ class Triphones(Model):
             to_leaves=scipy.sparse.csr_array(distinct[:, 1:].T.astype(np.float32)),
         )
 
-    def context_independent(self) -> Hybrid:
-        return self.base
-
     def with_coupling(self, rule: str) -> "Triphones":
         return replace(self, base=self.base.with_coupling(rule))
-
-    def with_refinement(self, layer: Refinement) -> "Triphones":
-        return replace(self, base=self.base.with_refinement(layer))
 
     def compressed(self, options: CompressOptions) -> "Triphones":
         return replace(self, machines=self.machines.compressed(options), base=self.base.compressed(options))
@@ -140,14 +188,3 @@ class Triphones(Model):
 
     def describe_storage(self) -> list[str]:
         return self.machines.describe_storage()
-
-    def save(self, writer: Writer) -> None:
-        super().save(writer)
-        base = writer.part("base")
-        self.base.trans_model.save(base)
-        self.base.save(base)
-
-    @classmethod
-    def load(cls, folder: Folder, **given: Any) -> Self:
-        base = Hybrid.load(folder.part("base"), front_end=given["front_end"])
-        return super().load(folder, base=base, **given)

@@ -1,4 +1,4 @@
-"""Training context-dependent SVMs: build the trees, number their leaves, and train machines between the clusters."""
+"""Training triphones: build the trees, number their leaves, and train machines between them or Gaussians in each."""
 
 from dataclasses import dataclass, replace
 from itertools import chain, combinations, product
@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from asrkit.acoustic.dataset import Dataset
+from asrkit.acoustic.gmm.model import Gmm
+from asrkit.acoustic.gmm.training import fit_mixtures
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.training import require_fit
-from asrkit.acoustic.options import ContextOptions
+from asrkit.acoustic.options import ContextOptions, GmmOptions
 from asrkit.acoustic.tree.clustering import Cluster, TreeBuilder, with_word_positions
-from asrkit.acoustic.tree.model import Triphones
+from asrkit.acoustic.tree.model import GaussianTriphones, Triphones
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import BoolArray, IntArray
 from asrkit.runtime.errors import InputError
@@ -24,13 +26,15 @@ from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines, train_on_local_bases
 
+_FRAMES_PER_GAUSSIAN = 60
+
 # The positive and the negative side of a machine.
 _ClusterPair = tuple[Cluster, Cluster]
 
 
 @dataclass(frozen=True)
 class TriphoneTrainer:
-    """Adds contexts to `base`, which was trained on `dataset`. The new machines use its kernel, and any basis."""
+    """Adds contexts to `base`, from a `dataset` of its vectors. The new machines use its kernel, and any basis."""
 
     base: Hybrid
     dataset: Dataset
@@ -41,8 +45,7 @@ class TriphoneTrainer:
 
     def __post_init__(self) -> None:
         self.base.require_pairwise("context modelling")
-        if not np.array_equal(self.base.trained_on, self.dataset.samples.counts):
-            raise InputError("the model was not trained on this dataset. Give the dataset that `train-svm` was given.")
+        require_fit(self.base, self.dataset)
 
     def grow(self, questions: BoolArray) -> Triphones:
         """With new trees, which ask `questions` [Q, P]."""
@@ -74,12 +77,7 @@ class TriphoneTrainer:
     def refit(self, like: Triphones) -> Triphones:
         """With the trees and the calibration of `like`, which was made from another base."""
         require_fit(like.base, self.dataset)
-        monophones = self.base.trans_model
-        phones = like.trans_model.table.shape[1]
-        dataset = self.dataset.with_word_positions() if phones > len(monophones.phones) else self.dataset
-        leaves = np.empty((monophones.size, phones, phones), np.int32)
-        leaves[monophones.table[:, 0, 0]] = like.trans_model.table.transpose(0, 3, 1, 2)
-        model = self._fit(dataset, leaves, like.owners, like.machines.codes, like.machines)
+        model = self._fit(*_under_trees(self.dataset, like), like.owners, like.machines.codes, like.machines)
         return replace(model, combine=like.combine, context_weight=like.context_weight)
 
     def _fit(
@@ -88,8 +86,7 @@ class TriphoneTrainer:
         """Train the machines between clusters. On a large basis, those of one state, or pair, use a part of it."""
         base = self.base
         options = self.options
-        left, right = dataset.contexts.T
-        labels = leaves[dataset.samples.labels, left, right]
+        labels = leaves[(dataset.samples.labels, *dataset.contexts.T)]
         samples = Samples.of(dataset.samples.x, labels, len(owners), dataset.samples.folds)
         if not np.all(codes.totals(samples.counts)):
             raise InputError("the dataset has no frames for some clusters of --like. Leave it out, to grow new trees.")
@@ -107,8 +104,38 @@ class TriphoneTrainer:
             machines = train_machines(samples, codes, svm, self.executor, basis, self.scratch, like)
         trans_model = _in_context(base.trans_model, leaves, owners)
         return Triphones(
-            trans_model, base.front_end, base, machines, owners, samples.counts, options.combine, options.context_weight
+            trans_model, base.front_end, base, owners, samples.counts, options.context_weight, machines, options.combine
         )
+
+
+def gaussian_triphones(
+    base: Gmm, dataset: Dataset, like: Triphones, options: ContextOptions, executor: Executor
+) -> GaussianTriphones:
+    """A mixture for each leaf of the trees of `like`, on the dataset's vectors."""
+    base.front_end.require(dataset.front_end, "the dataset")
+    monophones = base.trans_model
+    for other in (dataset.trans_model, like.base.trans_model):
+        if other.state_names != monophones.state_names:
+            raise InputError("the GMM, the dataset and the trees have different states. Make them with one lexicon.")
+    dataset, leaves = _under_trees(dataset, like)
+    x = dataset.samples.x
+    labels = leaves[(dataset.samples.labels, *dataset.contexts.T)]
+    trans_model = _in_context(monophones, leaves, like.owners)
+    growth = GmmOptions(gaussians=options.gaussians, frames_per_gaussian=_FRAMES_PER_GAUSSIAN, iterations=12)
+    mixtures = fit_mixtures(Gmm.untrained(trans_model, base.front_end, x.shape[1]), x, labels, growth, executor.local)
+    frames = np.bincount(labels, minlength=len(like.owners))
+    return GaussianTriphones(
+        trans_model, base.front_end, base, like.owners, frames, options.context_weight, dataset.splicer, mixtures
+    )
+
+
+def _under_trees(dataset: Dataset, like: Triphones) -> tuple[Dataset, IntArray]:
+    """The dataset with the contexts that the trees of `like` ask about, and each state's leaf in each [S, P, P]."""
+    monophones = dataset.trans_model
+    phones = like.trans_model.table.shape[1]
+    leaves = np.empty((monophones.size, phones, phones), np.int32)
+    leaves[monophones.table[:, 0, 0]] = like.trans_model.table.transpose(0, 3, 1, 2)
+    return dataset.with_word_positions() if phones > len(monophones.phones) else dataset, leaves
 
 
 def _tree_roots(base: Hybrid, options: ContextOptions) -> list[tuple[int, ...]]:
