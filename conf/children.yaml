@@ -1,5 +1,5 @@
 # Children's speech. Each section holds the options of one command; COMMAND/NAME applies only to the system NAME.
-profiles: [training, start, gmm, gmm_refined, svm, gmm_sat, svm_sat, svm_tied, triphone, uniform, encoder]
+profiles: [training, start, gmm, gmm_refined, svm, gmm_sat, svm_sat, svm_tied, triphone, gmm_triphone, uniform, encoder]
 prepare:
   dev-share: 0.25
 train-lm:
@@ -8,6 +8,10 @@ train-gmm:
   gaussians: 16
 train-gmm/gmm_sat:
   iterations: 14
+adapt:
+  iterations: 5  # A new child starts far from the model, so the first alignments are poor.
+adapt/training:
+  iterations: 2
 adapt/start:
   iterations: 1
 
@@ -16,6 +20,11 @@ dataset:
   cap: 8000
   folds: 2
   lda: 64
+dataset/gmm_triphone:  # Diagonal Gaussians do better on plain frames than on spliced ones.
+  context: [0]
+  lda: null
+  cap: 40000
+  refer: true
 basis:
   size: 3000
   relative-gamma: 0.8
@@ -31,6 +40,8 @@ train-triphones:
   min-separability: 0.62
   context-weight: 0.5
   tolerance: 0.2
+train-triphones/gmm_triphone:
+  context-weight: 0.7
 compress:
   rank: 576
   float16: true
@@ -67,6 +78,12 @@ tune/triphone:
   <<: *wider
   prior-exponents: 0.2
   transition-scales: 1
+decode/gmm_triphone:
+  <<: [*wider, *every-frame]
+tune/gmm_triphone:
+  <<: [*wider, *every-frame]
+  prior-exponents: [0.5, 1.1]
+  transition-scales: 2
 tune/uniform:
   prior-exponents: 0.15
 

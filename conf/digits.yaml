@@ -1,6 +1,6 @@
 # AN4. Each section holds the options of one command; COMMAND/NAME applies only to the system or step NAME.
-profiles:
-  [training, start, gmm, gmm_refined, svm, compact, gmm_sat, svm_sat, triphone, polynomial4, polynomial6, rbf, encoder]
+profiles: [training, start, gmm, gmm_refined, svm, compact, gmm_sat, svm_sat, triphone, gmm_triphone, dense,
+           polynomial4, polynomial6, rbf, encoder]
 features/training:
   speeds: [0.9, 1.0, 1.1]
 train-gmm:
@@ -24,6 +24,9 @@ dataset/svm_sat:
   cap: 3000
   folds: 2
   lda: 64
+dataset/gmm_triphone:  # Diagonal Gaussians do better on plain frames than on spliced ones.
+  context: [0]
+  cap: 20000
 basis/svm_sat:
   relative-gamma: 0.7
 refine:
@@ -59,15 +62,21 @@ tune/gmm: &gaussian
   prior-exponents: [0.0, 0.5]
   transition-scales: [1, 3]
 tune/gmm_sat: *gaussian
-tune/gmm_refined:
+tune/gmm_refined: &refined-gaussian
   prior-exponents: [0.0, 0.6, 1.2]
   transition-scales: [1, 3]
+tune/gmm_triphone: *refined-gaussian
 decode/compact: &fast
   frame-step: 2
 tune/compact: *fast
-decode/svm: *fast
-tie/svm: *fast
-tune/svm: *fast
+decode/svm: &selective
+  <<: *fast
+  selection: 150
+tie/svm: *selective
+tune/svm: *selective
+decode/dense:
+  <<: *fast
+  selection: null
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

@@ -66,6 +66,17 @@ train_triphones() {
   for set in train full; do fit triphones "$1" $set --questions "$conf/questions.yaml" "$(fit_of "$2" $set)"; done
 }
 
+# train_gmm_triphones NAME BASE FEATURES ALIGNER: add Gaussians for each context of `triphone` to the GMM system BASE.
+train_gmm_triphones() {
+  local set out
+  for set in train full; do
+    out=$(fit_of "$1" $set)
+    asrkit dataset --profile gmm_triphone "$(features_of "$3" $set)" "$(fit_of "$4" $set)/ali" "$out/frames"
+    asrkit train-triphones --profile gmm_triphone --trees "$work/triphone/trial/model" \
+      "$(fit_of "$2" $set)/model" "$out/frames" "$out/model"
+  done
+}
+
 # train_encoder_triphones: the system encoder. Both of its fits are made from nothing.
 train_encoder_triphones() {
   local from_trial=false
@@ -100,7 +111,8 @@ refine_into() {
   done
 }
 
-# evaluate_twins SVM: each GMM with a refinement, and each SVM without its own. SVM is the adapted SVMs' first pass.
+# evaluate_twins SVM: each GMM with a refinement, each SVM without its own, and the GMM that has all that `triphone` has.
+# SVM is the adapted SVMs' first pass.
 evaluate_twins() {
   local name
   refine_into gmm_refined gmm mfcc gmm
@@ -109,6 +121,8 @@ evaluate_twins() {
   evaluate "$1_unrefined" mfcc --profile "$1"
   refine_into gmm_sat_refined gmm_sat adapted gmm_sat
   evaluate gmm_sat_refined gmm_sat --profile gmm_refined --first-pass "$work/gmm"
+  train_gmm_triphones gmm_triphone gmm_sat_refined adapted gmm_sat
+  evaluate gmm_triphone adapted --first-pass "$work/$1"
   for name in svm_sat triphone; do
     refine_into ${name}_unrefined $name adapted gmm_sat --epochs 0
     evaluate ${name}_unrefined adapted --profile $name --first-pass "$work/$1"

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -41,8 +41,9 @@ class DevSet:
     ) -> "DevSet":
         model.front_end.require(features.front_end, features.source)
         features.transcripts()  # Raises if there are none.
-        network = lang.network(model, options)
-        return cls(model, lang, network, features, replace(options, selection=None), executor.local)
+        if options.selection:
+            model = model.with_selection(options.selection)
+        return cls(model, lang, lang.network(model, options), features, options, executor.local)
 
     @cached_property
     def transcripts(self) -> dict[str, Sequence[str]]:

@@ -5,7 +5,8 @@
 #        run.sh --corpus TRAIN_DIR --test TEST_DIR --lexicon FILE [--lm ARPA] [OPTION...]
 #
 # Without --corpus it downloads speechocean762. --all adds the thesis's comparison of GMM, SVM and tied SVM with and
-# without the trigram, each model with and without refinement, and pronunciation errors where the corpus has ratings.
+# without the trigram, Gaussian triphones, each model with and without refinement, and pronunciation errors where the
+# corpus has ratings.
 
 recipe=children
 usual_encoder=moonshine-base:4,7
@@ -18,8 +19,8 @@ from_trial=true
 systems=(gmm svm gmm_sat triphone)
 if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
-twins=()
-if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined triphone_unrefined); fi
+twins=() # These are for comparison, and are never the final system.
+if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined gmm_triphone triphone_unrefined); fi
 
 if stage 0 "Prepare the data"; then
   if [[ ! $corpus ]]; then

@@ -3,8 +3,8 @@
 #
 # usage: run.sh [--corpus DIR] [OPTION...]
 #
-# Without --corpus it downloads AN4. --all adds segmental rescoring, each model with and without refinement, noise
-# tests, dynamic classifier selection and keyword spotting.
+# Without --corpus it downloads AN4. --all adds Gaussian triphones, segmental rescoring, each model with and without
+# refinement, noise tests, dynamic classifier selection and keyword spotting.
 
 recipe=digits
 # shellcheck source=recipes/common.sh
@@ -14,10 +14,12 @@ from_trial=true
 
 # The simplest come first.
 systems=(gmm compact svm gmm_sat svm_sat triphone)
-if $all; then systems+=(segmental); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
-twins=()
-if $all; then twins=(gmm_refined compact_unrefined gmm_sat_refined svm_sat_unrefined triphone_unrefined); fi
+twins=() # These are for comparison, and are never the final system.
+if $all; then
+  twins=(gmm_triphone_plain segmental gmm_refined compact_unrefined gmm_sat_refined svm_sat_unrefined)
+  twins+=(gmm_triphone triphone_unrefined)
+fi
 
 if stage 0 "Prepare the data"; then
   if [[ ! $corpus ]]; then
@@ -79,30 +81,29 @@ if stage 7 "Add phonetic context"; then
   evaluate triphone adapted --first-pass "$work/compact"
 fi
 
-if $all && stage 8 "Rescore with segmental SVMs"; then
-  triphone=$work/triphone
-  asrkit decode --profile triphone --tuning "$triphone/tuning" ${lm:+--lm "$lm"} --nbest 20 \
-    "$triphone/trial/model" "$lexicon" "$feats/dev-adapted" "$triphone/nbest-dev"
-  asrkit decode --profile triphone --tuning "$triphone/tuning" ${lm:+--lm "$lm"} --nbest 20 \
-    "$triphone/model" "$lexicon" "$feats/test-adapted" "$triphone/nbest-test"
+if $all && stage 8 "Rescore a GMM's lists with segmental SVMs"; then
+  # As in the paper, the first pass is a cross-word triphone GMM with no adaptation or discriminative training.
+  train_gmm_triphones gmm_triphone_plain gmm mfcc gmm
+  evaluate gmm_triphone_plain mfcc --profile gmm_triphone
+  baseline=$work/gmm_triphone_plain
+  lists=(--profile gmm_triphone --tuning "$baseline/tuning" ${lm:+--lm "$lm"} --nbest 20)
+  asrkit decode "${lists[@]}" "$baseline/trial/model" "$lexicon" "$feats/dev" "$baseline/nbest-dev"
+  asrkit decode "${lists[@]}" "$baseline/model" "$lexicon" "$feats/test" "$baseline/nbest-test"
 
+  # The paper's table of kernels and divisions of a phone. Its best is the system `segmental`.
   segmental=$work/segmental
-  asrkit train-segmental "$feats/train-adapted" "$work/gmm_sat/trial/ali" "$segmental/trial/model"
-  asrkit train-segmental "$feats/full-adapted" "$work/gmm_sat/ali" "$segmental/model"
-  "$steps"/rescore.sh "$lexicon" "$triphone" "$feats"/{dev,test}-adapted "$triphone"/nbest-{dev,test} "$segmental"
-  asrkit add-rescorer "$triphone/bundle" "$segmental/model" "$segmental/decode-dev" "$segmental/bundle"
-
-  # Other kernels and other divisions of a phone, on the segments that the adapted GMM finds.
   for ratio in 1-1-1 3-4-3 2-4-2; do
     for kernel in polynomial4 polynomial6 rbf; do
       variant=$segmental/$ratio-$kernel
+      if [[ $ratio-$kernel == 3-4-3-rbf ]]; then variant=$segmental; fi
       flags=(--profile "$kernel" --ratio "${ratio//-/,}")
-      asrkit train-segmental "${flags[@]}" "$feats/train-adapted" "$work/gmm_sat/trial/ali" "$variant/trial/model"
-      asrkit train-segmental "${flags[@]}" "$feats/full-adapted" "$work/gmm_sat/ali" "$variant/model"
-      "$steps"/rescore.sh "$lexicon" "$work/gmm_sat" "$feats"/{dev,test}-adapted "$triphone"/nbest-{dev,test} "$variant"
+      asrkit train-segmental "${flags[@]}" "$feats/train" "$work/gmm/trial/ali" "$variant/trial/model"
+      asrkit train-segmental "${flags[@]}" "$feats/full" "$work/gmm/ali" "$variant/model"
+      "$steps"/rescore.sh "$lexicon" "$baseline" "$feats"/{dev,test} "$baseline"/nbest-{dev,test} "$variant"
       record_score "segmental.$ratio.$kernel" "$variant/decode-test"
     done
   done
+  asrkit add-rescorer "$baseline/bundle" "$segmental/model" "$segmental/decode-dev" "$segmental/bundle"
 fi
 
 if $all && stage 9 "Test each model with and without refinement"; then
@@ -128,10 +129,11 @@ if $all && stage 9 "Test in noise"; then
 fi
 
 if $all && stage 10 "Select classifiers dynamically"; then
-  record_score selection.dense "$work/svm/decode-test"
-  for lambda in 1e2 1e3 1e5; do
+  for lambda in dense 1e1 1e2 1e3; do
     decode=$work/svm/decode-lambda-$lambda
-    asrkit decode --profile svm --tuning "$work/svm/tuning" ${lm:+--lm "$lm"} --selection $lambda \
+    flags=(--selection "$lambda")
+    if [[ $lambda == dense ]]; then flags=(--profile dense); fi
+    asrkit decode "${flags[@]}" --tuning "$work/svm/tuning" ${lm:+--lm "$lm"} \
       "$work/svm/model" "$lexicon" "$feats/test" "$decode"
     record_score "selection.$lambda" "$decode"
   done
@@ -140,7 +142,7 @@ fi
 final=$work/best
 if stage 11 "Choose the final system"; then
   if dev_is_tiny; then folds=${folds:-3}; fi
-  choose_best 8 "${systems[@]}"
+  choose_best 7 "${systems[@]}"
 fi
 
 if $all; then final=$work/spotter; fi

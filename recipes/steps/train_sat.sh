@@ -4,7 +4,7 @@
 # usage: train_sat.sh [--profile NAME] [--like TRIAL] LEXICON FEATURES GMM ADAPTED_FEATURES OUTPUT
 #
 # GMM is an output of train_gmm.sh. Writes ADAPTED_FEATURES, OUTPUT/model and OUTPUT/ali.
-# The profile `start` applies to the first adaptation.
+# The profile `start` applies to the first adaptation, and `training` to the last.
 # With --like, speakers are adapted once, to the model of an earlier output, and training goes on from that model.
 
 like=""
@@ -18,11 +18,11 @@ adapted=$4
 out=$5
 
 if [[ $like ]]; then
-  asrkit adapt --refer "$like/model" "$lexicon" "$features" "$adapted"
+  asrkit adapt --refer --profile training "$like/model" "$lexicon" "$features" "$adapted"
   run train-gmm --like "$like/model" "$lexicon" "$adapted" "$out/model"
 else
   asrkit adapt --refer --profile start "$gmm/model" "$lexicon" "$features" "$out/feats"
   run train-gmm --alignment "$gmm/ali" "$lexicon" "$out/feats" "$out/model"
-  asrkit adapt --refer "$out/model" "$lexicon" "$features" "$adapted"
+  asrkit adapt --refer --profile training "$out/model" "$lexicon" "$features" "$adapted"
 fi
 run align "$out/model" "$lexicon" "$adapted" "$out/ali"

@@ -207,3 +207,21 @@ def test_composite_vectors_by_hand():
     frames = np.arange(12, dtype=np.float32)[:, None]
     found = composite_vectors(frames, np.array([2, 0]), np.array([12, 2]), (3, 4, 3))
     np.testing.assert_allclose(found, [[3, 6.5, 10, np.log(10)], [0, 0.5, 1, np.log(2)]], atol=1e-5)
+
+
+def test_gaussian_triphones_share_the_trees_and_follow_their_formula(sh, here):
+    sh("train-triphones compact frames tri --min-occupancy 25 --word-positions")
+    sh("dataset feats/train ali plain --context 0")
+    sh("train-triphones gmm plain gaussian --trees tri --gaussians 2")
+    model, x = open_model(here / "gaussian"), FeatureSet.open(here / "feats/test").frames(0)[30:40]
+    assert np.array_equal(model.trans_model.table, open_model(here / "tri").trans_model.table)
+
+    leaves, owners = model.mixtures, model.owners
+    densities = norm.logpdf(x[:, None, None], leaves.means, np.sqrt(leaves.variances)).sum(axis=3)
+    own = logsumexp(densities, b=leaves.weights, axis=2)
+    siblings = (owners[:, None] == owners) * model.trained_on
+    pooled = logsumexp(own[:, None], b=siblings / siblings.sum(axis=1, keepdims=True), axis=2)
+    expected = all_scores(open_model(here / "gmm"), x)[:, owners] + own - pooled
+    np.testing.assert_allclose(all_scores(model, x), expected, rtol=1e-3, atol=0.05)
+    assert wer(sh, "gaussian") < 6
+    assert "where a GMM is needed" in sh("train-triphones compact plain out --trees tri", status=1).err
