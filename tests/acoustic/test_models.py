@@ -224,4 +224,4 @@ def test_gaussian_triphones_share_the_trees_and_follow_their_formula(sh, here):
     expected = all_scores(open_model(here / "gmm"), x)[:, owners] + own - pooled
     np.testing.assert_allclose(all_scores(model, x), expected, rtol=1e-3, atol=0.05)
     assert wer(sh, "gaussian") < 6
-    assert "where a GMM is needed" in sh("train-triphones compact plain out --trees tri", status=1).err
+    assert "where a GMM is needed" in sh("train-triphones compact plain refused --trees tri", status=1).err
