@@ -66,17 +66,19 @@ tune/gmm_refined: &refined-gaussian
   prior-exponents: [0.0, 0.6, 1.2]
   transition-scales: [1, 3]
 tune/gmm_triphone: *refined-gaussian
-decode/compact: &fast
+decode/compact: &fastest
+  frame-step: 3
+  beam: 24
+  word-beam: 16
+tune/compact: *fastest
+decode/dense: &fast
   frame-step: 2
-tune/compact: *fast
+  selection: null
 decode/svm: &selective
   <<: *fast
   selection: 150
 tie/svm: *selective
 tune/svm: *selective
-decode/dense:
-  <<: *fast
-  selection: null
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 dataset/encoder:

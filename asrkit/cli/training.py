@@ -230,13 +230,14 @@ def train_triphones(
 ) -> str:
     """Cluster each state's contexts by separability, and train machines between the clusters.
 
-    The kernel, and any basis, are those of MODEL.
+    The kernel, and any basis, are those of MODEL. With too little speech to split any state, the result is MODEL.
     """
     from asrkit.acoustic.dataset import Dataset
     from asrkit.acoustic.models import open_as, open_gmm, open_hybrid, save_model
     from asrkit.acoustic.tree.clustering import read_questions
     from asrkit.acoustic.tree.model import Triphones
     from asrkit.acoustic.tree.training import TriphoneTrainer, clustering_figures, gaussian_triphones
+    from asrkit.runtime.artifacts import open_artifact
     from asrkit.runtime.resources import resource
 
     if trees:
@@ -245,15 +246,14 @@ def train_triphones(
         return f"{len(gmm.owners)} leaves, {(gmm.mixtures.weights > 0).sum()} Gaussians"
     base = open_hybrid(model)
     trainer = TriphoneTrainer(base, Dataset.open(dataset), options, svm, executor, out.scratch)
-    if like:
+    triphones = None
+    if not like:
+        triphones = trainer.grow(read_questions(questions or resource("conf/questions.yaml"), base.trans_model.phones))
+    elif open_artifact(like).meta.get("clustering") != {}:
         triphones = trainer.refit(open_as(Triphones, like))
-    else:
-        classes = read_questions(questions or resource("conf/questions.yaml"), base.trans_model.phones)
-        triphones = trainer.grow(classes)
-    save_model(triphones, out)
-    figures = clustering_figures(triphones)
-    out.meta["clustering"] = figures
-    return ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in figures.items())
+    save_model(triphones or base, out)
+    figures = out.meta["clustering"] = clustering_figures(triphones) if triphones else {}
+    return ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in figures.items()) or "no clusters"
 
 
 @command("tied svm", makes="model")

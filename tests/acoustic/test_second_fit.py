@@ -99,3 +99,10 @@ def test_triphones_with_word_positions_are_fitted_again_and_recognise(sh, here):
     sh("decode again data/lexicon.txt feats/test decode")
     assert sh("info --score decode --json").json["wer"] < 5
     assert sh("classify again feats/test ali-test --json").json["state_accuracy"] > 50
+
+
+def test_with_too_little_speech_for_trees_both_fits_stay_monophones(sh, here):
+    assert "can be split" in sh("train-triphones compact frames tri --min-occupancy 5000").err
+    assert "no clusters" in sh("train-triphones compact frames again --like tri").out
+    assert not open_model(here / "again").trans_model.contextual
+    assert "one with contexts is needed" in sh("train-triphones compact frames wrong --like svm", status=1).err

@@ -47,8 +47,8 @@ class TriphoneTrainer:
         self.base.require_pairwise("context modelling")
         require_fit(self.base, self.dataset)
 
-    def grow(self, questions: BoolArray) -> Triphones:
-        """With new trees, which ask `questions` [Q, P]."""
+    def grow(self, questions: BoolArray) -> Triphones | None:
+        """With new trees, which ask `questions` [Q, P]. None if no state's contexts can be split."""
         dataset = self.dataset
         options = self.options
         if options.word_positions and dataset.word_edges is not None and not dataset.word_edges.any():
@@ -69,7 +69,8 @@ class TriphoneTrainer:
         found = self.executor.local.map(build_trees, None, _tree_roots(self.base, options), "Growing trees")
         pairs = list(chain.from_iterable(found))
         if not pairs:
-            raise InputError("no state's contexts can be split. Lower --min-occupancy or the thresholds, or add data.")
+            log.warning("no state's contexts can be split. Lower --min-occupancy or the thresholds, or add data.")
+            return None
         leaves, owners = _number_leaves(pairs, self.base.trans_model.size, questions.shape[1])
         sides = [(leaves[yes.state][yes.contexts], leaves[no.state][no.contexts]) for yes, no in pairs]
         return self._fit(dataset, leaves, owners, CodeMatrix.of_groups(sides, len(owners)))
