@@ -5,11 +5,10 @@ A line is `word [output] numbers pronunciation`. Signs in the file say which lay
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from asrkit.io.text import decode
+from asrkit.io.htk import mlf
 from asrkit.lexicon import pronunciations
 from asrkit.lexicon.pronunciations import IPA_LETTER, NUMBER, PAUSES, Entry, Row, enclosed_variants, is_arpabet
 from asrkit.runtime.errors import InputError
@@ -27,10 +26,8 @@ _NOT_PHONES = re.compile(r"(?:[\s()]|(?<![^\s()])\d+(?![^\s()]))+")  # Festival'
 _VARIANT_LABEL = re.compile(r"(?<=.)(\(\d+\)|~(n|v|adj|v_past|v_pres|pres|past))$")  # CMUdict's, and TIMIT's
 _OUTPUT_SYMBOL = re.compile(r"\[(\S*|[^\[\]]*)\](?:\s+|$)")
 _BEFORE_PHONES = re.compile(r"[\[/]|\d*\.\d")  # An output symbol, a slash or a probability
-_HTK_WORD = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])+)\1(?=\s|$)|((?:\\.|\S)+)""")
 _HTK_SIGNS = re.compile(r"""^"[^"]+"\s|^'[^']*"[^']*'\s|^\S*\\['"0-3\\]|^\S+\s+\[\S*\]\s+[^\s\[/,;~]|^\w\w+\\ """)
 _OCTAL_BYTES = re.compile(r"(?:\\[0-3][0-7]{2})+")
-_HTK_ESCAPE = re.compile(rf"{_OCTAL_BYTES.pattern}|\\(.)")
 
 Line = tuple[int, str]
 Cells = list[str]
@@ -123,22 +120,6 @@ def _split_plain_word(text: str) -> tuple[str, str]:
     if not tab or any(_BEFORE_PHONES.match(part) for part in word.split()[1:]):
         word = text.split()[0]
     return word, text[len(word) :].strip()
-
-
-def _split_htk_word(text: str, path: Path) -> tuple[str, str]:
-    """Quotes may enclose the word, a backslash protects the next character, and octal escapes are bytes."""
-
-    def unescape(escape: re.Match[str]) -> str:
-        if _OCTAL_BYTES.fullmatch(escape[0]):
-            octets = bytes(int(digits, 8) for digits in escape[0].split("\\")[1:])
-            return decode(octets, path)
-        return escape[1]
-
-    match = _HTK_WORD.match(text)
-    assert match
-    word = _HTK_ESCAPE.sub(unescape, match[2] or match[3])
-    rest = _OCTAL_BYTES.sub(unescape, text[match.end() :])
-    return unicodedata.normalize("NFC", word), rest.strip()
 
 
 def _word_and_phone_columns(lines: list[Line], path: Path) -> list[Line]:
@@ -235,3 +216,11 @@ def _phone_columns(rows: list[Cells]) -> list[int]:
     arpabet = [index for index, cells in columns.items() if " " in "".join(cells) and is_arpabet(" ".join(cells))]
     phonetic = [index for index, cells in columns.items() if any(map(IPA_LETTER.search, cells))]
     return slashed or arpabet or (phonetic if len(phonetic) == 1 else [])
+
+
+def _split_htk_word(text: str, path: Path) -> tuple[str, str]:
+    """Quotes may enclose the word. In the phones a backslash is X-SAMPA's, unless it starts an octal escape."""
+    word = mlf.FIELD.match(text)
+    assert word
+    rest = _OCTAL_BYTES.sub(lambda octets: mlf.unescape(octets[0], path), text[word.end() :])
+    return mlf.unescape(word["bare"] or word["quoted"], path), rest.strip()
