@@ -51,6 +51,13 @@ basis/encoder:
 train-svm/encoder:
   c: 4
   tolerance: 0.2
+train-triphones/encoder:
+  word-positions: true
+  min-occupancy: 80
+  min-separability: 0.62
+  max-leaves: 12
+  context-weight: 0.5
+  tolerance: 0.2
 compress/encoder:
   rank: 256
 refine/encoder:
@@ -66,6 +73,7 @@ decode/encoder: &encoder-search
   frame-step: 2
 tune/encoder:
   <<: *encoder-search
+  trials: 400
   prior-exponents: [0.3]
   transition-scales: [0.5]
 
@@ -83,6 +91,7 @@ decode/open: &open-search
   frame-step: 2
 tune/open:
   <<: *open-search
+  trials: 400
   criterion: cer  # Word error would reward leaving out letters that are in doubt.
   prior-exponents: [0.3]
   transition-scales: [0.5]

@@ -1,9 +1,11 @@
-"""Adapting a bundle to a little transcribed speech, by training its last model's refinement further."""
+"""Adapting a bundle to a little transcribed speech: its last model's refinement, and its decoder's weights."""
 
 import shutil
 import tempfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+
+import numpy as np
 
 from asrkit.acoustic.alignments import Aligner
 from asrkit.acoustic.base import Model
@@ -12,8 +14,13 @@ from asrkit.acoustic.models import load_gmm, save_model
 from asrkit.acoustic.options import AdaptOptions, RefineOptions
 from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.audio import AudioSet
+from asrkit.decoder.decoder import resolved
+from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.decode import Recognition, record_dev_errors
+from asrkit.decoding.dev_set import DevSet
 from asrkit.decoding.lang import Lang
+from asrkit.decoding.options import GridOptions
+from asrkit.decoding.tuning import tune
 from asrkit.features.extraction import extract, in_memory, write_normalised
 from asrkit.features.options import FeatureOptions
 from asrkit.features.store import FeatureSet
@@ -29,6 +36,12 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally
 from asrkit.runtime.staging import Writer, run_stage
 from asrkit.scoring.errors import WordErrors
+
+_LARGE_VOCABULARY = 20_000
+_WORD_BEAM_SHARE = 0.7
+# How far tuning may move the weights. Dev is small, and the n-gram may know its text, which would then be overtrusted.
+_MOST_SCALE_FACTOR = 1.7
+_MOST_PENALTY_CHANGE = 1.5
 
 
 def features_for(bundle: Bundle, data: Path, audio: AudioOptions, executor: Executor, scratch: Path) -> FeatureSet:
@@ -53,10 +66,7 @@ def recognise(bundle: Bundle, features: FeatureSet, executor: Executor) -> dict[
 def adapt_bundle(
     bundle: Bundle, train: FeatureSet, dev: FeatureSet, options: RefineOptions, executor: Executor, out: Writer
 ) -> str:
-    """Write the adapted bundle or, if that makes more errors on `dev`, the bundle as it is.
-
-    Its decoder's weights stay. A few minutes are too little to choose them on, and its n-gram may know their text.
-    """
+    """Write the adapted bundle or, if that makes more errors on `dev`, the bundle as it is."""
 
     def errors_of(candidate: Bundle) -> WordErrors:
         hypotheses = {name: one.labels for name, one in recognise(candidate, dev, executor).items()}
@@ -83,14 +93,16 @@ def adapt_bundle(
     new_words = {word: phones for word, phones in lexicon.entries.items() if word not in bundle.lexicon.entries}
     if new_words and lang.grammar.allows_any_order and not lang.lexicon.has_pieces:
         lang = lang.with_words(Lexicon(new_words))
+    can_tune = len(bundle.passes) == 1 and lang.grammar.allows_any_order  # Rejection under a grammar rests on them.
+    settings = _tuned(refined, lang, last.meta, dev, executor) if can_tune else {}
     trial = out.scratch / "adapted"
-    run_stage(trial, "adapt-bundle", "bundle", {}, {}, lambda writer: _write(bundle, lang, refined, writer))
+    run_stage(trial, "adapt-bundle", "bundle", {}, {}, lambda writer: _write(bundle, lang, refined, settings, writer))
     adapted = Bundle(trial)
     after = errors_of(adapted)
 
     is_worse = after.wer > before.wer
     if is_worse:
-        _write(bundle, bundle.lang, None, out)
+        _write(bundle, bundle.lang, None, {}, out)
     else:
         out.include(adapted.artifact)
     errors = before if is_worse else after
@@ -100,14 +112,34 @@ def adapt_bundle(
     return summary + (", so the model is left as it was" if is_worse else "")
 
 
-def _write(bundle: Bundle, lang: Lang, model: Model | None, out: Writer) -> str:
-    """A copy that listens for `lang`, and can still say all its words, with any `model` in its last pass."""
+def _tuned(model: Model, lang: Lang, stored: dict, dev: FeatureSet, executor: Executor) -> dict:
+    """A pass's "search" and "weights" for the new voices. Only a large vocabulary keeps the search's savings."""
+    search = SearchOptions(**stored["search"])
+    if len(lang.grammar.vocabulary) < _LARGE_VOCABULARY:
+        word_beam = max(search.word_beam, _WORD_BEAM_SHARE * search.beam)
+        search = replace(search, word_beam=word_beam, last_phone_beam=None, boundary_step=1)
+    old = asdict(resolved(model, Weights(**stored["weights"])))
+    grid = GridOptions(
+        "cer" if lang.lexicon.has_pieces else "wer", (old["prior_exponent"],), (old["transition_scale"],)
+    )
+    dev_set = DevSet.of(model, lang, dev, search, executor)
+    new = asdict(tune(dev_set, dev_set.scores(), grid).weights)
+    scales = old["acoustic_scale"] / _MOST_SCALE_FACTOR, old["acoustic_scale"] * _MOST_SCALE_FACTOR
+    penalties = old["word_penalty"] - _MOST_PENALTY_CHANGE, old["word_penalty"] + _MOST_PENALTY_CHANGE
+    for name, bounds in (("acoustic_scale", scales), ("word_penalty", penalties)):
+        new[name] = round(float(np.clip(new[name], *bounds)), 4)
+    return {"search": asdict(search), "weights": new}
+
+
+def _write(bundle: Bundle, lang: Lang, model: Model | None, settings: dict, out: Writer) -> str:
+    """A copy that listens for `lang`, and can still say all its words, with `model` and `settings` in its last pass."""
     out.include(bundle.artifact)
     out.meta.pop("system", None)
     out.meta.pop("choice", None)
     (out.path / "dev_errors.npy").unlink(missing_ok=True)
     if model:
         name = bundle.passes[-1].path.name
+        out.meta[name].update(settings)
         shutil.rmtree(out.path / name / "model")
         save_model(model, Writer(out.path / name, out.scratch, out.meta[name]).part("model"))
     if lang is not bundle.stored_lang:

@@ -23,8 +23,8 @@ APOSTROPHE = "u0027"  # The name of its unit
 _MOST_CHECKED = 500
 _LEAST_AGREEMENT = 0.9  # A user may have corrected some words.
 # A sound is too rare to train if it is under both of these.
-_RARE_COUNT = 30
-_RARE_SHARE = 0.002
+_RARE_COUNT = 40
+_RARE_SHARE = 0.004
 
 _TIES = ("\u035c", "\u0361")
 _TONE_LETTERS = "\u02e5\u02e6\u02e7\u02e8\u02e9\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076" + digits

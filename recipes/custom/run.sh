@@ -12,7 +12,7 @@
 # --all adds speaker adaptation and phonetic context, which need about half an hour of speech from many speakers.
 
 recipe=custom
-usual_encoder=whisper-small:4,6
+usual_encoder=whisper-small:4,6,8
 # shellcheck source=recipes/common.sh
 source "$(dirname "$0")/../common.sh"
 use_config "$conf/custom.yaml"
@@ -80,9 +80,9 @@ if $mfcc_svms && stage 3 "With --no-encoder or --all, train compact SVMs on MFCC
   evaluate svm mfcc
 fi
 
-if [[ $encoder ]] && stage 3 "Train compact SVMs on the encoder's features"; then
+if [[ $encoder ]] && stage 3 "Train triphone SVMs on the encoder's features"; then
   "$steps"/make_features.sh "$data" "$feats/encoder" --encoder "$encoder"
-  train_svms compact encoder encoder gmm
+  train_encoder_triphones
   evaluate encoder encoder
 fi
 
