@@ -41,7 +41,7 @@ tune/gmm:
 dataset/encoder:
   context: [-6, -3, 0, 3, 6]
   cap: 2000
-  total: 150000
+  total: 100000
   lda: 128
   lda-contexts: true
   folds: 2

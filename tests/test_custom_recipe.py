@@ -87,8 +87,7 @@ def test_a_bundle_adapts_to_an_accent_and_keeps_its_words(cli, recipe, trained, 
     assert before > 50 > after == system["dev_wer"]
     assert system["wer"] < before / 2
     assert {unsaid, "kiss"} <= read_lexicon(work / "final/lexicon.txt").entries.keys()
-    (tmp_path / "heard").write_text(cli("transcribe", work / "final", work / "data/test").out)
-    assert cli("score", work / "data/test/text", tmp_path / "heard", "--json").json["wer"] < before / 2
+    assert cli("transcribe", work / "final", work / "data/test").out == (work / system["hyp"]).read_text()
 
 
 def test_an_adaptation_that_does_harm_is_dropped(sh, here):
