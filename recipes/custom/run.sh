@@ -65,7 +65,7 @@ if stage 1 "Make the lexicon, features and n-grams"; then
     asrkit lexicon ${given_lm:+--lm "$given_lm"} "$data"/{full,dev} "$work/words"
     asrkit lexicon --extend "$lexicon" --unused 0 "$data/train" "$work/words-train"
   fi
-  "$steps"/make_features.sh "$data" "$feats"
+  "$steps"/make_features.sh --cut-dev true "$data" "$feats"
   asrkit train-lm --lexicon "$work/words-train/lexicon.txt" "$data/train" "$work/lm-train"
   [[ $given_lm ]] || asrkit train-lm --lexicon "$lexicon" "$data/full" "$work/lm-full"
 fi
@@ -81,7 +81,7 @@ if $mfcc_svms && stage 3 "With --no-encoder or --all, train compact SVMs on MFCC
 fi
 
 if [[ $encoder ]] && stage 3 "Train triphone SVMs on the encoder's features"; then
-  "$steps"/make_features.sh "$data" "$feats/encoder" --encoder "$encoder"
+  "$steps"/make_features.sh --cut-dev true "$data" "$feats/encoder" --encoder "$encoder"
   train_encoder_triphones
   evaluate encoder encoder
 fi
