@@ -14,9 +14,8 @@ from asrkit.io.kaldi.tables import format_table
 from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.staging import replacing, write_file
-from asrkit.svm.compact import Compact
 from asrkit.svm.kernels import Kernel
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import Compact, Machines
 
 
 def export_libsvm(source: Path, kind: str, pair: str | None, target: Path) -> None:

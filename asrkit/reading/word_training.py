@@ -14,10 +14,9 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm.code_matrix import CodeMatrix, one_versus_one
-from asrkit.svm.compact import Compact
 from asrkit.svm.detector import Detector, has_both, moments_of, sigmoid_for, standardised
 from asrkit.svm.kernels import Basis, Kernel
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import Compact, Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines

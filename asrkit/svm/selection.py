@@ -13,12 +13,10 @@ from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.basis import centroids_by_class
-from asrkit.svm.compact import Compact
 from asrkit.svm.kernels import Basis
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import Compact, Machines, Repository
 from asrkit.svm.options import BasisOptions
 from asrkit.svm.problems import Samples
-from asrkit.svm.repository import Repository
 
 _CENTROIDS = 384
 _RIDGE = 1e-4

@@ -13,9 +13,8 @@ from asrkit.features.splicing import Splicer
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.errors import UsageError
 from asrkit.svm import coupling
-from asrkit.svm.machines import Machines
+from asrkit.svm.machines import Machines, Repository
 from asrkit.svm.options import CompressOptions, TyingGuards
-from asrkit.svm.repository import Repository
 from asrkit.svm.selection import Selector
 
 _UNTRAINED_SCORE = -30.0

@@ -17,9 +17,9 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
 from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
-from asrkit.svm.compact import Compact
 from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.kernels import Basis
+from asrkit.svm.machines import Compact
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
 from asrkit.svm.problems import Samples
 from asrkit.svm.training import train_machines
