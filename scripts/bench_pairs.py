@@ -24,9 +24,9 @@ from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling
 from asrkit.svm.calibration import fit_sigmoid
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
+from asrkit.svm.problems import one_versus_one
 from asrkit.svm.training import train_machines
 
 _PEERS = {"sklearn": "sklearn.svm", "sklearnex": "sklearnex.svm"}

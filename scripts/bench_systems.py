@@ -22,10 +22,10 @@ from asrkit.runtime.arrays import blocks
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.executor import Executor
 from asrkit.svm.basis import Basis
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Compact
 from asrkit.svm.nystroem import Embedding
 from asrkit.svm.options import SvmOptions
+from asrkit.svm.problems import one_versus_one
 from asrkit.svm.training import train_machines
 
 _VOCABULARY = 20_000

@@ -19,9 +19,8 @@ from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import blocks, sample
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import write_file
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import Samples, one_versus_one
 from asrkit.svm.training import train_machines
 
 # Each corpus's recipe, its folder, and its number of seeds.

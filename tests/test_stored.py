@@ -9,7 +9,7 @@ import toy
 
 import asrkit
 from asrkit.runtime.artifacts import FORMAT, open_artifact
-from asrkit.svm.code_matrix import CodeMatrix
+from asrkit.svm.problems import CodeMatrix
 
 STORED = Path(__file__).parent / "stored"
 

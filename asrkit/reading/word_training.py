@@ -13,12 +13,11 @@ from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, sample
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
-from asrkit.svm.code_matrix import CodeMatrix, one_versus_one
 from asrkit.svm.detector import Detector, has_both, moments_of, sigmoid_for, standardised
 from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.machines import Compact, Machines
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import CodeMatrix, Samples, one_versus_one
 from asrkit.svm.training import train_machines
 
 _PRIOR_PHONES = 10.0

@@ -8,8 +8,8 @@ import scipy
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.jit import fast_exp, jit, vectorised
-from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.options import TyingGuards
+from asrkit.svm.problems import CodeMatrix
 
 _SMALLEST = 1e-12
 

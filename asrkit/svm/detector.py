@@ -9,10 +9,9 @@ from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.stored import Stored
 from asrkit.svm.calibration import fit_sigmoid
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import Samples, one_versus_one
 
 _CLIP = 4.0
 _VECTORS_PER_BLOCK = 1024

@@ -15,10 +15,9 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, available_cores, one_blas_thread
 from asrkit.svm import coupling
 from asrkit.svm.basis import select_basis
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import BasisOptions, SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import Samples, one_versus_one
 from asrkit.svm.training import train_machines
 
 _BLOCK = 512

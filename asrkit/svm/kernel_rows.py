@@ -14,9 +14,8 @@ import numpy as np
 
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
 from asrkit.runtime.jit import inlined, vectorised
-from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.kernels import Kernel, squared_norms
-from asrkit.svm.problems import Problem, Samples
+from asrkit.svm.problems import CodeMatrix, Problem, Samples
 
 _BATCH = 256
 _buffers = threading.local()

@@ -18,9 +18,9 @@ from asrkit.runtime.errors import UsageError
 from asrkit.runtime.jit import vectorised
 from asrkit.runtime.staging import Writer
 from asrkit.runtime.stored import Stored
-from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.kernels import Basis, Kernel, squared_norms
 from asrkit.svm.options import CompressOptions
+from asrkit.svm.problems import CodeMatrix
 
 _CELLS = 250_000  # Kernel values that stay in the cache.
 

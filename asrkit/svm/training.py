@@ -17,7 +17,6 @@ from asrkit.runtime.progress import log
 from asrkit.svm.ball_machine import solve_ball
 from asrkit.svm.calibration import balanced_accuracy, fit_sigmoid
 from asrkit.svm.checkpoints import Checkpoints, Trained
-from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.coordinate_descent import solve_descent
 from asrkit.svm.exact import solve_exact
 from asrkit.svm.kernel_rows import ClassBlocks
@@ -25,7 +24,7 @@ from asrkit.svm.kernels import Basis, Kernel, candidate_kernels
 from asrkit.svm.machines import PER_MACHINE, Compact, Machines, Repository
 from asrkit.svm.nystroem import Coordinates, Embedding
 from asrkit.svm.options import BASIS_SOLVERS, SvmOptions
-from asrkit.svm.problems import Problem, Samples, Solution
+from asrkit.svm.problems import CodeMatrix, Problem, Samples, Solution
 from asrkit.svm.wls import solve_wls
 
 _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, "wls": 0.01}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
+from asrkit.svm.problems import CodeMatrix, one_versus_one, one_versus_rest
 
 DENSE = np.array([[1, -1, 0, 0], [-1, 0, 1, 1], [0, -1, -1, 1]], np.int8)
 

@@ -14,9 +14,9 @@ from asrkit.runtime.executor import Executor
 from asrkit.svm import coupling, selection
 from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
-from asrkit.svm.code_matrix import one_versus_one
 from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
+from asrkit.svm.problems import one_versus_one
 from asrkit.svm.training import train_machines
 
 SAMPLES = blobs(12, 50, spread=0.7)

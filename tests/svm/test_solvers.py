@@ -8,10 +8,9 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.svm import exact
 from asrkit.svm.basis import select_basis
-from asrkit.svm.code_matrix import CodeMatrix, one_versus_one, one_versus_rest
 from asrkit.svm.kernels import Basis, Kernel
 from asrkit.svm.options import BasisOptions, SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import CodeMatrix, Samples, one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines, train_on_local_bases
 
 GAMMA = 0.1

@@ -16,12 +16,11 @@ from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
-from asrkit.svm.code_matrix import one_versus_one, one_versus_rest
 from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.kernels import Basis
 from asrkit.svm.machines import Compact
 from asrkit.svm.options import CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import Samples, one_versus_one, one_versus_rest
 from asrkit.svm.training import train_machines
 
 _FEWEST_TRIAL_FRAMES = 20

@@ -20,10 +20,9 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
 from asrkit.svm import coupling
-from asrkit.svm.code_matrix import CodeMatrix
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
-from asrkit.svm.problems import Samples
+from asrkit.svm.problems import CodeMatrix, Samples
 from asrkit.svm.training import train_machines, train_on_local_bases
 
 _FRAMES_PER_GAUSSIAN = 60
