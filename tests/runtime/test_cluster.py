@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from encoders import write_encoder
 
 from asrkit.runtime.artifacts import open_artifact
-from asrkit.svm.checkpoints import Checkpoints
+from asrkit.svm.training import Checkpoints
 
 
 def digest(path):

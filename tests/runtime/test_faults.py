@@ -22,7 +22,7 @@ from asrkit.runtime.staging import run_stage
 SLOW_TRAINING = """
 import time
 from asrkit.cli import main
-from asrkit.svm import checkpoints
+from asrkit.svm import training
 checkpoints._SECONDS_BETWEEN_SAVES = 0
 add = checkpoints.Checkpoints.add
 checkpoints.Checkpoints.add = lambda *arguments: (add(*arguments), time.sleep(0.2))
