@@ -152,14 +152,12 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
 
     def _train(self, samples: Samples, gamma: float | str, seed: int) -> Machines:
         shared: dict[str, Any] = {"kernel": self._kind, "degree": self.degree, "coef0": self.coef0, "seed": seed}
-        width: dict[str, Any] = {"gamma": (gamma,)}
+        gammas: Any = (gamma,)
         executor = self._executor()
+        basis = None
         if self.basis:
-            basis = select_basis(samples, BasisOptions(size=self.basis, **shared, **width), executor)
-            options = SvmOptions(c=(self.C,), **shared)
-        else:
-            basis = None
-            options = SvmOptions(c=(self.C,), **shared, **width)
+            basis = select_basis(samples, BasisOptions(size=self.basis, gamma=gammas, **shared), executor)
+        options = SvmOptions(c=(self.C,), gamma=() if basis else gammas, **shared)
         return train_machines(samples, one_versus_one(samples.counts > 0), options, executor, basis)
 
     def _executor(self) -> Executor:

@@ -23,7 +23,6 @@ from asrkit.svm.options import CompressOptions
 from asrkit.svm.problems import CodeMatrix
 
 _CELLS = 250_000  # Kernel values that stay in the cache.
-
 PER_MACHINE = ("bias", "slope", "intercept", "accuracy", "cost")
 
 
@@ -147,7 +146,7 @@ class Repository:
             if wanted is None:
                 total[panel.machines] += self._panel_outputs(panel, slice(None), x)
                 continue
-            own = wanted[panel.machines]
+            own: Any = wanted[panel.machines]
             frames = own.any(axis=0).nonzero()[0]
             if len(frames):
                 rows = own.any(axis=1)

@@ -67,8 +67,16 @@ class Embedding:
             self._rows.append(_Rows(own, slice(0, shared), rows[:, :shared].copy(), rows[:, shared:].copy()))
 
     def _inverse_among(self, members: IntArray) -> FloatArray:
+        """L^-1 of some centroids, with as small a ridge as the rounding errors in their kernel matrix allow."""
         centroids = self._ordered.centroids[members]
-        return _inverse_factor(self.basis.kernel(centroids, centroids).astype(np.float64))
+        gram = self.basis.kernel(centroids, centroids).astype(np.float64)
+        ridge = _RIDGE * max(float(gram.diagonal().mean()), 1e-12)
+        while True:
+            gram[np.diag_indices(len(gram))] += ridge
+            factor, failed = scipy.linalg.lapack.dpotrf(gram, lower=1)
+            if not failed:
+                return scipy.linalg.lapack.dtrtri(factor, lower=1)[0].astype(np.float32, order="C")
+            ridge *= 10
 
     def __call__(self, x: FloatArray) -> FloatArray:
         values = self._ordered.values(x)
@@ -114,17 +122,3 @@ class Embedding:
             phi /= result.scales[part, None]
             np.rint(phi, out=phi)
         result.values[part] = phi
-
-
-def _inverse_factor(gram: FloatArray) -> FloatArray:
-    """L^-1, with as small a ridge as the rounding errors in `gram` allow."""
-    ridge = _RIDGE * max(float(gram.diagonal().mean()), 1e-12)
-    while True:
-        gram[np.diag_indices(len(gram))] += ridge
-        try:
-            factor = np.linalg.cholesky(gram)
-        except np.linalg.LinAlgError:
-            ridge *= 10
-        else:
-            inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=1)
-            return inverse.astype(np.float32, order="C")

@@ -31,7 +31,6 @@ from asrkit.svm.problems import CodeMatrix, Problem, Samples, Solution
 from asrkit.svm.wls import solve_wls
 
 _SECONDS_BETWEEN_SAVES = 10.0
-
 _TOLERANCES = {"smo": 1e-3, "libsvm": 1e-3, "cvm": 0.1, "bvm": 0.1, "dcd": 0.1, "wls": 0.01}
 _ROWS_PER_TASK = 100_000
 _MOST_MACHINES_PER_TASK = 32

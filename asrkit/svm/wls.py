@@ -15,6 +15,7 @@ from asrkit.svm.problems import Problem, Solution, with_folds
 _FIRST_SET = 200
 _MOST_ROUNDS = 200
 _STEPS_PER_ROUND = 12
+_LENGTHS = np.geomspace(1e-5, 4, 96)
 
 
 def solve_wls(problem: Problem, coordinates: Coordinates) -> Solution:
@@ -32,9 +33,8 @@ def _train(
     phi: FloatArray, y: FloatArray, training: IntArray, cost: float, tolerance: float
 ) -> tuple[FloatArray, float]:
     """The weights [r] and bias for the `training` rows of `phi` [n, r], by way of a working set of those rows."""
-    positives = _spread(training[y[training] == 1], _FIRST_SET // 2)
-    negatives = _spread(training[y[training] == -1], _FIRST_SET // 2)
-    working = np.concatenate([positives, negatives])
+    sides = [training[y[training] == label] for label in (1, -1)]
+    working = np.concatenate([side[:: max(1, 2 * len(side) // _FIRST_SET)] for side in sides])
     beta = np.zeros(len(working))
     bias = 0.0
     floor = 0.5
@@ -53,11 +53,6 @@ def _train(
         beta = np.append(beta[keep], np.zeros(len(newcomers)))
         floor = max(floor / 3, tolerance)
     return weights, bias
-
-
-def _spread(rows: IntArray, most: int) -> IntArray:
-    stride = max(1, len(rows) // most)
-    return rows[::stride]
 
 
 def _iterate(
@@ -82,26 +77,18 @@ def _iterate(
         if np.abs(rise).max() < floor / 5:
             return target, target_bias, True
 
-        # Bisect on the slope of the objective, which is convex along the step.
-        low = 0.0
-        high = 4.0
-        for _ in range(24):
-            length = (low + high) / 2
-            hinge_slopes = np.clip((error - length * rise) / floor, 0, 1)
-            slope = direction @ (output + length * moved) - cost * hinge_slopes @ rise
-            if slope < 0:
-                low = length
-            else:
-                high = length
-        beta = beta + high * direction
-        bias = bias + high * (target_bias - bias)
+        # The objective is convex along the step, so its slope rises with the length. Find where that is 0.
+        hinge_slopes = np.clip((error - _LENGTHS[:, None] * rise) / floor, 0, 1)
+        slopes = direction @ output + _LENGTHS * (direction @ moved) - cost * hinge_slopes @ rise
+        length = np.interp(0.0, slopes, _LENGTHS)
+        beta = beta + length * direction
+        bias = bias + length * (target_bias - bias)
     return beta, bias, False
 
 
 def _least_squares(gram: FloatArray, y: FloatArray, inverse_weights: FloatArray) -> tuple[FloatArray, float]:
     """Solve (K + diag(1 / a)) beta + b = y, with sum(beta) = 0, for beta [n] and b."""
     factors = scipy.linalg.lu_factor(gram + np.diag(inverse_weights), check_finite=False)
-    right_codes = np.column_stack([y, np.ones(len(y))])
-    fitted, constant = scipy.linalg.lu_solve(factors, right_codes).T
+    fitted, constant = scipy.linalg.lu_solve(factors, np.column_stack([y, np.ones(len(y))])).T
     bias = fitted.sum() / constant.sum()
     return fitted - bias * constant, bias

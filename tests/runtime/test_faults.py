@@ -23,9 +23,9 @@ SLOW_TRAINING = """
 import time
 from asrkit.cli import main
 from asrkit.svm import training
-checkpoints._SECONDS_BETWEEN_SAVES = 0
-add = checkpoints.Checkpoints.add
-checkpoints.Checkpoints.add = lambda *arguments: (add(*arguments), time.sleep(0.2))
+training._SECONDS_BETWEEN_SAVES = 0
+add = training.Checkpoints.add
+training.Checkpoints.add = lambda *arguments: (add(*arguments), time.sleep(0.2))
 main()
 """
 

@@ -97,6 +97,18 @@ def test_ball_solvers_approach_the_squared_slack_svm(solver):
     assert train(samples, solver=solver, max_core=30).expansion.weights.nnz <= 30
 
 
+def test_the_ball_machine_is_near_the_exact_one_where_classes_overlap_and_its_core_is_small():
+    labels = np.repeat([0, 1], 4000)
+    x, fresh = np.float32(np.random.default_rng(0).standard_normal((2, 8000, 6)) + 0.9 * labels[:, None])
+    samples = Samples.of(x, labels, 2, np.full(8000, -1))
+    exact_right, ball_right = (
+        np.mean((train(samples, solver=solver, c=1.0, max_core=1500).decisions(fresh)[0] < 0) == labels)
+        for solver in ("smo", "bvm")
+    )
+    assert exact_right < 0.9
+    assert ball_right > exact_right - 0.02
+
+
 @pytest.mark.parametrize("compact", [False, True])
 def test_jobs_do_not_change_the_result(compact):
     samples = blobs(10, 60)
