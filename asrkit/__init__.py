@@ -8,23 +8,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from asrkit.inference.following import LiveReading, ReadingPlace
+    from asrkit.inference.assessment import LiveReading, ReadingPlace
     from asrkit.inference.live import LiveRecogniser
     from asrkit.inference.recogniser import Recogniser, load
     from asrkit.inference.transcript import Sentence, Transcript
     from asrkit.io.labels.intervals import Interval
-    from asrkit.reading.verdicts import Extra, PhoneVerdict, RunningRecord, WordVerdict
+    from asrkit.reading.record import Extra, PhoneVerdict, RunningRecord, WordVerdict
     from asrkit.runtime.errors import InputError
     from asrkit.svm.estimator import PairwiseSVC
 
 __version__ = "0.1.0"
 _NAMES = {
-    "inference.following": ("LiveReading", "ReadingPlace"),
+    "inference.assessment": ("LiveReading", "ReadingPlace"),
     "inference.live": ("LiveRecogniser",),
     "inference.recogniser": ("Recogniser", "load"),
     "inference.transcript": ("Sentence", "Transcript"),
     "io.labels.intervals": ("Interval",),
-    "reading.verdicts": ("Extra", "PhoneVerdict", "RunningRecord", "WordVerdict"),
+    "reading.record": ("Extra", "PhoneVerdict", "RunningRecord", "WordVerdict"),
     "runtime.errors": ("InputError",),
     "svm.estimator": ("PairwiseSVC",),
 }

@@ -66,5 +66,3 @@ train-spotter:
 train-assessor:
   measures: adapted
   decoys: 1
-  word-c: 3
-  word-gamma: 0.3

@@ -14,7 +14,7 @@ from measuring import RATE, Results, asrkit, run_tasks, samples_of
 
 from asrkit import load
 from asrkit.io.kaldi.datadir import read_data
-from asrkit.reading.verdicts import GRADES
+from asrkit.reading.words import GRADES
 
 _CHUNK = RATE // 50
 _SENTENCES = 16  # Of one child, which last about a minute

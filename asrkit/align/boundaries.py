@@ -1,5 +1,7 @@
 """Placing an alignment's boundaries between frames, where their posterior has its median."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -17,6 +19,11 @@ _SILENCE_BONUS = 0.15  # For each frame. Models hear the fading of a word for lo
 _ONSET_BONUS = 0.25  # They also give the glottal onset of a word's first vowel to the word before.
 _DURATION_WEIGHT = 2.0
 _LEAST = -100.0  # A log weight. It leaves the chain a path, however sure each boundary is of its place.
+
+
+def vowels_of(phones: Sequence[str]) -> IntArray:
+    """Their ids, in ARPAbet or the IPA."""
+    return np.flatnonzero([name[0] in "AEIOU" + VOWELS for name in phones])
 
 
 def log_spectra(powers: FloatArray) -> FloatArray:
@@ -43,7 +50,7 @@ def median_bounds(
     before, after = (np.logaddexp.reduce(scores[frames[:, :, None], own], axis=2) for own in (states[:-1], states[1:]))
     gains = scale * (before - after) + _likeness(spectra, frames, bounds)
     gains -= _SILENCE_BONUS * np.diff((phones == SILENCE_ID).astype(int))[:, None]
-    is_vowel = np.array([name[0] in "AEIOU" + VOWELS for name in trans_model.phones])[phones]
+    is_vowel = np.isin(phones, vowels_of(trans_model.phones))
     gains -= _ONSET_BONUS * (is_vowel[1:] & (np.diff(words) != 0) & (words[:-1] >= 0))[:, None]
     log_weights = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
     log_weights += _CHANGE_WEIGHT * _change(spectra)[candidates.clip(0, len(scores) - 1)]

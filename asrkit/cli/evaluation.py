@@ -103,7 +103,7 @@ def score_assessor(
     """Measure the detection of mispronounced words against ratings."""
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
-    from asrkit.reading.ratings import measure_assessor, read_ratings
+    from asrkit.reading.training import measure_assessor, read_ratings
     from asrkit.scoring import plots
     from asrkit.scoring.tables import format_figures
 

@@ -40,10 +40,10 @@ def assess(
 
     As HTML, each recording gets a page for the teacher. Several also get a table, in class.html and class.csv.
     """
-    from asrkit.inference.assessment import Tutor, read_passage
+    from asrkit.inference.assessment import Tutor
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output
-    from asrkit.inference.records import write_records
+    from asrkit.inference.records import read_passage, write_records
     from asrkit.inference.sources import Sources
     from asrkit.lexicon.lexicon import read_lexicon
 
@@ -85,19 +85,16 @@ def train_assessor(
     """
     from asrkit.features.store import FeatureSet
     from asrkit.inference.packing import start_add_on
-    from asrkit.reading.ratings import read_grades, read_ratings, read_readers
-    from asrkit.reading.rivals import Rivals
-    from asrkit.reading.training import AssessorTrainer
+    from asrkit.reading.miscues import Rivals
+    from asrkit.reading.training import AssessorTrainer, read_grades, read_ratings
 
     source, model, part = start_add_on(bundle, "assessor", None, None, out)
     frames = FeatureSet.open(features)
     lexicon = source.lexicon_for(frames.transcripts().values())
-    rated = read_ratings(ratings, frames, lexicon)
-    speakers = read_readers(readers, frames) if readers else None
-    grades = read_grades(sentence_ratings, rated) if sentence_ratings else None
+    rated = read_ratings(ratings, frames, lexicon, readers)
+    grades = read_grades(sentence_ratings, rated) if sentence_ratings else {}
     rivals = Rivals(source.lexicon, source.stored_lang.grammar, model.trans_model)
-    trainer = AssessorTrainer(frames, lexicon, rivals, options, dataset, basis, executor)
-    trainer.train(rated, model, speakers, grades).save(part)
+    AssessorTrainer(model, frames, lexicon, rivals, options, dataset, basis, executor).train(rated, grades).save(part)
     words = sum(len(one.words) for one in rated)
     wrong = sum(int((one.ratings <= options.wrong_up_to).sum()) for one in rated)
     return f"learned from {words} words, {wrong} of them mispronounced"

@@ -11,10 +11,9 @@ from asrkit.corpora.transcripts import text_turns
 from asrkit.features.extraction import RawFeatures, normalised_frames, raw_features
 from asrkit.features.store import Entry
 from asrkit.inference.alignment import Aligner
-from asrkit.inference.assessment import Tutor
+from asrkit.inference.assessment import LiveReading, Tutor
 from asrkit.inference.bundle import Bundle
 from asrkit.inference.english import find_bundle
-from asrkit.inference.following import LiveReading
 from asrkit.inference.live import LiveRecogniser
 from asrkit.inference.options import STREAMING, ListenOptions, RejectOptions
 from asrkit.inference.spotting import KeywordSearch
@@ -23,7 +22,7 @@ from asrkit.inference.transcription import AnyTranscriber, transcriber_of
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.options import AudioOptions
 from asrkit.large_margin.options import SpotOptions
-from asrkit.reading.verdicts import RunningRecord, WordVerdict
+from asrkit.reading.record import RunningRecord, WordVerdict
 from asrkit.runtime.arrays import Array, FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, one_blas_thread

@@ -13,21 +13,27 @@ from asrkit.audio import read_utterances
 from asrkit.audio.stream import open_microphone, read_stream
 from asrkit.features.extraction import RawFeatures
 from asrkit.features.frames import Frames, to_seconds
-from asrkit.inference.assessment import Tutor, read_passage
+from asrkit.inference.assessment import LiveReading, ReadingPlace, Tutor
 from asrkit.inference.bundle import Bundle
-from asrkit.inference.following import LiveReading, ReadingPlace
 from asrkit.inference.outputs import Output, Result
 from asrkit.inference.sources import Sources
 from asrkit.io.options import AudioOptions
+from asrkit.io.text import read_text
 from asrkit.reading.options import THRESHOLD
-from asrkit.reading.pages import class_csv, class_page, record_page
-from asrkit.reading.verdicts import RunningRecord, as_tiers, format_table
+from asrkit.reading.pages import as_tiers, class_csv, class_page, format_table, record_page
+from asrkit.reading.record import RunningRecord
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import write_file
 
 _PAGE_RATE = 16000
 _WORDS_SHOWN = 4  # On each side of a live reader's place
+
+
+def read_passage(path: Path) -> tuple[str, ...]:
+    if not (text := tuple(read_text(path).split())):
+        raise InputError(f"{path}: has no words. Give the text that is to be read.")
+    return text
 
 
 def write_records(tutor: Tutor, sources: Sources, output: Output) -> None:

@@ -21,8 +21,8 @@ class AssessorOptions(RatingOptions):
         choices=("phone-graph", "adapted"),
     )
     speaker_folds: int = option(3, "Each speaker is scored by models trained on the other folds.", least=2, most=10)
-    word_c: float = option(0.5, "C of the word-level classifier.", above=0)
-    word_gamma: float = option(0.25, "Relative gamma of the word-level classifier.", above=0)
+    word_c: float = option(20.0, "C of the word-level classifier.", above=0)
+    word_gamma: float = option(0.02, "Relative gamma of the word-level classifier.", above=0)
     decoys: float = option(
         0.1, "Share of recordings also shown with a word that nobody said, as wrong.", least=0, most=1
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -10,14 +9,15 @@ import numpy as np
 import scipy
 
 from asrkit.features.frames import lasting, to_seconds
-from asrkit.lexicon.lexicon import SILENCE, Pronunciation
+from asrkit.hmm.model import silence_scores
+from asrkit.lexicon.lexicon import SILENCE
 from asrkit.reading.assessor import Assessor, Hearing
-from asrkit.reading.miscues import Stretch
-from asrkit.reading.verdicts import Extra, PhoneVerdict, RunningRecord, WordVerdict
+from asrkit.reading.miscues import Stretch, Variants
+from asrkit.reading.words import GRADES
 from asrkit.runtime.arrays import FloatArray
 
-NO_SPEECH = "No speech was heard, so there is no score. Check the microphone and the recording."
-OTHER_TEXT = "This does not sound like a reading of the text, so there is no score. Check that the two belong together."
+_NO_SPEECH = "No speech was heard, so there is no score. Check the microphone and the recording."
+_OTHER_TEXT = "This does not sound like a reading of the text, so there is no score. Check that they belong together."
 _DOUBTFUL_PHONE = 0.25
 _SHORTEST_EXTRA = 15  # Frames
 _SQUEEZED = 12  # A wrong word in so few frames was not said at all, and took them from its neighbours.
@@ -26,57 +26,119 @@ _CLEARLY_BETTER = 0.3  # In the probability that a word was right
 # A wrong word is called substituted if its rival leads by so much, and fits so well.
 _CLEAR_LEAD = 2.0
 _GOOD_FIT = -0.3
-_LEAST_READ = 0.42  # The share of the speech that must be the passage's
+_LEAST_READ = 0.38  # The share of the speech that must be the passage's
 _MOST_TALK = 300  # No more frames of talk before and after a reading count against it.
 _TOO_SHORT_TO_TELL = 100
 _ANCHOR_WORDS = 3
 _TALK_COST = 60  # So that a word or two that were read badly are not taken for talk
 
 
-class Passage(NamedTuple):
-    """Each word as the text spells it, with the punctuation around it, and as it may be said."""
+@dataclass(frozen=True)
+class PhoneVerdict:
+    """`score` is the confidence, from 0 to 1, that the phone was said. `heard` is the likeliest phone in its place."""
 
-    spellings: list[str]
-    written: list[str]
-    variants: list[list[Pronunciation]]
-
-
-def unscored(passage: Passage, message: str) -> RunningRecord:
-    return RunningRecord(
-        [_unsaid(passage, word, 0.0, "omitted") for word in range(len(passage.spellings))], [], message=message
-    )
-
-
-def _unsaid(passage: Passage, word: int, time: float, verdict: str) -> WordVerdict:
-    wrong = verdict == "omitted"
-    phones = tuple(PhoneVerdict(phone, time, time, 0.0, SILENCE, wrong) for phone in passage.variants[word][0])
-    return WordVerdict(passage.spellings[word], time, time, 0.0, wrong, phones, verdict)
+    phone: str
+    start: float
+    end: float
+    score: float
+    heard: str
+    blamed: bool
 
 
 @dataclass(frozen=True)
-class Marker:
-    """Marks one reading as a teacher would: the last attempt at a word counts, and earlier ones are no errors.
+class WordVerdict:
+    """`score` is the probability that raters would pass the word. Times are seconds.
 
-    An attempt is wrong if that is more probable than `threshold`.
+    The `verdict` is correct, mispronounced, substituted (by the word `heard`), omitted or unread. The middle three are
+    `wrong`, as an attempt is if its `miscue_probability` is over the threshold. An unsaid word ends when it starts.
     """
 
-    passage: Passage
-    hearing: Hearing
-    assessor: Assessor
-    threshold: float
+    word: str
+    start: float
+    end: float
+    score: float
+    wrong: bool
+    phones: tuple[PhoneVerdict, ...]
+    verdict: str = "correct"
+    heard: str | None = None
+    miscue_probability: float | None = None
 
-    @cached_property
-    def _right(self) -> list[float]:
-        """The probability that each attempt was right."""
-        return scipy.special.expit(-self.assessor.log_odds(self.hearing.phones)[:, -1]).tolist()
 
-    @cached_property
-    def _last(self) -> dict[int, int]:
-        """The number of the last attempt at each word that has one."""
-        return {attempt.word: number for number, attempt in enumerate(self.hearing.attempts)}
+@dataclass(frozen=True)
+class Extra:
+    """An insertion, a repetition or a self-correction, which comes `before` the word with that index."""
 
-    def _is_wrong(self, number: int) -> bool:
-        return 1 - self._right[number] > self.threshold
+    kind: str
+    before: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class RunningRecord:
+    """`wcpm` is words correct a minute, over the `seconds` from the first word read to the last.
+
+    `share_correct` is of the words up to where the reader stopped. The last four scores need an assessor that learned
+    them. With a `message`, the recording is no reading of the text, and nothing is measured.
+    """
+
+    words: list[WordVerdict]
+    extras: list[Extra]
+    wcpm: float | None = None
+    share_correct: float | None = None
+    seconds: float | None = None
+    accuracy: float | None = None
+    fluency: float | None = None
+    completeness: float | None = None
+    total: float | None = None
+    message: str | None = None
+
+
+class Passage(NamedTuple):
+    """Each word as the text spells it, with the punctuation around it, and as it may be said, rightly and wrongly."""
+
+    spellings: list[str]
+    written: list[str]
+    variants: Variants
+    distractors: Variants
+
+    def unsaid(self, word: int, time: float, verdict: str) -> WordVerdict:
+        wrong = verdict == "omitted"
+        phones = tuple(PhoneVerdict(phone, time, time, 0.0, SILENCE, wrong) for phone in self.variants[word][0])
+        return WordVerdict(self.spellings[word], time, time, 0.0, wrong, phones, verdict)
+
+
+def running_record(assessor: Assessor, passage: Passage, features: FloatArray, threshold: float) -> RunningRecord:
+    """`features` are normalised, and there are none for silence. A word is wrong above the probability `threshold`."""
+
+    def mark(scores: FloatArray) -> _Marker | None:
+        hearing = assessor.hear(features, scores, passage.variants, passage.distractors)
+        return _Marker(assessor, passage, threshold, scores, hearing) if hearing else None
+
+    marker = mark(assessor.scores(features)) if len(features) else None
+    read = marker and marker.frames_read()
+    if marker and read and any(not read.start <= one.frames.start < read.stop for one in marker.attempts):
+        without_talk = silence_scores(assessor.model, len(features))
+        without_talk[read] = marker.scores[read]
+        marker = mark(without_talk)
+    if marker and read:
+        return marker.record(features)
+    words = [passage.unsaid(word, 0.0, "omitted") for word in range(len(passage.spellings))]
+    return RunningRecord(words, [], message=_OTHER_TEXT if len(features) else _NO_SPEECH)
+
+
+class _Marker:
+    """Marks one reading as a teacher would: the last attempt at a word counts, and earlier ones are no errors."""
+
+    def __init__(self, assessor: Assessor, passage: Passage, threshold: float, scores: FloatArray, hearing: Hearing):
+        self.assessor = assessor
+        self.passage = passage
+        self.scores = scores
+        self.stretches, self.attempts, self.rivals, self.phones = hearing
+        self._log_odds = assessor.log_odds(hearing)
+        self._score, self._right = scipy.special.expit(-self._log_odds[:, -2:]).T.tolist()
+        self._wrong = [1 - right > threshold for right in self._right]
+        self._last = {attempt.word: number for number, attempt in enumerate(self.attempts)}
 
     def frames_read(self) -> slice | None:
         """The reading without any talk before and after it, or None if the speech is not of this passage.
@@ -84,11 +146,11 @@ class Marker:
         Any speech fits some words if the search jumps about. So a stretch gains only as a right word that follows in
         order, and all speech costs. The reading has every run of a few such words, and what pays its way around them.
         """
-        stretches = self.hearing.stretches
+        stretches = self.stretches
         attempts = np.flatnonzero([stretch.advances for stretch in stretches])
         right = np.zeros(len(stretches))
         right[attempts] = (np.diff([stretches[index].word for index in attempts], prepend=-1) == 1) * self._right
-        lengths = np.array([_frames_of([stretch]) for stretch in stretches])
+        lengths = np.array([stretch.length for stretch in stretches])
         gains = lengths * (right - _LEAST_READ)
         first, stop = 0, len(stretches)
         if len(anchors := attempts[lasting(right[attempts] > 0.5, _ANCHOR_WORDS)]):
@@ -99,65 +161,56 @@ class Marker:
             return None
         return slice(stretches[first].frames.start, stretches[stop - 1].frames.stop)
 
-    def record(self) -> RunningRecord:
-        attempts = self.hearing.attempts
+    def record(self, features: FloatArray) -> RunningRecord:
         stop = max(self._last) + 1
+        start, end = self.phones.starts[0].item(), (self.phones.starts + self.phones.lengths)[-1].item()
         words: list[WordVerdict] = []
         for word in range(len(self.passage.spellings)):
-            if word in self._last:
-                words.append(self._verdict(self._last[word]))
-            else:
-                time = words[-1].end if words else to_seconds(attempts[0].frames.start)
-                words.append(_unsaid(self.passage, word, time, "omitted" if word < stop else "unread"))
+            time = words[-1].end if words else to_seconds(start)
+            unsaid = self.passage.unsaid(word, time, "omitted" if word < stop else "unread")
+            words.append(self._verdict(self._last[word], unsaid) if word in self._last else unsaid)
         correct = sum(word.verdict == "correct" for word in words)
-        seconds = to_seconds(attempts[-1].frames.stop - attempts[0].frames.start)
-        record = RunningRecord(
-            words, self._extras(), round(60 * correct / seconds, 1), round(correct / stop, 3), seconds
-        )
-        return replace(record, **self.assessor.grades(self.hearing, self.passage.written))
+        seconds = to_seconds(end - start)
+        grades = []
+        if grader := self.assessor.grader:
+            written = [self.passage.written[attempt.word] for attempt in self.attempts]
+            ratings = grader.grade(self.phones, self._log_odds[:, -2], features, written)
+            ratings[GRADES.index("completeness")] *= len(self._last) / len(words)
+            grades = ratings.round(2).tolist()
+        wcpm = round(60 * correct / seconds, 1)
+        return RunningRecord(words, self._extras(), wcpm, round(correct / stop, 3), seconds, *grades)
 
-    def _verdict(self, number: int) -> WordVerdict:
-        attempt = self.hearing.attempts[number]
-        if self._is_wrong(number) and _frames_of([attempt]) <= _SQUEEZED:
-            unsaid = _unsaid(self.passage, attempt.word, to_seconds(attempt.frames.start), "omitted")
-            return replace(unsaid, score=round(self._right[number], 3))
-        segments, measures, likeliest = self.hearing.phones
+    def _verdict(self, number: int, unsaid: WordVerdict) -> WordVerdict:
+        wrong = self._wrong[number]
+        score, miscue = round(self._score[number], 3), round(1 - self._right[number], 3)
+        ids, _, starts, lengths, measures, likeliest = (column[self.phones.words == number] for column in self.phones)
+        if wrong and self.attempts[number].length <= _SQUEEZED:
+            return replace(unsaid, score=score, miscue_probability=miscue)
         names = self.assessor.model.trans_model.phones
-        wrong = self._is_wrong(number)
-        own = np.flatnonzero(segments.words == number)
-        confidences = np.exp(measures[own, 0])
-        # A wrong word's worst phone is blamed, with any other that is doubtful.
-        limit = max(confidences.min(), _DOUBTFUL_PHONE)
+        times = [(to_seconds(int(start)), to_seconds(int(stop))) for start, stop in zip(starts, starts + lengths)]
+        confidences = np.exp(measures[:, 0]).tolist()
+        limit = max(min(confidences), _DOUBTFUL_PHONE)  # A wrong word's worst phone is blamed, and any doubtful one.
         phones = tuple(
-            PhoneVerdict(
-                phone=names[segments.phones[segment]],
-                start=to_seconds(int(segments.bounds[segment])),
-                end=to_seconds(int(segments.bounds[segment + 1])),
-                score=round(float(confidence), 3),
-                heard=names[likeliest[segment]],
-                blamed=wrong and bool(confidence <= limit),
-            )
-            for segment, confidence in zip(own, confidences)
+            PhoneVerdict(names[phone], *span, round(confidence, 3), names[other], wrong and confidence <= limit)
+            for phone, span, confidence, other in zip(ids, times, confidences, likeliest)
         )
-        rival = self.hearing.rivals[number]
+        rival = self.rivals[number]
         heard = rival.word if wrong and rival.lead > _CLEAR_LEAD and rival.fit > _GOOD_FIT else None
         verdict = "substituted" if heard else "mispronounced" if wrong else "correct"
-        spelling = self.passage.spellings[attempt.word]
-        score = round(self._right[number], 3)
-        return WordVerdict(spelling, phones[0].start, phones[-1].end, score, wrong, phones, verdict, heard)
+        return WordVerdict(unsaid.word, phones[0].start, phones[-1].end, score, wrong, phones, verdict, heard, miscue)
 
     def _extras(self) -> list[Extra]:
         """One for each run of speech between the attempts that count. Talk before and after the reading is none."""
-        attempts = self.hearing.attempts
+        attempts = self.attempts
         counted = [attempts[number].frames.start for number in self._last.values()]
         extras = []
-        for counts, group in groupby(self.hearing.stretches, lambda stretch: stretch.frames.start in counted):
+        for counts, group in groupby(self.stretches, lambda stretch: stretch.frames.start in counted):
             run = list(group)
             if counts or run[0].frames.start >= attempts[-1].frames.stop:
                 continue
             if run[0].frames.start < attempts[0].frames.start:
                 run = [one for one in run if one.matches or one.advances or self._sounds_like_its_word(one)]
-            if _frames_of(run) >= _SHORTEST_EXTRA:
+            if sum(stretch.length for stretch in run) >= _SHORTEST_EXTRA:
                 start, end = to_seconds(run[0].frames.start), to_seconds(run[-1].frames.stop)
                 extras.append(Extra(self._kind(run), min(stretch.word for stretch in run), start, end))
         return extras
@@ -165,12 +218,12 @@ class Marker:
     def _kind(self, run: Sequence[Stretch]) -> str:
         def is_corrected(stretch: Stretch) -> bool:
             last = self._last.get(stretch.word)
-            if last is None or self._is_wrong(last):
+            if last is None or self._wrong[last]:
                 return False
             if not stretch.advances:
                 return not stretch.matches and self._sounds_like_its_word(stretch)
-            number = self.hearing.attempts.index(stretch)
-            return self._is_wrong(number) and self._right[last] > self._right[number] + _CLEARLY_BETTER
+            number = self.attempts.index(stretch)
+            return self._wrong[number] and self._right[last] > self._right[number] + _CLEARLY_BETTER
 
         if any(map(is_corrected, run)):
             return "self-correction"
@@ -178,14 +231,9 @@ class Marker:
 
     def _sounds_like_its_word(self, stretch: Stretch) -> bool:
         variants = self.passage.variants[stretch.word]
-        return self.assessor.rivals.likeness(self.hearing.scores[stretch.frames], variants) >= _LIKE_THE_WORD
+        return self.assessor.rivals.likeness(self.scores[stretch.frames], variants) >= _LIKE_THE_WORD
 
 
 def _talk_before(gains: FloatArray) -> int:
     """How many of the first stretches are better left out."""
-    totals = np.append(-_TALK_COST, np.cumsum(gains))
-    return int(totals.argmin())
-
-
-def _frames_of(stretches: Sequence[Stretch]) -> int:
-    return sum(stretch.frames.stop - stretch.frames.start for stretch in stretches)
+    return int(np.append(-_TALK_COST, np.cumsum(gains)).argmin())

@@ -95,8 +95,7 @@ def test_blank_frames_change_no_measure_of_a_word(trained, model, features, lexi
     trimmed, padded = (
         hear(model, lexicon, frames, words, scorer).phones for frames in (features.frames(0), pad(features.frames(0)))
     )
-    in_words = [scores.measures[scores.segments.words >= 0] for scores in (trimmed, padded)]
-    np.testing.assert_allclose(*in_words, atol=0.01)
+    np.testing.assert_allclose(trimmed.measures, padded.measures, atol=0.01)
 
 
 def test_only_speech_counts_towards_the_assessors_limits(model, features, lexicon):

@@ -8,12 +8,10 @@ import toy
 from scipy.special import expit
 
 import asrkit
-from asrkit.align.alignment import Segments
 from asrkit.io.labels.textgrid import read_textgrid
 from asrkit.reading.confidence import PhoneScores
 from asrkit.reading.options import AssessorOptions
-from asrkit.reading.word_training import WordExample, train_word_model
-from asrkit.runtime.executor import Executor
+from asrkit.reading.words import WordExample, WordModel
 
 
 @pytest.fixture(scope="module")
@@ -49,16 +47,33 @@ def test_probabilities_are_calibrated_to_the_readers():
     """Two groups sound alike, and one errs five times as often. The scores say only a little."""
     rng = np.random.default_rng(0)
 
-    def reading(share_wrong, fold):
+    def reading(share_wrong):
         wrong = rng.random(8) < share_wrong
-        segments = Segments(np.ones(8, int), np.arange(8), 5 * np.arange(9))
+        ids = np.ones(8, int)
         measures = rng.standard_normal((8, 4)) - 0.5 * wrong[:, None]
-        return WordExample(PhoneScores(segments, measures, segments.phones), wrong, fold, share_wrong < 0.2)
+        return WordExample(
+            PhoneScores(ids, np.arange(8), 5 * np.arange(8), 5 * ids, measures, ids), wrong, share_wrong < 0.2
+        )
 
-    examples = [reading(share, number % 2) for share in (0.08, 0.4) for number in range(200)]
-    model = train_word_model(examples, 2, AssessorOptions(), Executor())
-    log_odds = np.vstack([model.log_odds(reading(0.08, 0).scores) for _ in range(100)])
+    examples = [reading(share) for share in (0.08, 0.4) for _ in range(200)]
+    model = WordModel.train(examples, ["SIL", "AA"], AssessorOptions())
+    log_odds = np.vstack([model.log_odds(reading(0.08).phones) for _ in range(100)])
     np.testing.assert_allclose(expit(log_odds).mean(axis=0), 0.08, atol=0.025)
+
+
+def test_a_phone_that_scores_low_only_in_one_context_is_forgiven_there():
+    """Raters pass a weak R after AA, and nowhere else. Words are AA R or IY R."""
+    rng = np.random.default_rng(0)
+
+    def reading(vowel, is_weak):
+        ids = np.array([vowel, 3])
+        measures = 0.3 * rng.standard_normal((2, 3)) - [[0], [3 * is_weak]]
+        phones = PhoneScores(ids, np.zeros(2, int), np.array([0, 5]), np.array([5, 5]), measures, ids)
+        return WordExample(phones, np.array([is_weak and vowel == 2]), True)
+
+    examples = [reading(*case) for case in [(1, True), (1, True), (2, False), (2, False), (2, True)] * 40]
+    model = WordModel.train(examples, ["SIL", "AA", "IY", "R"], AssessorOptions())
+    assert [model.log_odds(reading(vowel, True).phones)[0, -1] > 0 for vowel in (1, 2)] == [False, True]
 
 
 def test_readers_must_be_among_the_speakers(sh, assessor):

@@ -11,7 +11,7 @@ import soundfile
 import toy
 
 import asrkit
-from asrkit.reading.grades import Grader
+from asrkit.reading.words import Grader
 
 RATE = toy.RATE
 TEXT = "mask sumi key kama moose seek"
@@ -61,6 +61,15 @@ def test_each_miscue_is_named_and_leaves_the_other_words_alone(tutor, said, erro
     assert miscues(tutor.running_record(say(*said), TEXT, RATE)) == (errors, extras)
 
 
+def test_a_passage_of_many_words_stays_in_step(tutor, monkeypatch):
+    monkeypatch.setattr("asrkit.reading.assessor._WORDS_ALIGNED", 4)
+    samples, times = toy.speak(f"{TEXT} {TEXT}".split(), np.random.default_rng(1))
+    words = tutor.running_record(samples, f"{TEXT} {TEXT}", RATE).words
+    assert [word.verdict for word in words] == ["correct"] * 12
+    starts = [start for phone, start, _ in times if phone != "SIL"]
+    assert [phone.start for word in words for phone in word.phones] == pytest.approx(starts, abs=0.05)
+
+
 def test_talk_after_the_reading_is_left_out_even_if_it_has_a_later_word(tutor):
     record = tutor.running_record(say(TEXT, 1, "aha aha aha aha kama aha aha"), TEXT + " key kama mask", RATE)
     assert [word.verdict for word in record.words] == ["correct"] * 6 + ["unread"] * 3
@@ -73,6 +82,7 @@ def test_a_substitution_says_what_was_heard(tutor):
         ("correct", None, False),
         ("substituted", "sumi", True),
     ]
+    assert words[0].miscue_probability < 0.5 < words[1].miscue_probability
 
 
 def test_the_rate_is_over_the_time_spent_reading(tutor):
@@ -112,17 +122,18 @@ def test_the_regression_is_scikit_learns_kernel_ridge():
     from sklearn.kernel_ridge import KernelRidge
     from sklearn.metrics.pairwise import rbf_kernel
 
-    from asrkit.reading.grades import _FRAMES_WEIGHT, _RIDGE
+    from asrkit.reading.words import _FRAMES_WEIGHT, _RIDGE
 
     rng = np.random.default_rng(0)
-    x = rng.uniform(-1, 1, (80, 9))
-    y = np.column_stack([np.sin(2 * x[:, 0]), x[:, 1] * x[:, 2], x[:, 8], x[:, 3] + x[:, 7]]) + rng.normal(
+    x = rng.uniform(-1, 1, (80, 13))
+    y = np.column_stack([np.sin(2 * x[:, 0]), x[:, 1] * x[:, 2], x[:, 12], x[:, 3] + x[:, 7]]) + rng.normal(
         0, 1, (80, 4)
     )
-    grader = Grader.train(x, y, 4)
-    measures, frames = np.hsplit((x - x.mean(axis=0)) / x.std(axis=0), [5])
+    grader = Grader.train(x, y, counts := rng.uniform(1, 3, 80))
+    measures, frames = np.hsplit((x - x.mean(axis=0)) / x.std(axis=0), [9])
     gram = rbf_kernel(measures, gamma=grader.basis.kernel.gamma) + _FRAMES_WEIGHT * frames @ frames.T / 4
-    expected = KernelRidge(_RIDGE, kernel="precomputed").fit(gram, y - y.mean(axis=0)).predict(gram) + y.mean(axis=0)
+    ridge = KernelRidge(_RIDGE, kernel="precomputed").fit(gram, y - y.mean(axis=0), counts)
+    expected = ridge.predict(gram) + y.mean(axis=0)
     np.testing.assert_allclose(grader.predict(x), expected, atol=0.02)
 
 
