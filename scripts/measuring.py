@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -107,12 +107,3 @@ def score(data: Path, hypotheses: str, *flags: str) -> Results:
 
 def pocketsphinx(data: Path, *flags: object) -> Cost:
     return process(sys.executable, ROOT / "scripts/peers.py", "pocketsphinx", data, *flags)
-
-
-def run_tasks(tasks: Mapping[str, Callable[[T], Results]], names: Sequence[str], bench: T) -> None:
-    """Log each task's figures as soon as they are known, and then print them all as JSON."""
-    results = {}
-    for name in names:
-        results[name] = tasks[name](bench)
-        print(f"{name}: {results[name]}", file=sys.stderr)
-    print(json.dumps(results, indent=1))
