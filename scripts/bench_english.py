@@ -78,6 +78,9 @@ class Bench(Benchmark):
         return read_data(self._test_set(corpus))[:: self.every]
 
     def _transcribe(self, data: Path, *flags: object) -> Cost:
+        asrkit(
+            "transcribe", self.bundle, min(self.corpora.glob("speech-commands/*/*_*")), *flags
+        )  # Compiles the loops.
         return asrkit("transcribe", self.bundle, data, *flags, "--jobs", 1)
 
     def _beside_whisper(self, utterances: Sequence[Utterance]) -> Results:

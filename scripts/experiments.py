@@ -133,5 +133,5 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "large-sets": lambda lab: large_sets(lab.folder("children")),
     "speed": speed,
     "english": partial(english, 5, ["commands", "an4", "dictation"]),
-    "whisper": partial(english, 7, ["whisper-commands", "whisper-dictation", "whisper-long", "whisper-children"]),
+    "whisper": partial(english, 10, ["whisper-commands", "whisper-dictation", "whisper-long", "whisper-children"]),
 }
