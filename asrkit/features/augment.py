@@ -82,7 +82,9 @@ class Environment:
         if self.sounds and rng.random() < _SOUNDS:
             backgrounds.append((_one_of(self.sounds, length, rng), _SOUND_LEVELS))
         if self.voices and rng.random() < _FAR_VOICES:
-            backgrounds.append((self._far_voices(length, rng), _VOICE_LEVELS))
+            voices = np.sum([_one_of(self.voices, length, rng) for _ in range(rng.integers(1, _MOST_VOICES + 1))], 0)
+            far = reverberated(voices, self.rate, rng.uniform(*_FAR_DIRECT_TO_REVERBERANT_DB), rng)
+            backgrounds.append((far, _VOICE_LEVELS))
 
         heard = speech.copy()
         for background, levels in backgrounds:
@@ -90,11 +92,6 @@ class Environment:
         heard = self._through_a_microphone(heard, rng)
         peak = 10 ** (rng.uniform(*_PEAK_DB) / 20)
         return heard * np.float32(peak / max(np.abs(heard).max(), 1e-9))
-
-    def _far_voices(self, length: int, rng: np.random.Generator) -> FloatArray:
-        count = rng.integers(1, _MOST_VOICES + 1)
-        voices = np.sum([_one_of(self.voices, length, rng) for _ in range(count)], axis=0)
-        return reverberated(voices, self.rate, rng.uniform(*_FAR_DIRECT_TO_REVERBERANT_DB), rng)
 
     def _through_a_microphone(self, samples: FloatArray, rng: np.random.Generator) -> FloatArray:
         """A smooth random frequency response, and sometimes the telephone's band as well."""
@@ -163,7 +160,7 @@ class Augmenter:
                 pitch = rng.uniform(*(_CHILD_PITCHES if rng.random() < _CHILD else _PITCHES))
                 lead, trail = rng.integers(*_PADDING_FRAMES, size=2).tolist()
                 excerpt = Excerpt(entry.name, start, stop, speed, lead)
-                own = _words_in(excerpt, timed)
+                own = [word for word in timed if start <= to_frames((word.start + word.end) / 2) < stop]
                 if own and rng.random() < _CUT_OFF:
                     excerpt = _cut_off(excerpt, own[0], rng)
                 speech = _played(samples, rate, excerpt, pitch, trail)
@@ -177,10 +174,9 @@ class Augmenter:
         """A copy that holds none of its original. A model may know the sound, so its speed is changed greatly."""
         rng = np.random.default_rng([self.seed, 0, zlib.crc32(entry.name.encode()), number])
         rate = self.environment.rate
-        sounds = self.environment.sounds
         speed = 2 ** rng.uniform(-_NOISE_OCTAVES, _NOISE_OCTAVES)
         length = round(rng.uniform(*_NOISE_SECONDS) * speed * rate)
-        stretch = looped(sounds[int(rng.integers(len(sounds)))], length, rng)
+        stretch = _one_of(self.environment.sounds, length, rng)
         samples = self.environment.around(soxr.resample(stretch, rate * speed, rate), rng)
         renamed = Entry(f"copy0.{number}-{entry.name}", f"copy0-{entry.speaker}", [])
         return Copy(renamed, samples, Excerpt(entry.name, start=0, stop=0, speed=1.0, lead=0))
@@ -232,10 +228,6 @@ def _cuts(words: Sequence[Interval], rng: np.random.Generator) -> list[int]:
         if rng.random() < (_CUT_AT_A_PAUSE if is_pause else _CUT_IN_SPEECH):
             cuts.append(to_frames((before.end + after.start) / 2))
     return cuts
-
-
-def _words_in(excerpt: Excerpt, words: Sequence[Interval]) -> list[Interval]:
-    return [word for word in words if excerpt.start <= to_frames((word.start + word.end) / 2) < excerpt.stop]
 
 
 def _cut_off(excerpt: Excerpt, first: Interval, rng: np.random.Generator) -> Excerpt:

@@ -27,9 +27,7 @@ class Splicer:
             needed, neighbours = np.unique(neighbours, return_inverse=True)
             features = features[needed]
         spliced = features[neighbours].reshape(len(rows), len(self.context) * features.shape[1])
-        if self.projection is None:
-            return spliced
-        return spliced @ self.projection
+        return spliced if self.projection is None else spliced @ self.projection
 
     def across(self, features: Frames, offsets: IntArray, rows: IntArray) -> FloatArray:
         """The same, where `offsets` has the boundaries of the utterances in `features`."""

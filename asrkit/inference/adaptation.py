@@ -2,10 +2,8 @@
 
 import shutil
 import tempfile
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
-
-import numpy as np
 
 from asrkit.acoustic.alignments import Aligner
 from asrkit.acoustic.base import Model
@@ -118,16 +116,12 @@ def _tuned(model: Model, lang: Lang, stored: dict, dev: FeatureSet, executor: Ex
     if len(lang.grammar.vocabulary) < _LARGE_VOCABULARY:
         word_beam = max(search.word_beam, _WORD_BEAM_SHARE * search.beam)
         search = replace(search, word_beam=word_beam, last_phone_beam=None, boundary_step=1)
-    old = asdict(resolved(model, Weights(**stored["weights"])))
-    grid = GridOptions(
-        "cer" if lang.lexicon.has_pieces else "wer", (old["prior_exponent"],), (old["transition_scale"],)
-    )
+    scale, penalty, exponent, transitions = astuple(resolved(model, Weights(**stored["weights"])))
     dev_set = DevSet.of(model, lang, dev, search, executor)
+    grid = GridOptions("cer" if lang.lexicon.has_pieces else "wer", (exponent,), (transitions,))
     new = asdict(tune(dev_set, dev_set.scores(), grid).weights)
-    scales = old["acoustic_scale"] / _MOST_SCALE_FACTOR, old["acoustic_scale"] * _MOST_SCALE_FACTOR
-    penalties = old["word_penalty"] - _MOST_PENALTY_CHANGE, old["word_penalty"] + _MOST_PENALTY_CHANGE
-    for name, bounds in (("acoustic_scale", scales), ("word_penalty", penalties)):
-        new[name] = round(float(np.clip(new[name], *bounds)), 4)
+    new["acoustic_scale"] = min(max(new["acoustic_scale"], scale / _MOST_SCALE_FACTOR), scale * _MOST_SCALE_FACTOR)
+    new["word_penalty"] = min(max(new["word_penalty"], penalty - _MOST_PENALTY_CHANGE), penalty + _MOST_PENALTY_CHANGE)
     return {"search": asdict(search), "weights": new}
 
 

@@ -26,7 +26,7 @@ from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
-from asrkit.lexicon.accents import pronunciations_of, with_accents
+from asrkit.lexicon.arpabet import pronunciations_of, with_accents
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.lexicon.pieces import join_intervals
 from asrkit.lm.automaton import WILDCARD

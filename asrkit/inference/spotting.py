@@ -11,7 +11,7 @@ from asrkit.io.labels.intervals import Interval
 from asrkit.kws.false_alarms import TrainedSpotter
 from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels, phone_count
 from asrkit.large_margin.options import SpotOptions
-from asrkit.lexicon.accents import pronunciations_of, with_accents
+from asrkit.lexicon.arpabet import pronunciations_of, with_accents
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion

@@ -1,11 +1,13 @@
-"""The phones of English: how much each is like a sound of the IPA, by panphon's features, and their stress."""
+"""The phones of English: their likeness to sounds of the IPA, by panphon's features, their stress, and accents."""
 # ruff: noqa: RUF001
 
 import csv
 import re
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
+from dataclasses import replace
 from functools import cache
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -33,6 +35,16 @@ _SHARPNESS = 6.0
 
 _VOWEL = re.compile("[AEIOU][A-Z]")
 _WEAK_VOWELS = ("AH", "IH", "ER")
+
+_ACCENT_RULES = {
+    r"AO(?! R)": "AA",  # Much of North America says "caught" as "cot".
+    r"AA(?! R)": "AO",
+    r"AE(?= (F|S|TH|N [STD]|N CH))": "AA",  # The British "bath"
+    r"(?<=[AHOWY] )R(?! [AEIOU])": "",  # Non-rhotic accents
+    r"(?<= )ER$": "AH",
+    r"(?<=[AHOWYRE] )T(?= (IY|ER|AH|IH))": "D",  # The flap of "party"
+    r"ZH": "JH",  # As in "garage"
+}
 
 
 def is_foreign(lexicon: Lexicon, phones: Container[str]) -> bool:
@@ -101,3 +113,20 @@ def _guessed(phones: Pronunciation) -> Pronunciation:
     vowels = [place for place, phone in enumerate(phones) if _VOWEL.fullmatch(phone)]
     primary = min(vowels, key=lambda place: phones[place] in _WEAK_VOWELS, default=None)
     return tuple(f"{phone}{place == primary:d}" if place in vowels else phone for place, phone in enumerate(phones))
+
+
+def pronunciations_of(words: Sequence[str], lexicon: Lexicon, most: int) -> list[Pronunciation]:
+    choices = product(*(lexicon.entries[word] for word in words))
+    return [tuple(chain(*choice)) for choice in islice(choices, most)]
+
+
+def with_accents(lexicon: Lexicon, phones: Collection[str]) -> Lexicon:
+    """If the `phones` are ARPAbet, each rule may add a variant of each pronunciation, unless a word has it."""
+    if not {"AA", "AO", "AH", "ER", "D", "JH"} <= set(phones):
+        return lexicon
+    taken = {variant for variants in lexicon.entries.values() for variant in variants}
+    entries = {}
+    for word, variants in lexicon.entries.items():
+        accented = [tuple(re.sub(*rule, " ".join(one)).split()) for one in variants for rule in _ACCENT_RULES.items()]
+        entries[word] = variants + sorted(set(accented) - taken)
+    return replace(lexicon, entries=entries)

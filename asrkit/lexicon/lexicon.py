@@ -53,9 +53,8 @@ class Lexicon:
             pronunciation = tuple(phones)
             if "sil" in pronunciation:
                 pronunciation = tuple(SILENCE if phone == "sil" else phone for phone in pronunciation)
-            variants = entries.setdefault(word, [])
-            if pronunciation not in variants:
-                variants.append(pronunciation)
+            if pronunciation not in entries.setdefault(word, []):
+                entries[word].append(pronunciation)
         return cls(entries, source)
 
     @property
@@ -109,8 +108,7 @@ class Lexicon:
         """`match` each transcript."""
         match_token = cache(self._match_token)
         matched = []
-        for transcript in transcripts:
-            chunks = self._chunks(transcript)
+        for chunks in map(self._chunks, transcripts):
             if all(chunk in self.entries for chunk in chunks):
                 matched.append([Match(chunk, chunk) for chunk in chunks])
             else:
@@ -177,10 +175,7 @@ class Lexicon:
         changed = (written - words).total()
         if changed and not self.has_pieces:
             log.info("normalised the case or punctuation of %d words to match %s", changed, self.source)
-        self._report_unknown(words)
-        return dict(zip(transcripts, spelled))
 
-    def _report_unknown(self, words: Counter[str]) -> None:
         absent = Counter({word: count for word, count in words.items() if word not in self.entries})
         tags = Counter({word: count for word, count in absent.items() if is_tag(word)})
         unknown = Counter({word: count for word, count in (absent - tags).items() if any(map(str.isalnum, word))})
@@ -193,25 +188,21 @@ class Lexicon:
         if unknown := without_numerals(unknown, self.orthography):
             message = "%s lacks these words, which `asrkit lexicon` can propose: %s"
             log.warning(message, self.source, by_frequency(unknown))
+        return dict(zip(transcripts, spelled))
 
     def format(self) -> str:
         """A word and its phones on each line, after a line that says so if they could be read in another way."""
         lines = [f"{word} {' '.join(phones)}" for word in sorted(self.entries) for phones in self.entries[word]]
-        if lines and not self._reads_back(lines):
-            lines.insert(0, LITERAL)
-        return "".join(f"{line}\n" for line in lines)
+        try:
+            reads_back = not lines or Lexicon.of(parse_entries(list(enumerate(lines)), Path())).entries == self.entries
+        except InputError:
+            reads_back = False
+        return "".join(f"{line}\n" for line in (lines if reads_back else [LITERAL, *lines]))
 
     def save(self, out: Writer) -> None:
         """Write lexicon.txt, and its spelling rules beside it."""
         out.text("lexicon.txt", self.format())
         out.text(rules_file(Path("lexicon.txt")).name, self.orthography.format())
-
-    def _reads_back(self, lines: list[str]) -> bool:
-        try:
-            entries = parse_entries(list(enumerate(lines)), Path())
-        except InputError:
-            return False
-        return Lexicon.of(entries).entries == self.entries
 
 
 def _forms_with_punctuation(token: Token) -> list[str]:

@@ -169,14 +169,9 @@ def _further_words(lexicon: Lexicon, proposer: Proposer, listed: Sequence[str], 
 
     phones = set(lexicon.phones)
     in_capitals = "".join(word for word in lexicon.entries if not is_tag(word)).isupper()
-    usable = []
-    for word, variants in further.items():
-        if in_capitals:
-            word = word.upper()
-        elif word.isupper():
-            word = lexicon.orthography.normalise(word)
-        usable += [(word, variant) for variant in variants if phones.issuperset(variant)]
-    return Lexicon.of(usable)
+    recased = {word: lexicon.orthography.normalise(word) if word.isupper() else word for word in further}
+    usable = [(word, variant) for word, variants in further.items() for variant in variants if phones >= set(variant)]
+    return Lexicon.of((word.upper() if in_capitals else recased[word], variant) for word, variant in usable)
 
 
 def _distinct_words(spellings: Counter[str], deliberate: Collection[str], orthography: Orthography) -> list[str]:
@@ -198,13 +193,10 @@ def _distinct_words(spellings: Counter[str], deliberate: Collection[str], orthog
 def _spell_with_letters(
     words: Counter[str], deliberate: Collection[str], orthography: Orthography, options: LexiconOptions
 ) -> Lexicon:
-    numerals = Counter({word: count for word, count in words.items() if orthography.is_numeral(word)})
+    numerals = Counter(filter(orthography.is_numeral, words.elements()))
     if 2 * numerals.total() > words.total():
-        log.warning(
-            "most words are numerals, so each digit is taken for one sound: %s. "
-            "Write them in words, as they were said, for better recognition.",
-            by_frequency(numerals),
-        )
+        message = "most words are numerals, so each digit is taken for one sound: %s. Write them as they were said."
+        log.warning(message, by_frequency(numerals))
     else:
         words = without_numerals(words, orthography)
     distinct = _distinct_words(words, deliberate, orthography)

@@ -57,11 +57,7 @@ def join_intervals(entries: Sequence[Interval]) -> list[Interval]:
 
 def word_groups(entries: Sequence[str]) -> list[slice]:
     """Each word's entries. A continuation with no word before it starts one."""
-    starts = [
-        index
-        for index, entry in enumerate(entries)
-        if index == 0 or not is_continuation(entry) or is_tag(entries[index - 1])
-    ]
+    starts = [n for n, entry in enumerate(entries) if n == 0 or not is_continuation(entry) or is_tag(entries[n - 1])]
     return list(map(slice, starts, [*starts[1:], len(entries)]))
 
 

@@ -10,6 +10,7 @@ from asrkit.lexicon.pieces import LINK
 from asrkit.text.readings import Parts, parts_of
 from asrkit.text.tags import MARKERS, is_tag
 
+_HEADINGS = ("CHAPTER", "PART", "BOOK", "ACT", "WAR")
 _MARKER = re.compile("|".join(sorted(MARKERS)), re.IGNORECASE)
 # What a reader may or may not say: an aside, or what may be the name of a speaker.
 _MAYBE_UNSAID = re.compile(r"\([^()]{1,80}\)|(?:^|(?<=[.?!] ))(?:[A-Z][\w.'-]* ){0,2}[A-Z0-9][\w.'-]*:(?= |$)")
@@ -41,18 +42,15 @@ def spoken_words(text: str, lexicon: Lexicon, known: Container[str], fixed: Cont
     words = []
     for index, (entry, spelling) in enumerate(matches):
         parts = [[[entry]]]
-        is_shouted = entry in known and is_in_capitals and spelling.isalpha() and not _is_heading(spellings[index])
+        # In a text that is all capitals, only a number or a heading shows that the next word is more than a word.
+        follows_heading = spellings[index] in _HEADINGS or spellings[index][-1:].isdecimal()
+        is_shouted = entry in known and is_in_capitals and spelling.isalpha() and not follows_heading
         if entry not in fixed and not is_tag(entry) and not is_shouted:
             parts = _parts(entry, parts_of(spelling, spellings[index], spellings[index + 2]), lexicon, known)
         if spans[index][0] in unsaid or (is_tag(entry) and entry not in lexicon.entries):
             parts = [[*part, []] for part in parts]
         words.append(Word(spelling, text[cuts[index] : cuts[index + 1]], parts))
     return words
-
-
-def _is_heading(word: str) -> bool:
-    """In a text that is all capitals, only a number or such a word shows that the next is more than a word."""
-    return word in ("CHAPTER", "PART", "BOOK", "ACT", "WAR") or word[-1:].isdecimal()
 
 
 def _spans(text: str, matches: Sequence[Match]) -> list[tuple[int, int]]:

@@ -160,8 +160,7 @@ def _is_month(word: str) -> bool:
 
 def _of_numeral(numeral: str) -> list[Reading]:
     """The likeliest first. There are none unless it is of a known form, and in lower case."""
-    distinct = dict.fromkeys(map(tuple, _by_form(numeral)))
-    return [list(reading) for reading in islice(distinct, _MOST_READINGS)]
+    return [list(reading) for reading in dict.fromkeys(map(tuple, _by_form(numeral)))][:_MOST_READINGS]
 
 
 def _by_form(token: str) -> list[Reading]:

@@ -1,4 +1,4 @@
-from asrkit.lexicon.accents import with_accents
+from asrkit.lexicon.arpabet import with_accents
 from asrkit.lexicon.lexicon import Lexicon
 
 PHONES = ["AA", "AO", "AH", "ER", "D", "JH"]
