@@ -162,31 +162,30 @@ class Spotter:
     ) -> Iterator[Match]:
         """The matches that end at a local maximum of the score. A long run is searched in overlapping windows."""
         bonus = self.bonus_for(len(labels) // POSITIONS)
-        least = threshold - bonus
         for window in range(run.start, run.stop, _WINDOW):
             start = max(run.start, window - _LONGEST_STATE * len(labels))
             stop = min(run.stop, window + _WINDOW)
-            if threshold > _LEAST_REAL_SCORE and self._upper_bound(cues, labels, start, stop) < least:
-                continue
-            scores, trellis = self._search(cues, labels, start, stop)
+            bonuses = bonus * _after_a_pause(cues.labels, start, stop)
+            if threshold > _LEAST_REAL_SCORE and self.weights[RATE] < 0:
+                # The rate's function only ever lowers a score, and is nearly all the cost of the search.
+                unhurried = replace(self, weights=np.where(np.arange(WEIGHTS) == RATE, 0.0, self.weights))
+                if unhurried._search(cues, labels, start, stop, bonuses)[0].max() < threshold:
+                    continue
+            scores, trellis = self._search(cues, labels, start, stop, 0 * bonuses)
             is_peak = (scores > np.append(NEVER, scores[:-1])) & (scores >= np.append(scores[1:], NEVER))
-            ends = np.flatnonzero(is_peak & (scores >= least))
+            ends = np.flatnonzero(is_peak & (scores >= threshold - bonus))
             ends = ends[start + ends > window]  # The others belong to the window before.
             for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
                 _, bounds = trellis.path(len(labels) - 1, end)
-                score = float(scores[end]) + bonus * _likeness_to_a_call(cues, start + bounds)
+                slowness = np.interp(np.log(np.diff(bounds[::POSITIONS])).mean(), np.log(_CALLED_PHONE_FRAMES), (0, 1))
+                score = float(scores[end] + slowness * bonuses[bounds[0]])
                 if score >= threshold:
                     yield Match(score, labels, start + bounds)
 
-    def _upper_bound(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> float:
-        """The rate's function only ever lowers a score, and is nearly all the cost of the search."""
-        if self.weights[RATE] >= 0:
-            return np.inf
-        unhurried = replace(self, weights=np.where(np.arange(WEIGHTS) == RATE, 0.0, self.weights))
-        return float(unhurried._search(cues, labels, start, stop)[0].max())
-
-    def _search(self, cues: SpottingCues, labels: IntArray, start: int, stop: int) -> tuple[FloatArray, Trellis]:
-        """The score [stop - start + 1] of the keyword's ending at each time in a window."""
+    def _search(
+        self, cues: SpottingCues, labels: IntArray, start: int, stop: int, bonuses: FloatArray
+    ) -> tuple[FloatArray, Trellis]:
+        """The score [T + 1] of the keyword's ending at each time in a window, with the `bonuses` [T] for starting."""
         weights = self.weights
         nodes = np.arange(len(labels))
         between_phones = (nodes % POSITIONS == 0) & (nodes > 0)
@@ -204,7 +203,7 @@ class Spotter:
             durations=durations,
             rates=self.durations.rates(labels),
             rate_weight=weights[RATE],
-            opening=_weighted(cues.before[start:stop], weights[RATIO]),
+            opening=_weighted(cues.before[start:stop], weights[RATIO]) + bonuses * len(labels) / POSITIONS,
         )
         trellis = viterbi(scores)
         totals = trellis.ending[-1] + _weighted(cues.after[start : stop + 1], weights[RATIO])
@@ -228,14 +227,14 @@ class Spotter:
         return functions * POSITIONS / len(labels)
 
 
-def _likeness_to_a_call(cues: SpottingCues, bounds: IntArray) -> float:
-    """From 0 to 1, for a match with these boundaries. Look-alikes in running talk are seldom both slow and first."""
-    slowness = np.interp(np.log(np.diff(bounds[::POSITIONS])).mean(), np.log(_CALLED_PHONE_FRAMES), (0, 1))
-    before = cues.labels[max(bounds[0] - _PAUSE_FRAMES, 0) : bounds[0]]
-    if not len(before):
-        return float(slowness)
-    silence_gap = (before[:, :POSITIONS].max(axis=1) - before.max(axis=1)).mean()
-    return float(slowness * max(1 + silence_gap, 0))
+def _after_a_pause(confidences: FloatArray, start: int, stop: int) -> FloatArray:
+    """[stop - start], from 0 to 1: how well silence fits the frames just before each of these."""
+    first = max(start - _PAUSE_FRAMES, 0)
+    gaps = confidences[first:stop, :POSITIONS].max(axis=1) - confidences[first:stop].max(axis=1)
+    sums = np.append(0, np.cumsum(gaps, dtype=np.float64))
+    ends = np.arange(start, stop) - first
+    counts = np.minimum(ends, _PAUSE_FRAMES)
+    return np.maximum(1 + (sums[ends] - sums[ends - counts]) / np.maximum(counts, 1), 0)
 
 
 def _weighted(scores: FloatArray, weight: float) -> FloatArray:

@@ -61,6 +61,13 @@ def test_a_wildcard_lets_in_no_other_talk(files, text):
     assert asrkit.load("final", lm="g.jsgf").transcribe(said(text), RATE).rejected
 
 
+def test_a_bundle_keeps_a_wildcard_and_the_stages_that_cannot_fill_one_refuse_it(sh, files):
+    assert "lacks" not in sh("bundle svm data/lexicon.txt own --lm g.jsgf --tuning tuning").err
+    assert asrkit.load("own").transcribe(said("mask kama moose sumi"), RATE).slots == {"note": "moose"}
+    for command in ("tune", "decode"):
+        assert "g.jsgf: has a wildcard" in sh(f"{command} svm data/lexicon.txt feats/dev out --lm g.jsgf", 1).err
+
+
 def test_a_wildcard_at_the_end_stops_at_a_long_pause(here):
     Path("g.jsgf").write_text("grammar g; public <s> = mask kama <WILDCARD> {note};")
     quiet = 0.01 * np.random.default_rng(0).standard_normal(2 * RATE)

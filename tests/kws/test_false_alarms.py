@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from asrkit.acoustic.models import open_model
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import TransitionModel
 from asrkit.kws.false_alarms import FalseHits, LookAlikes
-from asrkit.kws.spotter import Scoring, Spotter, SpottingCues
+from asrkit.kws.spotter import RATE, WEIGHTS, Scoring, Spotter, SpottingCues, keyword_labels
 from asrkit.kws.training import KeywordCorpus
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.runtime.executor import Executor
@@ -75,3 +76,14 @@ def test_a_keyword_of_common_phones_has_the_higher_threshold():
     hits = FalseHits(np.array([5.0]), np.ones(1), np.array([3]), np.array([0, 0, 0, 1.0]), crowding_weight=2)
     assert common > rare + 0.3
     assert hits.threshold(0, 3, common) - hits.threshold(0, 3, rare) == pytest.approx(2 * (common - rare))
+
+
+def test_the_bound_that_skips_a_window_loses_no_match(trained):
+    model = open_model(trained / "svm")
+    cues = SpottingCues.of(model, FeatureSet.open(trained / "feats/test").frames(0)[:], Scoring())
+    hmm = Spotter.hmm(model.trans_model, call_bonus=5)
+    spotter = replace(hmm, weights=hmm.weights - 0.01 * np.eye(WEIGHTS)[RATE])
+    for phones in read_lexicon(trained / "data/lexicon.txt").entries.values():
+        variants = [keyword_labels(phones[0], model.trans_model)]
+        best = spotter.best_score(cues, variants)
+        assert spotter.matches(cues, variants, best - 1e-3)[0].score >= best
