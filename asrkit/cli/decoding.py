@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from asrkit.runtime.staging import Writer
 
 _ADAPTATION = {"vectors": True, "epochs": 6, "step_size": 0.01}
+WordFrequencies = Annotated[Path | None, "Rescale the n-gram to the word frequencies of this text or data directory."]
 
 
 def tuned_search(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,6 +69,7 @@ def decode(
     executor: Executor,
     *,
     lm: Lm = None,
+    word_frequencies: WordFrequencies = None,
     map_: WordMap = None,
     tuning: Tuning = None,
 ) -> str:
@@ -79,7 +81,7 @@ def decode(
     from asrkit.features.store import FeatureSet
 
     acoustic = open_model(model, search.coupling)
-    lang = Lang.read(lexicon, lm, map_)
+    lang = Lang.read(lexicon, lm, map_, word_frequencies)
     if search.selection:
         acoustic = acoustic.with_selection(search.selection)
     weights = resolved(acoustic, read_weights(tuning), weights)
@@ -181,6 +183,7 @@ def bundle(
     search: SearchOptions,
     *,
     lm: Lm = None,
+    word_frequencies: WordFrequencies = None,
     map_: WordMap = None,
     tuning: Tuning = None,
     first_pass: Annotated[
@@ -194,7 +197,8 @@ def bundle(
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.packing import take_spotter, write_bundle
 
-    summary = write_bundle(model, Lang.read(lexicon, lm, map_), tuning, search, first_pass, adapted_like, out)
+    lang = Lang.read(lexicon, lm, map_, word_frequencies)
+    summary = write_bundle(model, lang, tuning, search, first_pass, adapted_like, out)
     if spotter:
         take_spotter(Bundle(spotter), model, out)
     return summary

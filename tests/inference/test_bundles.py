@@ -11,6 +11,7 @@ import soxr
 import toy
 
 import asrkit
+from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import read_ctm
 from asrkit.io.labels.textgrid import read_textgrid
 
@@ -125,3 +126,15 @@ def test_a_bundle_searches_as_its_tuning_did_unless_told_otherwise(sh, here):
     sh("bundle gmm data/lexicon.txt narrow --tuning wide --max-active 500")
     search = json.loads((here / "narrow/manifest.json").read_text())["meta"]["pass1"]["search"]
     assert (search["beam"], search["max_active"]) == (30, 500)
+
+
+def test_a_bundles_word_counts_rescale_its_grammar_again(sh):
+    """As `english` is put together from its counts and another package's n-gram."""
+    Path("said.txt").write_text("Moose, moose key.\nzebra moose\n")
+    sh("bundle compact data/lexicon.txt plain")
+    sh("bundle compact data/lexicon.txt leaning --word-frequencies said.txt")
+    counts = json.loads(Path("leaning/word_counts.json").read_text())
+    assert counts == {"moose": 3, "key": 1}
+    plain, leaning = (Bundle(Path(name)).lang for name in ("plain", "leaning"))
+    assert leaning.grammar.vocabulary[leaning.grammar.words[leaning.grammar.weights.argmax()]] == "moose"
+    np.testing.assert_allclose(plain.with_word_counts(counts).grammar.weights, leaning.grammar.weights, atol=1e-5)
