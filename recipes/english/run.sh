@@ -65,7 +65,7 @@ if stage 5 "Tune for dictation, calibrate, train a spotter, and bundle"; then
   asrkit train-spotter --held-out "$feats/encoder/dev" \
     "$system/trial/plain" "$feats/encoder/train" "$system/trial/spotter"
   asrkit bundle --tuning "$system/tuning" --lm "$lm" --spotter "$system/trial/spotter" \
-    "$system/model" "$dictionary" "$system/bundle"
+    --word-frequencies "$data/full" "$system/model" "$dictionary" "$system/bundle"
 fi
 
 final=$system/bundle
@@ -81,7 +81,7 @@ fi
 
 if stage 7 "Test, and report"; then
   asrkit features --encoder "$encoder" "$data/test" "$feats/encoder/test"
-  asrkit decode --tuning "$system/tuning" --lm "$lm" \
+  asrkit decode --tuning "$system/tuning" --lm "$lm" --word-frequencies "$data/full" \
     "$system/model" "$dictionary" "$feats/encoder/test" "$system/decode-test"
   "$steps"/report.sh --page "$all" "$final" "$work" encoder
 fi
