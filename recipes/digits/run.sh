@@ -86,9 +86,11 @@ if $all && stage 8 "Rescore a GMM's lists with segmental SVMs"; then
   train_gmm_triphones gmm_triphone_plain gmm mfcc gmm
   evaluate gmm_triphone_plain mfcc --profile gmm_triphone
   baseline=$work/gmm_triphone_plain
-  lists=(--profile gmm_triphone --tuning "$baseline/tuning" ${lm:+--lm "$lm"} --nbest 20)
-  asrkit decode "${lists[@]}" "$baseline/trial/model" "$lexicon" "$feats/dev" "$baseline/nbest-dev"
-  asrkit decode "${lists[@]}" "$baseline/model" "$lexicon" "$feats/test" "$baseline/nbest-test"
+  for system in "$baseline" "$work/gmm"; do
+    flags=(--tuning "$system/tuning" ${lm:+--lm "$lm"} --nbest 20)
+    asrkit decode "${flags[@]}" "$system/trial/model" "$lexicon" "$feats/dev" "$system/nbest-dev"
+    asrkit decode "${flags[@]}" "$system/model" "$lexicon" "$feats/test" "$system/nbest-test"
+  done
 
   # The paper's table of kernels and divisions of a phone. Its best is the system `segmental`.
   segmental=$work/segmental
@@ -104,6 +106,14 @@ if $all && stage 8 "Rescore a GMM's lists with segmental SVMs"; then
     done
   done
   asrkit add-rescorer "$baseline/bundle" "$segmental/model" "$segmental/decode-dev" "$segmental/bundle"
+
+  # The segmental SVMs know no context, so they are also tried on the lists of a GMM that knows none.
+  variant=$segmental/over-monophones
+  mkdir -p "$variant/trial"
+  ln -sfn ../../trial/model "$variant/trial/model"
+  ln -sfn ../model "$variant/model"
+  "$steps"/rescore.sh "$lexicon" "$work/gmm" "$feats"/{dev,test} "$work/gmm"/nbest-{dev,test} "$variant"
+  record_score segmental_over_monophones "$variant/decode-test"
 fi
 
 if $all && stage 9 "Test each model with and without refinement"; then
