@@ -8,7 +8,7 @@ import pytest
 from asrkit.acoustic.alignments import Aligner, AlignmentSet
 from asrkit.acoustic.classification import classify
 from asrkit.acoustic.dataset import make_dataset
-from asrkit.acoustic.gmm.training import train_gmm
+from asrkit.acoustic.gmm import train_gmm
 from asrkit.acoustic.hybrid.refinement_training import refine
 from asrkit.acoustic.hybrid.training import train_segmental
 from asrkit.acoustic.models import open_model

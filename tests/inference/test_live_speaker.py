@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import toy
 
-from asrkit.acoustic.gmm.model import Gmm
+from asrkit.acoustic.gmm import Gmm
 from asrkit.acoustic.transform.adaptation import transformed
 from asrkit.align.alignment import transcript_graph
 from asrkit.features.extraction import in_memory, raw_features

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.acoustic.alignments import align_with_fit
-from asrkit.acoustic.gmm.model import Gmm, moments
+from asrkit.acoustic.gmm import Gmm, moments
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.align.alignment import UNKNOWN, Graph, transcript_graph
 from asrkit.features.frames import blank

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from asrkit.acoustic.base import Model, PairAccuracy
-from asrkit.acoustic.gmm.model import Gmm
+from asrkit.acoustic.gmm import Gmm
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.features.splicing import Splicer

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from asrkit.acoustic.dataset import Dataset
-from asrkit.acoustic.gmm.model import Gmm
-from asrkit.acoustic.gmm.training import fit_mixtures
+from asrkit.acoustic.gmm import Gmm, fit_mixtures
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.acoustic.hybrid.training import require_fit
 from asrkit.acoustic.options import ContextOptions, GmmOptions
