@@ -95,8 +95,6 @@ train-assessor:
   lda: 64
   size: 1500
   relative-gamma: 0.8
-  word-c: 2
-  word-gamma: 0.03  # With a narrower kernel, hardly any word is more likely wrong than right.
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 train-lm/encoder:
