@@ -59,7 +59,7 @@ train-spotter:
   hours: 1.3
   epochs: 2
   aggressiveness: 10
-  call-bonus: 5
+  call-bonus: 2
   calibration-keywords: 900
   frame-step: 4
 

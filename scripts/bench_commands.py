@@ -123,7 +123,7 @@ class Bench(Benchmark):
         for value in LACKING:
             (self.work / "lacking.jsgf").write_text(grammar.read_text().replace(value, "<VOID>"))
             narrower[value] = recogniser.with_language(lm=self.work / "lacking.jsgf")
-        outcomes = defaultdict(list)
+        outcomes: dict[str, list[bool]] = defaultdict(list)
         for seed, (file, slots) in enumerate(zip(self._orders, self._wanted())):
             lacking = [narrower[value] for value in LACKING if value in " ".join(slots.values())]
             clean, *others = heard_by([recogniser, *lacking], read(file))

@@ -60,7 +60,7 @@ class Bench(Benchmark):
             "oov accepted": [text for said, text in heard.items() if text and said not in commands],
         }
 
-        command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", templates, "--wyoming", "0"]
+        command = [sys.executable, "-m", "asrkit", "serve", "english", "--lm", str(templates), "--wyoming", "0"]
         pool = ThreadPoolExecutor(CLIENTS)
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server, pool:
             assert server.stderr

@@ -9,14 +9,15 @@ from asrkit.hmm.transition_model import TransitionModel
 from asrkit.inference.bundle import Bundle
 from asrkit.io.labels.intervals import Interval
 from asrkit.kws.false_alarms import TrainedSpotter
-from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels, phone_count
+from asrkit.kws.spotter import Scoring, Spotter, SpottingCues, keyword_labels
 from asrkit.large_margin.options import SpotOptions
-from asrkit.lexicon.arpabet import pronunciations_of, with_accents
-from asrkit.lexicon.lexicon import Lexicon
+from asrkit.lexicon.arpabet import pronunciations_of
+from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.runtime.arrays import FloatArray, IntArray
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.progress import log
 
+_PHONES = re.compile("/(.+)/")
 _MOST_VARIANTS = 16
 _FALSE_ALARMS = 10.0
 _RATES_TO_SUGGEST = (1, 2, 5, 10, 20, 50, 100)
@@ -38,8 +39,9 @@ class KeywordSearch:
         self.scoring = trained.scoring if trained else Scoring()
         self._spotter = trained.spotter.methods(trans_model)[method] if trained else Spotter.hmm(trans_model)
         self._keywords: dict[str, tuple[list[IntArray], float]] = {}
-        for keyword, pronunciations in _lexicon_of(keywords, bundle).entries.items():
-            variants = [keyword_labels(one, trans_model) for one in pronunciations]
+        lexicon = bundle.proposing_lexicon_for([one.split() for one in keywords if not _PHONES.fullmatch(one)])
+        for keyword in keywords:
+            variants = [keyword_labels(one, trans_model) for one in _pronunciations(keyword, lexicon, trans_model)]
             if options.threshold is not None:
                 threshold = options.threshold
             elif not trained:
@@ -73,7 +75,7 @@ def _check_findable(
     of each phone. A call also gains up to the bonus, and most calls gain half of it.
     """
     perfect = math.log(len(trans_model.phones))
-    called = perfect + trained.spotter.bonus_for(phone_count(variants)) / 2
+    called = perfect + trained.spotter.call_bonus / 2
 
     def advice(reachable: float) -> str:
         rates = [rate for rate in _RATES_TO_SUGGEST if trained.threshold("hmm", variants, rate) < reachable]
@@ -88,21 +90,14 @@ def _check_findable(
         log.warning("%s, so it counts only if said slowly after a pause. %s", problem, advice(perfect))
 
 
-def _lexicon_of(keywords: Sequence[str], bundle: Bundle) -> Lexicon:
-    """Keywords in words also get their variants in other accents."""
-    ids = bundle.model.trans_model.ids
-    in_phones = [keyword for keyword in keywords if re.fullmatch("/.+/", keyword)]
-    in_words = [keyword for keyword in keywords if keyword not in in_phones]
-    lexicon = bundle.proposing_lexicon_for([keyword.split() for keyword in in_words])
-    entries = {}
-    for keyword in in_words:
-        words = lexicon.spell(keyword.split())
-        if not words or any(word not in lexicon.entries for word in words):
-            advice = "Give its phones between slashes, or add it with --lexicon."
-            raise InputError(f'{lexicon.source}: lacks "{keyword}". {advice}')
-        entries[keyword] = pronunciations_of(words, lexicon, _MOST_VARIANTS)
-    given = {one: [tuple(_phone(phone, one, ids) for phone in one[1:-1].split() or [""])] for one in in_phones}
-    return Lexicon(with_accents(Lexicon(entries), ids).entries | given)
+def _pronunciations(keyword: str, lexicon: Lexicon, trans_model: TransitionModel) -> list[Pronunciation]:
+    if written := _PHONES.fullmatch(keyword):
+        return [tuple(_phone(phone, keyword, trans_model.ids) for phone in written[1].split() or [""])]
+    words = lexicon.spell(keyword.split())
+    if not words or any(word not in lexicon.entries for word in words):
+        advice = "Give its phones between slashes, or add it with --lexicon."
+        raise InputError(f'{lexicon.source}: lacks "{keyword}". {advice}')
+    return pronunciations_of(words, lexicon, _MOST_VARIANTS)
 
 
 def _phone(written: str, keyword: str, phones: Collection[str]) -> str:

@@ -30,7 +30,6 @@ _LONGEST_STATE = 24
 _WINDOW = 4000
 _CALLED_PHONE_FRAMES = (6.7, 8.6)  # From the pace of read speech to that of a call.
 _PAUSE_FRAMES = 15
-_PHONES_OF_A_CALL = 8
 _LEAST_REAL_SCORE = NEVER / 1e6
 
 
@@ -132,10 +131,6 @@ class Spotter:
         """This spotter and the HMM with the same bonus, under their names in `METHODS`."""
         return dict(zip(METHODS, (Spotter.hmm(trans_model, self.call_bonus), self)))
 
-    def bonus_for(self, phones: int) -> float:
-        """A few phones of talk are often slow by chance, so a short keyword gains less."""
-        return self.call_bonus * min(phones / _PHONES_OF_A_CALL, 1)
-
     def best_score(self, cues: SpottingCues, variants: Sequence[IntArray]) -> float:
         """NEVER if the keyword does not fit in the utterance."""
         return max((match.score for match in self.matches(cues, variants, NEVER, 1)), default=NEVER)
@@ -161,11 +156,10 @@ class Spotter:
         self, cues: SpottingCues, run: slice, labels: IntArray, threshold: float, most: int | None
     ) -> Iterator[Match]:
         """The matches that end at a local maximum of the score. A long run is searched in overlapping windows."""
-        bonus = self.bonus_for(len(labels) // POSITIONS)
         for window in range(run.start, run.stop, _WINDOW):
             start = max(run.start, window - _LONGEST_STATE * len(labels))
             stop = min(run.stop, window + _WINDOW)
-            bonuses = bonus * _after_a_pause(cues.labels, start, stop)
+            bonuses = self.call_bonus * _after_a_pause(cues.labels, start, stop)
             if threshold > _LEAST_REAL_SCORE and self.weights[RATE] < 0:
                 # The rate's function only ever lowers a score, and is nearly all the cost of the search.
                 unhurried = replace(self, weights=np.where(np.arange(WEIGHTS) == RATE, 0.0, self.weights))
@@ -173,7 +167,7 @@ class Spotter:
                     continue
             scores, trellis = self._search(cues, labels, start, stop, 0 * bonuses)
             is_peak = (scores > np.append(NEVER, scores[:-1])) & (scores >= np.append(scores[1:], NEVER))
-            ends = np.flatnonzero(is_peak & (scores >= threshold - bonus))
+            ends = np.flatnonzero(is_peak & (scores >= threshold - self.call_bonus))
             ends = ends[start + ends > window]  # The others belong to the window before.
             for end in ends[np.argsort(-scores[ends], kind="stable")][:most]:
                 _, bounds = trellis.path(len(labels) - 1, end)

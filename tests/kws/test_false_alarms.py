@@ -50,10 +50,10 @@ def test_only_a_slow_match_after_a_pause_gets_the_bonus():
             confidences, np.zeros((len(labels), 4)), flat, flat, np.zeros((9, 2)), [slice(0, len(labels))]
         )
         cues = cues._replace(transitions=np.tile([0.01, 0.0], (9, 1)))  # So that the match takes all its frames.
-        plain, calling = (Spotter.hmm(trans_model, bonus).best_score(cues, [np.arange(3, 6)]) for bonus in (0, 16))
+        plain, calling = (Spotter.hmm(trans_model, bonus).best_score(cues, [np.arange(3, 6)]) for bonus in (0, 2))
         return calling - plain
 
-    assert [gain(1, 4), gain(1, 2), gain(7, 4)] == pytest.approx([16 / 8, 0, 0])  # It has one phone.
+    assert [gain(1, 4), gain(1, 2), gain(7, 4)] == pytest.approx([2, 0, 0])
 
 
 def test_crowding_is_the_sum_over_all_phone_strings():
