@@ -55,8 +55,9 @@ def prepare(
     folder for each word; a manifest in CSV, TSV or JSON lines; a data directory; or AN4, FSDD, TIMIT, speechocean762,
     Common Voice, LibriSpeech, LJSpeech or VCTK as it unpacks.
     """
-    from asrkit.corpora.corpus import use_as_test, write_corpus
     from asrkit.corpora.layouts import read_corpus
+    from asrkit.corpora.splitting import use_as_test
+    from asrkit.corpora.writing import write_corpus
     from asrkit.lexicon.lexicon import read_lexicon
 
     content = read_corpus(corpus, options.tier, skip.strict)

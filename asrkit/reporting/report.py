@@ -12,8 +12,9 @@ import numpy as np
 from asrkit.io.kaldi.tables import read_table, read_transcripts
 from asrkit.io.text import read_text
 from asrkit.reporting import html
+from asrkit.reporting.diagnosis import HEADING
 from asrkit.reporting.figures import figures
-from asrkit.reporting.results import HEADING, gather, main_system, system_table
+from asrkit.reporting.results import gather, main_system, system_table
 from asrkit.runtime.artifacts import is_artifact, read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log

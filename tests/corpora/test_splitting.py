@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrkit.corpora.corpus import Corpus, speakers_of, split_corpus
+from asrkit.corpora.corpus import Corpus, speakers_of
 from asrkit.corpora.options import PrepareOptions
+from asrkit.corpora.splitting import split_corpus
 from asrkit.io.kaldi.datadir import Utterance
 
 

@@ -11,8 +11,9 @@ import toy
 
 from asrkit.features.store import Entry, FeatureSet
 from asrkit.reporting import html, report
+from asrkit.reporting.descriptions import describe_system
+from asrkit.reporting.diagnosis import HEADING, diagnose, speech_seconds
 from asrkit.reporting.report import compare
-from asrkit.reporting.results import HEADING, describe_system, diagnose, speech_seconds
 from asrkit.scoring.normaliser import Normaliser
 
 
