@@ -8,16 +8,15 @@ import scipy
 
 from asrkit.features.frames import Frames
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored, stored_as
 
 
 @dataclass(frozen=True)
-class Splicer:
+class Splicer(Stored):
     """`context` has the offsets of the frames, and `projection` is [len(context) * D, output dimensions]."""
 
     context: tuple[int, ...]
-    projection: FloatArray | None = None
+    projection: FloatArray | None = stored_as("lda", None)
 
     def __call__(self, features: Frames, rows: IntArray, first: IntArray | int, last: IntArray | int) -> FloatArray:
         """Vectors for `rows` of `features`. Each row's context is clipped to its utterance's first and last row."""
@@ -41,16 +40,6 @@ class Splicer:
         if self.projection is None or other.projection is None:
             return self.context == other.context and self.projection is other.projection
         return self.context == other.context and np.array_equal(self.projection, other.projection)
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["context"] = self.context
-        if self.projection is not None:
-            writer.array("lda", self.projection)
-
-    @classmethod
-    def load(cls, folder: Folder) -> "Splicer":
-        projection = folder.array("lda") if folder.has("lda") else None
-        return cls(tuple(folder.meta["context"]), projection)
 
 
 def discriminant_projection(

@@ -7,9 +7,8 @@ import numpy as np
 
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.runtime.arrays import FloatArray, IntArray
-from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.errors import InputError, listing
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored, stored_as
 
 POSITIONS = 3
 SILENCE_ID = 0
@@ -17,7 +16,7 @@ _INITIAL_SELF_LOOP = 0.7
 
 
 @dataclass(frozen=True)
-class TransitionModel:
+class TransitionModel(Stored):
     """Every phone is a chain of three positions, so it lasts at least three frames.
 
     table[phone, left, right, position] is the state that scores a position; without context, left and right have
@@ -28,9 +27,9 @@ class TransitionModel:
     """
 
     phones: tuple[str, ...]
-    table: IntArray
-    counts: FloatArray
-    stay: FloatArray
+    table: IntArray = stored_as("state_table")
+    counts: FloatArray = stored_as("state_counts")
+    stay: FloatArray = stored_as("state_stay")
 
     @classmethod
     def monophones(cls, phones: list[str] | tuple[str, ...], states_per_phone: int = POSITIONS) -> "TransitionModel":
@@ -123,18 +122,3 @@ class TransitionModel:
                     f'{lexicon.source}: uses phones that the model lacks: {listing(unknown)}, as in "{word}". '
                     "Respell those words, or train with this lexicon."
                 )
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["phones"] = self.phones
-        writer.array("state_table", self.table)
-        writer.array("state_counts", self.counts)
-        writer.array("state_stay", self.stay)
-
-    @classmethod
-    def load(cls, folder: Folder) -> "TransitionModel":
-        return cls(
-            phones=tuple(folder.meta["phones"]),
-            table=folder.array("state_table"),
-            counts=folder.array("state_counts"),
-            stay=folder.array("state_stay"),
-        )

@@ -107,7 +107,7 @@ class Folder:
         return np.asarray(np.load(self.path / f"{name}.npy", mmap_mode="c", allow_pickle=False))
 
     def has(self, name: str) -> bool:
-        return name in self.meta or (self.path / f"{name}.npy").exists()
+        return name in self.meta or (self.path / f"{name}.npy").exists() or f"{name}.npy" in self._upgraded
 
     @property
     def size(self) -> int:

@@ -1,12 +1,17 @@
 """Dataclasses that are stored field by field."""
 
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from asrkit.runtime.artifacts import Folder
 from asrkit.runtime.staging import Writer
+
+
+def stored_as(name: str, default: Any = MISSING) -> Any:
+    """Declare a field of a `Stored` class that has another name on disk."""
+    return field(default=default, metadata={"name": name})
 
 
 @dataclass(frozen=True)
@@ -19,26 +24,28 @@ class Stored:
     """The fields that `save` leaves to its caller, and that `load` must be given."""
 
     def save(self, writer: Writer) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name in self.stored_apart or value is None:
+        for one in fields(self):
+            value = getattr(self, one.name)
+            name = one.metadata.get("name", one.name)
+            if one.name in self.stored_apart or value is None:
                 continue
             if isinstance(value, np.ndarray):
-                writer.array(field.name, value)
+                writer.array(name, value)
             elif hasattr(value, "save"):
                 value.save(writer)
             else:
-                writer.meta[field.name] = asdict(value) if is_dataclass(type(value)) else value
+                writer.meta[name] = asdict(value) if is_dataclass(type(value)) else value
 
     @classmethod
     def load(cls, folder: Folder, **given: Any) -> Self:
-        types: dict[str, Any] = {field.name: field.type for field in fields(cls) if field.name not in given}
-        for name, kind in types.items():
+        for one in [one for one in fields(cls) if one.name not in given]:
+            kind: Any = one.type
+            name = one.metadata.get("name", one.name)
             if hasattr(kind, "load"):
-                given[name] = kind.load(folder)
+                given[one.name] = kind.load(folder)
             elif name in folder.meta:
                 stored = folder.meta[name]
-                given[name] = kind(**stored) if isinstance(stored, dict) else kind(stored)
+                given[one.name] = kind(**stored) if isinstance(stored, dict) else kind(stored)
             elif folder.has(name):
-                given[name] = folder.array(name)
+                given[one.name] = folder.array(name)
         return cls(**given)

@@ -8,22 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import Array, BoolArray, FloatArray, IntArray, offsets_of, spans
-from asrkit.runtime.artifacts import Folder
-from asrkit.runtime.staging import Writer
+from asrkit.runtime.stored import Stored, stored_as
 from asrkit.svm.kernels import Kernel
 
 
 @dataclass(frozen=True)
-class CodeMatrix:
+class CodeMatrix(Stored):
     """A sparse matrix [M, K] of +1 and -1. Dense, it would grow with the cube of the classes.
 
     Machine m has the entries offsets[m] to offsets[m + 1] of `classes`, which ascend, and of `signs`. `width` is K.
     """
 
-    offsets: IntArray
-    classes: IntArray
-    signs: IntArray
-    width: int
+    offsets: IntArray = stored_as("side_offsets")
+    classes: IntArray = stored_as("side_classes")
+    signs: IntArray = stored_as("side_signs")
+    width: int = stored_as("side_width")
 
     @classmethod
     def of_groups(cls, groups: list[tuple[IntArray, IntArray]], width: int) -> "CodeMatrix":
@@ -95,17 +94,6 @@ class CodeMatrix:
         first = np.full(len(self), self.width - 1)
         np.minimum.at(first, self._machines[marked], self.classes[marked])
         return first
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["side_width"] = self.width
-        writer.array("side_offsets", self.offsets)
-        writer.array("side_classes", self.classes)
-        writer.array("side_signs", self.signs)
-
-    @classmethod
-    def load(cls, folder: Folder) -> "CodeMatrix":
-        arrays = [folder.array(name) for name in ("side_offsets", "side_classes", "side_signs")]
-        return cls(arrays[0], arrays[1], arrays[2], folder.meta["side_width"])
 
 
 def one_versus_one(present: BoolArray) -> CodeMatrix:
