@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, NewLm, OutputDir, Overwrite, PerUtterance, Phrases, Text
-from asrkit.inference.options import STREAMING, RejectOptions
-from asrkit.inference.output_options import TimingOptions, TranscribeOptions
+from asrkit.inference.options import STREAMING, RejectOptions, TimingOptions, TranscribeOptions
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.runtime.executor import Executor
 

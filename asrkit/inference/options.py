@@ -8,6 +8,8 @@ from asrkit.runtime.options import Options, option
 DEFAULT_THRESHOLD = 0.6
 WAKE_FALSE_ALARMS = 0.5
 
+TIMED_FORMATS = ("ctm", "srt", "vtt", "textgrid", "eaf", "clips")
+
 
 @dataclass(frozen=True)
 class RejectOptions(Options):
@@ -49,3 +51,15 @@ STREAMING = ListenOptions(pause=0.5, partials=False)  # For transcribing a strea
 @dataclass(frozen=True)
 class LiveOutputOptions(Options):
     format: str = option("text", "What to write.", choices=("text", "json"))
+
+
+@dataclass(frozen=True)
+class TranscribeOptions(Options):
+    format: str = option("text", "What to write.", choices=("text", "json", *TIMED_FORMATS))
+    one_speaker: bool = option(False, "The audio files are all of one speaker, so adapt to them together.")
+
+
+@dataclass(frozen=True)
+class TimingOptions(Options):
+    format: str = option("ctm", "What to write.", choices=("json", *TIMED_FORMATS))
+    tier: str = option("words", "What a CTM or subtitles list. Other formats have both.", choices=("words", "phones"))

@@ -14,7 +14,7 @@ import click
 
 from asrkit.corpora import transcripts
 from asrkit.features.frames import to_seconds
-from asrkit.inference.output_options import TIMED_FORMATS
+from asrkit.inference.options import TIMED_FORMATS
 from asrkit.inference.recordings import WRITTEN, Recording
 from asrkit.inference.review import REVIEW, Doubts, format_review
 from asrkit.inference.transcript import Transcript, Turn
