@@ -25,6 +25,7 @@ from asrkit.io.text import read_lines
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
+_SPEECH_TIER = "--speech-tier"  # The option of the commands that read a folder by these functions
 _AT_ONCE_SECONDS = 0.5
 
 # What may follow the recording's name: a language, as in talk.en.srt, or LibriTTS's .normalized.
@@ -65,7 +66,7 @@ def read_folder(
     found = find_transcripts(root, audio, files, tier)
     if not found:
         raise InputError(f"{folder}: has no audio with a transcript of the same name ({KINDS}). Add them.")
-    chosen = [choose_transcript(rivals, for_training=False) for rivals in found.values()]
+    chosen = [replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER) for rivals in found.values()]
     report_unused(root, set(files) - set(found) - {one.path for one in chosen}, audio)
     return read_transcribed(root, chosen, strict=False, scripts=scripts)
 
@@ -81,7 +82,9 @@ def read_beside(audio: Path, tier: str | None = None, scripts: bool = False) -> 
     others = [path for path in namesakes if bare_stem(path) != stem]
     texts = [path for path in files if is_transcript(path) and path.is_file()]
     rivals = find_transcripts(audio.parent, [audio, *others], texts, tier).get(audio)
-    return _cut(choose_transcript(rivals, for_training=False), key(stem), (), scripts) if rivals else []
+    if not rivals:
+        return []
+    return _cut(replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER), key(stem), (), scripts)
 
 
 def read_transcribed(

@@ -29,16 +29,22 @@ _SLOPPY_SECONDS = 0.5
 PAUSES = ("sil", "sp", "<sil>", "<eps>", "<p:>")
 
 
-def choose_turns(tiers: list[Tier], wanted: str | None, path: Path) -> dict[str, list[Interval]]:
+def choose_turns(tiers: list[Tier], wanted: str | None, path: Path, flag: str = "--tier") -> dict[str, list[Interval]]:
     """What each speaker said. The speaker is "" where the file does not name one.
 
-    `wanted` is the name or the kind of a tier, or several with commas between them.
+    `wanted` is the name or the kind of a tier, or several with commas between them. `flag` is the option that gives it.
     """
     if not tiers:
         raise InputError(f"{path}: has no tier of intervals. Add one that holds the transcript.")
-    chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
-    if not chosen:
-        raise _unclear(tiers, path)
+    try:
+        chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
+        if not chosen:
+            raise _UnclearError(tiers)
+    except _UnclearError as error:
+        raise InputError(
+            f"{path}: has the tiers {listing([tier.name for tier in error.args[0]], 40)}. "
+            f"Name the one that holds the speech, or each speaker's with commas between them, with {flag}."
+        ) from None
     turns: dict[str, list[Interval]] = {}
     for tier in chosen:
         speaker = tier.speaker or (tier.name if len(chosen) > 1 else "")
@@ -63,11 +69,8 @@ def comparable(labels: Iterable[str]) -> list[str]:
     return text.translate(marks).split()
 
 
-def _unclear(tiers: list[Tier], path: Path) -> InputError:
-    return InputError(
-        f"{path}: has the tiers {listing([tier.name for tier in tiers], 40)}. Name the one that holds the speech, "
-        "or each speaker's with commas between them, with --tier (in `timings` and `assess`, --speech-tier)."
-    )
+class _UnclearError(Exception):
+    """Any of some tiers may hold the speech."""
 
 
 def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
@@ -83,7 +86,7 @@ def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
     for tier, other in permutations(chosen, 2):
         are_two_people = tier.speaker and other.speaker and tier.speaker != other.speaker
         if not are_two_people and _runs_alongside(tier, other):
-            raise _unclear(chosen, path)
+            raise _UnclearError(chosen)
     return chosen
 
 
@@ -108,7 +111,7 @@ def _preferred(tiers: list[Tier], path: Path) -> list[Tier]:
     # Which of two typed tiers is right cannot be told, nor whether a tier of any other name corrects `words`.
     rivals = [tier for tier in others if (tier in typed if typed else _may_correct(tier, best))]
     if rivals:
-        raise _unclear([best, *rivals], path)
+        raise _UnclearError([best, *rivals])
     if others:
         names = listing([tier.name for tier in others])
         log.warning('%s: used the tier "%s", and not %s, whose words differ.', path, best.name, names)

@@ -63,12 +63,13 @@ _WRAPPED_CHARACTERS = 50  # A longer line of prose may end in the middle of a se
 
 @dataclass(frozen=True)
 class Transcript:
-    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is any that was named."""
+    """A file that has the words of `audio`, or the one `line` of it that does. `tier` is what `flag` names."""
 
     path: Path
     audio: Path
     tier: str | None = None
     line: str | None = None
+    flag: str = "--tier"
 
     @cached_property
     def turns(self) -> list[Cue] | None:
@@ -91,7 +92,7 @@ class Transcript:
         if suffix in PLAIN_SUFFIXES:
             return _segments({"": read_labels(self.path)}, self.path, self.audio)
         tiers = read_elan(self.path) if suffix == ".eaf" else read_tiers(self.path)
-        return _segments(choose_turns(tiers, self.tier, self.path), self.path, self.audio)
+        return _segments(choose_turns(tiers, self.tier, self.path, self.flag), self.path, self.audio)
 
     @cached_property
     def _lines(self) -> list[str]:
