@@ -244,4 +244,4 @@ def _gaps(passages: Sequence[Passage], frames: int, words: int) -> list[Passage]
     """What comes before each passage, and after the last."""
     starts = [(0, 0), *((passage.frames.stop, passage.words.stop) for passage in passages)]
     stops = [*((passage.frames.start, passage.words.start) for passage in passages), (frames, words)]
-    return [Passage(*map(range, start, stop)) for start, stop in zip(starts, stops)]
+    return [Passage(range(start[0], stop[0]), range(start[1], stop[1])) for start, stop in zip(starts, stops)]

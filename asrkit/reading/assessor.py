@@ -158,7 +158,8 @@ class Assessor:
             slow = np.repeat(own, slowing, axis=0)
             labels, numbers, _ = align_scores([slow], len(slow), graph, trans_model, self.model.natural_scale)
             paths.append((labels[::slowing], np.where(numbers == NO_WORD, NO_WORD, first + numbers)[::slowing]))
-        return Alignment(*map(np.concatenate, zip(*paths)))
+        labels, numbers = map(np.concatenate, zip(*paths))
+        return Alignment(labels, numbers)
 
     def log_odds(self, hearing: Hearing) -> FloatArray:
         """That each attempt was wrong [W, columns]: by any measures alone, for its score, and last for its verdict."""
