@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import sphinx_peer
+from experiment_tying import tying
 from measuring import ROOT, Results, process
 
 from asrkit.acoustic.alignments import AlignmentSet
@@ -131,6 +132,7 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "children-all": lambda lab: lab.results("children", "--all"),
     "timit-all": lambda lab: lab.results("timit", "--all"),
     "large-sets": lambda lab: large_sets(lab.folder("children")),
+    "tying": lambda lab: tying(lab.folder("children"), lab.work / "tying"),
     "speed": speed,
     "english": partial(english, 5, ["commands", "an4", "dictation"]),
     "whisper": partial(english, 10, ["whisper-commands", "whisper-dictation", "whisper-long", "whisper-children"]),

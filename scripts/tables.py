@@ -100,6 +100,16 @@ def selection(an4_all: Results) -> str:
     )
 
 
+def tying(tying: Results) -> str:
+    rows = [
+        (name, _cell(point["threshold"], 2), point["dropped_percent"], point["wer"])
+        for name, curve in tying.items()
+        for point in curve
+        if point["tied"] or name == next(iter(tying))
+    ]
+    return _markdown(("Rule", "Threshold", "Machines dropped, %", "Dev WER"), rows)
+
+
 def ball_machines(large_sets: Results) -> str:
     return _grid("Solver", large_sets, frames="Training frames", accuracy="Accuracy")
 
@@ -180,21 +190,26 @@ def cost(an4_cost: Results, children_cost: Results) -> str:
     return _markdown(("Corpus", "CPU minutes", "Peak memory, GB", "Work folder, GB"), rows)
 
 
-def readme_english(english: Results) -> str:
+def readme_english(whisper: Results) -> str:
     rows = [
-        (_TASKS[task], own["asrkit"]["wer"], own["peer"]["wer"], _cell(own["cpu_vs_peer"], 2))
-        for task, own in english.items()
+        (_TASKS[task.removeprefix("whisper-")], own["asrkit"]["wer"], own["peer"]["wer"], _cell(own["cpu_vs_peer"], 2))
+        for task, own in whisper.items()
     ]
-    return _markdown(("With no training", "`english`", "PocketSphinx", "Our CPU time over theirs"), rows)
+    return _markdown(("With no training", "`english`", "Whisper `base.en`", "Our CPU time over Whisper's"), rows)
 
 
-def readme_trained(an4: Runs, an4_sphinx: Results, children: Runs, children_sphinx: Results) -> str:
-    corpora = {"AN4": (an4, an4_sphinx), "speechocean762, 32 children": (children, children_sphinx)}
+def readme_trained(
+    an4: Runs, an4_all: Results, an4_sphinx: Results, children: Runs, children_all: Results, children_sphinx: Results
+) -> str:
+    def row(title: str, runs: Runs, with_all: Results, sphinx: Results) -> tuple[object, ...]:
+        gmm = min(system["wer"] for name, system in with_all["systems"].items() if name.startswith("gmm"))
+        return title, fmean(_of_each(runs, "triphone")), gmm, sphinx["wer"]
+
     rows = [
-        (title, fmean(_of_each(runs, "final")), fmean(_of_each(runs, "gmm_sat")), sphinx["wer"])
-        for title, (runs, sphinx) in corpora.items()
+        row("AN4", an4, an4_all, an4_sphinx),
+        row("speechocean762, 32 children", children, children_all, children_sphinx),
     ]
-    return _markdown(("Trained on the corpus's MFCCs", "SVMs", "Our adapted GMM", "CMU Sphinx"), rows)
+    return _markdown(("Trained on the corpus's MFCCs", "Triphone SVMs", "Our best GMM", "CMU Sphinx"), rows)
 
 
 def readme_speed(speed: Results) -> str:
