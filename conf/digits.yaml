@@ -67,7 +67,7 @@ tune/gmm_refined: &refined-gaussian
   transition-scales: [1, 3]
 tune/gmm_triphone: *refined-gaussian
 decode/compact: &fastest
-  frame-step: 3
+  frame-step: 2
   beam: 24
   word-beam: 16
 tune/compact: *fastest

@@ -111,12 +111,6 @@ refine_into() {
   done
 }
 
-# train_strongest_gmm: the system gmm_triphone, which has the adapted features, refinement and trees of `triphone`.
-train_strongest_gmm() {
-  refine_into gmm_sat_refined gmm_sat adapted gmm_sat
-  train_gmm_triphones gmm_triphone gmm_sat_refined adapted gmm_sat
-}
-
 # evaluate_twins SVM: each GMM with a refinement, each SVM without its own, and gmm_triphone.
 # SVM is the adapted SVMs' first pass.
 evaluate_twins() {
@@ -125,8 +119,9 @@ evaluate_twins() {
   evaluate gmm_refined mfcc
   refine_into "$1_unrefined" "$1" mfcc gmm --epochs 0
   evaluate "$1_unrefined" mfcc --profile "$1"
-  train_strongest_gmm
+  refine_into gmm_sat_refined gmm_sat adapted gmm_sat
   evaluate gmm_sat_refined gmm_sat --profile gmm_refined --first-pass "$work/gmm"
+  train_gmm_triphones gmm_triphone gmm_sat_refined adapted gmm_sat
   evaluate gmm_triphone adapted --first-pass "$work/$1"
   for name in svm_sat triphone; do
     refine_into ${name}_unrefined $name adapted gmm_sat --epochs 0

@@ -34,7 +34,7 @@ def test_a_copy_uses_its_own_steps_and_configuration(cli, dry_run, tmp_path, nam
     if name == "timit":
         command, flag, file = "train-hierarchy", "--tree", copy / "conf/phone-tree.yaml"
     assert file.is_file()
-    from_nothing = [call for call in calls if call[0] == command and "--like" not in call]
+    from_nothing = [call for call in calls if call[0] == command and {"--like", "--trees"}.isdisjoint(call)]
     assert {call[call.index(flag) + 1] for call in from_nothing} == {str(file)}
 
 

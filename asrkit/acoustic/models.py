@@ -1,65 +1,19 @@
-"""Storing, opening and combining models. Only a stage that needs one kind of model asks for its type, by `load_as`."""
+"""Storing and opening acoustic models. Only a stage that needs one kind of model asks for its type, by `load_as`."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
-
-import numpy as np
+from typing import TypeVar
 
 from asrkit.acoustic.base import Model
 from asrkit.acoustic.gmm import Gmm
 from asrkit.acoustic.hierarchy import Hierarchy
 from asrkit.acoustic.hybrid.model import Hybrid
-from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.acoustic.tree.model import GaussianTriphones, Triphones
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.transition_model import TransitionModel
-from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.artifacts import Folder, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import Writer
-
-
-@dataclass(frozen=True)
-class Combination(Model):
-    """A weighted mean of two models' log likelihoods, each at its natural scale. `weight` is the second's share."""
-
-    first: Model
-    second: Model
-    weight: float
-
-    description = "a combination"
-    natural_scale = Hybrid.natural_scale
-
-    @classmethod
-    def of(cls, first: Model, second: Model, weight: float) -> Self:
-        first.front_end.require(second.front_end, "the second model")
-        hmm, other = first.trans_model, second.trans_model
-        if hmm.phones != other.phones or not np.array_equal(hmm.table, other.table):
-            raise InputError("the two models have different states. Train them with one lexicon, and the same --trees.")
-        return cls(hmm, first.front_end, first, second, weight)
-
-    def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        first, second = (model.natural_scale * model.scores(features, part) for model in (self.first, self.second))
-        return ((1 - self.weight) * first + self.weight * second) / self.natural_scale
-
-    def context_independent(self) -> Model:
-        return self.first.context_independent()
-
-    def with_refinement(self, layer: Refinement) -> Self:
-        return replace(self, first=self.first.with_refinement(layer))
-
-    def save(self, writer: Writer) -> None:
-        writer.meta["weight"] = self.weight
-        save_model(self.first, writer.part("first"))
-        save_model(self.second, writer.part("second"))
-
-    @classmethod
-    def load(cls, folder: Folder, **given: Any) -> Self:
-        first, second = (load_model(folder.part(name)) for name in ("first", "second"))
-        return super().load(folder, first=first, second=second, **given)
-
 
 # Each kind of model, under the name that its manifest stores.
 MODEL_TYPES: dict[str, type[Model]] = {
@@ -67,7 +21,6 @@ MODEL_TYPES: dict[str, type[Model]] = {
     "svm": Hybrid,
     "triphone": Triphones,
     "triphone gmm": GaussianTriphones,
-    "combination": Combination,
     "hierarchy": Hierarchy,
 }
 _WANTED: dict[type[Model], str] = {

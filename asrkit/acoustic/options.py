@@ -122,11 +122,6 @@ class ContextOptions(Options):
 
 
 @dataclass(frozen=True)
-class CombineOptions(Options):
-    weight: float = option(0.4, "The second model's share of the scores.", least=0, most=1)
-
-
-@dataclass(frozen=True)
 class SegmentOptions(Options):
     ratio: tuple[int, ...] = option(
         (3, 4, 3), "Proportions of the regions whose means make a segment's vector.", least=1

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from asrkit.acoustic.options import (
     AlignOptions,
-    CombineOptions,
     ContextOptions,
     DatasetOptions,
     GmmOptions,
@@ -255,16 +254,6 @@ def train_triphones(
     save_model(triphones or base, out)
     figures = out.meta["clustering"] = clustering_figures(triphones) if triphones else {}
     return ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in figures.items()) or "no clusters"
-
-
-@command("triphones gmm-triphones combined", makes="model")
-def combine(first: Path, second: Path, out: "Writer", options: CombineOptions) -> str:
-    """Average the scores of two models that have the same states, such as an SVM and a GMM."""
-    from asrkit.acoustic.models import Combination, open_model, save_model
-
-    model = Combination.of(open_model(first), open_model(second), options.weight)
-    save_model(model, out)
-    return f"{model.first.description} and {model.second.description}"
 
 
 @command("tied svm", makes="model")

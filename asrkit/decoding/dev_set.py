@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from asrkit.acoustic.base import Model
 from asrkit.decoder.decoder import Decoder, shorten_blanks
 from asrkit.decoder.lattice import Lattice
 from asrkit.decoder.network import Network
@@ -36,9 +37,7 @@ class DevSet:
     executor: Executor
 
     @classmethod
-    def of(
-        cls, model: AcousticModel, lang: Lang, features: FeatureSet, options: SearchOptions, executor: Executor
-    ) -> "DevSet":
+    def of(cls, model: Model, lang: Lang, features: FeatureSet, options: SearchOptions, executor: Executor) -> "DevSet":
         model.front_end.require(features.front_end, features.source)
         features.transcripts()  # Raises if there are none.
         if options.selection:

@@ -52,10 +52,11 @@ def _choose(names: Sequence[str], wer: FloatArray, cer: FloatArray, options: Pic
     """The number of the chosen bundle, and a remark if another has fewer errors."""
     shares = options.error_rate(wer, cer)
     cer_gaps = cer.sum(axis=1) - cer.sum(axis=1).min()
-    allowed = np.flatnonzero(cer_gaps <= (np.inf if options.max_cer_gap is None else options.max_cer_gap))
+    widest = np.inf if options.max_cer_gap is None else options.max_cer_gap
+    allowed = [number for number, gap in enumerate(cer_gaps) if gap <= widest]
     leader = min(allowed, key=lambda number: shares[number].sum().round(6))
     if options.significance and shares.shape[1] >= _FEWEST_UTTERANCES:
-        for number in allowed[allowed < leader]:
+        for number in allowed[: allowed.index(leader)]:
             p = swap_test(shares[number] - shares[leader]) / 2  # The lead can only be one way.
             if p > options.significance:
                 return number, f"; the lead of {names[leader]} is not significant (p = {p:.2f})"
@@ -74,6 +75,6 @@ def _shares_of_rates(bundles: Sequence[Artifact], names: Sequence[str], folds: S
         tables.append(np.vstack([bundle.array("dev_errors"), *(errors_of(decode).table for decode in decodes)]))
     if len({len(table) for table in tables}) > 1:
         raise InputError("the systems were not decoded on the same folds. Give each fold's decode of every bundle.")
-    words, word_errors, characters, character_errors = np.moveaxis(tables, 2, 0)
+    words, word_errors, characters, character_errors = np.array(tables).transpose(2, 0, 1)
     lengths = np.sum([words, characters], axis=2, keepdims=True)
     return 100 * np.array([word_errors, character_errors]) / np.maximum(lengths, 1)

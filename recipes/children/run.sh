@@ -16,8 +16,8 @@ use_config "$conf/children.yaml"
 from_trial=true
 
 # The simplest come first.
-systems=(gmm svm gmm_sat triphone combined)
-if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone combined); fi
+systems=(gmm svm gmm_sat triphone)
+if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 twins=() # These are for comparison, and are never the final system.
 if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined gmm_triphone triphone_unrefined); fi
@@ -80,14 +80,6 @@ fi
 if stage 6 "Add phonetic context"; then
   train_triphones triphone svm_sat
   evaluate triphone adapted --first-pass "$work/svm"
-fi
-
-if stage 6 "Combine the triphone SVMs with Gaussians"; then
-  train_strongest_gmm
-  for set in train full; do
-    asrkit combine "$(fit_of triphone $set)/model" "$(fit_of gmm_triphone $set)/model" "$(fit_of combined $set)/model"
-  done
-  evaluate combined adapted --profile triphone --first-pass "$work/svm"
 fi
 
 if $all && stage 7 "Compare with tying, and with no language model"; then

@@ -209,7 +209,7 @@ def test_composite_vectors_by_hand():
     np.testing.assert_allclose(found, [[3, 6.5, 10, np.log(10)], [0, 0.5, 1, np.log(2)]], atol=1e-5)
 
 
-def test_gaussian_triphones_share_the_trees_and_combine_with_svms(sh, here):
+def test_gaussian_triphones_share_the_trees_and_follow_their_formula(sh, here):
     sh("train-triphones compact frames tri --min-occupancy 25 --word-positions")
     sh("dataset feats/train ali plain --context 0")
     sh("train-triphones gmm plain gaussian --trees tri --gaussians 2")
@@ -224,9 +224,4 @@ def test_gaussian_triphones_share_the_trees_and_combine_with_svms(sh, here):
     expected = all_scores(open_model(here / "gmm"), x)[:, owners] + own - pooled
     np.testing.assert_allclose(all_scores(model, x), expected, rtol=1e-3, atol=0.05)
     assert wer(sh, "gaussian") < 6
-
-    sh("combine tri gaussian both --weight 0.25")
-    mean = 0.75 * all_scores(open_model(here / "tri"), x) + 0.25 * 0.3 * expected
-    np.testing.assert_allclose(all_scores(open_model(here / "both"), x), mean, rtol=1e-3, atol=0.05)
-    assert "different states" in sh("combine tri gmm refused", status=1).err
     assert "where a GMM is needed" in sh("train-triphones compact plain refused --trees tri", status=1).err
