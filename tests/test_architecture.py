@@ -1,4 +1,6 @@
 import ast
+import pkgutil
+import re
 import sys
 from pathlib import Path
 
@@ -78,3 +80,11 @@ def test_a_file_passes_through_few_modules_on_its_way_to_words(sh):
     assert text == "moose kama"
     road = sorted(name for name in modules if name.startswith("asrkit."))
     assert 10 < len(road) <= 20, road
+
+
+def test_the_architecture_page_names_code_that_exists():
+    page = (ROOT.parent / "docs/architecture.md").read_text()
+    names = re.findall(rf"`((?:{'|'.join(HEIGHT)})[./][\w./]+)`", page)
+    assert len(names) > 30
+    for name in names:
+        assert (ROOT / name).exists() or pkgutil.resolve_name(f"asrkit.{name}"), name
