@@ -94,12 +94,6 @@ def noise(an4_all: Results) -> str:
     return _markdown(("System", *(f"{level} dB" for level in levels)), rows)
 
 
-def selection(an4_all: Results) -> str:
-    return _grid(
-        "Lambda", an4_all["tasks"]["selection"], wer="WER", evaluated="Machines evaluated, %", seconds="Seconds"
-    )
-
-
 def tying(tying: Results) -> str:
     rows = [
         (name, _cell(point["threshold"], 2), point["dropped_percent"], point["wer"])
@@ -198,18 +192,10 @@ def readme_english(whisper: Results) -> str:
     return _markdown(("With no training", "`english`", "Whisper `base.en`", "Our CPU time over Whisper's"), rows)
 
 
-def readme_trained(
-    an4: Runs, an4_all: Results, an4_sphinx: Results, children: Runs, children_all: Results, children_sphinx: Results
-) -> str:
-    def row(title: str, runs: Runs, with_all: Results, sphinx: Results) -> tuple[object, ...]:
-        gmm = min(system["wer"] for name, system in with_all["systems"].items() if name.startswith("gmm"))
-        return title, fmean(_of_each(runs, "triphone")), gmm, sphinx["wer"]
-
-    rows = [
-        row("AN4", an4, an4_all, an4_sphinx),
-        row("speechocean762, 32 children", children, children_all, children_sphinx),
-    ]
-    return _markdown(("Trained on the corpus's MFCCs", "Triphone SVMs", "Our best GMM", "CMU Sphinx"), rows)
+def readme_trained(an4: Runs, an4_sphinx: Results, children: Runs, children_sphinx: Results) -> str:
+    corpora = {"AN4": (an4, an4_sphinx), "speechocean762, 32 children": (children, children_sphinx)}
+    rows = [(title, fmean(_of_each(runs, "triphone")), sphinx["wer"]) for title, (runs, sphinx) in corpora.items()]
+    return _markdown(("Trained on the corpus's MFCCs", "Triphone SVMs", "CMU Sphinx"), rows)
 
 
 def readme_speed(speed: Results) -> str:
