@@ -29,6 +29,10 @@ def work(cli, tmp_path_factory):
     (folder / "corpus/lexicon.txt").unlink()
     for path in folder.glob("corpus/*/*.txt"):
         path.write_text(" ".join(map(respelled, path.read_text().split())), encoding="utf-8")
+        # Two k's in a row are one tone. Only a large bonus for each piece finds both, and tuning would choose that.
+        if "k k" in path.read_text(encoding="utf-8"):
+            for file in path.parent.glob(f"{path.stem}.*"):
+                file.unlink()
     samples, _ = toy.speak(["mask", NEW_WORD], np.random.default_rng(0), spelling=PHONES)
     soundfile.write(folder / "new.wav", samples, toy.RATE)
     with contextlib.chdir(folder):
@@ -43,7 +47,7 @@ def work(cli, tmp_path_factory):
             "tune gmm pieces/lexicon.txt dev tuning --lm lm --criterion mean --prior-exponents 0",
             "decode gmm pieces/lexicon.txt dev decode --lm lm --tuning tuning",
             "align gmm pieces/lexicon.txt dev ali",
-            "bundle gmm pieces/lexicon.txt open --lm lm",
+            "bundle gmm pieces/lexicon.txt open --lm lm --tuning tuning",
             "bundle gmm words/lexicon.txt closed",
         ):
             cli(*line.split(), "--jobs", 1)
