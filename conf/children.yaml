@@ -101,14 +101,23 @@ train-lm/encoder:
   smoothing: kneser-ney
 dataset/encoder:
   context: [-8, -3, 0, 3, 8]
-  cap: 5000
+  cap: 4000
   folds: 2
-  lda: 112
+  lda: 128
   lda-contexts: true
   lda-shrinkage: 0.03
 basis/encoder:
-  size: 3000
+  size: 2500
   relative-gamma: 0.5
+train-svm/encoder:
+  c: 2
+compress/encoder:
+  rank: 384
+refine/encoder:
+  offsets: [-14, -8, -3, 0, 3, 8, 14]
+  vectors: true
+  step-size: 0.02
+  margin: 0.6
 decode/encoder: &widest
   beam: 15
   word-beam: 11
@@ -116,3 +125,4 @@ decode/encoder: &widest
 tune/encoder:
   <<: *widest
   prior-exponents: 0.25
+  trials: 400
