@@ -60,6 +60,8 @@ NO_EFFECT: dict[str, dict[str, str]] = {
     "train-triphones": {
         "where the kernel is that of MODEL": _KERNEL_FLAGS,
         "with --like": f"{_TREE_FLAGS} {_PAIR_TREE_FLAGS} {_SHARED_TREE_FLAGS} {_COST_FLAGS}",
+        "with --trees": f"like {_TREE_FLAGS} {_PAIR_TREE_FLAGS} min-separability {_COST_FLAGS}",
+        "without --trees": "gaussians",
         "with --combine shared": _PAIR_TREE_FLAGS,
         "without --combine shared": _SHARED_TREE_FLAGS,
         **_SOLVER,

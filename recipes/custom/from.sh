@@ -9,6 +9,7 @@ if stage 3 "Adapt the bundle"; then
   if [[ -f $data/lexicon.txt ]]; then more_words=$data/lexicon.txt; fi
   asrkit adapt-bundle ${given_lm:+--lm "$given_lm"} ${more_words:+--lexicon "$more_words"} \
     "$from" "$data"/{train,dev} "$system/bundle"
+  mkdir -p "$system"
   ln -sfn bundle "$system/model"
   asrkit decode-bundle "$system/bundle" "$data/test" "$system/decode-test"
 fi

@@ -14,6 +14,8 @@ use_config "$conf/english.yaml"
 encoder=${encoder:-moonshine-base:4,7}
 dictionary=${given_lexicon:-$work/sphinx/en-us/lexicon.txt}
 lm=${given_lm:-$work/sphinx/en-us/trigram.lm.bin}
+frequencies=$data/full # PocketSphinx's trigram is rescaled to this text. The user's own model is left as it is.
+if [[ $given_lm ]]; then frequencies=""; fi
 lexicon=$work/words/lexicon.txt
 speech=$data
 if [[ $readers ]]; then speech=$work/with-readers; fi
@@ -65,7 +67,7 @@ if stage 5 "Tune for dictation, calibrate, train a spotter, and bundle"; then
   asrkit train-spotter --held-out "$feats/encoder/dev" \
     "$system/trial/plain" "$feats/encoder/train" "$system/trial/spotter"
   asrkit bundle --tuning "$system/tuning" --lm "$lm" --spotter "$system/trial/spotter" \
-    --word-frequencies "$data/full" "$system/model" "$dictionary" "$system/bundle"
+    ${frequencies:+--word-frequencies "$frequencies"} "$system/model" "$dictionary" "$system/bundle"
 fi
 
 final=$system/bundle
@@ -81,7 +83,7 @@ fi
 
 if stage 7 "Test, and report"; then
   asrkit features --encoder "$encoder" "$data/test" "$feats/encoder/test"
-  asrkit decode --tuning "$system/tuning" --lm "$lm" --word-frequencies "$data/full" \
+  asrkit decode --tuning "$system/tuning" --lm "$lm" ${frequencies:+--word-frequencies "$frequencies"} \
     "$system/model" "$dictionary" "$feats/encoder/test" "$system/decode-test"
   "$steps"/report.sh --page "$all" "$final" "$work" encoder
 fi
