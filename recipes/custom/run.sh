@@ -33,8 +33,6 @@ choose_encoder() {
   asrkit encoder "$encoder" > /dev/null || fail 1 "the encoder is not ready. To train without one, give --no-encoder."
 }
 
-count_units() { cut -d ' ' -f 2- "$lexicon" | tr ' ' '\n' | LC_ALL=C sort -u | wc -l; }
-
 if stage 0 "Prepare the data"; then
   [[ $corpus ]] || fail 2 "give your recordings as --corpus. See --help."
   prepare_data
@@ -83,7 +81,6 @@ if $mfcc_svms && stage 3 "With --no-encoder or --all, train compact SVMs on MFCC
 fi
 
 if [[ $encoder ]] && stage 3 "Train triphone SVMs on the encoder's features"; then
-  if (($(count_units) > 60)) && (($(wc -c < "$data/full/text") < 100000)); then use_config "$conf/custom-unrefined.yaml"; fi
   "$steps"/make_features.sh --cut-dev true "$data" "$feats/encoder" --encoder "$encoder"
   train_encoder_triphones
   evaluate encoder encoder
