@@ -84,9 +84,11 @@ class Model(Stored, ABC):
             raise UsageError(f"{decision} needs a one-versus-one SVM. Use --decision posterior.")
         return self.scores(features, part).argmax(axis=1)
 
-    def with_selection(self, threshold: float) -> "Model":
-        """The same model, evaluating only the classifiers of states within a factor `threshold` of the likeliest."""
-        raise UsageError("selection needs a context-independent pairwise SVM. Leave it unset for this model.")
+    def with_selection(self, threshold: float | None) -> Self:
+        """The same model, evaluating only the classifiers of states within any factor `threshold` of the likeliest."""
+        if threshold:
+            raise UsageError("selection needs a context-independent pairwise SVM. Leave it unset for this model.")
+        return self
 
     def pair_accuracy(self) -> PairAccuracy | None:
         """How well each pair of context-independent states is told apart, or None without pairwise classifiers."""

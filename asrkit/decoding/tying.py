@@ -28,8 +28,7 @@ def choose_threshold(
 
     If `weights` are options, they are tuned under those for the untied model.
     """
-    if dev.options.selection:
-        model = model.with_selection(dev.options.selection)
+    model = model.with_selection(dev.options.selection)
     candidates = sorted({0.0, *thresholds})
     masks = [model.kept_at(threshold, guards) for threshold in candidates]
     _, first_uses, mask_numbers = np.unique(masks, axis=0, return_index=True, return_inverse=True)

@@ -110,9 +110,7 @@ class Transcriber:
         """For the transcriber's own language, or for that of its wildcards."""
         search = SearchOptions(**step.meta["search"])
         weights = Weights(**step.meta["weights"])
-        model = self.bundle.model_of(step)
-        if search.selection:
-            model = model.with_selection(search.selection)
+        model = self.bundle.model_of(step).with_selection(search.selection)
         is_as_stored = lang is self.bundle.stored_lang
         is_compiled = is_as_stored and step.has("network")
         network = Network.load(step.part("network")) if is_compiled else lang.network(model, search)

@@ -19,7 +19,7 @@ from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
 from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, spans
-from asrkit.svm.coupling import machine_table, normalised
+from asrkit.svm.coupling import normalised
 
 GOP_MEASURES = ("gop", "posterior", "margin")
 MEASURES = ("gop", "graph", "frame", "segmental")
@@ -100,7 +100,7 @@ class PhoneScorer:
 
         states = model.trans_model.states_of(alignment.labels)
         rivals = in_graph[:, model.trans_model.phone_of]
-        table = machine_table(*model.machines.pairs, model.trans_model.size)
+        table = model.machines.codes.table
         by_frame = np.zeros(len(features))
         for block in speech_blocks(features):
             rows = block.rows
@@ -172,7 +172,7 @@ def _of_own_phone(values: FloatArray, segments: Segments) -> FloatArray:
 def _posterior_among(logits: FloatArray, machines: IntArray) -> FloatArray:
     """Equation 3.7: the posterior [T] of each frame's state, against only that frame's rivals.
 
-    `machines` [T, S] has the state's entry of the `machine_table` for each rival, and 0 for the other states.
+    `machines` [T, S] has the state's entry of `CodeMatrix.table` for each rival, and 0 for the other states.
     """
     own_logits = np.sign(machines) * np.take_along_axis(logits.T, np.abs(machines) - 1, axis=1)
     return 1 / (1 + np.exp(-own_logits.clip(-60, 60)).sum(axis=1, where=machines != 0))

@@ -69,13 +69,6 @@ def votes(decisions: FloatArray, first: IntArray, second: IntArray, classes: int
     return tally.T
 
 
-def machine_table(first: IntArray, second: IntArray, classes: int) -> IntArray:
-    """[K, K]: m + 1 where machine m favours the row's class, -(m + 1) where it favours the column's, 0 if tied."""
-    table = np.zeros((classes, classes), np.int32)
-    table[first, second] = np.arange(1, len(first) + 1)
-    return table - table.T
-
-
 def ddag(decisions: FloatArray, table: IntArray, candidates: IntArray) -> IntArray:
     """The class [T] left when the first and last candidates duel until one remains (Platt et al., 2000)."""
     frames = np.arange(decisions.shape[1])

@@ -68,6 +68,13 @@ class CodeMatrix(Stored):
         """Each machine's first positive class [M], and its first negative one. A pair has no others."""
         return self._first(self.signs > 0), self._first(self.signs < 0)
 
+    @cached_property
+    def table(self) -> IntArray:
+        """[K, K]: m + 1 where pair m favours the row's class, -(m + 1) where it favours the column's, or else 0."""
+        table = np.zeros((self.width, self.width), np.int32)
+        table[self.pairs] = np.arange(1, len(self) + 1)
+        return table - table.T
+
     def totals(self, values: Array) -> tuple[Array, Array]:
         """The sums [M] of `values` [K] over each machine's positive classes, and over its negative ones."""
         own = values[self.classes]

@@ -16,7 +16,7 @@ from asrkit.svm.basis import select_basis
 from asrkit.svm.calibration import fit_sigmoid
 from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
-from asrkit.svm.problems import one_versus_one
+from asrkit.svm.problems import CodeMatrix, one_versus_one
 from asrkit.svm.training import train_machines
 
 SAMPLES = blobs(12, 50, spread=0.7)
@@ -64,7 +64,7 @@ def test_votes_and_ddag_on_a_cycle():
     first, second = np.triu_indices(3, 1)
     decisions = np.float32([[1, 1], [-1, 1], [1, -1]])  # Frame 0: 0 beats 1, 2 beats 0, 1 beats 2.
     assert coupling.votes(decisions, first, second, 3).tolist() == [[0, 0, 0], [2, -2, 0]]
-    assert coupling.ddag(decisions, coupling.machine_table(first, second, 3), np.arange(3)).tolist() == [1, 0]
+    assert coupling.ddag(decisions, CodeMatrix.of_pairs(first, second, 3).table, np.arange(3)).tolist() == [1, 0]
 
 
 def test_tying_spares_rare_states_and_bounds_losses():

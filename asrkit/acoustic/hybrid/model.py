@@ -102,11 +102,9 @@ class Hybrid(Model):
                 "Use --decision posterior, or give the model that `refine` was given."
             )
         decisions = self.machines.decisions(self.vectors_of(features, part))
-        first, second = self.machines.pairs
         if decision == "voting":
-            return self._best_present(coupling.votes(decisions, first, second, self.trans_model.size))
-        table = coupling.machine_table(first, second, self.trans_model.size)
-        return coupling.ddag(decisions, table, np.flatnonzero(self.present))
+            return self._best_present(coupling.votes(decisions, *self.machines.pairs, self.trans_model.size))
+        return coupling.ddag(decisions, self.machines.codes.table, np.flatnonzero(self.present))
 
     def _best_present(self, scores: FloatArray) -> IntArray:
         return np.where(self.present, scores, -np.inf).argmax(axis=1)
@@ -126,13 +124,12 @@ class Hybrid(Model):
     def compressed(self, options: CompressOptions) -> "Hybrid":
         return replace(self, machines=self.machines.compressed(options))
 
-    def with_selection(self, threshold: float) -> "Hybrid":
-        self.require_pairwise("selection")
-        return replace(self, selection=threshold)
+    def with_selection(self, threshold: float | None) -> Self:
+        return replace(self, selection=threshold) if self.pairwise else super().with_selection(threshold)
 
     @cached_property
     def _selector(self) -> Selector | None:
-        """Compact machines share all their kernel values, so selection would save them nothing."""
+        """Compact machines share all their kernel values, and one matrix product scores them all sooner."""
         expansion = self.machines.expansion
         if self.selection and isinstance(expansion, Repository):
             return Selector(self.machines, expansion, self.selection)

@@ -15,7 +15,6 @@ from asrkit.runtime.arrays import sample
 from asrkit.runtime.errors import InputError, UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
-from asrkit.svm import coupling
 from asrkit.svm.coupling import tied_pairs
 from asrkit.svm.kernels import Basis
 from asrkit.svm.machines import Compact
@@ -66,7 +65,7 @@ def retrain_hybrid(
     if like.pairwise:
         codes = one_versus_one(present)
         first, second = codes.pairs
-        had_machine = coupling.machine_table(*like.machines.pairs, len(counts))[first, second] != 0
+        had_machine = like.machines.codes.table[first, second] != 0
         codes = codes.take(np.flatnonzero(had_machine | ~like.present[first] | ~like.present[second]))
     else:
         codes = one_versus_rest(present)

@@ -22,6 +22,7 @@ from asrkit.runtime.staging import Writer
 from asrkit.svm import coupling
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import CompressOptions
+from asrkit.svm.problems import CodeMatrix
 
 Base = TypeVar("Base", Gmm, Hybrid)
 
@@ -169,7 +170,7 @@ class Triphones(_Contextual[Hybrid]):
             weights /= uses[terms]
         machines = np.tile(np.arange(len(self.machines)), 2)
 
-        has_trees = coupling.machine_table(first, second, len(state_frames)) != 0
+        has_trees = CodeMatrix.of_pairs(first, second, len(state_frames)).table != 0
         return _Terms(
             kept=~has_trees[self.base.machines.pairs],
             prior_shifts=prior_shifts.astype(np.float32),

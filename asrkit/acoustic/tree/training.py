@@ -18,7 +18,6 @@ from asrkit.runtime.arrays import BoolArray, IntArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
-from asrkit.svm import coupling
 from asrkit.svm.machines import Machines
 from asrkit.svm.options import SvmOptions
 from asrkit.svm.problems import CodeMatrix, Samples
@@ -183,7 +182,7 @@ def clustering_figures(model: Triphones) -> dict[str, float]:
     accuracy = float(machines.accuracy.mean())
     figures = {"leaves": len(model.owners), "machines": len(machines), "accuracy": 100 * accuracy}
     if model.combine != "shared":
-        table = coupling.machine_table(*model.base.machines.pairs, model.base.trans_model.size)
+        table = model.base.machines.codes.table
         replaced, pair_of = np.unique(np.abs(table[model.state_pairs]) - 1, return_inverse=True)
         sizes = np.prod(machines.codes.totals(model.trained_on), axis=0)
         before = float(model.base.machines.accuracy[replaced].mean())
