@@ -88,35 +88,27 @@ class MarginAligner:
             window = bounds[first - 1 : last + 2].copy()
             window[0] = max(window[0], window[1] - _REACH)
             window[-1] = min(window[-1], window[-2] + _REACH)
-            shifts = np.arange(-self.band, self.band + 1)
-            candidates = np.clip(window[1:-1, None] + shifts, window[0] + 1, window[-1] - 1)
+            times = np.arange(window[0], window[-1])
+            candidates = np.clip(window[1:-1, None] + np.arange(-self.band, self.band + 1), times[1], times[-1])
             scores = cues.at_boundaries(own[:-1, None], own[1:, None], candidates) @ self.weights[:_AT_BOUNDARY]
             if truth is not None:
                 scores += np.abs(candidates - truth[moving, None]) > tolerance
-            bounds[moving] = self._choose(cues, own, window, candidates, scores)
+            entry = np.full((len(own), len(times)), NEVER)
+            entry[0, 0] = 0.0
+            entry[np.arange(1, len(own))[:, None], candidates - times[0]] = scores
+            lengths = np.arange(np.diff(window).max() + 2 * self.band + 1)
+            segment_scores = SegmentScores(
+                frame_scores=cues.phones[times][:, own],
+                entry=entry,
+                pooling=np.full(len(lengths), self.weights[_CONFIDENCE]),
+                durations=self.weights[_DURATION] * self.durations.log_density(own[:, None], lengths),
+                rates=self.durations.rates(own),
+                rate_weight=self.weights[_RATE],
+                opening=only_at_start(len(times)),
+            )
+            _, chosen = viterbi(segment_scores).path(len(own) - 1, len(times))
+            bounds[moving] = times[0] + chosen[1:-1]
         return bounds
-
-    def _choose(
-        self, cues: AlignmentCues, phones: IntArray, window: IntArray, candidates: IntArray, scores: FloatArray
-    ) -> IntArray:
-        """The best inner boundaries of `window` [N + 1], among `candidates` [N - 1, C] that have the given `scores`."""
-        times = np.arange(window[0], window[-1])
-        entry = np.full((len(phones), len(times)), NEVER)
-        entry[0, 0] = 0.0
-        entry[np.arange(1, len(phones))[:, None], candidates - times[0]] = scores
-        lengths = np.arange(np.diff(window).max() + 2 * self.band + 1)
-        segment_scores = SegmentScores(
-            frame_scores=cues.phones[times][:, phones],
-            entry=entry,
-            pooling=np.full(len(lengths), self.weights[_CONFIDENCE]),
-            durations=self.weights[_DURATION] * self.durations.log_density(phones[:, None], lengths),
-            rates=self.durations.rates(phones),
-            rate_weight=self.weights[_RATE],
-            opening=only_at_start(len(times)),
-        )
-        trellis = viterbi(segment_scores)
-        _, bounds = trellis.path(len(phones) - 1, len(times))
-        return times[0] + bounds[1:-1]
 
     def functions(self, cues: AlignmentCues, phones: IntArray, bounds: IntArray) -> FloatArray:
         """The nine base functions of an alignment."""
@@ -187,8 +179,7 @@ def _known_phones(timed_phones: Sequence[Interval], lexicon: Lexicon, source: ob
     if len(timed_phones) < 2:
         raise InputError(f"{source} has no phones for it.")
     phones = [lexicon.find(item.label) or item.label for item in timed_phones]
-    unknown = set(phones) - set(lexicon.entries)
-    if unknown:
+    if unknown := set(phones) - set(lexicon.entries):
         raise InputError(f"{source} has unknown phones: {listing(unknown)}.")
     return phones
 
@@ -223,11 +214,8 @@ def train_aligner(examples: Sequence[Example], options: AlignerOptions, learning
 
     def risk(held_out: Sequence[Example], weights: FloatArray) -> float:
         aligner = with_weights(weights)
-        total = 0.0
-        for example in held_out:
-            bounds = aligner.boundaries(example.cues, example.phones, example.first_pass)
-            total += np.minimum(np.abs(bounds - example.truth), _WORST_MISS).sum()
-        return total
+        misses = (aligner.boundaries(one.cues, one.phones, one.first_pass) - one.truth for one in held_out)
+        return sum(np.minimum(np.abs(own), _WORST_MISS).sum() for own in misses)
 
     return with_weights(learn(examples, untrained.weights, rival, risk, learning))
 

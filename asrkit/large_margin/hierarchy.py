@@ -19,7 +19,6 @@ from asrkit.large_margin.options import HierarchyOptions
 from asrkit.large_margin.passive_aggressive import step_size
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.jit import jit
 from asrkit.runtime.progress import track
 from asrkit.svm.kernels import Kernel, candidate_kernels
 from asrkit.svm.options import KernelOptions
@@ -70,11 +69,9 @@ def train_hierarchy(
     greedy = options.structure == "greedy"
     if greedy:
         weights = _learn_each_vertex(kernel, x, paths[phones], parents, batch)
-    elif options.structure == "tree":
-        weights = _learn(kernel, x, phones, paths, batch)
     else:
         leaves_only = np.eye(len(paths), len(parents), dtype=bool)
-        weights = _learn(kernel, x, phones, leaves_only, batch)
+        weights = _learn(kernel, x, phones, paths if options.structure == "tree" else leaves_only, batch)
     kept = weights.any(axis=1)
     table = TransitionModel.monophones(trans_model.phones, 1).table
     by_phone = replace(trans_model, table=table, counts=np.bincount(trans_model.phone_of, trans_model.counts))
@@ -98,45 +95,24 @@ def _learn(kernel: Kernel, x: FloatArray, labels: IntArray, paths: BoolArray, ba
     """Weights [N, V] from one pass over x [N, D], where `paths` [labels, V] has each label's vertices.
 
     It goes a block at a time: earlier blocks enter by a matrix product, and only the block's own frames in sequence.
+    The rival is the best-scoring label online, and in a batch the one that most violates its margin.
     """
     weights = np.zeros((len(x), paths.shape[1]), np.float32)
     distances = distances_of(paths)
-    path_matrix = paths.astype(np.float32)
+    margins = np.sqrt(distances)
+    vertices = paths.astype(np.float32)
     for part in track(blocks(len(x), _FRAMES_PER_BLOCK), "Learning", math.ceil(len(x) / _FRAMES_PER_BLOCK)):
         support = np.flatnonzero(weights[: part.start].any(axis=1))
-        scores = vertex_outputs(kernel, x[part], x[support], weights[support]) @ path_matrix.T
+        earlier = vertex_outputs(kernel, x[part], x[support], weights[support])
         gram = kernel(x[part], x[part])
-        _learn_block(gram, scores, labels[part], path_matrix, distances, batch, weights[part])
+        own = weights[part]
+        for i, truth in enumerate(labels[part]):
+            scores = vertices @ (earlier[i] + gram[i, :i] @ own[:i])
+            rival = np.argmax(scores + margins[truth] * batch)
+            squared_norm = distances[truth, rival] * gram[i, i]
+            step = step_size(margins[truth, rival], scores[truth] - scores[rival], squared_norm, np.inf)
+            own[i] = step * (vertices[truth] - vertices[rival])
     if batch:
         # An update is part of every later iterate, which is what averaging them weighs it by.
         weights *= np.linspace(1, 0, len(x), endpoint=False, dtype=np.float32)[:, None]
     return weights
-
-
-@jit
-def _learn_block(
-    gram: FloatArray,
-    scores: FloatArray,
-    labels: IntArray,
-    paths: FloatArray,
-    distances: IntArray,
-    batch: bool,
-    weights: FloatArray,
-) -> None:
-    """Fill in each frame's `weights` [N, V], and add its update to the `scores` [N, labels] of the frames after it.
-
-    The rival is the best-scoring label online, and in a batch the one that most violates its margin.
-    """
-    for i, truth in enumerate(labels):
-        margins = np.sqrt(distances[truth])
-        rival = np.argmax(scores[i] + margins * batch)
-        if rival == truth:
-            continue
-        gap = float(scores[i, truth] - scores[i, rival])
-        squared_norm = float(distances[truth, rival] * gram[i, i])
-        step = step_size(margins[rival], gap, squared_norm, np.inf)
-        weights[i] = step * (paths[truth] - paths[rival])
-        change = (paths * weights[i]).sum(axis=1)
-        for later in range(i + 1, len(labels)):
-            for label in range(len(change)):
-                scores[later, label] += gram[i, later] * change[label]

@@ -8,14 +8,12 @@ import numpy as np
 from asrkit.large_margin.options import LearningOptions
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.jit import jit
 from asrkit.runtime.progress import track
 
 Example = TypeVar("Example")
 _CANDIDATES = 8
 
 
-@jit
 def step_size(cost: float, margin: float, squared_norm: float, aggressiveness: float) -> float:
     """The least multiple of a direction that lifts the margin along it to `cost`, but at most `aggressiveness`."""
     if squared_norm <= 0:

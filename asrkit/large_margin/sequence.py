@@ -7,20 +7,20 @@ and the first is given one by a shared basis, so the model's size does not grow 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrkit.acoustic.alignments import AlignmentSet, phone_bigram
-from asrkit.align.alignment import Alignment, Segments
-from asrkit.features.frames import blank
+from asrkit.align.alignment import Alignment
+from asrkit.features.frames import blank, runs_of
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import run_offsets
-from asrkit.hmm.transition_model import SILENCE_ID
+from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.io.labels.intervals import Interval
 from asrkit.large_margin.options import LearningOptions, SequenceOptions
 from asrkit.large_margin.passive_aggressive import learn
@@ -51,25 +51,18 @@ class PhoneRecogniser(Stored):
     transitions: FloatArray
 
     def phones_in(self, features: FloatArray) -> list[Interval]:
-        phones = []
-        bounds = [np.zeros(1, int)]
-        for start, stop in pairwise(run_offsets(features).tolist()):
-            run = features[start:stop]
-            for part in blocks(len(run), _FRAMES_PER_SEARCH):
-                part_phones, part_bounds = self._recognise(run, part)
-                phones.append(part_phones)
-                bounds.append(start + part.start + part_bounds[1:])
-        segments = _merge_repeats(np.concatenate(phones), np.concatenate(bounds))
+        """Blank frames are silence, and a run of segments of one phone is one long phone."""
+        labels = np.full(len(features), SILENCE_ID)
+        for run in runs_of(~blank(features)):
+            frames = features[run]
+            for part in blocks(len(frames), _FRAMES_PER_SEARCH):
+                x = self.splicer(frames, np.arange(part.start, part.stop), 0, len(frames) - 1)
+                frame_scores = self.basis.values(x) @ self.weights.T + self.bias
+                phones, bounds = _best_path(frame_scores, self.durations, self.transitions)
+                labels[run][part] = np.repeat(phones, np.diff(bounds))
+        segments = Alignment(POSITIONS * labels, np.zeros_like(labels)).segments()
         # Silence is spelled as in transcripts, where it is a word like the other phones.
         return segments.phone_intervals([SILENCE.lower(), *self.phones[1:]])
-
-    def _recognise(self, run: FloatArray, part: slice) -> tuple[IntArray, IntArray]:
-        """The phones and boundaries in a part of a run. A blank run is silence."""
-        if blank(run[part]).all():
-            return np.array([SILENCE_ID]), np.array([0, part.stop - part.start])
-        x = self.splicer(run, np.arange(part.start, part.stop), 0, len(run) - 1)
-        frame_scores = self.basis.values(x) @ self.weights.T + self.bias
-        return _best_path(frame_scores, self.durations, self.transitions)
 
 
 def _best_path(frame_scores: FloatArray, durations: FloatArray, transitions: FloatArray) -> tuple[IntArray, IntArray]:
@@ -89,12 +82,6 @@ def _best_path(frame_scores: FloatArray, durations: FloatArray, transitions: Flo
     return trellis.path(last_phone, frames)
 
 
-def _merge_repeats(phones: IntArray, bounds: IntArray) -> Segments:
-    """A run of segments of one phone is one long phone."""
-    starts = np.flatnonzero(np.append(True, np.diff(phones) != 0))
-    return Segments(phones[starts], np.arange(len(starts)), np.append(bounds[starts], bounds[-1]))
-
-
 class _Example(NamedTuple):
     """An utterance's spliced frames [T, D], and its true phones [K] and boundaries [K + 1]."""
 
@@ -102,11 +89,10 @@ class _Example(NamedTuple):
     phones: IntArray
     bounds: IntArray
 
-    def errors(self, phones: IntArray, bounds: IntArray) -> int:
-        """The edit distance from the true phones to others."""
-        reference = _merge_repeats(self.phones, self.bounds).phones
-        hypothesis = _merge_repeats(phones, bounds).phones
-        return Levenshtein.distance(reference.tolist(), hypothesis.tolist())
+    def errors(self, phones: IntArray) -> int:
+        """The edit distance from the true phones to others. A run of one phone counts once."""
+        reference, hypothesis = ([phone for phone, _ in groupby(own.tolist())] for own in (self.phones, phones))
+        return Levenshtein.distance(reference, hypothesis)
 
 
 class _FeatureMap:
@@ -157,10 +143,10 @@ class _FeatureMap:
         path = self.decode(number, weights, self.frame_margin)
         phi = self.embedded(number)
         difference = self.functions(phi, example.phones, example.bounds) - self.functions(phi, *path)
-        return difference, float(example.errors(*path))
+        return difference, float(example.errors(path[0]))
 
     def risk(self, numbers: Sequence[int], weights: FloatArray) -> float:
-        return sum(self.examples[number].errors(*self.decode(number, weights)) for number in numbers)
+        return sum(self.examples[number].errors(self.decode(number, weights)[0]) for number in numbers)
 
 
 def train_sequence(
