@@ -5,8 +5,8 @@ from pathlib import Path
 from measuring import ROOT, Results, asrkit
 
 from asrkit.acoustic.models import open_hybrid
+from asrkit.reporting import plots
 from asrkit.runtime.artifacts import read_manifest
-from asrkit.scoring import plots
 
 _SEARCH = ("--frame-step", 2, "--beam", 10, "--word-beam", 7, "--max-active", 1000)
 # For each curve: the fewest frames of a state that may be tied, the most machines that it may lose, and the thresholds.

@@ -111,7 +111,7 @@ def test_custom_with_no_lexicon_and_hostile_words_gives_a_safe_report(cli, recip
     assert results["systems"]["open"]["cer"] < 15
     assert "--encoder" in results["suggestions"][0]
     page = (tmp_path / "my work/report.html").read_text()
-    assert page.count("data:image/png") == 3
+    assert page.count("data:image/png") == 2
     assert not re.search("<script|<b>|https?://", page)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["my corpus", "my work", "tiny.yaml"]
 

@@ -11,6 +11,7 @@ from asrkit.reading.options import RatingOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.scoring.options import ScoreOptions
+from asrkit.scoring.tables import format_columns, format_figures
 
 Plot = Annotated[Path | None, "Also draw the curves, as a .png, .svg or .pdf file."]
 
@@ -42,13 +43,12 @@ def classify(
     from asrkit.acoustic.classification import classify
     from asrkit.acoustic.models import open_scorer
     from asrkit.features.store import FeatureSet
-    from asrkit.scoring.tables import format_columns, format_figures
 
     scorer = open_scorer(model)
     frames = FeatureSet.open(features)
     labels = AlignmentSet.open(alignment)
     result = classify(scorer, frames, labels, options, executor)
-    confusions = format_columns(("phone", "taken for", "frames"), result["confusions"], text_columns=2)
+    confusions = format_columns([("phone", "taken for", "frames"), *result["confusions"]])
     return json.dumps(result, ensure_ascii=False) if json_ else f"{format_figures(result)}\n\n{confusions}"
 
 
@@ -57,7 +57,6 @@ def score_boundaries(reference: Path, hypothesis: Path, *, json_: Json = False) 
     """Measure the share of phone boundaries within 10, 20, 30 and 40 ms of a reference CTM."""
     from asrkit.io.labels.intervals import read_ctm
     from asrkit.scoring.boundaries import boundary_accuracy
-    from asrkit.scoring.tables import format_figures
 
     result = boundary_accuracy(read_ctm(reference), read_ctm(hypothesis))
     return json.dumps(result) if json_ else format_figures(result)
@@ -77,8 +76,7 @@ def score_spotter(
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
     from asrkit.kws.training import measure_spotting
-    from asrkit.scoring import plots
-    from asrkit.scoring.tables import format_figures
+    from asrkit.reporting import plots
 
     opened = Bundle(bundle, lexicon)
     frames = FeatureSet.open(features)
@@ -104,8 +102,7 @@ def score_assessor(
     from asrkit.features.store import FeatureSet
     from asrkit.inference.bundle import Bundle
     from asrkit.reading.training import measure_assessor, read_ratings
-    from asrkit.scoring import plots
-    from asrkit.scoring.tables import format_figures
+    from asrkit.reporting import plots
 
     opened = Bundle(bundle)
     frames = FeatureSet.open(features)

@@ -42,7 +42,7 @@ def format_table(record: RunningRecord) -> str:
         blamed = [phone for phone in word.phones if phone.blamed and phone.end > phone.start]
         rows += [(f"  {phone.phone}", f"heard {phone.heard}", phone.start, phone.end, phone.score) for phone in blamed]
     measures = [f"{name} {value:g}" for name in _MEASURED if (value := getattr(record, name)) is not None]
-    table = format_columns(("word", "verdict", "start", "end", "score"), rows, text_columns=2)
+    table = format_columns([("word", "verdict", "start", "end", "score"), *rows])
     return f"{table}\n{'  '.join(measures)}\n"
 
 

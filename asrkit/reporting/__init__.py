@@ -1,1 +1,1 @@
-"""A work folder's results and report, and what `info` says of a folder."""
+"""A work folder's results, report and plots, and what `info` says of a folder."""

@@ -3,19 +3,16 @@
 import math
 import textwrap
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from asrkit.acoustic.alignments import Aligner, AlignmentSet, outliers
 from asrkit.acoustic.models import open_model
 from asrkit.features.frames import blank, to_seconds
-from asrkit.features.mfcc import Mfcc
 from asrkit.features.store import FeatureSet
 from asrkit.inference.bundle import Bundle
 from asrkit.io.kaldi.datadir import original
-from asrkit.reporting.descriptions import model_in
 from asrkit.runtime.artifacts import is_artifact
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
@@ -35,14 +32,13 @@ _FEWEST_COMPARED = 5
 _MISFITS_SHOWN = 10
 
 
-@dataclass
-class Finding:
+class Finding(NamedTuple):
     """A likely cause of errors, what shows it, what to do, and the worst instances."""
 
     cause: str
     evidence: str
     advice: str
-    examples: list[str] = field(default_factory=list)
+    examples: Sequence[str] = ()
 
 
 def diagnose(work: Path, wer: float) -> list[dict[str, Any]]:
@@ -63,16 +59,14 @@ def diagnose(work: Path, wer: float) -> list[dict[str, Any]]:
         f"Listen to the worst utterances, which `asrkit report` lists in {work / 'report.html'}. "
         "A language model from more text (--lm), a phonetic lexicon (--lexicon) or adaptation (--all) may help.",
     )
-    return [asdict(finding) for finding in findings or [no_usual_cause]]
+    return [finding._asdict() for finding in findings or [no_usual_cause]]
 
 
-def suggest(work: Path, systems: Iterable[str]) -> list[str]:
-    """What is worth trying next, whatever the error rate."""
-    front_ends = {model_in(work / name / "model").meta["front_end"]["kind"] for name in systems}
-    if front_ends != {Mfcc.name} or not is_artifact(work / "feats/full"):
+def suggest(work: Path, front_ends: set[str]) -> list[str]:
+    """What is worth trying next, whatever the error rate, given the kinds of front end that the systems have."""
+    if front_ends != {"mfcc"} or not is_artifact(work / "feats/full"):
         return []
-    seconds = speech_seconds(FeatureSet.open(work / "feats/full"))
-    if seconds >= _SCARCE_SECONDS:
+    if (seconds := speech_seconds(FeatureSet.open(work / "feats/full"))) >= _SCARCE_SECONDS:
         return []
     reason = f"With only {_amount(seconds)} of training speech, SVMs on a frozen encoder usually make far fewer errors."
     return [f"{reason} Run the recipe again with --encoder, and without --no-encoder."]

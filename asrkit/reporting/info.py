@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from asrkit.io.kaldi.datadir import read_data
-from asrkit.runtime.artifacts import Artifact, is_artifact, open_artifact
+from asrkit.runtime.artifacts import is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
+from asrkit.scoring.tables import format_columns
 
 _OF_MODELS = ("type", "coupling", "combine", "kernel", "kernel_evaluations", "context")
 _SHOWN = (*_OF_MODELS, "system", "dev_wer", "passes", "weights", "weight", "evaluated")
@@ -24,7 +25,7 @@ def describe(path: Path) -> dict[str, Any]:
     meta = artifact.meta
     facts = {key: artifact.manifest[key] for key in ("kind", "stage", "format", "asrkit", "summary")}
     facts["bytes"] = artifact.size
-    facts["seconds"] = _own_seconds(artifact)
+    facts["seconds"] = artifact.manifest["lineage"][artifact.manifest["fingerprint"]]["seconds"]  # Without its inputs'
     facts |= {key: meta[key] for key in _SHOWN if meta.get(key) is not None}
     facts |= meta.get("score", {})
 
@@ -44,26 +45,15 @@ def describe(path: Path) -> dict[str, Any]:
     return facts
 
 
-def _own_seconds(artifact: Artifact) -> float:
-    """The time of the stage that made it, without that of its inputs."""
-    manifest = artifact.manifest
-    return manifest["lineage"][manifest["fingerprint"]]["seconds"]
-
-
 def describe_score(path: Path) -> dict[str, Any]:
-    artifact = open_artifact(path, "decode", "tuning")
-    if "score" not in artifact.meta:
-        raise InputError(f"{path}: had no transcripts to score against. Add `text` to the data, and decode again.")
-    facts = {key: artifact.meta["score"][key] for key in ("wer", "words", "interval")}
-    facts["seconds"] = _own_seconds(artifact)
-    if "evaluated" in artifact.meta:
-        facts["evaluated"] = artifact.meta["evaluated"]
-    return facts
+    facts = describe(path)
+    if "wer" not in facts:
+        raise InputError(f"{path}: has no error rate. Give a decode of data that has `text`.")
+    return {key: facts[key] for key in ("wer", "words", "interval", "seconds", "evaluated") if key in facts}
 
 
 def format_facts(facts: dict[str, Any]) -> str:
-    width = max(map(len, facts))
-    return "\n".join(f"{key.replace('_', ' '):{width}}  {_one_line(value) or '-'}" for key, value in facts.items())
+    return format_columns((key.replace("_", " "), _one_line(value) or None) for key, value in facts.items())
 
 
 def _one_line(value: Any) -> str:

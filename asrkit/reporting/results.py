@@ -1,21 +1,31 @@
 """A recipe's results, gathered from its work folder."""
 
 import json
+import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from asrkit.acoustic.models import load_model
 from asrkit.decoding.decode import errors_of
 from asrkit.io.text import read_text
-from asrkit.reporting.descriptions import describe_system, model_in
 from asrkit.reporting.diagnosis import HEADING, diagnose, suggest
-from asrkit.runtime.artifacts import is_artifact, open_artifact, read_manifest
+from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact, read_manifest
 from asrkit.runtime.errors import InputError
 from asrkit.scoring.errors import COUNTS
-from asrkit.scoring.tables import figure_rows, format_columns
+from asrkit.scoring.tables import Table, figure_rows, format_columns
 
 _BULLET = textwrap.TextWrapper(100, "- ", "  ", break_long_words=False, break_on_hyphens=False)
+# By the type of an acoustic model, or else by the kind of artifact.
+_FAMILIES = {
+    "gmm": "Gaussian monophones",
+    "svm": "monophone SVMs",
+    "triphone": "triphone SVMs",
+    "triphone gmm": "Gaussian triphones",
+    "segmental model": "rescoring by segmental SVMs",
+    "sequence model": "large-margin phone sequences",
+}
 
 
 def gather(work: Path, systems: Sequence[str] = ()) -> dict[str, Any]:
@@ -29,15 +39,14 @@ def gather(work: Path, systems: Sequence[str] = ()) -> dict[str, Any]:
         "tasks": read_tasks(work),
     }
     wer = results["systems"][main_system(results)]["wer"]
-    return results | {"diagnosis": diagnose(work, wer), "suggestions": suggest(work, names)}
+    front_ends = {_model_in(work / name / "model").meta["front_end"]["kind"] for name in names}
+    return results | {"diagnosis": diagnose(work, wer), "suggestions": suggest(work, front_ends)}
 
 
 def main_system(results: dict[str, Any]) -> str:
     """The final system or, if none of these is, the one with the fewest errors."""
     systems = results["systems"]
-    if results["final"] in systems:
-        return results["final"]
-    return min(systems, key=lambda name: systems[name]["wer"])
+    return min(systems, key=lambda name: (name != results["final"], systems[name]["wer"]))
 
 
 def read_tasks(work: Path) -> dict[str, Any]:
@@ -65,25 +74,20 @@ def _system(work: Path, name: str) -> dict[str, Any]:
     system = work / name
     decode = read_manifest(system / "decode-test")
     model = read_manifest(system / "model")
-    if "score" not in decode["meta"]:
-        raise InputError(f"{system}/decode-test: has no transcripts to score against. Add `text` to the test data.")
-
-    score = decode["meta"]["score"]
+    score = decode["meta"].get("score", {})
+    cer = score["cer"] if "cer" in score else errors_of(open_artifact(system / "decode-test")).cer
     bundle = read_manifest(system / "bundle")["meta"] if (system / "bundle").exists() else {}
-
     return {
         "description": describe_system(system / "model", bundle.get("pieces", False)),
         **{key: score[key] for key in ("wer", *COUNTS, "interval")},
-        "cer": score["cer"] if "cer" in score else errors_of(open_artifact(system / "decode-test")).cer,
+        "cer": cer,
         "hyp": f"{name}/decode-test/text",
         "dev_wer": bundle.get("dev_wer"),
         "dev_cer": bundle.get("dev_cer"),
         "train_seconds": round(sum(stage["seconds"] for stage in model["lineage"].values()), 1),
-        "decode_seconds": round(
-            _seconds_since(decode["lineage"], decode["meta"]["origin"] or decode["fingerprint"]), 2
-        ),
+        "decode_seconds": _seconds_since(decode["lineage"], decode["meta"]["origin"] or decode["fingerprint"]),
         "audio_seconds": decode["meta"]["audio_seconds"],
-        "model_bytes": model_in(system / "model").size,
+        "model_bytes": _model_in(system / "model").size,
         **{key: model["meta"][key] for key in ("kernel_evaluations", "clustering") if key in model["meta"]},
     }
 
@@ -93,33 +97,49 @@ def _seconds_since(lineage: dict[str, Any], origin: str) -> float:
     reached = {origin}
     while successors := {key for key, stage in lineage.items() if reached.intersection(stage["after"])} - reached:
         reached |= successors
-    return sum(lineage[key]["seconds"] for key in reached if key in lineage)
+    return round(sum(lineage[key]["seconds"] for key in reached if key in lineage), 2)
 
 
-def system_table(results: dict[str, Any]) -> tuple[Sequence[str], list[Sequence[object]]]:
-    """The first two columns are text."""
+def _model_in(artifact: Path) -> Folder:
+    """A model, or a bundle's last. A system that was adapted from a bundle has no other."""
+    folder = Folder(artifact, read_manifest(artifact)["meta"])
+    return folder.part(f"pass{folder.meta['passes']}").part("model") if folder.has("passes") else folder
+
+
+def describe_system(model: Path, has_pieces: bool = False) -> str:
+    """Such as "monophone SVMs: compact, refined". It comes from the model, so it stays true when a recipe changes."""
+    folder = _model_in(model)
+    name = folder.meta.get("type") or read_manifest(model)["kind"]
+    front_end = folder.meta["front_end"]
+    has_machines = folder.has("kernel_evaluations")
+    pairs = load_model(folder).pair_accuracy() if has_machines else None
+    holds = {
+        "compact" if folder.has("centroids") else "exact": has_machines,
+        "one-versus-rest": folder.meta.get("coupling") == "ovr",
+        "tied": pairs and len(pairs.first) < math.comb(len({*pairs.first, *pairs.second}), 2),
+        "refined": (folder.part("base") if folder.has("base") else folder).has("refined_over"),
+        "speaker-adapted": front_end["adapted"],
+        f"{front_end['kind']} features": front_end["kind"] != "mfcc",
+        "word pieces": has_pieces,
+    }
+    traits = ", ".join(trait for trait, is_true in holds.items() if is_true)
+    return _FAMILIES.get(name, name) + (f": {traits}" if traits else "")
+
+
+def system_table(results: dict[str, Any]) -> Table:
+    """The descriptions go last, so that the figures stay in line on a narrow terminal."""
     rates = ("dev WER %", "dev CER %", "test WER %", "95% interval", "test CER %")
-    header = ("system", "description", *rates, "train s", "decode s", "model MB")
-    rows: list[Sequence[object]] = []
-    for name, system in results["systems"].items():
-        label = f"{name} (final)" if name == results["final"] else name
-        on_dev = ["-" if system[key] is None else system[key] for key in ("dev_wer", "dev_cer")]
-        interval = "{:.1f} to {:.1f}".format(*system["interval"])
-        errors = (*on_dev, system["wer"], interval, system["cer"])
-        train_seconds = round(system["train_seconds"])
-        decode_seconds = f"{system['decode_seconds']:.1f}"
-        megabytes = f"{system['model_bytes'] / 1e6:.1f}"
-        rows.append((label, system["description"], *errors, train_seconds, decode_seconds, megabytes))
-    return header, rows
+    yield "system", *rates, "train s", "decode s", "model MB", "description"
+    for name, one in results["systems"].items():
+        errors = (one["dev_wer"], one["dev_cer"], one["wer"], "{:.1f} to {:.1f}".format(*one["interval"]), one["cer"])
+        costs = (round(one["train_seconds"]), one["decode_seconds"], one["model_bytes"] / 1e6)
+        yield f"{name} (final)" if name == results["final"] else name, *errors, *costs, one["description"]
 
 
 def format_results(results: dict[str, Any]) -> str:
-    """The descriptions go last, so that the figures stay in line on a narrow terminal."""
-    header, rows = system_table(results)
-    lines = format_columns((header[0], *header[2:]), [(row[0], *row[2:]) for row in rows]).splitlines()
-    parts = ["\n".join(f"{line}  {row[1]}" for line, row in zip(lines, [header, *rows]))]
+    parts = [format_columns(system_table(results))]
     if task_rows := figure_rows(results["tasks"]):
-        parts.append(format_columns(("task", "result"), task_rows, text_columns=2))
+        parts.append(format_columns([("task", "result"), *task_rows]))
     if results["diagnosis"]:
         lines = [f"{HEADING}:"]
         for finding in results["diagnosis"]:

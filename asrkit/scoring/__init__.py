@@ -1,1 +1,1 @@
-"""Error rates, boundary accuracy, detection curves and reports."""
+"""Error rates, boundary accuracy, measures of detectors, and tables of them."""

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
 from asrkit.io.kaldi.datadir import original
 from asrkit.io.kaldi.tables import read_table, read_transcripts
@@ -31,25 +29,18 @@ _RESAMPLES = 2000
 _ROUNDING = 1e-9
 
 
-def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int, int]:
-    """Substitutions, deletions and insertions: the fewest errors and then, as in sclite, the fewest substitutions."""
+def _count(reference: list[str], hypothesis: list[str], normalise: Normaliser) -> tuple[int, ...]:
+    """A row of `WordErrors.counts`, with the fewest errors and then, as in sclite, the fewest substitutions."""
+    from rapidfuzz.distance import Levenshtein
+
     # An error costs more than there can be substitutions, and a substitution one more, so the cost holds both counts.
     error_cost = len(reference) + 1
     cost = Levenshtein.distance(reference, hypothesis, weights=(error_cost, error_cost, error_cost + 1))
     errors, substitutions = divmod(cost, error_cost)
     deletions = (errors - substitutions + len(reference) - len(hypothesis)) // 2
     insertions = errors - substitutions - deletions
-    return substitutions, deletions, insertions
-
-
-def aligned_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs of words along a cheapest edit. An empty string stands opposite a deletion or an insertion."""
-    pairs: list[tuple[str, str]] = []
-    for edit in Levenshtein.opcodes(reference, hypothesis):
-        said = reference[edit.src_start : edit.src_end]
-        recognised = hypothesis[edit.dest_start : edit.dest_end]
-        pairs += zip_longest(said, recognised, fillvalue="")
-    return pairs
+    said, recognised = normalise.characters(reference), normalise.characters(hypothesis)
+    return len(reference), substitutions, deletions, insertions, len(said), Levenshtein.distance(said, recognised)
 
 
 @dataclass(frozen=True)
@@ -67,9 +58,7 @@ class WordErrors:
         for row, name in enumerate(references):
             reference = normalise(references[name])
             hypothesis = normalise.like(reference, normalise(hypotheses.get(name, ())))
-            said = normalise.characters(reference)
-            character_errors = Levenshtein.distance(said, normalise.characters(hypothesis))
-            counts[row] = len(reference), *count_errors(reference, hypothesis), len(said), character_errors
+            counts[row] = _count(reference, hypothesis, normalise)
         return cls(list(references), counts)
 
     @property
@@ -112,28 +101,22 @@ class WordErrors:
 
     def by_speaker(self, speakers: Mapping[str, str]) -> dict[str, dict[str, Any]]:
         """Each speaker's totals. Sped-up and noisy copies count with their original."""
-        names_of = defaultdict(list)
-        rows_of = defaultdict(list)
+        rows = defaultdict(list)
         for row, name in enumerate(self.names):
-            speaker = original(speakers.get(name, name))
-            names_of[speaker].append(name)
-            rows_of[speaker].append(row)
-        return {one: WordErrors(names_of[one], self.counts[rows_of[one]]).totals() for one in sorted(rows_of)}
+            rows[original(speakers.get(name, name))].append(row)
+        parts = {one: WordErrors([self.names[row] for row in own], self.counts[own]) for one, own in rows.items()}
+        return {one: parts[one].totals() for one in sorted(parts)}
 
 
-def paired_test(a: WordErrors, b: WordErrors, seed: int = 0) -> dict[str, Any]:
+def paired_test(a: WordErrors, b: WordErrors) -> dict[str, Any]:
     """The difference a - b on the same utterances, its 95% interval, and a two-sided p-value."""
-    differences = a.errors - b.errors
-    return {
-        "difference": round(a.wer - b.wer, 2),
-        "interval": _bootstrap_interval(differences, a.words, seed),
-        "p": swap_test(differences, seed),
-    }
+    interval = _bootstrap_interval(a.errors - b.errors, a.words, seed=0)
+    return {"difference": round(a.wer - b.wer, 2), "interval": interval, "p": swap_test(a.errors - b.errors)}
 
 
-def swap_test(differences: Array, seed: int = 0) -> float:
+def swap_test(differences: Array) -> float:
     """The share of random swaps of two systems' errors, per utterance [U], whose totals differ at least as much."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     changed = differences[differences != 0]
     swapped = np.array([changed @ rng.choice([-1, 1], len(changed)) for _ in range(_RESAMPLES)])
     as_extreme = np.count_nonzero(np.abs(swapped) >= abs(changed.sum()) - _ROUNDING)
@@ -164,13 +147,13 @@ def score_files(
     reference, hypothesis = (path / "text" if path.is_dir() else path for path in (reference, hypothesis))
     references = _read(reference)
     hypotheses = _read(hypothesis)
-    _check_utterances(references, hypotheses, reference, hypothesis)
     mapping = read_table(word_map) if word_map else {}
     rules = read_lexicon(lexicon).orthography if lexicon else Orthography.stored_beside(hypothesis)
     normaliser = Normaliser(mapping, options.exact, rules)
     errors = WordErrors.of(references, hypotheses, normaliser)
     if not errors.words.any():
-        raise InputError(f"{reference}: has only tags and punctuation, so no words to score against. Check the path.")
+        raise InputError(f"{reference}: has no words to score against. Write an id and its words on each line.")
+    _check_utterances(references, hypotheses, hypothesis)
     if tags := count_tags(references.values(), normaliser.orthography.noises):
         log.info("these tags of %s are taken for noises, and are not scored: %s", reference, by_frequency(tags))
     if lacks_spaces(map(normaliser.mapped, references.values())):
@@ -198,12 +181,10 @@ def _are_numbered(names: Iterable[str]) -> bool:
     return all(any(map(str.isdigit, name)) for name in names)
 
 
-def _check_utterances(references: Transcripts, hypotheses: Transcripts, reference: Path, hypothesis: Path) -> None:
+def _check_utterances(references: Transcripts, hypotheses: Transcripts, hypothesis: Path) -> None:
     """Refuse files that have nothing to compare, and name the utterances that only one of them has."""
-    if not any(references.values()):
-        raise InputError(f"{reference}: has no words to score against. Write an id and its words on each line.")
     if hypotheses and not references.keys() & hypotheses.keys():
-        raise InputError(f"{hypothesis}: has no utterance of {reference}. Give the same ids in both.")
+        raise InputError(f"{hypothesis}: has no utterance of the reference. Give the same ids in both.")
     if missing := [name for name in references if name not in hypotheses]:
         log.warning("%s lacks %d utterances, which count as deleted: %s", hypothesis, len(missing), listing(missing))
     if extra := [name for name in hypotheses if name not in references]:
@@ -212,10 +193,8 @@ def _check_utterances(references: Transcripts, hypotheses: Transcripts, referenc
 
 def format_score(result: dict[str, Any]) -> str:
     """A row for each speaker and for all, then the rate with its interval."""
-    rows = []
-    for name, totals in [*result["speakers"].items(), ("all", result)]:
-        counts = [totals[key] for key in COUNTS]
-        rows.append((name, *counts, totals["wer"], totals["cer"]))
-    table = format_columns(("speaker", *COUNTS, "WER %", "CER %"), rows)
+    totals = [*result["speakers"].items(), ("all", result)]
+    rows = [(name, *(own[key] for key in (*COUNTS, "wer", "cer"))) for name, own in totals]
+    table = format_columns([("speaker", *COUNTS, "WER %", "CER %"), *rows])
     low, high = result["interval"]
     return f"{table}\nWER {result['wer']:.2f}%, 95% interval {low:.2f} to {high:.2f}; CER {result['cer']:.2f}%"

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rapidfuzz.distance import Levenshtein
-
 from asrkit.io.labels.intervals import Interval
 from asrkit.lexicon.pieces import unlink_intervals, unlinked
 from asrkit.text.characters import fold, is_punctuation, lacks_spaces, split_unspaced
@@ -88,6 +86,8 @@ class Normaliser:
         """A normalised hypothesis with numerals where its reference has them, and words where that has words."""
         if self.exact or not re.search("[0-9]", "".join([*reference, *hypothesis])):
             return hypothesis
+        from rapidfuzz.distance import Levenshtein
+
         swaps = [(said, written) for written, said in readings_in(reference)] + readings_in(hypothesis)
         for old, new in sorted(swaps, key=lambda swap: -len(swap[0]) - len(swap[1])):
             for place in reversed(_places(old, hypothesis) if _places(new, reference) else []):

@@ -1,26 +1,30 @@
 """Plain-text tables for the terminal."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
+Table = Iterable[Sequence[object]]  # The first row is the header.
 _BESIDE_WER = ("wer", "evaluated", "seconds")
 
 
 def cell_text(value: object) -> str:
-    return f"{value:.2f}" if isinstance(value, float) else str(value)
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
 
 
-def format_columns(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
-    """The first `text_columns` are flush left, and the rest flush right."""
-    table = [[cell_text(value) for value in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    lines = []
-    for cells in table:
-        sized = list(zip(cells, widths))
-        left = [cell.ljust(width) for cell, width in sized[:text_columns]]
-        right = [cell.rjust(width) for cell, width in sized[text_columns:]]
-        lines.append("  ".join(left + right).rstrip())
-    return "\n".join(lines)
+def has_numbers(column: Iterable[object]) -> bool:
+    return any(isinstance(value, Real) for value in column)
+
+
+def format_columns(rows: Table) -> str:
+    """A column with numbers in it is flush right, and any other flush left."""
+    columns = []
+    for values in zip(*rows):
+        cells = [cell_text(value) for value in values]
+        width = max(map(len, cells))
+        justify = str.rjust if has_numbers(values) else str.ljust
+        columns.append([justify(cell, width) for cell in cells])
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*columns))
 
 
 def figure_rows(results: Mapping[str, Any], name: str = "") -> list[tuple[str, str]]:
@@ -37,5 +41,4 @@ def figure_rows(results: Mapping[str, Any], name: str = "") -> list[tuple[str, s
 
 
 def format_figures(results: Mapping[str, Any]) -> str:
-    lines = [f"{name}: {line}" if name else line for name, line in figure_rows(results)]
-    return "\n".join(lines)
+    return "\n".join(f"{name}: {line}" if name else line for name, line in figure_rows(results))

@@ -4,16 +4,17 @@ import contextlib
 import json
 import shutil
 from html.parser import HTMLParser
+from xml.etree.ElementTree import tostring
 
 import numpy as np
 import pytest
 import toy
 
 from asrkit.features.store import Entry, FeatureSet
-from asrkit.reporting import html, report
-from asrkit.reporting.descriptions import describe_system
+from asrkit.reporting import report
 from asrkit.reporting.diagnosis import HEADING, diagnose, speech_seconds
-from asrkit.reporting.report import compare
+from asrkit.reporting.report import WordPair, compare, sentence_pair
+from asrkit.reporting.results import describe_system
 from asrkit.scoring.normaliser import Normaliser
 
 
@@ -177,8 +178,8 @@ def test_text_without_spaces_is_paired_by_characters():
 
 @pytest.mark.parametrize(("words", "direction"), [("TV שלום עולם", "rtl"), ("שלום is hello", "ltr")])
 def test_the_reference_goes_above_the_hypothesis_in_its_own_direction(words, direction):
-    pairs = [html.WordPair(word, word, True) for word in words.split()] + [html.WordPair("<i>", "&lt;", False)]
-    page = Page(html.sentence_pair(pairs))
+    pairs = [WordPair(word, word, True) for word in words.split()] + [WordPair("<i>", "&lt;", False)]
+    page = Page(tostring(sentence_pair(pairs), "unicode", "html"))
     assert page.tags[0] == ("div", {"class": "sentence", "dir": direction})
     assert [tag for tag, _ in page.tags[-2:]] == ["del", "ins"]
-    assert page.texts[-3:-1] == ["<i>", "&lt;"]
+    assert page.texts[-2:] == ["<i>", "&lt;"]
