@@ -35,8 +35,8 @@ def test_nothing_that_was_released_is_gone(today):
 
 
 CHANGES = """
-import asrkit, asrkit.cli
-commands = asrkit.cli.build().commands
+import asrkit, asrkit.cli.commands
+commands = asrkit.cli.commands.all_commands()
 commands["score"].params = [one for one in commands["score"].params if "--json" not in one.opts]
 commands["align"].params += [one for one in commands["decode"].params if "--nbest" in one.opts]
 asrkit.Recogniser.transcribe = lambda self, audio, rate, *, more=None: None

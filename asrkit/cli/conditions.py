@@ -18,16 +18,20 @@ _PAIR_TREE_FLAGS = "min-gain confusable max-pairs multi-rule"
 _SHARED_TREE_FLAGS = "min-separability context-weight"
 _TREE_FLAGS = "questions combine word-positions min-occupancy max-leaves train-cap eval-cap max-questions"
 
-_KERNEL = {
+# A condition, as the error states it, and the flags that have no effect under it in any command that has its flag.
+ANYWHERE = {
     "without --kernel polynomial": "degree coef0",
     "with --kernel linear": "gamma relative-gamma",
     "with --gamma": "relative-gamma",
+    "without --solver cvm or bvm": "max-core",
+    "with --search per-pair": "search-pairs",
+    "without --lda": "lda-shrinkage lda-contexts",
+    "without --output-dir": "overwrite",
+    "without --wake": "false-alarms",
+    "with --text": "speech-tier",
 }
-_SOLVER = {"without --solver cvm or bvm": "max-core", "with --search per-pair": "search-pairs"}
-_OUTPUT = {"without --output-dir": "overwrite"}
 
-# For each command: a condition, as the error states it, and the flags that have no effect under it.
-# One that names no flag always holds.
+# The same for particular commands. A condition that starts with "where" always holds.
 NO_EFFECT: dict[str, dict[str, str]] = {
     "prepare": {"with --test": "test-share"},
     "lexicon": {"with --whole-words": "neighbours tones unused", "without --extend": "neighbours unused"},
@@ -38,19 +42,12 @@ NO_EFFECT: dict[str, dict[str, str]] = {
         "without --to libsvm": "pair",
     },
     "train-gmm": {"with --like": "alignment iterations states-per-phone", "without --like": "further-iterations"},
-    "dataset": {
-        "with --like": "context lda lda-shrinkage lda-contexts",
-        "without --lda": "lda-shrinkage lda-contexts",
-        "without --hard-for": "hard-share",
-    },
-    "basis": _KERNEL,
+    "dataset": {"with --like": "context lda lda-shrinkage lda-contexts", "without --hard-for": "hard-share"},
     "train-svm": {
         "with --like": f"basis {_KERNEL_FLAGS} {_COST_FLAGS} scheme coupling tie-below",
         "with --basis": _KERNEL_FLAGS,
         "with --scheme ovr": "coupling",
         "without --tie-below": "tie-sample min-frames max-rivals",
-        **_KERNEL,
-        **_SOLVER,
     },
     "tie": {
         "with --like": "dev threshold",
@@ -64,43 +61,32 @@ NO_EFFECT: dict[str, dict[str, str]] = {
         "without --trees": "gaussians",
         "with --combine shared": _PAIR_TREE_FLAGS,
         "without --combine shared": _SHARED_TREE_FLAGS,
-        **_SOLVER,
     },
     "refine": {"with --epochs 0": "offsets margin step-size scale max-frames seed"},
-    "train-segmental": _KERNEL | _SOLVER,
     "adapt": {"without --first-pass": "rounds repeat-share lm"},
     "rescore": {"with --like": "weight segmentation"},
-    "train-hierarchy": _KERNEL,
     "train-assessor": {
         "with --measures adapted": f"{_DATASET_FLAGS} method size growing pruning {_KERNEL_FLAGS}",
         "where frames are drawn at random": "hard-share",
-        "without --lda": "lda-shrinkage",
-        **_KERNEL,
     },
-    "transcribe": _OUTPUT,
-    "listen": {
-        "without --wake": "false-alarms",
-        "with --passage": "lm phrases wake false-alarms pause partials reject threshold",
-    },
-    "serve": {"without --wake": "false-alarms", "where clients send the audio": "allow-pipes"},
-    "timings": {"with --format json or textgrid or eaf or clips": "tier", "with --text": "speech-tier", **_OUTPUT},
+    "listen": {"with --passage": "lm phrases wake false-alarms pause partials reject threshold"},
+    "serve": {"where clients send the audio": "allow-pipes"},
+    "timings": {"with --format json or textgrid or eaf or clips": "tier"},
     "spot": {"with --threshold": "false-alarms"},
-    "assess": _OUTPUT,
 }
 
 
 def require_effect(command: str, typed: Collection[str], values: Mapping[str, Any]) -> None:
     """Refuse any of the `typed` flags that has no effect, given the `values` of all the command's flags."""
-    for condition, flags in NO_EFFECT.get(command, {}).items():
+    for condition, flags in (NO_EFFECT.get(command, {}) | ANYWHERE).items():
         idle = [flag for flag in flags.split() if flag in typed]
         if idle and _holds(condition, values):
             raise UsageError(f"--{idle[0]} has no effect {condition}. Leave it out.")
 
 
 def _holds(condition: str, values: Mapping[str, Any]) -> bool:
-    preposition, flag, *choices = condition.split()
-    if not flag.startswith("--"):
-        return True
-    value = values[flag.removeprefix("--")]
-    is_set = str(value) in choices if choices else bool(value)
+    preposition, flag, *choices = condition.replace("--", "").split()
+    if preposition == "where" or flag not in values:
+        return preposition == "where"
+    is_set = str(values[flag]) in choices if choices else bool(values[flag])
     return is_set == (preposition == "with")

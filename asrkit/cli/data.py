@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import click
+
 from asrkit.cli.commands import command
 from asrkit.cli.common import find_encoder
 from asrkit.corpora.options import DownloadOptions, PrepareOptions, SynthesisOptions
@@ -78,8 +80,6 @@ def validate(
     lexicon: Annotated[Path | None, "Also list the words that this lexicon lacks."] = None,
 ) -> str:
     """Report every problem of a data directory at once."""
-    import click
-
     from asrkit.corpora import validation
     from asrkit.lexicon.lexicon import read_lexicon
 

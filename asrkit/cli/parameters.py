@@ -13,38 +13,24 @@ from asrkit.runtime.options import flag_name, is_list, scalar_type
 # Stages check their own paths, so that a bad one gets our message.
 _PATH = click.Path(path_type=Path, allow_dash=True, readable=False)
 _METAVARS = {int: "N", float: "X", str: "TEXT"}
+_OPTIONAL = {str | None: "[-]", list[str]: "[RECIPE OPTIONS]"}  # The arguments that may be left out
 
 
 def own_parameter(declared: inspect.Parameter) -> click.Parameter:
     """The argument or flag for a parameter of a command's function."""
     if declared.name == "out":
         return click.Argument(["output"], type=_PATH)
-    if declared.name == "forwarded":
-        return click.Argument([declared.name], nargs=-1, type=click.UNPROCESSED, metavar="[RECIPE OPTIONS]")
-    annotation = declared.annotation
-    if typing.get_origin(annotation) is Annotated:
-        if declared.kind is declared.KEYWORD_ONLY:
-            return _own_flag(declared)
-        annotation, *_ = typing.get_args(annotation)
-    if annotation is str:
-        return click.Argument([declared.name], type=str)
-    if annotation == str | None:
-        return click.Argument([declared.name], type=str, required=False, metavar="[-]")
-    if annotation == list[Path]:
-        return click.Argument([declared.name], type=_PATH, nargs=-1, required=True)
-    return click.Argument([declared.name], type=_PATH)
-
-
-def _own_flag(declared: inspect.Parameter) -> click.Option:
-    annotation, help_text, *_ = typing.get_args(declared.annotation)
-    flag = flag_name(declared.name)
-    names = [f"--{flag}", declared.name]
-    if annotation is bool:
-        return click.Option(names, is_flag=True, help=help_text)
-    scalar = scalar_type(annotation)
-    value_type = _PATH if scalar is Path else scalar
+    is_annotated = typing.get_origin(declared.annotation) is Annotated
+    annotation, *notes = typing.get_args(declared.annotation) if is_annotated else [declared.annotation]
+    kind = _PATH if scalar_type(annotation) is Path else scalar_type(annotation)
     repeats = typing.get_origin(annotation) is list
-    return click.Option(names, type=value_type, multiple=repeats, help=help_text)
+    if declared.kind is declared.KEYWORD_ONLY:
+        names = [f"--{flag_name(declared.name)}", declared.name]
+        return click.Option(names, type=kind, is_flag=kind is bool, multiple=repeats, help=notes[0])
+    optional = _OPTIONAL.get(annotation)
+    return click.Argument(
+        [declared.name], type=kind, nargs=-1 if repeats else 1, required=not optional, metavar=optional
+    )
 
 
 def resolved(declared: inspect.Parameter, value: Any) -> Any:
@@ -65,11 +51,10 @@ def option_flag(field: dataclasses.Field) -> click.Option:
         help_text += f"  [default: {default}]"
     if scalar_type(field.type) is bool:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=help_text)
-
-    def complete(_context: click.Context, _parameter: click.Parameter, start: str) -> list[str]:
-        return [choice for choice in field.metadata["choices"] if choice.startswith(start)]
-
-    return click.Option([f"--{flag}", field.name], metavar=_metavar(field), help=help_text, shell_complete=complete)
+    choices = field.metadata["choices"]
+    metavar = "|".join(choices) or _METAVARS[scalar_type(field.type)] + (",..." if is_list(field) else "")
+    complete = click.Choice(choices).shell_complete
+    return click.Option([f"--{flag}", field.name], metavar=metavar, help=help_text, shell_complete=complete)
 
 
 def _as_typed(value: Any) -> str:
@@ -79,13 +64,6 @@ def _as_typed(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:g}"
     return "" if value is None else str(value).lower()
-
-
-def _metavar(field: dataclasses.Field) -> str:
-    if field.metadata["choices"]:
-        return "|".join(field.metadata["choices"])
-    metavar = _METAVARS[scalar_type(field.type)]
-    return f"{metavar},..." if is_list(field) else metavar
 
 
 def common_flags(stage: bool, cluster: bool) -> list[click.Option]:

@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
-from asrkit.cli.commands import command
+import click
+from click.shell_completion import get_completion_class
+
+from asrkit.cli.commands import Command, command
 from asrkit.runtime.errors import InputError, UsageError, import_extra, suggestion
 from asrkit.runtime.resources import resource
 
@@ -15,29 +18,42 @@ _RECIPES = ("digits", "timit", "children", "custom", "english", "demo")
 _SHELLS = ("bash", "zsh", "fish")
 
 
-def _recipe_help(arguments: list[str]) -> str:
-    """What the recipe that a command line names says of itself: its purpose, options and stages."""
-    names = [argument for argument in arguments if argument in _RECIPES]
-    if not names:
-        return ""
-    script = resource(f"recipes/{names[0]}/run.sh")
-    text = subprocess.check_output(["bash", script, "--help"], encoding="utf-8")
-    return "\n" + text.replace("run.sh", f"asrkit recipe {names[0]}")
+class _RecipeCommand(Command):
+    """Hands the options that it does not know to a recipe, and adds that recipe's help to its own."""
+
+    ignore_unknown_options = True
+
+    def common_flags(self) -> list[click.Option]:
+        return []
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.obj = [word for word in (self.name, *args) if word in _RECIPES]  # --help is answered before NAME is parsed.
+        return super().parse_args(ctx, args)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if ctx.obj:
+            script = resource(f"recipes/{ctx.obj[0]}/run.sh")
+            text = subprocess.check_output(["bash", script, "--help"], encoding="utf-8")
+            formatter.write("\n" + text.replace("run.sh", f"asrkit recipe {ctx.obj[0]}"))
+        super().format_epilog(ctx, formatter)
+
+    def run(self, **given: Any) -> None:
+        click.echo(self.function(**given))
 
 
-@command("--work work/demo", forwards=True, more_help=lambda _: _recipe_help(["demo"]))
-def demo(*, forwarded: list[str]) -> None:
+@command("--work work/demo", _RecipeCommand)
+def demo(forwarded: list[str]) -> None:
     """Train and test recognisers on synthetic digits, offline, in about two minutes."""
     import_extra("espeakng_loader", "demo")
     _run_recipe("demo", forwarded)
 
 
-@command("digits --corpus ~/corpora/an4 --work work/an4", forwards=True, more_help=_recipe_help)
+@command("digits --corpus ~/corpora/an4 --work work/an4", _RecipeCommand)
 def recipe(
     name: str,
+    forwarded: list[str],
     *,
     copy: Annotated[Path | None, "Copy the recipe and its configuration into this new folder, for editing."] = None,
-    forwarded: list[str],
 ) -> str:
     """Run a recipe, or copy it out: digits, timit, children, custom or english.
 
@@ -79,9 +95,6 @@ def _run_recipe(name: str, arguments: list[str]) -> NoReturn:
 @command("bash >> ~/.bashrc")
 def completion(shell: str) -> str:
     """Print the script that gives bash, zsh or fish tab completion."""
-    import click
-    from click.shell_completion import get_completion_class
-
     completer = get_completion_class(shell)
     if shell not in _SHELLS or not completer:
         raise UsageError(f'there is no completion for "{shell}". {suggestion(shell, _SHELLS)}')

@@ -35,9 +35,7 @@ def file_digest(path: Path) -> str:
         return _hashed[stamp]
     with path.open("rb") as stream:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
-    if stamp:
-        _hashed[stamp] = digest
-    return digest
+    return _hashed.setdefault(stamp, digest) if stamp else digest
 
 
 def file_stamp(path: Path) -> str | None:
@@ -150,6 +148,7 @@ def _is_well_formed(manifest: dict[str, Any]) -> bool:
         isinstance(manifest.get("format"), int)
         and all(isinstance(manifest.get(name), str) for name in _TEXT_FIELDS)
         and all(isinstance(manifest.get(name), dict) for name in _TABLE_FIELDS)
+        and isinstance(manifest.get("stamps", {}), dict)
         and not any(name.startswith("/") or ".." in name.split("/") for name in manifest["files"])
         and manifest["fingerprint"] in manifest["lineage"]
         and all(_is_lineage_step(step, manifest["lineage"]) for step in manifest["lineage"].values())
@@ -165,27 +164,24 @@ def _is_lineage_step(step: Any, lineage: dict[str, Any]) -> bool:
 
 
 def open_artifact(path: Path, *kinds: str) -> Artifact:
-    """Open an artifact of one of `kinds` (any, if none is given), checking every file against the manifest.
-
-    A file that still has the stamp with which it was sealed is not read for this.
-    """
+    """Open an artifact of one of `kinds` (any, if none is given), checking every file against the manifest."""
     manifest = read_manifest(path)
     if kinds and manifest["kind"] not in kinds:
-        raise InputError(
-            f'{path}: is of kind "{manifest["kind"]}" where "{" or ".join(kinds)}" is needed. '
-            "Check the order of the arguments."
-        )
-    for name, digest in manifest["files"].items():
-        file = path / name
-        if not file.is_file() or not (_is_untouched(file, digest, manifest) or file_digest(file) == digest):
-            state = "truncated or altered" if file.exists() else "missing"
-            raise InputError(f"{file}: {state}. Restore it, or rerun `asrkit {manifest['stage']}` to make it again.")
+        wanted = " or ".join(kinds)
+        raise InputError(f'{path}: is of kind "{manifest["kind"]}" where "{wanted}" is needed. Check the arguments.')
+    for name in altered_files(path, manifest):
+        state = "truncated or altered" if (path / name).exists() else "missing"
+        raise InputError(f"{path / name}: {state}. Restore it, or rerun `asrkit {manifest['stage']}` to make it again.")
     return Artifact(path, upgraded_meta(path, manifest["meta"]), manifest)
 
 
-def _is_untouched(file: Path, digest: str, manifest: Manifest) -> bool:
-    stamps = manifest.get("stamps")
-    return isinstance(stamps, dict) and stamps.get(file_stamp(file)) == digest
+def altered_files(path: Path, manifest: Manifest) -> list[str]:
+    """Those that are missing or changed. A file that still has the stamp with which it was sealed is not read."""
+
+    def is_intact(file: Path, digest: str) -> bool:
+        return file.is_file() and (manifest.get("stamps", {}).get(file_stamp(file)) or file_digest(file)) == digest
+
+    return [name for name, digest in manifest["files"].items() if not is_intact(path / name, digest)]
 
 
 def reference(source: Path, output: Path) -> dict[str, str]:

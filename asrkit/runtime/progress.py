@@ -1,12 +1,13 @@
-"""Logs and progress, on stderr: a bar with the time left on a terminal, plain lines elsewhere."""
+"""Logs and progress, on stderr: a bar on a terminal, and plain lines elsewhere."""
 
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from itertools import accumulate, pairwise
+from contextlib import contextmanager
+from datetime import timedelta
+from itertools import chain, repeat
 from time import monotonic
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from asrkit.runtime.errors import InputError
 
@@ -14,7 +15,6 @@ T = TypeVar("T")
 log = logging.getLogger("asrkit")
 
 _SECONDS_BETWEEN_LINES = 15.0
-_STEADY_PACE_RATIO = 2.0
 _MOST_FAILED = 0.5
 
 # What each line starts with. It is not a context variable, because worker threads log too.
@@ -55,51 +55,31 @@ def track(items: Iterable[T], label: str, total: int, costs: Sequence[float] | N
     if not label or not log.isEnabledFor(logging.INFO):
         yield from items
         return
-    work = range(total + 1) if costs is None else list(accumulate(costs, initial=0.0))
-    times = [monotonic()]
-    shown = times[0]
-    with _bar(label, total) if sys.stderr.isatty() else nullcontext() as bar:
-        for done, item in enumerate(items, 1):
+    shown = _with_bar if sys.stderr.isatty() else _with_lines
+    yield from shown(items, label, costs or [1] * total)
+
+
+def _with_bar(items: Iterable[T], label: str, costs: Sequence[float]) -> Iterator[T]:
+    from rich import console, markup, progress
+
+    with progress.Progress(console=console.Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(markup.escape(_prefix + label), total=sum(costs))
+        for item, cost in zip(items, chain(costs, repeat(0))):
             yield item
-            times.append(monotonic())
-            if bar:
-                bar.update(bar.task_ids[0], completed=done, status=f"{done} of {total}{_time_left(times, work)}")
-            elif times[-1] - shown >= _SECONDS_BETWEEN_LINES and done < total:
-                log.info("%s: %d of %d%s", label, done, total, _time_left(times, work))
-                shown = times[-1]
+            bar.advance(task, cost)
 
 
-def _bar(label: str, total: int) -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn
-
-    # The description holds a user's path, whose brackets are not markup.
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[status]}"))
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(_prefix + label, total=total, status=f"0 of {total}")
-    return bar
-
-
-def _time_left(times: Sequence[float], work: Sequence[float]) -> str:
-    """At the pace of the last third of the items so far. Both arguments are indexed by the number of items finished.
-
-    The first third is ignored, since it pays for compiling, cold caches and waiting for workers. Nothing is said until
-    the middle third shows that the pace has settled.
-    """
-    done = len(times) - 1
-    third = done // 3
-    if not third or done >= len(work) - 1:
-        return ""
-    paces = []
-    for start, stop in pairwise((done - 2 * third, done - third, done)):
-        amount = work[stop] - work[start]
-        paces.append((times[stop] - times[start]) / amount if amount else 0.0)
-    if max(paces) >= _STEADY_PACE_RATIO * min(paces):
-        return ""
-    seconds = paces[-1] * (work[-1] - work[done])
-    if seconds < 120:
-        return f", about {seconds:.0f} s left"
-    return f", about {seconds / 60:.0f} min left" if seconds < 7200 else f", about {seconds / 3600:.1f} h left"
+def _with_lines(items: Iterable[T], label: str, costs: Sequence[float]) -> Iterator[T]:
+    """The time left is at the pace since the line before. The first line has none, as its items pay for compiling."""
+    then = monotonic()
+    done_then = 0
+    for done, item in enumerate(items, 1):
+        yield item
+        if (seconds := monotonic() - then) >= _SECONDS_BETWEEN_LINES and done < len(costs):
+            left = timedelta(seconds=round(seconds * sum(costs[done:]) / (sum(costs[done_then:done]) or 1)))
+            log.info("%s: %d of %d%s", label, done, len(costs), f", about {left} left" if done_then else "")
+            then += seconds
+            done_then = done
 
 
 class Tally:
@@ -129,8 +109,5 @@ class Tally:
         total = self.done + failed
         if self.done and failed <= _MOST_FAILED * total:
             return f"done {self.done}, failed {failed}"
-        message = f"{self.source}: only {self.done} of {total} utterances are usable."
-        if failed:
-            first = next(iter(self.failures.values()))
-            message += f" The first was {first}"
-        raise InputError(message)
+        first = f" The first was {next(iter(self.failures.values()))}" if failed else ""
+        raise InputError(f"{self.source}: only {self.done} of {total} utterances are usable.{first}")

@@ -17,8 +17,8 @@ from asrkit.runtime import artifacts
 from asrkit.runtime.arrays import Array
 from asrkit.runtime.artifacts import FORMAT, MANIFEST, Folder, code_digest, digest_of, file_digest, read_manifest
 from asrkit.runtime.errors import InputError
-from asrkit.runtime.progress import log, logging_about
-from asrkit.runtime.reruns import LITTER, EarlierOutput, content_files
+from asrkit.runtime.progress import logging_about
+from asrkit.runtime.reruns import LITTER, check_nothing_is_lost, content_files, earlier_manifest, is_up_to_date
 
 
 @dataclass
@@ -94,10 +94,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_file(path: Path, content: str | bytes) -> None:
     """Write a file whole or not at all. Text is written as UTF-8."""
-    if isinstance(content, str):
-        content = content.encode()
     with replacing(path) as partial:
-        partial.write_bytes(content)
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def run_stage(
@@ -109,11 +107,12 @@ def run_stage(
     build: Callable[[Writer], str],
     digest: Callable[[Path], str] = file_digest,
     force: bool = False,
+    meta: dict[str, Any] | None = None,
 ) -> str:
     """Make `output` with `build`, unless it is up to date, and return the summary that `build` gave.
 
     It is up to date if it was made from the same inputs and options by the same code. Inputs count by their content,
-    whatever code made them. `digest` identifies those that are not artifacts.
+    whatever code made them. `digest` identifies those that are not artifacts. The output starts with `meta`.
     """
     manifests = {name: read_manifest(path) for name, path in inputs.items() if artifacts.is_artifact(path)}
     digests = {name: manifest["digest"] for name, manifest in manifests.items()}
@@ -121,16 +120,19 @@ def run_stage(
     request = {"stage": stage, "options": json.loads(json.dumps(options)), "inputs": digests, "code": code_digest()}
     fingerprint = digest_of(request)[:20]
     target = output.resolve()
+    subject = place_in_work(output) or Path(*output.parts[-3:]).as_posix()
     protect_inputs(output, inputs.values())
 
-    with _locked_build_folder(target) as folder, logging_about(short_name(output)):
-        if earlier := EarlierOutput.at(output, kind):
-            if not force and earlier.will_do_for(request):
-                return earlier.manifest["summary"]
-            earlier.check_nothing_is_lost(force)
+    with _locked_build_folder(target) as folder, logging_about(subject):
+        if earlier := earlier_manifest(output, kind):
+            if not force and is_up_to_date(output, earlier, request):
+                return earlier["summary"]
+            check_nothing_is_lost(output, earlier, force)
 
-        _clear(folder, fingerprint, force)
-        writer = Writer(folder / "new", folder / fingerprint, target=output)
+        writer = Writer(folder / "new", folder / fingerprint, dict(meta or {}), output)
+        for leftover in folder.iterdir():  # Only the checkpoints of an interrupted run of the same request are kept.
+            if leftover.is_dir() and (force or leftover != writer.scratch):
+                shutil.rmtree(leftover)
         writer.path.mkdir()
         writer.scratch.mkdir(exist_ok=True)
         start = time.perf_counter()
@@ -142,7 +144,7 @@ def run_stage(
         lineage[fingerprint] = {"seconds": round(time.perf_counter() - start, 3), "after": sorted(parents)}
         header = {"asrkit": __version__, "format": FORMAT, "kind": kind, "summary": summary}
         _seal(writer, header | request | {"fingerprint": fingerprint, "lineage": lineage})
-        if EarlierOutput.at(output, kind):
+        if earlier_manifest(output, kind):
             target.rename(folder / "old")
         writer.path.replace(target)
         shutil.rmtree(writer.scratch)
@@ -159,33 +161,10 @@ def protect_inputs(output: Path, inputs: Iterable[Path]) -> None:
             raise InputError(f"{output}: the output would replace the input {path}. Name another folder.")
 
 
-def work_folder() -> Path | None:
-    """The work folder of the recipe that is running this stage, if one is."""
-    folder = os.environ.get("ASRKIT_WORK")
-    return Path(folder) if folder else None
-
-
-def place_in_work(path: Path) -> str | None:
-    """`path` as seen from the recipe's work folder, if it lies there."""
-    work = work_folder()
-    if work and work.resolve() in path.resolve().parents:
-        return path.resolve().relative_to(work.resolve()).as_posix()
-    return None
-
-
-def short_name(output: Path) -> str:
-    """What logs call an output: its place in the recipe's work folder, or else the end of its path."""
-    return place_in_work(output) or Path(*output.parts[-3:]).as_posix()
-
-
-def _clear(folder: Path, fingerprint: str, force: bool) -> None:
-    """Clear the build folder of all but the checkpoints of an interrupted run with this fingerprint."""
-    for leftover in folder.iterdir():
-        if not leftover.is_dir() or (leftover.name == fingerprint and not force):
-            continue
-        if not force and any(leftover.glob("*.npz")):
-            log.info("starting afresh, because the interrupted run had other inputs, options or code")
-        shutil.rmtree(leftover)
+def place_in_work(output: Path) -> str | None:
+    """If a recipe is running this stage, the path of `output` from its work folder."""
+    work = os.environ.get("ASRKIT_WORK")
+    return os.path.relpath(output, work) if work else None
 
 
 @contextmanager

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from asrkit.cli import build
+from asrkit.cli.commands import all_commands
 
-COMMANDS = build().commands
+COMMANDS = all_commands()
 
 
 def options_of(path):
@@ -22,6 +22,14 @@ def test_help_imports_nothing_heavy():
     probe = "import sys; from asrkit.cli import run; run(['train-svm', '--help']);"
     probe += "print({'numpy', 'numba', 'yaml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).endswith("set()\n")
+
+
+def test_a_command_imports_no_later_module_of_commands():
+    probe = "import sys; from asrkit.cli.commands import SectionedGroup; from click import Context;"
+    probe += "group = SectionedGroup(); print(group.get_command(Context(group), 'transcribe').name, *sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", probe], text=True).split()
+    assert printed[0] == "transcribe"
+    assert "asrkit.cli.training" not in printed
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -55,7 +63,7 @@ def test_flags_beat_later_files_which_beat_profiles_sections_and_defaults(sh):
     [
         ("train-svm:\n  gama: 1", 'c.yaml:2: train-svm has no option "gama". Did you mean "gamma"?'),
         ("datset:\n  cap: 1", 'Did you mean "dataset"?'),
-        ("cap: 1", "under one of: dataset"),
+        ("cap: 1", "below its command"),
         ("dataset:\n  cap: many", 'c.yaml:2: cap is "many". Give a whole number.'),
         ("dataset:\n  cap: 1\n  cap: 2", "already at c.yaml:2"),
         ("dataset: [", "not valid YAML"),

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from asrkit.cli import build
-from asrkit.cli.conditions import NO_EFFECT
+from asrkit.cli.commands import all_commands
+from asrkit.cli.conditions import ANYWHERE, NO_EFFECT
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,13 @@ def test_a_configuration_can_meet_a_condition_and_is_not_held_to_one(sh, here):
 
 @pytest.mark.parametrize("name", NO_EFFECT)
 def test_every_rule_names_flags_of_its_command(name):
-    own = {flag.removeprefix("--") for parameter in build().commands[name].params for flag in parameter.opts}
+    own = {flag.removeprefix("--") for parameter in all_commands()[name].params for flag in parameter.opts}
     for condition, flags in NO_EFFECT[name].items():
         assert {*flags.split(), *re.findall(r"--([a-z-]+)", condition)} <= own
+
+
+@pytest.mark.parametrize("condition", ANYWHERE)
+def test_every_shared_rule_applies_to_some_command(condition):
+    named = {*ANYWHERE[condition].split(), *re.findall(r"--([a-z-]+)", condition)}
+    flags = [{one.opts[0].removeprefix("--") for one in command.params} for command in all_commands().values()]
+    assert any(named <= own for own in flags)

@@ -9,12 +9,12 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from asrkit.cli import build
-from asrkit.cli.settings import Settings
+from asrkit.cli.commands import all_commands
+from asrkit.cli.settings import read_settings
 from asrkit.io.yaml import read_yaml
 from asrkit.runtime.errors import InputError
 
-COMMANDS = {name: command.fields for name, command in build().commands.items()}
+COMMANDS = {name: command.fields for name, command in all_commands().items()}
 CONFIGURATION = """profiles: [gmm, svm]
 decode: &search
   beam: 2e1
@@ -49,9 +49,9 @@ def test_merges_agree_with_pyyaml(saved):
 
 
 def test_settings_have_their_types(saved):
-    read = Settings([saved(CONFIGURATION)], COMMANDS)
-    assert read.values("tune", "svm") == {"beam": 20.0, "prior_exponents": (0.2, 0.4)}
-    assert read.cluster == {"kind": "slurm", "workers": 2, "scheduler_options": {"dashboard": False}}
+    values, cluster = read_settings([saved(CONFIGURATION)], COMMANDS, "tune", "svm")
+    assert values == {"beam": 20.0, "prior_exponents": (0.2, 0.4)}
+    assert cluster == {"kind": "slurm", "workers": 2, "scheduler_options": {"dashboard": False}}
 
 
 @settings(max_examples=300)
@@ -62,7 +62,7 @@ def test_a_damaged_configuration_is_read_or_refused_by_name(saved, edits):
         text = text[:start] + added + text[start + lost :]
     path = saved(text)
     try:
-        Settings([path], COMMANDS)
+        read_settings([path], COMMANDS, "tune", None)
     except InputError as error:
         assert str(error).startswith(f"{path}:")
 

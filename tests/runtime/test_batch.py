@@ -12,7 +12,7 @@ import pytest
 import toy
 from distributed import Client, Security
 
-from asrkit.cli.settings import Settings
+from asrkit.cli.settings import read_settings
 from asrkit.runtime.artifacts import open_artifact
 from asrkit.runtime.batch import batch_cluster
 from asrkit.runtime.errors import InputError
@@ -50,7 +50,8 @@ def test_a_refused_job_ends_the_stage_with_the_reason_and_cancels_the_others(moc
     mock("sbatch", "mkdir first 2> /dev/null && echo 17 && exit 0\necho 'job limit reached' >&2\nexit 1")
     done = run_features(workers=2)
     assert done.returncode == 1
-    assert done.stderr.startswith("error: cluster: sbatch did not take the job: job limit reached.")
+    assert done.stderr.startswith("error: cluster: the queue refused a job")
+    assert done.stderr.endswith("job limit reached\n")
     assert done.stderr.count("\n") == 1
     assert Path("cancelled").read_text() == "17\n"
     assert not list(Path().glob("*out*"))
@@ -64,7 +65,7 @@ def test_other_queues_refusals_are_reported(mock, kind, script, reason):
     mock("qsub", script)
     mock("qdel", "")
     with (
-        pytest.raises(InputError, match=f"qsub did not take the job: .*{reason}"),
+        pytest.raises(InputError, match=f"(?s)the queue refused a job.*{reason}"),
         batch_cluster(CLUSTER | {"kind": kind}),
     ):
         pass
@@ -119,5 +120,5 @@ def test_plain_connections_and_a_dashboard_can_be_asked_for():
 def test_yaml_describes_a_batch_cluster(kind, directive):
     keys = f"kind: {kind}, workers: 0, cores: 4, memory: 8GB, queue: short, scheduler-options: {{host: 127.0.0.1}}"
     Path("c.yaml").write_text(f"cluster: {{{keys}}}")
-    with batch_cluster(Settings([Path("c.yaml")], {}).cluster) as cluster:
+    with batch_cluster(read_settings([Path("c.yaml")], {}, "features", None)[1]) as cluster:
         assert directive in cluster.job_script()

@@ -7,8 +7,6 @@ import pytest
 
 from asrkit.runtime import progress
 
-UNITS = {"s": 1, "min": 60, "h": 3600}
-
 
 @pytest.fixture
 def estimates(monkeypatch, capsys):
@@ -20,8 +18,8 @@ def estimates(monkeypatch, capsys):
         progress.log_to_stderr(quiet=False)
         for seconds in progress.track(durations, "Working", len(durations), costs):
             now += seconds
-        lines = re.findall(r"Working: (\d+) of \d+, about ([\d.]+) (\w+) left", capsys.readouterr().err)
-        return [float(amount) * UNITS[unit] / sum(durations[int(done) :]) for done, amount, unit in lines]
+        lines = re.findall(r"Working: (\d+) of \d+, about (\d+):(\d+):(\d+) left", capsys.readouterr().err)
+        return [(3600 * h + 60 * m + s) / sum(durations[done:]) for done, h, m, s in (map(int, one) for one in lines)]
 
     return run
 

@@ -69,7 +69,7 @@ def test_what_other_code_made_is_still_an_input(change_code):
 
 
 @pytest.mark.parametrize("same_code", [True, False])
-def test_checkpoints_serve_only_the_code_that_wrote_them(change_code, capsys, same_code):
+def test_checkpoints_serve_only_the_code_that_wrote_them(change_code, same_code):
     def interrupted(out):
         (out.scratch / "machines.npz").touch()
         raise KeyboardInterrupt
@@ -80,7 +80,6 @@ def test_checkpoints_serve_only_the_code_that_wrote_them(change_code, capsys, sa
         change_code()
     found = run_stage(Path("out"), "stage", "kind", {}, {}, lambda out: str(list(out.scratch.iterdir())))
     assert ("machines.npz" in found) == same_code
-    assert ("starting afresh" in capsys.readouterr().err) != same_code
 
 
 def test_a_download_is_fetched_again_for_another_address_but_not_for_other_code(change_code):
@@ -124,15 +123,3 @@ def test_in_a_recipe_summaries_and_logs_name_the_place_in_the_work_folder(cli, m
     in_recipe = cli("train-lm", "text", "work/an4/lm")
     assert in_recipe.out == f"lm: {alone.out}"
     assert in_recipe.err == "lm: up to date\n"
-
-
-def test_in_a_recipe_a_command_with_no_output_folder_names_its_inputs(cli, monkeypatch):
-    Path("work/svm").mkdir(parents=True)
-    Path("work/said").write_text("a one\nb two\n")
-    Path("work/svm/heard").write_text("a one\n")
-    alone = cli("score", "work/said", "work/svm/heard")
-    monkeypatch.setenv("ASRKIT_WORK", "work")
-    in_recipe = cli("score", "work/said", "work/svm/heard")
-    assert in_recipe.out == alone.out
-    assert alone.err.startswith("warning: ")
-    assert in_recipe.err == alone.err.replace("warning: ", "warning: score said svm/heard: ")

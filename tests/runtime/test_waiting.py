@@ -1,7 +1,6 @@
 """A stage on a Dask scheduler that has no workers, or that goes away. Everything listens on loopback."""
 
 import operator
-from contextlib import closing
 
 import pytest
 from distributed import LocalCluster
@@ -27,7 +26,7 @@ def test_the_wait_for_a_worker_is_reported_and_ends_when_one_comes(idle, monkeyp
         idle.scale(1)
 
     monkeypatch.setattr(cluster.log, "warning", start_a_worker)
-    with closing(cluster.DaskExecutor(1, idle.scheduler_address)) as executor:
+    with cluster.dask_executor(1, idle.scheduler_address) as executor:
         assert list(executor.map(operator.add, 10, [1, 2])) == [11, 12]
     assert warnings[0].startswith("still waiting for a Dask worker")
 
@@ -35,6 +34,6 @@ def test_the_wait_for_a_worker_is_reported_and_ends_when_one_comes(idle, monkeyp
 def test_a_lost_scheduler_ends_the_stage(idle, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
     monkeypatch.setattr(cluster.log, "warning", lambda message: idle.close())
-    executor = cluster.DaskExecutor(1, idle.scheduler_address)
-    with closing(executor), pytest.raises(InputError, match="the Dask scheduler was lost"):
+    lost = pytest.raises(InputError, match="the Dask scheduler was lost")
+    with lost, cluster.dask_executor(1, idle.scheduler_address) as executor:
         list(executor.map(operator.add, 10, [1, 2]))
