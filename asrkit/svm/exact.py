@@ -1,7 +1,7 @@
 """The exact solver: SMO on a small working set, and batched kernel rows to find who else belongs in it.
 
-Most frames of a pair never come near the margin, so their rows of the kernel matrix are never computed. A rough
-machine picks the first set. The exact machine and its folds then start from zero, advance together and share every row.
+Most frames of a pair never come near the margin, so their rows of the kernel matrix are never computed. The machine
+and its cross-validation folds start from zero, advance together and share every row.
 """
 
 from collections.abc import Sequence
@@ -9,24 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
-from asrkit.runtime.jit import NEVER, jit, vectorised
+from asrkit.runtime.jit import NEVER, jit
 from asrkit.runtime.progress import log
 from asrkit.svm import smo
 from asrkit.svm.kernel_rows import Block, KernelRows
 from asrkit.svm.problems import Problem, Solution
 
-_NEAR = 1.2  # The first working set has the vectors whose rough y f(x) is below this.
-_FEWEST_PLACES = 192  # For violators that join the set in a round. It may also double.
+_FIRST_SET = 320  # As many violators may join the set in a round. It may also double.
 _LARGEST_SET = 4096
 _LOOSENESS = 0.1  # While the gap is wider than this and violators wait outside, a round narrows it only to this share.
 _REACH = 0.1  # A vector that misses violating by this, or by a third of the gap, joins too, which saves a round.
 _MOST_ROUNDS = 2000
 _LOOSEST_SHARED = 1e-3
 _CROWD = 6  # Violators are a crowd when there are this many for each place.
-
-_EPOCHS = 4  # Of the rough machine.
-_FAR = 0.4  # It does not visit a vector again that is this far outside its margin.
-_BIAS = 0.1  # A constant in its kernel, which stands for the bias.
 
 
 def solve_exact(problem: Problem, parts: Sequence[Block], cache_bytes: int) -> Solution:
@@ -59,9 +54,7 @@ def _solve_together(
     if not y.any():
         return beta, np.zeros(len(members), np.float32), np.zeros_like(beta)
     rows = KernelRows(problem, parts, cache_bytes)
-    margins = _rough_margins(problem, parts, y)
-    near = max(_NEAR, margins[y != 0].min() + 0.1)
-    working = np.sort(_violators((near - margins) * (y != 0), _LARGEST_SET // 2))
+    working = _likely_support(parts, y)
     tolerance = _LOOSENESS / 2 if len(working) < np.count_nonzero(y) else 0
     for _ in range(_MOST_ROUNDS):
         working, gram = rows.square(working)
@@ -81,6 +74,19 @@ def _solve_together(
     return beta, bias, decisions
 
 
+def _likely_support(parts: Sequence[Block], y: FloatArray) -> IntArray:
+    """From each class, the vectors that lie furthest towards the other along the line between the means.
+
+    A better guess saves only what it costs, since nine in ten of the rows that are computed are of support vectors.
+    """
+    sides = [np.flatnonzero(y == sign) for sign in (1, -1)]
+    balance = (y > 0) / max(len(sides[0]), 1) - (y < 0) / max(len(sides[1]), 1)
+    shares = np.split(balance.astype(np.float32), np.cumsum([len(part.x) for part in parts[:-1]], dtype=int))
+    line = sum(share @ part.x for part, share in zip(parts, shares))
+    margins = y * np.concatenate([part.x @ line for part in parts])
+    return np.sort(np.concatenate([side[np.argsort(margins[side])[: _FIRST_SET // 2]] for side in sides]))
+
+
 def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArray, costs: FloatArray) -> IntArray:
     """The support vectors and the worst violators.
 
@@ -88,7 +94,7 @@ def _next_working_set(violations: FloatArray, beta: FloatArray, previous: IntArr
     takes the worst of each kind, with the free vectors of the last set, which keeps the search from zigzagging.
     """
     chosen = np.any(beta != 0, axis=0)
-    places = max(_FEWEST_PLACES, int(np.count_nonzero(chosen)))
+    places = max(_FIRST_SET, int(np.count_nonzero(chosen)))
     chosen[_violators(violations.max(axis=0) * ~chosen, places)] = True
     if np.count_nonzero(chosen) <= _LARGEST_SET:
         return np.flatnonzero(chosen)
@@ -148,66 +154,3 @@ def _violations(
     bias = np.where(free > 0, np.einsum("pn,pn->p", residual, is_free) / np.maximum(free, 1), between)
     urges = [(rising - bias[:, None]).max(axis=0), (bias[:, None] - falling).max(axis=0)]
     return bias, float((top - bottom).max()), np.array(urges)
-
-
-def _rough_margins(problem: Problem, parts: Sequence[Block], y: FloatArray) -> FloatArray:
-    """Estimates [n] of y f(x), fitted to a quarter of the rows and then to those near that margin.
-
-    Around a centre m, with z = x - m and the height h = exp(-gamma |z|^2), the RBF kernel's Taylor series begins with a
-    linear kernel: k(a, b) = h_a h_b (1 + 2 gamma z_a . z_b + ...). The rest is kept only on the diagonal. A few epochs
-    of dual coordinate descent on that take no kernel value. Rows whose label in `y` is 0 take no part.
-    """
-    centre = np.mean([part.mean for part in parts], axis=0)
-    squares = np.concatenate([part.norms - part.x @ (2 * centre) for part in parts]) + centre @ centre
-    # A wide RBF kernel stands in for the other kinds.
-    gamma = problem.kernel.gamma if problem.kernel.kind == "rbf" else 0.5 / max(float(squares.mean()), 1e-12)
-    exponents = gamma * np.maximum(squares, 0)
-    order = np.random.default_rng(0).permutation(np.flatnonzero(y))
-    visited = order[::4]
-    alpha = np.zeros(len(y))
-    weights = np.zeros(len(centre) + 2, np.float32)
-    for _ in range(2):
-        _descend(problem.x, problem.rows, y, problem.costs, centre, gamma, exponents, visited, alpha, weights)
-        slopes, level, bias = weights[:-2], weights[-2], weights[-1]
-        products = np.concatenate([part.x @ slopes for part in parts])
-        margins = y * (np.exp(-exponents) * (products + (level - centre @ slopes)) + bias)
-        visited = order[(margins < 1 + _FAR)[order]]
-    return margins
-
-
-@vectorised
-def _descend(
-    x: FloatArray,
-    rows: IntArray,
-    y: FloatArray,
-    costs: FloatArray,
-    centre: FloatArray,
-    gamma: float,
-    exponents: FloatArray,
-    visited: IntArray,
-    alpha: FloatArray,
-    weights: FloatArray,
-) -> None:
-    """Improve `alpha` and `weights` in place, where f(x) = h (weights[:-2] . z + weights[-2]) + weights[-1]."""
-    for epoch in range(1, _EPOCHS + 1):
-        stays = np.ones(len(visited), np.bool_)
-        for place, k in enumerate(visited):
-            row = rows[k]
-            product = weights[-2]
-            for d in range(len(centre)):
-                product += weights[d] * (x[row, d] - centre[d])
-            height = np.exp(-exponents[k])
-            excess = y[k] * (height * product + weights[-1]) - 1
-            if excess > 0 and alpha[k] == 0:
-                stays[place] = excess < _FAR / epoch
-                continue
-            rest = 1 - height**2 * (1 + 2 * exponents[k])
-            moved = min(max(alpha[k] - (excess + rest * alpha[k]) / (1 + _BIAS), 0.0), costs[k])
-            step = (moved - alpha[k]) * y[k]
-            alpha[k] = moved
-            factor = np.float32(2 * gamma * step * height)
-            for d in range(len(centre)):
-                weights[d] += factor * (x[row, d] - centre[d])
-            weights[-2] += step * height
-            weights[-1] += step * _BIAS
-        visited = visited[stays]

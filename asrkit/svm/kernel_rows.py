@@ -24,16 +24,15 @@ _lock = threading.Lock()
 
 
 class Block(NamedTuple):
-    """Some of a problem's vectors [n, D], their mean and squared norms, and their own kernel matrix if that is kept."""
+    """Some of a problem's vectors [n, D], their squared norms, and their own kernel matrix if that is kept."""
 
     x: FloatArray
-    mean: FloatArray
     norms: FloatArray
     gram: FloatArray
 
     @classmethod
     def of(cls, x: FloatArray, kernel: Kernel | None = None) -> "Block":
-        return cls(x, x.mean(axis=0), squared_norms(x), kernel(x, x) if kernel else np.empty((0, 0), np.float32))
+        return cls(x, squared_norms(x), kernel(x, x) if kernel else np.empty((0, 0), np.float32))
 
 
 def _reused(name: str, *shape: int) -> FloatArray:
