@@ -1,9 +1,11 @@
 """Log energy and twelve mel cepstra, with their first and second derivatives."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from asrkit.features.extractor import Extractor
 from asrkit.features.frames import samples_per_frame
@@ -16,6 +18,7 @@ _WINDOW_SECONDS = 0.025
 _PREEMPHASIS = 0.97
 _DITHER = 1 / 32768
 _UNIFORM_WIDTH = 12**0.5  # Of uniform noise whose deviation is 1
+_TINY = float(np.finfo(np.float64).eps)
 _BLOCK = 1000
 _WARP_KNEE = 0.8
 
@@ -68,14 +71,15 @@ def mfcc(samples: FloatArray, rate: int, seed: int = 0) -> FloatArray:
 def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITHER) -> FloatArray:
     """[T, 13]: log energy, then cepstra 1 to 12. Each window is centred on its frame, with no half-window offset.
 
-    python_speech_features needs 5 GB for an hour, so it is given blocks, each a whole number of frames.
+    These are the values of python_speech_features' `mfcc`, which is slower than its parts and needs 5 GB for an hour.
     """
-    import python_speech_features as psf  # It brings in scipy.fft, which an encoder need not wait for.
+    from python_speech_features import sigproc  # It brings in scipy.fft, which an encoder need not wait for.
 
     hop = samples_per_frame(rate)
     width = round(rate * _WINDOW_SECONDS)
-    # The package's own defaults are a rectangular window, and an FFT that crops the frames above 20 kHz.
-    analysis = {"winlen": width / rate, "nfft": 1 << (width - 1).bit_length(), "winfunc": np.hamming}
+    window = np.hamming(width).astype(np.float32)
+    points = 1 << (width - 1).bit_length()
+    cosines = _cosines(np.arange(FILTERS)).astype(np.float32)
     rng = np.random.default_rng(seed)
     result = np.empty((len(samples) // hop, CEPSTRA), np.float32)
     for part in blocks(len(result), _BLOCK):
@@ -84,9 +88,19 @@ def cepstra(samples: FloatArray, rate: int, seed: int = 0, dither: float = _DITH
         overhang = (max(-start, 0), max(stop - len(samples), 0))
         signal = np.pad(samples[max(start, 0) : stop], overhang, "reflect")
         signal = signal + np.float32(dither * _UNIFORM_WIDTH) * (rng.random(len(signal), np.float32) - np.float32(0.5))
-        emphasised = psf.sigproc.preemphasis(signal, _PREEMPHASIS)[1:]
-        result[part] = psf.mfcc(emphasised, rate, numcep=CEPSTRA, nfilt=FILTERS, preemph=0, ceplifter=0, **analysis)
+        emphasised = sigproc.preemphasis(signal, _PREEMPHASIS)[1:]
+        spectra = sigproc.powspec(sliding_window_view(emphasised, width)[::hop] * window, points)
+        energies = np.log(np.maximum(spectra @ _filters(rate, points), _TINY))
+        result[part] = np.column_stack([energies[:, 0], energies[:, 1:] @ cosines])
     return result
+
+
+@cache
+def _filters(rate: int, points: int) -> FloatArray:
+    """Weights [bins, 1 + FILTERS] of a power spectrum: for its whole energy, and then for each mel band."""
+    from python_speech_features import get_filterbanks
+
+    return np.vstack([np.ones(points // 2 + 1), get_filterbanks(FILTERS, points, rate)]).T.astype(np.float32)
 
 
 def _derivative(values: FloatArray) -> FloatArray:
