@@ -15,7 +15,7 @@ import click
 
 import asrkit
 from asrkit.cli import build
-from asrkit.cli.commands import COMMANDS
+from asrkit.cli.commands import all_commands
 from asrkit.runtime.options import flag_name
 from asrkit.runtime.resources import resource
 
@@ -29,8 +29,8 @@ _WITHOUT_PUBLIC_CONSTRUCTOR = ("Recogniser",)
 def commands() -> Interface:
     """Each command's flags, their choices, its numbers of arguments, and the keys of its YAML section."""
     group = build()
-    yield "asrkit", [*group.commands, *_flags(group)]
-    for name, command in COMMANDS.items():
+    yield "asrkit", [*all_commands(), *_flags(group)]
+    for name, command in all_commands().items():
         yield f"asrkit {name}", _argument_counts(command) + _flags(command)
         if command.fields:
             yield f"yaml {name}", [flag_name(key) for key in command.fields]

@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Print docs/commands.md from the commands' own declarations. `make docs` runs it."""
 
+from itertools import groupby
+
 import click
 
-from asrkit.cli import build
-from asrkit.cli.commands import COMMANDS, Command
+from asrkit.cli.commands import Command, all_commands
 
 INTRODUCTION = """# Commands and options
 
@@ -76,10 +77,10 @@ def table_row(option: click.Option) -> str:
 def main() -> None:
     described: dict[tuple[str, str | None], str] = {}
     print(INTRODUCTION, end="")
-    for heading, names in build().sections.items():
+    for heading, commands in groupby(all_commands().values(), lambda one: one.heading):
         print(f"\n## {heading}")
-        for name in names:
-            print_command(COMMANDS[name], described)
+        for command in commands:
+            print_command(command, described)
 
 
 if __name__ == "__main__":

@@ -6,32 +6,21 @@ import io
 import os
 import signal
 import sys
-from importlib import import_module
 
 import click
 
 from asrkit import __version__
-from asrkit.cli.commands import COMMANDS, SectionedGroup
+from asrkit.cli.commands import SectionedGroup
 from asrkit.runtime.errors import InputError, UsageError
-
-_MODULES = ("project", "data", "training", "decoding", "large_margin", "applying", "voice", "reading", "evaluation")
 
 
 def build() -> SectionedGroup:
-    """The command with all its subcommands. Their modules' docstrings are their headings in --help."""
-    sections = {}
-    for name in _MODULES:
-        module = import_module(f"asrkit.cli.{name}")
-        heading = (module.__doc__ or "").rstrip(".")
-        sections[heading] = [key for key, one in COMMANDS.items() if one.function.__module__ == module.__name__]
     group = SectionedGroup(
         "asrkit",
-        dict(COMMANDS),
         help="Train and run speech recognisers whose acoustic models are support vector machines.",
         epilog="`asrkit COMMAND --help` gives a command's options and an example.",
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    group.sections = sections
     return click.version_option(__version__, message="asrkit %(version)s")(group)
 
 

@@ -67,9 +67,6 @@ class Executor:
         """An executor whose tasks share this process's memory."""
         return Executor(self.jobs, shows_progress=self.shows_progress)
 
-    def close(self) -> None:
-        """Release the workers."""
-
     def _results(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Result]:
