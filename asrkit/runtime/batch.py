@@ -30,13 +30,14 @@ def batch_cluster(settings: dict[str, Any], shared_folder: Path = Path()) -> Ite
     workers = arguments.pop("workers", 1)
     if kind not in _CLUSTERS:
         raise InputError(f'cluster: kind is "{kind}". Choose from: {", ".join(_CLUSTERS)}.')
+    if not isinstance(workers, int):
+        raise InputError(f'cluster: workers is "{workers}". Give a whole number.')
     cluster_class = getattr(import_extra("dask_jobqueue", "cluster"), _CLUSTERS[kind])
 
     def setting(key: str, default: Any) -> Any:
         """dask-jobqueue reads its own configuration files only for what it is not given."""
-        return (
-            settings.get(key) or dask.config.get(f"jobqueue.{settings.get('config_name', kind)}.{key}", None) or default
-        )
+        section = settings.get("config_name", kind)
+        return settings.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None) or default
 
     with ExitStack() as stack:
         parent = Path(expandvars(setting("shared_temp_directory", shared_folder))).expanduser().absolute()
@@ -48,10 +49,11 @@ def batch_cluster(settings: dict[str, Any], shared_folder: Path = Path()) -> Ite
             log.warning("the cluster does not use TLS, so anyone who can reach it can run code as you")
         try:
             scheduler = dict(setting("scheduler_options", {}))
-            if not scheduler.setdefault("dashboard", "dashboard_address" in scheduler):
+            if not scheduler.setdefault("dashboard", bool(scheduler.get("dashboard_address"))):
                 # Other users of a login node can reach its loopback interface, so the port serves nothing.
                 stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
-            arguments["scheduler_options"] = {"dashboard_address": _LOOPBACK} | scheduler
+            scheduler["dashboard_address"] = scheduler.get("dashboard_address") or _LOOPBACK
+            arguments["scheduler_options"] = scheduler
             closed = ["--no-dashboard", "--dashboard-address", _LOOPBACK]
             arguments["worker_extra_args"] = closed + setting("worker_extra_args", [])  # Later flags win.
             cluster = stack.enter_context(cluster_class(n_workers=0, **arguments))

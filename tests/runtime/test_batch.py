@@ -106,6 +106,22 @@ def test_the_scheduler_needs_our_private_credentials_and_serves_no_pages():
 
 
 @pytest.mark.usefixtures("mock")
+def test_a_dashboard_address_of_null_opens_no_port_to_the_network():
+    before = listening()
+    with batch_cluster(CLUSTER | {"workers": 0, "scheduler_options": {"host": "127.0.0.1", "dashboard_address": None}}):
+        assert {address.ip for address in listening() - before} == {"127.0.0.1"}
+
+
+@pytest.mark.usefixtures("mock")
+def test_a_protocol_alone_does_not_turn_tls_off():
+    with (
+        pytest.raises(InputError, match="cannot be used"),
+        batch_cluster(CLUSTER | {"workers": 0, "protocol": "tcp://"}),
+    ):
+        pass
+
+
+@pytest.mark.usefixtures("mock")
 def test_plain_connections_and_a_dashboard_can_be_asked_for():
     scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with batch_cluster(CLUSTER | {"workers": 0, "security": False, "scheduler_options": scheduler}) as cluster:
