@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
@@ -46,49 +47,45 @@ _ADAPTATION_ROUNDS = 2
 _SHORTEST_JUDGED = 30  # Frames. A briefer word counts for less, since it is often slurred.
 
 
-class Pronouncer:
-    """`words` has the words of each text, `lexicon` the entries of their readings, and `phone_map` its phones.
+def _pronounced(
+    bundle: Bundle, texts: Sequence[str], file: Path | None, are_phones: bool
+) -> tuple[Callable[[str], list[Word]], Lexicon]:
+    """A function that gives a text's words, and a lexicon of all that the readings of `texts` use.
 
     A user's lexicon in the IPA that has most of the words is that of another language, and then serves alone.
     """
+    phones = bundle.scorer("aligner").trans_model.phones
+    given = read_lexicon(file) if file else Lexicon({})
+    tokens = [text.split() for text in texts]
+    is_ipa = is_foreign(given, phones)
+    words = [word for matches in given.match_all(tokens) for word, _ in matches] if is_ipa else []
+    is_alone = 2 * sum(word in given.entries for word in words) > len(words)
+    if are_phones:
+        known = full = Lexicon.of(((phone, [phone]) for phone in phones), "the model's phone set")
+    elif is_alone:
+        log.info("%s is taken for the lexicon of another language, so no word is read as English", file)
+        missing = [word for word in dict.fromkeys(words) if word not in given.entries]
+        proposed = Proposer(given).supply(missing, "the text", len(given.entries) >= _ENOUGH_FOR_RULES)
+        known, full = given, given.updated(proposed)
+    else:
+        known = bundle.lexicon_for(tokens).updated(given)
+        others = [[word for word, _ in own if not given.find(word)] for own in known.match_all(tokens)]
+        # A word with digits or signs in it is said piece by piece, as COVID-19 is.
+        mixed = " ".join(word for own in others for word in own if not (word.isalpha() or is_tag(word)))
+        others.append(re.findall(r"(?<![\w'])[^\W\d_]{3,}(?=[-./@0-9])|(?<=[-./@0-9])[^\W\d_]{3,}\b", mixed))
+        full = bundle.proposing_lexicon_for(others).updated(given)
+    fixed = known.entries if are_phones else {full.find(word) or "" for word in given.entries}
+    full.spell_all(dict(zip(texts, tokens)))  # Reports the unknown words.
+    words_in = cache(lambda text: spoken_words(text, full, known.entries, fixed))
 
-    def __init__(self, bundle: Bundle, texts: Sequence[str], file: Path | None, are_phones: bool) -> None:
-        model = bundle.scorer("aligner")
-        phones = model.trans_model.phones
-        given = read_lexicon(file) if file else Lexicon({})
-        tokens = [text.split() for text in texts]
-        is_ipa = is_foreign(given, phones)
-        words = [word for matches in given.match_all(tokens) for word, _ in matches] if is_ipa else []
-        is_alone = 2 * sum(word in given.entries for word in words) > len(words)
-        if are_phones:
-            self._known = self._full = Lexicon.of(((phone, [phone]) for phone in phones), "the model's phone set")
-        elif is_alone:
-            log.info("%s is taken for the lexicon of another language, so no word is read as English", file)
-            missing = [word for word in dict.fromkeys(words) if word not in given.entries]
-            proposed = Proposer(given).supply(missing, "the text", len(given.entries) >= _ENOUGH_FOR_RULES)
-            self._known, self._full = given, given.updated(proposed)
-        else:
-            self._known = bundle.lexicon_for(tokens).updated(given)
-            others = [[word for word, _ in own if not given.find(word)] for own in self._known.match_all(tokens)]
-            # A word with digits or signs in it is said piece by piece, as COVID-19 is.
-            mixed = " ".join(word for own in others for word in own if not (word.isalpha() or is_tag(word)))
-            others.append(re.findall(r"(?<![\w'])[^\W\d_]{3,}(?=[-./@0-9])|(?<=[-./@0-9])[^\W\d_]{3,}\b", mixed))
-            self._full = bundle.proposing_lexicon_for(others).updated(given)
-        self._fixed = self._known.entries if are_phones else {self._full.find(word) or "" for word in given.entries}
-        self._full.spell_all(dict(zip(texts, tokens)))  # Reports the unknown words.
-        self.words = {text: self.words_of(text) for text in texts}
-
-        parts = (part for own in self.words.values() for word in own for part in word.parts)
-        used = {entry for part in parts for reading in part for entry in reading if entry in self._full.entries}
-        self.lexicon = Lexicon({entry: self._full.entries[entry] for entry in sorted(used)})
-        is_english = set(phones) >= set(ARPABET) and len(bundle.lexicon.entries) > _ENGLISH_WORDS
-        if is_english and not is_alone and not are_phones:
-            text = "\n".join(read_text(path) for path in (file, stressed_dictionary()) if path)
-            self.lexicon = with_stress(self.lexicon, text)
-        self.phone_map = PhoneMap.of(model.trans_model, model.natural_scale, self.lexicon.phones)
-
-    def words_of(self, text: str) -> list[Word]:
-        return spoken_words(text, self._full, self._known.entries, self._fixed)
+    parts = (part for text in texts for word in words_in(text) for part in word.parts)
+    used = {entry for part in parts for reading in part for entry in reading if entry in full.entries}
+    lexicon = Lexicon({entry: full.entries[entry] for entry in sorted(used)})
+    is_english = set(phones) >= set(ARPABET) and len(bundle.lexicon.entries) > _ENGLISH_WORDS
+    if is_english and not is_alone and not are_phones:
+        text = "\n".join(read_text(path) for path in (file, stressed_dictionary()) if path)
+        lexicon = with_stress(lexicon, text)
+    return words_in, lexicon
 
 
 class Aligner:
@@ -99,9 +96,8 @@ class Aligner:
     ) -> None:
         self._bundle = bundle
         self._model = bundle.scorer("aligner")
-        self._pronouncer = Pronouncer(bundle, [turn.text for turns in texts for turn in turns], lexicon, phones)
-        self._phones = self._pronouncer.phone_map
-        self._lexicon = self._pronouncer.lexicon
+        self._words_in, self._lexicon = _pronounced(bundle, [turn.text for turn in chain(*texts)], lexicon, phones)
+        self._phones = PhoneMap.of(self._model.trans_model, self._model.natural_scale, self._lexicon.phones)
         self.front_end = bundle.front_end
 
     def adapt(self, examples: Iterable[tuple[FloatArray, Sequence[Cue]]]) -> None:
@@ -177,7 +173,7 @@ class Aligner:
         if not len(scores):
             return [0.0] * len(texts)
         evidence = self._phones.evidence(scores)
-        return [agreement(evidence, self._graph(self._pronouncer.words_of(text))) for text in texts]
+        return [agreement(evidence, self._graph(self._words_in(text))) for text in texts]
 
     def _scores_of(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The scores [T, S] of some audio, which are none if it has no speech, and its band powers."""
@@ -187,8 +183,8 @@ class Aligner:
 
     def _words_of(self, turns: Sequence[Cue]) -> tuple[list[Word], list[Cue]]:
         """The words, and the turn of each."""
-        words = self._pronouncer.words
-        return [word for turn in turns for word in words[turn.text]], [turn for turn in turns for _ in words[turn.text]]
+        words = [word for turn in turns for word in self._words_in(turn.text)]
+        return words, [turn for turn in turns for _ in self._words_in(turn.text)]
 
     def _path(self, graph: Graph, scores: FloatArray) -> Alignment:
         pieces = (scores[block] for block in blocks(len(scores), _FRAMES_PER_BLOCK))
@@ -222,13 +218,13 @@ class Aligner:
         states = trans_model.states_of(alignment.labels)
         shortfalls = np.where(states >= 0, scores.max(axis=1) - scores[np.arange(len(scores)), states], 0)
         segments = alignment.segments()
+        bounds = segments.bounds
         if self._bundle.aligner and trans_model is model.trans_model:
-            segments = self._bundle.aligner.refine(AlignmentCues.of(model, features[:], scores), segments)
-        elif stride := model.front_end.extractor.stride:
-            scale = model.natural_scale / stride  # Interpolated frames repeat one another's evidence.
-            bounds = median_bounds(segments, scores, powers, trans_model, scale)
-            segments = segments._replace(bounds=bounds)
-        return segments, model.natural_scale * shortfalls
+            cues = AlignmentCues.of(model, features[:], scores)
+            bounds = self._bundle.aligner.boundaries(cues, segments.phones, bounds)
+        elif stride := model.front_end.extractor.stride:  # Interpolated frames repeat one another's evidence.
+            bounds = median_bounds(segments, scores, powers, trans_model, model.natural_scale / stride)
+        return segments._replace(bounds=bounds), model.natural_scale * shortfalls
 
 
 def _is_timed(turn: Cue) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.align.alignment import UNKNOWN, Segments, align_scores, transcript_graph
+from asrkit.align.alignment import UNKNOWN, align_scores, transcript_graph
 from asrkit.features.frames import to_frames
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel, all_scores
@@ -73,9 +73,6 @@ class MarginAligner:
     weights: FloatArray
     durations: Durations
     band: int
-
-    def refine(self, cues: AlignmentCues, segments: Segments) -> Segments:
-        return segments._replace(bounds=self.boundaries(cues, segments.phones, segments.bounds))
 
     def boundaries(
         self, cues: AlignmentCues, phones: IntArray, start: IntArray, truth: IntArray | None = None, tolerance: int = 0

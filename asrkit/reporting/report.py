@@ -34,6 +34,7 @@ h3, p, li, .word { overflow-wrap: anywhere }
 img { max-width: 100% }
 table { display: block; overflow-x: auto; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; vertical-align: top; border-bottom: 1px solid #e8ecf1 }
+td:not(:last-child) { white-space: nowrap }
 .sentence { display: flex; flex-wrap: wrap; gap: .6rem 2px; font-size: 1.05rem }
 .word { border-bottom: 1px solid #d5dbe3 }
 .word > * { display: block; min-width: 1em; min-height: 1.5em; padding: 0 .2em; text-align: center }

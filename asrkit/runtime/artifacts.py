@@ -194,8 +194,6 @@ def source_of(artifact: Artifact) -> Path:
     record = artifact.meta[SOURCE]
     source = (artifact.path / record["path"]).resolve()
     if not is_artifact(source) or read_manifest(source)["digest"] != record["digest"]:
-        raise InputError(
-            f"{artifact.path}: refers to {source}, which has since changed or gone. "
-            f"Restore that, or run `asrkit {artifact.manifest['stage']}` again."
-        )
+        remedy = f"Restore that, or run `asrkit {artifact.manifest['stage']}` again."
+        raise InputError(f"{artifact.path}: refers to {source}, which has since changed or gone. {remedy}")
     return source

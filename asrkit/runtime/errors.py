@@ -26,10 +26,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def listing(names: Iterable[str], most: int = 8) -> str:
     """Join the first few names, and count the rest."""
     items = list(names)
-    shown = ", ".join(items[:most])
-    if len(items) <= most:
-        return shown
-    return f"{shown} and {len(items) - most} more"
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
 
 
 def counting(number: int, noun: str) -> str:

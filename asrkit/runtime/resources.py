@@ -12,9 +12,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 def resource(name: str) -> Path:
     """The path of, say, "conf/digits.yaml"."""
     installed = _PACKAGE / "share"
-    if installed.is_dir():
-        return installed / name
-    return _PACKAGE.parent / name
+    return (installed if installed.is_dir() else _PACKAGE.parent) / name
 
 
 def package_file(package: str, name: str, description: str, extra: str) -> Path:
