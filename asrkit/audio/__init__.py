@@ -5,4 +5,4 @@
 
 # ruff: noqa: F401
 from asrkit.audio.decoding import SUFFIXES, is_audio
-from asrkit.audio.reading import Audio, AudioSet, by_recording, read_array, read_audio, read_utterances
+from asrkit.audio.reading import Audio, AudioSet, attempt, by_recording, read_array, read_audio, read_utterances

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
 from tempfile import TemporaryFile
-from typing import NamedTuple
 
 import av
 import numpy as np
@@ -55,22 +54,8 @@ def _take_file(source: Source, head: bytes) -> Iterator[bytes]:
     yield from source.take(most=1)
     if kind == "Ogg":  # Each of a video's streams has a first page.
         yield from source.take(rb"OggS\x00[\x00\x01\x04\x05]")
-    if kind:
-        yield from source.take(decoding.SIGNATURES[kind])
-    else:
-        yield from source.take(decoding.MP3_HEADER if head.startswith(b"\xff") else b"")
-
-
-class _Frame(NamedTuple):
-    """A codec's frame, its `time` on a player's clock, and the bytes of the file that were `lost` before it."""
-
-    block: Block
-    time: float | None
-    lost: int
-
-    @property
-    def seconds(self) -> float:
-        return len(self.block.samples) / self.block.rate
+    mp3_header = decoding.MP3_HEADER if head.startswith(b"\xff") else b""
+    yield from source.take(decoding.SIGNATURES[kind] if kind else mp3_header)
 
 
 @dataclass(frozen=True)
@@ -89,19 +74,19 @@ class _Part:
         clock_offset = 0.0
         gaps = []
         with self._container() as container:
-            for frame in _frames(container):
-                gap = 0.0 if frame.time is None else frame.time + clock_offset - seconds
-                if frame.lost:
-                    gap = frame.lost * self._seconds_per_lost_byte
-                if gap > _JITTER_SECONDS or frame.lost:
+            for frame, time, lost in _frames(container):
+                gap = 0.0 if time is None else time + clock_offset - seconds
+                if lost:
+                    gap = lost * self._seconds_per_lost_byte
+                if gap > _JITTER_SECONDS or lost:
                     check_length(seconds + gap, self.name)
-                    if seconds or frame.lost:  # A late start is no damage.
+                    if seconds or lost:  # A late start is no damage.
                         gaps.append(seconds)
-                    yield from _silence(gap, frame.block)
+                    yield from _silence(gap, frame)
                     seconds += gap
                 elif gap < -_RESTART_SECONDS:  # As where two broadcasts were joined.
                     clock_offset -= gap
-                yield frame.block
+                yield frame
                 seconds += frame.seconds
             declared = _declared_seconds(container)
             is_guess = container.format.name in _WITHOUT_TIMESTAMPS and not declared
@@ -130,9 +115,7 @@ class _Part:
             raise InputError(message) from None
         with container:
             if not container.streams.audio:
-                raise InputError(
-                    f"{self.name}: has no audio track. Check that sound was recorded, and that it is whole."
-                )
+                raise InputError(f"{self.name}: has no audio track. Check that it has sound, and that it is whole.")
             yield container
         os.lseek(self.descriptor, offset, os.SEEK_SET)  # For whoever was reading it before.
 
@@ -142,9 +125,9 @@ class _Part:
         seconds = 0.0
         lost = 0
         with self._container() as container:
-            for frame in _frames(container):
+            for frame, _, lost_before in _frames(container):
                 seconds += frame.seconds
-                lost += frame.lost
+                lost += lost_before
             declared = (_declared_seconds(container) - seconds) / lost
         if lost > self.size / 2:
             raise not_audio(self.name)
@@ -153,13 +136,12 @@ class _Part:
 
     def _has_last_page(self) -> bool:
         count = min(self.size, _LONGEST_OGG_PAGE)
-        return bool(
-            re.search(rb"OggS\x00[\x04-\x07]", os.pread(self.descriptor, count, self.start + self.size - count))
-        )
+        ending = os.pread(self.descriptor, count, self.start + self.size - count)
+        return bool(re.search(rb"OggS\x00[\x04-\x07]", ending))
 
 
-def _frames(container: InputContainer) -> Iterator[_Frame]:
-    """All that can be decoded. The caller finds what could not from the frames' times, or from the bytes lost."""
+def _frames(container: InputContainer) -> Iterator[tuple[Block, float | None, int]]:
+    """Each frame that can be decoded, with its time on a player's clock, or else the bytes that were lost before it."""
     track = container.streams.audio[0]
     if track.codec_context is None:
         return
@@ -179,10 +161,10 @@ def _frames(container: InputContainer) -> Iterator[_Frame]:
                 values = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
                 block = Block(as_floats(values), frame.rate, recorded_rate)
                 if has_timestamps or packet.pos is None:
-                    yield _Frame(block, None if frame.time is None else frame.time - origin, 0)
+                    yield block, None if frame.time is None else frame.time - origin, 0
                     continue
                 zeros = packet.size - len(bytes(packet).lstrip(b"\0"))  # The decoder passes over them in silence.
-                yield _Frame(block, None, 0 if end is None else max(packet.pos + zeros - end, 0))
+                yield block, None, 0 if end is None else max(packet.pos + zeros - end, 0)
                 end = packet.pos + packet.size
 
 

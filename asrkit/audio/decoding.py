@@ -1,8 +1,9 @@
 """From a file or a stream to blocks of samples, in one pass. The content decides the format, and never the name.
 
-soundfile reads the header of uncompressed audio, and all other kinds go to `compressed`.
+soundfile reads uncompressed audio and short FLAC files, and all else goes to `compressed`.
 """
 
+import hashlib
 import io
 import math
 import os
@@ -10,7 +11,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Literal, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import soundfile
@@ -27,10 +28,8 @@ _COMPRESSED_SUFFIXES = (
     *(".3gpp", ".3ga", ".mka", ".spx", ".ac3", ".wv", ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".wmv", ".flv", ".mpg"),
     *(".mpeg", ".mts", ".m2ts", ".ogv"),
 )
-SUFFIXES = (
-    *(".wav", ".flac", ".sph", *_COMPRESSED_SUFFIXES[:4], ".aiff", ".aif", ".au", *_RAW_SUFFIXES),
-    *(".aifc", ".caf", ".w64", ".rf64", ".nist", ".wv1", ".wv2", *_COMPRESSED_SUFFIXES[4:]),
-)
+_LOSSLESS_SUFFIXES = (".wav", ".flac", ".sph", ".aiff", ".aif", ".au", ".aifc", ".caf", ".w64", ".rf64", ".nist")
+SUFFIXES = (*_LOSSLESS_SUFFIXES, ".wv1", ".wv2", *_COMPRESSED_SUFFIXES, *_RAW_SUFFIXES)  # In order of preference
 
 # Each is long enough not to turn up by chance among samples, where the start of a joined file is looked for.
 _PCM_SIGNATURES = {
@@ -52,6 +51,7 @@ SIGNATURES = _PCM_SIGNATURES | {
     "AVI": rb"RIFF.{4}AVI ",
     "FLV": rb"FLV\x01.\x00\x00\x00\x09",
 }
+_KINDS = re.compile(b"|".join(b"(?P<%s>%s)" % (kind.encode(), start) for kind, start in SIGNATURES.items()), re.DOTALL)
 _ID3 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
 MP3_HEADER = _ID3 + rb"|\xff[\xe2-\xfb]..\x00{9,32}(?:Xing|Info)"
 # MP3 or AAC, AC-3, WavPack, and the two streams of MPEG video. Bare samples can start so too.
@@ -70,6 +70,7 @@ _HEAD_BYTES = 512
 _LONGEST_SIGNATURE = 48
 _HEADER_BYTES = (2048, 1 << 20)  # The first is enough for most headers, and does not keep live audio waiting.
 _UNKNOWN_LENGTH = 0x7F000000  # Programs that write to a pipe give this, or more, or zero, for the length.
+_SHORT_FLAC = 1 << 22  # In bytes, and in samples
 
 BLOCK_VALUES = 1 << 16
 _LIVE_BLOCKS_PER_SECOND = 20
@@ -84,30 +85,32 @@ class Block(NamedTuple):
     rate: int
     recorded_rate: int | None = None
 
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
 
 def is_audio(path: Path) -> bool:
     """Whether a file starts as audio or video does, whatever its name. Headerless audio cannot be told."""
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError:
-        return False
+    head = b""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(_HEAD_BYTES)
     return bool(kind_of(head) or re.match(b"|".join([_ID3, *_FIRST_FRAMES]), head, re.DOTALL))
 
 
 def kind_of(head: bytes) -> str | None:
     """The kind of file that starts with these bytes. MP3 has no signature."""
-    return next((kind for kind, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
+    return match.lastgroup if (match := _KINDS.match(head)) else None
 
 
 def as_floats(values: Array) -> FloatArray:
     """Floats as they are, and integers with their type's range scaled to [-1, 1]."""
-    if values.dtype.kind != "f":
-        half_range = 2.0 ** (8 * values.dtype.itemsize - 1)
-        values = values / half_range - (values.dtype.kind == "u")
-    return values.astype(np.float32, copy=False)
+    if values.dtype.kind == "f":
+        return values.astype(np.float32, copy=False)
+    scaled = np.multiply(values, 0.5 ** (8 * values.dtype.itemsize - 1), dtype=np.float32)
+    return scaled - 1 if values.dtype.kind == "u" else scaled
 
 
 def check_length(seconds: float, name: str) -> None:
@@ -123,20 +126,20 @@ class Source:
         self.name = name
         self.is_live = is_live
         self.position = 0
-        self._pending = b""
+        self._pending = bytearray()
 
     def peek(self, count: int = _HEAD_BYTES, signature: bytes = b"") -> bytes:
         """The next `count` bytes, or fewer if the end or a `signature` comes first."""
         needed = count + _LONGEST_SIGNATURE
         while len(self._pending) < needed and (piece := self.file.read(needed - len(self._pending))):
             self._pending += piece
-        match = re.search(signature, self._pending[:needed], re.DOTALL) if signature else None
-        return self._pending[: min(count, match.start()) if match else count]
+        match = re.compile(signature, re.DOTALL).search(self._pending, 0, needed) if signature else None
+        return bytes(self._pending[: min(count, match.start()) if match else count])
 
     def take(self, signature: bytes = b"", most: float = math.inf, size: int = BLOCK_VALUES) -> Iterator[bytes]:
         """Pieces of `size` bytes, up to the end, a `signature`, or `most` bytes."""
         while piece := self.peek(int(min(size, most)), signature):
-            self._pending = self._pending[len(piece) :]
+            del self._pending[: len(piece)]
             self.position += len(piece)
             most -= len(piece)
             yield piece
@@ -157,8 +160,7 @@ def decode(file: IO[bytes], name: str, options: AudioOptions, is_live: bool = Fa
     if _is_headerless(source.peek(), name, options):
         if options.raw_rate is None or options.raw_byte_order is None:
             raise not_audio(name)
-        pcm = _Pcm(options.raw_rate, 1, "PCM_16", "big" if options.raw_byte_order == "big" else "little")
-        yield from pcm.blocks(source)
+        yield from Pcm(options.raw_rate, 1, "PCM_16", options.raw_byte_order).blocks(source)
         return
     if not _after_tags(source):
         raise not_audio(name)
@@ -166,8 +168,10 @@ def decode(file: IO[bytes], name: str, options: AudioOptions, is_live: bool = Fa
         kind = kind_of(head)
         if kind in _PCM_SIGNATURES and (header := _take_header(source)):
             yield from _uncompressed(source, SIGNATURES[kind], *header)
+        elif kind == "FLAC" and (block := _take_short_flac(source)):
+            yield block
         else:
-            from asrkit.audio.compressed import decode_compressed  # A WAV file need not wait for FFmpeg to load.
+            from asrkit.audio.compressed import decode_compressed  # FFmpeg takes a while to load.
 
             yield from decode_compressed(source, head)
 
@@ -195,29 +199,30 @@ def _after_tags(source: Source) -> bytes:
     return head
 
 
-# Uncompressed audio
-
-
-class _Pcm(NamedTuple):
-    """How samples are stored. `subtype` is libsndfile's name for their type."""
+class Pcm(NamedTuple):
+    """How uncompressed samples are stored. `subtype` is libsndfile's name for their type."""
 
     rate: int
     channels: int
     subtype: str
-    byte_order: Literal["little", "big"]
+    byte_order: str = "little"
 
     @property
     def frame_bytes(self) -> int:
         return _SAMPLE_BYTES[self.subtype] * self.channels
 
+    def block(self, content: bytes) -> Block:
+        """The whole frames in `content`. libsndfile asks for a rate, but has no use for it."""
+        with soundfile.SoundFile(
+            io.BytesIO(content), "r", 1, self.channels, self.subtype, self.byte_order, "RAW"
+        ) as raw:
+            return Block(raw.read(dtype="float32", always_2d=True), self.rate)
+
     def blocks(self, source: Source, signature: bytes = b"", most: float = math.inf) -> Iterator[Block]:
         """An empty block, and then the samples in what `source.take` gives."""
         yield Block(np.zeros((0, self.channels), np.float32), self.rate)
         frames = self.rate // _LIVE_BLOCKS_PER_SECOND if source.is_live else BLOCK_VALUES // self.channels
-        for piece in source.take(signature, most, frames * self.frame_bytes):
-            layout = self.rate, self.channels, self.subtype, self.byte_order
-            with soundfile.SoundFile(io.BytesIO(piece), "r", *layout, format="RAW") as sound:
-                yield Block(sound.read(dtype="float32", always_2d=True), self.rate)
+        yield from map(self.block, source.take(signature, most, frames * self.frame_bytes))
 
 
 class _Head(io.BytesIO):
@@ -227,7 +232,22 @@ class _Head(io.BytesIO):
         return self.tell() if whence == os.SEEK_SET and offset < 0 else super().seek(offset, whence)
 
 
-def _take_header(source: Source) -> tuple[_Pcm, int] | None:
+def _take_short_flac(source: Source) -> Block | None:
+    """Nothing is taken unless the samples have the header's checksum, since libsndfile believes a wrong length."""
+    content = source.peek(_SHORT_FLAC)
+    with suppress(soundfile.SoundFileError), soundfile.SoundFile(_Head(content)) as sound:
+        if sound.frames * sound.channels <= _SHORT_FLAC:
+            width = _SAMPLE_BYTES[sound.subtype]
+            values = sound.read(dtype="int16" if width <= 2 else "int32", always_2d=True)
+            stored = values.reshape(-1, 1).view("u1")[:, -width:]
+            if hashlib.md5(stored.tobytes(), usedforsecurity=False).digest() == content[26:42]:
+                source.skip(most=1)
+                source.skip(SIGNATURES["FLAC"])
+                return Block(as_floats(values), sound.samplerate)
+    return None
+
+
+def _take_header(source: Source) -> tuple[Pcm, int] | None:
     """How the samples are stored, and how many bytes of them are claimed.
 
     Nothing is taken from a container that holds a codec, as WAV may hold MP3 and SPHERE Shorten.
@@ -239,37 +259,31 @@ def _take_header(source: Source) -> tuple[_Pcm, int] | None:
         if kind_of(content) == "CAF":  # libsndfile refuses one that claims more than it sees, so this claims nothing.
             content = re.sub(rb"(?s)data(?:\x00{3}|\xff{3}).*", b"data" + (4).to_bytes(8) + bytes(4), content)
         with suppress(soundfile.SoundFileError), _Head(content) as head, soundfile.SoundFile(head) as sound:
-            if sound.subtype not in _SAMPLE_BYTES:
-                return None
-            if head.tell() < size:  # libsndfile has stopped at the first sample.
+            if sound.subtype in _SAMPLE_BYTES and head.tell() < size:  # libsndfile has stopped at the first sample.
                 is_big = sound.format in ("AIFF", "CAF", "AU") if sound.endian == "FILE" else sound.endian == "BIG"
-                pcm = _Pcm(sound.samplerate, sound.channels, sound.subtype, "big" if is_big else "little")
+                pcm = Pcm(sound.samplerate, sound.channels, sound.subtype, "big" if is_big else "little")
                 claimed = _claimed_bytes(b"".join(source.take(most=head.tell())), pcm)
                 return pcm, max(claimed - claimed % pcm.frame_bytes, 0)
     return None
 
 
-def _claimed_bytes(header: bytes, pcm: _Pcm) -> int:
+def _claimed_bytes(header: bytes, pcm: Pcm) -> int:
     """libsndfile gives only the length that it can see."""
-    match kind_of(header):
-        case "WAV":
-            return int.from_bytes(header[-4:], pcm.byte_order)
-        case "AU":
-            return int.from_bytes(header[8:12], pcm.byte_order)
-        case "RF64":
-            return int.from_bytes(header[28:36], "little")
-        case "Wave64":
-            return int.from_bytes(header[-8:], "little") - 24
-        case "CAF":
-            return int.from_bytes(header[-12:-4], "big") - 4
-        case "AIFF":
-            _, _, chunk = header.rpartition(b"SSND")
-            return int.from_bytes(chunk[:4], "big") - len(chunk[4:])
     count = re.search(rb"sample_count -i (\d{1,15})", header)
-    return int(count[1]) * pcm.frame_bytes if count else 0
+    _, _, chunk = header.rpartition(b"SSND")
+    lengths = {
+        "WAV": int.from_bytes(header[-4:], "big" if pcm.byte_order == "big" else "little"),
+        "AU": int.from_bytes(header[8:12], "big" if pcm.byte_order == "big" else "little"),
+        "RF64": int.from_bytes(header[28:36], "little"),
+        "Wave64": int.from_bytes(header[-8:], "little") - 24,
+        "CAF": int.from_bytes(header[-12:-4], "big") - 4,
+        "AIFF": int.from_bytes(chunk[:4], "big") - len(chunk[4:]),
+        "SPHERE": int(count[1]) * pcm.frame_bytes if count else 0,
+    }
+    return lengths.get(kind_of(header) or "", 0)
 
 
-def _uncompressed(source: Source, signature: bytes, pcm: _Pcm, claimed: int) -> Iterator[Block]:
+def _uncompressed(source: Source, signature: bytes, pcm: Pcm, claimed: int) -> Iterator[Block]:
     """A crash or a pipe leaves the header's length wrong, so it is believed only if it ends where metadata starts."""
     first = source.position
     is_endless = source.is_live and claimed >= _UNKNOWN_LENGTH

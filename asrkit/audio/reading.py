@@ -2,7 +2,6 @@
 
 import subprocess
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -51,8 +50,12 @@ class Audio(NamedTuple):
 
 def read_audio(audio: str | Path, rate: int | None, options: AudioOptions) -> Audio:
     """A recording at `rate`, or at its own if that is None. A string that ends in "|" is a shell command."""
-    with _opened(audio, options) as file:
-        return read_file(file, str(audio), rate, options)
+    is_command = isinstance(audio, str) and audio.endswith("|")
+    try:
+        with _output_of(str(audio), options) if is_command else Path(audio).open("rb") as file:
+            return read_file(file, str(audio), rate, options)
+    except OSError as error:
+        raise unreadable(audio, error) from None
 
 
 def read_file(
@@ -65,7 +68,7 @@ def read_file(
     """`check` is given the seconds so far, and the name."""
     converter = Converter(rate, options.channel, name)
     content = bytearray()  # It grows in place, where joining the chunks at the end would hold them twice.
-    for chunk in converter.read(file, options):
+    for chunk in converter.chunks(file, options):
         content += chunk.tobytes()
         check(len(content) / chunk.itemsize / converter.rate, name)
     return Audio(np.frombuffer(content, np.float32), converter.rate)
@@ -74,17 +77,23 @@ def read_file(
 def read_array(array: Any, rate: int, wanted: int) -> FloatArray:
     """An array [N] or [N, channels] of floats or integers at `rate`, as mono samples at the `wanted` rate."""
     converter = Converter(wanted, None, "the array")
-    return np.concatenate([converter.convert(block_of(array, rate)), converter.flush()])
+    return np.concatenate([converter.convert(block_of(array, rate)), converter.rest()])
 
 
 def block_of(array: Any, rate: int) -> Block:
     values = np.asarray(array)
     by_channel = values[:, None] if values.ndim == 1 else values
     if by_channel.ndim != 2 or values.dtype.kind not in "fiu" or not 0 < by_channel.shape[1] <= 64:
-        raise InputError(
-            f"the array has shape {values.shape} and type {values.dtype}. Give numbers as [samples, channels]."
-        )
+        raise InputError(f"the array is {values.dtype} of shape {values.shape}. Give numbers as [samples, channels].")
     return Block(as_floats(by_channel), rate)
+
+
+def attempt(task: Callable[..., T], *arguments: Any) -> T | InputError:
+    """A task's result, or its refusal of the input."""
+    try:
+        return task(*arguments)
+    except InputError as error:
+        return error
 
 
 def read_utterances(
@@ -92,18 +101,10 @@ def read_utterances(
 ) -> Iterator[tuple[Utterance, Audio | InputError]]:
     """The audio of each utterance of one recording, or why it has none. Those of one channel come together."""
     for channel in dict.fromkeys(utterance.channel for utterance in group):
-        utterances = [utterance for utterance in group if utterance.channel == channel]
         reading = options if channel is None else replace(options, channel=channel + 1)
-        try:
-            whole = read_audio(group[0].source, rate, reading)
-        except InputError as error:
-            yield from ((utterance, error) for utterance in utterances)
-            continue
-        for utterance in utterances:
-            try:
-                yield utterance, Audio(cut(whole.samples, whole.rate, utterance), whole.rate)
-            except InputError as error:
-                yield utterance, error
+        whole = attempt(read_audio, group[0].source, rate, reading)
+        for utterance in (one for one in group if one.channel == channel):
+            yield utterance, whole if isinstance(whole, InputError) else attempt(cut, whole, utterance)
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,8 @@ class AudioSet:
         """All that a task makes of the audio. Utterances that cannot be read, or that it refuses, go to `tally`."""
         recordings = by_recording(self.utterances)
         tasks = batches(recordings, min(_RECORDINGS_PER_TASK, 1 + len(recordings) // (4 * self.executor.jobs)))
-        for name, outcome in chain.from_iterable(self.executor.map(_attempt, (task, rate, self.options), tasks, label)):
+        outcomes = self.executor.map(_outcomes, (task, rate, self.options), tasks, label)
+        for name, outcome in chain.from_iterable(outcomes):
             if isinstance(outcome, InputError):
                 self.tally.skip(name, outcome)
             else:
@@ -127,25 +129,22 @@ class AudioSet:
                 yield from outcome
 
 
-def _attempt(shared: tuple, recordings: Sequence[list[Utterance]]) -> list[tuple[str, Any]]:
+def _outcomes(shared: tuple, recordings: Sequence[list[Utterance]]) -> list[tuple[str, Any]]:
     """Each utterance's name, with the task's result or the reason why there is none."""
     task, rate, options = shared
-    outcomes = []
-    for utterance, audio in chain.from_iterable(read_utterances(group, rate, options) for group in recordings):
-        try:
-            outcomes.append((utterance.name, audio if isinstance(audio, InputError) else task(utterance, audio)))
-        except InputError as error:
-            outcomes.append((utterance.name, error))
-    return outcomes
+    read = chain.from_iterable(read_utterances(group, rate, options) for group in recordings)
+    return [(one.name, audio if isinstance(audio, InputError) else attempt(task, one, audio)) for one, audio in read]
 
 
-def cut(samples: FloatArray, rate: int, utterance: Utterance) -> FloatArray:
+def cut(whole: Audio, utterance: Utterance) -> Audio:
     """The part of a recording that an utterance covers."""
+    samples, rate = whole
     length = len(samples) / rate
     if utterance.recording and (utterance.start >= length or (utterance.end or 0) > length + _OVERSHOOT_SECONDS):
         advice = "Correct its times in `segments` or the transcript."
         raise InputError(f"{utterance.source}: lasts {length:.2f} s, less than its segment needs. {advice}")
-    return samples[round(utterance.start * rate) : None if utterance.end is None else round(utterance.end * rate)]
+    stop = None if utterance.end is None else round(utterance.end * rate)
+    return Audio(samples[round(utterance.start * rate) : stop], rate)
 
 
 def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
@@ -156,24 +155,16 @@ def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
     return list(groups.values())
 
 
-@contextmanager
-def _opened(source: str | Path, options: AudioOptions) -> Iterator[IO[bytes]]:
-    if isinstance(source, Path) or not source.endswith("|"):
-        try:
-            with Path(source).open("rb") as file:
-                yield file
-        except OSError as error:
-            raise unreadable(source, error) from None
-        return
+def _output_of(command: str, options: AudioOptions) -> IO[bytes]:
     if not options.allow_pipes:
-        raise InputError(f'"{source}" is a shell command. If you trust this wav.scp, add --allow-pipes.')
-    with TemporaryFile() as output:
-        result = subprocess.run(source[:-1], shell=True, stdin=DEVNULL, stdout=output, stderr=PIPE, check=False)
-        if result.returncode:
-            reason = " ".join(result.stderr.decode(errors="replace").split())[-200:]
-            raise InputError(f'"{source}" failed with status {result.returncode} ({reason}). Correct the command.')
-        output.seek(0)
-        yield output
+        raise InputError(f'"{command}" is a shell command. If you trust this wav.scp, add --allow-pipes.')
+    output = TemporaryFile()  # noqa: SIM115
+    result = subprocess.run(command[:-1], shell=True, stdin=DEVNULL, stdout=output, stderr=PIPE, check=False)
+    if result.returncode:
+        reason = " ".join(result.stderr.decode(errors="replace").split())[-200:]
+        raise InputError(f'"{command}" failed with status {result.returncode} ({reason}). Correct the command.')
+    output.seek(0)
+    return output
 
 
 def _inspected(blocks: Iterable[Block], source: str) -> Iterator[Block]:
@@ -195,11 +186,7 @@ def _inspected(blocks: Iterable[Block], source: str) -> Iterator[Block]:
         unclipped = at_full_scale[:whole].reshape(shape).mean(axis=1) < _SCRAMBLED_AT_FULL_SCALE
         scrambled += int(np.sum(unclipped & (steps > _SCRAMBLED_STEP)))
     if scrambled >= _FEWEST_SCRAMBLED:
-        log.warning(
-            "%s has stretches of full-scale noise, as from lost bytes or the wrong byte order. Using it as it is; "
-            "listen to it, and copy it again if it is damaged.",
-            source,
-        )
+        log.warning("%s has stretches of full-scale noise, as from lost bytes or swapped ones. Listen to it.", source)
     elif clipped > _MOST_CLIPPED * values:
         log.warning("%s is clipped in %.0f%% of its samples. Expect more errors.", source, 100 * clipped / values)
 
@@ -218,21 +205,20 @@ class Converter:
         self._own_rate: int | None = None
         self._resampler: soxr.ResampleStream | None = None
         self._signs = np.ones(0, np.float32)
-        self._has_warned = False
 
-    def read(self, file: IO[bytes], options: AudioOptions, is_live: bool = False) -> Iterator[FloatArray]:
+    def chunks(self, file: IO[bytes], options: AudioOptions, is_live: bool = False) -> Iterator[FloatArray]:
         yield from map(self.convert, _inspected(decode(file, self._source, options, is_live), self._source))
-        yield self.flush()
+        yield self.rest()
 
     def convert(self, block: Block) -> FloatArray:
         if block.rate != self._own_rate:
-            held_back = self.flush()
+            held_back = self.rest()
             self._start(block)
             return np.concatenate([held_back, self.convert(block)])
         samples = self._mix(block.samples)
         return self._resampler.resample_chunk(samples) if self._resampler else samples
 
-    def flush(self) -> FloatArray:
+    def rest(self) -> FloatArray:
         """What the resampler has held back, once its audio has ended."""
         nothing = np.zeros(0, np.float32)
         return self._resampler.resample_chunk(nothing, last=True) if self._resampler else nothing
@@ -240,21 +226,16 @@ class Converter:
     def _start(self, block: Block) -> None:
         lowest, highest = limits.SAMPLE_RATES
         if not lowest <= block.rate <= highest:
-            raise InputError(
-                f"{self._source}: claims a sample rate of {block.rate} Hz, which is not that of speech. Correct it."
-            )
+            raise InputError(f"{self._source}: claims a sample rate of {block.rate} Hz, unlike any speech. Correct it.")
         recorded_rate = min(max(block.recorded_rate or block.rate, lowest), block.rate)
         self.rate = self.rate or recorded_rate
         self._own_rate = block.rate
         self._resampler = soxr.ResampleStream(block.rate, self.rate, 1) if block.rate != self.rate else None
         if recorded_rate < self.rate and (recorded_rate, self.rate) not in _warned_of_rates:
             _warned_of_rates.add((recorded_rate, self.rate))
-            log.warning(
-                "%(source)s is sampled at %(own)d Hz and lacks the upper band that %(rate)d Hz features use. Expect "
-                "more errors, or train at that rate: `features --rate %(own)d`, or `features: {rate: %(own)d}` in a "
-                "recipe's --config.",
-                {"source": self._source, "own": recorded_rate, "rate": self.rate},
-            )
+            problem = f"is sampled at {recorded_rate} Hz and lacks the upper band that {self.rate} Hz features use"
+            fix = f"`features --rate {recorded_rate}`, or `features: {{rate: {recorded_rate}}}` in a recipe's --config"
+            log.warning("%s %s. Expect more errors, or train at that rate: %s.", self._source, problem, fix)
 
     def _mix(self, samples: FloatArray) -> FloatArray:
         """[N] from [N, channels]."""
@@ -280,12 +261,7 @@ class Converter:
         power_of_sum = self._signs @ covariance @ self._signs
         if powers.sum() < _FAINTEST_POWER or power_of_sum > _CANCELLING * powers.sum():
             return
-        agreement = covariance[powers.argmax()]
-        signs = np.where(agreement < 0, -1, 1)
+        if self._signs.min() > 0:
+            log.warning("%s has channels of opposite polarity, which would cancel. Mixing them in phase.", self._source)
+        signs = np.where(covariance[powers.argmax()] < 0, -1, 1)
         self._signs = (signs * signs[0]).astype(np.float32)
-        if not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                "%s has channels of opposite polarity, which would cancel. Mixing them in phase; --channel picks one.",
-                self._source,
-            )

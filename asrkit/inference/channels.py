@@ -42,11 +42,11 @@ def on_own_channels(utterances: list[Utterance], rate: int, reading: AudioOption
 
     fits = np.zeros((_separate_channels(source, rate, reading), len(speakers)))
     for channel, own_fits in enumerate(fits):
-        samples, _ = read_audio(source, rate, replace(reading, channel=channel + 1))
+        whole = read_audio(source, rate, replace(reading, channel=channel + 1))
         for group in judged.values():
             with suppress(InputError):  # The utterance is named when it is aligned.
                 texts = [" ".join(one.words or ()) for one in group]
-                for one, fit in zip(group, judge(cut(samples, rate, group[0]), texts)):
+                for one, fit in zip(group, judge(cut(whole, group[0]).samples, texts)):
                     own_fits[speakers.index(one.speaker)] += fit
     if not len(fits) or len(set(best := fits.argmax(axis=0).tolist())) == 1:
         return utterances

@@ -2,7 +2,9 @@
 
 import io
 import struct
+import sys
 import tracemalloc
+from ctypes import c_char
 
 import numpy as np
 import pytest
@@ -11,8 +13,8 @@ import soxr
 import toy
 
 from asrkit.audio import is_audio, read_audio
-from asrkit.audio.reading import cut
-from asrkit.audio.stream import read_stream
+from asrkit.audio.reading import Audio, cut
+from asrkit.audio.stream import ChunkReader, read_stream
 from asrkit.features.mfcc import mfcc
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.options import AudioOptions
@@ -93,6 +95,24 @@ def test_other_files_are_not_taken_for_audio(saved, content):
     assert not any(map(is_audio, (path, path.parent, path.with_name("missing"))))
 
 
+@pytest.mark.parametrize("subtype", ["PCM_S8", "PCM_16", "PCM_24"])
+def test_a_short_flac_file_needs_no_ffmpeg(saved, monkeypatch, subtype):
+    monkeypatch.setitem(sys.modules, "asrkit.audio.compressed", None)
+    path = saved(encoded("FLAC", subtype, np.column_stack([SPEECH, SPEECH[::-1]])))
+    assert np.array_equal(read(path, channel=2), soundfile.read(path, dtype="float32")[0][:, 1])
+
+
+@pytest.mark.parametrize(("subtype", "width"), [("PCM_U8", 1), ("PCM_16", 2), ("PCM_24", 3), ("PCM_32", 4)])
+@pytest.mark.parametrize(
+    "buffer", [bytes, bytearray, memoryview, lambda content: (c_char * len(content)).from_buffer_copy(content)]
+)
+def test_chunks_of_bytes_may_end_anywhere(subtype, width, buffer):
+    content = encoded("RAW", subtype, np.column_stack([SPEECH, SPEECH]))
+    reader = ChunkReader(16000, 16000, width, channels=2)
+    chunks = [reader.read(buffer(content[start : start + 1001])) for start in range(0, len(content), 1001)]
+    np.testing.assert_allclose(np.concatenate(chunks), SPEECH, atol=0.01)
+
+
 def test_opus_has_the_rate_that_it_was_recorded_at(saved):
     samples, rate = read_audio(saved(encoded("OGG", "OPUS")), None, AudioOptions())
     assert (len(samples), rate) == (len(SPEECH), 16000)
@@ -146,7 +166,7 @@ def test_a_streamed_wav_is_read_to_its_end(saved, caplog, claimed):
 
 def test_a_segment_of_an_mp3_is_a_slice_of_the_whole(saved):
     path = saved(encoded("MP3", "MPEG_LAYER_III", np.tile(SPEECH, 8)), "audio.mp3")
-    segment = cut(read(path), 16000, Utterance("u", str(path), "s", None, "r", 5.0, 5.5))
+    segment = cut(Audio(read(path), 16000), Utterance("u", str(path), "s", None, "r", 5.0, 5.5)).samples
     np.testing.assert_allclose(segment, soundfile.read(path, dtype="float32")[0][80000:88000], atol=1e-5)
 
 
