@@ -4,7 +4,8 @@ import csv
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,11 +22,7 @@ class Record(NamedTuple):
 
 def split_line(line: str, delimiter: str) -> list[str]:
     """The fields of one line. Quotation marks that do not enclose a whole field are text."""
-    try:
-        (fields,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True)
-    except csv.Error:
-        fields = line.split(delimiter)
-    return [field.strip() for field in fields]
+    return _row(line, (), delimiter)[0]
 
 
 def split_rows(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -36,27 +33,21 @@ def split_rows(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[i
     width = len(split_line(lines[first], delimiter))
     index = first
     while index < len(lines):
-        fields, length = _quoted_row(lines, index, delimiter, width)
+        later = (lines[following] for following in range(index + 1, len(lines)))
+        fields, length = _row(lines[index], takewhile(lambda one: not _is_row(one, delimiter, width), later), delimiter)
         if any(fields):
             yield index + 1, fields
         index += length
 
 
-def _quoted_row(lines: list[str], index: int, delimiter: str, width: int) -> tuple[list[str], int]:
-    """The fields of the row that starts at `lines[index]`, and its number of lines."""
-
-    def own_lines() -> Iterator[str]:
-        yield lines[index] + "\n"
-        for following in range(index + 1, len(lines)):
-            if _is_row(lines[following], delimiter, width):
-                return
-            yield lines[following] + "\n"
-
-    reader = csv.reader(own_lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
+def _row(line: str, later: Iterable[str], delimiter: str) -> tuple[list[str], int]:
+    """The fields of the row that starts with `line`, and its number of lines."""
+    ended = (f"{one}\n" for one in chain([line], later))
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         return [field.strip() for field in next(reader)], reader.line_num
     except csv.Error:
-        return split_line(lines[index], delimiter), 1
+        return [field.strip() for field in line.split(delimiter)], 1
 
 
 def _is_row(line: str, delimiter: str, width: int) -> bool:

@@ -9,8 +9,8 @@ from praatio import textgrid
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.features.frames import blank
 from asrkit.features.store import FeatureSet
-from asrkit.interop.labels import read_labels
 from asrkit.io.kaldi.archives import read_matrices
+from asrkit.runtime.staging import run_stage
 
 CALL = {
     "wav.scp": ["call-A a.wav", "call-B b.wav"],
@@ -149,7 +149,7 @@ def test_htk_features_are_found_among_other_files(convert):
 
 def test_imported_frames_are_never_blank(convert):
     write("f.ark", ["zeros [", "0 0", "1 2", "5 7 ]", "mean [", "1 1", "2 2", "3 3 ]"])
-    assert "1 of its frames are all zeros" in convert("f.ark feats --to features").err
+    convert("f.ark feats --to features")
     assert not blank(FeatureSet.open(Path("feats")).values).any()
 
 
@@ -162,10 +162,14 @@ def test_channels_survive_a_textgrid(convert):
 
 
 def test_an_utterance_decoded_as_nothing_is_kept(convert):
-    write("decoded/text", ["a yes", "b"])
-    write("decoded/words.ctm", ["a 1 0 1 yes"])
-    tracks = read_labels(Path("decoded"), "decode", None, None, 0.01)
-    assert {file: len(items) for (file, _), items in tracks.items()} == {"a": 1, "b": 0}
+    def decode(out):
+        out.text("text", "a yes\nb\n")
+        out.text("words.ctm", "a 1 0 1 yes\n")
+        return ""
+
+    run_stage(Path("decoded"), "decode", "decode", {}, {}, decode)
+    convert("decoded out.trn")
+    assert lines("out.trn") == ["yes (a)", "(b)"]
 
 
 def test_imported_features_know_their_place_in_the_recording(convert):

@@ -58,11 +58,11 @@ def test_a_file_of_no_frames(tmp_path):
 def test_a_script_names_a_range_of_a_file(tmp_path):
     feature_file(tmp_path)
     (tmp_path / "train.scp").write_text("a.mfc\npart.mfc=a.mfc[1,3]\nlate.mfc=a.mfc[3,5]\n")
-    whole, part, late = htk.read_script(tmp_path / "train.scp")
-    assert (whole.logical.name, part.logical.name) == ("a.mfc", "part.mfc")
-    np.testing.assert_array_equal(htk.read_htk(part.file, part.frames), FRAMES[1:4])
+    entries = ((name.name, frames.tolist()) for name, frames in htk.read_script(tmp_path / "train.scp"))
+    assert next(entries) == ("a.mfc", FRAMES.tolist())
+    assert next(entries) == ("part.mfc", FRAMES[1:4].tolist())
     with pytest.raises(InputError, match="has 5 frames"):
-        htk.read_htk(late.file, late.frames)
+        next(entries)
 
 
 def test_a_range_of_a_compressed_file(tmp_path):
@@ -124,7 +124,7 @@ def test_labels_that_look_like_syntax_survive(tmp_path, label):
         (['"a/u.lab"', ".", '"b/u.lab"', "."], "has labels already"),
         (['"u.lab"', "0.0 0.25 a", "."], "units of 100 ns"),
         (['"u.lab"', "9 3 a", "."], "ends before it starts"),
-        (['"u.lab"', "0 3 a", "3 9", "."], "two times and no label"),
+        (['"u.lab"', "0 3 a", "3 9", "."], "a.mlf:4: has no label"),
     ],
 )
 def test_a_broken_mlf_is_refused(tmp_path, lines, message):

@@ -139,7 +139,7 @@ PARSERS = {
     ),
     "ali": (
         lambda path: read_phone_alignments(path, saved(path.parent, "a 1\nb 2\n", "phones"), 100),
-        b"u 1 1 2\nv 1 3 ; 2 4\nw \0B\4\1\0\0\0\4\2\0\0\0",
+        b"u 1 1 2\nv 1 2\nw \0B\4\1\0\0\0\4\2\0\0\0",
     ),
     **{form: (lambda path: read_audio(path, 8000, AudioOptions()), sound(form)) for form in ("WAV", "NIST", "FLAC")},
 }

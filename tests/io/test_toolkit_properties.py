@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrkit.io.htk import features as htk
-from asrkit.io.htk.mlf import read_lab_lines, read_mlf
+from asrkit.io.htk.mlf import read_label_files, read_mlf
 from asrkit.io.kaldi import archives as kaldi
 from asrkit.io.kaldi.archives import read_phone_alignments
 from asrkit.io.labels.intervals import Interval, read_ctm
@@ -42,7 +42,7 @@ def matrices(path):
 
 
 def script(path):
-    return [htk.read_htk(entry.file, entry.frames) for entry in htk.read_script(path)]
+    return list(htk.read_script(path))
 
 
 def phones(path):
@@ -63,7 +63,7 @@ SAMPLES = {
     ),
     "states.mlf": (lambda path: read_mlf(path, "words"), MLF_HEAD + b"0 1 s2 -1 g -2 GO\n1 2 s3\n2 2 sp\n.\n"),
     "named.mlf": (lambda path: read_mlf(path, "phones"), MLF_HEAD + b"0 g[2] -1 '1'\n5 g[3]\n///\n\\303\\251\n.\n"),
-    "a.lab": (read_lab_lines, b'0 10 \'EM -1.5\n10 20 "a b"\n'),
+    "a.lab": (lambda path: read_label_files({"a": path}, None, path), b'0 10 \'EM -1.5\n10 20 "a b"\n'),
     "a.mfc": (htk.read_htk, struct.pack(">iihHffhhH", 6, 100_000, 2, 0o12006, 2, 10, 0, 4, 0)),
     "a.list": (script, b"f.htk\npart.htk=f.htk[1,2]\n"),
     "text.ark": (matrices, b"u  [\n 1 2\n 3 4 ]\nv [ ]\n"),

@@ -2,8 +2,8 @@
 
 import re
 import struct
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,31 +26,21 @@ _COMPRESSED = 0o2000
 _CHECKSUM = 0o10000
 _CHECKSUM_BYTES = 2
 _SCALING_FRAMES = 4  # A compressed file counts its two vectors of floats as so many frames of shorts.
-_RANGE = re.compile(r"\[(?P<first>[0-9]{1,9}),(?P<last>[0-9]{1,9})\]$")
+_RANGE = re.compile(r"\[([0-9]{1,9}),([0-9]{1,9})\]$")
 
 
-class ScriptEntry(NamedTuple):
-    """A line of a script file: `file`, or in the extended form `logical=file[first,last]`."""
-
-    logical: Path
-    file: Path
-    frames: range | None = None
-
-
-def read_script(path: Path) -> list[ScriptEntry]:
-    return [_script_entry(line, path, number) for number, line in read_lines(path)]
-
-
-def _script_entry(line: str, script: Path, number: int) -> ScriptEntry:
-    if is_file(file := locate(line, script.parent)):  # A real file's name may hold "=" and brackets too.
-        return ScriptEntry(Path(file), Path(file))
-    names = line.strip("\"'")
-    logical, _, physical = _RANGE.sub("", names).partition("=")
-    if not logical or not is_file(file := locate(physical or logical, script.parent)):
-        raise InputError(f'{script}:{number}: "{line[:200]}" is not a file. List one feature file on each line.')
-    bounds = _RANGE.search(names)
-    frames = range(int(bounds["first"]), int(bounds["last"]) + 1) if bounds else None
-    return ScriptEntry(Path(logical), Path(file), frames)
+def read_script(path: Path) -> Iterator[tuple[Path, FloatArray]]:
+    """The name and the frames of each line: `file`, or in the extended form `name=file[first,last]`."""
+    for number, line in read_lines(path):
+        if is_file(file := locate(line, path.parent)):  # A real file's name may hold "=" and brackets too.
+            yield Path(file), read_htk(Path(file))
+            continue
+        entry = line.strip("\"'")
+        name, _, physical = _RANGE.sub("", entry).partition("=")
+        if not name or not is_file(file := locate(physical or name, path.parent)):
+            raise InputError(f'{path}:{number}: "{line[:200]}" is not a file. List one feature file on each line.')
+        bounds = _RANGE.search(entry)
+        yield Path(name), read_htk(Path(file), range(int(bounds[1]), int(bounds[2]) + 1) if bounds else None)
 
 
 def read_htk(path: Path, frames: range | None = None) -> FloatArray:
@@ -62,9 +52,7 @@ def read_htk(path: Path, frames: range | None = None) -> FloatArray:
         rows = rows[_SCALING_FRAMES:]
     if frames is not None:
         if not frames or frames.stop > len(rows):
-            raise InputError(
-                f"{path}: has {len(rows)} frames, so none from {frames.start} to {frames.stop - 1}. Correct the range."
-            )
+            raise InputError(f"{path}: has {len(rows)} frames, so no [{frames.start},{frames.stop - 1}]. Correct that.")
         rows = rows[frames.start : frames.stop]
     with np.errstate(all="ignore"):  # A damaged scale may be 0. Whoever uses the values checks that they are finite.
         return np.array(rows if scaling is None else (rows + scaling[1]) / scaling[0], np.float32)
@@ -95,8 +83,6 @@ def format_htk(frames: FloatArray) -> bytes:
     """Frames [T, D] as a file of the kind USER."""
     count, dimensions = frames.shape
     if dimensions >= limits.FEATURE_DIMENSIONS:
-        raise InputError(
-            f"the features have {dimensions} dimensions, more than HTK's header can state. Use Kaldi's format."
-        )
+        raise InputError(f"the features have {dimensions} dimensions, too many for HTK's header. Use Kaldi's format.")
     header = struct.pack(f">{_HEADER}", count, _PERIOD, 4 * dimensions, _USER)
     return header + frames.astype(">f4").tobytes()

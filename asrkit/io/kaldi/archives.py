@@ -15,10 +15,10 @@ import re
 import struct
 import tempfile
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import accumulate, groupby, pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain, groupby, pairwise
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,6 @@ _RANGES = re.compile(r"\[([-0-9:, ]*+)\]$")
 _ROWS_AND_COLUMNS = re.compile("([0-9]{0,18}):([0-9]{0,18})(?:,([0-9]{0,18}):([0-9]{0,18}))?")
 _SPARE_ROWS = 3  # As in Kaldi, since a segment's frames are worked out from rounded times
 
-_NUMBER = re.compile("[0-9]{1,9}")
 _BINARY = re.compile(rb"\0B((?:\x04.{4})++)", re.DOTALL)  # Each integer is its size and then its bytes.
 _LINE = re.compile(rb"([0-9; \t\r]*+)(?:\n|\Z)")
 _GAP = "<eps>"
@@ -78,12 +77,24 @@ def read_archive(path: Path, read_object: Callable[[Archive], Object]) -> Iterat
     with _opened(path) as file:
         archive = Archive(file, path)
         while (match := archive.take(_KEY)) and match["key"]:
-            key = match["key"].decode(errors="replace")
+            key = unicodedata.normalize("NFC", match["key"].decode(errors="replace"))
             if "\N{REPLACEMENT CHARACTER}" in key:
                 raise archive.damaged("is not a Kaldi archive with keys in UTF-8")
-            yield unicodedata.normalize("NFC", key), read_object(archive)
+            yield key, read_object(archive)
         if not match:
             raise archive.damaged("is not a Kaldi archive")
+
+
+def each_once(entries: Iterable[tuple[str, Object]], source: Path) -> Iterator[tuple[str, Object]]:
+    """The same entries, of which there must be some, and no two with one key."""
+    keys = set()
+    for key, value in entries:
+        if key in keys:
+            raise InputError(f'{source}: has "{key[:200]}" twice. Delete one of the two.')
+        keys.add(key)
+        yield key, value
+    if not keys:
+        raise InputError(f"{source}: holds no utterances. Check the path.")
 
 
 def _opened(path: Path) -> BinaryIO:
@@ -173,40 +184,26 @@ def write_matrices(matrices: Iterator[tuple[str, FloatArray]], stream: BinaryIO,
     return offsets
 
 
-class _Entry(NamedTuple):
-    """`paired` is None where the entry does not show it: in text, "1 12" is one pair or two frames."""
-
-    numbers: list[int]
-    paired: bool | None
-
-
 def read_phone_alignments(path: Path, phone_table: Path, frame_rate: float) -> dict[str, list[Interval]]:
     """Each utterance's phones, at `frame_rate` frames a second. Phones without lengths start and end at 0."""
-    entries = {}
-    for key, entry in read_archive(path, _read_entry):
-        if key in entries:
-            raise InputError(f'{path}: has "{key}" twice. Delete one of the two.')
-        entries[key] = entry
-    per_frame = any(entry.paired is False for entry in entries.values())
-    runs = {}  # Each phone, with its number of frames
-    for key, (numbers, paired) in entries.items():
-        if paired or (paired is None and not per_frame):
-            runs[key] = list(zip(numbers[::2], numbers[1::2]))
-        else:
-            runs[key] = [(phone, len(list(repeats))) for phone, repeats in groupby(numbers)]
-    # A phone for each frame is told from a bare sequence of phones, in which hardly any repeats.
-    lengths = [frames for own in runs.values() for _, frames in own]
-    is_bare = per_frame and max(lengths) <= _MOST_REPEATS and lengths.count(1) > _MOST_SINGLE_FRAMES * len(lengths)
-
+    entries = dict(each_once(read_archive(path, _read_groups), path))
+    if all(len(group) == 2 for groups in entries.values() for group in groups):  # "1 12" alone might be two frames.
+        runs = entries  # Each phone, with its number of frames
+    elif any(groups[1:] for groups in entries.values()):
+        raise InputError(f"{path}: has something other than pairs of a phone and its length. Write the archive again.")
+    else:
+        phones = {key: list(chain(*groups)) for key, groups in entries.items()}
+        runs = {key: [[phone, len(list(same))] for phone, same in groupby(own)] for key, own in phones.items()}
+        # A phone for each frame is told from a bare sequence of phones, in which hardly any repeats.
+        lengths = [frames for own in runs.values() for _, frames in own]
+        if max(lengths) <= _MOST_REPEATS and lengths.count(1) > _MOST_SINGLE_FRAMES * len(lengths):
+            runs = {key: [[phone, 0] for phone in own] for key, own in phones.items()}
     utterances = {}
     for key, own in runs.items():
         times = [round(end / frame_rate, 7) for end in accumulate((frames for _, frames in own), initial=0)]
         if times != sorted(times) or times[-1] > LATEST_SECONDS:
             raise InputError(f'{path}: "{key}" has a phone of impossible length. Write the archive again.')
-        if is_bare:
-            utterances[key] = [Interval(str(phone), 0.0, 0.0) for phone in entries[key].numbers]
-        else:
-            utterances[key] = [Interval(str(phone), *span) for (phone, _), span in zip(own, pairwise(times))]
+        utterances[key] = [Interval(str(phone), *span) for (phone, _), span in zip(own, pairwise(times))]
     return name_phones(utterances, path, phone_table)
 
 
@@ -214,7 +211,7 @@ def name_phones(labels: Mapping[Key, list[Interval]], source: Path, phone_table:
     """Replace phones' numbers by their names."""
     names: dict[str, str] = {}
     for name, row in read_rows(phone_table).items():
-        if not _NUMBER.fullmatch(row.value) or row.value in names:
+        if not row.value.isdecimal() or row.value in names:
             raise InputError(f'{row.where}: "{name[:40]}" has no number of its own. Give Kaldi\'s phones.txt.')
         names[row.value] = name
     try:
@@ -226,26 +223,20 @@ def name_phones(labels: Mapping[Key, list[Interval]], source: Path, phone_table:
         ) from None
 
 
-def _read_entry(archive: Archive) -> _Entry:
-    """In binary, a count comes first. It is of frames or of pairs, and only the numbers after it tell which."""
+def _read_groups(archive: Archive) -> list[list[int]]:
+    """One list of phones, or a list for each pair. In binary a count comes first, of the one or of the other."""
     if binary := archive.take(_BINARY):
         count, *numbers = np.frombuffer(binary[1], "u1,<i4")["f1"].tolist()
         if len(numbers) not in (count, 2 * count):
             raise archive.damaged("is truncated, or claims more data than it has")
-        return _Entry(numbers, paired=len(numbers) > count if count else None)
+        return [numbers] if 0 < count == len(numbers) else np.reshape(numbers, (count, 2)).tolist()
     line = archive.take(_LINE)
     if not line or re.search(rb"[0-9]{10}", line[1]):
         raise archive.damaged("has something other than phone numbers")
-    groups = [group.split() for group in line[1].split(b";")]
-    numbers = [int(field) for group in groups for field in group]
-    if len(groups) > 1:
-        if any(len(group) != 2 for group in groups if group):
-            raise archive.damaged("has something other than pairs of a phone and its length")
-        return _Entry(numbers, paired=True)
-    return _Entry(numbers, paired=None if len(numbers) in (0, 2) else False)
+    return [list(map(int, group.split())) for group in line[1].split(b";") if group.strip()]
 
 
-def format_phone_alignments(utterances: Mapping[str, Sequence[Interval]], frame_rate: int) -> dict[str, bytes]:
+def format_phone_alignments(utterances: Mapping[str, Sequence[Interval]], frame_rate: int) -> dict[str, str]:
     """A text archive with a phone number for each frame, and the table of those numbers. Gaps are 0, <eps>."""
     labels = {item.label for items in utterances.values() for item in items}
     phones = [_GAP, *sorted(labels - {_GAP})]
@@ -260,4 +251,4 @@ def format_phone_alignments(utterances: Mapping[str, Sequence[Interval]], frame_
             frames[round(item.start * frame_rate) : round(item.end * frame_rate)] = numbers[item.label]
         lines.append(" ".join([key, *map(str, frames.tolist())]) + "\n")
     table = "".join(f"{phone} {number}\n" for phone, number in numbers.items())
-    return {"ali.ark": "".join(lines).encode(), "phones.txt": table.encode()}
+    return {"ali.ark": "".join(lines), "phones.txt": table}

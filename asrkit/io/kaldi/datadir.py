@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
@@ -33,7 +33,7 @@ class Utterance:
     start: float = 0.0
     end: float | None = None
     channel: int | None = None
-    file_and_channel: tuple[str, str] | None = None
+    file_and_channel: tuple[str, ...] | None = None
     text_source: str | None = field(default=None, compare=False)
 
 
@@ -74,7 +74,7 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
             recording, start, end, channel = _segment(row, audio) if segmented else (name, 0.0, None, None)
             if not audio[recording].value:
                 raise InputError(f'{audio[recording].where}: "{recording}" has no audio file. Add its path.')
-            file_and_channel = _file_and_channel(sides[recording]) if recording in sides else None
+            side = tuple(_fields(sides[recording], "recording file channel", [2])) if recording in sides else None
         except InputError as error:
             report(str(error))
             continue
@@ -83,7 +83,7 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
         speaker = key(speakers[name].value) if name in speakers else ""
         text_source = None if words is None else str(folder.absolute() / "text")
         segment = (recording if segmented else None, start, end, channel)
-        utterances.append(Utterance(name, source, speaker or name, words, *segment, file_and_channel, text_source))
+        utterances.append(Utterance(name, source, speaker or name, words, *segment, side, text_source))
     if not listed:
         report(f"{folder / listing}: is empty. List at least one recording.")
     return utterances
@@ -91,9 +91,7 @@ def read_data(folder: Path, report: Report = refuse) -> list[Utterance]:
 
 def _segment(row: Row, audio: dict[str, Row]) -> tuple[str, float, float | None, int | None]:
     """The recording, start, end and channel on a line of `segments`."""
-    fields = row.value.split()
-    if len(fields) not in (3, 4):
-        raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: utterance recording start end [channel].")
+    fields = _fields(row, "utterance recording start end [channel]", (3, 4))
     recording = fields[0]
     if recording not in audio:
         raise InputError(f'{row.where}: recording "{recording}" is not in wav.scp. Add it there.')
@@ -101,24 +99,18 @@ def _segment(row: Row, audio: dict[str, Row]) -> tuple[str, float, float | None,
     end = number(fields[2], row.where, "the end")
     if start < 0 or (end <= start and end != -1):
         raise InputError(f"{row.where}: runs from {start:g} to {end:g} s. Give an end after the start, or -1.")
-    channel = _channel(fields[3], row.where) if len(fields) == 4 else None
+    name = "".join(fields[3:]).upper()  # Kaldi's number, or the letter that NIST gives a side of a call
+    if not re.fullmatch("[0-9]{0,3}|A|B", name):
+        raise InputError(f'{row.where}: the channel is "{name[:40]}". Write 0 for the first channel, 1 for the second.')
+    channel = int(name) if name.isdecimal() else {"A": 0, "B": 1}.get(name)
     return recording, start, None if end == -1 else end, channel
 
 
-def _channel(name: str, where: str) -> int:
-    """Kaldi's channel number, or the letter that NIST gives a side of a call."""
-    if re.fullmatch("[0-9]{1,3}", name):
-        return int(name)
-    if name.upper() in ("A", "B"):
-        return "AB".index(name.upper())
-    raise InputError(f'{where}: the channel is "{name[:40]}". Write 0 for the first channel and 1 for the second.')
-
-
-def _file_and_channel(row: Row) -> tuple[str, str]:
-    fields = row.value.split()
-    if len(fields) != 2:
-        raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: recording file channel.")
-    return fields[0], fields[1]
+def _fields(row: Row, form: str, counts: Container[int]) -> list[str]:
+    """Those after the key, whose number must be one of `counts`."""
+    if len(fields := row.value.split()) not in counts:
+        raise InputError(f"{row.where}: has {len(fields) + 1} fields. Write: {form}.")
+    return fields
 
 
 def locate(source: str, folder: Path) -> str:
@@ -150,24 +142,18 @@ def format_data(utterances: Iterable[Utterance]) -> dict[str, str]:
     by_speaker: dict[str, list[str]] = {}
     for utterance in sorted(items, key=lambda u: u.name):
         by_speaker.setdefault(utterance.speaker, []).append(utterance.name)
-    files = {
-        "wav.scp": format_table({u.recording or u.name: u.source for u in items}),
-        "utt2spk": format_table({u.name: u.speaker for u in items}),
-        "spk2utt": format_table(by_speaker),
+    tables: dict[str, dict] = {
+        "wav.scp": {u.recording or u.name: u.source for u in items},
+        "utt2spk": {u.name: u.speaker for u in items},
+        "spk2utt": by_speaker,
+        "text": {u.name: u.words for u in items if u.words is not None},
+        "reco2file_and_channel": {u.recording or u.name: u.file_and_channel for u in items if u.file_and_channel},
     }
-    if any(u.words is not None for u in items):
-        files["text"] = format_table({u.name: u.words for u in items if u.words is not None})
     if any(u.recording or u.channel is not None for u in items):
-        files["segments"] = format_table({u.name: _segment_fields(u) for u in items})
-    sides = {u.recording or u.name: u.file_and_channel for u in items if u.file_and_channel}
-    if sides:
-        files["reco2file_and_channel"] = format_table(sides)
-    return files
+        tables["segments"] = {u.name: _segment_line(u) for u in items}
+    return {name: format_table(table) for name, table in tables.items() if table or name == "wav.scp"}
 
 
-def _segment_fields(utterance: Utterance) -> list[str]:
-    end = -1 if utterance.end is None else utterance.end
-    fields = [utterance.recording or utterance.name, repr(utterance.start), repr(end)]
-    if utterance.channel is not None:
-        fields.append(str(utterance.channel))
-    return fields
+def _segment_line(one: Utterance) -> str:
+    channel = "" if one.channel is None else one.channel
+    return f"{one.recording or one.name} {one.start} {-1 if one.end is None else one.end} {channel}"

@@ -117,11 +117,8 @@ def read_recording_ctm(path: Path) -> Tracks:
 def _ctm_interval(fields: Sequence[str], where: str) -> Interval:
     start = number(fields[2], where, "the start")
     duration = number(fields[3], where, "the duration")
-    if start < 0 or duration < 0:
-        raise InputError(f"{where}: has a negative time. Give the start and the duration in seconds.")
-    if start + duration > LATEST_SECONDS:
-        raise InputError(f"{where}: ends months after the recording starts. Give the times in seconds.")
-    score = None
-    if len(fields) > 5 and fields[5].upper() not in _NO_CONFIDENCE:
-        score = number(fields[5], where, "the confidence")
+    if not 0 <= start <= start + duration <= LATEST_SECONDS:
+        raise InputError(f"{where}: has a negative or a huge time. Give the start and the duration in seconds.")
+    has_score = len(fields) > 5 and fields[5].upper() not in _NO_CONFIDENCE
+    score = number(fields[5], where, "the confidence") if has_score else None
     return Interval(fields[4], start, round(start + duration, 7), score)

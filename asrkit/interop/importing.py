@@ -1,7 +1,8 @@
-"""Other toolkits' timed labels, such as AH0_B, k-ah+t and ah[3], as an alignment with our phones and positions."""
+"""Making artifacts of other toolkits' features, and of their timed labels, such as AH0_B, k-ah+t and ah[3]."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,16 +10,22 @@ import numpy as np
 
 from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.align.alignment import UNKNOWN, Alignment
+from asrkit.features.extraction import RawFeatures, write_normalised
 from asrkit.features.frames import to_frames, to_seconds
-from asrkit.features.store import FeatureSet
+from asrkit.features.store import Entry, FeatureSet
 from asrkit.hmm.transition_model import POSITIONS
 from asrkit.io.htk.mlf import STATE
-from asrkit.io.kaldi.datadir import original
+from asrkit.io.kaldi.datadir import original, read_data
+from asrkit.io.kaldi.tables import read_table
 from asrkit.io.labels.intervals import Interval
+from asrkit.io.labels.placement import place_of
 from asrkit.lexicon.lexicon import SILENCE, Lexicon
+from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import Tally, log
 from asrkit.runtime.staging import Writer
+
+Matrices = Iterator[tuple[str, FloatArray]]  # Each utterance's name, and its frames [T, D]
 
 _OVERRUN_SECONDS = 0.5  # How far labels may run past the last frame
 _OVERLAP_SECONDS = 0.025  # How far rounding may take a label into the next
@@ -26,6 +33,34 @@ _FEWEST_LABELLED = 0.5  # The share of frames below which the times are suspect
 _FIRST_STATE = 2  # HTK's state 1 emits nothing.
 _CONTEXT = re.compile(r"^[^-]+-(?=.)|\+[^+]+$|_[BIES]$")  # HTK's neighbours, and Kaldi's positions in the word
 _PAUSES = ("sil", "sp", "spn", "pau", "<sil>", "<eps>")
+
+
+def import_features(matrices: Matrices, source: Path, data: Path | None, cmvn: str, out: Writer) -> str:
+    """`data` is a folder with the utterances' `text` and `utt2spk`, and perhaps `segments`. It needs no audio."""
+    tally = Tally(source)
+    features = write_normalised(tally.checked(_usable(matrices, data, tally)), source, None, cmvn, out)
+    places = {}
+    if data and (data / "wav.scp").exists():
+        listed = {utterance.name: place_of(utterance) for utterance in read_data(data, log.warning)}
+        places = {entry.name: place for entry in features.entries if (place := listed.get(entry.name))}
+    replace(features, places=places).save_index(out)
+    return f"{tally.close()}; {len(features.values)} frames of {features.front_end.dimensions} dimensions"
+
+
+def _usable(matrices: Matrices, data: Path | None, tally: Tally) -> Iterator[RawFeatures]:
+    """Those that are finite and not empty, with their words and speakers. They must all have one width."""
+    text = read_table(data / "text") if data and (data / "text").exists() else {}
+    speakers = read_table(data / "utt2spk") if data and (data / "utt2spk").exists() else {}
+    widths = set()
+    for name, frames in matrices:
+        if not frames.size or not np.isfinite(frames).all():
+            tally.skip(name, "its features are empty, or not all numbers. Compute them again.")
+            continue
+        widths.add(frames.shape[1])
+        if len(widths) > 1:
+            raise InputError(f'{tally.source}: "{name}" has other dimensions than those before. Compute them alike.')
+        tally.done += 1
+        yield RawFeatures(Entry(name, speakers.get(name, name), text[name].split() if name in text else None), frames)
 
 
 def import_alignment(
@@ -69,11 +104,9 @@ def import_alignment(
 
 def _problem_with(items: Sequence[Interval], frames: int, speed: float, source: Path) -> str | None:
     """Why these cannot be the labels of an utterance, if they cannot."""
-    if not items:
-        return f"{source} has no labels for it. If they are by recording, give the data directory as --data."
-    end = max(item.end for item in items)
+    end = max((item.end for item in items), default=0)
     if not end:
-        return f"{source} has no timed labels for it."
+        return f"{source} has no timed labels for it. If they are by recording, give the data directory as --data."
     if end / speed > to_seconds(frames) + _OVERRUN_SECONDS:
         return (
             f"its labels run to {end:g} s, past its {frames} frames. Check the frame rate, "
@@ -102,9 +135,7 @@ def _phones(labels: Iterable[str], lexicon: Lexicon | None, source: Path) -> dic
         elif not lexicon:
             phones[label] = centre
         else:
-            raise InputError(
-                f'{source}: has the phone "{label}", which the lexicon lacks. Check --tier, or the lexicon.'
-            )
+            raise InputError(f'{source}: has the phone "{label}", which the lexicon lacks. Check that, or --tier.')
     return phones
 
 
