@@ -1,8 +1,8 @@
 """Writing a bundle's results: to standard output, or one file each into a folder."""
 
+import csv
 import json
-from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -15,20 +15,21 @@ import click
 from asrkit.corpora import transcripts
 from asrkit.features.frames import to_seconds
 from asrkit.inference.options import TIMED_FORMATS
-from asrkit.inference.recordings import WRITTEN, Recording
-from asrkit.inference.review import REVIEW, Doubts, format_review
+from asrkit.inference.recordings import Recording
 from asrkit.inference.transcript import Transcript, Turn
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.cues import sentences_of, subtitle_cues
 from asrkit.io.labels.intervals import Interval
-from asrkit.io.labels.placement import Place, Placed, Tiers, place_of
-from asrkit.io.labels.subtitles import format_srt, format_vtt
+from asrkit.io.labels.placement import Place, Tiers, place_of
+from asrkit.io.labels.subtitles import format_srt
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.progress import log
-from asrkit.runtime.staging import write_file
+from asrkit.runtime.staging import replacing, write_file
 
 MANIFEST = "metadata.jsonl"
+REVIEW = "review.tsv"
+_REVIEW_COLUMNS = ("result", "mismatched seconds", "worst misfit", "look at second", "reason")
 _SUFFIXES = {"text": "txt", "table": "txt", "textgrid": "TextGrid"}  # Any other is the format's name.
 _WITH_AUDIO = ("eaf", "clips")
 
@@ -47,20 +48,6 @@ class Result(NamedTuple):
     @property
     def json(self) -> str:
         return json.dumps({"name": self.name} | self.record, ensure_ascii=False) + "\n"
-
-    def placed(self, place: Place) -> list[Placed]:
-        """The tiers, divided among any turns. Those name their own speakers, and have their words as written."""
-        if not self.turns:
-            return [(place, self.tiers)]
-        starts = [turn.words[0].start for turn in self.turns[1:]]
-        shares: list[dict[str, list[Interval]]] = [{name: [] for name in self.tiers} for _ in self.turns]
-        for name, items in self.tiers.items():
-            for item in items:
-                shares[bisect_right(starts, item.start)][name].append(item)
-        return [
-            (place._replace(speaker=turn.speaker or place.speaker), {**own, WRITTEN: turn.words})
-            for turn, own in zip(self.turns, shares)
-        ]
 
 
 def transcript_result(name: str, transcript: Transcript) -> Result:
@@ -141,47 +128,64 @@ class Output:
         members: dict[str, list[Utterance]] = {}
         for one in utterances:
             members.setdefault(places[one.name].file, []).append(one)
-        self._check(members, places)
-        waiting: dict[str, list[Result]] = {file: [] for file in (sorted(members) if is_joined else members)}
-        doubts = {file: Doubts(self._relative(file, own[0]).as_posix(), len(own)) for file, own in members.items()}
+        waiting = {}
+        for file, own in sorted(members.items()):
+            sides = {(places[one.name].channel, one.source) for one in own}
+            if len(sides) > len(dict(sides)):
+                raise UsageError(f'two recordings are called "{file}", so they would be mixed. Rename one.')
+            waiting[file] = Recording(own, self._relative(file, own[0]), self.reading, missing=len(own))
+        self._check([recording.path for recording in waiting.values()], utterances)
         manifest = ""
-        for result in results:
-            self._remark_on(result)
-            place = places[result.name]
-            waiting[place.file].append(result)
-            doubts[place.file].add(result.tiers.get("mismatches", ()), result.worst_word, place.start)
-            # On standard output, recordings in segments keep the sorted order that sclite needs.
-            ready = [place.file] if self.folder or not (is_joined and members[place.file][0].recording) else waiting
-            for file in list(takewhile(lambda file: len(waiting[file]) == len(members[file]), ready)):
-                manifest += self._write(file, members[file], waiting.pop(file), places)
-        for file, own in waiting.items():  # These still wait, because a segment failed.
-            manifest += self._write(file, members[file], own, places) if own else ""
+        doubts = {}
+        for recording in self._finished(waiting, places, results):
+            doubts[f"./{recording.path}"] = recording.doubts()  # With ./, no spreadsheet takes a name for a formula.
+            if recording.turns and self.folder and self.format == "clips":
+                manifest += recording.write_clips(self.folder)
+            elif recording.turns and self.folder:
+                write_file(self.folder / recording.path, recording.content(self.format, self.tier, self.folder))
+            elif recording.turns:
+                click.echo(recording.content(self.format, self.tier, None), nl=False)
         if self.folder and self.format == "clips":
             write_file(self.folder / MANIFEST, manifest)
         if self.folder and self.reviews and len(members) > 1:
-            write_file(self.folder / REVIEW, format_review(doubts.values()))
+            ranked = sorted(doubts, key=lambda file: doubts[file][:3], reverse=True)
+            rows = [(file, *doubts[file][1:]) for file in ranked]
+            with replacing(self.folder / REVIEW) as unfinished, unfinished.open("w", encoding="utf-8") as stream:
+                csv.writer(stream, "excel-tab", lineterminator="\n").writerows([_REVIEW_COLUMNS, *rows])
             log.info("%s ranks the recordings by how much they need a look", self.folder / REVIEW)
 
+    def _finished(
+        self, waiting: dict[str, Recording], places: dict[str, Place], results: Iterable[Result]
+    ) -> Iterator[Recording]:
+        """Each recording once it has all its results, and last those in which an utterance failed."""
+        for result in results:
+            self._remark_on(result)
+            place = places[result.name]
+            recording = waiting[place.file]
+            recording.add(place, result.tiers, result.turns, result.worst_word)
+            recording.text = result.json if self.format == "json" else result.text
+            is_whole = place == Place(result.name)
+            recording.duration = result.duration if is_whole else None
+            # On standard output, recordings in segments keep the sorted order that sclite needs.
+            ready = [place.file] if self.folder or is_whole else waiting
+            yield from map(waiting.pop, list(takewhile(lambda file: not waiting[file].missing, ready)))
+        yield from waiting.values()
+
     def write_stream(self, name: str, pieces: Iterable[Transcript]) -> None:
-        """Print after every pause. A TextGrid, or a file, is written once the stream has ended."""
+        """Print after every pause. A TextGrid, WebVTT or a file is written once the stream has ended."""
         if self.format in _WITH_AUDIO:
             raise UsageError(f"the format {self.format} needs an audio file, and not a stream. Save the audio first.")
         stream = [Utterance(name, "-", name)]
-        if self.format == "textgrid" or self.folder:
+        if self.format in ("textgrid", "vtt") or self.folder:
             # Lazily, so that a bad path is refused before the stream is read.
             self.write_all(stream, (transcript_result(name, Transcript.joined(own)) for own in [pieces]))
-            return
-        written = 0
-        click.echo(format_vtt([]) if self.format == "vtt" else "", nl=False)
-        for piece in pieces:
-            cues = subtitle_cues(piece.words)
-            if self.format == "srt":
-                click.echo(format_srt(cues, written + 1), nl=False)
-            elif self.format == "vtt":
-                click.echo(format_vtt(cues).removeprefix(format_vtt([])), nl=False)
-            else:
+        elif self.format == "srt":
+            cues = (cue for piece in pieces for cue in subtitle_cues(piece.words))
+            for number, cue in enumerate(cues, 1):
+                click.echo(format_srt([cue], number), nl=False)
+        else:
+            for piece in pieces:
                 self.write_all(stream, [transcript_result(name, piece)])
-            written += len(cues)
 
     def file_of(self, name: str) -> Path:
         """The file in the folder for an utterance that has one of its own, and is not mirrored."""
@@ -194,33 +198,27 @@ class Output:
             stem = mirrored.parent / stem if first.recording and file == first.name else mirrored
         return Path(f"{stem}.{_SUFFIXES.get(self.format, self.format)}")
 
-    def _check(self, members: dict[str, list[Utterance]], places: dict[str, Place]) -> None:
-        for file, own in members.items():
-            sides = {(places[one.name].channel, one.source) for one in own}
-            if len(sides) > len(dict(sides)):
-                raise UsageError(f'two recordings are called "{file}", so they would be mixed. Rename one.')
+    def _check(self, files: list[Path], utterances: Sequence[Utterance]) -> None:
+        """Refuse to write these files of the folder if anything would be lost."""
         if not self.folder:
-            if len(members) > 1 and self.format in TIMED_FORMATS and self.format != "ctm":
-                raise UsageError(f"{self.format} holds one recording, and there are {len(members)}. Add --output-dir.")
+            if len(files) > 1 and self.format in TIMED_FORMATS and self.format != "ctm":
+                raise UsageError(f"{self.format} holds one recording, and there are {len(files)}. Add --output-dir.")
             return
-        paths = [self.folder / self._relative(file, own[0]) for file, own in members.items()]
-        if len(set(paths)) < len(paths):
+        if len(set(files)) < len(files):
             raise UsageError("two recordings have the same name, so one result would replace the other. Rename one.")
+        paths = [self.folder / file for file in files]
         if self.format == "clips":
             names = {path.with_suffix("") for path in paths}
             clips = self.folder.rglob("*-[0-9][0-9][0-9][0-9].wav")
             paths = [self.folder / MANIFEST, *(clip for clip in clips if clip.with_name(clip.stem[:-5]) in names)]
-        if self.reviews and len(members) > 1:
+        if self.reviews and len(files) > 1:
             paths.append(self.folder / REVIEW)
-        if existing := [path for path in paths if path.exists()]:
-            self._check_replacing(existing, [one for own in members.values() for one in own])
-
-    def _check_replacing(self, existing: list[Path], utterances: Sequence[Utterance]) -> None:
-        protected = set(map(_identity, self._users_files(utterances)))
+        existing = [path for path in paths if path.exists()]
+        protected = set(map(_identity, self._users_files(utterances) if existing else []))
         for path in existing:
             if _identity(path) in protected:
                 raise InputError(f"{path}: is an input or your own text, and would be lost. Name another --output-dir.")
-        if not self.overwrite:
+        if existing and not self.overwrite:
             raise InputError(f"{existing[0]}: exists already. Name another --output-dir, or add --overwrite.")
 
     def _users_files(self, utterances: Sequence[Utterance]) -> list[Path]:
@@ -242,34 +240,6 @@ class Output:
             places = [f"{item.start:.1f} to {item.end:.1f} s ({shorten(item.label, 50)})" for item in mismatches]
             message = "%s: the text does not fit the audio from %s. Listen there, and correct the text."
             log.warning(message, result.name, listing(places))
-
-    def _write(self, file: str, members: list[Utterance], results: list[Result], places: dict[str, Place]) -> str:
-        """Write the results that share a file. Returns the lines that they add to a manifest of clips."""
-        path = self.folder / self._relative(file, members[0]) if self.folder else None
-        turns = [placed for result in results for placed in result.placed(places[result.name])]
-        turns.sort(
-            key=lambda turn: (turn[0].start + min((one.start for one in turn[1].get("words", ())), default=0), turn[0])
-        )
-        is_alone = places[results[0].name] == Place(results[0].name)
-        recording = Recording(members, turns, self.reading, results[0].duration if is_alone else None)
-        match self.format:
-            case "clips" if path and self.folder:
-                return recording.write_clips(path.with_suffix(""), self.folder)
-            case "ctm":
-                content = recording.ctm(self.tier)
-            case "srt" | "vtt":
-                content = recording.subtitles(self.format, self.tier)
-            case "textgrid":
-                content = recording.textgrid()
-            case "eaf":
-                content = recording.eaf(path)
-            case _:
-                content = results[0].json if self.format == "json" else results[0].text
-        if path:
-            write_file(path, content)
-        else:
-            click.echo(content, nl=False)
-        return ""
 
 
 def _identity(file: Path) -> tuple[int, int]:

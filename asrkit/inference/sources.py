@@ -2,13 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
-from asrkit.audio import AudioSet, by_recording, read_utterances
+from asrkit.audio import AudioSet, attempt, by_recording, read_utterances
 from asrkit.corpora.folders import read_beside, read_folder
 from asrkit.corpora.naming import bare_stem, distinct
 from asrkit.features.extraction import RawFeatures, extract, normalised_frames
@@ -120,16 +121,10 @@ class Sources:
     ) -> None:
         """Write the task's result for each utterance. It also gets normalised features, or none for silence."""
 
-        def attempt(_: None, item: tuple[RawFeatures, Frames]) -> Result | InputError:
-            try:
-                return task(*item)
-            except InputError as error:
-                return error
-
         def results() -> Iterator[Result]:
             for batch in self._batches(front_end, label):
                 items = list(zip(batch, normalised_frames(batch, front_end)))
-                for raw, result in zip(batch, self.executor.map(attempt, None, items)):
+                for raw, result in zip(batch, self.executor.map(lambda task, item: attempt(task, *item), task, items)):
                     if isinstance(result, InputError):
                         self.tally.done -= 1
                         self.tally.skip(raw.entry.name, result)
@@ -175,18 +170,15 @@ class Sources:
         yield sorted(batch, key=lambda one: order[one.entry.name])
 
 
-def _groups(utterances: list[Utterance], owners: dict[str, str]) -> Iterator[list[Utterance]]:
+def _groups(utterances: list[Utterance], owners: dict[str, str]) -> Iterable[list[Utterance]]:
     """Bounded groups that each have all the utterances of their owners."""
-    members: dict[str, list[int]] = {}
-    for index, utterance in enumerate(utterances):
-        members.setdefault(owners[utterance.name], []).append(index)
-    groups: list[list[int]] = [[]]
-    for own in members.values():
-        if len(groups[-1]) >= _UTTERANCES_PER_GROUP:
-            groups.append([])
-        groups[-1] += own
-    for group in groups:
-        yield [utterances[index] for index in sorted(group)]
+    counts = Counter(owners.values())
+    totals = accumulate(counts.values(), initial=0)
+    numbers = {owner: before // _UTTERANCES_PER_GROUP for owner, before in zip(counts, totals)}
+    groups: dict[int, list[Utterance]] = {}
+    for one in utterances:
+        groups.setdefault(numbers[owners[one.name]], []).append(one)
+    return groups.values()
 
 
 def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utterance]]:
