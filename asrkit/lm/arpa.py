@@ -48,88 +48,68 @@ class Arpa:
         yield "\n\\end\\\n"
 
 
-def _fields(line: str) -> list[str]:
-    """The tools that write ARPA files split text at ASCII spaces only, so a word may hold any other kind."""
-    if line.isascii():
-        return line.split()
-    fields = re.split("[ \t]+", line)
-    has_odd_separators = len(fields[0].split()) > 1
-    return line.split() if has_odd_separators else fields
-
-
 def read_arpa(path: Path) -> Arpa:
     lines = read_lines(path)
     if not any(line.lower() == "\\data\\" for _, line in lines):  # This skips any prose before it.
-        raise InputError(
-            f"{path}: has no \\data\\ line. Give an ARPA model or a JSGF grammar, or run `asrkit train-lm` on text."
-        )
+        raise InputError(f"{path}: has no \\data\\ line. Give an ARPA model or a grammar, or run `asrkit train-lm`.")
     counts: list[int] = []
-    ids: dict[str, int] = {}
     sections: list[tuple[array, array]] = []  # Each order's words and weights, in arrays that grow cheaply.
+    ids: dict[str, int] = {}
+    order = 0
     for line_number, line in lines:
         where = f"{path}:{line_number}"
         if line[0] == "\\":
+            order += 1
             heading = re.sub(r"\s", "", line.lower())
             if heading == "\\end\\":
                 return _assemble(path, list(ids), counts, sections)
-            order = len(sections) + 1
             if heading != f"\\{order}-grams:" or order > len(counts):
-                raise InputError(
-                    f'{where}: "{line[:40]}" is not the section that the header promises. Export it again.'
-                )
+                raise InputError(f'{where}: the header promises no "{line[:40]}" here. Export the model again.')
+        elif order:
+            _add_ngram(line, order, ids, *sections[order - 1], where)
+        elif count := re.fullmatch(rf"(?i)ngram\s*{len(counts) + 1}\s*=\s*(\d{{1,18}})", line):
+            counts.append(int(count[1]))
+            require_within_limits(counts, where)
             sections.append((array("i"), array("f")))
-        elif sections:
-            _add_ngram(line, len(sections), ids, *sections[-1], where)
         else:
-            counts.append(_count(line, len(counts) + 1, sum(counts), where))
+            raise InputError(f'{where}: expected "ngram {len(counts) + 1}=COUNT". Export the model again.')
     raise InputError(f"{path}: has no \\end\\ line, so it is probably truncated. Fetch or export it again.")
+
+
+def require_within_limits(counts: list[int], where: str) -> None:
+    if sum(counts) > limits.NGRAMS or len(counts) > limits.NGRAM_ORDER:
+        raise InputError(f"{where}: exceeds {limits.NGRAMS:,} n-grams or order {limits.NGRAM_ORDER}. Prune the model.")
+
+
+def standard_spelling(word: str) -> str:
+    return word.lower() if word.lower() in (START, END, UNKNOWN) else word
 
 
 def _add_ngram(line: str, order: int, ids: dict[str, int], words: array, weights: array, where: str) -> None:
     """Append its words' numbers, and its log probability and back-off weight. A 1-gram adds its word to `ids`."""
-    fields = _fields(line)
+    # The tools that write these files split text at ASCII spaces only, so a word may hold any other kind.
+    fields = re.split("[ \t]+", line) if not line.isascii() and re.match(r"\S+[ \t]", line) else line.split()
     if not order < len(fields) <= order + 2:
         raise InputError(f"{where}: has {len(fields)} fields. Write a log probability and {order} word(s).")
-    for word in fields[1 : order + 1]:
-        if word[0] == "<" and word.lower() in (START, END, UNKNOWN):
-            word = word.lower()
+    for written in fields[1 : order + 1]:
+        word = written if written in ids else standard_spelling(written)
         if order > 1 and word not in ids:
             raise InputError(f'{where}: "{word[:40]}" is not among the 1-grams. Add it there.')
         words.append(ids.setdefault(word, len(ids)))
-    weights.append(_log10(fields[0], where))
-    weights.append(_log10(fields[-1], where) if len(fields) == order + 2 else 0.0)
-
-
-def _count(line: str, order: int, so_far: int, where: str) -> int:
-    """The number of n-grams that a line of the header promises."""
-    match = re.fullmatch(rf"(?i)ngram\s*{order}\s*=\s*(\d{{1,18}})", line)
-    if not match:
-        raise InputError(f'{where}: expected "ngram {order}=COUNT" or "\\1-grams:". Export the model again.')
-    if so_far + int(match[1]) > limits.NGRAMS or order > limits.NGRAM_ORDER:
-        raise InputError(f"{where}: exceeds {limits.NGRAMS:,} n-grams or order {limits.NGRAM_ORDER}. Prune the model.")
-    return int(match[1])
-
-
-def _log10(field: str, where: str) -> float:
-    if field.lower() in ("-inf", "-infinity"):
-        return IMPOSSIBLE
-    value = number(field, where, "a log probability")
-    return min(max(value, IMPOSSIBLE), -IMPOSSIBLE)
+    for field in (fields[0], fields[-1] if len(fields) == order + 2 else "0"):
+        weights.append(IMPOSSIBLE if field[:4].lower() == "-inf" else number(field, where, "a log probability"))
 
 
 def _assemble(path: Path, vocabulary: list[str], counts: list[int], sections: list[tuple[array, array]]) -> Arpa:
     if not vocabulary:
         raise InputError(f"{path}: has no 1-grams. Export the model again.")
     orders = []
-    for order, count in enumerate(counts, 1):
-        words, weights = sections[order - 1] if order <= len(sections) else ((), ())
-        found = len(words) // order
-        if found != count:
+    for order, (count, (words, weights)) in enumerate(zip(counts, sections), 1):
+        if (found := len(words) // order) != count:
             raise InputError(f"{path}: promises {count} {order}-grams and has {found}. Correct the header.")
-        log_probabilities, backoffs = np.array(weights, np.float32).reshape(-1, 2).T
-        orders.append(Ngrams(np.array(words, np.int32).reshape(-1, order), log_probabilities, backoffs))
-    above_one = sum(int((ngrams.log_probabilities > _ROUNDING).sum()) for ngrams in orders)
-    if above_one:
+        log_probabilities, backoffs = np.clip(weights, IMPOSSIBLE, -IMPOSSIBLE).reshape(-1, 2).T
+        orders.append(Ngrams(np.array(words).reshape(-1, order), log_probabilities, backoffs))
+    if above_one := sum(int((ngrams.log_probabilities > _ROUNDING).sum()) for ngrams in orders):
         log.warning("%s: %d n-grams have a probability above 1. Check that the file holds log10s.", path, above_one)
     return Arpa(vocabulary, orders)
 
@@ -179,17 +159,13 @@ class NgramTrie:
         self.backoffs = np.append(self.backoffs, backoffs)
         self.lengths = np.append(self.lengths, np.full(len(keys), length))
 
-    def child(self, nodes: IntArray, words: IntArray) -> IntArray:
-        """Each node's continuation by a word, or 0."""
-        keys = nodes * self.width + words
-        found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[found] == keys, found, 0)
-
     def follow(self, nodes: IntArray, words: IntArray) -> tuple[IntArray, FloatArray]:
         """Back off until each word is found. Returns its node and the sum of the back-off weights on the way."""
         total = np.zeros(len(nodes))
         while True:
-            found = self.child(nodes, words)
+            keys = nodes * self.width + words
+            places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+            found = np.where(self.keys[places] == keys, places, 0)
             missing = (found == 0) & (nodes > 0)
             if not missing.any():
                 return found, total

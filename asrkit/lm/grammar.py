@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,11 @@ import numpy as np
 from asrkit.io.text import read_bytes
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lexicon.pieces import unlinked
-from asrkit.lm.arpa import END, START, Arpa, NgramTrie, read_arpa
+from asrkit.lm.arpa import END, START, Arpa, Ngrams, NgramTrie, read_arpa
 from asrkit.lm.automaton import WILDCARD, Automaton, Interpreter, Meaning, Understanding
 from asrkit.lm.jsgf import read_jsgf
 from asrkit.lm.sphinx_lm import SPHINX_MARK, read_sphinx_lm
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray
 from asrkit.runtime.artifacts import Folder, is_artifact, open_artifact
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.jit import NEVER
@@ -37,9 +37,9 @@ _RESCALING_POWER = 0.7
 _RAREST = 1e-10
 
 _HEAD_BYTES = 1 << 16
-_ARPA_SIGN = re.compile(rb"\\data\\\s+ngram\s", re.IGNORECASE)
-_JSGF_SIGN = re.compile(rb"#JSGF|\bgrammar\s+[^\s;]{1,200}\s*;|\bpublic\s*<", re.IGNORECASE)
-_TEMPLATES_SIGN = re.compile(rb"""^\W{0,3}intents["']?\s*:""", re.MULTILINE)
+_ARPA_SIGN = rb"(?i)\\data\\\s+ngram\s"
+_JSGF_SIGN = rb"(?i)#JSGF|\bgrammar\s+[^\s;]{1,200}\s*;|\bpublic\s*<"
+_TEMPLATES_SIGN = rb"""(?m)^\W{0,3}intents["']?\s*:"""
 # How the files of KenLM, SRILM, IRSTLM, older Sphinx and OpenFst begin, without their zero bytes.
 _BINARY_MODELS = (b"mmap lm ", b"SRILM_BINARY", b"blmt", b"\x11Darpa Trigram", b"\xd6\xfd\xb2\x7e")
 
@@ -92,9 +92,8 @@ class Grammar:
         states = np.flatnonzero(np.arange(len(endings)) != self.start)
         restarts = endings[states] - _COST_OF_A_SENTENCE
         endings[self.start] = 0
-        return replace(self, final_weights=endings)._with_arcs(
-            [END], states, len(self.vocabulary), restarts, self.start
-        )
+        ending_anywhere = replace(self, final_weights=endings)
+        return ending_anywhere._with_arcs([END], states, len(self.vocabulary), restarts, self.start)
 
     def restricted_to(self, allowed: BoolArray) -> "Grammar":
         """Without the words that `allowed` [vocabulary] leaves out, nor the arcs that then lie on no sentence."""
@@ -123,10 +122,8 @@ class Grammar:
             paths = [[arc] for arcs in first.values() for arc in arcs]
             for arcs_from in others:
                 paths = [[*path, arc] for path in paths for arc in arcs_from.get(self.targets[path[-1]], ())]
-            number = len(self.vocabulary) + len(found)
-            added += [
-                (self.sources[path[0]], number, self.weights[path].sum(), self.targets[path[-1]]) for path in paths
-            ]
+            word = len(self.vocabulary) + len(found)
+            added += [(self.sources[path[0]], word, self.weights[path].sum(), self.targets[path[-1]]) for path in paths]
             if paths:
                 found.append(phrase)
         return self._with_arcs(found, *zip(*added)) if found else self
@@ -173,19 +170,11 @@ class Grammar:
         return cls(folder.json(_VOCABULARY), folder.meta["start"], **arrays, interpreter=interpreter)
 
 
-def _reachable(origins: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:
-    """The states that arcs lead to from the states that `origins` marks, and those themselves."""
-    offsets = offsets_of(np.bincount(sources, minlength=len(origins))).tolist()
-    successors = targets[np.argsort(sources)].tolist()
-    reached = origins.tolist()
-    waiting = np.flatnonzero(origins).tolist()
-    while waiting:
-        state = waiting.pop()
-        for successor in successors[offsets[state] : offsets[state + 1]]:
-            if not reached[successor]:
-                reached[successor] = True
-                waiting.append(successor)
-    return np.array(reached)
+def _reachable(reached: BoolArray, sources: IntArray, targets: IntArray) -> BoolArray:
+    """Mark, besides the states that `reached` marks, all that arcs lead to from them."""
+    while (onward := reached[sources] & ~reached[targets]).any():
+        reached[targets[onward]] = True
+    return reached
 
 
 def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
@@ -195,75 +184,56 @@ def read_grammar(path: Path | None, lexicon: Lexicon) -> Grammar:
     if is_artifact(path):
         path = open_artifact(path, "language model").path / "lm.arpa"
     head = read_bytes(path)[:_HEAD_BYTES].replace(b"\0", b"")
+    if head.startswith(_BINARY_MODELS):
+        raise InputError(f"{path}: is a binary language model. Give the ARPA file that it was made from.")
     if head.startswith(SPHINX_MARK):
         grammar = from_arpa(read_sphinx_lm(path), str(path))
-    elif _TEMPLATES_SIGN.search(head) or path.suffix.lower() in (".yaml", ".yml", ".json"):
+    elif re.search(_TEMPLATES_SIGN, head) or path.suffix.lower() in (".yaml", ".yml", ".json"):
         from asrkit.lm.intents import Templates
 
         templates = Templates(path)
-        grammar = replace(from_automaton(templates.automaton), interpreter=templates)
-    elif _is_jsgf(head, path):
-        rules = read_jsgf(path)
-        grammar = from_automaton(rules.automaton)
-        if any(arc.word == WILDCARD or (arc.scope and arc.scope.tag is not None) for arc in rules.automaton.arcs):
-            grammar = replace(grammar, interpreter=rules)
-    else:
+        grammar = from_automaton(templates.automaton, templates)
+    elif re.search(_ARPA_SIGN, head) or not (re.search(_JSGF_SIGN, head) or path.suffix.lower() in (".jsgf", ".gram")):
         grammar = from_arpa(read_arpa(path), str(path))
+    else:
+        rules = read_jsgf(path)
+        has_tags = any(arc.word == WILDCARD or (arc.scope and arc.scope.tag) for arc in rules.automaton.arcs)
+        grammar = from_automaton(rules.automaton, rules if has_tags else None)
     return grammar.with_phrases(lexicon.phrases)
-
-
-def _is_jsgf(head: bytes, path: Path) -> bool:
-    """Tell by the content, whatever its encoding, and failing that by the name."""
-    if head.startswith(_BINARY_MODELS):
-        raise InputError(f"{path}: is a binary language model. Give the ARPA file that it was made from.")
-    if _ARPA_SIGN.search(head):
-        return False
-    return bool(_JSGF_SIGN.search(head)) or path.suffix.lower() in (".jsgf", ".gram")
 
 
 def word_loop(words: list[str]) -> Grammar:
     """One state, in which all words are equally likely."""
-    loop = np.zeros(len(words), np.int32)
-    weights = np.full(len(words), -math.log(len(words)))
-    return _without_backoff(words, [loop, np.arange(len(words)), weights, loop], [0.0])
+    count = len(words)
+    unigrams = Ngrams(np.arange(count)[:, None], np.full(count, -math.log10(count)), np.zeros(count))
+    return from_arpa(Arpa(words, [unigrams]))
 
 
-def _without_backoff(vocabulary: list[str], arcs: Iterable[Any], final_weights: list[float]) -> Grammar:
-    """It starts in state 0. `arcs` has the sources, words, weights and targets."""
-    sources, words, weights, targets = map(np.array, arcs)
-    nowhere = np.full(len(final_weights), -1)
-    return Grammar(
-        vocabulary, 0, sources, words, weights, targets, nowhere, np.zeros(len(nowhere)), np.array(final_weights)
-    )
-
-
-def from_automaton(automaton: Automaton) -> Grammar:
+def from_automaton(automaton: Automaton, interpreter: Interpreter | None = None) -> Grammar:
     """Remove the empty arcs. A state may keep several arcs for one word, and the decoder follows them all."""
-    vocabulary: dict[str, int] = {}
+    ids: dict[str, int] = {}
     kept = [automaton.START]  # The start, and each state that a word leads to. It grows as it is walked.
     numbers = {automaton.START: 0}
     arcs = []
     final_weights = []
     followed = 0
-    for state in kept:
+    for source, state in enumerate(kept):
         ways = automaton.closure(state)
         for reached, (cost, _) in ways.items():
             followed += len(automaton.leaving[reached])
             for number in automaton.leaving[reached]:
                 _, target, word, weight, _ = automaton.arcs[number]
-                if word is None:
-                    continue
-                if target not in numbers:
-                    numbers[target] = len(kept)
-                    kept.append(target)
-                arcs.append(
-                    (numbers[state], vocabulary.setdefault(word, len(vocabulary)), weight - cost, numbers[target])
-                )
+                if word is not None:
+                    if numbers.setdefault(target, len(kept)) == len(kept):
+                        kept.append(target)
+                    arcs.append((source, ids.setdefault(word, len(ids)), weight - cost, numbers[target]))
         final_weights.append(-ways[automaton.END][0] if automaton.END in ways else NEVER)
         automaton.require_at_most(max(len(arcs), followed / (1 + _EMPTY_ARCS_PER_WORD)))
     if not arcs or max(final_weights) == NEVER:
         raise InputError(f"{automaton.source}: accepts no sequence of words. Check its public rules, or its lists.")
-    return replace(_without_backoff(list(vocabulary), zip(*arcs), final_weights), source=automaton.source)
+    sources, words, weights, targets = map(np.array, zip(*arcs))
+    states = np.full(len(kept), -1), np.zeros(len(kept)), np.array(final_weights)  # None of them backs off.
+    return Grammar(list(ids), 0, sources, words, weights, targets, *states, automaton.source, interpreter)
 
 
 def from_arpa(arpa: Arpa, source: str = "the language model") -> Grammar:
@@ -272,35 +242,23 @@ def from_arpa(arpa: Arpa, source: str = "the language model") -> Grammar:
     is_state = (trie.backoffs != 0) & (trie.lengths < len(arpa.orders))
     is_state[trie.parents] = True
     histories = np.flatnonzero(is_state)
-    state_of = _nearest_states(trie, is_state)
+    nearest = np.arange(len(is_state))  # Each n-gram if it is a state, or else its longest suffix that is
+    while not is_state[nearest].all():
+        nearest = np.where(is_state[nearest], nearest, trie.suffixes[nearest])
+    state_of = (np.cumsum(is_state) - 1)[nearest]
 
-    ids = {word: index for index, word in enumerate(arpa.vocabulary)}
-    start = 0
-    if START in ids:
-        start = trie.child(np.zeros(1, np.int64), np.array([ids[START]]))[0]
-    final_weights = np.zeros(len(histories))
-    if END in ids:
-        final_weights = trie.log10(histories, np.full(len(histories), ids[END]))
-    is_marker = np.isin(trie.words, [ids.get(START, -1), ids.get(END, -1)])
-    arcs = np.flatnonzero((trie.lengths > 0) & ~is_marker)
+    start, end = (arpa.vocabulary.index(word) if word in arpa.vocabulary else -1 for word in (START, END))
+    endings = trie.log10(histories, np.full(len(histories), end)) if end >= 0 else np.zeros(len(histories))
+    arcs = np.flatnonzero((trie.lengths > 0) & (trie.words != start) & (trie.words != end))
     return Grammar(
         vocabulary=arpa.vocabulary,
-        start=int(state_of[start]),
+        start=int(state_of[np.searchsorted(trie.keys, start)]),  # A 1-gram's key is its word, and the root's is -1.
         sources=state_of[trie.parents[arcs]],
         words=trie.words[arcs],
         weights=math.log(10) * trie.log_probabilities[arcs],
         targets=state_of[arcs],
         backoff_states=np.where(histories > 0, state_of[trie.suffixes[histories]], -1),
         backoff_weights=math.log(10) * trie.backoffs[histories],
-        final_weights=math.log(10) * final_weights,
+        final_weights=math.log(10) * endings,
         source=source,
     )
-
-
-def _nearest_states(trie: NgramTrie, is_state: BoolArray) -> IntArray:
-    """For each n-gram, the number of the state that is the n-gram itself or else its longest suffix."""
-    nearest = np.arange(len(is_state))
-    while not is_state[nearest].all():
-        nearest = np.where(is_state[nearest], nearest, trie.suffixes[nearest])
-    numbers = np.cumsum(is_state) - 1
-    return numbers[nearest]

@@ -58,9 +58,10 @@ class Templates(Interpreter):
         super().__init__(compiler.automaton, text)
         self.language = self._intents.language
         self._stems = compiler.stems
-        # Such as the area of the satellite that heard the sentence
+        # A key that may have any value, such as the area of the satellite that heard the sentence
         needs = [need for data in compiler.blocks for need in data.requires_context.items()]
-        self._callers_context = {key: _FROM_THE_CALLER for key, value in needs if _takes_any(value)}
+        values = [(key, need.get("value") if isinstance(need, Mapping) else need) for key, need in needs]
+        self._callers_context = {key: _FROM_THE_CALLER for key, value in values if value is None}
 
     def meaning(self, words: Sequence[str], said: Sequence[str] = ()) -> Meaning:
         """An optional ending, as in light[s], makes no difference."""
@@ -74,10 +75,6 @@ class Templates(Interpreter):
                 slots = {name: _plain(value) for name, value in values.items() if value is not _FROM_THE_CALLER}
                 return Understanding(slots, match.intent.name)
         return None
-
-
-def _takes_any(required: Any) -> bool:
-    return (required.get("value") if isinstance(required, Mapping) else required) is None
 
 
 def _plain(value: Any) -> Any:

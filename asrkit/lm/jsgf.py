@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,57 +17,59 @@ from asrkit.lm.automaton import Automaton, Interpreter, Scope
 from asrkit.runtime import limits
 from asrkit.runtime.errors import InputError, suggestion
 
-_TOKEN = re.compile(
-    r"""
+_TOKEN = r"""(?xs)
       (?P<skip> \s+ | //[^\n]* | /\*.*?\*/ | \#(?i:JSGF)\b[^;\n]*;? )  # spaces, comments, header
-    | (?P<tag> \{(?:\\.|[^}\\])*+\} )
-    | (?P<quoted> "(?:\\.|[^"\\])*+" )
-    | (?P<rule> <[^<>\s]+> )
-    | (?P<weight> /[^/*;|]+/ )
+    | \{ (?P<tag> (?:\\.|[^}\\])*+ ) \}
+    | " (?P<quoted> (?:\\.|[^"\\])*+ ) "
+    | < (?P<rule> [^<>\s]+ ) >
+    | / (?P<weight> [^/*;|]+ ) /
     | (?P<word> [^\s;=|*+<>()\[\]{}/"]+ )
-    | (?P<symbol> /\* | . )
-    """,
-    re.DOTALL | re.VERBOSE,
-)
-_CLOSERS = {"/*": "*/", "{": "}", '"': '"'}
+    | (?P<unclosed> /\* | [{"] )
+    | .
+"""
 _LARGEST_FLOAT = 3.4028235e38
-_HEADER = re.compile(rb"\s*#JSGF[ \t]+[\w.]+[ \t]+(?P<encoding>[\w.:-]{1,40})", re.IGNORECASE)
+_HEADER = rb"(?i)\s*#JSGF[ \t]+[\w.]+[ \t]+(?:x-)?(?P<encoding>[\w.:-]{1,40})"
 # Java's names for encodings that Python calls otherwise, as patterns and their replacements.
-_JAVA_ENCODINGS = {
-    "^x-": "",
-    "^8859": "iso8859",
-    "^jis$": "iso2022_jp",
-    "^windows-31j$": "cp932",
-    "^(ms|windows-)(?=[0-9])": "cp",
-    "^mac(?=[a-z])": "mac_",
-}
+_JAVA_NAMES = {"^8859": "iso8859", "^jis$": "iso2022_jp", "31j$": "932", "^(ms|windows-)(?=[0-9])": "cp"}
 
-# A kind and a body. That of a "word" or a "rule" is its name, of an "optional" or a "repeat" an expression, of a
-# "sequence" a list of them, of a "choice" a list of (weight, expression), and of a "tagged" an (expression, tag).
+# A kind and a body. That of a "word" is its text, of a "rule" its token, of an "optional" or a "repeat" an expression,
+# of a "sequence" a list of them, of a "choice" a list of (weight, expression), and of a "tagged" an (expression, tag).
 _Expression = tuple[str, Any]
 _BUILT_IN: dict[str, _Expression] = {"NULL": ("sequence", []), "VOID": ("choice", []), "WILDCARD": ("wildcard", None)}
+
+
+class _Token(NamedTuple):
+    """A symbol is its own `kind`. `text` is without any brackets or quotes, and `where` is "file:line"."""
+
+    kind: str
+    text: str
+    where: str
+
+    def in_place_of(self, expected: str) -> InputError:
+        found = "the end" if self.kind == "end" else f'"{" ".join(self.text[:40].split())}"'
+        return InputError(f"{self.where}: expected {expected} before {found}. Correct the rule.")
 
 
 def read_jsgf(path: Path) -> Interpreter:
     """The union of the public rules. A rule may refer to itself only at its end."""
     text = decode(_in_declared_encoding(read_bytes(path)), path)
     try:
-        rules = _Parser(text, path)
-        if not rules.public:
+        rules, public = _parse(_tokens(text, path))
+        if not public:
             raise InputError(f'{path}: has no public rule. Write "public" before the rule to recognise.')
-        return Interpreter(_Compiler(rules).automaton, text)
+        return Interpreter(_compile(_BUILT_IN | rules, public, Automaton(str(path))), text)
     except RecursionError:
         raise InputError(f"{path}: the brackets or rules nest too deeply. Flatten them.") from None
 
 
 def _in_declared_encoding(content: bytes) -> bytes:
     """Recode to UTF-8 from the encoding that the header names. Content that is not in it comes back unchanged."""
-    header = _HEADER.match(content)
+    header = re.match(_HEADER, content)
     is_plainly_utf8 = not content.isascii() and content.decode(errors="ignore").encode() == content
     if not header or is_plainly_utf8:  # Editors save as UTF-8 without changing the header.
         return content
     encoding = header["encoding"].decode().lower()
-    for java, python in _JAVA_ENCODINGS.items():
+    for java, python in _JAVA_NAMES.items():
         encoding = re.sub(java, python, encoding)
     with suppress(LookupError, UnicodeError):
         if header[0].decode(encoding) == header[0].decode("ascii"):
@@ -74,155 +77,99 @@ def _in_declared_encoding(content: bytes) -> bytes:
     return content
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-
-
 def _tokens(text: str, path: Path) -> Iterator[_Token]:
-    """The last token is of the kind "end"."""
+    """After the last come any number of the kind "end"."""
     line = 1
-    last_line = 1
     size = 0
-    for match in _TOKEN.finditer(text):
-        token = _Token(str(match.lastgroup), match[0], line)
-        line += token.text.count("\n")
-        if token.kind == "skip":
-            continue
-        if token.text in _CLOSERS:
-            raise InputError(f"{path}:{token.line}: {token.text} is never closed. Add {_CLOSERS[token.text]}.")
-        size += len(token.text) // 2 if token.kind == "quoted" else 1  # Quotes can hold many words.
+    for match in re.finditer(_TOKEN, text.rstrip()):
+        kind = match.lastgroup or match[0]
+        body = match[match.lastgroup or 0]
+        size += len(body) // 2 if kind == "quoted" else kind != "skip"  # Quotes can hold many words.
         if size > limits.GRAMMAR_ARCS:
             raise InputError(f"{path}: has more than {limits.GRAMMAR_ARCS:,} tokens. Use an n-gram model.")
-        last_line = line
-        yield token
-    yield _Token("end", "", last_line)
+        if kind == "unclosed":
+            raise InputError(f"{path}:{line}: {body} is never closed. Close it, or delete it.")
+        if kind != "skip":
+            yield _Token(kind, re.sub(r"\\(.)", r"\1", body) if kind in ("quoted", "tag") else body, f"{path}:{line}")
+        line += body.count("\n")
+    yield from repeat(_Token("end", "", f"{path}:{line}"))
 
 
-class _Parser:
-    """Recursive descent. `next` is the token that has yet to be taken, and `lines` has the line of each definition."""
-
-    def __init__(self, text: str, path: Path) -> None:
-        self.path = path
-        self.definitions = dict(_BUILT_IN)
-        self.lines: dict[str, int] = {}
-        self.public: list[str] = []
-        self.tokens = _tokens(text, path)
-        self.next = next(self.tokens)
-        while self.next.kind != "end":
-            if self.next.text == "import":
-                raise self._error("imports another grammar. Copy the rules that it needs into this file.")
-            if self._accept("grammar"):
-                self._take()
-                self._expect(";")
-            else:
-                self._rule()
-
-    def _take(self) -> str:
-        """The token's text, without any quotes or braces."""
-        kind, text, _ = self.next
-        self.next = next(self.tokens, self.next)
-        return re.sub(r"\\(.)", r"\1", text[1:-1]) if kind in ("quoted", "tag") else text
-
-    def _accept(self, text: str) -> bool:
-        """Take the token if it comes next."""
-        found = self.next.text == text
-        if found:
-            self._take()
-        return found
-
-    def _expect(self, text: str) -> None:
-        if not self._accept(text):
-            raise self._unexpected(f'"{text}"')
-
-    def _error(self, message: str) -> InputError:
-        return InputError(f"{self.path}:{self.next.line}: {message}")
-
-    def _unexpected(self, expected: str) -> InputError:
-        found = f'"{self.next.text[:40].splitlines()[0]}"' if self.next.text else "the end"
-        return self._error(f"expected {expected} before {found}. Correct the rule.")
-
-    def _rule(self) -> None:
-        public = self._accept("public")
-        if self.next.kind != "rule":
-            raise self._unexpected("a <rule> name")
-        name = self.next.text[1:-1]
-        if name in self.lines:
-            raise self._error(f"<{name[:40]}> is already defined on line {self.lines[name]}. Join the two with |.")
-        self.lines[name] = self.next.line
-        self._take()
-        self._expect("=")
-        self.definitions[name] = self._alternatives(";")
-        if public:
-            self.public.append(name)
-
-    def _alternatives(self, closer: str) -> _Expression:
-        """Those of weight 0 cannot be said, and are left out."""
-        branches = []
-        while True:
-            weight = self._weight() if self.next.kind == "weight" else 1.0
-            items = [self._item()]
-            while self.next.text not in ("|", ")", "]", ";", ""):
-                items.append(self._item())
-            if weight > 0:
-                branches.append((weight, ("sequence", items)))
-            if not self._accept("|"):
-                self._expect(closer)
-                return branches[0][1] if len(branches) == 1 else ("choice", branches)
-
-    def _weight(self) -> float:
-        """Any float of Java's."""
-        written = " ".join(self.next.text[1:-1].split())
-        digits = re.sub("[fd]$", "", written.lower())
-        with suppress(ValueError, OverflowError):
-            weight = float.fromhex(digits) if "x" in digits else float(digits)
-            if 0 <= weight <= _LARGEST_FLOAT and "_" not in digits:
-                self._take()
-                return weight
-        raise self._error(f'a weight is "{written[:40]}". Write a number from 0 to 3e38, with a point for decimals.')
-
-    def _item(self) -> _Expression:
-        item = self._atom()
-        while True:
-            if self.next.kind == "tag" and item[0] == "optional":  # Its tag is optional with it.
-                item = "optional", ("tagged", (item[1], self._take()))
-            elif self.next.kind == "tag":
-                item = "tagged", (item, self._take())
-            elif self._accept("+"):
-                item = "repeat", item
-            elif self._accept("*"):
-                item = "optional", ("repeat", item)
-            else:
-                return item
-
-    def _atom(self) -> _Expression:
-        if self._accept("("):
-            return self._alternatives(")")
-        if self._accept("["):
-            return "optional", self._alternatives("]")
-        if self.next.kind == "rule":
-            return "rule", self._take()[1:-1]
-        if self.next.kind in ("word", "quoted"):
-            return "sequence", [("word", word) for word in self._take().split()]
-        if self.next.kind == "tag":  # It follows nothing, so it is a tag of no words.
-            return _BUILT_IN["NULL"]
-        raise self._unexpected("a word or a <rule>")
+def _parse(tokens: Iterator[_Token]) -> tuple[dict[str, _Expression], list[_Token]]:
+    """Each rule's definition, and the names of the public ones."""
+    rules: dict[str, _Expression] = {}
+    public = []
+    while (token := next(tokens)).kind != "end":
+        if token.text == "import":
+            raise InputError(f"{token.where}: imports another grammar. Copy the rules that it needs into this file.")
+        if token[:2] == ("word", "grammar"):
+            _alternatives(tokens, ";")
+            continue
+        if token[:2] == ("word", "public"):
+            token = next(tokens)
+            public.append(token)
+        if token.kind != "rule":
+            raise token.in_place_of("a <rule> name")
+        if token.text in rules:
+            raise InputError(f"{token.where}: <{token.text[:40]}> is already defined. Join the two rules with |.")
+        if (sign := next(tokens)).kind != "=":
+            raise sign.in_place_of('"="')
+        rules[token.text] = _alternatives(tokens, ";")
+    return rules, public
 
 
-class _Compiler:
-    """Thompson's construction. `open_rules` has the first and last state of each rule that is being expanded."""
+def _alternatives(tokens: Iterator[_Token], closer: str) -> _Expression:
+    """Take the tokens up to and with `closer`. Alternatives of weight 0 cannot be said, and are left out."""
+    branches = []
+    weight = 1.0
+    items: list[_Expression] = []
+    while True:
+        token = next(tokens)
+        match token.kind:
+            case "word" | "quoted":
+                items.append(("sequence", [("word", word) for word in token.text.split()]))
+            case "rule":
+                items.append(("rule", token))
+            case "(":
+                items.append(_alternatives(tokens, ")"))
+            case "[":
+                items.append(("optional", _alternatives(tokens, "]")))
+            case "tag" if items and items[-1][0] == "optional":  # Its tag is optional with it.
+                items[-1] = "optional", ("tagged", (items[-1][1], token.text))
+            case "tag":
+                items.append(("tagged", (items.pop() if items else _BUILT_IN["NULL"], token.text)))
+            case "+" if items:
+                items[-1] = "repeat", items[-1]
+            case "*" if items:
+                items[-1] = "optional", ("repeat", items[-1])
+            case "weight" if not items:
+                weight = _weight(token)
+            case kind if items and kind in ("|", closer):
+                if weight > 0:
+                    branches.append((weight, ("sequence", items)))
+                if kind == closer:
+                    return branches[0][1] if len(branches) == 1 else ("choice", branches)
+                weight, items = 1.0, []
+            case _:
+                raise token.in_place_of(f'"{closer}"' if items else "a word or a <rule>")
 
-    def __init__(self, rules: _Parser) -> None:
-        self.rules = rules
-        self.automaton = Automaton(str(rules.path))
-        self.open_rules: dict[str, tuple[int, int]] = {}
-        for name in rules.public:
-            self._expand(name, Automaton.START, Automaton.END)
 
-    def add(self, expression: _Expression, source: int, target: int) -> None:
-        """Connect `source` to `target` by the expression."""
-        automaton = self.automaton
+def _weight(token: _Token) -> float:
+    """Any float of Java's."""
+    written = " ".join(token.text.split())
+    digits = re.sub("[fd]$", "", written.lower())
+    with suppress(ValueError, OverflowError):
+        weight = float.fromhex(digits) if "x" in digits else float(digits)
+        if 0 <= weight <= _LARGEST_FLOAT and "_" not in digits:
+            return weight
+    raise InputError(f'{token.where}: a weight is "{written[:40]}". Write a number from 0 to 3e38, such as 0.5.')
+
+
+def _compile(rules: dict[str, _Expression], public: list[_Token], automaton: Automaton) -> Automaton:
+    """Thompson's construction."""
+    expanding: dict[str, tuple[int, int]] = {}  # The first and last state of each rule that is under way
+
+    def connect(expression: _Expression, source: int, target: int) -> None:
         match expression:
             case "word", word:
                 automaton.add_arc(source, target, word)
@@ -231,46 +178,43 @@ class _Compiler:
             case "sequence", items:
                 points = [source, *(automaton.add_state() for _ in items[1:]), target]
                 for item, start, end in zip(items, points, points[1:]):
-                    self.add(item, start, end)
+                    connect(item, start, end)
             case "choice", []:
                 automaton.branch(source)  # A dead end.
             case "choice", branches:
                 total = sum(weight for weight, _ in branches)
                 for weight, item in branches:
-                    self.add(item, automaton.branch(source, math.log(weight) - math.log(total)), target)
+                    connect(item, automaton.branch(source, math.log(weight) - math.log(total)), target)
             case "optional", item:
-                self.add(item, automaton.branch(source, scope=Scope(target)), target)
+                connect(item, automaton.branch(source, scope=Scope(target)), target)
                 automaton.add_arc(source, target)
             case "tagged", (item, tag):
-                self.add(item, automaton.branch(source, scope=Scope(target, tag)), target)
+                connect(item, automaton.branch(source, scope=Scope(target, tag)), target)
             case "repeat", item:
                 start = automaton.branch(source)
                 end = automaton.add_state()
-                self.add(item, start, end)
+                connect(item, start, end)
                 automaton.add_arc(end, start)
                 automaton.add_arc(end, target)
             case "wildcard", _:
                 automaton.add_wildcard(source, target)
-            case "rule", name:
-                self._expand(name, source, target)
+            case "rule", token:
+                expand(token, source, target)
 
-    def _expand(self, name: str, source: int, target: int) -> None:
-        if name not in self.rules.definitions:
-            name = name.rpartition(".")[2]  # <grammar.rule>
-        if name not in self.rules.definitions:
-            advice = suggestion(name[:40], [known[:40] for known in self.rules.definitions])
-            raise self._error(f"rule <{name[:40]}> is not defined. {advice}")
-        if name in self.open_rules:
-            start, end = self.open_rules[name]
-            if end != target:
-                raise self._error(f"rule <{name[:40]}> refers to itself before its end. Rewrite it with * or +.")
-            self.automaton.add_arc(source, start)
-            return
-        start = self.automaton.branch(source)
-        self.open_rules[name] = (start, target)
-        self.add(self.rules.definitions[name], start, target)
-        del self.open_rules[name]
+    def expand(token: _Token, source: int, target: int) -> None:
+        name = token.text if token.text in rules else token.text.rpartition(".")[2]  # <grammar.rule>
+        if name not in rules:
+            advice = suggestion(name[:40], [known[:40] for known in rules])
+            raise InputError(f"{token.where}: rule <{name[:40]}> is not defined. {advice}")
+        if name not in expanding:
+            expanding[name] = automaton.branch(source), target
+            connect(rules[name], *expanding[name])
+            del expanding[name]
+        elif expanding[name][1] == target:
+            automaton.add_arc(source, expanding[name][0])
+        else:
+            raise InputError(f"{token.where}: <{name[:40]}> refers to itself before its end. Rewrite it with * or +.")
 
-    def _error(self, message: str) -> InputError:
-        """At the definition of the innermost rule that is being expanded."""
-        return InputError(f"{self.rules.path}:{self.rules.lines[next(reversed(self.open_rules))]}: {message}")
+    for token in public:
+        expand(token, Automaton.START, Automaton.END)
+    return automaton

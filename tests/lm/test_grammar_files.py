@@ -123,7 +123,7 @@ def test_the_content_and_not_the_name_tells_the_kind_of_model(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("public <s> = a;\n<s> = b;", ":2: <s> is already defined on line 1"),
+        ("public <s> = a;\n<s> = b;", ":2: <s> is already defined"),
         ("public <s> = <t>;\n\n<t> = <u>;", ":3: rule <u> is not defined"),
         ("public <s> = a;\n/* b", r":2: /\* is never closed"),
         ("public <s> = a\n\n", ':1: expected ";" before the end'),

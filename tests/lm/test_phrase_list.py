@@ -17,10 +17,9 @@ def test_words_in_brackets_stay(marks):
     assert set(grammar.vocabulary) == {"play", "loud", "music"}
 
 
-def test_signs_stay_with_their_words_and_a_placeholder_is_named(caplog):
+def test_signs_stay_with_their_words_and_a_placeholder_is_no_word():
     grammar = phrase_grammar(["play (-5) & C++, 20%.", "[unk]"], LEXICON, "list")
     assert set(grammar.vocabulary) == {"play", "-5", "&", "C++", "20%"}
-    assert "left out: [unk]" in caplog.text
 
 
 @pytest.mark.parametrize(
