@@ -58,8 +58,7 @@ def prepare(
     Common Voice, LibriSpeech, LJSpeech or VCTK as it unpacks.
     """
     from asrkit.corpora.layouts import read_corpus
-    from asrkit.corpora.splitting import use_as_test
-    from asrkit.corpora.writing import write_corpus
+    from asrkit.corpora.splitting import use_as_test, write_corpus
     from asrkit.lexicon.lexicon import read_lexicon
 
     content = read_corpus(corpus, options.tier, skip.strict)

@@ -4,11 +4,9 @@ import gzip
 import shutil
 import tarfile
 import zlib
-from collections.abc import Iterator
-from itertools import count
 from pathlib import Path, PurePosixPath
 
-import pooch
+import requests
 
 from asrkit.corpora.layouts import read_corpus
 from asrkit.lm.sphinx_lm import dictionary, trigram
@@ -44,57 +42,35 @@ def download(name: str, url: str | None, out: Writer) -> str:
     url = url or HOMES[name]
     if not url.startswith(("https://", "http://")):
         raise UsageError(f'url is "{url}". Give an http or https address.')
-    downloader = pooch.HTTPDownloader(_Progress(url), chunk_size=_PIECE, timeout=_TIMEOUT_SECONDS)
-    try:
-        downloader(url, out.scratch / "archive", None)
-    except OSError as error:
-        raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
+    _fetch(url, out.scratch / "archive")
     # Lists of books and speakers come beside a part of LibriSpeech, and are not kept.
     _unpack(out.scratch / "archive", f"LibriSpeech/{name}" if name in _LIBRISPEECH else "", folder, url)
-    return _check(folder, name, url)
-
-
-def _check(folder: Path, name: str, url: str) -> str:
-    """Read the corpus as `prepare` will, and return a summary."""
     try:
         corpus = read_corpus(folder)
     except InputError as error:
-        cause = str(error).replace(f"{folder.parent}/", "")
+        cause = str(error).replace(f"{out.path}/", "")
         raise InputError(f"{url}: does not hold {name}, or not all of it: {cause}") from None
-    missing = [utterance.name for utterance in corpus.utterances if not Path(utterance.source).is_file()]
-    if missing or (corpus.name != name and name not in _LIBRISPEECH):
-        cause = f'has no audio for "{missing[0]}"' if missing else f"does not hold {name}"
-        raise InputError(f"{url}: {cause}. Get the corpus elsewhere and give it as --corpus.")
+    is_whole = all(Path(utterance.source).is_file() for utterance in corpus.utterances)
+    if not is_whole or (corpus.name != name and name not in _LIBRISPEECH):
+        raise InputError(f"{url}: does not hold {name}, or not all of it. Get it elsewhere and give it as --corpus.")
     return f"{name}: {len(corpus.utterances)} utterances"
 
 
-class _Progress:
-    """What pooch reports each piece to. It sets `total` to the bytes that the server promises."""
-
-    def __init__(self, url: str) -> None:
-        self.url = url
-        self.total = 0
-        self._pieces = self._count()
-
-    def _count(self) -> Iterator[int]:
-        yield from track(count(1), "Downloading", self.total // _PIECE + 1)
-
-    def update(self, _: int) -> None:
-        if max(self.total, _PIECE * next(self._pieces)) > limits.ARCHIVE_BYTES:
-            raise InputError(f"{self.url}: is larger than {limits.ARCHIVE_BYTES >> 30} GB. Check the address.")
-
-    def reset(self) -> None:
-        """pooch calls this before its last update."""
-
-    def close(self) -> None:
-        self._pieces = iter(())
+def _fetch(url: str, target: Path) -> None:
+    try:
+        with requests.get(url, stream=True, timeout=_TIMEOUT_SECONDS) as response, target.open("wb") as file:
+            response.raise_for_status()
+            promised = int(response.headers.get("content-length", 0))
+            for piece in track(response.iter_content(_PIECE), "Downloading", promised // _PIECE + 1):
+                if max(promised, file.tell()) > limits.ARCHIVE_BYTES:
+                    raise InputError(f"{url}: is larger than {limits.ARCHIVE_BYTES >> 30} GB. Check the address.")
+                file.write(piece)
+    except OSError as error:
+        raise InputError(f"{url}: the download failed ({error}). Try again, or give a copy as --corpus.") from None
 
 
 def _unpack(archive: Path, inner: str, target: Path, url: str) -> None:
-    """Write the regular files of the archive's folder `inner` below `target`. Links and devices are passed over.
-
-    pooch's own Untar has no limit on size, and before Python 3.12 writes wherever a name leads.
-    """
+    """Write the regular files of the archive's folder `inner` below `target`. Links and devices are passed over."""
     total = 0
     try:
         with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as tar:

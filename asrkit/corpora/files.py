@@ -1,8 +1,9 @@
 """Finding the files of a corpus: those below a folder, and those that a manifest names."""
 
+import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import soundfile
@@ -12,29 +13,22 @@ from asrkit.audio import is_audio as starts_as_audio
 from asrkit.corpora.naming import bare_stem, has_audio_suffix, is_kind
 from asrkit.io.kaldi.datadir import find_file
 from asrkit.runtime.artifacts import is_artifact
-from asrkit.runtime.errors import listing
 from asrkit.runtime.progress import log
-
-_UNLISTABLE = re.compile("[\n\r\ud800-\udfff]")  # What a line of wav.scp cannot hold
 
 
 def users_files(folder: Path) -> list[Path]:
     """The files below `folder`, in order, without hidden ones, a Mac's litter, or the output of any stage."""
-    files = list(_walk(folder.absolute()))
-    if unlistable := [ascii(os.path.relpath(path, folder)) for path in files if _UNLISTABLE.search(str(path))]:
-        message = "%s: left out %d file(s) whose names are not UTF-8 on one line: %s. Rename them."
-        log.warning(message, folder, len(unlistable), listing(unlistable))
-    return [path for path in files if not _UNLISTABLE.search(str(path))]
-
-
-def _walk(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
+    files = []
+    for path in sorted(folder.absolute().iterdir()):
         if path.name.startswith(".") or path.name == "__MACOSX":
             continue
-        if path.is_file():
-            yield path
+        if re.search("[\n\r\ud800-\udfff]", str(path)):  # A line of wav.scp could not hold it.
+            log.warning("left out %a, whose name is not UTF-8 on one line. Rename it.", str(path))
+        elif path.is_file():
+            files.append(path)
         elif path.is_dir() and not is_artifact(path) and not folder.resolve().is_relative_to(path.resolve()):
-            yield from _walk(path)
+            files += users_files(path)
+    return files
 
 
 def is_audio(path: Path) -> bool:
@@ -44,15 +38,9 @@ def is_audio(path: Path) -> bool:
 
 def recordings(files: Iterable[Path]) -> list[Path]:
     """The audio among `files`, in order. X.WAV beside X.WAV.wav or X.flac counts once."""
-    found: dict[tuple[Path, str], Path] = {}
-    for path in sorted(filter(is_audio, files), key=_preference):
-        found.setdefault((path.parent, bare_stem(path)), path)
-    return sorted(found.values())
-
-
-def _preference(audio: Path) -> tuple[int, int]:
-    rank = SUFFIXES.index(audio.suffix.lower()) if has_audio_suffix(audio) else len(SUFFIXES)
-    return rank, -len(audio.name)
+    rank = {suffix: index for index, suffix in enumerate(SUFFIXES)}
+    audio = sorted(filter(is_audio, files), key=lambda path: (rank.get(path.suffix.lower(), math.inf), -len(path.name)))
+    return sorted({(path.parent, bare_stem(path)): path for path in reversed(audio)}.values())
 
 
 def duration(audio: Path) -> float | None:

@@ -3,21 +3,18 @@
 import math
 import os
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
-
-from rapidfuzz.distance import Levenshtein
 
 from asrkit.corpora.files import duration, is_audio, recordings, users_files
 from asrkit.corpora.naming import bare_stem, distinct, is_kind, places, recording_names, speaker_of
 from asrkit.corpora.transcripts import KINDS, PLAIN_SUFFIXES, TIMED_SUFFIXES, Transcript, is_transcript
 from asrkit.io.kaldi.datadir import Utterance, key
-from asrkit.io.kaldi.tables import read_rows
+from asrkit.io.kaldi.tables import read_table
 from asrkit.io.labels.audacity import looks_like_label
 from asrkit.io.labels.cues import Cue
 from asrkit.io.labels.elan import read_media_names
@@ -27,16 +24,15 @@ from asrkit.runtime.progress import Tally, log
 
 _SPEECH_TIER = "--speech-tier"  # The option of the commands that read a folder by these functions
 _AT_ONCE_SECONDS = 0.5
+_LONGEST_UNTIMED_SECONDS = 30  # Plain text comes first for a recording up to this long, and times beyond it.
 
 # What may follow the recording's name: a language, as in talk.en.srt, or LibriTTS's .normalized.
-_TRANSCRIPT_TAIL = re.compile(r"\.([a-z]{2}(-\w{2,4})?|normalized|labels?|transcript)$")
-_AUDIO_TAIL = re.compile("_mic1$")  # VCTK's main microphone
-_LIST = re.compile(r"(.*[\W_])?(trans|transcript(ion)?s?|text|prompts|sentences)([\W_].*)?", re.I)
+_TRANSCRIPT_TAIL = r"\.([a-z]{2}(-\w{2,4})?|normalized|labels?|transcript)$"
+_AUDIO_TAIL = "_mic1$"  # VCTK's main microphone
+_LIST = r"(?i)(.*[\W_])?(trans|transcript(ion)?s?|text|prompts|sentences)([\W_].*)?"
 
-Key = Callable[[Path], Hashable]
-
-_LONGEST_UNTIMED_SECONDS = 30  # Plain text comes first for a recording up to this long, and times beyond it.
-_READ_ALOUD = re.compile(r"[\d&%$£€+=°]")  # What an alignment may show in words
+_NAMESAKE, _BESIDE, _APART, _LISTED = range(4)  # How far a transcript is from its recording
+_Address = tuple[int, object, str]  # Such a distance, a place and a name
 
 
 @dataclass(frozen=True)
@@ -63,10 +59,10 @@ def read_folder(
     if not with_transcripts:
         report_unused(root, set(files) - set(audio), audio)
         return [Utterance(name, str(path), name) for path, name in recording_names(root, audio).items()]
-    found = find_transcripts(root, audio, files, tier)
+    found = find_transcripts(root, audio, files, tier, _SPEECH_TIER)
     if not found:
         raise InputError(f"{folder}: has no audio with a transcript of the same name ({KINDS}). Add them.")
-    chosen = [replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER) for rivals in found.values()]
+    chosen = list(map(choose_transcript, found.values()))
     report_unused(root, set(files) - set(found) - {one.path for one in chosen}, audio)
     return read_transcribed(root, chosen, strict=False, scripts=scripts)
 
@@ -74,17 +70,12 @@ def read_folder(
 def read_beside(audio: Path, tier: str | None = None, scripts: bool = False) -> list[Utterance]:
     """The utterances of one recording, by the transcript beside it. There are none if it has no transcript."""
     audio = audio.absolute()
-    if not audio.is_file():
-        raise InputError(f"{audio}: no such file. Check the path.")
-    files = [path for path in sorted(audio.parent.iterdir()) if not path.name.startswith(".")]
     stem = bare_stem(audio)
-    namesakes = recordings(path for path in files if bare_stem(path).casefold().startswith(stem.casefold()))
-    others = [path for path in namesakes if bare_stem(path) != stem]
+    files = [path for path in sorted(audio.parent.glob("[!.]*")) if bare_stem(path) != stem or is_transcript(path)]
+    others = recordings(path for path in files if bare_stem(path).casefold().startswith(stem.casefold()))
     texts = [path for path in files if is_transcript(path) and path.is_file()]
-    rivals = find_transcripts(audio.parent, [audio, *others], texts, tier).get(audio)
-    if not rivals:
-        return []
-    return _cut(replace(choose_transcript(rivals, for_training=False), flag=_SPEECH_TIER), key(stem), (), scripts)
+    rivals = find_transcripts(audio.parent, [audio, *others], texts, tier, _SPEECH_TIER).get(audio)
+    return _cut(choose_transcript(rivals), key(stem), (), scripts) if rivals else []
 
 
 def read_transcribed(
@@ -155,98 +146,67 @@ def report_unused(root: Path, unused: Iterable[Path], audio: Sequence[Path]) -> 
 
 
 def find_transcripts(
-    root: Path, audio: Sequence[Path], files: Sequence[Path], tier: str | None
+    root: Path, audio: Sequence[Path], files: Sequence[Path], tier: str | None, flag: str = "--tier"
 ) -> dict[Path, list[Transcript]]:
-    """The transcripts of each recording that has any. A file that could be either of two's is neither's.
+    """The transcripts of each recording that has any, as far away as the nearest that is surely the user's own.
 
-    The nearest come first, and the search for a recording ends with the first that are surely the user's own.
+    A file that could be either of two recordings' is neither's.
     """
+    owners: dict[_Address, set[Path]] = defaultdict(set)
+    for path in audio:
+        for address in (*_addresses(path, root), _anywhere(path)):
+            owners[address].add(path)
     audio_folders = {path.parent for path in audio}
-    found: dict[Path, list[Transcript]] = {path: [] for path in audio}
-    free = set(filter(is_transcript, files))
-    unsettled = set(audio)
+    found: dict[Path, list[tuple[int, Transcript]]] = {path: [] for path in audio}
 
-    def claim(pairs: Iterable[tuple[Path, Path]]) -> None:
-        claimed = [Transcript(file, owner, tier) for owner, file in pairs]
-        free.difference_update(one.path for one in claimed)
-        for one in claimed:
-            if one.audio in unsettled:
-                found[one.audio].append(one)
-        unsettled.difference_update(one.audio for one in claimed if one.is_typed)
+    def claim(file: Path, addresses: Iterable[_Address], line: str | None = None) -> None:
+        for address in addresses:
+            distance = address[0]
+            if len(owners[address]) == 1 and (distance < _APART or file.parent not in audio_folders):
+                (owner,) = owners[address]
+                found[owner].append((distance if line is None else _LISTED, Transcript(file, owner, tier, line, flag)))
+                return
 
-    def branch(path: Path) -> tuple[str, ...]:
-        """The same for wav48/ann/1.wav and txt/ann/1.txt."""
-        folders = [name.casefold() for name in path.relative_to(root).parts[:-1] if not is_kind(name)]
-        return *folders, _loose_stem(path)
-
-    claim(_match(audio, free, lambda path: (path.parent, bare_stem(path))))
-    claim(_match(audio, free, lambda path: (path.parent, _loose_stem(path))))
-    claim(_match_media(audio, free))
-    apart = {path for path in free if path.parent not in audio_folders}
-    claim(_match(audio, apart, branch))
-    in_one_heap = {path for path in apart & free if len(branch(path)) == 1}
-    claim(_match(audio, in_one_heap, _loose_stem))
-    if unsettled:
-        lists = [path for path in files if path in free or not path.suffix]
-        for one in _read_lists(audio, lists):
-            if one.audio in unsettled:
-                found[one.audio].append(one)
-    return {path: rivals for path, rivals in found.items() if rivals}
+    for path in filter(is_transcript, files):
+        claim(path, chain(_addresses(path, root), _linked_media(path)))
+    if not all(any(one.is_typed for _, one in own) for own in found.values()):
+        for path, name, line in _listed(files, set(map(bare_stem, audio))):
+            stand_in = path.with_name(Path(f"{name}.txt").name)
+            claim(path, [*_addresses(stand_in, root), _anywhere(stand_in)], line)
+    nearest = {path: min((far for far, one in own if one.is_typed), default=_LISTED) for path, own in found.items()}
+    return {path: [one for far, one in own if far <= nearest[path]] for path, own in found.items() if own}
 
 
-def _loose_stem(path: Path) -> str:
-    tail = _TRANSCRIPT_TAIL if is_transcript(path) else _AUDIO_TAIL
-    return tail.sub("", bare_stem(path).casefold())
+def _addresses(path: Path, root: Path) -> list[_Address]:
+    """What a recording shares with its transcripts. The last is the same for wav48/ann/1.wav and txt/ann/1.txt."""
+    _, _, name = _anywhere(path)
+    branch = tuple(folder.casefold() for folder in path.parts[len(root.parts) : -1] if not is_kind(folder))
+    return [(_NAMESAKE, path.parent, bare_stem(path)), (_BESIDE, path.parent, name), (_APART, branch, name)]
 
 
-def _grouped(paths: Iterable[Path], key: Key) -> dict[Hashable, list[Path]]:
-    groups: dict[Hashable, list[Path]] = {}
-    for path in paths:
-        groups.setdefault(key(path), []).append(path)
-    return groups
+def _anywhere(path: Path) -> _Address:
+    """The address of a file in one heap of transcripts."""
+    return _APART, (), re.sub(_TRANSCRIPT_TAIL if is_transcript(path) else _AUDIO_TAIL, "", bare_stem(path).casefold())
 
 
-def _match(audio: Sequence[Path], transcripts: set[Path], key: Key) -> Iterator[tuple[Path, Path]]:
-    """Each transcript, after the one recording that has its key."""
-    owners = _grouped(audio, key) if transcripts else {}
-    for path in sorted(transcripts):
-        if len(own := owners.get(key(path), [])) == 1:
-            yield own[0], path
-
-
-def _match_media(audio: Sequence[Path], transcripts: set[Path]) -> Iterator[tuple[Path, Path]]:
+def _linked_media(path: Path) -> Iterator[_Address]:
     """An ELAN file of another name says which recording of its folder it belongs to."""
-    by_place = {(path.parent, unicodedata.normalize("NFC", path.name)): path for path in audio}
-    for path in sorted(path for path in transcripts if path.suffix.lower() == ".eaf"):
+    if path.suffix.lower() == ".eaf":
         with suppress(InputError):  # It is then named among the files that are left out.
-            places = [(path.parent, name) for name in read_media_names(path)]
-            if owners := [by_place[place] for place in places if place in by_place]:
-                yield owners[0], path
+            yield from ((_BESIDE, path.parent, _anywhere(Path(name))[2]) for name in read_media_names(path))
 
 
-def _read_lists(audio: Sequence[Path], files: Iterable[Path]) -> Iterator[Transcript]:
-    """Each line `name word ...` that names a recording, as in LibriSpeech's .trans.txt."""
-    by_place = {(path.parent, bare_stem(path)): path for path in audio}
-    by_stem = _grouped(audio, bare_stem)
-    audio_folders = {path.parent for path in audio}
+def _listed(files: Iterable[Path], stems: set[str]) -> Iterator[tuple[Path, str, str]]:
+    """The file, name and words of each line `name word ...` in lists such as LibriSpeech's .trans.txt."""
     for path in files:
-        if path.suffix.lower() not in (".txt", "") or not _LIST.fullmatch(path.stem):
-            continue
-        rows = [line.split() for _, line in read_lines(path)]
-        texts = [" ".join(words) for name, *words in rows if bare_stem(Path(f"{name}.txt")) in by_stem]
-        if not texts or any(map(looks_like_label, texts)):  # It is prose, or a table with times.
-            continue
-        for name, row in read_rows(path).items():
-            stem = bare_stem(Path(f"{name}.txt"))
-            owners = by_stem.get(stem, [])
-            owner = by_place.get((path.parent, stem))
-            if path.parent not in audio_folders and len(owners) == 1:
-                owner = owners[0]
-            if owner:
-                yield Transcript(path, owner, line=row.value)
+        if path.suffix.lower() in (".txt", "") and re.fullmatch(_LIST, path.stem) and bare_stem(path) not in stems:
+            rows = [line.split() for _, line in read_lines(path)]
+            texts = [" ".join(words) for name, *words in rows if bare_stem(Path(f"{name}.txt")) in stems]
+            if texts and not any(map(looks_like_label, texts)):  # Otherwise it is prose, or a table with times.
+                yield from ((path, name, line) for name, line in read_table(path).items())
 
 
-def choose_transcript(rivals: Sequence[Transcript], for_training: bool) -> Transcript:
+def choose_transcript(rivals: Sequence[Transcript], for_training: bool = False) -> Transcript:
     """The one that has the user's words. If they differ and nothing shows which that is, the error names both.
 
     Training needs a long recording in segments, so for that an alignment of the user's words serves as well.
@@ -255,45 +215,24 @@ def choose_transcript(rivals: Sequence[Transcript], for_training: bool) -> Trans
     rivals = [one for one in rivals if one.path.stat().st_size] or rivals[:1]
     if len(rivals) == 1:
         return rivals[0]
-    length = duration(rivals[0].audio)
-    is_short = length is not None and length <= _LONGEST_UNTIMED_SECONDS
+    is_short = (duration(rivals[0].audio) or math.inf) <= _LONGEST_UNTIMED_SECONDS
     order = (*PLAIN_SUFFIXES, "", *TIMED_SUFFIXES) if is_short else (*TIMED_SUFFIXES, *PLAIN_SUFFIXES, "")
     rivals = sorted(rivals, key=lambda one: order.index(one.path.suffix.lower()))
     best = min(rivals, key=lambda one: (not one.is_typed, one.words is None))
-    if best.words is None:
-        return best
-    readable = [one for one in rivals if one.words is not None]
-    agreeing = [one for one in readable if one is best or _agrees(one, best)]
-    if for_training and agreeing[0].path.suffix.lower() in TIMED_SUFFIXES:
-        return agreeing[0]
-    return best
+    agreeing = [one for one in rivals if one is best or _agrees(one, best)]
+    return agreeing[0] if for_training and agreeing[0].path.suffix.lower() in TIMED_SUFFIXES else best
 
 
 def _agrees(other: Transcript, best: Transcript) -> bool:
-    """Whether `other` has the words of `best`. If not, it must be output that can safely be left out."""
-    differences = _differences(best.words or [], other.words or [])
-    if not differences:
+    """Whether `other` has the words of `best`. If not, it must be unreadable, or output that can safely be left out."""
+    if other.words is None or best.words is None:
+        return False
+    if "".join(other.words) == "".join(best.words):
         return True
-    if best.is_typed and not other.is_typed:
-        is_later = other.path.stat().st_mtime_ns > best.path.stat().st_mtime_ns
-        unexplained = [shown for typed, shown in differences if not _READ_ALOUD.search(typed)]
-        if is_later and not unexplained:
-            return True
-        # Later output lacks the words that were not spoken. Any other change may be the user's own correction of it.
-        if not is_later or not any(unexplained):
-            log.warning("%s: is used, and not %s, which has other words and looks like output.", best.path, other.path)
-            return False
-    raise InputError(
-        f"{best.audio}: has two transcripts whose words differ, {best.path} and {other.path}. Move the wrong one away."
-    )
-
-
-def _differences(first: list[str], second: list[str]) -> list[tuple[str, str]]:
-    """The letters that each has at every place where they differ."""
-    pairs = []
-    first_at = second_at = 0
-    for block in Levenshtein.editops(first, second).as_matching_blocks():
-        pairs.append(("".join(first[first_at : block.a]), "".join(second[second_at : block.b])))
-        first_at = block.a + block.size
-        second_at = block.b + block.size
-    return [(one, other) for one, other in pairs if one != other]
+    # Later output lacks the words that were not spoken. Any other change may be the user's own correction of it.
+    is_later = other.path.stat().st_mtime_ns > best.path.stat().st_mtime_ns
+    remaining = iter(best.words)
+    if other.is_typed or not best.is_typed or (is_later and not all(word in remaining for word in other.words)):
+        raise InputError(f"{best.path} and {other.path} give one recording different words. Move the wrong one away.")
+    log.warning("%s: is used, and not %s, which has other words and looks like output.", best.path, other.path)
+    return False

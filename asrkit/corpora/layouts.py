@@ -23,7 +23,6 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.resources import resource
 
 _RATE = 16000
-_LABEL = re.compile(r"([0-9]{1,12})\s+([0-9]{1,12})\s+(\S+)")
 _DICTIONARY_ENTRY = re.compile(r"([^\s~;]+)(?:~\S*)?\s+/(.+)/")
 _CLOSURES = dict.fromkeys(("p", "t", "k", "ch"), "cl") | dict.fromkeys(("b", "d", "g", "jh"), "vcl")
 
@@ -76,8 +75,7 @@ def read_timit(root: Path) -> Corpus | None:
 def _standard_sets(train: list[Utterance], unseen: list[Utterance]) -> Corpus:
     """The 50 dev speakers and the 24 core test speakers both come from the disc's TEST folder."""
     lists = read_yaml(resource("conf/timit/speakers.yaml"))
-    core = [utterance for utterance in unseen if utterance.speaker in lists["core"].split()]
-    dev = [utterance for utterance in unseen if utterance.speaker in lists["dev"].split()]
+    core, dev = ([one for one in unseen if one.speaker in lists[name].split()] for name in ("core", "dev"))
     if core:
         return Corpus("timit", train, core, dev or None)
     note = "no core test speaker is here, so everything under TEST is the test set."
@@ -85,16 +83,11 @@ def _standard_sets(train: list[Utterance], unseen: list[Utterance]) -> Corpus:
 
 
 def _read_labels(path: Path) -> list[Interval]:
-    intervals = []
-    for line_number, line in read_lines(path):
-        match = _LABEL.fullmatch(line)
-        if not match:
-            raise InputError(
-                f"{path}:{line_number}: is not a first sample, a last sample and a label. Copy the file again."
-            )
-        first, last, label = match.groups()
-        intervals.append(Interval(label.lower(), int(first) / _RATE, int(last) / _RATE))
-    return intervals
+    rows = [line.lower().split() for _, line in read_lines(path)]
+    try:
+        return [Interval(label, int(first) / _RATE, int(last) / _RATE) for first, last, label in rows]
+    except (ValueError, OverflowError):
+        raise InputError(f"{path}: has a line that is not two times and a label. Copy the file again.") from None
 
 
 def _map_phones(phones: list[Interval], mapping: dict[str, str]) -> list[Interval]:

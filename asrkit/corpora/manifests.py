@@ -4,8 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+
+import webencodings
 
 from asrkit.corpora.corpus import Sets
 from asrkit.corpora.files import find_audio, is_audio
@@ -13,15 +15,14 @@ from asrkit.corpora.naming import bare_stem, distinct, places, set_named, speake
 from asrkit.io.kaldi.datadir import Utterance, is_file, key
 from asrkit.io.labels.times import CLOCK, seconds
 from asrkit.io.records import DELIMITERS, Record, json_records, looks_like_json, split_line, split_rows
-from asrkit.io.text import legacy_encoding, read_text
+from asrkit.io.text import read_bytes, read_text
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import Tally, log
 
 MANIFEST_SUFFIXES = (".csv", ".tsv", ".psv", ".jsonl", ".ndjson", ".json", ".txt")
 _LJSPEECH = re.compile("LJ[0-9]{3}-[0-9]{4}")
 _HEAD_LINES = 20
-_HEAD_CHARACTERS = 20_000
-_JSON_KEY = re.compile(r'"([^"\\]{1,40})"\s*+:')
+_HEAD_BYTES = 20_000
 _TIME = re.compile(rf"{CLOCK}|[0-9]++[.,][0-9]++")
 
 # Names are compared without case, spaces or punctuation, and listed in order of preference.
@@ -47,27 +48,8 @@ _FILLERS |= {"hh", "mm", "ss", "s", "sec", "secs", "second", "seconds", *_MILLIS
 _TIME_WORDS = {"time", "times", "timestamp", "start", "begin", "onset", "offset", "end", "stop"}
 
 
-class Table(NamedTuple):
-    """`columns` has the title for each meaning that has one: a key of _NAMES or of _TIMES."""
-
-    rows: list[Record]
-    columns: dict[str, str]
-    unused: list[str]
-
-    def get(self, row: Record, meaning: str) -> str:
-        return row.fields.get(self.columns[meaning], "") if meaning in self.columns else ""
-
-    def time(self, row: Record, meaning: str) -> float | None:
-        """In seconds. None is for a time that is not given."""
-        field = self.get(row, meaning)
-        if not field or (meaning != "start" and field in ("-1", "-1.0")):
-            return None
-        title = words_of(self.columns[meaning])
-        unit = 0.001 if _MILLISECONDS.intersection(title) and "ss" not in title else 1.0
-        return seconds(field, row.where, f"the {meaning}", unit)
-
-
 def _columns(titles: Iterable[str]) -> dict[str, str]:
+    """The title for each meaning that has one. A meaning is a key of _NAMES or of _TIMES."""
     free = {title: words_of(title) for title in titles}
     columns = {}
     for meaning, names in (_NAMES | _TIMES).items():
@@ -88,38 +70,19 @@ def is_manifest(path: Path) -> bool:
     """Whether the start of a file is that of a manifest. The rest may be broken, or need --encoding."""
     if path.suffix.lower() not in MANIFEST_SUFFIXES:
         return False
-    setting = legacy_encoding.set(legacy_encoding.get() or "latin-1")
-    try:
-        head = read_text(path)[:_HEAD_CHARACTERS]
-    except InputError:
-        return False
-    finally:
-        legacy_encoding.reset(setting)
+    head, _ = webencodings.decode(read_bytes(path)[:_HEAD_BYTES], "utf-8", errors="replace")
     if looks_like_json(head):
-        return {"audio", "text"} <= _columns(_JSON_KEY.findall(head)).keys()
-    lines = head.split("\n")
-    return bool(_header(lines, path) or _first_row(lines, path))
+        return {"audio", "text"} <= _columns(re.findall(r'"([^"\\]{1,40})"\s*+:', head)).keys()
+    return bool(_header(head.splitlines(), path) or _first_row(head.splitlines(), path))
 
 
-def _read_table(path: Path) -> Table:
+def _read_table(path: Path) -> tuple[list[str], list[Record]]:
+    """The titles, and the rows."""
     text = read_text(path)
     if looks_like_json(text) or "json" in path.suffix.lower():
-        rows = json_records(text, path)
-        titles = list(dict.fromkeys(title for row in rows for title in row.fields))
-    else:
-        titles, rows = _delimited(text.split("\n"), path)
-    columns = _columns(titles)
-    if "audio" not in columns and "id" in columns:  # Then the id names the audio.
-        columns["audio"] = columns.pop("id")
-    if not {"audio", "text"} <= columns.keys():
-        raise InputError(f'{path}: has no keys for the audio and the words. Name them "audio" and "text".')
-    if repeated := [title for title in columns.values() if titles.count(title) > 1]:
-        raise InputError(f'{path}: has two columns called "{repeated[0]}". Rename one of them.')
-    return Table(rows, columns, [title for title in titles if title and title not in columns.values()])
-
-
-def _delimited(lines: list[str], path: Path) -> tuple[list[str], list[Record]]:
-    """The titles, and the rows."""
+        records = json_records(text, path)
+        return list(dict.fromkeys(title for record in records for title in record.fields)), records
+    lines = text.split("\n")
     titles: list[str] = []
     if header := _header(lines, path):
         (_, titles), *rows = split_rows(lines, *header)
@@ -128,17 +91,14 @@ def _delimited(lines: list[str], path: Path) -> tuple[list[str], list[Record]]:
         titles = _titles_by_order([fields for _, fields in rows], first_row[1])
     if not titles:
         raise InputError(f'{path}: has no header that names the columns. Start it with one, as "audio,text,speaker".')
-    columns = _columns(titles)
-    needed = 1 + max(titles.index(columns[meaning]) for meaning in ("audio", "text") if meaning in columns)
+    needed = 1 + max(titles.index(title) for meaning, title in _columns(titles).items() if meaning in ("audio", "text"))
     records = []
     for number, fields in rows:
         if not header and len(titles) == 3 and not any(fields[2:]):  # LJSpeech's row with nothing to spell out
             fields = [*fields[:2], *fields[1:2]]
         if any(fields[len(titles) :]) or len(fields) < needed:
-            raise InputError(
-                f"{path}:{number}: has {len(fields)} columns where {len(titles)} are expected. "
-                "Quote text that holds the separator."
-            )
+            problem = f"has {len(fields)} columns where {len(titles)} are expected"
+            raise InputError(f"{path}:{number}: {problem}. Quote text that holds the separator.")
         if fields != titles:  # Manifests that were joined repeat their header.
             records.append(Record(f"{path}:{number}", dict(zip(titles, fields))))
     return titles, records
@@ -146,16 +106,15 @@ def _delimited(lines: list[str], path: Path) -> tuple[list[str], list[Record]]:
 
 def _header(lines: list[str], path: Path) -> tuple[int, str] | None:
     """The index of the line that names the columns, and its delimiter. A title may come before it."""
-    for index, line in enumerate(lines[:_HEAD_LINES]):
-        for delimiter in DELIMITERS:
-            titles = split_line(line[:_HEAD_CHARACTERS], delimiter)
-            columns = _columns(titles)
-            if {"audio", "text"} <= columns.keys():
+    for (index, line), delimiter in product(enumerate(lines[:_HEAD_LINES]), DELIMITERS):
+        titles = split_line(line[:_HEAD_BYTES], delimiter)
+        columns = _columns(titles)
+        if {"audio", "text"} <= columns.keys():
+            return index, delimiter
+        if {"id", "text"} <= columns.keys():  # A manifest only if the ids are the names of audio
+            following = (split_line(row, delimiter) for row in lines[index + 1 : index + _HEAD_LINES])
+            if any(_names_audio(dict(zip(titles, row)).get(columns["id"], ""), path) for row in following):
                 return index, delimiter
-            if {"id", "text"} <= columns.keys():  # A manifest only if the ids are the names of audio
-                following = (split_line(row, delimiter) for row in lines[index + 1 : index + _HEAD_LINES])
-                if any(_names_audio(dict(zip(titles, row)).get(columns["id"], ""), path) for row in following):
-                    return index, delimiter
     return None
 
 
@@ -188,28 +147,35 @@ def _titles_by_order(rows: list[list[str]], delimiter: str) -> list[str]:
 
 def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> Sets:
     """The utterances, under the sets that a column puts them in; else under `part`; else as their folders say."""
-    table = _read_table(path)
+    titles, records = _read_table(path)
+    columns = _columns(titles)
+    if "audio" not in columns and "id" in columns:  # Then the id names the audio.
+        columns["audio"] = columns.pop("id")
+    if not {"audio", "text"} <= columns.keys():
+        raise InputError(f'{path}: has no keys for the audio and the words. Name them "audio" and "text".')
+    if repeated := [title for title in columns.values() if titles.count(title) > 1]:
+        raise InputError(f'{path}: has two columns called "{repeated[0]}". Rename one of them.')
+    if unused := [title for title in titles if title and title not in columns.values()]:
+        may_be_times = any(_TIME_WORDS.intersection(words_of(title)) for title in unused)
+        advice = ". Name times start and end, in seconds, if they belong to the audio." if may_be_times else ""
+        (log.warning if advice else log.info)("%s: did not use the column(s) %s%s", path, listing(unused, 20), advice)
     sets: Sets = defaultdict(list)
-    if not table.rows:
+    if not records:
         return sets
-    if times := [title for title in table.unused if _TIME_WORDS.intersection(words_of(title))]:
-        advice = "Name times start and end, in seconds, if they belong to the audio."
-        log.warning("%s: did not use the column(s) %s. %s", path, listing(times), advice)
-    if others := [title for title in table.unused if title not in times]:
-        log.info("%s: did not use the column(s) %s", path, listing(others, 20))
 
     tally = Tally(path, strict)
     utterances = []
     parts = []
-    for row, source in zip(table.rows, find_audio([table.get(row, "audio") for row in table.rows], path)):
+    rows = [{meaning: own[title] for meaning, title in columns.items() if title in own} for _, own in records]
+    for (where, _), row, source in zip(records, rows, find_audio([row.get("audio", "") for row in rows], path)):
         try:
-            utterances.append(_utterance(table, row, source))
-            parts.append(set_named(table.get(row, "set")))
+            utterances.append(_utterance(row, columns, source, where))
+            parts.append(set_named(row.get("set", "")))
             tally.done += 1
         except InputError as error:
-            tally.skip(row.where.removeprefix(f"{path.parent}/"), error)
+            tally.skip(where.removeprefix(f"{path.parent}/"), error)
     tally.close()
-    _check_repeats(table, utterances)
+    _check_repeats(utterances)
     if missing := [one.source for one in utterances if not is_file(one.source)]:
         log.warning("%s: %d audio files were not found: %s", path, len(missing), listing(missing))
 
@@ -217,44 +183,48 @@ def read_manifest(path: Path, strict: bool = False, part: str | None = None) -> 
     place_of = places(Path(audio[0].anchor), audio)
     if not any(parts):
         parts = [part or place_of[file].part for file in audio]
-    utterances = _with_ids(utterances, are_timed=bool({"start", "end"} & table.columns.keys()))
-    speakers = _speakers(path, utterances, [place_of[file].folders for file in audio])
+    utterances = _with_ids(utterances, are_timed=bool({"start", "end"} & columns.keys()))
+    speakers = _speakers(utterances, [place_of[file].folders for file in audio])
     for own_part, utterance, speaker in zip(parts, utterances, speakers):
         sets[own_part].append(replace(utterance, speaker=speaker or utterance.name))
     return sets
 
 
-def _utterance(table: Table, row: Record, source: str) -> Utterance:
+def _utterance(row: dict[str, str], columns: dict[str, str], source: str, where: str) -> Utterance:
     """Its id and its speaker are empty unless the row gives them. A duration with no start is the whole file's."""
+
+    def time(meaning: str) -> float | None:
+        if row.get(meaning, "") in ("", "-1", "-1.0"):
+            return None
+        title = words_of(columns[meaning])
+        unit = 0.001 if _MILLISECONDS.intersection(title) and "ss" not in title else 1.0
+        return seconds(row[meaning], where, f"the {meaning}", unit)
+
     if not source or source.endswith("|") or "\n" in source or "\r" in source:
-        raise InputError(f"{row.where}: names no audio file. Give its path.")
-    if table.columns["text"] not in row.fields:
-        raise InputError(f'{row.where}: has no "{table.columns["text"]}". Give the words as one string.')
-    start = table.time(row, "start")
-    end = table.time(row, "end")
-    if start is None and end is not None and "start" in table.columns:
-        raise InputError(f"{row.where}: has an end but no start. Give both, or neither for the whole file.")
+        raise InputError(f"{where}: names no audio file. Give its path.")
+    if "text" not in row:
+        raise InputError(f'{where}: has no "{columns["text"]}". Give the words as one string.')
+    start = time("start")
+    end = time("end")
+    if start is None and end is not None and "start" in columns:
+        raise InputError(f"{where}: has an end but no start. Give both, or neither for the whole file.")
     start = start or 0.0
-    if end is None and "start" in table.columns and (duration := table.time(row, "duration")) is not None:
+    if end is None and "start" in columns and (duration := time("duration")) is not None:
         end = round(start + duration, 7)
     if end is not None and end <= start:
-        raise InputError(f"{row.where}: runs from {start:g} to {end:g} s. Give an end after the start.")
-    name = key(table.get(row, "id"))
-    words = tuple(table.get(row, "text").split())
-    return Utterance(name, source, key(table.get(row, "speaker")), words, None, start, end, text_source=row.where)
+        raise InputError(f"{where}: runs from {start:g} to {end:g} s. Give an end after the start.")
+    name, speaker = (key(row.get(meaning, "")) for meaning in ("id", "speaker"))
+    return Utterance(name, source, speaker, tuple(row["text"].split()), None, start, end, text_source=where)
 
 
-def _check_repeats(table: Table, utterances: list[Utterance]) -> None:
+def _check_repeats(utterances: list[Utterance]) -> None:
     """Rows that give one stretch of audio different words have times that were not understood."""
     open_ended: dict[str, Utterance] = {}
     named: dict[str, Utterance] = {}
     for one in utterances:
         if one.end is None and (other := open_ended.setdefault(one.source, one)).words != one.words:
-            hint = f" in place of {listing(table.unused)}" if table.unused else ""
-            raise InputError(
-                f"{one.text_source}: has the audio of {other.text_source}, other words, and no end time. "
-                f"Correct the path, or give the columns start and end in seconds{hint}."
-            )
+            problem = f"has the audio of {other.text_source}, other words, and no end time"
+            raise InputError(f"{one.text_source}: {problem}. Correct the path, or give the columns start and end.")
         if one.name and (other := named.setdefault(one.name, one)) is not one:
             raise InputError(f'{one.text_source}: "{one.name}" is already at {other.text_source}. Rename one of them.')
 
@@ -272,7 +242,7 @@ def _with_ids(utterances: list[Utterance], are_timed: bool) -> list[Utterance]:
     return [replace(one, name=name, recording=recordings.get(one.source)) for one, name in zip(utterances, names)]
 
 
-def _speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[str]:
+def _speakers(utterances: list[Utterance], folders: list[tuple[str, ...]]) -> list[str]:
     """If no row names one, they come from the audio's paths, where every path names one and not all the same."""
     given = [one.speaker for one in utterances]
     if any(given):
@@ -280,7 +250,4 @@ def _speakers(path: Path, utterances: list[Utterance], folders: list[tuple[str, 
     if all(_LJSPEECH.fullmatch(one.name) for one in utterances):
         return ["LJ"] * len(utterances)
     found = [speaker_of(Path(one.source), own, one.words or ()) for one, own in zip(utterances, folders)]
-    if not all(found) or len(set(found)) == 1:
-        return given
-    log.info("%s: has no speaker column, so the speakers are taken from the paths of the audio", path)
-    return found
+    return found if all(found) and len(set(found)) > 1 else given

@@ -124,15 +124,12 @@ def recording_names(root: Path, audio: Sequence[Path]) -> dict[Path, str]:
 
 def distinct(names: Sequence[str]) -> list[str]:
     """The names, with a number after each repeat of an earlier one."""
-    taken = set(names)
-    counts: Counter[str] = Counter()
-    result = []
+    repeats: Counter[str] = Counter()
+    taken: dict[str, None] = {}
     for name in names:
-        counts[name] += 1
         unique = name
-        if counts[name] > 1:
-            while (unique := f"{name}-{counts[name]}") in taken:
-                counts[name] += 1
-            taken.add(unique)
-        result.append(unique)
-    return result
+        while unique in taken:
+            repeats[name] += 1
+            unique = f"{name}-{repeats[name] + 1}"
+        taken[unique] = None
+    return list(taken)

@@ -4,8 +4,8 @@ import json
 import re
 import statistics
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from os.path import normpath, realpath, relpath
 from pathlib import Path
@@ -16,7 +16,7 @@ from asrkit.corpora.folders import choose_transcript, find_transcripts, read_tra
 from asrkit.corpora.manifests import MANIFEST_SUFFIXES, is_manifest, read_manifest
 from asrkit.corpora.naming import bare_stem, is_kind, places, recording_names, set_named, speaker_of
 from asrkit.corpora.tiers import comparable
-from asrkit.corpora.transcripts import KINDS, TIMED_SUFFIXES, Transcript, is_transcript
+from asrkit.corpora.transcripts import KINDS, TIMED_SUFFIXES, is_transcript
 from asrkit.io.kaldi.datadir import Utterance, key, read_data
 from asrkit.io.text import read_bytes, read_lines
 from asrkit.lexicon.lexicon import read_lexicon
@@ -27,9 +27,9 @@ from asrkit.text.orthography import rules_file
 _UNCHECKED = ("invalidated.tsv", "other.tsv")  # Common Voice's clips that listeners refused, or have not heard
 _PRECEDENCE = ("test", "dev", "train", None)
 _SHOWN_CHARACTERS = 24  # Common Voice's speakers have 128.
-
 _SET_LISTS = {"validation_list.txt": "dev", "testing_list.txt": "test"}
 _PERSON = re.compile(r"(s|p|spkr?|speaker|subject|participant|talker|voice|user|reader)[\W_]?[0-9]+", re.I)
+_JSGF_SIGN = r"""[;=|*+<>()\[\]{}/"\\#]"""
 _LONGEST_SECONDS = 5.0
 _SAMPLED = 50
 
@@ -56,38 +56,33 @@ def _read_tree(root: Path, tier: str | None, strict: bool) -> Corpus:
     listings = _find_listings(files, audio)
     transcripts = find_transcripts(root, audio, [path for path in files if path not in listings], tier)
     if not listings and not transcripts:
-        corpus = _corpus(root, read_word_folders(root, audio, files), "")
-        phrases = sorted({one.words or () for one in corpus.utterances})
-        note = "with no transcripts, each recording says the name of its folder: " + listing(map(" ".join, phrases))
-        return replace(corpus, name=WORD_FOLDERS, note=note + corpus.note, files={"lm.jsgf": grammar(phrases).encode()})
-    typed = {realpath(one.audio): one for rivals in transcripts.values() for one in rivals if one.is_typed}
+        return _read_word_folders(root, audio, files)
     # A table that is not named after a set may hold anything about the recordings, as moods.csv would.
-    may_be_anything = not any(part or path.name == "wav.scp" for path, part in listings.items())
-    if may_be_anything and len(typed) == len(audio) > 0:
+    is_doubtful = not any(part or path.name == "wav.scp" for path, part in listings.items())
+    typed = {realpath(one.audio): one for own in transcripts.values() for one in own if is_doubtful and one.is_typed}
+    if 2 * len(typed) > len(audio):
         listings = {}
     sets = _read_listings(root, listings, strict)
     rows = [row for utterances in sets.values() for row in utterances]
-    if may_be_anything and _gives_way(rows, typed):
-        listings, sets, rows = {}, defaultdict(list), []
-    found = [listing([relpath(path, root) for path in listings])] if listings else []
+    for row in rows:
+        own = typed.get(realpath(row.source))
+        if own and not row.recording and own.words not in (None, comparable(row.words or ())):
+            raise InputError(f"{own.path}: has other words than {row.text_source} gives it. Move the wrong one away.")
 
     listed = {realpath(row.source) for row in rows}
     unlisted = [rivals for path, rivals in transcripts.items() if realpath(path) not in listed]
     chosen = [choose_transcript(rivals, for_training=True) for rivals in unlisted]
     if chosen:
-        inside = [Path(row.source) for row in rows if Path(row.source).is_relative_to(root)]
-        place_of = places(root, [*(one.audio for one in chosen), *inside])
+        place_of = places(root, [path for path in audio if path in transcripts or realpath(path) in listed])
         for one in with_distinct_ids(read_transcribed(root, chosen, strict), ids_of(rows), key(root.name)):
             sets[place_of[Path(one.source)].part].append(one)
-        kinds = Counter(path.suffix or path.name for path in {one.path for one in chosen})
-        counts = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))
-        found.append(f"{len(chosen)} recordings, with transcripts in {counts} file(s)")
 
     data_directories = {path.parent for path in listings if path.name == "wav.scp"}
     used = {*listings, *(one.path for one in chosen), *(one.audio for one in chosen)}
     unused = [path for path in files if path not in used and realpath(path) not in listed]
     report_unused(root, [path for path in unused if path.parent not in data_directories or is_audio(path)], audio)
-    return _corpus(root, sets, "; ".join(found))
+    found = [relpath(path, root) for path in listings]
+    return _corpus(root, sets, listing([*found, f"{len(chosen)} recordings with transcripts"] if chosen else found))
 
 
 def _find_listings(files: Sequence[Path], audio: Sequence[Path]) -> dict[Path, str | None]:
@@ -122,26 +117,10 @@ def _read_listings(root: Path, listings: dict[Path, str | None], strict: bool) -
             if other_path == path:
                 fresh.append(one)
             elif other.words != one.words:
-                raise InputError(
-                    f"{path}: gives {one.source} other words than {other_path} does. "
-                    "Move one of the two away, or give the other as the corpus."
-                )
-        if repeats := len(utterances) - len(fresh):
-            log.info("%s: %d of its utterances are taken from another list", path, repeats)
+                raise InputError(f"{path}: gives {one.source} other words than {other_path}. Move one of them away.")
         label = key("-".join(path.relative_to(root).parts[:-1]) or path.stem)
         merged[part] += with_distinct_ids(fresh, taken, label)
     return merged
-
-
-def _gives_way(rows: list[Utterance], typed: dict[str, Transcript]) -> bool:
-    """Whether every row's recording has a typed transcript. If only some have, those must say what their rows say."""
-    pairs = [(row, typed.get(realpath(row.source))) for row in rows]
-    if pairs and all(own for _, own in pairs):
-        return True
-    for row, own in pairs:
-        if own and not row.recording and own.words not in (None, comparable(row.words or ())):
-            raise InputError(f"{own.path}: has other words than {row.text_source} gives it. Move the wrong one away.")
-    return False
 
 
 def _corpus(source: Path, found: Sets, note: str) -> Corpus:
@@ -165,7 +144,7 @@ def _corpus(source: Path, found: Sets, note: str) -> Corpus:
     return corpus
 
 
-def read_word_folders(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> Sets:
+def _read_word_folders(root: Path, audio: Sequence[Path], files: Sequence[Path]) -> Corpus:
     """A folder such as _background_noise_ is not a word's. Speech Commands' lists name the sets."""
     spoken = [path for path in audio if path.parent != root and not re.match(r"_|\s*$", path.parent.name)]
     lists = [path for path in files if path.name in _SET_LISTS]
@@ -182,7 +161,11 @@ def read_word_folders(root: Path, audio: Sequence[Path], files: Sequence[Path]) 
         words = tuple(unicodedata.normalize("NFC", path.parent.name).split())
         part, folders = place_of[path.parent]
         sets[listed.get(path, part)].append(Utterance(name, str(path), speaker_of(path, folders, words) or name, words))
-    return sets
+    phrases = sorted({" ".join(one.words or ()) for utterances in sets.values() for one in utterances})
+    note = f"with no transcripts, each recording says the name of its folder: {listing(phrases)}"
+    rule = " | ".join(json.dumps(one, ensure_ascii=False) if re.search(_JSGF_SIGN, one) else one for one in phrases)
+    grammar = f"#JSGF V1.0;\ngrammar words;\npublic <word> = {rule};\n"
+    return replace(_corpus(root, sets, note), name=WORD_FOLDERS, files={"lm.jsgf": grammar.encode()})
 
 
 def _objection(spoken: Sequence[Path], audio: Sequence[Path], files: Sequence[Path]) -> str | None:
@@ -205,13 +188,3 @@ def _objection(spoken: Sequence[Path], audio: Sequence[Path], files: Sequence[Pa
     if statistics.median(duration(path) or 0.0 for path in spoken[:: 1 + len(spoken) // _SAMPLED]) > _LONGEST_SECONDS:
         return "its recordings are too long to hold only the name of their folder"
     return None
-
-
-def grammar(phrases: Iterable[Sequence[str]]) -> str:
-    """A JSGF grammar that allows one of the phrases."""
-    choices = [" ".join(map(_token, words)) for words in phrases]
-    return f"#JSGF V1.0;\ngrammar words;\npublic <word> = {' | '.join(choices)};\n"
-
-
-def _token(word: str) -> str:
-    return json.dumps(word, ensure_ascii=False) if re.search(r"""[;=|*+<>()\[\]{}/"\\#]""", word) else word

@@ -1,19 +1,70 @@
-"""Drawing the dev and test sets that a corpus lacks, by speaker wherever there are enough."""
+"""Dividing a corpus into the data directories train, dev, full and test, by speaker wherever there are enough."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import accumulate
+from pathlib import Path
 
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, ids_of, speakers_of, with_distinct_ids
 from asrkit.corpora.options import PrepareOptions
-from asrkit.io.kaldi.datadir import Utterance
-from asrkit.runtime.errors import UsageError
+from asrkit.io.kaldi.datadir import Utterance, format_data
+from asrkit.runtime.errors import InputError, UsageError, counting, listing
 from asrkit.runtime.progress import log
+from asrkit.runtime.staging import Writer
 
-FEWEST_SPEAKERS = 3  # Holding one out must leave two to train on.
+_FEWEST_SPEAKERS = 3  # Holding one out must leave two to train on.
 
 Split = tuple[list[Utterance], list[Utterance]]  # Those kept, and those held out
+
+
+def write_corpus(corpus: Corpus, source: Path, options: PrepareOptions, out: Writer) -> str:
+    """Write the four data directories and the corpus's other files, and return a summary."""
+    if len(corpus.train) < 3:
+        raise InputError(f"{source}: has {len(corpus.train)} training utterances, too few to split. Add recordings.")
+    sets = split_corpus(corpus, options)
+    summary = [f"{corpus.name}: {corpus.note}" if corpus.note else corpus.name]
+    for name, own in sets.items():
+        if not own:
+            raise InputError(f"{source}: has no utterances for the {name} set. Complete it, or add recordings.")
+        summary.append(f"{name}: {counting(len(own), 'utterance')}, {counting(len(speakers_of(own)), 'speaker')}")
+    for caution in _cautions(corpus, sets):
+        log.warning("%s: %s", source, caution)
+
+    for kind, transcripts in corpus.other_transcripts.items():
+        for name in ("dev", "test"):
+            sets[f"{name}-{kind}"] = [replace(one, words=transcripts.get(one.name)) for one in sets[name]]
+    for name, own in sets.items():
+        for table, text in format_data(own).items():
+            out.text(f"{name}/{table}", text)
+    out.text("corpus", corpus.name + "\n")
+    if corpus.lexicon:
+        corpus.lexicon.save(out)
+    for name, content in corpus.files.items():
+        (out.path / name).write_bytes(content)
+    return "\n".join(summary)
+
+
+def _cautions(corpus: Corpus, sets: dict[str, list[Utterance]]) -> Iterator[str]:
+    """The speakers who are or may be in two sets, and the empty transcripts."""
+    speakers = sorted(speakers_of(corpus.utterances))
+    if corpus.test is None and len(speakers) == len(corpus.utterances):
+        yield (
+            "no two utterances are known to share a speaker, so the test set may have voices of the training set. "
+            "If so, name the speakers: in a column, by a folder for each, or at the start of the files' names."
+        )
+    for part in ("test", "dev"):
+        if shared := listing(sorted(speakers_of(sets[part]) & speakers_of(sets["train"]))):
+            yield f"{part} has speakers of the training set: {shared}. Expect more errors on new voices than it shows."
+    spellings = defaultdict(list)
+    for speaker in speakers:
+        spellings[unicodedata.normalize("NFKC", speaker).casefold().rstrip(".")].append(speaker)
+    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
+        yield f"these count as different speakers: {listing(alike)}. If they are one, spell them alike."
+    if silent := [utterance.name for utterance in corpus.utterances if utterance.words == ()]:
+        yield f"{len(silent)} transcript(s) are empty, and so mean silence: {listing(silent)}"
 
 
 def spread(items: Iterable[str], count: int) -> set[str]:
@@ -108,7 +159,7 @@ def _hold_out(utterances: list[Utterance], speakers: set[str], share: float, by_
     With `by_word`, every word stays among those kept, and where utterances are drawn each word gives its share.
     """
     count = len(speakers_of(utterances))
-    if speakers and count >= FEWEST_SPEAKERS and not (by_word and count == len(utterances)):
+    if speakers and count >= _FEWEST_SPEAKERS and not (by_word and count == len(utterances)):
         kept, held = _partition(utterances, {one.name for one in utterances if one.speaker in speakers})
         if not by_word or {one.words for one in held} <= {one.words for one in kept}:
             return kept, held

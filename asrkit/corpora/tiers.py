@@ -1,7 +1,6 @@
 """Choosing, among the tiers of a TextGrid or an ELAN file, those that hold what was said."""
 
 import re
-import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import permutations
@@ -11,7 +10,9 @@ from asrkit.io.kaldi.datadir import key
 from asrkit.io.labels.intervals import Interval, Tier
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
-from asrkit.text.tags import is_noise, separate_tags
+from asrkit.text.characters import fold
+from asrkit.text.orthography import Orthography
+from asrkit.text.tokens import words_of
 
 # Recognisers and aligners write these, in place of or beside what a person typed.
 _WORDS = ("words", "word")
@@ -20,7 +21,7 @@ _SPEECH = (
     *(*_WORDS, "transcript", "transcription", "text", "tx", "utterances", "utterance", "sentence", "sentences"),
     *("phrase", "phrases", "orthography", "ortho", "ort", "speech"),
 )
-_NOT_SPEECH = re.compile(
+_NOT_SPEECH = (
     r"(?<![a-z])(phones?|phonemes?|phonetic|segments?|syllables?|tones?|ipa|translations?|ft|gloss(es)?|pos"
     r"|notes?|comments?|noises?|events?|gestures?|topics?|ref|id|language|mismatches|verdicts|heard)(?![a-z])"
 )
@@ -36,15 +37,12 @@ def choose_turns(tiers: list[Tier], wanted: str | None, path: Path, flag: str = 
     """
     if not tiers:
         raise InputError(f"{path}: has no tier of intervals. Add one that holds the transcript.")
-    try:
-        chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
-        if not chosen:
-            raise _UnclearError(tiers)
-    except _UnclearError as error:
+    chosen = [tier for tier in tiers if tier.is_named(wanted)] if wanted else _speech_tiers(tiers, path)
+    if not chosen:
         raise InputError(
-            f"{path}: has the tiers {listing([tier.name for tier in error.args[0]], 40)}. "
+            f"{path}: has the tiers {listing([tier.name for tier in tiers], 40)}. "
             f"Name the one that holds the speech, or each speaker's with commas between them, with {flag}."
-        ) from None
+        )
     turns: dict[str, list[Interval]] = {}
     for tier in chosen:
         speaker = tier.speaker or (tier.name if len(chosen) > 1 else "")
@@ -63,17 +61,12 @@ def may_be_output(tiers: list[Tier]) -> bool:
 
 def comparable(labels: Iterable[str]) -> list[str]:
     """The words of labels, without case, pauses, tags or the punctuation that is not read aloud."""
-    tokens = separate_tags(label for label in labels if label not in PAUSES)
-    text = " ".join(token for token in tokens if not is_noise(token)).casefold()
-    marks = {ord(mark): " " for mark in set(text) - set("&%") if re.match("P|So", unicodedata.category(mark))}
-    return text.translate(marks).split()
-
-
-class _UnclearError(Exception):
-    """Any of some tiers may hold the speech."""
+    words = words_of((label for label in labels if label not in PAUSES), Orthography())
+    return re.findall(r"[^\s,.;:!?/'\"-]+", fold(" ".join(words)).casefold())
 
 
 def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
+    """One for each speaker, or none if it is unclear which they are."""
     filled = {tier.name: tier for tier in tiers if tier.intervals}
     if len(tiers) == 1 or not filled:
         return tiers
@@ -82,44 +75,38 @@ def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:
     for tier in filled.values():
         if _may_be_speech(tier, filled):  # An alignment has "ann - words" beside the "ann" that it was made from.
             by_speaker.setdefault(key(tier.name) if key(tier.name) in speakers else tier.speaker, []).append(tier)
-    chosen = [tier for own in by_speaker.values() for tier in _preferred(own, path)]
+    preferred = [_preferred(own, path) for own in by_speaker.values()]
+    chosen = [tier for own in preferred for tier in own]
     for tier, other in permutations(chosen, 2):
         are_two_people = tier.speaker and other.speaker and tier.speaker != other.speaker
         if not are_two_people and _runs_alongside(tier, other):
-            raise _UnclearError(chosen)
-    return chosen
+            return []
+    return chosen if all(preferred) else []
 
 
 def _may_be_speech(tier: Tier, filled: dict[str, Tier]) -> bool:
     """A tier below another translates or analyses it, unless that one only numbers the utterances."""
-    parent = filled.get(tier.parent)
-    if parent is None:
-        return not _NOT_SPEECH.search(tier.kind)
-    return tier.kind in _SPEECH and bool(_NOT_SPEECH.search(parent.kind))
+    if tier.parent in filled:
+        return tier.kind in _SPEECH and bool(re.search(_NOT_SPEECH, filled[tier.parent].kind))
+    return not re.search(_NOT_SPEECH, tier.kind)
 
 
 def _preferred(tiers: list[Tier], path: Path) -> list[Tier]:
-    """Of one speaker's tiers, that which is named as a transcript. If none is, they all remain."""
+    """Of one speaker's tiers, that which is named as a transcript: all if none is, and none if it has a rival."""
     named = sorted((tier for tier in tiers if tier.kind in _SPEECH), key=lambda tier: _SPEECH.index(tier.kind))
     if not named:
         return tiers
-    best = named[0]
+    said = {tier.name: "".join(comparable(item.label for item in tier.intervals)) for tier in tiers}
     typed = [tier for tier in named if tier.kind not in _WORDS]
-    if typed and _words_of(typed[0]) != _words_of(best):
-        best = typed[0]
-    others = [tier for tier in tiers if _words_of(tier) != _words_of(best)]
+    best = typed[0] if typed and said[typed[0].name] != said[named[0].name] else named[0]
+    others = [tier for tier in tiers if said[tier.name] != said[best.name]]
     # Which of two typed tiers is right cannot be told, nor whether a tier of any other name corrects `words`.
-    rivals = [tier for tier in others if (tier in typed if typed else _may_correct(tier, best))]
-    if rivals:
-        raise _UnclearError([best, *rivals])
+    if any(tier in typed if typed else _may_correct(tier, best) for tier in others):
+        return []
     if others:
         names = listing([tier.name for tier in others])
         log.warning('%s: used the tier "%s", and not %s, whose words differ.', path, best.name, names)
     return [best]
-
-
-def _words_of(tier: Tier) -> str:
-    return "".join(comparable(item.label for item in tier.intervals))
 
 
 def _may_correct(tier: Tier, words: Tier) -> bool:

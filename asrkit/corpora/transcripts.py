@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
@@ -31,12 +32,12 @@ PLAIN_SUFFIXES = (".txt", ".lab")
 TIMED_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
 KINDS = ".txt, .lab, .TextGrid, .eaf, .srt or .vtt"  # For messages
 
-_HTK_LABEL = re.compile(r"[0-9]++\s++[0-9]++\s++(\S++)(\s++-?[0-9.]++)?")
-_SAMPLE_RANGE = re.compile(r"^0\s++[0-9]{4,}+\s++(?=\D)")  # As in TIMIT's .TXT
-_ID = re.compile(r"_|-[0-9]|[0-9]-|[a-zA-Z][0-9]{3}")
-_TABLE_ROW = re.compile(r".*?\t[0-9]++[.,][0-9]++\t")
+_HTK_LABEL = r"[0-9]++\s++([0-9]++)\s++(\S++)(\s++-?[0-9.]++)?"
+_SAMPLE_RANGE = r"^0\s++[0-9]{4,}+\s++(?=\D)"  # As in TIMIT's .TXT
+_ID = r"_|-[0-9]|[0-9]-|[a-zA-Z][0-9]{3}"
+_TABLE_ROW = r".*?\t[0-9]++[.,][0-9]++\t"
 # These can be words in one line, but not in line after line.
-_TIMES = re.compile(rf"({CLOCK}|[0-9]++[.,][0-9]++|[0-9]++\s++[0-9]{{4,}}+)(\s|$)|.*?\s([0-9]++\.[0-9]++\s++){{2}}")
+_TIMES = rf"({CLOCK}|[0-9]++[.,][0-9]++|[0-9]++\s++[0-9]{{4,}}+)(\s|$)|.*?\s([0-9]++\.[0-9]++\s++){{2}}"
 
 # In seconds
 _TOUCHING = 0.05
@@ -46,18 +47,16 @@ _MARGIN = 0.2
 
 _SPAN = rf"(?P<start>{CLOCK})(?:\s*+(?:-->|[-\u2013,])\s*+(?P<end>{CLOCK}))?"
 _NAME = r"[^\W\d_][\w.'\u2019-]{0,30}+(?: [\w.'\u2019#-]{1,30}+){0,3}"
-_ENCLOSED_STAMP = re.compile(rf"[\[(<{{#] ?{_SPAN}(?:-[0-9])? ?[\])>}}#]")
+_ENCLOSED_STAMP = rf"[\[(<{{#] ?{_SPAN}(?:-[0-9])? ?[\])>}}#]"
 # A stamp says when its line starts if it comes first, or after nothing but a name.
-_LEADING_STAMP = re.compile(rf"(?:(?P<name>{_NAME}):?\s*+(?=[\[(]))?{_ENCLOSED_STAMP.pattern}:?")
-_BARE_STAMP = re.compile(rf"(?:(?P<name>{_NAME})[:,]?\s+(?={CLOCK}(?::|\t|$)))?{_SPAN}(?:\s++[-\u2013|]|:)?(?:\s+|$)")
+_LEADING_STAMP = rf"(?:(?P<name>{_NAME}):?\s*+(?=[\[(]))?{_ENCLOSED_STAMP}:?"
+_BARE_STAMP = rf"(?:(?P<name>{_NAME})[:,]?\s+(?={CLOCK}(?::|\t|$)))?{_SPAN}(?:\s++[-\u2013|]|:)?(?:\s+|$)"
 _MARK = r"(?:>>++|[-\u2013\u2014](?![0-9]))"  # Captions put these before a new speaker.
-_LABEL = re.compile(
-    rf"(?:{_MARK} ?)?(?:\**+(?P<name>{_NAME})(?: \([^()]{{1,30}}\))?\**+ ?(?::\**+(?:\s+|$)|\uff1a)"
-    rf"|\[(?P<enclosed>{_NAME})\]:?\s*+)"
-)
-_NEW_TURN = re.compile(rf"\n(?={_MARK}|{_NAME}:\s|\[)| (?=>>)|(?<=[\])]) (?={_NAME}:\s)")
-_ROLE = re.compile(r"(?i)(speaker|spk|interviewer|interviewee|participant|narrator)[ _]?\d*")
-_HEADING = re.compile(r"(?i)(chapter|part|step|note|warning|caution|tip|rule|example|first|second|third|one|two)\b")
+_BEFORE_COLON = rf"\**+(?P<name>{_NAME})(?: \([^()]{{1,30}}\))?\**+ ?(?::\**+(?:\s+|$)|\uff1a)"
+_LABEL = rf"(?:{_MARK} ?)?(?:{_BEFORE_COLON}|\[(?P<enclosed>{_NAME})\]:?\s*+)"
+_NEW_TURN = rf"\n(?={_MARK}|{_NAME}:\s|\[)| (?=>>)|(?<=[\])]) (?={_NAME}:\s)"
+_ROLE = r"(?i)(speaker|spk|interviewer|interviewee|participant|narrator)[ _]?\d*"
+_HEADING = r"(?i)(chapter|part|step|note|warning|caution|tip|rule|example|first|second|third|one|two)\b"
 _WRAPPED_CHARACTERS = 50  # A longer line of prose may end in the middle of a sentence.
 
 
@@ -74,29 +73,38 @@ class Transcript:
     @cached_property
     def turns(self) -> list[Cue] | None:
         """Those of captions or plain text, whose times are at best rough. Other files have exact times, and None."""
-        suffix = self.path.suffix.lower()
-        if self.line is not None or suffix in (".eaf", ".textgrid"):
+        if self.line is not None or self.path.suffix.lower() in (".eaf", ".textgrid"):
             return None
-        if suffix in PLAIN_SUFFIXES and not any(re.match(rf"{CLOCK}\s*-->", line) for line in self._lines):
-            return _read_text(self._lines, self.path, self.audio)
-        return with_speakers(read_subtitles(self.path), are_captions=True)
+        lines = [line for _, line in read_lines(self.path)]
+        if self.path.suffix.lower() in TIMED_SUFFIXES or any(re.match(rf"{CLOCK}\s*-->", line) for line in lines):
+            return _with_speakers(read_subtitles(self.path), are_captions=True)
+        if words := _htk_words(lines, self.path):
+            return [Cue(" ".join(word for word in words if word not in PAUSES))]
+        return None if any(map(looks_like_label, lines)) else self._plain_turns(lines)
+
+    def _plain_turns(self, lines: list[str]) -> list[Cue]:
+        turns = text_turns(lines) or [Cue("")]
+        timed = sum(bool(re.match(_TIMES, turn.text)) for turn in turns)
+        if any(re.match(_TABLE_ROW, line) for line in lines) or timed > max(1, len(turns) / 3):
+            raise InputError(f"{self.path}: has times among its words. Delete them, or write: start end words.")
+        first = re.sub(_SAMPLE_RANGE, "", turns[0].text)
+        name, _, rest = first.partition(" ")
+        # Kaldi's and asrkit's lines start with the recording's name. One such as "hello" may have been said as well.
+        is_id = (rest or len(turns) > 1) and name == key(bare_stem(self.audio)) and re.search(_ID, name)
+        return [turns[0]._replace(text=rest if is_id else first), *turns[1:]]
 
     @cached_property
     def segments(self) -> list[Cue]:
         """One with no end is the whole recording, and one with no speaker has the recording's."""
-        suffix = self.path.suffix.lower()
         if self.line is not None:
             return [Cue(self.line)]
+        length = duration(self.audio) or math.inf
         if self.turns is not None:
-            return _segments_of_turns(self.turns, self.path, self.audio)
-        if suffix in PLAIN_SUFFIXES:
-            return _segments({"": read_labels(self.path)}, self.path, self.audio)
-        tiers = read_elan(self.path) if suffix == ".eaf" else read_tiers(self.path)
-        return _segments(choose_turns(tiers, self.tier, self.path, self.flag), self.path, self.audio)
-
-    @cached_property
-    def _lines(self) -> list[str]:
-        return [line for _, line in read_lines(self.path)]
+            return _segments_of_turns(self.turns, length, self.path)
+        if self.path.suffix.lower() in PLAIN_SUFFIXES:
+            return _segments({"": read_labels(self.path)}, length, self.path)
+        tiers = read_elan(self.path) if self.path.suffix.lower() == ".eaf" else read_tiers(self.path)
+        return _segments(choose_turns(tiers, self.tier, self.path, self.flag), length, self.path)
 
     @cached_property
     def words(self) -> list[str] | None:
@@ -109,13 +117,11 @@ class Transcript:
     @cached_property
     def is_typed(self) -> bool:
         """Whether it is surely the user's, since asrkit writes nothing of this form."""
-        if self.line is not None:
-            return True
-        try:
+        if not self.path.stat().st_size:
+            return False
+        with suppress(InputError):
             match self.path.suffix.lower():
-                case _ if not self.path.stat().st_size:
-                    return False
-                case ".txt":
+                case ".txt" if self.line is None:
                     return not any(map(self._is_id, read_text(self.path).split()[:1]))
                 case ".srt" | ".vtt":
                     cues = read_subtitles(self.path)
@@ -123,8 +129,6 @@ class Transcript:
                     return not (is_laid_out_alike and all(fits_a_cue(cue.text) for cue in cues))
                 case ".textgrid":
                     return not may_be_output(read_tiers(self.path))
-        except InputError:
-            return True
         return True
 
     def _is_id(self, word: str) -> bool:
@@ -137,31 +141,18 @@ def is_transcript(path: Path) -> bool:
     return path.suffix.lower() in (*PLAIN_SUFFIXES, *TIMED_SUFFIXES)
 
 
-def _read_text(lines: list[str], path: Path, audio: Path) -> list[Cue] | None:
-    """A .txt or a .lab may hold times too, which only its content shows. Audacity's labels give None."""
-    labels = [_HTK_LABEL.fullmatch(line) for line in lines]
-    if all(labels) and _is_htk(path, lines):
-        return [Cue(" ".join(label[1] for label in labels if label and label[1] not in PAUSES))]
-    if any(map(looks_like_label, lines)):
-        return None
-    turns = text_turns(lines)
-    timed = sum(bool(_TIMES.match(turn.text)) for turn in turns)
-    if any(map(_TABLE_ROW.match, lines)) or timed > max(1, len(turns) / 3):
-        raise InputError(f"{path}: has times among its words. Delete them, or write each line as: start end words.")
-    if turns:
-        first = _SAMPLE_RANGE.sub("", turns[0].text)
-        name, _, rest = first.partition(" ")
-        # Kaldi's and asrkit's lines start with the recording's name. One such as "hello" may have been said as well.
-        is_id = (rest or len(turns) > 1) and name == key(bare_stem(audio)) and _ID.search(name)
-        turns[0] = turns[0]._replace(text=rest if is_id else first)
-    return turns
+def _htk_words(lines: list[str], path: Path) -> list[str]:
+    """The labels, if each line has two times in HTK's 100 ns or in samples, and they cannot be spoken numbers."""
+    labels = [label for line in lines if (label := re.fullmatch(_HTK_LABEL, line))]
+    if path.suffix.lower() == ".lab":
+        are_times = any(len(label[1]) > 2 or not label[2].isdecimal() for label in labels)
+    else:
+        are_times = len(labels) > 1 and all(len(label[1]) > 3 for label in labels)
+    return [label[2] for label in labels if are_times and len(labels) == len(lines)]
 
 
-def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Cue]:
+def _segments_of_turns(turns: list[Cue], length: float, path: Path) -> list[Cue]:
     """A segment for each cue or time stamp that has speech. One that has several speakers has no speaker."""
-    length = duration(audio) or math.inf
-    if not turns and path.suffix.lower() in PLAIN_SUFFIXES:
-        return [Cue("")]
     # Stamps that do not lie within the recording may be the time of day.
     if any(turn.end == math.inf for turn in turns) and not all(turn.start < length < math.inf for turn in turns):
         turns = [turn._replace(start=0.0, end=math.inf) for turn in turns]
@@ -174,29 +165,23 @@ def _segments_of_turns(turns: list[Cue], path: Path, audio: Path) -> list[Cue]:
             return [Cue(text, speaker=speaker)]
         if words_of(text.split(), Orthography()):
             cues.setdefault(speaker, []).append(Interval(text, start, min(end, length) if start < length else end))
-    return _segments(cues, path, audio)
+    return _segments(cues, length, path)
 
 
-def _is_htk(path: Path, lines: list[str]) -> bool:
-    """Whether lines of two numbers and a word count in HTK's 100 ns or in samples, and are not spoken digits."""
-    if path.suffix.lower() == ".lab":
-        return not all(line.split()[2].isdecimal() and len(line.split()[1]) < 3 for line in lines)
-    return all(len(line.split()[1]) > 3 for line in lines) and len(lines) > 1
-
-
-def _segments(turns: dict[str, list[Interval]], path: Path, audio: Path) -> list[Cue]:
+def _segments(turns: dict[str, list[Interval]], length: float, path: Path) -> list[Cue]:
+    """In order of time. The word alignment of a recording that holds little else is the whole recording."""
     segments = []
     for speaker, intervals in turns.items():
-        timed = [item for item in intervals if item.end > max(item.start, 0)]
+        timed = sorted((item for item in intervals if item.end > max(item.start, 0)), key=lambda item: item.start)
         if points := len(intervals) - len(timed):
             log.warning("%s: left out %d label(s) of no length. Give each a start and an end.", path, points)
-        segments += [_joined(run, speaker) for run in _runs(sorted(timed, key=lambda item: item.start))]
-    segments = sorted((segment for segment in segments if segment.text), key=lambda segment: segment.start)
+        segments += [segment for run in _runs(timed) if (segment := _joined(run, speaker)).text]
     if not segments:
         raise InputError(f"{path}: has no stretch of time with words. Transcribe it, or delete it.")
-    if len(segments) == 1 and _is_whole(segments[0], turns, audio):
-        return [Cue(segments[0].text, speaker=segments[0].speaker)]
-    return segments
+    text, start, end, speaker = segments[0]
+    if len(segments) == 1 and all(map(_single_words, turns.values())) and max(start, length - end) <= _LONGEST_PAUSE:
+        return [Cue(text, speaker=speaker)]
+    return sorted(segments, key=lambda segment: segment.start)
 
 
 def _runs(intervals: list[Interval]) -> list[list[Interval]]:
@@ -220,48 +205,33 @@ def _single_words(intervals: list[Interval]) -> bool:
 
 def _joined(run: list[Interval], speaker: str) -> Cue:
     """Aligned words leave out the silence around them, which training needs, so a run of them gets a margin."""
-    text = " ".join(word for item in run if item.label not in PAUSES for word in item.label.split())
-    start = run[0].start
-    end = run[-1].end
-    if len(run) > 1 and run[0].label not in PAUSES:
-        start = round(start - _MARGIN, 7)
-    if len(run) > 1 and run[-1].label not in PAUSES:
-        end = round(end + _MARGIN, 7)
-    return Cue(text, max(start, 0.0), end, speaker)
-
-
-def _is_whole(segment: Cue, turns: dict[str, list[Interval]], audio: Path) -> bool:
-    """Whether the segment is the word alignment of a recording that holds little else."""
-    length = duration(audio)
-    if length is None or not all(map(_single_words, turns.values())):
-        return False
-    return max(segment.start, length - segment.end) <= _LONGEST_PAUSE
+    words = [item for item in run if item.label not in PAUSES]
+    first, last = run[0], run[-1]
+    start = round(first.start - _MARGIN, 7) if len(run) > 1 and first in words else first.start
+    end = round(last.end + _MARGIN, 7) if len(run) > 1 and last in words else last.end
+    return Cue(" ".join(word for item in words for word in item.label.split()), max(start, 0.0), end, speaker)
 
 
 def text_turns(lines: Sequence[str]) -> list[Cue]:
     """A turn for each line or paragraph. One with a time stamp lasts until the next stamp."""
     lines = _with_colons(lines)
-    bare = [stamp for line in lines if (stamp := _BARE_STAMP.match(line))]
+    bare = [stamp for line in lines if (stamp := re.match(_BARE_STAMP, line))]
     has_bare_stamps = len(bare) > max(1, len(lines) / 20) or any(stamp["start"].count(":") > 1 for stamp in bare)
     is_prose = any(line.endswith((".", "?", "!")) for line in lines)
     cues: list[Cue] = []
     start, end = 0.0, math.inf
     for before, line in zip(["", *lines], lines):
-        stamp = _LEADING_STAMP.match(line) or (_BARE_STAMP.match(line) if has_bare_stamps else None)
-        if stamp and (stamp["name"] is None or _is_capitalised(stamp["name"])):
+        stamp = re.match(_LEADING_STAMP, line) or (re.match(_BARE_STAMP, line) if has_bare_stamps else None)
+        if stamp and _is_capitalised(stamp["name"] or ""):
             start = clock_seconds(stamp["start"])
             end = clock_seconds(stamp["end"]) if stamp["end"] else math.inf
             line = (f"{stamp['name']}: " if stamp["name"] else "") + line[stamp.end() :]
-        text = _ENCLOSED_STAMP.sub(" ", line).strip()
+        text = re.sub(_ENCLOSED_STAMP, " ", line).strip()
         if is_prose and len(before) >= _WRAPPED_CHARACTERS and not stamp:
             text = f"{cues.pop().text}\n{text}"
         cues.append(Cue(text, start, end))
-    following = math.inf
-    for index in reversed(range(len(cues) - 1)):
-        if cues[index + 1].start > cues[index].start:
-            following = cues[index + 1].start
-        cues[index] = cues[index]._replace(end=min(cues[index].end, following))
-    return with_speakers(cues, are_captions=False)
+    following = dict(pairwise(sorted({cue.start for cue in cues})))
+    return _with_speakers([cue._replace(end=min(cue.end, following.get(cue.start, math.inf))) for cue in cues])
 
 
 def _with_colons(lines: Sequence[str]) -> Sequence[str]:
@@ -274,42 +244,42 @@ def _with_colons(lines: Sequence[str]) -> Sequence[str]:
     return [f"{first}:{line[len(first) :]}" if first in counts else line for first, line in zip(firsts, lines)]
 
 
-def with_speakers(cues: Sequence[Cue], are_captions: bool) -> list[Cue]:
+def _with_speakers(cues: Sequence[Cue], are_captions: bool = False) -> list[Cue]:
     """Cut the cues where the speaker changes, and take the names out of their text. A name holds until the next."""
-    pieces = [cue._replace(text=" ".join(text.split())) for cue in cues for text in _NEW_TURN.split(cue.text) if text]
-    labels = [_LABEL.match(piece.text) for piece in pieces]
-    names = [_name_in(label) for label in labels]
+    pieces = [cue._replace(text=" ".join(own.split())) for cue in cues for own in re.split(_NEW_TURN, cue.text) if own]
+    labelled = [_split_name(piece.text) for piece in pieces]
     # A name that stands alone on its line is that of the next.
-    is_bare = [label is not None and label.end() == len(label.string) for label in labels]
-    speakers = _speakers([name for name, follows in zip(names, [False, *is_bare]) if name or not follows], are_captions)
+    names = [name for (_, before), (name, _) in pairwise([("", "start"), *labelled]) if name or before]
+    speakers = _speakers(names, are_captions)
     turns = []
     speaker = ""
-    for piece, label, name in zip(pieces, labels, names):
-        text = piece.text
-        if label and name in speakers:
-            speaker, text = name, text[label.end() :]
-        elif text.startswith(">>"):
+    for piece, (name, text) in zip(pieces, labelled):
+        if name in speakers:
+            speaker = name
+        elif (text := piece.text).startswith(">>"):
             speaker, text = "", text.lstrip("> ")
         if text:
             turns.append(piece._replace(text=text, speaker=piece.speaker or speaker))
     return turns
 
 
-def _name_in(label: re.Match[str] | None) -> str:
-    """What may be a speaker's name. In brackets, it must have words after it and must not name a noise."""
-    if not label:
-        return ""
+def _split_name(text: str) -> tuple[str, str]:
+    """What may be a speaker's name, and the rest. In brackets, it needs words after it and must not name a noise."""
+    if not (label := re.match(_LABEL, text)):
+        return "", text
+    rest = text[label.end() :]
     if name := label["enclosed"]:
-        return name if _is_capitalised(name) and label.end() < len(label.string) and not is_noise(f"({name})") else ""
-    return "" if _HEADING.match(label["name"]) else label["name"]
+        return name if _is_capitalised(name) and rest and not is_noise(f"({name})") else "", rest
+    return "" if re.match(_HEADING, label["name"]) else label["name"], rest
 
 
 def _speakers(names: Sequence[str], are_captions: bool) -> set[str]:
     """Of the words before the turns' colons, those that are surely names. The others may have been said."""
-    counts = Counter(name for name in names if name and (_is_capitalised(name) or (all(names) and " " not in name)))
-    if counts.total() > len(counts) or (len(counts) > 1 and (all(names) or are_captions)):
+    on_every_turn = all(names)
+    counts = Counter(name for name in names if name and (_is_capitalised(name) or (on_every_turn and " " not in name)))
+    if counts.total() > len(counts) or (len(counts) > 1 and (on_every_turn or are_captions)):
         return set(counts)
-    return {name for name in counts if _ROLE.fullmatch(name) or (are_captions and name.isupper())}
+    return {name for name in counts if re.fullmatch(_ROLE, name) or (are_captions and name.isupper())}
 
 
 def _is_capitalised(name: str) -> bool:

@@ -33,9 +33,7 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
     if (folder / "text").exists():
         bad = {u.name: f"{folder}/text: has no transcript of it. Add one." for u in utterances if u.words is None}
     if not audio.allow_pipes and any(utterance.source.endswith("|") for utterance in utterances):
-        raise InputError(
-            f"{folder}/wav.scp: has shell commands, which checking would run. If you trust it, add --allow-pipes."
-        )
+        raise InputError(f"{folder}/wav.scp: has shell commands. If you trust it, add --allow-pipes to run them.")
     for found in executor.map(_check_audio, audio, by_recording(utterances), "Checking audio"):
         bad |= found
     problems += [f'utterance "{name}": {reason}' for name, reason in sorted(bad.items())]
@@ -55,9 +53,7 @@ def _check_audio(options: AudioOptions, group: list[Utterance]) -> dict[str, str
 def fix(folder: Path, usable: list[Utterance]) -> Path:
     """Rewrite the tables with only the usable utterances. Returns the new folder that holds the old tables."""
     if not usable:
-        raise InputError(
-            f"{folder}: has no usable utterance, so a fix would empty it. Correct the paths or the audio first."
-        )
+        raise InputError(f"{folder}: has no usable utterance, so a fix would empty it. Correct its paths or audio.")
     candidates = (folder / f".backup-{number}" for number in count(1))
     backup = next(path for path in candidates if not path.exists())
     backup.mkdir()

@@ -91,7 +91,7 @@ def test_a_drawn_set_avoids_the_speakers_of_a_given_one(prepare):
     said("dev/cy/2")
     result = prepare("in")
     assert result.speakers["dev"] == {"cy"} != result.speakers["test"]
-    assert "the given dev set has speakers of the training set: cy" in result.err
+    assert "dev has speakers of the training set: cy" in result.err
 
 
 @pytest.mark.parametrize("pattern", ["{who}/day{k}/a", "session{k}/{who}_a", "{who}/talk{k}/a", "speaker_{who}_{k}"])
@@ -109,7 +109,7 @@ def test_few_speakers_share_sets_only_as_far_as_they_must_and_are_told(prepare, 
             said(f"{who}_{k}")
     result = prepare("in")
     assert [part for part in ("test", "dev") if result.speakers[part] & result.speakers["train"]] == shared
-    assert [part for part in ("test", "dev") if f"only {count} speaker(s), {part} is" in result.err] == shared
+    assert [part for part in ("test", "dev") if f"{part} has speakers of the training set" in result.err] == shared
 
 
 def test_the_speaker_with_most_of_the_speech_is_trained_on(prepare):
@@ -264,7 +264,9 @@ def test_times_under_their_usual_names(prepare, titles, times):
 
 def test_times_that_are_not_understood_are_named(prepare, refusal):
     put("list.csv", "audio,start_sample,text\n" + "".join(f"a.wav,{k},w{k}\n" for k in range(4)))
-    assert "in place of start_sample" in refusal("list.csv")
+    error = refusal("list.csv")
+    assert "did not use the column(s) start_sample" in error
+    assert "list.csv:3: has the audio of list.csv:2, other words, and no end time" in error
     put("list.csv", "audio,start_sample,text\n" + "".join(f"{k}.wav,{k},w{k}\n" for k in range(4)))
     assert "did not use the column(s) start_sample" in prepare("list.csv").err
 

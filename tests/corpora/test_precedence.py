@@ -69,7 +69,7 @@ def test_a_correction_beats_earlier_output(typed, output, caplog):
 @pytest.mark.parametrize(("typed", "output"), PAIRS)
 def test_later_output_with_other_words_may_be_the_correction(typed, output):
     write((typed, TYPED[typed]("at the top")), (output, OUTPUTS[output]("at the tap")))
-    with pytest.raises(InputError, match=f"{typed} and .*{output}"):
+    with pytest.raises(InputError, match=f"{typed} and .*{output} give"):
         read_corpus(Path())
 
 
@@ -80,7 +80,7 @@ def test_a_redirection_leaves_an_empty_file(output):
 
 
 def test_an_alignment_cuts_a_long_recording_for_training_but_is_not_aligned_again(seconds, caplog):
-    write(("talk.txt", "Top-hats, in 1965."), ("talk.TextGrid", OUTPUTS["talk.TextGrid"]("top hats in sixty five")))
+    write(("talk.txt", "Top-hats, in 1965."), ("talk.TextGrid", OUTPUTS["talk.TextGrid"]("top hats in 1965")))
     assert [one.text_source for one in read_beside(Path("talk.wav"))] == [str(Path.cwd() / "talk.txt")]
     assert not caplog.messages
     assert [one.start for one in read_corpus(Path()).utterances] == [1.8 if seconds > 30 else 0]
