@@ -60,12 +60,9 @@ class Proposer:
         return Lexicon.of(entries)
 
     def supply(self, words: Sequence[str], source: str, by_rules: bool = True) -> Lexicon:
-        """`propose`, and tell the user."""
+        """`propose`, and show the user each guess. A numeral's readings are none."""
         proposed = self.propose(words, by_rules)
-        if numerals := [word for word in proposed.entries if self.given.orthography.is_numeral(word)]:
-            log.info("%s: these numerals are read as English words: %s", source, listing(numerals))
-        others = [word for word in proposed.entries if not self.given.orthography.is_numeral(word)]
-        if others:
+        if others := [word for word in proposed.entries if not self.given.orthography.is_numeral(word)]:
             lines = [f"{word} /{' '.join(proposed.entries[word][0])}/" for word in others]
             log.warning("%s: proposed pronunciations, which --lexicon can correct: %s", source, listing(lines, _LISTED))
         return proposed

@@ -5,7 +5,6 @@ from collections import Counter, UserDict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,11 +23,8 @@ from asrkit.text.tokens import Token, tokenise
 SILENCE = "SIL"
 Pronunciation = tuple[str, ...]
 
-_COMPOUND_JOINTS = re.compile(
-    r"[-\u2010\u2011\u2013,;/]+|(?<=\w\w)[.?!](?!(?:com|org|net|edu|gov|co|io)\b)(?=\w\w|I\b)"
-)
+_COMPOUND_JOINTS = r"[-\u2010\u2011\u2013,;/]+|(?<=\w\w)[.?!](?!(?:com|org|net|edu|gov|co|io)\b)(?=\w\w|I\b)"
 _GLOTTAL = re.compile("['?\u0294\u02bc\u02c0]|_>|u0027")  # Stops and ejectives, in the IPA and as they are typed
-_MOST_EDGE_MARKS = 3
 
 
 class Match(NamedTuple):
@@ -129,9 +125,11 @@ class Lexicon:
         return [LINK.join(chunks[part]) for part in fewest_parts(len(chunks), is_entry, longest)]
 
     def _match_token(self, token: Token) -> list[Match]:
-        for form in _forms_with_punctuation(token):
-            if word := self.find(form):
-                return [Match(word, form)]
+        """An entry may have some of the punctuation around its word, as "Dr." has."""
+        before, word, after = token.written.partition(token.word or token.written)
+        for form in (token.written, before[-1:] + word + after[:1], before[-1:] + word, word + after[:1], word):
+            if entry := self.find(form):
+                return [Match(entry, form)]
         if token.is_tag and fold(token.written) not in MARKERS:
             return [Match(token.written, token.written)]
         return self._match_loosely(token.word) if token.word else []
@@ -147,7 +145,7 @@ class Lexicon:
         characters = split_unspaced(spelling)
         if len(characters) > 1:
             return [Match(self.find(piece) or piece, piece) for piece in self._vocabulary.segment(characters)]
-        parts = [Match(self.find(part) or "", part) for part in _COMPOUND_JOINTS.split(spelling)]
+        parts = [Match(self.find(part) or "", part) for part in re.split(_COMPOUND_JOINTS, spelling)]
         # 3,5 is one number, and not 3 and then 5.
         if all(part.word for part in parts) and any(map(str.isalpha, spelling)):
             return parts
@@ -155,21 +153,17 @@ class Lexicon:
 
     def spell(self, tokens: Iterable[str]) -> list[str]:
         """A transcript in the lexicon's entries: its spelling of each word, or else its pieces of the word."""
-        return self._spell_each([tokens])[0]
+        return [entry for word, _ in self.match(tokens) for entry in self._entries_of(word)]
 
-    def _spell_each(self, transcripts: Iterable[Iterable[str]]) -> list[list[str]]:
-        @cache
-        def entries_of(word: str) -> list[str]:
-            if self.has_pieces and word not in self.entries and not is_tag(word):
-                return cut(word, self.find) or [word]
-            return [word]
-
-        return [[entry for word, _ in matches for entry in entries_of(word)] for matches in self.match_all(transcripts)]
+    def _entries_of(self, word: str) -> list[str]:
+        is_whole = word in self.entries or not self.has_pieces or is_tag(word)
+        return [word] if is_whole else cut(word, self.find) or [word]
 
     def spell_all(self, transcripts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
         """`spell` each transcript, and report what was normalised and what is unknown."""
         tokens = [list(transcript) for transcript in transcripts.values()]
-        spelled = self._spell_each(tokens)
+        entries_of = cache(self._entries_of)
+        spelled = [[entry for word, _ in own for entry in entries_of(word)] for own in self.match_all(tokens)]
         written = Counter(token for transcript in tokens for token in self._chunks(transcript))
         words = Counter(word for transcript in spelled for word in transcript)
         changed = (written - words).total()
@@ -205,18 +199,6 @@ class Lexicon:
         out.text(rules_file(Path("lexicon.txt")).name, self.orthography.format())
 
 
-def _forms_with_punctuation(token: Token) -> list[str]:
-    """A token with more and with less of the punctuation around its word, as in "Dr.", longest first."""
-    if token.word in ("", token.written):
-        return [token.written]
-    start = token.written.find(token.word)
-    stop = start + len(token.word)
-    starts = range(max(start - _MOST_EDGE_MARKS, 0), start + 1)
-    stops = range(stop, min(stop + _MOST_EDGE_MARKS, len(token.written)) + 1)
-    forms = [token.written[first:last] for first, last in product(starts, stops)]
-    return sorted(forms, key=len, reverse=True)
-
-
 def with_spellings(lexicon: Lexicon, transcripts: Iterable[Iterable[str]], alphabet: Alphabet | None) -> Lexicon:
     """The lexicon, with those of the transcripts' other words that the alphabet, if there is one, can spell."""
     if not alphabet:
@@ -233,13 +215,9 @@ def own_units(word: str, count: int) -> Pronunciation:
 
 def without_numerals(words: Counter[str], orthography: Orthography) -> Counter[str]:
     """The other words. A warning names the numerals."""
-    numerals = Counter({word: count for word, count in words.items() if orthography.is_numeral(word)})
-    if numerals:
-        log.warning(
-            "these numerals have no pronunciation, so they are neither learned nor recognised: %s. "
-            "Write them in words, as they were said, or add them to the lexicon.",
-            by_frequency(numerals),
-        )
+    if numerals := Counter({word: count for word, count in words.items() if orthography.is_numeral(word)}):
+        message = "these numerals are neither learned nor recognised: %s. Write them in words, as they were said."
+        log.warning(message, by_frequency(numerals))
     return words - numerals
 
 

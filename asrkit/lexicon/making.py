@@ -19,17 +19,16 @@ from asrkit.runtime.staging import Writer
 from asrkit.text.characters import APOSTROPHES, fold, lacks_spaces, plain_typography, split_unspaced
 from asrkit.text.orthography import PLACES_OF_LETTERS, Orthography, Vocabulary
 from asrkit.text.tags import by_frequency, count_tags, is_tag, separate_tags
-from asrkit.text.tokens import tokenise, words_of
+from asrkit.text.tokens import Token, tokenise
 
 Sentences = Sequence[Sequence[str]]
 NOISE = "NSN"
 
 _LISTED = 30
 _FEWEST_NOISES = 20
+_FEWEST_RECORDINGS = 3
 _SENTENCE_END = re.compile("[.!?:\u2026\u3002\u0964\u061f]\\W{0,3}$")
 _QUOTATION_MARKS = '"\u201c\u201e\u00ab\u00bf\u00a1'
-
-_FEWEST_RECORDINGS = 3
 
 
 def write_lexicon(
@@ -39,11 +38,12 @@ def write_lexicon(
     sentences = [tokens for folder in data for tokens in read_transcripts(folder / "text").values()]
     given = read_lexicon(extend) if extend else None
     orthography = _decide_rules(sentences, given, options)
-    words = Counter(word for tokens in sentences for word in words_of(tokens, orthography))
+    tokenised = [[token for token in tokenise(sentence, orthography) if not token.is_tag] for sentence in sentences]
+    words = Counter(token.word for tokens in tokenised for token in tokens if token.word)
     if not words:
         raise InputError(f"{data[0]}/text: has no words. Add transcripts.")
-    _report_doubts(sentences, words, orthography)
-    deliberate = {word for tokens in sentences for word in _deliberate_spellings(tokens, orthography)}
+    _report_doubts({token for tokens in tokenised for token in tokens if token.word}, words, orthography)
+    deliberate = {word for tokens in tokenised for word in _deliberate_spellings(tokens)}
     if given:
         proposer = Proposer(replace(given, rules=orthography), options.neighbours)
         known, unknown = _look_up(sentences, proposer.given, deliberate)
@@ -75,9 +75,7 @@ def write_lexicon(
     lexicon.save(out)
     if missing:
         out.text("missing.txt", "".join(f"{word} {count}\n" for word, count in missing.most_common()))
-        summary += (
-            f"\n{len(missing)} words have no pronunciation, and are listed in missing.txt: {by_frequency(missing)}"
-        )
+        summary += f"\n{len(missing)} words with no pronunciation are listed in missing.txt: {by_frequency(missing)}"
     return summary
 
 
@@ -85,10 +83,8 @@ def _decide_rules(sentences: Sentences, given: Lexicon | None, options: LexiconO
     """What the user declares, what the given lexicon has, and what the transcripts prove."""
     inherited = given.orthography if given else Orthography()
     shown = Orthography.shown_by(sentences)
-    if shown.letters:
-        log.info("these marks tell words apart, so they are letters: %s", " ".join(shown.letters))
-    if shown.keep_case:
-        log.info("capitals tell words apart, so they are letters of their own")
+    if telling := [*shown.letters, *["capitals"] * shown.keep_case]:
+        log.info("these tell words apart, so they are letters of their own: %s", " ".join(telling))
     return Orthography(
         letters="".join(sorted({*plain_typography(options.letters), *inherited.letters, *shown.letters} - {" "})),
         keep_case=options.keep_case or inherited.keep_case or shown.keep_case,
@@ -97,9 +93,8 @@ def _decide_rules(sentences: Sentences, given: Lexicon | None, options: LexiconO
     )
 
 
-def _report_doubts(sentences: Sentences, words: Collection[str], orthography: Orthography) -> None:
+def _report_doubts(tokens: set[Token], words: Collection[str], orthography: Orthography) -> None:
     """Name the spellings that the rules may misread, and the option that would settle each."""
-    tokens = {token for sentence in sentences for token in tokenise(sentence, orthography) if token.word}
     for mark, place in PLACES_OF_LETTERS.items():
         dropped = sorted(token.written for token in tokens if token.written.count(mark) > token.word.count(mark))
         if dropped and any(re.search(place, word) for word in words):
@@ -112,9 +107,8 @@ def _report_doubts(sentences: Sentences, words: Collection[str], orthography: Or
         log.info("digits are taken for letters or tones in %s. Write any number in words.", listing(numbered))
 
 
-def _deliberate_spellings(sentence: Sequence[str], orthography: Orthography) -> list[str]:
+def _deliberate_spellings(tokens: Sequence[Token]) -> list[str]:
     """The words of a transcript whose case is their own, and not that of a sentence's start or of the whole line."""
-    tokens = [token for token in tokenise(sentence, orthography) if not token.is_tag]
     line = " ".join(token.written for token in tokens)
     if line.isupper() or line.istitle():
         return []
@@ -208,8 +202,6 @@ def _spell_with_letters(
         if marked := [word for word, units in spelled.items() if APOSTROPHE in units]:
             log.info('the apostrophe is silent in %s. If it is a sound, give --letters "\'".', listing(marked))
         spelled = {word: tuple(unit for unit in units if unit != APOSTROPHE) for word, units in spelled.items()}
-    if signs := [word for word, units in spelled.items() if not units]:
-        log.warning("these signs have no letters: %s. Write them in words, as they were said.", listing(signs, 20))
     return Lexicon.of((word, units) for word, units in spelled.items() if units)
 
 

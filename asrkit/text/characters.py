@@ -51,22 +51,17 @@ def split_unspaced(word: str) -> list[str]:
     if word.isascii():
         return [word]
     pieces: list[str] = []
-    in_run = False
     for character in word:
-        if pieces and unicodedata.category(character) in ("Mn", "Mc", "Cf"):
-            pieces[-1] += character
-            continue
-        is_spaced = not is_unspaced(character)
-        if is_spaced and in_run:
+        is_mark = unicodedata.category(character) in ("Mn", "Mc", "Cf")
+        if pieces and (is_mark or not is_unspaced(pieces[-1][0] + character)):
             pieces[-1] += character
         else:
             pieces.append(character)
-        in_run = is_spaced
     return [piece for piece in pieces if not all(map(is_punctuation, piece))]
 
 
-def is_unspaced(character: str) -> bool:
-    return _longest_word(character) > 0
+def is_unspaced(characters: str) -> bool:
+    return _longest_word(characters) > 0
 
 
 def _longest_word(run: str) -> int:

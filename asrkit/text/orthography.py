@@ -16,8 +16,6 @@ from asrkit.text.characters import APOSTROPHES, DOTLESS_I, DOTTED_CAPITAL_I, fol
 
 _MIDDLE_DOT = "\u00b7"
 _GERESH = "\u05f3"
-_TATWEEL = "\u0640"  # It only stretches an Arabic word.
-_FIRST_MODIFIER = "\u02b0"
 # Where a word has one of these, it is a glottal stop, a click, a length or a changed consonant.
 _ALWAYS_SOUNDED = "'?:!|\u2016=\u2260" + _MIDDLE_DOT + _GERESH
 _READ_ALOUD = "#@&%\u2030\u00a7"  # Unicode counts these as punctuation.
@@ -119,9 +117,9 @@ class Orthography:
     def is_sounded(self, character: str) -> bool:
         """Whether a character of a word is one of its letters."""
         category = unicodedata.category(character)
-        is_tone_letter = category == "Sk" and character >= _FIRST_MODIFIER
+        is_tone_letter = category == "Sk" and character >= "\N{MODIFIER LETTER SMALL H}"
         if category[0] in "LMN" or is_tone_letter:
-            return character != _TATWEEL
+            return character != "\N{ARABIC TATWEEL}"  # It only stretches a word.
         return plain_typography(character) in (*_ALWAYS_SOUNDED, *self.letters)
 
     def is_numeral(self, word: str) -> bool:
@@ -214,12 +212,9 @@ def _same_by_any_case_rule(known: str, word: str) -> bool:
     turkish = Orthography(dotless_i=True).lower
     if {fold(known), turkish(known)} & {fold(word), turkish(word)}:
         return True
-    return _is_in_capitals(known, word) or _is_in_capitals(word, known)
-
-
-def _is_in_capitals(capitals: str, word: str) -> bool:
-    upper = plain_typography(word.upper())
-    return plain_typography(capitals) in (upper, upper if word.isupper() else _without_greek_accents(upper))
+    capitals, other = (known, word) if known.isupper() else (word, known)
+    upper = plain_typography(other.upper())
+    return plain_typography(capitals) in (upper, upper if other.isupper() else _without_greek_accents(upper))
 
 
 def _without_greek_accents(word: str) -> str:

@@ -9,8 +9,6 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import islice, product
 
-from num2words import num2words
-
 from asrkit.text.characters import fold
 
 Reading = list[str]
@@ -230,6 +228,8 @@ def _number(digits: str, kind: str = "cardinal") -> list[Reading]:
 
 
 def _words(number: int, kind: str = "cardinal") -> Reading:
+    from num2words import num2words
+
     return re.findall("[a-z]+", num2words(number, to=kind))
 
 
@@ -246,7 +246,7 @@ def _pair(number: int) -> Reading:
 
 
 def _one_by_one(digits: str) -> list[Reading]:
-    with_zeros = " ".join(num2words(int(digit)) for digit in digits)
+    with_zeros = " ".join(_words(int(digit))[0] for digit in digits)
     with_ohs = with_zeros.replace("zero", "oh")
     return [text.split() for text in (with_zeros, with_ohs, re.sub(r"\b(\w+) \1\b", r"double \1", with_ohs))]
 

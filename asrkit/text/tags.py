@@ -30,8 +30,7 @@ TAG = re.compile(
 )
 
 _MOST_NAMES = 4
-_NOISE = re.compile(
-    r"""
+_NOISE = r"""(?x)
       (?: applau[ds] | bang | bark | beep | breath | burp | buzz | cheer | chuckl | clap | click | cough | cr[iy]
         | exhal | gasp | giggl | groan | grunt | hiccup | hum | inhal | knock | laugh | moan | mumbl | murmur | mutter
         | nois | overlap | paus | ring | rustl | scream | shout | sigh | sing | slam | smack | sneez | sniff | sniffl
@@ -42,17 +41,12 @@ _NOISE = re.compile(
     | aplausos | applaudissements | applaus | applausi | husten | lachen | lacht | m[uú]sica | musik | musique | rires?
     | risas | risate | risos | ruido | toux | unverständlich | аплодисменты | смех
     | 咳 | 咳嗽 | 拍手 | 掌声 | 笑 | 笑い | 笑声
-    """,
-    re.VERBOSE,
-)
+"""
 # Words of sentences, which no description of a noise needs.
-_SPEECH = re.compile(
-    r"""
+_SPEECH = r"""(?x)
       not? | never | nor | without | \w+n't | cannot | do | does | did | is | are | was | were | can | will | must
     | should | please | stop | play | turn | the | any | more | less | only | but | or | if | to | off | we | you | your
-    """,
-    re.VERBOSE,
-)
+"""
 
 
 def is_tag(entry: str) -> bool:
@@ -69,10 +63,11 @@ def is_noise(token: str, noises: Collection[str] = ()) -> bool:
     if not tag:
         return False
     names = names_in(token)
-    spoken = [name for name in names if _SPEECH.fullmatch(name)]
+    spoken = [name for name in names if re.fullmatch(_SPEECH, name)]
     if not tag["aside"]:
         return not spoken or spoken != names
-    return not spoken and len(names) <= _MOST_NAMES and any(name in noises or _NOISE.fullmatch(name) for name in names)
+    names_a_noise = any(name in noises or re.fullmatch(_NOISE, name) for name in names)
+    return names_a_noise and not spoken and len(names) <= _MOST_NAMES
 
 
 def names_in(tag: str) -> list[str]:

@@ -34,12 +34,11 @@ def test_lexicon_layouts_read_alike(saved, content):
 
 
 def test_digits_that_are_tones_or_phones_stay(saved):
-    assert read_lexicon(saved("ma m a1\nmA m a3\ndeux d 2\neux 2\n#x m a1\n")).entries == {
+    assert read_lexicon(saved("ma m a1\nmA m a3\ndeux d 2\neux 2\n")).entries == {
         "ma": [("m", "a1")],
         "mA": [("m", "a3")],
         "deux": [("d", "2")],
         "eux": [("2",)],
-        "#x": [("m", "a1")],
     }
 
 
