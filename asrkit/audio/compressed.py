@@ -26,7 +26,6 @@ _FORMATS = (
 _WITHOUT_TIMESTAMPS = ("aac", "ac3", "eac3", "mp3")
 _MOST_BYTES_PER_SECOND = 200_000  # Of those formats
 _JITTER_SECONDS = 0.05
-_RESTART_SECONDS = 1.0
 _LONGEST_OGG_PAGE = 65307
 _LONGEST_MP3_FRAME = 1441
 _FRAMES_PER_BLOCK = 32  # A codec's frames are too short to judge, or to work on quickly.
@@ -71,21 +70,16 @@ class _Part:
     def blocks(self) -> Iterator[Block]:
         """The first audio track. Silence fills the time before it and its gaps, so that times are a player's."""
         seconds = 0.0
-        clock_offset = 0.0
         gaps = []
         with self._container() as container:
             for frame, time, lost in _frames(container):
-                gap = 0.0 if time is None else time + clock_offset - seconds
-                if lost:
-                    gap = lost * self._seconds_per_lost_byte
+                gap = lost * self._seconds_per_lost_byte if lost else time - seconds
                 if gap > _JITTER_SECONDS or lost:
                     check_length(seconds + gap, self.name)
                     if seconds or lost:  # A late start is no damage.
                         gaps.append(seconds)
                     yield from _silence(gap, frame)
                     seconds += gap
-                elif gap < -_RESTART_SECONDS:  # As where two broadcasts were joined.
-                    clock_offset -= gap
                 yield frame
                 seconds += frame.seconds
             declared = _declared_seconds(container)
@@ -140,8 +134,8 @@ class _Part:
         return bool(re.search(rb"OggS\x00[\x04-\x07]", ending))
 
 
-def _frames(container: InputContainer) -> Iterator[tuple[Block, float | None, int]]:
-    """Each frame that can be decoded, with its time on a player's clock, or else the bytes that were lost before it."""
+def _frames(container: InputContainer) -> Iterator[tuple[Block, float, int]]:
+    """Each frame that can be decoded, with its time on a player's clock, or else 0 and the bytes lost before it."""
     track = container.streams.audio[0]
     if track.codec_context is None:
         return
@@ -161,10 +155,10 @@ def _frames(container: InputContainer) -> Iterator[tuple[Block, float | None, in
                 values = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
                 block = Block(as_floats(values), frame.rate, recorded_rate)
                 if has_timestamps or packet.pos is None:
-                    yield block, None if frame.time is None else frame.time - origin, 0
+                    yield block, 0.0 if frame.time is None else frame.time - origin, 0
                     continue
                 zeros = packet.size - len(bytes(packet).lstrip(b"\0"))  # The decoder passes over them in silence.
-                yield block, None, 0 if end is None else max(packet.pos + zeros - end, 0)
+                yield block, 0.0, 0 if end is None else max(packet.pos + zeros - end, 0)
                 end = packet.pos + packet.size
 
 

@@ -73,7 +73,7 @@ _UNKNOWN_LENGTH = 0x7F000000  # Programs that write to a pipe give this, or more
 _SHORT_FLAC = 1 << 22  # In bytes, and in samples
 
 BLOCK_VALUES = 1 << 16
-_LIVE_BLOCKS_PER_SECOND = 20
+BLOCKS_PER_SECOND = 20  # Of live audio
 _SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4}
 _SAMPLE_BYTES |= {"FLOAT": 4, "DOUBLE": 8}
 
@@ -221,7 +221,7 @@ class Pcm(NamedTuple):
     def blocks(self, source: Source, signature: bytes = b"", most: float = math.inf) -> Iterator[Block]:
         """An empty block, and then the samples in what `source.take` gives."""
         yield Block(np.zeros((0, self.channels), np.float32), self.rate)
-        frames = self.rate // _LIVE_BLOCKS_PER_SECOND if source.is_live else BLOCK_VALUES // self.channels
+        frames = self.rate // BLOCKS_PER_SECOND if source.is_live else BLOCK_VALUES // self.channels
         yield from map(self.block, source.take(signature, most, frames * self.frame_bytes))
 
 

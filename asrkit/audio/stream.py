@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from asrkit.audio.decoding import Pcm
+from asrkit.audio.decoding import BLOCKS_PER_SECOND, Pcm
 from asrkit.audio.reading import Converter, block_of
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.arrays import Array, FloatArray
@@ -19,7 +19,6 @@ from asrkit.runtime.progress import log
 
 Chunk = Array | bytes | bytearray | memoryview
 
-_BLOCKS_PER_SECOND = 20
 _BACKLOG_SECONDS = 30
 _PATIENCE_SECONDS = 3
 _MUTE_SECONDS = 5
@@ -78,7 +77,7 @@ def open_microphone(device: str | None, rate: int) -> Iterator[tuple[Iterator[Fl
         rate = round(chosen["default_samplerate"])
     recorder = _Recorder(chosen["name"])
     try:
-        stream = sounddevice.InputStream(rate, rate // _BLOCKS_PER_SECOND, chosen["index"], 1, callback=recorder.put)
+        stream = sounddevice.InputStream(rate, rate // BLOCKS_PER_SECOND, chosen["index"], 1, callback=recorder.put)
         stream.start()
     except sounddevice.PortAudioError as error:
         raise recorder.failure(f"cannot be opened ({error.args[0]}). Close other programs that use it") from None
@@ -110,15 +109,13 @@ class _Recorder:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._blocks: queue.Queue[FloatArray] = queue.Queue(_BACKLOG_SECONDS * _BLOCKS_PER_SECOND)
+        self._blocks: queue.Queue[FloatArray] = queue.Queue(_BACKLOG_SECONDS * BLOCKS_PER_SECOND)
         self._has_lost = False
 
     def put(self, block: FloatArray, frames: int, time: object, status: Any) -> None:
-        self._has_lost |= status.input_overflow
-        try:
-            self._blocks.put_nowait(block[:, 0].copy())
-        except queue.Full:
-            self._has_lost = True
+        self._has_lost |= status.input_overflow or self._blocks.full()
+        if not self._blocks.full():
+            self._blocks.put(block[:, 0].copy())
 
     def failure(self, cause_and_fix: str) -> InputError:
         return InputError(f'the microphone "{self._name}" {cause_and_fix}, or choose another with --device.')
@@ -134,7 +131,7 @@ class _Recorder:
                 raise self.failure("has stopped sending audio. Connect it again") from None
             yield chunk
             was_heard = was_heard or bool(chunk.any())
-            if not was_heard and number >= _MUTE_SECONDS * _BLOCKS_PER_SECOND:
+            if not was_heard and number >= _MUTE_SECONDS * BLOCKS_PER_SECOND:
                 permit = "give this terminal permission to use it (on macOS: Privacy & Security, Microphone)"
                 raise self.failure(f"sends only zeros, which is silence. Unmute it, {permit}")
             if self._has_lost and not has_warned:

@@ -202,24 +202,17 @@ def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utter
     return [(path, replace(one, name=name)) for (path, _), one, name in zip(located, renamed, names)]
 
 
-def _utterances_at(
-    path: Path, with_transcripts: bool, one_speaker: bool, tier: str | None, scripts: bool
-) -> list[Utterance]:
+def _utterances_at(path: Path, with_text: bool, one_speaker: bool, tier: str | None, scripts: bool) -> list[Utterance]:
     if (path / "wav.scp").exists():
         return read_data(path)
     found = []
     if path.is_dir():
-        found = read_folder(path, with_transcripts, tier, scripts)
-    elif with_transcripts and path.exists():
+        found = read_folder(path, with_text, tier, scripts)
+    elif with_text and path.exists():
         found = read_beside(path, tier, scripts)
-
-    utterances = []
-    for utterance in found or [Utterance(key(bare_stem(path)), str(path), "")]:
-        if utterance.source.endswith("|"):
-            raise InputError(f'{utterance.source}: a name that ends in "|" would be taken for a command. Rename it.')
-        if one_speaker:
-            utterance = replace(utterance, speaker="speaker")
-        elif not utterance.recording:
-            utterance = replace(utterance, speaker=utterance.source)
-        utterances.append(utterance)
-    return utterances
+    found = found or [Utterance(key(bare_stem(path)), str(path), "")]
+    if piped := [one.source for one in found if one.source.endswith("|")]:
+        raise InputError(f'{piped[0]}: a name that ends in "|" would be taken for a command. Rename it.')
+    if one_speaker:
+        return [replace(one, speaker="speaker") for one in found]
+    return [one if one.recording else replace(one, speaker=one.source) for one in found]

@@ -1,7 +1,6 @@
 """Moving labels between the time of a data directory's utterances and that of its recordings."""
 
 import math
-import string
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from itertools import accumulate, groupby
@@ -15,9 +14,7 @@ from asrkit.runtime.progress import log
 
 _SLIVER_SECONDS = 0.005  # A label that reaches no further into a segment belongs to its neighbour.
 _OVERRUN_SECONDS = 0.5  # How far an utterance's own labels may run past its end
-# Channels 1 and 2 are also called A and B.
-_LETTERS = {str(number): letter for number, letter in enumerate(string.ascii_uppercase, 1)}
-_OTHER_SPELLING = _LETTERS | {letter: number for number, letter in _LETTERS.items()}
+_OTHER_SPELLING = {"1": "A", "2": "B", "A": "1", "B": "2"}  # Of the sides of a call
 
 
 class Segments:

@@ -43,7 +43,10 @@ def test_any_intervals_give_a_grid_that_praat_accepts_with_every_label(tmp_path,
 def test_overlapping_speech_keeps_its_times_on_a_further_tier(tmp_path):
     items = [Interval("a", 0, 2), Interval("b", 1, 3), Interval("c", 1.99, 4)]
     path = saved(tmp_path, format_textgrid({"words": items}, 5))
-    assert read_textgrid(path) == {"words": [items[0], Interval("c", 2, 4)], "words (overlap 1)": [items[1]]}
+    grid = textgrid.openTextgrid(str(path), includeEmptyIntervals=False)
+    entries = {tier.name: list(map(tuple, tier.entries)) for tier in grid.tiers}
+    assert entries == {"words": [(0, 2, "a"), (2, 4, "c")], "words (overlap 1)": [(1, 3, "b")]}
+    assert read_textgrid(path) == {"words": [*items[:2], Interval("c", 2, 4)]}
 
 
 def test_numpy_times_and_quotes_in_a_tiers_name(tmp_path):

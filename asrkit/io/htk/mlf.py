@@ -184,13 +184,11 @@ def format_mlf(utterances: Mapping[str, Sequence[Interval]]) -> str:
     for name, items in utterances.items():
         lines.append(_quoted(f"*/{name}.lab"))
         timed = any(item.end for item in items)
-        for item in items:
-            start = round(item.start * _UNITS_PER_SECOND)
-            end = round(item.end * _UNITS_PER_SECOND)
-            times = f"{start} {end} " if timed else ""
+        for label, start, end, _ in items:
+            times = f"{round(start * _UNITS_PER_SECOND)} {round(end * _UNITS_PER_SECOND)} " if timed else ""
             # HTK takes a bare name that starts as a number does for a time or a score.
-            needs_quotes = re.match(_NUMBER, item.label) or item.label == _HEADER
-            lines.append(times + (_quoted(item.label, "'") if needs_quotes else escape(item.label)))
+            needs_quotes = re.match(_NUMBER, label) or label == _HEADER
+            lines.append(times + (_quoted(label, "'") if needs_quotes else escape(label)))
         lines.append(_END)
     return "\n".join(lines) + "\n"
 

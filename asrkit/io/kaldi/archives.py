@@ -23,7 +23,7 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 
 from asrkit.io.kaldi.datadir import is_file, locate
-from asrkit.io.kaldi.tables import read_rows
+from asrkit.io.kaldi.tables import read_rows, read_table
 from asrkit.io.labels.intervals import LATEST_SECONDS, Interval
 from asrkit.io.text import read_bytes, read_text
 from asrkit.runtime import limits
@@ -63,8 +63,7 @@ class Archive:
 
     def take(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
         """Pass over `pattern`, if it comes next."""
-        match = pattern.match(self.content, self.position)
-        if match:
+        if match := pattern.match(self.content, self.position):
             self.position = match.end()
         return match
 
@@ -209,11 +208,7 @@ def read_phone_alignments(path: Path, phone_table: Path, frame_rate: float) -> d
 
 def name_phones(labels: Mapping[Key, list[Interval]], source: Path, phone_table: Path) -> dict[Key, list[Interval]]:
     """Replace phones' numbers by their names."""
-    names: dict[str, str] = {}
-    for name, row in read_rows(phone_table).items():
-        if not row.value.isdecimal() or row.value in names:
-            raise InputError(f'{row.where}: "{name[:40]}" has no number of its own. Give Kaldi\'s phones.txt.')
-        names[row.value] = name
+    names = {number: name for name, number in read_table(phone_table).items()}
     try:
         return {key: [item._replace(label=names[item.label]) for item in items] for key, items in labels.items()}
     except KeyError as error:

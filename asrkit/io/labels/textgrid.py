@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from asrkit.io.labels.intervals import LATEST_SECONDS, Interval, Tier
 from asrkit.io.text import decode, number, read_bytes
@@ -25,23 +24,18 @@ _MOST_AT_ONCE = 100
 
 
 def read_tiers(path: Path) -> list[Tier]:
-    """The interval tiers, with the intervals put back that `format_textgrid` moved to further ones."""
-    joined: dict[str, list[Interval]] = {}
-    for name, items in read_textgrid(path).items():
-        joined.setdefault(_OVERFLOW.sub("", name), []).extend(items)
-    return [Tier(name, sorted(items, key=lambda item: item.start)) for name, items in joined.items()]
+    return [Tier(name, items) for name, items in read_textgrid(path).items()]
 
 
 def read_textgrid(path: Path) -> dict[str, list[Interval]]:
-    """The labelled intervals of each tier. A repeated name gets the tier's number, as in words-2."""
+    """Each tier's labels, with those that `layers` moved away. A repeated name gets a number, as in words-2."""
     tiers: dict[str, list[Interval]] = {}
-    for tier in read_all_tiers(path):
+    for place, tier in enumerate(read_all_tiers(path), 1):
         if not tier.has_points:
             name = " ".join(tier.name.split())
-            while name in tiers:
-                name = f"{name}-{len(tiers) + 1}"
-            tiers[name] = [item for item in tier.intervals if item.label]
-    return tiers
+            name = f"{name}-{place}" if name in tiers else _OVERFLOW.sub("", name)
+            tiers.setdefault(name, []).extend(item for item in tier.intervals if item.label)
+    return {name: sorted(items, key=lambda item: item.start) for name, items in tiers.items()}
 
 
 def read_all_tiers(path: Path) -> list[Tier]:
@@ -87,24 +81,21 @@ def format_textgrid(tiers: Mapping[str, Sequence[Interval]], duration: float, ke
     """
     from praatio.utilities import textgrid_io
 
-    named = dict(tiers)
-    points = set()
+    named = {name: Tier(name, list(items)) for name, items in tiers.items()}
     for tier in kept:
         name = tier.name
         while name in named:
             name += " (input)"
-        named[name] = tier.intervals
-        points |= {name} if tier.has_points else set()
-    laid_out: dict[str, Sequence[Interval]] = {}
-    for name, items in named.items():
-        laid_out |= {name: items} if name in points else layers(items, name)
-    ends = [items[-1].end for items in laid_out.values() if items]
-    end = max(float(duration), 0.01, *ends)
-    grid: dict[str, Any] = {"xmin": 0.0, "xmax": end, "tiers": []}
-    for name, items in laid_out.items():
-        kind = "TextTier" if name in points else "IntervalTier"
-        entries = [(item.start, item.label) if name in points else (item.start, item.end, item.label) for item in items]
-        grid["tiers"].append({"class": kind, "name": name, "xmin": 0.0, "xmax": end, "entries": entries})
+        named[name] = tier
+    rows: list[tuple[str, str, list[tuple]]] = []  # Each tier's class, name and entries
+    for name, tier in named.items():
+        if tier.has_points:
+            rows.append(("TextTier", name, [(item.start, item.label) for item in tier.intervals]))
+            continue
+        for title, items in layers(tier.intervals, name).items():
+            rows.append(("IntervalTier", title, [(item.start, item.end, item.label) for item in items]))
+    span = {"xmin": 0.0, "xmax": max(float(duration), 0.01, *(own[-1][-2] for _, _, own in rows if own))}
+    grid = {**span, "tiers": [{**span, "class": kind, "name": name, "entries": own} for kind, name, own in rows]}
     return textgrid_io.getTextgridAsStr(
         grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=_SAME_TIME / 2
     )
