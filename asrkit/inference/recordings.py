@@ -50,7 +50,7 @@ class Recording:
         self.worst_words += delayed([worst_word] if worst_word else [], place.start)
         turns = turns or [Turn("", tuple(tiers.get("words", ())))]
         starts = [turn.words[0].start for turn in turns[1:]]
-        shares = [{name: [] for name in tiers} | {_WRITTEN: list(turn.words)} for turn in turns]
+        shares: list[dict] = [{name: [] for name in tiers} | {_WRITTEN: turn.words} for turn in turns]
         for name, items in tiers.items():
             for item in items:
                 shares[bisect_right(starts, item.start)][name].append(item)
