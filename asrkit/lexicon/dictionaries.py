@@ -116,11 +116,12 @@ def _from_table(lines: list[Line], path: Path) -> list[Line]:
 
 
 def _delimiter(lines: list[Line]) -> str:
-    """A tab, or the sign that follows the word on every line after the first, which may be a title."""
+    """A tab, or the sign that every line has, and some straight after their word. The first line may be a title."""
     if any("\t" in text for _, text in lines):
         return "\t"
     for sign in ",;|":
-        if lines[1:] and all(re.match(rf'("[^"]+"|[^\s",;|]+)\s*[{sign}]', text) for _, text in lines[1:]):
+        follows_word = (re.match(rf'("[^"]+"|[^\s",;|]+)\s*[{sign}]', text) for _, text in lines)
+        if all(sign in text for _, text in lines[1:] or lines) and any(follows_word):
             return sign
     return ""
 

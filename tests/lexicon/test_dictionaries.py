@@ -47,6 +47,7 @@ LAYOUTS = {
     "glosses": (IPA, "chew\tt͡ʃuː\tmâcher\nthe\tðə, ði\tle\nbutton\tbʌtn̩\tbouton\n"),
     "diphthongs": ({"eye": ["aɪ"], "tie": ["t aɪ"], "<unk>": ["spn"]}, "eye\taɪ\ntie\tt aɪ\n<unk>\tspn\n"),
     "phrases": ({"a_cat": ["ə k æ t"], "cat": ["k æ t"]}, "a cat\t/ə kæt/\ncat\t/kæt/\n"),
+    "phrases and commas": ({"cat": ["k æ t"], "a_cat": ["ə k æ t"]}, "cat,k æ t\na cat,ə k æ t\n"),
     "apostrophe for stress": (ARPABET, "live ' l ih v\nlive ' l ay v\nabbey ' ae - b iy\n"),
     "tones": ({"ma": ["m a˧˥"], "ban": ["b a˨˩ n"]}, "ma\tm a ˧˥\nban\tb a n ˨˩\n"),
     "htk escapes": ({"'em": ["ah m"], "zéro": ["z e r o"]}, "\\'em ah m\nz\\303\\251ro z e r o\n"),
