@@ -26,7 +26,8 @@ def own_parameter(declared: inspect.Parameter) -> click.Parameter:
     repeats = typing.get_origin(annotation) is list
     if declared.kind is declared.KEYWORD_ONLY:
         names = [f"--{flag_name(declared.name)}", declared.name]
-        return click.Option(names, type=kind, is_flag=kind is bool, multiple=repeats, help=notes[0])
+        is_flag = kind is bool or None  # With False, click lets a flag's value be left out.
+        return click.Option(names, type=kind, is_flag=is_flag, multiple=repeats, help=notes[0])
     optional = _OPTIONAL.get(annotation)
     return click.Argument(
         [declared.name], type=kind, nargs=-1 if repeats else 1, required=not optional, metavar=optional

@@ -98,6 +98,11 @@ def test_mistakes_get_one_line_and_leave_no_output(sh, here, line, status, messa
     assert (error.count("\n"), list(here.glob("*out*"))) == (1, [])
 
 
+@pytest.mark.parametrize(("name", "flag"), [("transcribe", "--lm"), ("spot", "--keyword"), ("timings", "--output-dir")])
+def test_a_flag_without_its_value_is_refused(sh, name, flag):
+    assert "requires an argument" in sh(f"{name} final corpus/s0/s0-0.wav {flag}", 2).err
+
+
 @pytest.fixture
 def broken(here):
     """A copy of the dev data with an empty file, a missing one, one too short for its words and one of silence."""
