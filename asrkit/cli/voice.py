@@ -73,6 +73,7 @@ def serve(
     wake: WakeOptions,
     rejection: RejectOptions,
     reading: AudioOptions,
+    executor: Executor,
     *,
     lm: NewLm = None,
     phrases: Phrases = None,
@@ -99,7 +100,8 @@ def serve(
         return transcriber_of(Bundle.for_audio(bundle).with_language(lm, phrases, lexicon), rejection, Executor())
 
     watched = [bundle / MANIFEST, *filter(None, (lm, phrases, lexicon))]
-    asyncio.run(Service(load, watched, options, wake, reading).run({"tcp": wyoming.serving, "http": http.serving}))
+    service = Service(load, watched, options, wake, reading, executor.jobs)
+    asyncio.run(service.run({"tcp": wyoming.serving, "http": http.serving}))
 
 
 @command("examples my-commands", makes="bundle")

@@ -75,8 +75,8 @@ async def _transcription(service: Service, request: web.Request) -> web.Response
         transcriber = await service.current()
         # The name that the client gave its file plays no part.
         reading = upload.file, "the upload", transcriber.front_end.rate, service.reading, service.check_length
-        samples, _ = await asyncio.to_thread(read_file, *reading)
-        transcript = await asyncio.to_thread(transcribe, transcriber, samples)
+        job = service.pool.submit(lambda: transcribe(transcriber, read_file(*reading).samples))
+        transcript = await asyncio.wrap_future(job)
 
     if format == "text":
         return web.Response(text=transcript.text + "\n")

@@ -30,7 +30,7 @@ def addresses(options: ServeOptions) -> dict[str, tuple[str, int]]:
         with suppress(ValueError):
             parts = urlsplit(f"//:{text}" if text.isdigit() else "//" + text.removeprefix(f"{scheme}://"))
             if parts.port is not None:
-                found[scheme] = parts.hostname or "127.0.0.1", parts.port
+                found[scheme] = (parts.hostname or "127.0.0.1").encode("idna").decode(), parts.port
         if scheme not in found:
-            raise UsageError(f'"{text}" is not an address to listen at. Write {scheme}://HOST:PORT, or only the port.')
+            raise UsageError(f'"{text}" is not an address to listen at. Write PORT, HOST:PORT or [IPV6]:PORT.')
     return found

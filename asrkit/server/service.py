@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,10 @@ class Service:
         options: ServeOptions,
         wake: WakeOptions,
         reading: AudioOptions,
+        jobs: int,
     ) -> None:
+        # Uploads and chunks of a stream keep to asyncio's own threads, so that they never wait for a transcription.
+        self.pool = ThreadPoolExecutor(jobs)
         self.options = options
         self.wake = wake
         self.reading = reading

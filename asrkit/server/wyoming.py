@@ -161,7 +161,7 @@ class _Client:
             case "audio-stop":
                 stream, self._stream = self._stream, None
                 if stream:
-                    return await asyncio.to_thread(stream.finish)
+                    return await asyncio.wrap_future(service.pool.submit(stream.finish))
                 return [(wake.NotDetected() if self._detects else asr.Transcript("")).event()]
         return []
 

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -33,6 +34,7 @@ from wyoming.wake import Detect, Detection
 import asrkit
 from asrkit.runtime.errors import UsageError
 from asrkit.server.options import ServeOptions, addresses
+from asrkit.server.service import Service
 
 HOST = "127.0.0.1"
 GRAMMAR = "grammar g; public <s> = (mask | seek) {verb} (sumi | kama) {thing};"
@@ -233,6 +235,33 @@ def test_eight_clients_at_once_get_the_results_of_transcribe(server, trained):
     assert [(one["text"], one["confidence"]) for one in replies] == [(t.text, round(t.confidence, 3)) for t in alone]
 
 
+def test_no_more_requests_are_transcribed_at_once_than_there_are_jobs(cli, trained, monkeypatch):
+    threads = set()
+    audio = said("mask sumi")
+
+    def clients(ports):
+        with openai.OpenAI(base_url=f"http://{HOST}:{ports['http']}/v1", api_key="none", max_retries=0) as client:
+            server = SimpleNamespace(client=client, wyoming=ports["tcp"])
+            with ThreadPoolExecutor(6) as pool:
+                uploads = [pool.submit(upload, server, as_file(audio)) for _ in range(3)]
+                streams = [pool.submit(converse, server, stream(audio)) for _ in range(3)]
+        return [one.result().text for one in uploads] + [one.result()[0].data["text"] for one in streams]
+
+    async def run(self, protocols):
+        def transcribe(batch, original=self.transcriber.transcribe):
+            threads.add(threading.get_ident())
+            time.sleep(0.1)
+            return original(batch)
+
+        self.transcriber.transcribe = transcribe
+        async with protocols["tcp"](self, HOST, 0) as tcp, protocols["http"](self, HOST, 0) as http:
+            assert await asyncio.to_thread(clients, {"tcp": tcp, "http": http}) == ["mask sumi"] * 6
+
+    monkeypatch.setattr(Service, "run", run)
+    cli("serve", trained / "final", "--jobs", 2)
+    assert len(threads) == 2
+
+
 def test_a_changed_grammar_is_taken_up_unless_broken_and_sigterm_ends_it(trained, tmp_path):
     audio = as_file(said("moose key"))
     with serving(trained, tmp_path) as server:
@@ -256,7 +285,7 @@ def test_addresses_are_on_loopback_unless_a_host_is_named(server, cli, trained):
     assert addresses(ServeOptions()) == {"tcp": (HOST, 10300), "http": (HOST, 8000)}
     assert addresses(ServeOptions(http=":81")) == {"http": (HOST, 81)}
     assert addresses(ServeOptions(wyoming="tcp://[::1]:5")) == {"tcp": ("::1", 5)}
-    for text in ("tcp://host", "unix:///a", "a:99999"):
+    for text in ("tcp://host", "unix:///a", "a:99999", "::1", "::1:80", "[::1]", "a..b:80"):
         with pytest.raises(UsageError, match="not an address"):
             addresses(ServeOptions(wyoming=text))
     assert "cannot listen" in cli("serve", trained / "final", "--http", server.http, status=1).err
