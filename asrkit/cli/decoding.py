@@ -80,10 +80,8 @@ def decode(
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
 
-    acoustic = open_model(model, search.coupling)
+    acoustic = open_model(model, search.coupling).with_selection(search.selection)
     lang = Lang.read(lexicon, lm, map_, word_frequencies)
-    if search.selection:
-        acoustic = acoustic.with_selection(search.selection)
     weights = resolved(acoustic, read_weights(tuning), weights)
     decoder = Decoder(acoustic, lang.network(acoustic, search), weights, search, outputs.lattice_beam)
     return write_decode(decoder, lang, tuning, FeatureSet.open(features), outputs, executor, out)

@@ -240,6 +240,9 @@ def train_triphones(
     from asrkit.runtime.artifacts import open_artifact
     from asrkit.runtime.resources import resource
 
+    if trees and open_artifact(trees).meta.get("clustering") == {}:
+        save_model(open_gmm(model), out)
+        return "no clusters"
     if trees:
         gmm = gaussian_triphones(open_gmm(model), Dataset.open(dataset), open_as(Triphones, trees), options, executor)
         save_model(gmm, out)

@@ -40,8 +40,7 @@ class DevSet:
     def of(cls, model: Model, lang: Lang, features: FeatureSet, options: SearchOptions, executor: Executor) -> "DevSet":
         model.front_end.require(features.front_end, features.source)
         features.transcripts()  # Raises if there are none.
-        if options.selection:
-            model = model.with_selection(options.selection)
+        model = model.with_selection(options.selection)
         return cls(model, lang, lang.network(model, options), features, options, executor.local)
 
     @cached_property

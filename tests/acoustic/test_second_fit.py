@@ -105,4 +105,6 @@ def test_with_too_little_speech_for_trees_both_fits_stay_monophones(sh, here):
     assert "can be split" in sh("train-triphones compact frames tri --min-occupancy 5000").err
     assert "no clusters" in sh("train-triphones compact frames again --like tri").out
     assert not open_model(here / "again").trans_model.contextual
+    assert sh("train-triphones gmm frames gaussian --trees tri").out == "no clusters\n"
+    assert (here / "gaussian/means.npy").read_bytes() == (here / "gmm/means.npy").read_bytes()
     assert "one with contexts is needed" in sh("train-triphones compact frames wrong --like svm", status=1).err
