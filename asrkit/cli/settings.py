@@ -37,7 +37,7 @@ def read_settings(
             if slash:
                 headed[own_profile] = content.where[heading]
         values |= sections.get(command, {}) | sections.get(f"{command}/{profile}", {})
-        cluster = sections.get("cluster", cluster)
+        cluster = sections.get(f"cluster/{profile}", sections.get("cluster", cluster))
 
     # A profile need not have a section for this command, since a recipe names one for every step of a system.
     known = declared or list(headed)

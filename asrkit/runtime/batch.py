@@ -5,7 +5,7 @@ import shlex
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from os.path import expandvars
+from os.path import expanduser, expandvars
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ def batch_cluster(settings: dict[str, Any], shared_folder: Path = Path()) -> Ite
         raise InputError(f'cluster: kind is "{kind}". Choose from: {", ".join(_CLUSTERS)}.')
     if not isinstance(workers, int):
         raise InputError(f'cluster: workers is "{workers}". Give a whole number.')
+    if not isinstance(settings.get("worker_extra_args") or [], list):
+        raise InputError("cluster: worker-extra-args is not a list. Write it in square brackets.")
     cluster_class = getattr(import_extra("dask_jobqueue", "cluster"), _CLUSTERS[kind])
 
     def setting(key: str, default: Any) -> Any:
@@ -40,7 +42,8 @@ def batch_cluster(settings: dict[str, Any], shared_folder: Path = Path()) -> Ite
         return settings.get(key) or dask.config.get(f"jobqueue.{section}.{key}", None) or default
 
     with ExitStack() as stack:
-        parent = Path(expandvars(setting("shared_temp_directory", shared_folder))).expanduser().absolute()
+        chosen = expanduser(expandvars(str(setting("shared_temp_directory", ""))))  # noqa: PTH111  Path's may raise.
+        parent = Path(chosen or shared_folder).absolute()
         pem = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=parent)), "key.pem")
         refusals: queue.Queue[str] = queue.Queue()
         arguments["job_cls"] = _job_class(cluster_class.job_cls, pem, refusals)

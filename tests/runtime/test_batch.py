@@ -138,3 +138,31 @@ def test_yaml_describes_a_batch_cluster(kind, directive):
     Path("c.yaml").write_text(f"cluster: {{{keys}}}")
     with batch_cluster(read_settings([Path("c.yaml")], {}, "features", None)[1]) as cluster:
         assert directive in cluster.job_script()
+
+
+@pytest.mark.usefixtures("mock")
+def test_a_profile_can_have_its_own_cluster():
+    Path("c.yaml").write_text("cluster: {workers: 1}\ncluster/large: {workers: 9}")
+    assert [read_settings([Path("c.yaml")], {}, "features", name)[1]["workers"] for name in (None, "large")] == [1, 9]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"worker_extra_args": "--no-nanny"}, "worker-extra-args is not a list"),
+        ({"shared_temp_directory": 5}, "No such file"),
+        ({"shared_temp_directory": "~no-such-user/keys"}, "No such file"),
+    ],
+)
+@pytest.mark.usefixtures("mock")
+def test_bad_settings_get_one_line(cli, settings, message):
+    Path("c.yaml").write_text(json.dumps({"cluster": CLUSTER | settings}))
+    toy.write_rated(Path("data"), speakers=1, utterances=1)
+    assert message in cli("features", "data", "out", "--config", "c.yaml", status=1).err
+
+
+@pytest.mark.usefixtures("mock")
+def test_the_key_is_kept_beside_an_output_whose_name_looks_like_a_variable():
+    Path("$PATH").mkdir()
+    with batch_cluster(CLUSTER | {"workers": 0}, Path("$PATH")):
+        assert list(Path("$PATH").rglob("*.pem"))
