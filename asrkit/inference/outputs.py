@@ -21,7 +21,7 @@ from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.cues import sentences_of, subtitle_cues
 from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import Place, Tiers, place_of
-from asrkit.io.labels.subtitles import format_srt
+from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.progress import log
@@ -172,17 +172,19 @@ class Output:
         yield from waiting.values()
 
     def write_stream(self, name: str, pieces: Iterable[Transcript]) -> None:
-        """Print after every pause. A TextGrid, WebVTT or a file is written once the stream has ended."""
+        """Print after every pause. A TextGrid, or a file, is written once the stream has ended."""
         if self.format in _WITH_AUDIO:
             raise UsageError(f"the format {self.format} needs an audio file, and not a stream. Save the audio first.")
         stream = [Utterance(name, "-", name)]
-        if self.format in ("textgrid", "vtt") or self.folder:
+        if self.format == "textgrid" or self.folder:
             # Lazily, so that a bad path is refused before the stream is read.
             self.write_all(stream, (transcript_result(name, Transcript.joined(own)) for own in [pieces]))
-        elif self.format == "srt":
+        elif self.format in ("srt", "vtt"):
+            header = format_vtt([]) if self.format == "vtt" else ""
+            click.echo(header, nl=False)
             cues = (cue for piece in pieces for cue in subtitle_cues(piece.words))
             for number, cue in enumerate(cues, 1):
-                click.echo(format_srt([cue], number), nl=False)
+                click.echo(format_vtt([cue]).removeprefix(header) if header else format_srt([cue], number), nl=False)
         else:
             for piece in pieces:
                 self.write_all(stream, [transcript_result(name, piece)])

@@ -12,8 +12,10 @@ import toy
 
 import asrkit
 from asrkit.inference.bundle import Bundle
+from asrkit.inference.outputs import Output
 from asrkit.io.labels.intervals import read_ctm
 from asrkit.io.labels.textgrid import read_textgrid
+from asrkit.io.options import AudioOptions
 
 AUDIO = "corpus/s2/s2-0.wav"
 
@@ -85,6 +87,24 @@ def test_standard_input_gives_results_before_it_ends(here):
             process.stdin.flush()
             assert process.stdout.readline().decode() == f"stdin {words}\n"
         assert process.communicate() == (b"", None)
+
+
+@pytest.mark.parametrize(
+    ("form", "expected"),
+    [
+        ("srt", "1\n00:00:01,000 --> 00:00:02,000\nmask\n\n2\n00:00:03,000 --> 00:00:04,000\nkey\n\n"),
+        ("vtt", "WEBVTT\n\n00:00:01.000 --> 00:00:02.000\nmask\n\n00:00:03.000 --> 00:00:04.000\nkey\n\n"),
+    ],
+)
+def test_an_interrupted_stream_keeps_its_subtitles(capsys, form, expected):
+    def pieces():
+        yield asrkit.Transcript((asrkit.Interval("mask", 1, 2),), 2)
+        yield asrkit.Transcript((asrkit.Interval("key", 3, 4),), 4)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Output(form, AudioOptions()).write_stream("stdin", pieces())
+    assert capsys.readouterr().out == expected
 
 
 @pytest.mark.parametrize("segmentation", ["nbest", "first-pass"])
