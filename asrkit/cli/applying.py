@@ -4,17 +4,13 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from asrkit.cli.commands import command
 from asrkit.cli.common import BundlePath, MoreWords, NewLm, OutputDir, Overwrite, PerUtterance, Phrases, Text
 from asrkit.inference.options import STREAMING, RejectOptions, TimingOptions, TranscribeOptions
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.runtime.executor import Executor
-
-if TYPE_CHECKING:
-    from asrkit.features.extraction import RawFeatures
-    from asrkit.features.frames import Frames
 
 SpeechTier = Annotated[str | None, "The TextGrid or ELAN tier that holds the transcript, or several: ann,bob."]
 
@@ -83,6 +79,8 @@ def timings(
     """
     from asrkit.corpora.folders import Script
     from asrkit.corpora.transcripts import text_turns
+    from asrkit.features.extraction import RawFeatures
+    from asrkit.features.frames import Frames
     from asrkit.inference.alignment import ADAPTATION_SECONDS, Aligner
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output, Result, transcript_result
@@ -107,7 +105,7 @@ def timings(
     aligner.adapt((samples, turns_of(one)) for one, samples in sources.sample(rate, ADAPTATION_SECONDS))
     turns = {one.name: turns_of(one) for one in sources.utterances}
 
-    def align(raw: "RawFeatures", features: "Frames") -> Result:
+    def align(raw: RawFeatures, features: Frames) -> Result:
         return transcript_result(raw.entry.name, aligner.align(raw, features, turns[raw.entry.name]))
 
     sources.apply(aligner.front_end, align, "Aligning", output)

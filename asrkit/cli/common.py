@@ -1,7 +1,10 @@
 """Arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+if TYPE_CHECKING:
+    from asrkit.runtime.staging import Writer
 
 
 def find_bundle(name: Path) -> Path:
@@ -20,6 +23,7 @@ def find_encoder(name: Path) -> Path:
     return bundled if bundled.is_file() else encoder.find_encoder(name)
 
 
+Out: TypeAlias = "Writer"  # Importing the class would load numpy, which help does not need.
 BundlePath = Annotated[Path, find_bundle]
 Lm = Annotated[Path | None, "An ARPA model, train-lm's output, JSGF or hassil templates. Without it, a word loop."]
 WordMap = Annotated[Path | None, "A table that rewrites words before output and scoring, such as 48 phones to 39."]

@@ -1,12 +1,12 @@
 """Data."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import click
 
 from asrkit.cli.commands import command
-from asrkit.cli.common import find_encoder
+from asrkit.cli.common import Out, find_encoder
 from asrkit.corpora.options import DownloadOptions, PrepareOptions, SynthesisOptions
 from asrkit.features.options import FeatureOptions, NoiseOptions
 from asrkit.interop.options import ConvertOptions
@@ -17,12 +17,9 @@ from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
 
-if TYPE_CHECKING:
-    from asrkit.runtime.staging import Writer
-
 
 @command("an4 work/download", makes="download")
-def download(corpus: str, out: "Writer", options: DownloadOptions) -> str:
+def download(corpus: str, out: Out, options: DownloadOptions) -> str:
     """Fetch a free corpus, into OUTPUT/CORPUS.
 
     CORPUS is an4, fsdd, speechocean762, or LibriSpeech's train-clean-5, train-clean-100 or test-clean. en-us copies
@@ -34,7 +31,7 @@ def download(corpus: str, out: "Writer", options: DownloadOptions) -> str:
 
 
 @command("voices --voices 40", makes="download")
-def synthesise(out: "Writer", options: SynthesisOptions) -> str:
+def synthesise(out: Out, options: SynthesisOptions) -> str:
     """Make a corpus of connected digits in synthetic voices."""
     from asrkit.corpora.synthetic import synthesise
 
@@ -44,7 +41,7 @@ def synthesise(out: "Writer", options: SynthesisOptions) -> str:
 @command("~/corpora/an4 data", makes="corpus")
 def prepare(
     corpus: Path,
-    out: "Writer",
+    out: Out,
     options: PrepareOptions,
     skip: SkipOptions,
     *,
@@ -102,7 +99,7 @@ def validate(
 @command("data/train words --extend cmudict.txt", makes="lexicon")
 def lexicon(
     data: list[Path],
-    out: "Writer",
+    out: Out,
     options: LexiconOptions,
     *,
     extend: Annotated[Path | None, "Propose pronunciations for the words that this lexicon lacks."] = None,
@@ -128,7 +125,7 @@ def lexicon(
 @command("data/test data/test-noisy --noise babble --snr 6", makes="data directory")
 def add_noise(
     data: Path,
-    out: "Writer",
+    out: Out,
     options: NoiseOptions,
     audio: AudioOptions,
     skip: SkipOptions,
@@ -161,7 +158,7 @@ def encoder(name: Annotated[Path, find_encoder]) -> str:
 @command("data/train feats/train", makes="features", cluster=True)
 def features(
     data: Path,
-    out: "Writer",
+    out: Out,
     options: FeatureOptions,
     audio: AudioOptions,
     skip: SkipOptions,
@@ -189,7 +186,7 @@ def features(
 
 
 @command("feats/full data/train feats/train", makes="features")
-def subset(features: Path, data: Path, out: "Writer", storage: StorageOptions) -> str:
+def subset(features: Path, data: Path, out: Out, storage: StorageOptions) -> str:
     """Copy the features of a data directory's utterances out of a larger set.
 
     They keep the transcripts and the normalisation that they have there.

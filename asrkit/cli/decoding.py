@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from asrkit.acoustic.options import AdaptOptions, RefineOptions
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, Lm, MoreWords, NewLm, Tuning, WordMap, find_bundle
+from asrkit.cli.common import BundlePath, Lm, MoreWords, NewLm, Out, Tuning, WordMap, find_bundle
 from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
 from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
 from asrkit.io.options import AudioOptions
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
-
-if TYPE_CHECKING:
-    from asrkit.runtime.staging import Writer
 
 _ADAPTATION = {"vectors": True, "epochs": 6, "step_size": 0.01}
 WordFrequencies = Annotated[Path | None, "Rescale the n-gram to the word frequencies of this text or data directory."]
@@ -34,7 +31,7 @@ def tune(
     model: Path,
     lexicon: Path,
     features: Path,
-    out: "Writer",
+    out: Out,
     options: TuneOptions,
     search: SearchOptions,
     executor: Executor,
@@ -62,7 +59,7 @@ def decode(
     model: Path,
     lexicon: Path,
     features: Path,
-    out: "Writer",
+    out: Out,
     weights: Weights,
     search: SearchOptions,
     outputs: OutputOptions,
@@ -92,7 +89,7 @@ def adapt(
     gmm: Path,
     lexicon: Path,
     features: Path,
-    out: "Writer",
+    out: Out,
     options: AdaptOptions,
     storage: StorageOptions,
     executor: Executor,
@@ -128,7 +125,7 @@ def rescore(
     lexicon: Path,
     features: Path,
     decode: Path,
-    out: "Writer",
+    out: Out,
     options: RescoreOptions,
     executor: Executor,
     *,
@@ -155,7 +152,7 @@ def rescore(
 
 
 @command("sequence feats/test decode", makes="decode")
-def decode_sequence(model: Path, features: Path, out: "Writer", executor: Executor, *, map_: WordMap = None) -> str:
+def decode_sequence(model: Path, features: Path, out: Out, executor: Executor, *, map_: WordMap = None) -> str:
     """Recognise phones with the large-margin sequence model."""
     from asrkit.decoding.decode import Recognition, save_recognitions
     from asrkit.features.store import FeatureSet
@@ -177,7 +174,7 @@ def decode_sequence(model: Path, features: Path, out: "Writer", executor: Execut
 def bundle(
     model: Path,
     lexicon: Path,
-    out: "Writer",
+    out: Out,
     search: SearchOptions,
     *,
     lm: Lm = None,
@@ -207,7 +204,7 @@ def adapt_bundle(
     bundle: BundlePath,
     train: Path,
     dev: Path,
-    out: "Writer",
+    out: Out,
     options: RefineOptions,
     audio: AudioOptions,
     executor: Executor,
@@ -228,7 +225,7 @@ def adapt_bundle(
 
 
 @command("adapted data/test decode-test", makes="decode")
-def decode_bundle(bundle: BundlePath, data: Path, out: "Writer", audio: AudioOptions, executor: Executor) -> str:
+def decode_bundle(bundle: BundlePath, data: Path, out: Out, audio: AudioOptions, executor: Executor) -> str:
     """As `decode`, with a bundle and a data directory."""
     from asrkit.decoding.decode import save_recognitions
     from asrkit.inference.adaptation import features_for, recognise
@@ -240,7 +237,7 @@ def decode_bundle(bundle: BundlePath, data: Path, out: "Writer", audio: AudioOpt
 
 
 @command("final segmental rescored-dev final-rescored", makes="bundle")
-def add_rescorer(bundle: BundlePath, segmental: Path, rescored: Path, out: "Writer") -> str:
+def add_rescorer(bundle: BundlePath, segmental: Path, rescored: Path, out: Out) -> str:
     """Copy a bundle, adding segmental rescoring with the weight chosen in RESCORED."""
     from asrkit.decoding.rescoring import write_rescorer
     from asrkit.inference.packing import with_add_on
@@ -253,7 +250,7 @@ def add_rescorer(bundle: BundlePath, segmental: Path, rescored: Path, out: "Writ
 @command("gmm/bundle svm/bundle final --significance 0.05", makes="bundle")
 def pick(
     bundles: Annotated[list[Path], find_bundle],
-    out: "Writer",
+    out: Out,
     options: PickOptions,
     *,
     fold: Annotated[list[Path], "A decode of other held-out speakers, as FOLD/SYSTEM/DECODE. Repeat it for each."],

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from asrkit.acoustic.options import ClassifyOptions
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, Json, WordMap
+from asrkit.cli.common import BundlePath, Json, MoreWords, WordMap
 from asrkit.reading.options import RatingOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
@@ -68,7 +68,7 @@ def score_spotter(
     features: Path,
     executor: Executor,
     *,
-    lexicon: Annotated[Path | None, "Pronunciations to add to the bundle's."] = None,
+    lexicon: MoreWords = None,
     plot: Plot = None,
     json_: Json = False,
 ) -> str:

@@ -1,10 +1,10 @@
 """Large-margin models."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath
+from asrkit.cli.common import BundlePath, MoreWords, Out
 from asrkit.large_margin.options import (
     AlignerOptions,
     HierarchyOptions,
@@ -15,9 +15,6 @@ from asrkit.large_margin.options import (
 from asrkit.runtime.executor import Executor
 from asrkit.svm.options import KernelOptions
 
-if TYPE_CHECKING:
-    from asrkit.runtime.staging import Writer
-
 Scorer = Annotated[Path | None, "Take frame scores from this model or hierarchy, not from the bundle's first pass."]
 StandIn = Annotated[Path | None, "A model like the scorer that has not heard FEATURES, to score them in its place."]
 
@@ -25,7 +22,7 @@ StandIn = Annotated[Path | None, "A model like the scorer that has not heard FEA
 @command("frames hierarchy", makes="hierarchy")
 def train_hierarchy(
     dataset: Path,
-    out: "Writer",
+    out: Out,
     options: HierarchyOptions,
     kernels: KernelOptions,
     *,
@@ -50,7 +47,7 @@ def train_sequence(
     alignment: Path,
     dataset: Path,
     basis: Path,
-    out: "Writer",
+    out: Out,
     options: SequenceOptions,
     learning: LearningOptions,
 ) -> str:
@@ -77,7 +74,7 @@ def train_aligner(
     bundle: BundlePath,
     features: Path,
     ctm: Path,
-    out: "Writer",
+    out: Out,
     options: AlignerOptions,
     learning: LearningOptions,
     *,
@@ -103,14 +100,14 @@ def train_aligner(
 def train_spotter(
     bundle: BundlePath,
     features: Path,
-    out: "Writer",
+    out: Out,
     options: SpotterOptions,
     learning: LearningOptions,
     executor: Executor,
     *,
     scorer: Scorer = None,
     stand_in: StandIn = None,
-    lexicon: Annotated[Path | None, "Pronunciations to add to the bundle's."] = None,
+    lexicon: MoreWords = None,
     held_out: Annotated[Path | None, "Features of other speakers, on which to set the thresholds."] = None,
 ) -> str:
     """Copy a bundle, adding a keyword spotter trained for AUC, and thresholds for --false-alarms."""

@@ -1,7 +1,7 @@
 """Training."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from asrkit.acoustic.options import (
     AlignOptions,
@@ -13,7 +13,7 @@ from asrkit.acoustic.options import (
     SegmentOptions,
 )
 from asrkit.cli.commands import command
-from asrkit.cli.common import Lm, Tuning, WordMap
+from asrkit.cli.common import Lm, Out, Tuning, WordMap
 from asrkit.cli.decoding import tuned_search
 from asrkit.decoder.options import SearchOptions
 from asrkit.decoding.options import GridOptions, TieOptions
@@ -25,15 +25,12 @@ from asrkit.runtime.options import StorageOptions
 from asrkit.runtime.progress import Tally
 from asrkit.svm.options import BasisOptions, CompressOptions, SvmOptions, TyingGuards
 
-if TYPE_CHECKING:
-    from asrkit.runtime.staging import Writer
-
 
 @command("lexicon.txt feats/train gmm", makes="model")
 def train_gmm(
     lexicon: Path,
     features: Path,
-    out: "Writer",
+    out: Out,
     options: GmmOptions,
     skip: SkipOptions,
     executor: Executor,
@@ -63,7 +60,7 @@ def align(
     model: Path,
     lexicon: Path,
     features: Path,
-    out: "Writer",
+    out: Out,
     options: AlignOptions,
     skip: SkipOptions,
     executor: Executor,
@@ -94,7 +91,7 @@ def align(
 def dataset(
     features: Path,
     alignment: Path,
-    out: "Writer",
+    out: Out,
     options: DatasetOptions,
     storage: StorageOptions,
     executor: Executor,
@@ -121,7 +118,7 @@ def dataset(
 
 
 @command("frames basis --size 3000", makes="basis")
-def basis(dataset: Path, out: "Writer", options: BasisOptions, executor: Executor) -> str:
+def basis(dataset: Path, out: Out, options: BasisOptions, executor: Executor) -> str:
     """Choose one set of centroids for all the machines of a compact model."""
     from asrkit.acoustic.dataset import Dataset
     from asrkit.svm.basis import select_basis
@@ -134,7 +131,7 @@ def basis(dataset: Path, out: "Writer", options: BasisOptions, executor: Executo
 @command("frames pairs --c 1,2,4", makes="model", cluster=True)
 def train_svm(
     dataset: Path,
-    out: "Writer",
+    out: Out,
     svm: SvmOptions,
     options: HybridOptions,
     guards: TyingGuards,
@@ -170,7 +167,7 @@ def train_svm(
 @command("pairs tied --dev feats/dev --lexicon lexicon.txt", makes="model", defaults=tuned_search)
 def tie(
     model: Path,
-    out: "Writer",
+    out: Out,
     options: TieOptions,
     guards: TyingGuards,
     search: SearchOptions,
@@ -219,7 +216,7 @@ def tie(
 def train_triphones(
     model: Path,
     dataset: Path,
-    out: "Writer",
+    out: Out,
     options: ContextOptions,
     svm: SvmOptions,
     executor: Executor,
@@ -260,7 +257,7 @@ def train_triphones(
 
 
 @command("tied svm", makes="model")
-def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
+def compress(model: Path, out: Out, options: CompressOptions) -> str:
     """Factor a compact model's weights; or drop the support vectors that tying left unused.
 
     An exact model's scores do not change.
@@ -280,9 +277,7 @@ def compress(model: Path, out: "Writer", options: CompressOptions) -> str:
 
 
 @command("svm feats/train ali refined", makes="model")
-def refine(
-    model: Path, features: Path, alignment: Path, out: "Writer", options: RefineOptions, executor: Executor
-) -> str:
+def refine(model: Path, features: Path, alignment: Path, out: Out, options: RefineOptions, executor: Executor) -> str:
     """Add a layer that corrects an SVM's or a GMM's scores from their neighbours, trained on whole sequences.
 
     Tie and compress MODEL first, so that the layer learns from its final scores. Later stages keep the layer.
@@ -301,7 +296,7 @@ def refine(
 
 @command("feats/train ali segmental --ratio 3,4,3", makes="segmental model", cluster=True)
 def train_segmental(
-    features: Path, alignment: Path, out: "Writer", options: SegmentOptions, svm: SvmOptions, executor: Executor
+    features: Path, alignment: Path, out: Out, options: SegmentOptions, svm: SvmOptions, executor: Executor
 ) -> str:
     """Train one-versus-rest SVMs on whole phones, for `rescore`."""
     from asrkit.acoustic.alignments import AlignmentSet
@@ -318,7 +313,7 @@ def train_segmental(
 @command("data/train lm --order 3 --test data/dev", makes="language model")
 def train_lm(
     text: Path,
-    out: "Writer",
+    out: Out,
     options: LmOptions,
     *,
     lexicon: Annotated[Path | None, "Spell the text as this lexicon does, and include all its words."] = None,

@@ -3,21 +3,16 @@
 import sys
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, MoreWords, NewLm, PerUtterance, Phrases, find_encoder
+from asrkit.cli.common import BundlePath, MoreWords, NewLm, Out, PerUtterance, Phrases, find_encoder
 from asrkit.inference.options import ListenOptions, LiveOutputOptions, RejectOptions, WakeOptions
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.large_margin.options import SpotOptions
 from asrkit.runtime.errors import UsageError, counting, import_extra
 from asrkit.runtime.executor import Executor
 from asrkit.server.options import ServeOptions, addresses
-
-if TYPE_CHECKING:
-    from asrkit.features.extraction import RawFeatures
-    from asrkit.features.frames import Frames
-    from asrkit.runtime.staging import Writer
 
 
 @command('english --phrases commands.txt --wake "hey computer"')
@@ -107,7 +102,7 @@ def serve(
 @command("examples my-commands", makes="bundle")
 def enrol(
     examples: Path,
-    out: "Writer",
+    out: Out,
     reading: AudioOptions,
     executor: Executor,
     *,
@@ -143,6 +138,8 @@ def spot(
     per_utterance: PerUtterance = False,
 ) -> None:
     """Print every occurrence of keywords, with its times and score."""
+    from asrkit.features.extraction import RawFeatures
+    from asrkit.features.frames import Frames
     from asrkit.inference.bundle import Bundle
     from asrkit.inference.outputs import Output, Result, hits_result
     from asrkit.inference.sources import Sources
@@ -154,7 +151,7 @@ def spot(
     sources = Sources(audio, reading, executor, skip.strict)
     search = KeywordSearch(opened, keyword, options)
 
-    def find(raw: "RawFeatures", features: "Frames") -> Result:
+    def find(raw: RawFeatures, features: Frames) -> Result:
         return hits_result(raw.entry.name, search.hits(features[:]), len(raw.frames))
 
     sources.apply(opened.front_end, find, "Spotting", Output(options.format, reading, per_utterance=per_utterance))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from asrkit.audio import read_audio
+from asrkit.audio import attempt, read_audio
 from asrkit.corpora.files import recordings, users_files
 from asrkit.features.augment import Environment
 from asrkit.features.cmvn import CmvnStats
@@ -48,7 +48,12 @@ class _Take(NamedTuple):
 def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, executor: Executor) -> Enrolled:
     """`paths` are those of `takes_in`."""
     folder = paths[0].parents[1]
-    takes = list(filter(None, executor.map(partial(_usable_take, extractor), reading, paths, "Enrolling")))
+    takes = []
+    for take in executor.map(partial(attempt, _read_take, extractor), reading, paths, "Enrolling"):
+        if isinstance(take, InputError):
+            log.warning("%s It is left out.", take)
+        else:
+            takes.append(take)
     if lost := sorted({path.parent for path in paths} - {take.path.parent for take in takes}):
         raise InputError(f"{listing(map(str, lost))}: has no usable take. Record the command again.")
     backwards = [extractor.of_phrase(take.samples[::-1]) for take in takes[:: -(-len(takes) // _BACKWARDS)]]
@@ -109,15 +114,7 @@ def takes_in(folder: Path) -> list[Path]:
     return placed
 
 
-def _usable_take(extractor: Isolated, reading: AudioOptions, path: Path) -> _Take | None:
-    try:
-        return _read_take(path, extractor, reading)
-    except InputError as error:
-        log.warning("%s It is left out.", error)
-        return None
-
-
-def _read_take(path: Path, extractor: Isolated, reading: AudioOptions) -> _Take:
+def _read_take(extractor: Isolated, reading: AudioOptions, path: Path) -> _Take:
     """Of several sounds in the file, the take is the one with the most energy."""
     recording, rate = read_audio(path, extractor.rate, reading)
     hop = samples_per_frame(rate)
