@@ -51,12 +51,8 @@ def with_distinct_ids(utterances: list[Utterance], taken: set[str], label: str) 
     return utterances
 
 
-def _prefixed(utterance: Utterance, prefix: str) -> Utterance:
+def _prefixed(one: Utterance, prefix: str) -> Utterance:
     """A speaker that only stands in for the utterance is renamed with it."""
-    is_unknown = utterance.speaker == utterance.name
-    return replace(
-        utterance,
-        name=prefix + utterance.name,
-        speaker=prefix + utterance.speaker if is_unknown else utterance.speaker,
-        recording=utterance.recording and prefix + utterance.recording,
-    )
+    name = prefix + one.name
+    speaker = name if one.speaker == one.name else one.speaker
+    return replace(one, name=name, speaker=speaker, recording=one.recording and prefix + one.recording)

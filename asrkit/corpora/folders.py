@@ -31,7 +31,7 @@ _TRANSCRIPT_TAIL = r"\.([a-z]{2}(-\w{2,4})?|normalized|labels?|transcript)$"
 _AUDIO_TAIL = "_mic1$"  # VCTK's main microphone
 _LIST = r"(?i)(.*[\W_])?(trans|transcript(ion)?s?|text|prompts|sentences)([\W_].*)?"
 
-_NAMESAKE, _BESIDE, _APART, _LISTED = range(4)  # How far a transcript is from its recording
+_NAMESAKE, _BESIDE, _APART, _HEAPED, _LISTED = range(5)  # How far a transcript is from its recording
 _Address = tuple[int, object, str]  # Such a distance, a place and a name
 
 
@@ -154,7 +154,7 @@ def find_transcripts(
     """
     owners: dict[_Address, set[Path]] = defaultdict(set)
     for path in audio:
-        for address in (*_addresses(path, root), _anywhere(path)):
+        for address in (*_addresses(path, root), (_LISTED, (), bare_stem(path))):
             owners[address].add(path)
     audio_folders = {path.parent for path in audio}
     found: dict[Path, list[tuple[int, Transcript]]] = {path: [] for path in audio}
@@ -170,30 +170,29 @@ def find_transcripts(
     for path in filter(is_transcript, files):
         claim(path, chain(_addresses(path, root), _linked_media(path)))
     if not all(any(one.is_typed for _, one in own) for own in found.values()):
-        for path, name, line in _listed(files, set(map(bare_stem, audio))):
-            stand_in = path.with_name(Path(f"{name}.txt").name)
-            claim(path, [*_addresses(stand_in, root), _anywhere(stand_in)], line)
+        for path, stem, line in _listed(files, set(map(bare_stem, audio))):
+            claim(path, [(_NAMESAKE, path.parent, stem), (_LISTED, (), stem)], line)
     nearest = {path: min((far for far, one in own if one.is_typed), default=_LISTED) for path, own in found.items()}
     return {path: [one for far, one in own if far <= nearest[path]] for path, own in found.items() if own}
 
 
 def _addresses(path: Path, root: Path) -> list[_Address]:
-    """What a recording shares with its transcripts. The last is the same for wav48/ann/1.wav and txt/ann/1.txt."""
-    _, _, name = _anywhere(path)
+    """What a recording shares with its transcripts. To wav/ann/1.wav, txt/ann/1.txt is apart and txt/1.txt heaped."""
+    name = _loose_stem(path)
     branch = tuple(folder.casefold() for folder in path.parts[len(root.parts) : -1] if not is_kind(folder))
-    return [(_NAMESAKE, path.parent, bare_stem(path)), (_BESIDE, path.parent, name), (_APART, branch, name)]
+    heaped = _HEAPED, branch if is_transcript(path) else (), name
+    return [(_NAMESAKE, path.parent, bare_stem(path)), (_BESIDE, path.parent, name), (_APART, branch, name), heaped]
 
 
-def _anywhere(path: Path) -> _Address:
-    """The address of a file in one heap of transcripts."""
-    return _APART, (), re.sub(_TRANSCRIPT_TAIL if is_transcript(path) else _AUDIO_TAIL, "", bare_stem(path).casefold())
+def _loose_stem(path: Path) -> str:
+    return re.sub(_TRANSCRIPT_TAIL if is_transcript(path) else _AUDIO_TAIL, "", bare_stem(path).casefold())
 
 
 def _linked_media(path: Path) -> Iterator[_Address]:
     """An ELAN file of another name says which recording of its folder it belongs to."""
     if path.suffix.lower() == ".eaf":
         with suppress(InputError):  # It is then named among the files that are left out.
-            yield from ((_BESIDE, path.parent, _anywhere(Path(name))[2]) for name in read_media_names(path))
+            yield from ((_BESIDE, path.parent, _loose_stem(Path(name))) for name in read_media_names(path))
 
 
 def _listed(files: Iterable[Path], stems: set[str]) -> Iterator[tuple[Path, str, str]]:
@@ -203,7 +202,7 @@ def _listed(files: Iterable[Path], stems: set[str]) -> Iterator[tuple[Path, str,
             rows = [line.split() for _, line in read_lines(path)]
             texts = [" ".join(words) for name, *words in rows if bare_stem(Path(f"{name}.txt")) in stems]
             if texts and not any(map(looks_like_label, texts)):  # Otherwise it is prose, or a table with times.
-                yield from ((path, name, line) for name, line in read_table(path).items())
+                yield from ((path, bare_stem(Path(f"{name}.txt")), line) for name, line in read_table(path).items())
 
 
 def choose_transcript(rivals: Sequence[Transcript], for_training: bool = False) -> Transcript:

@@ -3,11 +3,10 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-
-import webencodings
 
 from asrkit.corpora.corpus import Sets
 from asrkit.corpora.files import find_audio, is_audio
@@ -68,9 +67,11 @@ def _name(title: list[str], meaning: str) -> str:
 
 def is_manifest(path: Path) -> bool:
     """Whether the start of a file is that of a manifest. The rest may be broken, or need --encoding."""
-    if path.suffix.lower() not in MANIFEST_SUFFIXES:
-        return False
-    head, _ = webencodings.decode(read_bytes(path)[:_HEAD_BYTES], "utf-8", errors="replace")
+    head = ""
+    if path.suffix.lower() in MANIFEST_SUFFIXES:
+        with suppress(InputError):
+            head = read_bytes(path)[:_HEAD_BYTES].decode("latin-1")
+            head = read_text(path)[:_HEAD_BYTES]
     if looks_like_json(head):
         return {"audio", "text"} <= _columns(re.findall(r'"([^"\\]{1,40})"\s*+:', head)).keys()
     return bool(_header(head.splitlines(), path) or _first_row(head.splitlines(), path))
@@ -194,7 +195,7 @@ def _utterance(row: dict[str, str], columns: dict[str, str], source: str, where:
     """Its id and its speaker are empty unless the row gives them. A duration with no start is the whole file's."""
 
     def time(meaning: str) -> float | None:
-        if row.get(meaning, "") in ("", "-1", "-1.0"):
+        if not row.get(meaning) or (meaning != "start" and row[meaning] in ("-1", "-1.0")):
             return None
         title = words_of(columns[meaning])
         unit = 0.001 if _MILLISECONDS.intersection(title) and "ss" not in title else 1.0

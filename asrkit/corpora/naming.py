@@ -124,11 +124,12 @@ def recording_names(root: Path, audio: Sequence[Path]) -> dict[Path, str]:
 
 def distinct(names: Sequence[str]) -> list[str]:
     """The names, with a number after each repeat of an earlier one."""
+    given = set(names)
     repeats: Counter[str] = Counter()
     taken: dict[str, None] = {}
     for name in names:
         unique = name
-        while unique in taken:
+        while unique in taken or (unique != name and unique in given):
             repeats[name] += 1
             unique = f"{name}-{repeats[name] + 1}"
         taken[unique] = None

@@ -10,7 +10,7 @@ from asrkit.io.kaldi.datadir import key
 from asrkit.io.labels.intervals import Interval, Tier
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.progress import log
-from asrkit.text.characters import fold
+from asrkit.text.characters import fold, is_punctuation
 from asrkit.text.orthography import Orthography
 from asrkit.text.tokens import words_of
 
@@ -62,7 +62,8 @@ def may_be_output(tiers: list[Tier]) -> bool:
 def comparable(labels: Iterable[str]) -> list[str]:
     """The words of labels, without case, pauses, tags or the punctuation that is not read aloud."""
     words = words_of((label for label in labels if label not in PAUSES), Orthography())
-    return re.findall(r"[^\s,.;:!?/'\"-]+", fold(" ".join(words)).casefold())
+    text = fold(" ".join(words)).casefold()
+    return text.translate({ord(sign): " " for sign in set(text) - set("&%") if is_punctuation(sign)}).split()
 
 
 def _speech_tiers(tiers: list[Tier], path: Path) -> list[Tier]:

@@ -29,9 +29,8 @@ def validate(folder: Path, audio: AudioOptions, executor: Executor) -> tuple[lis
         for name in sorted(speakers.keys() - names):
             problems.append(f'{speakers[name].where}: utterance "{name}" has no audio. Delete the line.')
         problems += [f'{folder}/utt2spk: "{name}" has no speaker. Add one.' for name in sorted(names - speakers.keys())]
-    bad = {}
-    if (folder / "text").exists():
-        bad = {u.name: f"{folder}/text: has no transcript of it. Add one." for u in utterances if u.words is None}
+    untranscribed = [one.name for one in utterances if one.words is None] if (folder / "text").exists() else []
+    bad = dict.fromkeys(untranscribed, f"{folder}/text: has no transcript of it. Add one.")
     if not audio.allow_pipes and any(utterance.source.endswith("|") for utterance in utterances):
         raise InputError(f"{folder}/wav.scp: has shell commands. If you trust it, add --allow-pipes to run them.")
     for found in executor.map(_check_audio, audio, by_recording(utterances), "Checking audio"):

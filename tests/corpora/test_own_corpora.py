@@ -9,6 +9,8 @@ import pytest
 import soundfile
 
 from asrkit.corpora.folders import read_beside, read_folder
+from asrkit.corpora.layouts import read_corpus
+from asrkit.corpora.naming import distinct
 from asrkit.io.kaldi.datadir import read_data
 from asrkit.lexicon.lexicon import read_lexicon
 from asrkit.lm.jsgf import read_jsgf
@@ -429,3 +431,46 @@ def test_rows_that_may_be_mistakes_are_named(prepare):
     assert sorted(one.start for one in result.all) == [0, 1, 2, 3, 1200.5]
     for warning in ("BOB and Bob", "1 transcript(s) are empty", "list.csv:7: has an end but no start"):
         assert warning in result.err
+
+
+def read(folder):
+    return {os.path.relpath(one.source, folder): " ".join(one.words) for one in read_corpus(Path(folder)).utterances}
+
+
+def test_a_list_in_another_folder_names_its_recordings_exactly():
+    stems = ["p1_mic1", "talk", "talk.en", "upper/Ab", "lower/aB"]
+    for stem in stems:
+        put(f"in/wav/{stem}.wav")
+    put("in/transcripts.txt", "".join(f"{Path(stem).name} says {stem}\n" for stem in stems))
+    assert read("in") == {f"wav/{stem}.wav": f"says {stem}" for stem in stems}
+
+
+def test_a_parallel_tree_at_the_top_may_share_names_with_one_below():
+    for top in ("in", "in/test"):
+        put(f"{top}/wav/1.wav")
+        put(f"{top}/txt/1.txt", top)
+    assert read("in") == {"wav/1.wav": "in", "test/wav/1.wav": "in/test"}
+
+
+def test_a_manifest_without_a_header_is_found_in_a_legacy_encoding(prepare, refusal):
+    for k in range(4):
+        put(f"in/wavs/é{k}.wav")
+    Path("in/metadata.csv").write_text("".join(f"é{k}|café {k}\n" for k in range(4)), encoding="cp1252")
+    assert "metadata.csv:1: not valid utf-8" in refusal("in")
+    assert prepare("in", "--encoding", "cp1252").audio["café 2"] == "in/wavs/é2.wav"
+
+
+def test_an_unreadable_stray_file_is_only_left_out(caplog):
+    said("a")
+    Path("in/log.json").write_bytes(b"\x1f\x8b cut short")
+    assert read("in") == {"a.wav": "says a"}
+    assert "log.json" in caplog.text
+
+
+def test_a_start_of_minus_one_is_not_the_whole_recording(refusal):
+    put("list.csv", "audio,start,end,text\na.wav,-1,-1,unaligned\n")
+    assert 'list.csv:2: the start is "-1"' in refusal("list.csv")
+
+
+def test_a_repeat_never_takes_the_name_of_another():
+    assert distinct(["a", "a", "a-2", "a"]) == ["a", "a-3", "a-2", "a-4"]

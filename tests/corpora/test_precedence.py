@@ -128,3 +128,9 @@ def test_tiers_of_which_either_may_be_right_are_both_named(one, other):
     grid(**{one: "at the tap", other: "at the top"})
     with pytest.raises(InputError, match=f"{one}, {other}"):
         read_beside(Path("talk.wav"))
+
+
+@pytest.mark.parametrize(("typed", "output"), [("「你好」他说", "你好 他 说"), ("“Yes”,he said", "yes he said")])
+def test_punctuation_between_unspaced_words_makes_no_difference(typed, output):
+    write(("talk.txt", typed), ("talk.TextGrid", OUTPUTS["talk.TextGrid"](output)))
+    assert said(read_beside(Path("talk.wav"))) == typed

@@ -11,7 +11,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from asrkit.corpora.folders import read_beside
@@ -300,6 +300,8 @@ def cue_lists(draw):
 @pytest.mark.parametrize("suffix", WRITERS)
 @given(cue_lists())
 def test_what_is_written_is_read(read, suffix, cues):
+    # Quotation marks around a whole label of Audacity's are taken for a spreadsheet's.
+    assume(suffix != ".txt" or not any(text[0] == text[-1] == '"' for text, _, _ in cues))
     assert read(suffix, WRITERS[suffix](cues)) == [("a", start, end, text) for text, start, end in cues]
 
 
