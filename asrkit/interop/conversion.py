@@ -139,8 +139,8 @@ class Conversion:
         """In a format without channels, each utterance is a file with one."""
         path = self.source
         match self._from:
-            case "alignment" if (tier or "phones").casefold() in ("phones", "words"):
-                return read_recording_ctm(path / f"{(tier or 'phones').casefold()}.ctm")
+            case "alignment" if (level := (tier or "phones").casefold()) in ("phones", "words"):
+                return read_recording_ctm(path / f"{level}.ctm")
             case "alignment":
                 raise UsageError(f"{path}: has the tiers phones and words. Name the one to use with --tier.")
             case "decode":  # An utterance in which nothing was heard has no line in the CTM, but must still be scored.

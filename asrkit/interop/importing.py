@@ -105,13 +105,11 @@ def import_alignment(
 def _problem_with(items: Sequence[Interval], frames: int, speed: float, source: Path) -> str | None:
     """Why these cannot be the labels of an utterance, if they cannot."""
     end = max((item.end for item in items), default=0)
+    advice = "If they are by recording, give the data directory as --data."
     if not end:
-        return f"{source} has no timed labels for it. If they are by recording, give the data directory as --data."
+        return f"{source} has no timed labels for it. {advice}"
     if end / speed > to_seconds(frames) + _OVERRUN_SECONDS:
-        return (
-            f"its labels run to {end:g} s, past its {frames} frames. Check the frame rate, "
-            "or if they count from the start of the recording, give the data directory as --data."
-        )
+        return f"its labels run to {end:g} s, past its {frames} frames. Check the frame rate. {advice}"
     in_order = sorted(items, key=lambda item: (item.start, item.end))
     for before, after in pairwise(in_order):
         if before.end - after.start > _OVERLAP_SECONDS:

@@ -14,7 +14,7 @@ from asrkit.runtime.progress import log
 
 _SLIVER_SECONDS = 0.005  # A label that reaches no further into a segment belongs to its neighbour.
 _OVERRUN_SECONDS = 0.5  # How far an utterance's own labels may run past its end
-_OTHER_SPELLING = {"1": "A", "2": "B", "A": "1", "B": "2"}  # Of the sides of a call
+_OTHER_SPELLING = dict(zip("12345678ABCDEFGH", "ABCDEFGH12345678"))  # Of a channel
 
 
 class Segments:
@@ -67,9 +67,7 @@ class Segments:
                     divided[name, MONO].append(item._replace(start=first, end=last))
                     unused.discard((track, item))
         if unused:
-            log.warning(
-                "%s: %d labels lie in no utterance of %s, so are left out.", self.source, len(unused), self.folder
-            )
+            log.warning("%s: %d labels lie in no utterance of %s. Left out.", self.source, len(unused), self.folder)
         return divided
 
     def _track_of(self, utterance: Utterance, channels: Mapping[str, list[str]]) -> tuple[str, str]:

@@ -33,9 +33,7 @@ def read_bytes(path: Path) -> bytes:
             while piece := stream.read(1 << 24):
                 content += piece
                 if len(content) > limits.TEXT_BYTES:
-                    raise InputError(
-                        f"{path}: holds more than {limits.TEXT_BYTES >> 20} MB of text. Split or prune it."
-                    )
+                    raise InputError(f"{path}: holds more than {limits.TEXT_BYTES >> 20} MB of text. Split or cut it.")
             return bytes(content)
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise InputError(f"{path}: the gzip data is truncated or damaged. Fetch the file again.") from None
@@ -78,9 +76,7 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     lines = re.finditer("^.*$", read_text(path), re.MULTILINE)
     for number, match in enumerate(lines, 1):
         if match.end() - match.start() > limits.LINE_CHARACTERS:
-            raise InputError(
-                f"{path}:{number}: longer than {limits.LINE_CHARACTERS:,} characters. Check the line ends."
-            )
+            raise InputError(f"{path}:{number}: longer than {limits.LINE_CHARACTERS:,} characters. Check line ends.")
         if line := match.group().strip():
             yield number, line
 

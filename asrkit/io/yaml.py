@@ -16,17 +16,20 @@ class Section(dict[str, Any]):
 
     def __init__(self, entries: Iterable[tuple[Any, Any, str]] = ()) -> None:
         self.where: dict[str, str] = {}
+        merged = []
         for key, value, where in entries:
+            if key == "<<":
+                merged += [(other, where) for other in (value if isinstance(value, list) else [value])]
+                continue
             if not isinstance(key, str):
                 raise InputError(f"{where}: a key must be a word. Correct the line.")
             if key in self:
                 raise InputError(f'{where}: "{key}" is already at {self.where[key]}. Delete one of the two.')
             self[key] = value
             self.where[key] = where
-        merged = self.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
+        for other, where in merged:
             if not isinstance(other, Section):
-                raise InputError(f'{self.where["<<"]}: "<<" merges only sections. Write <<: *name, or <<: [*a, *b].')
+                raise InputError(f'{where}: "<<" merges only sections. Write <<: *name, or <<: [*a, *b].')
             self.update(other | self)
             self.where = other.where | self.where
 

@@ -94,17 +94,18 @@ def _from_table(lines: list[Line], path: Path) -> list[Line]:
 
     Lines that are not a table come back as they are.
     """
-    for (index, (_, text)), delimiter in product(enumerate(lines[:_LAST_HEADING_ROW]), DELIMITERS + " "):
+    for (index, (_, text)), delimiter in product(enumerate(lines[:_LAST_HEADING_ROW]), DELIMITERS):
         heading = split_line(text, delimiter)
         words = [column for column, cell in enumerate(heading) if re.fullmatch(_WORD_HEADING, cell)]
         phones = [column for column, cell in enumerate(heading) if re.fullmatch(_PHONES_HEADING, cell)]
-        if words and phones and delimiter != " ":
+        if words and phones:
             rows = [(number, split_line(row, delimiter)) for number, row in lines[index:] if row != text]
             # The first column of phones, and any that number its name, as in "IPA 2".
             variants = [column for column in phones if heading[column].startswith(heading[phones[0]].rstrip("1 "))]
             return _by_heading(rows, words[0], variants, path)
-        if words and phones and index == 0:
-            return lines[1:]
+    first = lines[0][1].split() if lines else []
+    if all(any(re.fullmatch(title, cell) for cell in first) for title in (_WORD_HEADING, _PHONES_HEADING)):
+        return lines[1:]
     if not (delimiter := _delimiter(lines)):
         return lines
     rows = [(number, cells) for number, text in lines if (cells := list(filter(None, split_line(text, delimiter))))]
@@ -120,7 +121,7 @@ def _delimiter(lines: list[Line]) -> str:
     if any("\t" in text for _, text in lines):
         return "\t"
     for sign in ",;|":
-        follows_word = (re.match(rf'("[^"]+"|[^\s",;|]+)\s*[{sign}]', text) for _, text in lines)
+        follows_word = (re.match(rf'("[^"]+"|[^\s",;|]+)\s*[{sign}](?<!\d,(?=\d{{3}}))', text) for _, text in lines)
         if all(sign in text for _, text in lines[1:] or lines) and any(follows_word):
             return sign
     return ""

@@ -55,8 +55,7 @@ class Proposer:
             written = word if by_rules else ""
             variants = [phones for reading in Token(word, word).readings for phones in self._say(reading, written)]
             # A lexicon of another language has no English numbers, and its digits may be tones.
-            variants = variants or self._variants(word, written)
-            entries += [(word, phones) for phones in variants]
+            entries += [(word, phones) for phones in variants or self._variants(word, written)]
         return Lexicon.of(entries)
 
     def supply(self, words: Sequence[str], source: str, by_rules: bool = True) -> Lexicon:

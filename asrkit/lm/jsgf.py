@@ -100,7 +100,7 @@ def _parse(tokens: Iterator[_Token]) -> tuple[dict[str, _Expression], list[_Toke
     rules: dict[str, _Expression] = {}
     public = []
     while (token := next(tokens)).kind != "end":
-        if token.text == "import":
+        if token[:2] == ("word", "import"):
             raise InputError(f"{token.where}: imports another grammar. Copy the rules that it needs into this file.")
         if token[:2] == ("word", "grammar"):
             _alternatives(tokens, ";")

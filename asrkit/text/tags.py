@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from functools import lru_cache
 
 from asrkit.runtime.errors import listing
 from asrkit.text.characters import fold
@@ -54,7 +55,8 @@ def is_tag(entry: str) -> bool:
     return TAG.fullmatch(entry) is not None
 
 
-def is_noise(token: str, noises: Collection[str] = ()) -> bool:
+@lru_cache(1024)
+def is_noise(token: str, noises: tuple[str, ...] = ()) -> bool:
     """Whether a transcript's token is a tag. `noises` has further names of noises.
 
     An aside must name a noise, as (coughs twice) does. In square brackets anything is a tag, but for [do not].
@@ -74,7 +76,7 @@ def names_in(tag: str) -> list[str]:
     return re.findall(r"[^\s_,.()\[\]*\uff08\uff09-]+", fold(tag))
 
 
-def separate_tags(tokens: Iterable[str], noises: Collection[str] = ()) -> list[str]:
+def separate_tags(tokens: Iterable[str], noises: tuple[str, ...] = ()) -> list[str]:
     """The tokens with each tag as one token of its own. A tag of several words is joined with underscores."""
 
     def as_one_token(tag: re.Match[str]) -> str:
@@ -85,7 +87,7 @@ def separate_tags(tokens: Iterable[str], noises: Collection[str] = ()) -> list[s
     return TAG.sub(as_one_token, " ".join(tokens)).split()
 
 
-def count_tags(sentences: Iterable[Iterable[str]], noises: Collection[str] = ()) -> Counter[str]:
+def count_tags(sentences: Iterable[Iterable[str]], noises: tuple[str, ...] = ()) -> Counter[str]:
     """How often each noise tag occurs."""
     tokens = (token for sentence in sentences for token in separate_tags(sentence, noises))
     return Counter(token for token in tokens if is_noise(token, noises) and fold(token) not in MARKERS)

@@ -177,3 +177,10 @@ def test_imported_features_know_their_place_in_the_recording(convert):
     write("f.ark", ["ann-1 [", "1 2", "3 5 ]"])
     convert("f.ark feats --to features --data data")
     assert FeatureSet.open(Path("feats")).places == {"ann-1": ("call", "A", 10, "ann")}
+
+
+def test_a_third_channel_may_be_called_c(convert):
+    write_data({"wav.scp": ["talk a.wav"], "segments": ["u talk 0 2 2"]})
+    write("in.ctm", ["talk A 0 1 no", "talk C 0 1 yes"])
+    convert("in.ctm out.txt --data data")
+    assert lines("out.txt") == ["u yes"]

@@ -130,3 +130,17 @@ def test_labels_that_look_like_syntax_survive(tmp_path, label):
 def test_a_broken_mlf_is_refused(tmp_path, lines, message):
     with pytest.raises(InputError, match=message):
         read_mlf(saved(tmp_path, *lines))
+
+
+def test_a_model_of_silence_may_go_back_to_its_first_state(tmp_path):
+    lines = ["0 1 s2 -1 sil -4 PAUSE", "1 2 s4 -1", "2 3 s2 -1", "3 4 s4 -1"]
+    assert level(tmp_path, lines, "phones") == [("sil", 0, 4)]
+    assert level(tmp_path, lines, "words") == [("PAUSE", 0, 4)]
+
+
+def test_bare_states_are_never_taken_for_phones(tmp_path):
+    first = ['"u.rec"', "0 1 s2 -1 g -1 GO", ".", '"v.rec"']
+    read = read_mlf(saved(tmp_path, *first, "0 0 sp", "0 1 s2 -1 ow -1 OH", "."))
+    assert [item.label for items in read.values() for item in items] == ["g", "sp", "ow"]
+    with pytest.raises(InputError, match="no model beside it"):
+        read_mlf(saved(tmp_path, *first, "0 1 s2 -1", "."))

@@ -94,3 +94,10 @@ def test_a_gzipped_archive_with_longer_frames(tmp_path):
 def test_a_broken_alignment_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         phones_in(tmp_path, content)
+
+
+def test_two_phones_with_one_number_are_refused(tmp_path):
+    (tmp_path / "phones.txt").write_text("A 1\nB 1\n")
+    (tmp_path / "ali").write_text("u 1 3\n")
+    with pytest.raises(InputError, match=r'phones\.txt: has "1" twice'):
+        read_phone_alignments(tmp_path / "ali", tmp_path / "phones.txt", 100)

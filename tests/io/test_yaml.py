@@ -102,3 +102,8 @@ def test_refusals_take_little_time_and_memory(saved, name):
         tracemalloc.stop()
     assert peak_bytes < 100e6
     assert time.process_time() - start < 10
+
+
+def test_a_section_may_have_several_merges(saved):
+    text = "a: &a {x: a}\nb: &b {y: b}\nc:\n  <<: *a\n  <<: *b\n"
+    assert read_yaml(saved(text))["c"] == {"x": "a", "y": "b"}

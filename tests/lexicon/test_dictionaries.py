@@ -28,6 +28,8 @@ LAYOUTS = {
     "typed stress": (ARPABET, 'live " l ih v\nlive "l ay v\nabbey "ae %b iy\n'),
     "spreadsheet": (ARPABET, "Word,Pronunciation\nlive,l ih v\nlive,l ay v\nabbey,ae b iy\n,\n"),
     "named columns": (ARPABET, 'My words\nid; IPA; Word\n1; l ih v; live\n2;"l ay v";live\n3;ae b iy;abbey\n'),
+    "a title like a heading": ({"cat": ["k æ t"]}, "Word list with IPA\nword\tipa\ncat\tk æ t\n"),
+    "thousands": ({"1,000": ["θ aʊ"]}, "1,000 θ aʊ\n"),
     "title and quotes": (ARPABET, 'Field lexicon\n"live"\t"l ih v"\n"live"\t"l ay v"\nabbey\tae b iy\n'),
     "remarks": (IPA, "chew\t/t͡ʃuː/\tverb\nthe\t/ðə/, /ði/\nbutton\t/bʌtn̩/\ton a coat\n"),
     "equals": (ARPABET, "live = l ih v\nlive = l ay v\nabbey = ae b iy\n"),

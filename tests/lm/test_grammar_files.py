@@ -243,3 +243,8 @@ def test_an_explosive_file_is_refused_in_little_memory(saved, monkeypatch, name)
     finally:
         tracemalloc.stop()
     assert peak < 40e6
+
+
+@pytest.mark.parametrize("name", ["import", "public", "grammar"])
+def test_a_rule_may_be_named_as_a_keyword(read, name):
+    assert read(f"public <s> = <{name}>;\n<{name}> = a;").vocabulary == ["a"]

@@ -138,8 +138,10 @@ def _level(utterances: Mapping[str, list[_Line]], tier: str | None, source: Path
     A file of one level gives that for any tier. The default is the first name on each line, or the phone of an s2.
     """
     lowest = {line.names[0] for own in utterances.values() for line in own}.difference(_PAUSES)
-    has_models = all(own[0].names[1:] for own in utterances.values() if own)  # Without them, s2 might be anything.
+    has_models = any(line.names[1:] for own in utterances.values() for line in own)  # Or else s2 might be anything.
     are_bare = bool(lowest) and has_models and all(re.fullmatch("s[2-9]", name) for name in lowest)
+    if are_bare and any(own[0].names[0] in lowest and not own[0].names[1:] for own in utterances.values() if own):
+        raise InputError(f"{source}: has a state with no model beside it. Align with HVite -f -m.")
     has_states = are_bare or any(map(STATE.fullmatch, lowest))
     levels = {name: _levels(own, has_states, are_bare) for name, own in utterances.items()}
     present = ["states", "phones"] if has_states else ["phones"]
@@ -164,7 +166,7 @@ def _levels(lines: Sequence[_Line], has_states: bool, are_bare: bool) -> dict[st
         states.append(Interval(name, start, end))
         state = STATE.fullmatch(name)  # Even among states, sp may stand without one.
         model, number = (state["model"], int(state["number"])) if state else (name, 0)
-        if state and not higher and phones and model == phones[-1].label and number >= last_number:
+        if state and not higher and phones and model == phones[-1].label and (are_bare or number >= last_number):
             phones[-1] = phones[-1]._replace(end=end)
         else:
             phones.append(Interval(model, start, end))

@@ -93,7 +93,7 @@ def each_once(entries: Iterable[tuple[str, Object]], source: Path) -> Iterator[t
         keys.add(key)
         yield key, value
     if not keys:
-        raise InputError(f"{source}: holds no utterances. Check the path.")
+        raise InputError(f"{source}: holds no entries. Check the path.")
 
 
 def _opened(path: Path) -> BinaryIO:
@@ -139,10 +139,7 @@ def _select(matrix: FloatArray, ranges: str, where: str) -> FloatArray:
         columns = slice(int(left or 0), int(right or matrix.shape[1] - 1) + 1)
         if matrix[rows, columns].size and rows.stop <= len(matrix) + _SPARE_ROWS and columns.stop <= matrix.shape[1]:
             return matrix[rows, columns]
-    raise InputError(
-        f"{where}: [{ranges[:80]}] is not a range of a matrix of {len(matrix)} by {matrix.shape[1]}. "
-        "Write [first:last] or [first:last,first:last], counting from 0."
-    )
+    raise InputError(f"{where}: is no range of {len(matrix)} by {matrix.shape[1]}. Write [first:last], from 0.")
 
 
 def _read_matrix(archive: Archive) -> FloatArray:
@@ -208,7 +205,7 @@ def read_phone_alignments(path: Path, phone_table: Path, frame_rate: float) -> d
 
 def name_phones(labels: Mapping[Key, list[Interval]], source: Path, phone_table: Path) -> dict[Key, list[Interval]]:
     """Replace phones' numbers by their names."""
-    names = {number: name for name, number in read_table(phone_table).items()}
+    names = dict(each_once(((number, name) for name, number in read_table(phone_table).items()), phone_table))
     try:
         return {key: [item._replace(label=names[item.label]) for item in items] for key, items in labels.items()}
     except KeyError as error:

@@ -30,8 +30,7 @@ def read_rows(path: Path, report: Report = refuse) -> dict[str, Row]:
             first = rows[key].where.rsplit(":", 1)[1]
             report(f'{path}:{number}: "{key}" is already on line {first}. Delete or rename one of the two.')
         else:
-            value = rest[0] if rest else ""
-            rows[key] = Row(f"{path}:{number}", value)
+            rows[key] = Row(f"{path}:{number}", "".join(rest))
     return rows
 
 

@@ -71,9 +71,7 @@ def format_textgrids(utterances: Iterable[Placed]) -> dict[str, str]:
 def write_recordings(out: Writer, timed: Mapping[str, Tiers], places: Mapping[str, Place], textgrids: bool) -> None:
     """Repeat a stage's labels under `recordings/` in recording time: a CTM for each tier, and any TextGrids."""
     placed = [(places[name], tiers) for name, tiers in timed.items() if name in places]
-    if not placed:
-        return
-    for tier in placed[0][1]:
+    for tier in placed[0][1] if placed else ():
         out.text(f"recordings/{tier}.ctm", format_recording_ctm(tracks_of(placed, tier)))
     if textgrids:
         for name, grid in format_textgrids(placed).items():
