@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from asrkit.runtime.arrays import blocks
+from asrkit.runtime.artifacts import file_digest
 from asrkit.runtime.errors import InputError, UsageError, suggestion
 from asrkit.runtime.progress import log, track
 from asrkit.runtime.resources import user_cache
@@ -144,12 +145,10 @@ def prepare(choice: str) -> Path:
 
 def _name_of(folder: Path) -> str:
     """Of the encoder whose file is in `folder`."""
-    import pooch
-
     if not folder.is_dir():
         raise InputError(f"{folder}: no such file, folder or encoder. {suggestion(str(folder), ENCODERS)}")
     files = [folder / family.file for family in (WHISPER, MOONSHINE)]
-    digests = {pooch.file_hash(str(file)) for file in files if file.is_file()}
+    digests = {file_digest(file) for file in files if file.is_file()}
     for name, encoder in ENCODERS.items():
         if encoder.sha256 in digests:
             return name

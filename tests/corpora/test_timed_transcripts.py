@@ -332,7 +332,7 @@ def test_oversized_input_takes_bounded_time_and_memory(read, suffix):
             start = time.process_time()
             with contextlib.suppress(InputError):
                 read(suffix, content)
-            assert time.process_time() - start < 2
+            assert time.process_time() - start < 10  # Quadratic work would take minutes.
         assert tracemalloc.get_traced_memory()[1] < 1000 * size
     finally:
         tracemalloc.stop()

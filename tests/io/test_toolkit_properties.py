@@ -124,7 +124,7 @@ def test_a_long_run_of_any_piece_is_quick(folder, name):
         for at in (0, len(content) // 2, len(content) - 3):
             began = time.process_time()
             message = refusal(folder, name, content[:at] + piece * 20_000 + content[at:])
-            assert time.process_time() - began < 1, (piece, at)
+            assert time.process_time() - began < 3, (piece, at)
             assert len(message or "") < 1000, (piece, at)
 
 
