@@ -99,6 +99,7 @@ train-assessor:
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
 train-lm/encoder:
   smoothing: kneser-ney
+  classes: 48
 dataset/encoder:
   context: [-8, -3, 0, 3, 8]
   cap: 4000

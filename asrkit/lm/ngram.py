@@ -10,6 +10,7 @@ from asrkit.io.kaldi.tables import read_transcripts
 from asrkit.io.text import read_lines
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.arpa import END, IMPOSSIBLE, START, Arpa, Ngrams, NgramTrie
+from asrkit.lm.classes import ClassBigram, class_bigram
 from asrkit.lm.options import LmOptions
 from asrkit.runtime.arrays import FloatArray, IntArray, spans
 from asrkit.runtime.errors import InputError, listing
@@ -90,6 +91,7 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
 
     Witten-Bell has no discount and a mass of one for each distinct follower. Kneser-Ney's mass is what it discounts,
     and its lower orders count distinct predecessors. `extra_words` get the probability of unseen words.
+    With classes, their bigram stands between the counted bigrams and the unigram.
     """
     if options.distinct:
         sentences = list(dict.fromkeys(map(tuple, sentences)))
@@ -98,6 +100,7 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
     levels = _count_ngrams(sentences, vocabulary, options.order)
     lower: FloatArray = np.array([1 / (len(vocabulary) - 1)])  # The probabilities of the order below.
     orders: list[Ngrams] = []
+    by_class = None
     for order, level in enumerate(levels, 1):
         counts = level.counts
         if options.smoothing == "kneser-ney":
@@ -115,13 +118,28 @@ def estimate(sentences: Sentences, extra_words: Iterable[str], options: LmOption
         mass = (discount + bonus) * followers
         backoffs = np.where(followers > 0, mass / np.maximum(totals, 1), 1.0)
         own = np.maximum(counts - discount, 0) / totals[level.histories]
-        probabilities = own + backoffs[level.histories] * lower[level.suffixes]
+        shorter = lower[level.suffixes]
+        if order == 2 and options.classes:
+            lower[_START_ID] = 0
+            by_class = class_bigram(level.words, lower, options.classes)
+            shorter = by_class.seen
+        probabilities = own + backoffs[level.histories] * shorter
         if orders:
             orders[-1] = orders[-1]._replace(backoffs=np.log10(backoffs))
         orders.append(Ngrams(level.words, np.log10(probabilities), np.zeros(len(probabilities))))
         lower = probabilities
     orders[0].log_probabilities[_START_ID] = IMPOSSIBLE
+    if by_class:
+        orders[:2] = _with_unseen_pairs(orders[0], orders[1], by_class)
     return Arpa(vocabulary, orders)
+
+
+def _with_unseen_pairs(unigrams: Ngrams, bigrams: Ngrams, by_class: ClassBigram) -> tuple[Ngrams, Ngrams]:
+    """An ARPA file can only back off to the unigram, so it lists the pairs that back off to the classes."""
+    log_probabilities = unigrams.backoffs[by_class.new_pairs[:, 0]] + np.log10(by_class.unseen)
+    unseen = Ngrams(by_class.new_pairs, log_probabilities, np.zeros(len(log_probabilities)))
+    backoffs = unigrams.backoffs + np.log10(by_class.backoffs)
+    return unigrams._replace(backoffs=backoffs), Ngrams(*map(np.concatenate, zip(bigrams, unseen)))
 
 
 def perplexity(arpa: Arpa, sentences: Sentences) -> tuple[float, int]:

@@ -22,14 +22,36 @@ def test_witten_bell_by_hand():
 
 @pytest.mark.parametrize("smoothing", ["witten-bell", "kneser-ney"])
 @pytest.mark.parametrize("order", [1, 3, 5])
-def test_every_history_sums_to_one(order, smoothing):
+@pytest.mark.parametrize("classes", [0, 2])
+def test_every_history_sums_to_one(order, smoothing, classes, monkeypatch):
+    monkeypatch.setattr("asrkit.lm.classes._MOST_WORDS", 3 + order)
     rng = np.random.default_rng(0)
     sentences = [rng.choice(list("abcde"), rng.integers(7)).tolist() for _ in range(40)]
-    arpa = estimate(sentences, ["unseen"], LmOptions(order=order, smoothing=smoothing))
+    arpa = estimate(sentences, ["unseen"], LmOptions(order=order, smoothing=smoothing, classes=classes))
     trie = NgramTrie(arpa)
     words = np.arange(1, len(arpa.vocabulary))
     for node in np.flatnonzero(trie.lengths < order):
         assert (10 ** trie.log10(np.full(len(words), node), words)).sum() == pytest.approx(1)
+
+
+def test_classes_prefer_an_unseen_pair_that_is_like_the_seen_ones():
+    verbs, nouns = ["eat", "see", "want", "take", "hold"], ["pie", "cat", "ball", "cup", "hat"]
+    sentences = [[verb, noun] for verb in verbs for noun in nouns if (verb, noun) != ("eat", "hat")]
+
+    def odds(classes):
+        arpa = estimate(sentences, [], LmOptions(order=2, classes=classes))
+        trie = NgramTrie(arpa)
+        eat, hat, see = map(arpa.vocabulary.index, ("eat", "hat", "see"))
+        (after_eat,), _ = trie.follow(np.array([0]), np.array([eat]))
+        return 10 ** -np.diff(trie.log10(np.full(2, after_eat), np.array([hat, see])))[0]
+
+    assert odds(0) < 1
+    assert odds(4) > 2
+
+
+@pytest.mark.parametrize("sentences", [[["a"]], [["a", "a", "a"]], [["a"], []]])
+def test_classes_cope_with_hardly_any_text(sentences):
+    assert np.isfinite(perplexity(estimate(sentences, ["b"], LmOptions(classes=48)), [["b", "a", "b"]])[0])
 
 
 def test_an_ngram_whose_history_was_pruned_is_still_reached(tmp_path):
