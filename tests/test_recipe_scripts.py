@@ -75,10 +75,9 @@ def with_readers(folder):
     return "--readers", folder
 
 
-def test_the_english_assessor_learns_from_readers_that_the_model_has_not_heard(dry_run, tmp_path):
+def test_the_english_model_hears_a_third_of_the_readers_and_gets_an_assessor(dry_run, tmp_path):
     calls = dry_run("english", *with_readers(tmp_path))
     assert (tmp_path / "w/with-readers/full/utt2spk").read_text() == "c1 c\nz1 z\n"
-    assert (tmp_path / "w/unheard/text").read_text() == "a1 word\nb1 word\n"
     (training,) = (call for call in calls if call[0] == "train-assessor")
     assert training[-1] in next(call for call in calls if call[0] == "pick")
 

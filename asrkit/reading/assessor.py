@@ -13,8 +13,10 @@ from asrkit.acoustic.hybrid.segmental import SegmentalSvm
 from asrkit.acoustic.models import load_as, save_model
 from asrkit.align.alignment import Alignment, align_scores, transcript_graph
 from asrkit.align.viterbi import NO_WORD
-from asrkit.features.frames import Frames, blank
-from asrkit.hmm.model import AcousticModel, all_scores, silence_scores
+from asrkit.features.frames import blank
+from asrkit.features.splicing import Splicer
+from asrkit.features.store import FeatureSet
+from asrkit.hmm.model import AcousticModel, all_scores, run_offsets, silence_scores
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.grammar import Grammar
 from asrkit.reading.confidence import PhoneScorer, PhoneScores, gop_scores
@@ -32,17 +34,23 @@ _TYPICAL_LEAD = 3.0
 _LONGEST_SLIP = 25  # Frames. Other speech that is no longer is mostly part of a badly read word.
 _WORDS_ALIGNED = 100  # At once, so that the search is exact
 
-_OWN_WEIGHT = 0.6
-_BASE_WEIGHT = 0.35
+_OWN_WEIGHT = 0.65
+_BASE_WEIGHT = 0.25
+_SPLICER = Splicer((-8, 0, 8))
+_STEP_SIZES = (0.25, 1.0, 0.25)  # For each of those frames
 _SHRINKAGE = 0.05  # Of the covariance that whitens the frames
+_COVARIANCE_FRAMES = 15_000
 _STEPS = 1500
-_BATCH = 300
-_DECAY = 0.002
+_BATCH = 500
+_DECAY = 0.0015
 
 
 @dataclass(frozen=True)
 class AdaptedModel(Model):
-    """The scores of any `base` model without contexts, interpolated with those of `weights` [D, S] and `biases` [S]."""
+    """The scores of any `base` model without contexts, interpolated with a linear model of spliced frames.
+
+    That has `weights` [3 D, S] and `biases` [S].
+    """
 
     base: AcousticModel | None
     weights: FloatArray
@@ -53,31 +61,35 @@ class AdaptedModel(Model):
     natural_scale = 0.4
 
     @classmethod
-    def train(cls, base: AcousticModel, frames: Frames, states: IntArray) -> Self:
-        """A softmax regression from frames [N, D] to their `states` [N], whose priors are then left out.
+    def train(cls, base: AcousticModel, features: FeatureSet, rows: IntArray, states: IntArray) -> Self:
+        """A softmax regression from the frames at `rows` [N] to their `states` [N], whose priors are then left out.
 
-        Stochastic gradient descent takes its steps as if the frames were whitened.
+        Stochastic gradient descent takes its steps as if each frame were whitened.
         """
         rng = np.random.default_rng(0)
-        some = frames[rng.integers(len(states), size=50 * _BATCH)]
-        mean, covariance = some.mean(axis=0), np.cov(some.T)
-        covariance += _SHRINKAGE * covariance.diagonal().mean() * np.eye(len(mean))
-        precision = np.linalg.inv(covariance).astype(np.float32)
+        some = features.values[rng.choice(rows, _COVARIANCE_FRAMES)]
+        mean = np.tile(some.mean(axis=0), len(_STEP_SIZES))
+        covariance = np.cov(some.T)
+        covariance += _SHRINKAGE * covariance.diagonal().mean() * np.eye(len(covariance))
+        precisions = np.multiply.outer(_STEP_SIZES, np.linalg.inv(covariance)).astype(np.float32)
         log_priors = np.log(np.bincount(states, minlength=base.trans_model.size) + 1, dtype=np.float32)
         weights = np.zeros((len(mean), len(log_priors)), np.float32)
         biases = np.zeros_like(log_priors)
+        runs = np.union1d(features.offsets, run_offsets(features.values))
         for step_size in np.linspace(1, 0, _STEPS).tolist():
-            rows = rng.integers(len(states), size=_BATCH)
-            x = frames[rows] - mean
+            batch = rng.integers(len(rows), size=_BATCH)
+            x = _SPLICER.across(features.values, runs, rows[batch]) - mean
             errors = scipy.special.softmax(x @ weights + biases + log_priors, axis=1)
-            errors[np.arange(_BATCH), states[rows]] -= 1
-            weights -= step_size * (precision @ (x.T @ errors) / _BATCH + _DECAY * weights)
+            errors[np.arange(_BATCH), states[batch]] -= 1
+            gradients = (x.T @ errors / _BATCH).reshape(len(precisions), len(covariance), -1)
+            weights -= step_size * (np.vstack(precisions @ gradients) + _DECAY * weights)
             biases -= step_size * errors.mean(axis=0)
         return cls(base.trans_model, base.front_end, base, weights, biases - mean @ weights)
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base.scores(features, part) * self.base.natural_scale / self.natural_scale if self.base else 0
-        return _BASE_WEIGHT * base + _OWN_WEIGHT * (features[part] @ self.weights + self.biases)
+        vectors = _SPLICER(features, np.arange(*part.indices(len(features))), 0, len(features) - 1)
+        return _BASE_WEIGHT * base + _OWN_WEIGHT * (vectors @ self.weights + self.biases)
 
 
 class Hearing(NamedTuple):

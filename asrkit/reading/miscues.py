@@ -23,16 +23,17 @@ from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import FloatArray
 
 # Costs are log likelihoods at the model's natural scale. These two are for each frame.
-_FILLER = 0.6
-_BELOW_FILLER = 0.7
+_FILLER = 0.5
+_BELOW_FILLER = 0.9
 _OTHER_SPEECH = 6.0
 _SUBSTITUTION = 6.0
-_FALSE_START = 10.0
+_FALSE_START = 14.0
 _OMISSION = 5.0
-_SKIP = 12.0  # Of several words
-_RETURN = 12.0
+_SKIP = 14.0  # Of several words
+_RETURN = 14.0
 _WORD_PASSED = 0.5  # For each further word of a skip or a return
 _STOP = 3.0
+_LONGEST_DETOUR = 3  # Stretches
 
 _COMMON_WORDS = 6000
 _SHORTLIST = 40
@@ -92,7 +93,20 @@ class MiscueSearch:
             if phones[first] not in (JUNCTION, SILENCE_ID):
                 frames = slice(int(bounds[first]), int(bounds[after]))
                 stretches.append(Stretch(words[first], frames, phones[first] != UNKNOWN, words[after] > words[first]))
-        return stretches
+        return _without_detours(stretches)
+
+
+def _without_detours(stretches: list[Stretch]) -> list[Stretch]:
+    """A skip ahead for a word or two and straight back is other speech, which happens to sound like later words."""
+    kept = list(stretches)
+    place = 0
+    for first, stretch in enumerate(kept):
+        if stretch.word > place + 1:
+            later = stretches[first : first + _LONGEST_DETOUR + 1]
+            back = next((number for number, one in enumerate(later) if one.word <= place + 1), 0)
+            kept[first : first + back] = [Stretch(place, one.frames, False, False) for one in later[:back]]
+        place = kept[first].word + kept[first].advances
+    return kept
 
 
 def _passage_graph(words: Variants, trans_model: TransitionModel) -> Graph:
@@ -180,6 +194,10 @@ class Rivals:
     def likeness(self, scores: FloatArray, variants: list[Pronunciation]) -> float:
         """The share of phones that scores [T, S] have in common with a word."""
         return max(Levenshtein.normalized_similarity(self._heard(scores), self._as_text(one)) for one in variants)
+
+    def fit(self, scores: FloatArray, variants: list[Pronunciation]) -> float:
+        """As a `Rival` has it, for the best of these `variants`."""
+        return float(self._fits(scores, [self._as_text(phones) for phones in variants]).max()) / len(scores)
 
     def best(self, scores: FloatArray, variants: list[Pronunciation]) -> Rival:
         """The rival of a word with these `variants`, in scores [T, S] at their natural scale."""

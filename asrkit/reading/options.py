@@ -17,7 +17,7 @@ class AssessorOptions(RatingOptions):
     measures: str = option(
         "phone-graph",
         "Score phones by the thesis's measures, with acoustic models of the assessor's own, or by the bundle's model, "
-        "adapted to the readers, and by rival words. For that, the bundle must not have heard these speakers.",
+        "adapted to the readers, and by rival words. For that, most of these speakers must be new to the bundle.",
         choices=("phone-graph", "adapted"),
     )
     speaker_folds: int = option(3, "Each speaker is scored by models trained on the other folds.", least=2, most=10)

@@ -20,7 +20,7 @@ _NO_SPEECH = "No speech was heard, so there is no score. Check the microphone an
 _OTHER_TEXT = "This does not sound like a reading of the text, so there is no score. Check that they belong together."
 _DOUBTFUL_PHONE = 0.25
 _SHORTEST_EXTRA = 15  # Frames
-_SQUEEZED = 12  # A wrong word in so few frames was not said at all, and took them from its neighbours.
+_SQUEEZED = 12  # A wrong word in so few frames, if they fit no other, was not said, and took them from its neighbours.
 _LIKE_THE_WORD = 0.5  # The share of its phones that other speech must have to be a try at a word
 _CLEARLY_BETTER = 0.3  # In the probability that a word was right
 # A wrong word is called substituted if its rival leads by so much, and fits so well.
@@ -184,7 +184,9 @@ class _Marker:
         wrong = self._wrong[number]
         score, miscue = round(self._score[number], 3), round(1 - self._right[number], 3)
         ids, _, starts, lengths, measures, likeliest = (column[self.phones.words == number] for column in self.phones)
-        if wrong and self.attempts[number].length <= _SQUEEZED:
+        rival = self.rivals[number]
+        heard = rival.word if wrong and rival.lead > _CLEAR_LEAD and rival.fit > _GOOD_FIT else None
+        if wrong and not heard and self.attempts[number].length <= _SQUEEZED:
             return replace(unsaid, score=score, miscue_probability=miscue)
         names = self.assessor.model.trans_model.phones
         times = [(to_seconds(int(start)), to_seconds(int(stop))) for start, stop in zip(starts, starts + lengths)]
@@ -194,8 +196,6 @@ class _Marker:
             PhoneVerdict(names[phone], *span, round(confidence, 3), names[other], wrong and confidence <= limit)
             for phone, span, confidence, other in zip(ids, times, confidences, likeliest)
         )
-        rival = self.rivals[number]
-        heard = rival.word if wrong and rival.lead > _CLEAR_LEAD and rival.fit > _GOOD_FIT else None
         verdict = "substituted" if heard else "mispronounced" if wrong else "correct"
         return WordVerdict(unsaid.word, phones[0].start, phones[-1].end, score, wrong, phones, verdict, heard, miscue)
 
@@ -216,6 +216,8 @@ class _Marker:
         return extras
 
     def _kind(self, run: Sequence[Stretch]) -> str:
+        run = [one if one.matches or one.advances else one._replace(matches=self._is_repeated(one)) for one in run]
+
         def is_corrected(stretch: Stretch) -> bool:
             last = self._last.get(stretch.word)
             if last is None or self._wrong[last]:
@@ -228,6 +230,13 @@ class _Marker:
         if any(map(is_corrected, run)):
             return "self-correction"
         return "repetition" if any(stretch.matches or stretch.advances for stretch in run) else "insertion"
+
+    def _is_repeated(self, stretch: Stretch) -> bool:
+        """Whether other speech is the word before it, or the start of the next. The search is slow to believe that."""
+        before, after = [[], *self.passage.variants, []][stretch.word : stretch.word + 2]
+        starts = [phones[:end] for phones in after for end in range(1, len(phones) + 1)]
+        scores = self.assessor.model.natural_scale * self.scores[stretch.frames]
+        return self.assessor.rivals.fit(scores, starts + before) > _GOOD_FIT
 
     def _sounds_like_its_word(self, stretch: Stretch) -> bool:
         variants = self.passage.variants[stretch.word]

@@ -14,7 +14,6 @@ from asrkit.acoustic.dataset import make_dataset, speaker_folds
 from asrkit.acoustic.hybrid.training import train_hybrid, train_segmental
 from asrkit.acoustic.options import DatasetOptions, HybridOptions, SegmentOptions
 from asrkit.align.alignment import UNKNOWN, Alignment
-from asrkit.features.frames import view
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.model import AcousticModel
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
@@ -183,7 +182,7 @@ class AssessorTrainer:
         rated = [one for one in rated if one.name in alignments.utterances]
         # The bundle's own model misplaces many of a learner's phones.
         for _ in range(_REALIGNMENTS if self.options.measures == "adapted" else 0):
-            adapted = replace(self._adapt(self._well_read(rated, alignments)), base=None)
+            adapted = replace(self._adapt(rated, alignments), base=None)
             alignments = aligner.run(adapted, self.executor, label="Aligning again")
 
         folds = speaker_folds(self.features, self.options.speaker_folds, self.dataset.seed)
@@ -242,9 +241,9 @@ class AssessorTrainer:
 
     def _train_scorer(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> Assessor:
         """An assessor that has no word model yet."""
-        well_read = self._well_read(rated, alignments)
         if self.options.measures == "adapted":
-            return Assessor(self._adapt(well_read), self.rivals)
+            return Assessor(self._adapt(rated, alignments), self.rivals)
+        well_read = self._well_read(rated, alignments)
         svm = SvmOptions(seed=self.dataset.seed)
         dataset = make_dataset(self.features, well_read, self.dataset, None, self.executor)
         basis = select_basis(dataset.samples, self.basis, self.executor)
@@ -257,12 +256,14 @@ class AssessorTrainer:
         scorer = PhoneScorer(hybrid.compressed(_COMPRESSION), segmental, bigram)
         return Assessor(scorer.model, self.rivals, scorer)
 
-    def _adapt(self, well_read: AlignmentSet) -> AdaptedModel:
-        labels = well_read.labels_for(self.features)
+    def _adapt(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> AdaptedModel:
+        """The readers' frames count twice."""
+        labels = self._well_read(rated, alignments).labels_for(self.features)
         is_kept = (labels // POSITIONS != SILENCE_ID) | (np.arange(len(labels)) % _SILENCE_STEP == 0)
         rows = np.flatnonzero(is_kept & (labels != UNKNOWN))
-        states = self.model.trans_model.states_of(labels[rows])
-        return AdaptedModel.train(self.model, view(self.features.values, rows), states)
+        utterances = np.searchsorted(self.features.offsets, rows, side="right") - 1
+        rows = np.append(rows, rows[np.isin(utterances, [one.utterance for one in rated if one.is_reader])])
+        return AdaptedModel.train(self.model, self.features, rows, self.model.trans_model.states_of(labels[rows]))
 
     def _well_read(self, rated: list[RatedUtterance], alignments: AlignmentSet) -> AlignmentSet:
         """The alignments of `rated`, with no labels in the words that are wrong, or rated below most others."""

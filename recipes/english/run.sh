@@ -73,11 +73,10 @@ fi
 final=$system/bundle
 if [[ $readers ]]; then
   final=$system/assessor
-  if stage 6 "Train an assessor on the readers that the model has not heard"; then
-    "$steps"/unheard_readers.sh "$work/readers/full" "$speech/full" "$work/unheard"
-    asrkit features --encoder "$encoder" "$work/unheard" "$feats/encoder/unheard"
+  if stage 6 "Train an assessor on the readers"; then
+    asrkit features --encoder "$encoder" "$work/readers/full" "$feats/encoder/readers"
     asrkit train-assessor --readers "$work/readers/readers" --sentence-ratings "$work/readers/sentence-ratings" \
-      "$system/bundle" "$feats/encoder/unheard" "$work/readers/ratings" "$final"
+      "$system/bundle" "$feats/encoder/readers" "$work/readers/ratings" "$final"
   fi
 fi
 

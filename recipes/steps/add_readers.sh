@@ -3,7 +3,7 @@
 #
 # usage: add_readers.sh PREPARED DATA OUTPUT
 #
-# PREPARED is that corpus after `asrkit prepare`. Its other speakers stay unheard, for training an assessor.
+# PREPARED is that corpus after `asrkit prepare`. An assessor needs most of its speakers to be new to the model.
 
 # shellcheck source=recipes/steps/parse_options.sh
 source "$(dirname "$0")/parse_options.sh"

@@ -50,6 +50,7 @@ def miscues(record):
         (["mask sumi key kama"], {"moose": "unread", "seek": "unread"}, []),
         (["mask sumi key kima moose seek"], {"kama": "mispronounced"}, []),
         (["mask sumi key aha kama moose seek"], {}, [("insertion", 3)]),
+        (["mask kama moose sumi key"], dict.fromkeys(["kama", "moose", "seek"], "unread"), [("insertion", 1)]),
         (["mask sumi sumi key kama moose seek"], {}, [("repetition", 1)]),
         (["mask sumi key kama", 1, "sumi key kama moose seek"], {}, [("repetition", 1)]),
         (["mask sumi key ka-", "kama moose seek"], {}, [("repetition", 3)]),
