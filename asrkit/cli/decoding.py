@@ -13,7 +13,7 @@ from asrkit.io.options import AudioOptions
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 
-_ADAPTATION = {"vectors": True, "epochs": 6, "step_size": 0.01}
+_ADAPTATION = {"vectors": True, "margin": 0.0, "epochs": 6, "step_size": 0.01}
 WordFrequencies = Annotated[Path | None, "Rescale the n-gram to the word frequencies of this text or data directory."]
 
 

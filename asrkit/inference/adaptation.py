@@ -80,11 +80,13 @@ def adapt_bundle(
         train, _ = adapter.adapt(train, transcripts, executor)
 
     model = bundle.model_of(last)
-    monophones = model.context_independent()
     tally = Tally(train.source, strict=False)
+    monophones = model.context_independent()
     aligner = Aligner.of(train, transcripts, lexicon, monophones.trans_model, optional_silence=True, tally=tally)
     alignments = aligner.run(monophones, executor, tally, "Aligning")
     tally.close()
+    first_try = refine(model, train, alignments, options, executor, model.layer)
+    alignments = aligner.run(first_try.context_independent(), executor, label="Aligning again")
     refined = refine(model, train, alignments, options, executor, model.layer)
 
     lang = bundle.lang

@@ -28,7 +28,7 @@ _CLEAR_LEAD = 2.0
 _GOOD_FIT = -0.3
 _LEAST_READ = 0.38  # The share of the speech that must be the passage's
 _MOST_TALK = 300  # No more frames of talk before and after a reading count against it.
-_TOO_SHORT_TO_TELL = 100
+_TOO_SHORT_TO_TELL = 130
 _ANCHOR_WORDS = 3
 _TALK_COST = 60  # So that a word or two that were read badly are not taken for talk
 
