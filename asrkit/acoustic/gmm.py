@@ -19,7 +19,7 @@ from asrkit.hmm.model import Block, silence_scores, utterance_blocks
 from asrkit.hmm.transition_model import SILENCE_ID, TransitionModel
 from asrkit.io.kaldi.datadir import original
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.runtime.arrays import FloatArray, IntArray, blocks
+from asrkit.runtime.arrays import FloatArray, IntArray, blocks, grouped
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.jit import fast_exp, vectorised
@@ -190,9 +190,7 @@ def fit_mixtures(model: Gmm, x: FloatArray, states: IntArray, options: GmmOption
 
 def _one_copy_of_each(aligner: Aligner) -> Aligner:
     """In a large set, sped-up copies add little before the last alignment. The recordings take the speeds in turn."""
-    copies: dict[str, list[int]] = {}
-    for u in aligner.graphs:
-        copies.setdefault(original(aligner.features.entries[u].name), []).append(u)
+    copies = grouped((original(aligner.features.entries[u].name), u) for u in aligner.graphs)
     if len(copies) < _MANY_RECORDINGS:
         return aligner
     kept = [own[turn % len(own)] for turn, own in enumerate(copies.values())]

@@ -40,8 +40,7 @@ class Hierarchy(Model):
         return paths_of(self.parents, len(self.trans_model.phones))
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        frames = np.arange(*part.indices(len(features)))
-        x = self.splicer(features, frames, 0, len(features) - 1)
+        x = self.splicer(features, part)
         outputs = vertex_outputs(self.kernel, x, self.vectors, self.weights)
         if self.greedy:
             # Each vertex is charged its gap to its best sibling, so only the greedy path scores 0.

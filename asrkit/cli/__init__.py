@@ -45,20 +45,16 @@ def run(arguments: list[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory. Lower --jobs, or use less data.")
     except OSError as error:
-        return _fail(_describe_os_error(error))
+        # numpy reports a short write as "N requested and M written", without an errno.
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "written" in str(error)
+        fix = "Free some disk space and run the command again." if is_full else "Check the path and its permissions."
+        return _fail(f"{error.filename or 'the output'}: {error.strerror or error}. {fix}")
 
 
 def _fail(problem: str, status: int = 1) -> int:
     one_line = " ".join(problem.splitlines())
     click.echo(f"error: {one_line}", err=True)
     return status
-
-
-def _describe_os_error(error: OSError) -> str:
-    # numpy reports a short write as "N requested and M written", without an errno.
-    disk_is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "written" in str(error)
-    fix = "Free some disk space and run the command again." if disk_is_full else "Check the path and its permissions."
-    return f"{error.filename or 'the output'}: {error.strerror or error}. {fix}"
 
 
 def main() -> None:

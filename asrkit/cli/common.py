@@ -16,11 +16,13 @@ def find_bundle(name: Path) -> Path:
 
 
 def find_encoder(name: Path) -> Path:
-    """The ONNX file of a bundle's encoder, or of whatever else `features.encoder.find_encoder` takes."""
-    from asrkit.features import encoder
+    """The ONNX file of a bundle's encoder, or else `name` itself, or one made from a pretrained encoder."""
+    from asrkit.features import encoder, hub
 
     bundled = find_bundle(name) / "pass1" / "model" / encoder.STORED_AS
-    return bundled if bundled.is_file() else encoder.find_encoder(name)
+    if bundled.is_file():
+        return bundled
+    return name if name.is_file() else hub.prepare(str(name))
 
 
 Out: TypeAlias = "Writer"  # Importing the class would load numpy, which help does not need.

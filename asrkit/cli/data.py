@@ -177,12 +177,11 @@ def features(
     Training copies need no alignment of their own: `dataset` and `refine` label them from their originals'.
     """
     from asrkit.audio import AudioSet
-    from asrkit.features.augment import CopySources
     from asrkit.features.extraction import write_features
     from asrkit.io.kaldi.datadir import read_data
 
     recordings = AudioSet(read_data(data), audio, executor, Tally(data, skip.strict))
-    return write_features(recordings, encoder, CopySources(noises, word_times), options, out)
+    return write_features(recordings, encoder, noises, word_times, options, out)
 
 
 @command("feats/full data/train feats/train", makes="features")

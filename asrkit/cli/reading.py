@@ -2,20 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from asrkit.acoustic.options import DatasetOptions
 from asrkit.cli.applying import SpeechTier
 from asrkit.cli.commands import command
-from asrkit.cli.common import BundlePath, MoreWords, OutputDir, Overwrite, PerUtterance, Text
+from asrkit.cli.common import BundlePath, MoreWords, Out, OutputDir, Overwrite, PerUtterance, Text
 from asrkit.io.options import AudioOptions, SkipOptions
 from asrkit.reading.options import AssessOptions, AssessorOptions
 from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.svm.options import BasisOptions
-
-if TYPE_CHECKING:
-    from asrkit.runtime.staging import Writer
 
 
 @command('english reading.wav --text "we call it bear"')
@@ -67,7 +64,7 @@ def train_assessor(
     bundle: BundlePath,
     features: Path,
     ratings: Path,
-    out: "Writer",
+    out: Out,
     options: AssessorOptions,
     dataset: DatasetOptions,
     basis: BasisOptions,

@@ -28,7 +28,10 @@ def read_settings(
     declared: list[str] = []
     headed: dict[str, str] = {}  # Where each profile has a section
     for content in map(read_yaml, paths):
-        declared += _profile_names(content)
+        names = content.get("profiles", "")
+        if isinstance(names, dict):
+            raise InputError(f'{content.where["profiles"]}: "profiles" is not a list of names. Write, say, [gmm, svm].')
+        declared += names.replace(",", " ").split() if isinstance(names, str) else map(str, names)
         sections = {}
         for heading in [heading for heading in content if heading != "profiles"]:
             name, slash, own_profile = heading.partition("/")
@@ -48,13 +51,6 @@ def read_settings(
         advice = suggestion(profile, known) if known else f'Give a --config with a section "{command}/{profile}".'
         raise UsageError(f'no configuration file has the profile "{profile}". {advice}')
     return values, cluster
-
-
-def _profile_names(content: Section) -> list[str]:
-    names = content.get("profiles", "")
-    if isinstance(names, dict):
-        raise InputError(f'{content.where["profiles"]}: "profiles" is not a list of names. Write, say, [gmm, svm].')
-    return names.replace(",", " ").split() if isinstance(names, str) else list(map(str, names))
 
 
 def _checked(section: Any, where: str, name: str, commands: Commands) -> Values:

@@ -39,8 +39,6 @@ def train_gmm(
     like: Annotated[Path | None, "Go on from this GMM, which was trained on most of the same speech."] = None,
 ) -> str:
     """Train Gaussian monophones from audio and transcripts alone."""
-    import numpy as np
-
     from asrkit.acoustic.alignments import AlignmentSet
     from asrkit.acoustic.gmm import train_gmm
     from asrkit.acoustic.models import open_gmm, save_model
@@ -51,7 +49,7 @@ def train_gmm(
     start = open_gmm(like) if like else AlignmentSet.open(alignment) if alignment else None
     model, likelihood = train_gmm(FeatureSet.open(features), read_lexicon(lexicon), start, options, executor, tally)
     save_model(model, out)
-    size = f"{model.trans_model.size} states, {np.count_nonzero(model.weights)} Gaussians"
+    size = f"{model.trans_model.size} states, {(model.weights > 0).sum()} Gaussians"
     return f"{tally.close()}; {size}, log likelihood {likelihood:.2f} a frame"
 
 
@@ -190,8 +188,9 @@ def tie(
     from asrkit.decoding.decode import read_weights
     from asrkit.decoding.dev_set import DevSet
     from asrkit.decoding.lang import Lang
-    from asrkit.decoding.tying import choose_threshold, format_pairs, threshold_of
+    from asrkit.decoding.tying import choose_threshold, format_pairs
     from asrkit.features.store import FeatureSet
+    from asrkit.runtime.artifacts import open_artifact
 
     untied = open_hybrid(model)
     if dev and lexicon:
@@ -199,7 +198,9 @@ def tie(
         weights = read_weights(tuning) if tuning else grid
         threshold, curve = choose_threshold(untied, held_out, weights, options.threshold, guards)
     elif like:
-        threshold, curve = threshold_of(like)
+        if not (record := open_artifact(like, "model").meta.get("tying")):
+            raise InputError(f"{like}: was not tied. Give the output of `asrkit tie` as --like.")
+        threshold, curve = record["threshold"], record["curve"]
     elif len(options.threshold) == 1 and not dev:
         threshold = options.threshold[0]
         curve = []
@@ -307,7 +308,8 @@ def train_segmental(
     alignments = AlignmentSet.open(alignment)
     model = train_segmental(frames, alignments, options, svm, executor, out.scratch)
     model.save(out)
-    return model.describe()
+    vectors = model.machines.expansion.kernel_evaluations
+    return f"{len(model.machines)} machines on {model.trained_on.sum()} segments, {vectors} support vectors"
 
 
 @command("data/train lm --order 3 --test data/dev", makes="language model")

@@ -94,10 +94,6 @@ class Lattice:
             paths += self._best_paths(unpenalised[:, None] - costs)
         return [tuple(self._words_of(path)) for path in paths]
 
-    @property
-    def best_score(self) -> float:
-        return float(self.weights[self.best_arcs()].sum())
-
     def posteriors(self) -> FloatArray:
         """Each arc's share of the probability of all paths."""
         return np.exp(self._through(add=True))

@@ -12,7 +12,7 @@ from asrkit.decoder.options import SearchOptions, Weights
 from asrkit.decoding.decode import decode_all
 from asrkit.decoding.lang import Lang
 from asrkit.features.store import FeatureSet
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import FloatArray, grouped
 from asrkit.runtime.errors import UsageError, counting
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
@@ -43,9 +43,7 @@ def doubtful_repeats(sentences: Mapping[int, Sequence[str]], fit: Callable[[int]
     A speaker's way of saying one word may always be recognised as another. Adapting to those mistakes would entrench
     them, and they fit worse than the true cases of that other word.
     """
-    repeats: dict[tuple[str, ...], list[int]] = {}
-    for utterance, words in sentences.items():
-        repeats.setdefault(tuple(words), []).append(utterance)
+    repeats = grouped((tuple(words), utterance) for utterance, words in sentences.items())
     quota = max(_ALWAYS_TRUSTED, round(share * len(sentences) / max(len(repeats), 1)))
     doubtful = []
     for group in repeats.values():

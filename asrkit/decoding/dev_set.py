@@ -87,6 +87,5 @@ class DevSet:
         return list(self.executor.map(lambda _, block: decoder.decode_scores([block]), None, scores, label))
 
     def score(self, lattices: Sequence[Lattice]) -> WordErrors:
-        references = self.transcripts
-        hypotheses = {name: join(lattice.best_words()) for name, lattice in zip(references, lattices)}
-        return WordErrors.of(references, hypotheses, self.lang.normaliser)
+        hypotheses = {name: join(lattice.best_words()) for name, lattice in zip(self.transcripts, lattices)}
+        return WordErrors.of(self.transcripts, hypotheses, self.lang.normaliser)

@@ -76,8 +76,7 @@ def tune(dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tun
     # Lattices are faithful only near the weights that made them, so the grid is first moved to where the minimum is.
     centre = resolved(dev.model, Weights(prior_exponent=middle[0], transition_scale=middle[1]))
     for _ in range(_MOST_MOVES):
-        best = _best_near(centre, dev, scores, options)
-        _log_round(best, 1, settings, dev)
+        best = _best_near(centre, dev, scores, options, f"1 of {settings}")
         centre = best.weights
         if best.steps < _FAITHFUL_STEPS:
             break
@@ -85,11 +84,8 @@ def tune(dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tun
     rounds = [best]
     for number, (exponent, transition_scale) in enumerate(candidates, 2):
         centre = replace(best.weights, prior_exponent=exponent, transition_scale=transition_scale)
-        rival = _best_near(centre, dev, scores, options)
-        _log_round(rival, number, settings, dev)
-        rounds.append(rival)
-        if rival.smoothed < best.smoothed:
-            best = rival
+        rounds.append(_best_near(centre, dev, scores, options, f"{number} of {settings}"))
+        best = min(rounds, key=lambda one: one.smoothed)
     return _confirmed(rounds, dev, scores, options)
 
 
@@ -111,12 +107,7 @@ def _confirmed(rounds: list[_Round], dev: DevSet, scores: Sequence[FloatArray], 
     return best
 
 
-def _log_round(result: _Round, number: int, settings: int, dev: DevSet) -> None:
-    message = "setting %d of %d on %s: %.2f%% errors in its lattices with %s"
-    log.info(message, number, settings, dev.features.source, result.rate, _describe(result.weights))
-
-
-def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> _Round:
+def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: GridOptions, label: str) -> _Round:
     """Decode, and find the bottom of the smoothed grid of errors. On a small set the raw minimum is noise."""
     lattices = dev.lattices(scores, centre)
     old_scale = lattices[0].scale
@@ -134,7 +125,10 @@ def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], optio
     scale_steps = abs(np.log(scale / old_scale) / np.log(_SCALE_STEP))
     penalty_steps = abs(penalty - old_penalty) / _PENALTY_STEP
     weights = replace(centre, acoustic_scale=scale, word_penalty=penalty)
-    return _Round(weights, float(rates[row, column]), float(smoothed[row, column]), scale_steps + penalty_steps)
+    rate = float(rates[row, column])
+    message = "setting %s on %s: %.2f%% errors in its lattices with %s"
+    log.info(message, label, dev.features.source, rate, _describe(weights))
+    return _Round(weights, rate, float(smoothed[row, column]), scale_steps + penalty_steps)
 
 
 def _rates_on_grid(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from asrkit.decoding.options import GridOptions
 from asrkit.decoding.tuning import tune
 from asrkit.hmm.model import silence_scores, speech_blocks
 from asrkit.runtime.arrays import BoolArray, FloatArray
-from asrkit.runtime.artifacts import open_artifact
-from asrkit.runtime.errors import InputError
 from asrkit.runtime.progress import log
 from asrkit.svm.options import TyingGuards
 
@@ -56,13 +53,6 @@ def _scores_keeping(model: Hybrid, masks: Sequence[BoolArray], step: int, featur
         scored = model.scores_keeping(block.run, block.part, masks)
         scores[:, block.rows] = np.repeat(scored, step, axis=1)[:, : block.frames]
     return scores
-
-
-def threshold_of(tied: Path) -> tuple[float, Curve]:
-    record = open_artifact(tied, "model").meta.get("tying")
-    if not record:
-        raise InputError(f"{tied}: was not tied. Give the output of `asrkit tie` as --like.")
-    return record["threshold"], record["curve"]
 
 
 def format_pairs(model: Hybrid, kept: BoolArray) -> str:

@@ -100,8 +100,7 @@ class _Trials:
     def __init__(self, dev: DevSet, weights: Weights, scores: Sequence[FloatArray], wanted: int) -> None:
         self.dev = dev
         self.weights = weights
-        self._scores = scores
-        self._places = {u: index for index, u in enumerate(dev.utterances)}
+        self._scores = dict(zip(dev.utterances, scores))
         self._measurer = Measurer(dev.model, dev.lang.lexicon)
         self._entries = dev.lang.lexicon.entries
         self._words = [word for word, variants in self._entries.items() if (SILENCE,) not in variants]
@@ -112,7 +111,7 @@ class _Trials:
         self._excerpts_per_frame = min(wanted / 2 / frames, _MOST_EXCERPTS_PER_SECOND / FRAMES_PER_SECOND)
 
     def scores_of(self, u: int) -> FloatArray:
-        return self._scores[self._places[u]] if u in self._places else self.dev.scores_of(u)
+        return self._scores[u] if u in self._scores else self.dev.scores_of(u)
 
     def of_decode(self, decode: tuple[int, Lattice, list[str]]) -> Example | None:
         u, lattice, reference = decode

@@ -78,7 +78,9 @@ class Environment:
         length = len(speech)
         if rng.random() < _ROOM:
             speech = reverberated(speech, self.rate, rng.uniform(*_DIRECT_TO_REVERBERANT_DB), rng)
-        backgrounds = [(_hiss(length, rng), _HISS_LEVELS)]
+        pole = 1 - 10 ** rng.uniform(-2, 0)  # The hiss is steady noise, from white to a rumble.
+        hiss = scipy.signal.lfilter([1], [1, -pole], rng.standard_normal(length)).astype(np.float32)
+        backgrounds = [(hiss, _HISS_LEVELS)]
         if self.sounds and rng.random() < _SOUNDS:
             backgrounds.append((_one_of(self.sounds, length, rng), _SOUND_LEVELS))
         if self.voices and rng.random() < _FAR_VOICES:
@@ -122,12 +124,6 @@ def reverberated(samples: FloatArray, rate: int, direct_db: float, rng: np.rando
 
 def _one_of(recordings: Sequence[FloatArray], length: int, rng: np.random.Generator) -> FloatArray:
     return looped(recordings[int(rng.integers(len(recordings)))], length, rng)
-
-
-def _hiss(length: int, rng: np.random.Generator) -> FloatArray:
-    """Steady noise, from white to a rumble."""
-    pole = 1 - 10 ** rng.uniform(-2, 0)
-    return scipy.signal.lfilter([1], [1, -pole], rng.standard_normal(length)).astype(np.float32)
 
 
 class Copy(NamedTuple):
@@ -182,17 +178,12 @@ class Augmenter:
         return Copy(renamed, samples, Excerpt(entry.name, start=0, stop=0, speed=1.0, lead=0))
 
 
-class CopySources(NamedTuple):
-    """A file or a folder of background `sounds`, and a CTM of the utterances' `word_times`."""
-
-    sounds: Path | None = None
-    word_times: Path | None = None
-
-
-def create_augmenter(data: AudioSet, sources: CopySources, rate: int, options: FeatureOptions) -> Augmenter | None:
-    """The far voices are some of the utterances themselves."""
+def create_augmenter(
+    data: AudioSet, noises: Path | None, ctm: Path | None, rate: int, options: FeatureOptions
+) -> Augmenter | None:
+    """`noises` is a file or a folder of sounds, and `ctm` times the words. Far voices are some of the utterances."""
     if not options.copies:
-        if sources.sounds or sources.word_times or options.noise_clips:
+        if noises or ctm or options.noise_clips:
             raise UsageError("noises, noise-clips and word-times are for training copies. Add --copies 1.")
         return None
     rng = np.random.default_rng(options.seed)
@@ -201,8 +192,8 @@ def create_augmenter(data: AudioSet, sources: CopySources, rate: int, options: F
         [(_, voice)] = read_utterances([data.utterances[index]], rate, data.options)
         if not isinstance(voice, InputError) and voice.samples.any():  # A bad one is reported when its turn comes.
             voices.append(voice.samples[: _LONGEST_BACKGROUND_SECONDS * rate])
-    sounds = _read_sounds(sources.sounds, rate, data.options) if sources.sounds else []
-    word_times = read_ctm(sources.word_times) if sources.word_times else {}
+    sounds = _read_sounds(noises, rate, data.options) if noises else []
+    word_times = read_ctm(ctm) if ctm else {}
     if options.noise_clips and not sounds:
         log.warning("there are no noise clips without --noises, so rejection will not learn from any")
     noise_clips = options.noise_clips if sounds else 0

@@ -210,11 +210,6 @@ class Encoder(Extractor):
         return cls(stored["rate"], stored["dimensions"], geometry, Network.read(folder.path / STORED_AS))
 
 
-def find_encoder(name: Path) -> Path:
-    """The ONNX file that `name` stands for: itself, or one that is made from a pretrained encoder."""
-    return name if name.is_file() else prepare(str(name))
-
-
 def _geometry_of(network: Network, rate: int) -> Geometry:
     """The file's metadata may declare the "frame_hop" and "frame_offset". Otherwise they follow from its lengths."""
     audio = np.zeros(2 * rate, np.float32)

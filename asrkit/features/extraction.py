@@ -25,7 +25,7 @@ from asrkit.runtime.errors import InputError, counting, listing
 from asrkit.runtime.staging import Writer
 
 if TYPE_CHECKING:  # Only training makes copies.
-    from asrkit.features.augment import Augmenter, CopySources
+    from asrkit.features.augment import Augmenter
 
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
@@ -136,12 +136,12 @@ def _versions(
 
 
 def write_features(
-    data: AudioSet, encoder: Path | None, sources: "CopySources", options: FeatureOptions, out: Writer
+    data: AudioSet, encoder: Path | None, noises: Path | None, ctm: Path | None, options: FeatureOptions, out: Writer
 ) -> str:
     from asrkit.features.augment import create_augmenter  # It needs scipy.signal, which is slow to import.
 
     extractor = create_extractor(options, encoder)
-    raw = extract(data, extractor, options, create_augmenter(data, sources, extractor.rate, options))
+    raw = extract(data, extractor, options, create_augmenter(data, noises, ctm, extractor.rate, options))
     tally = data.tally
     cmvn = options.cmvn or extractor.usual_cmvn
     features = write_normalised(tally.checked(raw), tally.source, extractor, cmvn, out)

@@ -47,10 +47,6 @@ class FrontEnd:
     def dimensions(self) -> int:
         return self.extractor.dimensions
 
-    @property
-    def static(self) -> int:
-        return self.extractor.static
-
     def warp(self, factor: float) -> FloatArray:
         """As `Extractor.warp`, for normalised features."""
         deviations = np.sqrt(self.typical.variance)

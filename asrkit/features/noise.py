@@ -1,7 +1,7 @@
 """Noisy copies of a data directory."""
 
 import zlib
-from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from urllib.parse import quote
 
@@ -34,60 +34,50 @@ def _power(samples: FloatArray) -> float:
     return max(energy / max(len(samples), 1), 1e-20)
 
 
-@dataclass(frozen=True)
-class _Job:
-    data: AudioSet
-    options: NoiseOptions
-    noise_file: Path | None
-    folder: Path
-    snr_of: dict[str, float]
-    recorded: dict[int, FloatArray]
-
-    def write_copy(self, clean: Utterance, audio: Audio) -> list[Utterance]:
-        """A noisy copy in a mono file of its own, and the clean utterance if it is to be kept."""
-        snr = self.snr_of[clean.speaker]
-        file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
-        noise = self._noise(clean, len(audio.samples), audio.rate)
-        # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
-        scipy.io.wavfile.write(self.folder / file, audio.rate, mix(audio.samples, noise, snr))
-        if not self.options.keep_clean:
-            return [Utterance(clean.name, file, clean.speaker, clean.words)]
-        return [Utterance(f"snr{snr:g}-{clean.name}", file, f"snr{snr:g}-{clean.speaker}", clean.words), clean]
-
-    def _noise(self, utterance: Utterance, length: int, rate: int) -> FloatArray:
-        rng = np.random.default_rng([self.options.seed, zlib.crc32(utterance.name.encode())])
-
-        if self.noise_file:
-            if rate not in self.recorded:
-                self.recorded[rate] = read_audio(self.noise_file, rate, self.data.options)[0]
-            if not self.recorded[rate].any():
-                raise InputError(f"{self.noise_file}: is silent. Give a recording of noise.")
-            return looped(self.recorded[rate], length, rng)
-        if self.options.noise == "white":
-            return rng.standard_normal(length, np.float32)
-        return self._babble(utterance.speaker, length, rate, rng)
-
-    def _babble(self, speaker: str, length: int, rate: int, rng: np.random.Generator) -> FloatArray:
-        others = [other for other in self.data.utterances if other.speaker != speaker]
-        voices = []
-        for index in rng.permutation(len(others)):
-            [(_, voice)] = read_utterances([others[index]], rate, self.data.options)
-            if isinstance(voice, Audio) and len(voice.samples):  # An error is reported when its own turn comes.
-                voices.append(looped(voice.samples, length, rng))
-            if len(voices) == self.options.talkers:
-                break
-        if not voices:
-            raise InputError("babble needs a second speaker. Use white noise or --noise-file.")
-        return np.sum(voices, axis=0)
+def _babble(data: AudioSet, talkers: int, speaker: str, length: int, rate: int, rng: np.random.Generator) -> FloatArray:
+    others = [other for other in data.utterances if other.speaker != speaker]
+    voices = []
+    for index in rng.permutation(len(others)):
+        [(_, voice)] = read_utterances([others[index]], rate, data.options)
+        if isinstance(voice, Audio) and len(voice.samples):  # An error is reported when its own turn comes.
+            voices.append(looped(voice.samples, length, rng))
+        if len(voices) == talkers:
+            break
+    if not voices:
+        raise InputError("babble needs a second speaker. Use white noise or --noise-file.")
+    return np.sum(voices, axis=0)
 
 
 def write_noisy(data: AudioSet, options: NoiseOptions, noise_file: Path | None, out: Writer) -> str:
     """Write a data directory with its own audio, as float WAV so that nothing clips."""
     speakers = sorted({utterance.speaker for utterance in data.utterances})
     snr_of = {speaker: options.snr[index % len(options.snr)] for index, speaker in enumerate(speakers)}
+    read_once = cache(partial(read_audio, options=data.options))
+
+    def noise_for(utterance: Utterance, length: int, rate: int) -> FloatArray:
+        rng = np.random.default_rng([options.seed, zlib.crc32(utterance.name.encode())])
+        if noise_file:
+            recorded = read_once(noise_file, rate).samples
+            if not recorded.any():
+                raise InputError(f"{noise_file}: is silent. Give a recording of noise.")
+            return looped(recorded, length, rng)
+        if options.noise == "white":
+            return rng.standard_normal(length, np.float32)
+        return _babble(data, options.talkers, utterance.speaker, length, rate, rng)
+
+    def write_copy(clean: Utterance, audio: Audio) -> list[Utterance]:
+        """A noisy copy in a mono file of its own, and the clean utterance if it is to be kept."""
+        snr = snr_of[clean.speaker]
+        file = f"noisy/snr{snr:g}-{quote(clean.name, safe='')}.wav"
+        noise = noise_for(clean, len(audio.samples), audio.rate)
+        # libsndfile would stamp a float WAV with the time, and equal seeds would give different files.
+        scipy.io.wavfile.write(out.path / file, audio.rate, mix(audio.samples, noise, snr))
+        if not options.keep_clean:
+            return [Utterance(clean.name, file, clean.speaker, clean.words)]
+        return [Utterance(f"snr{snr:g}-{clean.name}", file, f"snr{snr:g}-{clean.speaker}", clean.words), clean]
+
     (out.path / "noisy").mkdir()
-    job = _Job(data, options, noise_file, out.path, snr_of, {})
-    written = list(data.map(job.write_copy, None, "Adding noise"))
+    written = list(data.map(write_copy, None, "Adding noise"))
     summary = data.tally.close()
     for name, content in format_data(written).items():
         out.text(name, content)

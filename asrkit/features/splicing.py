@@ -18,20 +18,20 @@ class Splicer(Stored):
     context: tuple[int, ...]
     projection: FloatArray | None = stored_as("lda", None)
 
-    def __call__(self, features: Frames, rows: IntArray, first: IntArray | int, last: IntArray | int) -> FloatArray:
-        """Vectors for `rows` of `features`. Each row's context is clipped to its utterance's first and last row."""
+    def __call__(self, features: Frames, part: slice) -> FloatArray:
+        """Vectors for a part of one utterance [T, D]."""
+        return self.across(features, np.array([0, len(features)]), np.arange(*part.indices(len(features))))
+
+    def across(self, features: Frames, offsets: IntArray, rows: IntArray) -> FloatArray:
+        """Vectors for `rows` of `features`. Contexts are clipped to the utterances, whose boundaries are `offsets`."""
+        owner = np.searchsorted(offsets, rows, side="right")
         wanted = rows + np.array(self.context)[:, None]
-        neighbours = np.clip(wanted, first, last).T
+        neighbours = np.clip(wanted, offsets[owner - 1], offsets[owner] - 1).T
         if not isinstance(features, np.ndarray):  # Such frames are worked out as they are read, so each is read once.
             needed, neighbours = np.unique(neighbours, return_inverse=True)
             features = features[needed]
         spliced = features[neighbours].reshape(len(rows), len(self.context) * features.shape[1])
         return spliced if self.projection is None else spliced @ self.projection
-
-    def across(self, features: Frames, offsets: IntArray, rows: IntArray) -> FloatArray:
-        """The same, where `offsets` has the boundaries of the utterances in `features`."""
-        owner = np.searchsorted(offsets, rows, side="right")
-        return self(features, rows, offsets[owner - 1], offsets[owner] - 1)
 
     def dimensions(self, of_features: int) -> int:
         return len(self.context) * of_features if self.projection is None else self.projection.shape[1]

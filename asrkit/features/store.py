@@ -13,8 +13,8 @@ from asrkit.features.frames import Frames, Rows, blank, view
 from asrkit.features.frontend import FrontEnd
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.placement import Place
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, spans
-from asrkit.runtime.artifacts import SOURCE, Artifact, open_artifact, source_of
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, grouped, offsets_of, spans
+from asrkit.runtime.artifacts import SOURCE, open_artifact, source_of
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import Writer
 
@@ -102,10 +102,7 @@ class FeatureSet:
 
     @cached_property
     def speakers(self) -> dict[str, list[int]]:
-        groups: dict[str, list[int]] = {}
-        for u, entry in enumerate(self.entries):
-            groups.setdefault(entry.speaker, []).append(u)
-        return groups
+        return grouped((entry.speaker, u) for u, entry in enumerate(self.entries))
 
     def transcripts(self) -> dict[str, Sequence[str]]:
         known = {entry.name: entry.words for entry in self.entries if entry.words is not None}
@@ -137,13 +134,6 @@ class FeatureSet:
         values = Adapted(self.values, transforms.astype(np.float32), np.repeat(speakers, np.diff(self.offsets)))
         return replace(self, values=values, front_end=replace(self.front_end, adapted=True))
 
-    def _derive(self, artifact: Artifact) -> Frames:
-        """The values of an artifact that refers to these features."""
-        if artifact.has("transforms"):
-            return self.adapted(artifact.array("transforms")).values
-        starts = artifact.array("starts")
-        return view(self.values, spans(starts, starts + np.diff(artifact.array("offsets"))))
-
     def save_values(self, writer: Writer) -> None:
         """Of interpolated features, only the knots that their frames lie between are written."""
         name = "values"
@@ -174,8 +164,12 @@ class FeatureSet:
     def open(cls, path: Path) -> "FeatureSet":
         artifact = open_artifact(path, "features")
         meta = artifact.meta
-        if artifact.has(SOURCE):
-            values = cls.open(source_of(artifact))._derive(artifact)
+        if artifact.has(SOURCE) and artifact.has("transforms"):  # It refers to other features, which it adapts.
+            values = cls.open(source_of(artifact)).adapted(artifact.array("transforms")).values
+        elif artifact.has(SOURCE):  # It refers to some of their utterances.
+            whole = cls.open(source_of(artifact)).values
+            starts = artifact.array("starts")
+            values = view(whole, spans(starts, starts + np.diff(artifact.array("offsets"))))
         elif artifact.has("knots"):
             values = Rows(artifact.array("knots"), artifact.array("positions"))
         else:

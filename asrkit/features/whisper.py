@@ -76,9 +76,8 @@ class _Graph:
     def _constant(self, value: Any) -> str:
         array = np.asarray(value)
         name = f"constant{len(self.constants)}"
-        self.constants.append(
-            onnx.numpy_helper.from_array(array.astype(np.float32 if array.dtype.kind == "f" else np.int64), name)
-        )
+        dtype = np.float32 if array.dtype.kind == "f" else np.int64
+        self.constants.append(onnx.numpy_helper.from_array(array.astype(dtype), name))
         return name
 
     def linear(self, x: str, name: str) -> str:

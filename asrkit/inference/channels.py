@@ -13,7 +13,7 @@ from asrkit.corpora.folders import Script
 from asrkit.features.vad import band_powers
 from asrkit.io.kaldi.datadir import Utterance, key
 from asrkit.io.options import AudioOptions
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import FloatArray, grouped
 from asrkit.runtime.errors import InputError
 
 # How well each of some texts fits one stretch of samples
@@ -34,11 +34,9 @@ def on_own_channels(utterances: list[Utterance], rate: int, reading: AudioOption
     source = utterances[0].source
     if len(speakers) < 2 or reading.channel or source.endswith("|") or any(one.channel is not None for one in apart):
         return utterances
-    judged: dict[tuple[float, float | None], list[Utterance]] = {}
-    for speaker in speakers:
-        longest = sorted((one for one in apart if one.speaker == speaker), key=lambda one: -len(one.words or ()))
-        for one in longest[:_JUDGED_UTTERANCES]:
-            judged.setdefault((one.start, one.end), []).append(one)
+    longest_first = grouped((one.speaker, one) for one in sorted(apart, key=lambda one: -len(one.words or ())))
+    chosen = [one for speaker in speakers for one in longest_first[speaker][:_JUDGED_UTTERANCES]]
+    judged = grouped(((one.start, one.end), one) for one in chosen)
 
     fits = np.zeros((_separate_channels(source, rate, reading), len(speakers)))
     for channel, own_fits in enumerate(fits):

@@ -20,7 +20,7 @@ from asrkit.features.vad import band_powers
 from asrkit.inference import enrolled
 from asrkit.inference.enrolled import LONGEST_PHRASE, Enrolled, Isolated, contrast, unit_rows, warp
 from asrkit.io.options import AudioOptions
-from asrkit.runtime.arrays import FloatArray, offsets_of
+from asrkit.runtime.arrays import FloatArray, grouped, offsets_of
 from asrkit.runtime.errors import InputError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import log
@@ -61,9 +61,7 @@ def enrol(paths: Sequence[Path], extractor: Isolated, reading: AudioOptions, exe
     moments = np.stack([heard.mean(axis=0), heard.std(axis=0) + np.float32(1e-6)])
     front_end = FrontEnd(extractor.encoder, "none", False, CmvnStats.unit(extractor.encoder.dimensions))
     rows = {take.path: [unit_rows(copy, moments) for copy in take.copies] for take in takes}
-    groups: dict[str, list[Path]] = defaultdict(list)
-    for take in takes:
-        groups[take.command].append(take.path)
+    groups = grouped((take.command, take.path) for take in takes)
     if len(groups) == len(takes):
         raise InputError(f"{folder}: has only one usable take of each command. Record each three times.")
 

@@ -23,6 +23,7 @@ from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import Place, Tiers, place_of
 from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.io.options import AudioOptions
+from asrkit.runtime.arrays import grouped
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import replacing, write_file
@@ -125,9 +126,7 @@ class Output:
         """Check that the utterances' results can all be written without loss. Only then ask for them, one by one."""
         is_joined = self.format in TIMED_FORMATS and not self.per_utterance
         places = {one.name: (is_joined and place_of(one)) or Place(one.name) for one in utterances}
-        members: dict[str, list[Utterance]] = {}
-        for one in utterances:
-            members.setdefault(places[one.name].file, []).append(one)
+        members = grouped((places[one.name].file, one) for one in utterances)
         waiting = {}
         for file, own in sorted(members.items()):
             sides = {(places[one.name].channel, one.source) for one in own}

@@ -96,7 +96,9 @@ def follow_reader(
         elif isinstance(result, RunningRecord):
             click.echo(format_table(result), nl=False)
         else:
-            log.info("%s", _in_context(words.written, result.place))
+            before = words.written[max(result.place - _WORDS_SHOWN, 0) : result.place]
+            current = "".join(words.written[result.place : result.place + 1])
+            log.info("%s", " ".join([*before, f"[{current}]", *words.written[result.place + 1 :][:_WORDS_SHOWN]]))
 
     with audio as (chunks, rate):
         reading = LiveReading(tutor, words, rate)
@@ -109,8 +111,3 @@ def follow_reader(
                         break
         finally:  # What was read before the audio failed is not lost.
             show(reading.finish())
-
-
-def _in_context(written: list[str], place: int) -> str:
-    before = written[max(place - _WORDS_SHOWN, 0) : place]
-    return " ".join([*before, f"[{''.join(written[place : place + 1])}]", *written[place + 1 :][:_WORDS_SHOWN]])

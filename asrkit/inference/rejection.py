@@ -19,7 +19,7 @@ import numpy as np
 from asrkit.confidence.verifier import Verification, Verifier
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.lattice import Lattice
-from asrkit.decoding.decode import Recognition
+from asrkit.decoding.decode import Recognition, recognise
 from asrkit.decoding.lang import Lang
 from asrkit.features.frames import to_frames
 from asrkit.hmm.transition_model import TransitionModel
@@ -28,7 +28,6 @@ from asrkit.io.labels.intervals import Interval
 from asrkit.io.labels.placement import delayed
 from asrkit.lexicon.arpabet import pronunciations_of, with_accents
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
-from asrkit.lexicon.pieces import join_intervals
 from asrkit.lm.automaton import WILDCARD
 from asrkit.runtime.arrays import FloatArray
 from asrkit.text.tags import is_tag
@@ -154,14 +153,10 @@ class FreeSpeech(NamedTuple):
         for is_free, group in groupby(words, lambda word: word.label == WILDCARD):
             run = list(group)
             if is_free:
-                run = self._words(features, run[0].start, run[-1].end)
+                frames = features[to_frames(run[0].start) : to_frames(run[-1].end)]
+                heard = recognise(self.decoder, frames, verification=self.verification).words
+                run = [word for word in delayed(heard, run[0].start) if not is_tag(word.label)]
             if not run:
                 return []
             filled += [(word, is_free) for word in run]
         return filled
-
-    def _words(self, features: FloatArray, start: float, end: float) -> list[Interval]:
-        lattice, fit = self.decoder.decode(features[to_frames(start) : to_frames(end)])
-        assert fit
-        entries, _ = self.verification.apply(lattice, fit)
-        return [word for word in delayed(join_intervals(entries), start) if not is_tag(word.label)]

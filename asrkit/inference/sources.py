@@ -21,7 +21,7 @@ from asrkit.inference.outputs import Output, Result, transcript_result
 from asrkit.inference.transcription import AnyTranscriber
 from asrkit.io.kaldi.datadir import Utterance, key, read_data
 from asrkit.io.options import AudioOptions
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import FloatArray, grouped
 from asrkit.runtime.errors import InputError, UsageError, listing
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.progress import Tally, track
@@ -175,10 +175,7 @@ def _groups(utterances: list[Utterance], owners: dict[str, str]) -> Iterable[lis
     counts = Counter(owners.values())
     totals = accumulate(counts.values(), initial=0)
     numbers = {owner: before // _UTTERANCES_PER_GROUP for owner, before in zip(counts, totals)}
-    groups: dict[int, list[Utterance]] = {}
-    for one in utterances:
-        groups.setdefault(numbers[owners[one.name]], []).append(one)
-    return groups.values()
+    return grouped((numbers[owners[one.name]], one) for one in utterances).values()
 
 
 def _told_apart(located: list[tuple[Path, Utterance]]) -> list[tuple[Path, Utterance]]:

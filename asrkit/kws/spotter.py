@@ -72,7 +72,7 @@ class SpottingCues(NamedTuple):
         backward = _phone_loop(scores[::-1, :, ::-1], transitions[:, ::-1])[::-1]
         return cls(
             labels=scores.reshape(len(features), POSITIONS * phones),
-            change=spectral_change(features, model.front_end.static),
+            change=spectral_change(features, model.front_end.extractor.static),
             before=forward,
             after=backward - forward[-1],
             transitions=transitions.reshape(-1, 2),

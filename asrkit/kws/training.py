@@ -17,7 +17,7 @@ from asrkit.kws.spotter import RATIO, SIGNS, WEIGHTS, Scoring, Spotter, Spotting
 from asrkit.large_margin.options import LearningOptions, SpotterOptions
 from asrkit.large_margin.passive_aggressive import learn
 from asrkit.lexicon.lexicon import Lexicon
-from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, offsets_of, sample
+from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, grouped, offsets_of, sample
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, Item
 from asrkit.runtime.jit import NEVER, jit
@@ -81,10 +81,7 @@ class KeywordCorpus:
         cues = list(scored)
 
         spoken = [[word for word in transcripts[data.entries[u].name] if word in lexicon.entries] for u in chosen]
-        holders: dict[str, list[int]] = {}
-        for index, words in enumerate(spoken):
-            for word in set(words):
-                holders.setdefault(word, []).append(index)
+        holders = grouped((word, index) for index, words in enumerate(spoken) for word in set(words))
         labels = {word: [keyword_labels(one, model.trans_model) for one in lexicon.entries[word]] for word in holders}
         variants = {
             word: labels[word]

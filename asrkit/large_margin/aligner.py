@@ -59,7 +59,7 @@ class AlignmentCues(NamedTuple):
         onsets = sum(padded[_EDGE_FRAMES + k :][:frames, :, 0] for k in range(_EDGE_FRAMES))
         offsets = sum(padded[k:][:frames, :, -1] for k in range(_EDGE_FRAMES))
         phones, onsets, offsets = np.pad([phones, onsets, offsets], ((0, 0), (0, 0), (0, 1)))
-        return cls(phones, onsets, offsets, spectral_change(features, model.front_end.static))
+        return cls(phones, onsets, offsets, spectral_change(features, model.front_end.extractor.static))
 
     def at_boundaries(self, before: IntArray, after: IntArray, times: IntArray) -> FloatArray:
         """The boundary functions [..., 6] between two phones at a time. The arguments broadcast."""

@@ -56,7 +56,7 @@ class PhoneRecogniser(Stored):
         for run in runs_of(~blank(features)):
             frames = features[run]
             for part in blocks(len(frames), _FRAMES_PER_SEARCH):
-                x = self.splicer(frames, np.arange(part.start, part.stop), 0, len(frames) - 1)
+                x = self.splicer(frames, part)
                 frame_scores = self.basis.values(x) @ self.weights.T + self.bias
                 phones, bounds = _best_path(frame_scores, self.durations, self.transitions)
                 labels[run][part] = np.repeat(phones, np.diff(bounds))

@@ -88,7 +88,7 @@ class AdaptedModel(Model):
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         base = self.base.scores(features, part) * self.base.natural_scale / self.natural_scale if self.base else 0
-        vectors = _SPLICER(features, np.arange(*part.indices(len(features))), 0, len(features) - 1)
+        vectors = _SPLICER(features, part)
         return _BASE_WEIGHT * base + _OWN_WEIGHT * (vectors @ self.weights + self.biases)
 
 

@@ -1,7 +1,7 @@
 """Array aliases. Docstrings give the shapes."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,21 @@ Array = NDArray[Any]
 FloatArray = Array
 IntArray = Array
 BoolArray = NDArray[np.bool_]
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
     """Cut range(total) into slices of at most `size`."""
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def grouped(pairs: Iterable[tuple[Key, Value]]) -> dict[Key, list[Value]]:
+    """The values of each key. Keys and values keep their order."""
+    groups: dict[Key, list[Value]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
 
 
 def offsets_of(counts: Any) -> IntArray:

@@ -13,7 +13,6 @@ from aiohttp.typedefs import Handler
 
 from asrkit.audio.reading import read_file
 from asrkit.inference.outputs import transcript_result
-from asrkit.inference.transcript import Transcript
 from asrkit.io.labels.cues import subtitle_cues
 from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.runtime.errors import InputError, suggestion
@@ -85,7 +84,10 @@ async def _transcription(service: Service, request: web.Request) -> web.Response
         return web.Response(text=write(subtitle_cues(transcript.words)))
     record = transcript_result("", transcript).record
     if format == "verbose_json":
-        record |= {"task": "transcribe", "language": service.language, "segments": _segments(transcript)}
+        record |= {"task": "transcribe", "language": service.language, "segments": []}
+        for number, one in enumerate(transcript.sentences):
+            segment = {"id": number, "start": one.start, "end": one.end, "text": one.text, **_WHISPERS_OWN}
+            record["segments"].append(segment | {"avg_logprob": math.log(max(one.confidence or 0.0, 1e-6))})
     return web.json_response(record)
 
 
@@ -100,11 +102,3 @@ async def _form(service: Service, request: web.Request) -> Any:
         raise Refusal("the upload took too long. Send it faster, or raise --idle-seconds.", "idle", 408) from None
     except (ValueError, LookupError, RuntimeError, AssertionError, HttpProcessingError, ConnectionError):
         raise Refusal("the form is damaged or was cut short. Send it again.", "bad_request") from None
-
-
-def _segments(transcript: Transcript) -> list[dict[str, Any]]:
-    return [
-        {"id": number, "start": one.start, "end": one.end, "text": one.text, **_WHISPERS_OWN}
-        | {"avg_logprob": math.log(max(one.confidence or 0.0, 1e-6))}
-        for number, one in enumerate(transcript.sentences)
-    ]

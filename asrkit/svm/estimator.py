@@ -183,7 +183,9 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
             x = validate_data(self, X, reset=False, **_MATRIX)
 
         def of_block(_: None, part: slice) -> FloatArray:
-            return function(_padded(_dense(x[part]) - self._centre))
+            centred = (_dense(x[part]) - self._centre).astype(np.float32)
+            # BLAS rounds a lone row differently from a row among many, and a result should not depend on its batch.
+            return function(np.pad(centred, ((0, -len(centred) % _ROWS_AT_ONCE), (0, 0))))
 
         with one_blas_thread():
             results = list(self._executor().map(of_block, None, list(blocks(x.shape[0], _BLOCK))))
@@ -192,11 +194,6 @@ class PairwiseSVC(ClassifierMixin, BaseEstimator):
 
 def _dense(x: Any) -> FloatArray:
     return x.toarray() if scipy.sparse.issparse(x) else x
-
-
-def _padded(x: FloatArray) -> FloatArray:
-    """BLAS rounds a lone row differently from a row among many, and a result should not depend on its batch."""
-    return np.pad(x.astype(np.float32), ((0, -len(x) % _ROWS_AT_ONCE), (0, 0)))
 
 
 def _weights(sample_weight: Any, rows: int) -> FloatArray:

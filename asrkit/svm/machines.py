@@ -4,7 +4,7 @@ The repository is that of Bolaños (2008, sections 7.2.1 and 7.3).
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -120,7 +120,7 @@ class _Panel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Repository:
+class Repository(Stored):
     """`weights` [M, V] over `vectors` [V, D], which `offsets` groups by class, and each machine's gamma [M]."""
 
     kernel: Kernel
@@ -129,6 +129,7 @@ class Repository:
     offsets: IntArray
     weights: "scipy.sparse.csr_array"
 
+    stored_apart = ("offsets", "weights")
     basis = None
 
     @property
@@ -201,21 +202,18 @@ class Repository:
         return replace(self, weights=weights).subset(np.arange(len(self.gammas)))
 
     def save(self, writer: Writer) -> None:
-        writer.meta["kernel"] = asdict(self.kernel)
-        writer.array("gammas", self.gammas)
-        writer.array("vectors", self.vectors)
+        super().save(writer)
         writer.array("vector_offsets", self.offsets)
         writer.array("weights", self.weights.data)
         writer.array("weight_vectors", self.weights.indices.astype(np.int32))
         writer.array("weight_offsets", self.weights.indptr.astype(np.int64))
 
     @classmethod
-    def load(cls, folder: Folder) -> "Repository":
-        gammas = folder.array("gammas")
-        vectors = folder.array("vectors")
+    def load(cls, folder: Folder, **given: Any) -> Self:
+        shape = len(folder.array("gammas")), len(folder.array("vectors"))
         parts = tuple(folder.array(name) for name in ("weights", "weight_vectors", "weight_offsets"))
-        weights = scipy.sparse.csr_array(parts, (len(gammas), len(vectors)))
-        return cls(Kernel(**folder.meta["kernel"]), gammas, vectors, folder.array("vector_offsets"), weights)
+        weights = scipy.sparse.csr_array(parts, shape)
+        return super().load(folder, offsets=folder.array("vector_offsets"), weights=weights)
 
 
 @dataclass(frozen=True)

@@ -107,18 +107,17 @@ class Embedding:
         shape = (len(x), len(self._centre))
         values = allocate(scratch / "coordinates.npy", shape, dtype) if scratch else np.empty(shape, dtype)
         result = Coordinates(values, np.ones(len(x), np.float32), np.empty(len(x), np.float32))
-        parts = list(blocks(len(x), _BLOCK))
-        for _ in executor.local.map(self._fill, (x, result), parts, "Projecting on the basis"):
+
+        def fill(_: None, part: slice) -> None:
+            phi = self(x[part])
+            result.norms[part] = squared_norms(phi)
+            if values.dtype == np.int8:
+                largest = np.maximum(phi.max(axis=1), -phi.min(axis=1))
+                result.scales[part] = np.maximum(largest, 1e-12) / 127
+                phi /= result.scales[part, None]
+                np.rint(phi, out=phi)
+            values[part] = phi
+
+        for _ in executor.local.map(fill, None, list(blocks(len(x), _BLOCK)), "Projecting on the basis"):
             pass
         return result
-
-    def _fill(self, shared: tuple[FloatArray, Coordinates], part: slice) -> None:
-        x, result = shared
-        phi = self(x[part])
-        result.norms[part] = squared_norms(phi)
-        if result.values.dtype == np.int8:
-            largest = np.maximum(phi.max(axis=1), -phi.min(axis=1))
-            result.scales[part] = np.maximum(largest, 1e-12) / 127
-            phi /= result.scales[part, None]
-            np.rint(phi, out=phi)
-        result.values[part] = phi

@@ -47,10 +47,7 @@ class CodeMatrix(Stored):
 
     def __getitem__(self, machine: int) -> IntArray:
         """One machine's row [K], with 0 for the classes that it leaves out."""
-        own = slice(self.offsets[machine], self.offsets[machine + 1])
-        row = np.zeros(self.width, np.int8)
-        row[self.classes[own]] = self.signs[own]
-        return row
+        return self.take(np.array([machine])).dense()[0]
 
     def dense(self) -> IntArray:
         matrix = np.zeros((len(self), self.width), np.int8)

@@ -11,7 +11,7 @@ from asrkit.acoustic.dataset import Dataset
 from asrkit.acoustic.hybrid.segmental import composite_vectors
 from asrkit.acoustic.models import open_model
 from asrkit.acoustic.options import AdaptOptions
-from asrkit.acoustic.transform.adaptation import WARPS, Adapter, transformed, warp_matrix
+from asrkit.acoustic.transform.adaptation import WARPS, Adapter, transformed
 from asrkit.decoding.adapting import trusted
 from asrkit.features.extraction import RawFeatures, in_memory
 from asrkit.features.mfcc import mfcc
@@ -198,9 +198,8 @@ def test_vtln_finds_how_much_higher_a_voice_is(trained, voice):
     )
     adapter = Adapter(model, read_lexicon(trained / "data/lexicon.txt"), AdaptOptions(method="vtln"))
     found = adapter.estimate([features.frames(u) for u in range(8)], words)
-    assert min(WARPS, key=lambda warp: np.abs(warp_matrix(warp, model.front_end) - found).sum()) == pytest.approx(
-        voice, abs=0.06
-    )
+    transforms = {warp: np.pad(model.front_end.warp(warp), ((0, 0), (0, 1))) for warp in WARPS}
+    assert min(WARPS, key=lambda warp: np.abs(transforms[warp] - found).sum()) == pytest.approx(voice, abs=0.06)
 
 
 def test_composite_vectors_by_hand():

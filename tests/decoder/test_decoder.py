@@ -83,6 +83,10 @@ def ngram_score(arpa, words):
     )
 
 
+def best_score(lattice):
+    return float(lattice.weights[lattice.best_arcs()].sum())
+
+
 def decoder_for(grammar, trans_model, options=OPEN, lattice_beam=1e9):
     model = SimpleNamespace(trans_model=trans_model, natural_scale=1.0)
     return Decoder(model, build_network(LEXICON, grammar, trans_model), Weights(SCALE, PENALTY), options, lattice_beam)
@@ -103,7 +107,7 @@ def test_an_open_beam_equals_brute_force(order, contextual):
             )
             totals[words] = SCALE * acoustic + ngram_score(arpa, words) - PENALTY * len(words)
     lattice = decoder_for(from_arpa(arpa), trans_model).decode_scores([scores[:5], scores[5:]])
-    assert lattice.best_score == pytest.approx(max(totals.values()), abs=1e-3)
+    assert best_score(lattice) == pytest.approx(max(totals.values()), abs=1e-3)
     assert totals[tuple(lattice.best_words())] == pytest.approx(max(totals.values()), abs=1e-3)
     nbest = lattice.nbest(5)
     assert len({tuple(one.words) for one in nbest}) == 5
@@ -136,7 +140,7 @@ def test_boundaries_at_every_second_frame_equal_brute_force(contextual):
     grammar = sentence_grammar([("abc",)], "one word")
     network = build_network(Lexicon.of([("abc", "ABC")]), grammar, trans_model, optional_silence=False)
     decoder = Decoder(model, network, Weights(SCALE, 0), replace(OPEN, boundary_step=2))
-    assert decoder.decode_scores([scores[:3], scores[3:]]).best_score == pytest.approx(best, abs=1e-3)
+    assert best_score(decoder.decode_scores([scores[:3], scores[3:]])) == pytest.approx(best, abs=1e-3)
 
 
 def test_the_last_phones_beam_drops_only_what_starts_far_behind():
@@ -149,7 +153,7 @@ def test_the_last_phones_beam_drops_only_what_starts_far_behind():
         )
         for beam in (None, 4)
     )
-    assert narrow.best_score == pytest.approx(wide.best_score)
+    assert best_score(narrow) == pytest.approx(best_score(wide))
     assert len(narrow.words) < 0.9 * len(wide.words)
 
 

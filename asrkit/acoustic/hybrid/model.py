@@ -56,8 +56,7 @@ class Hybrid(Model):
 
     def vectors_of(self, features: FloatArray, part: slice) -> FloatArray:
         """The machines' inputs: the spliced frames of `part`."""
-        frames = np.arange(*part.indices(len(features)))
-        return self.splicer(features, frames, 0, len(features) - 1)
+        return self.splicer(features, part)
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
         return self.scores_keeping(features, part, [None])[0]

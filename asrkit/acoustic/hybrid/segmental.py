@@ -69,10 +69,6 @@ class SegmentalSvm(Stored):
             log_posteriors[np.ix_(rows[part], trained)] = normalised(log_sigmoids - log_priors)
         return log_posteriors
 
-    def describe(self) -> str:
-        vectors = self.machines.expansion.kernel_evaluations
-        return f"{len(self.machines)} machines on {self.trained_on.sum()} segments, {vectors} support vectors"
-
 
 def scaled(x: FloatArray, limits: FloatArray) -> FloatArray:
     low, high = limits

@@ -42,8 +42,10 @@ def train_hybrid(
     if options.tie_below:
         if not pairwise:
             raise UsageError("tie-below needs pairwise machines. Use --scheme ovo.")
-        trial_samples = _share_of_each_state(samples, options.tie_sample, svm.seed)
-        trial = train_machines(trial_samples, codes, svm, executor, basis)
+        rng = np.random.default_rng(svm.seed)
+        shares = [max(_FEWEST_TRIAL_FRAMES, int(options.tie_sample * count)) for count in counts]
+        rows = [start + sample(count, share, rng) for start, count, share in zip(samples.offsets, counts, shares)]
+        trial = train_machines(samples.take(np.concatenate(rows)), codes, svm, executor, basis)
         tied = tied_pairs(codes, trial.accuracy, counts, options.tie_below, guards)
         log.info("%d of %d pairs are tied and will not be trained", tied.sum(), len(codes))
         codes = codes.take(np.flatnonzero(~tied))
@@ -82,15 +84,6 @@ def require_fit(like: Hybrid, dataset: Dataset) -> None:
     like.front_end.require(dataset.front_end, "the dataset")
     if like.trans_model.state_names != dataset.trans_model.state_names or not like.splicer.equals(dataset.splicer):
         raise InputError("the dataset has other states or vectors than the model. Make it with `dataset --like`.")
-
-
-def _share_of_each_state(samples: Samples, share: float, seed: int) -> Samples:
-    rng = np.random.default_rng(seed)
-    rows = []
-    for start, count in zip(samples.offsets, samples.counts):
-        wanted = max(_FEWEST_TRIAL_FRAMES, int(share * count))
-        rows.append(start + sample(count, wanted, rng))
-    return samples.take(np.concatenate(rows))
 
 
 def train_segmental(

@@ -10,11 +10,11 @@ W = [A b] [D, D + 1]. With the extended frames z = (x, 1), and the posteriors p 
     G_i = sum p / variance_i * z z'        k_i = sum p * mean_i / variance_i * z
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import call
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from asrkit.acoustic.gmm import Gmm, moments
 from asrkit.acoustic.options import AdaptOptions
 from asrkit.align.alignment import UNKNOWN, Graph, transcript_graph
 from asrkit.features.frames import blank
-from asrkit.features.frontend import FrontEnd
 from asrkit.features.store import FeatureSet
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.lexicon.lexicon import Lexicon
@@ -72,11 +71,8 @@ class Statistics(NamedTuple):
         return cls(1.0, quadratic, linear)
 
     def plus(self, other: "Statistics", weight: float = 1.0) -> "Statistics":
-        return Statistics(
-            self.frames + weight * other.frames,
-            self.quadratic + weight * other.quadratic,
-            self.linear + weight * other.linear,
-        )
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other)
+        return Statistics._make(own + weight * added for own, added in pairs)
 
     def before(self, transform: FloatArray) -> "Statistics":
         """The statistics of the frames that `transform` maps onto these."""
@@ -131,11 +127,6 @@ def _update_rows(
         change = (row - transform[i])[:size] @ inverse
         inverse -= np.outer(cofactors[:size] / (1 + change[i]), change)
         transform[i] = row
-
-
-def warp_matrix(factor: float, front_end: FrontEnd) -> FloatArray:
-    """A frequency warp as a transform [D, D + 1]."""
-    return np.pad(front_end.warp(factor), ((0, 0), (0, 1)))
 
 
 def transformed(features: FloatArray, transform: FloatArray) -> FloatArray:
@@ -232,7 +223,8 @@ class Adapter:
 
     @cached_property
     def _warps(self) -> list[FloatArray]:
-        return [warp_matrix(factor, self.model.front_end) for factor in WARPS]
+        """The frequency warps as transforms [D, D + 1]."""
+        return [np.pad(self.model.front_end.warp(factor), ((0, 0), (0, 1))) for factor in WARPS]
 
     @cached_property
     def _prior(self) -> Statistics:

@@ -99,7 +99,7 @@ class GaussianTriphones(_Contextual[Gmm]):
     natural_scale = Gmm.natural_scale
 
     def scores(self, features: FloatArray, part: slice) -> FloatArray:
-        vectors = self.splicer(features, np.arange(*part.indices(len(features))), 0, len(features) - 1)
+        vectors = self.splicer(features, part)
         log_joint = self.mixtures.scores(vectors, slice(None)) + self._log_priors
         return self._within_states(self.base.scores(features, part), log_joint)
 
