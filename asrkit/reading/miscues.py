@@ -97,7 +97,7 @@ class MiscueSearch:
 
 
 def _without_detours(stretches: list[Stretch]) -> list[Stretch]:
-    """A skip ahead for a word or two and straight back is other speech, which happens to sound like later words."""
+    """A skip ahead for a few words and straight back is other speech, which happens to sound like later ones."""
     kept = list(stretches)
     place = 0
     for first, stretch in enumerate(kept):

@@ -11,6 +11,7 @@ import soundfile
 import toy
 
 import asrkit
+from asrkit.reading.miscues import Stretch, _without_detours
 from asrkit.reading.words import Grader
 
 RATE = toy.RATE
@@ -60,6 +61,23 @@ def miscues(record):
 )
 def test_each_miscue_is_named_and_leaves_the_other_words_alone(tutor, said, errors, extras):
     assert miscues(tutor.running_record(say(*said), TEXT, RATE)) == (errors, extras)
+
+
+@pytest.mark.parametrize(
+    ("read", "attempted"),
+    [
+        ([0, 7, 8, 1, 2], [0, 1, 2]),
+        ([0, 7, 2, 3], [0, 2, 3]),
+        ([0, 7, 8], [0, 7, 8]),  # A skipped line
+        ([0, 4, 5, 6, 7, 1], [0, 4, 5, 6, 7, 1]),  # The same, noticed later
+        ([0, 2, 1, 3], [0, 2, 1, 3]),
+    ],
+)
+def test_only_a_short_skip_ahead_and_back_is_other_speech(read, attempted):
+    stretches = [Stretch(word, slice(time, time + 1), True, True) for time, word in enumerate(read)]
+    kept = _without_detours(stretches)
+    assert [one.word for one in kept if one.advances] == attempted
+    assert [one.frames for one in kept] == [one.frames for one in stretches]
 
 
 def test_a_passage_of_many_words_stays_in_step(tutor, monkeypatch):
