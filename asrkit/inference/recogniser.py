@@ -98,10 +98,9 @@ class Recogniser:
     def transcribe_speaker(self, recordings: Iterable[Audio], rate: int | None = None) -> list[Transcript]:
         """Transcribe recordings of one speaker together. The more speech there is, the better adaptation works."""
         extractor = self._transcriber.front_end.extractor
-        batch = [
-            raw_features(Entry(f"recording {number}", "speaker", []), self._samples(audio, rate), extractor)
-            for number, audio in enumerate(recordings, 1)
-        ]
+        named = ((Entry(f"recording {number}", "speaker", []), audio) for number, audio in enumerate(recordings, 1))
+        with one_blas_thread():
+            batch = [raw_features(entry, self._samples(audio, rate), extractor) for entry, audio in named]
         return self._transcriber.transcribe(batch)
 
     def listen(

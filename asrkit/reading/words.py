@@ -81,9 +81,8 @@ class WordModel(Stored):
     def log_odds(self, phones: PhoneScores) -> FloatArray:
         """That each word is wrong [W, M + 1]: by each measure alone, and then by them all."""
         x = _word_vectors(phones, self.phone_means, self.phone_deviations, self.context_shifts, self.vowels)
-        combined = self.detector.log_odds(
-            x[:, : len(self.detector.centre)]
-        )  # That of format 2 sees no vowels or pauses.
+        width = len(self.detector.centre)  # A detector of format 2 sees no vowels or pauses.
+        combined = self.detector.log_odds(x[:, :width])
         slopes, intercepts = np.vstack([self.sigmoids, self.to_readers]).T
         return np.column_stack([-phones.word_means(phones.measures), combined]) * slopes + intercepts
 

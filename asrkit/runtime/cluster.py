@@ -82,13 +82,13 @@ def _run(task: Callable, item: Any, token: str, code: str, message: bytes) -> An
     """One task, on a worker."""
     if code != code_digest():
         raise InputError("a Dask worker runs other code than this asrkit. Install the same there, and restart it.")
-    return task(_shared(token, message), item)
+    with one_blas_thread():
+        return task(_shared(token, message), item)
 
 
 @lru_cache(maxsize=1)
 def _shared(_token: str, message: bytes) -> Any:
     """The shared argument of the `map` that has this token."""
-    one_blas_thread()
     return pickle.loads(message)  # noqa: S301  Dask's own wire format, from our own client; never stored
 
 

@@ -29,7 +29,7 @@ def available_cores() -> int:
 
 
 def one_blas_thread() -> Any:
-    """Limit every BLAS to one thread; as a context manager, until the block ends."""
+    """A context manager that limits every BLAS to one thread."""
     # Only loaded libraries can be limited. scipy has a BLAS beside numpy's, which the block may be the first to use.
     import scipy.linalg  # noqa: F401
 

@@ -12,6 +12,7 @@ from toy import RATE
 import asrkit
 from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.inference import transcription
+from asrkit.runtime.executor import one_blas_thread
 
 GRAMMAR = "grammar g; public <s> = (mask | seek) {verb} (sumi | kama) {thing} [key {extra=yes}];"
 
@@ -79,6 +80,8 @@ def test_a_recording_is_scored_once_and_gives_what_scoring_it_twice_does(recogni
 
 def test_threads_that_share_a_recogniser_get_the_results_of_one_thread(recogniser):
     takes = [recording(text) for text in ("mask sumi", "seek kama key", "moose", "seek sumi")] * 2
-    with ThreadPoolExecutor(4) as pool:
+    # BLAS has one limit for the whole process, and rounds differently under another. The service holds it like this.
+    with one_blas_thread(), ThreadPoolExecutor(4) as pool:
         together = list(pool.map(recogniser.transcribe, takes, [RATE] * len(takes)))
-    assert together == [recogniser.transcribe(take, RATE) for take in takes]
+        alone = [recogniser.transcribe(take, RATE) for take in takes]
+    assert together == alone
