@@ -12,7 +12,7 @@ from asrkit.features.frames import Frames
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer, discriminant_projection
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.model import AcousticModel, all_scores, run_offsets, speech_before
+from asrkit.hmm.model import AcousticModel, all_scores, speech_before
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.io.kaldi.datadir import original
 from asrkit.runtime.arrays import BoolArray, FloatArray, IntArray, blocks, offsets_of, sample
@@ -164,11 +164,10 @@ def _fit_splicer(features: FeatureSet, rows: IntArray, classes: IntArray, option
     def learn(context: tuple[int, ...], narrowing: FloatArray | None, dimensions: int) -> FloatArray:
         parts = list(blocks(len(rows), _FRAMES_PER_BLOCK))
         frames = features.values if narrowing is None else _Narrowed(features.values, narrowing)
-        vectors = (Splicer(context).across(frames, runs, rows[part]) for part in parts)
+        vectors = (Splicer(context).across(frames, features.run_offsets, rows[part]) for part in parts)
         batches = zip(vectors, (classes[part] for part in parts))
         return discriminant_projection(batches, classes.max() + 1, dimensions, shrinkage)
 
-    runs = _runs(features)
     width = features.values.shape[1]
     scarcity = _FRAMES_PER_DIMENSION * min(width * len(options.context), _WIDEST_LDA) / len(rows)
     shrinkage = max(options.lda_shrinkage, min(scarcity**2, _MOST_SHRINKAGE))
@@ -231,21 +230,15 @@ def _margins(
     return np.concatenate(list(margins))
 
 
-def _runs(features: FeatureSet) -> IntArray:
-    """The boundaries that no context reaches across: those of utterances, and of blank frames."""
-    return np.union1d(features.offsets, run_offsets(features.values))
-
-
 def _splice(features: FeatureSet, rows: IntArray, splicer: Splicer) -> FloatArray:
     """The vectors of the frames `rows`."""
     values = features.values
-    runs = _runs(features)
     dimensions = splicer.dimensions(values.shape[1])
     require_memory(4 * len(rows) * dimensions, f"a dataset of {len(rows)} frames", "Lower --cap, or set --lda.")
     x = np.empty((len(rows), dimensions), np.float32)
     in_time_order = np.argsort(rows)  # Then a block's frames share most of their neighbours.
     for part in blocks(len(rows), _FRAMES_PER_BLOCK):
-        x[in_time_order[part]] = splicer.across(values, runs, rows[in_time_order[part]])
+        x[in_time_order[part]] = splicer.across(values, features.run_offsets, rows[in_time_order[part]])
     return x
 
 

@@ -17,7 +17,7 @@ from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.options import AudioOptions
 from asrkit.io.text import unreadable
 from asrkit.runtime import limits
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import FloatArray, grouped
 from asrkit.runtime.errors import InputError
 from asrkit.runtime.executor import Executor, batches
 from asrkit.runtime.progress import Tally, log
@@ -149,10 +149,7 @@ def cut(whole: Audio, utterance: Utterance) -> Audio:
 
 def by_recording(utterances: list[Utterance]) -> list[list[Utterance]]:
     """Group utterances so that each recording is decoded once."""
-    groups: dict[str, list[Utterance]] = {}
-    for utterance in utterances:
-        groups.setdefault(utterance.source, []).append(utterance)
-    return list(groups.values())
+    return list(grouped((utterance.source, utterance) for utterance in utterances).values())
 
 
 def _output_of(command: str, options: AudioOptions) -> IO[bytes]:

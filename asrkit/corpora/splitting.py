@@ -11,6 +11,7 @@ from pathlib import Path
 from asrkit.corpora.corpus import WORD_FOLDERS, Corpus, ids_of, speakers_of, with_distinct_ids
 from asrkit.corpora.options import PrepareOptions
 from asrkit.io.kaldi.datadir import Utterance, format_data
+from asrkit.runtime.arrays import grouped
 from asrkit.runtime.errors import InputError, UsageError, counting, listing
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
@@ -163,9 +164,7 @@ def _hold_out(utterances: list[Utterance], speakers: set[str], share: float, by_
         kept, held = _partition(utterances, {one.name for one in utterances if one.speaker in speakers})
         if not by_word or {one.words for one in held} <= {one.words for one in kept}:
             return kept, held
-    groups: dict[object, list[str]] = {}
-    for utterance in utterances:
-        groups.setdefault(utterance.words if by_word else None, []).append(utterance.name)
+    groups = grouped((one.words if by_word else None, one.name) for one in utterances)
     drawn = [spread(names, _count(share, len(names))) for names in groups.values() if len(names) > 1]
     return _partition(utterances, set().union(*drawn))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.features.frames import blank, never_blank, runs_of
-from asrkit.runtime.arrays import FloatArray
+from asrkit.runtime.arrays import FloatArray, grouped
 
 _VARIANCE_FLOOR = 1e-4
 _ENOUGH_FRAMES = 1500
@@ -105,10 +105,8 @@ def pool_stats(utterances: Sequence[UtteranceStats], cmvn: str, dimensions: int)
     unit = CmvnStats.unit(dimensions)
     owners = [one.speaker if cmvn == "speaker" else one.name for one in utterances]
     speaking = {owner for owner, one in zip(owners, utterances) if one.has_speech}
-    parts: dict[str, list[CmvnStats]] = {}
-    for owner, one in zip(owners, utterances):
-        if one.stats and (one.has_speech or owner not in speaking):
-            parts.setdefault(owner, []).append(one.stats)
+    counted = [(owner, one) for owner, one in zip(owners, utterances) if one.has_speech or owner not in speaking]
+    parts = grouped((owner, one.stats) for owner, one in counted if one.stats)
     if cmvn == "none" or not parts:
         return [unit] * len(utterances), unit
     pooled = {owner: CmvnStats.pooled(own) for owner, own in parts.items()}

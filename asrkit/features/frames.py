@@ -100,6 +100,12 @@ def _blank_rows(features: Rows) -> BoolArray:
     return blank(features.source)[features.positions.astype(np.int64)]
 
 
+def run_offsets(features: Frames) -> IntArray:
+    """The boundaries from 0 to T between the runs of blank frames and of speech, in features [T, D]."""
+    changes = np.flatnonzero(np.diff(blank(features))) + 1
+    return np.union1d([0, len(features)], changes)
+
+
 def never_blank(features: FloatArray) -> FloatArray:
     """Nudge, in place, any row that is zero by chance, so that it is not taken for a blank one."""
     features[blank(features), 0] = _NUDGE

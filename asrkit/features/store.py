@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.features.frames import Frames, Rows, blank, view
+from asrkit.features.frames import Frames, Rows, blank, run_offsets, view
 from asrkit.features.frontend import FrontEnd
 from asrkit.io.kaldi.datadir import Utterance
 from asrkit.io.labels.placement import Place
@@ -103,6 +103,11 @@ class FeatureSet:
     @cached_property
     def speakers(self) -> dict[str, list[int]]:
         return grouped((entry.speaker, u) for u, entry in enumerate(self.entries))
+
+    @cached_property
+    def run_offsets(self) -> IntArray:
+        """The boundaries that no context reaches across: those of utterances, and of blank frames."""
+        return np.union1d(self.offsets, run_offsets(self.values))
 
     def transcripts(self) -> dict[str, Sequence[str]]:
         known = {entry.name: entry.words for entry in self.entries if entry.words is not None}

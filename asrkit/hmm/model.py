@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from asrkit.features.frames import Frames, blank, view
+from asrkit.features.frames import Frames, blank, run_offsets, view
 from asrkit.features.frontend import FrontEnd
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, offsets_of
@@ -50,12 +50,6 @@ class Block(NamedTuple):
     @property
     def frames(self) -> int:
         return self.rows.stop - self.rows.start
-
-
-def run_offsets(features: Frames) -> IntArray:
-    """The boundaries of the runs in features [T, D], from 0 to T."""
-    changes = np.flatnonzero(np.diff(blank(features))) + 1
-    return np.union1d([0, len(features)], changes)
 
 
 def speech_before(features: Frames) -> IntArray:

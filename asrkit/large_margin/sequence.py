@@ -15,11 +15,10 @@ from rapidfuzz.distance import Levenshtein
 
 from asrkit.acoustic.alignments import AlignmentSet, phone_bigram
 from asrkit.align.alignment import Alignment
-from asrkit.features.frames import blank, runs_of
+from asrkit.features.frames import blank, run_offsets, runs_of
 from asrkit.features.frontend import FrontEnd
 from asrkit.features.splicing import Splicer
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.model import run_offsets
 from asrkit.hmm.transition_model import POSITIONS, SILENCE_ID
 from asrkit.io.labels.intervals import Interval
 from asrkit.large_margin.options import LearningOptions, SequenceOptions

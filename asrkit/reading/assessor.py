@@ -16,7 +16,7 @@ from asrkit.align.viterbi import NO_WORD
 from asrkit.features.frames import blank
 from asrkit.features.splicing import Splicer
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.model import AcousticModel, all_scores, run_offsets, silence_scores
+from asrkit.hmm.model import AcousticModel, all_scores, silence_scores
 from asrkit.lexicon.lexicon import Lexicon
 from asrkit.lm.grammar import Grammar
 from asrkit.reading.confidence import PhoneScorer, PhoneScores, gop_scores
@@ -75,10 +75,9 @@ class AdaptedModel(Model):
         log_priors = np.log(np.bincount(states, minlength=base.trans_model.size) + 1, dtype=np.float32)
         weights = np.zeros((len(mean), len(log_priors)), np.float32)
         biases = np.zeros_like(log_priors)
-        runs = np.union1d(features.offsets, run_offsets(features.values))
         for step_size in np.linspace(1, 0, _STEPS).tolist():
             batch = rng.integers(len(rows), size=_BATCH)
-            x = _SPLICER.across(features.values, runs, rows[batch]) - mean
+            x = _SPLICER.across(features.values, features.run_offsets, rows[batch]) - mean
             errors = scipy.special.softmax(x @ weights + biases + log_priors, axis=1)
             errors[np.arange(_BATCH), states[batch]] -= 1
             gradients = (x.T @ errors / _BATCH).reshape(len(precisions), len(covariance), -1)

@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 
 from asrkit.audio.reading import read_file
 from asrkit.inference.outputs import transcript_result
+from asrkit.inference.transcript import Sentence
 from asrkit.io.labels.cues import subtitle_cues
 from asrkit.io.labels.subtitles import format_srt, format_vtt
 from asrkit.runtime.errors import InputError, suggestion
@@ -84,11 +85,14 @@ async def _transcription(service: Service, request: web.Request) -> web.Response
         return web.Response(text=write(subtitle_cues(transcript.words)))
     record = transcript_result("", transcript).record
     if format == "verbose_json":
-        record |= {"task": "transcribe", "language": service.language, "segments": []}
-        for number, one in enumerate(transcript.sentences):
-            segment = {"id": number, "start": one.start, "end": one.end, "text": one.text, **_WHISPERS_OWN}
-            record["segments"].append(segment | {"avg_logprob": math.log(max(one.confidence or 0.0, 1e-6))})
+        segments = [_segment(number, sentence) for number, sentence in enumerate(transcript.sentences)]
+        record |= {"task": "transcribe", "language": service.language, "segments": segments}
     return web.json_response(record)
+
+
+def _segment(number: int, sentence: Sentence) -> dict[str, Any]:
+    segment = {"id": number, "start": sentence.start, "end": sentence.end, "text": sentence.text, **_WHISPERS_OWN}
+    return segment | {"avg_logprob": math.log(max(sentence.confidence or 0.0, 1e-6))}
 
 
 async def _form(service: Service, request: web.Request) -> Any:

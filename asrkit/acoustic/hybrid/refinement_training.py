@@ -21,7 +21,6 @@ from asrkit.acoustic.hybrid.refinement import Refinement
 from asrkit.acoustic.options import RefineOptions
 from asrkit.align.forward_backward import forward_backward
 from asrkit.features.store import FeatureSet
-from asrkit.hmm.model import run_offsets
 from asrkit.hmm.transition_model import POSITIONS, TransitionModel
 from asrkit.runtime.arrays import FloatArray, IntArray, blocks, sample
 from asrkit.runtime.errors import InputError
@@ -136,8 +135,7 @@ def _scored_chunks(
 ) -> list[_Chunk]:
     """Cut the labelled runs of speech into pieces, and score a sample of about `options.max_frames` frames of them."""
     pieces = []
-    runs = np.union1d(features.offsets, run_offsets(features.values))
-    for start, stop in pairwise(runs.tolist()):
+    for start, stop in pairwise(features.run_offsets.tolist()):
         for part in blocks(stop - start, _FRAMES_PER_CHUNK):
             part_labels = labels[start:stop][part]
             if (part_labels >= 0).any():

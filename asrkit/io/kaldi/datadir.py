@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 from asrkit.io.kaldi.tables import Report, Row, format_table, read_rows, refuse
 from asrkit.io.text import number
+from asrkit.runtime.arrays import grouped
 from asrkit.runtime.errors import InputError
 
 TABLES = ("wav.scp", "text", "utt2spk", "segments", "reco2file_and_channel")
@@ -139,13 +140,10 @@ def is_file(path: str) -> bool:
 def format_data(utterances: Iterable[Utterance]) -> dict[str, str]:
     """The content of each file of a data directory."""
     items = list(utterances)
-    by_speaker: dict[str, list[str]] = {}
-    for utterance in sorted(items, key=lambda u: u.name):
-        by_speaker.setdefault(utterance.speaker, []).append(utterance.name)
     tables: dict[str, dict] = {
         "wav.scp": {u.recording or u.name: u.source for u in items},
         "utt2spk": {u.name: u.speaker for u in items},
-        "spk2utt": by_speaker,
+        "spk2utt": grouped((u.speaker, u.name) for u in sorted(items, key=lambda u: u.name)),
         "text": {u.name: u.words for u in items if u.words is not None},
         "reco2file_and_channel": {u.recording or u.name: u.file_and_channel for u in items if u.file_and_channel},
     }
