@@ -18,27 +18,42 @@ dataset:
   refer: true  # Spliced frames take more room than the features, and a second to make again.
 dataset/svm:
   cap: 2200
-dataset/compact:
+dataset/compact: &projected
   folds: 2
+  lda: 48
+  lda-contexts: true
 dataset/svm_sat:
+  <<: *projected
   cap: 3000
-  folds: 2
-  lda: 64
 dataset/gmm_triphone:  # Diagonal Gaussians do better on plain frames than on spliced ones.
   context: [0]
   cap: 20000
-basis/svm_sat:
-  relative-gamma: 0.7
+basis:
+  size: 1500
+  relative-gamma: 0.6
+train-svm/compact: &rough
+  tolerance: 0.2
+train-svm/svm_sat: *rough
 refine:
-  max-frames: 400000
+  max-frames: 300000
+  vectors: true
+  step-size: 0.02
+  margin: 0.6
 train-triphones:
+  <<: *rough
   word-positions: true
   min-occupancy: 200
+  max-leaves: 12
+  min-separability: 0.65
+  near-centroids: 600
+  context-weight: 0.7
+train-triphones/gmm_triphone:
+  context-weight: 1
 compress/compact:
-  rank: 256
+  rank: 112
   float16: true
 compress/svm_sat: &small
-  rank: 384
+  rank: 256
   float16: true
 compress/triphone: *small
 
@@ -66,14 +81,23 @@ tune/gmm_refined: &refined-gaussian
   prior-exponents: [0.0, 0.6, 1.2]
   transition-scales: [1, 3]
 tune/gmm_triphone: *refined-gaussian
-decode/compact: &fastest
-  frame-step: 2
-  beam: 24
-  word-beam: 16
-tune/compact: *fastest
 decode/dense: &fast
   frame-step: 2
   selection: null
+decode/compact: &fastest
+  <<: *fast
+  beam: 24
+  word-beam: 16
+tune/compact:
+  <<: *fastest
+  prior-exponents: 0.6
+  transition-scales: [1, 2]
+decode/svm_sat: *fast
+decode/triphone: *fast
+tune/svm_sat: &adapted
+  <<: *fast
+  prior-exponents: 0.4
+tune/triphone: *adapted
 decode/svm: &selective
   <<: *fast
   selection: 150
@@ -91,13 +115,12 @@ dataset/encoder:
 basis/encoder:
   size: 2000
   relative-gamma: 0.8
-train-svm/encoder:
-  tolerance: 0.2
+train-svm/encoder: *rough
 compress/encoder:
   rank: 384
   float16: true
 train-triphones/encoder:
   context-weight: 0.5
-  tolerance: 0.2
+  near-centroids: 1000
 decode/encoder: *fast
 tune/encoder: *fast

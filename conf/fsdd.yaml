@@ -11,8 +11,6 @@ adapt:
   prior-frames: 50
 dataset:
   cap: 600
-basis:
-  size: 1500
 # Ten words are cheap to search in full, and a trimmed recording may end before a pruned search has ended any.
 tune: &search
   beam: 200
