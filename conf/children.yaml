@@ -1,9 +1,13 @@
 # Children's speech. Each section holds the options of one command; COMMAND/NAME applies only to the system NAME.
-profiles: [training, start, gmm, gmm_refined, svm, gmm_sat, svm_sat, svm_tied, triphone, gmm_triphone, uniform, encoder]
+profiles: [training, start, gmm, gmm_refined, svm, gmm_sat, svm_sat, svm_tied, triphone, triphone_classes,
+           gmm_triphone, uniform, encoder]
 prepare:
   dev-share: 0.25
 train-lm:
   order: 3
+train-lm/triphone_classes: &classes
+  smoothing: kneser-ney
+  classes: 48
 train-gmm:
   gaussians: 16
 train-gmm/gmm_sat:
@@ -97,9 +101,7 @@ train-assessor:
   relative-gamma: 0.8
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.
-train-lm/encoder:
-  smoothing: kneser-ney
-  classes: 48
+train-lm/encoder: *classes
 dataset/encoder:
   context: [-8, -3, 0, 3, 8]
   cap: 4000

@@ -96,9 +96,9 @@ adapt_to_speakers() {
   adapt_held_out "$1" adapted
 }
 
-# adapt_held_out FIRST_PASS FEATURES: make that kind of features for dev and test, from the words of FIRST_PASS.
+# adapt_held_out FIRST_PASS FEATURES [FLAG...]: make that kind of features for dev and test, from FIRST_PASS's words.
 adapt_held_out() {
-  "$steps"/adapt_held_out.sh --profile "$1" --dev-lm "$dev_lm" --test-lm "$test_lm" \
+  "$steps"/adapt_held_out.sh --profile "$1" --dev-lm "$dev_lm" --test-lm "$test_lm" "${@:3}" \
     "$lexicon" "$work/$1" "$work/gmm_sat" "$feats"/{dev,test} "$feats"/{dev,test}-"$2"
 }
 
@@ -127,6 +127,13 @@ evaluate_twins() {
     refine_into ${name}_unrefined $name adapted gmm_sat --epochs 0
     evaluate ${name}_unrefined adapted --profile $name --first-pass "$work/$1"
   done
+}
+
+# share_models NAME OWNER: a system that has both fits of OWNER, and only decodes differently.
+share_models() {
+  mkdir -p "$work/$1/trial"
+  ln -sfn "../../$2/trial/model" "$work/$1/trial/model"
+  ln -sfn "../$2/model" "$work/$1/model"
 }
 
 # record_score TASK DECODE: keep a decode's error rate and time, as tasks.TASK in the results.

@@ -130,9 +130,13 @@ def test_children_takes_any_pair_of_data_directories_and_an_encoder(cli, recipe,
     )
     recipe("children", *inputs, "--work", tmp_path / "work", "--config", tmp_path / "tiny.yaml", "--folds", 0)
     results = results_of(cli, tmp_path / "work")
-    assert results["systems"].keys() == {"gmm", "svm", "gmm_sat", "triphone", "encoder"}
+    assert results["systems"].keys() == {"gmm", "svm", "gmm_sat", "triphone", "triphone_classes", "encoder"}
     assert max(system["wer"] for system in results["systems"].values()) < 5
     assert results["systems"]["triphone"]["description"] == "triphone SVMs: refined, speaker-adapted"
+    own = results["systems"]["triphone_classes"]
+    assert own["description"] == "triphone SVMs: refined, speaker-adapted, its own n-gram"
+    heard = cli("transcribe", tmp_path / "work/triphone_classes/bundle", trained / "data/test").out
+    assert heard == (tmp_path / "work" / own["hyp"]).read_text()
     assert results["final"] == "gmm"  # It makes no errors on so easy a language, and the first of equals wins.
 
 

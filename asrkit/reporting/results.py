@@ -121,6 +121,7 @@ def describe_system(model: Path, has_pieces: bool = False) -> str:
         "speaker-adapted": front_end["adapted"],
         f"{front_end['kind']} features": front_end["kind"] != "mfcc",
         "word pieces": has_pieces,
+        "its own n-gram": is_artifact(model.with_name("lm-full")) and not has_pieces,
     }
     traits = ", ".join(trait for trait, is_true in holds.items() if is_true)
     return _FAMILIES.get(name, name) + (f": {traits}" if traits else "")

@@ -18,6 +18,7 @@ from_trial=true
 # The simplest come first.
 systems=(gmm svm gmm_sat triphone)
 if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
+if [[ ! $given_lm ]]; then systems+=(triphone_classes); fi
 if [[ $encoder ]]; then systems+=(encoder); fi
 twins=() # These are for comparison, and are never the final system.
 if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined gmm_triphone triphone_unrefined); fi
@@ -39,6 +40,15 @@ for found in "$data/lm.arpa" "$given_lm"; do
   if [[ -e $found ]]; then test_lm=$found; fi
 done
 
+# train_class_trigrams NAME: the system's own lm-train and lm-full, which are smoothed with word classes.
+# The other systems keep the corpus's trigram, so that they can be compared with other toolkits.
+train_class_trigrams() {
+  local set
+  for set in train full; do
+    asrkit train-lm --profile "$1" --lexicon "$lexicon" "$data/$set" "$work/$1/lm-$set"
+  done
+}
+
 if stage 1 "Compute features and n-grams"; then
   "$steps"/make_features.sh "$data" "$feats"
   # Dev is decoded with an n-gram that has not seen its sentences. Otherwise tuning would trust it too much.
@@ -48,9 +58,7 @@ fi
 
 if [[ $encoder ]] && stage 1 "With --encoder, compute its features and n-grams"; then
   "$steps"/make_features.sh "$data" "$feats/encoder" --encoder "$encoder" --cmvn speaker
-  for set in train full; do
-    asrkit train-lm --profile encoder --lexicon "$lexicon" "$data/$set" "$work/encoder/lm-$set"
-  done
+  train_class_trigrams encoder
 fi
 
 if stage 2 "Train Gaussian monophones"; then
@@ -60,7 +68,6 @@ fi
 
 if [[ $encoder ]] && stage 2 "With --encoder, train triphone SVMs on its features"; then
   train_encoder_triphones
-  # The other systems keep the corpus's trigram, so that they can be compared with other toolkits.
   evaluate encoder encoder --dev-lm "$work/encoder/lm-train" --test-lm "${given_lm:-$work/encoder/lm-full}"
 fi
 
@@ -80,6 +87,15 @@ fi
 if stage 6 "Add phonetic context"; then
   train_triphones triphone svm_sat
   evaluate triphone adapted --first-pass "$work/svm"
+fi
+
+if [[ ! $given_lm ]] && stage 6 "Without --lm, decode the triphones with word classes too"; then
+  system=$work/triphone_classes
+  share_models triphone_classes triphone
+  train_class_trigrams triphone_classes
+  lms=(--dev-lm "$system/lm-train" --test-lm "$system/lm-full")
+  adapt_held_out svm classes "${lms[@]}" --decodes "$system/first-pass"
+  evaluate triphone_classes classes "${lms[@]}" --profile triphone --first-pass "$work/svm"
 fi
 
 if $all && stage 7 "Compare with tying, and with no language model"; then

@@ -91,12 +91,7 @@ if $open_vocabulary && stage 3 "Without a lexicon, decode with word pieces too";
     asrkit lexicon --profile open --extend "$lexicon" "$data/$set" "$work/open/pieces-$set"
     asrkit train-lm --profile open --lexicon "$work/open/pieces-$set/lexicon.txt" "$data/$set" "$work/open/lm-$set"
   done
-  # Only its lexicon and n-gram are its own.
-  owner=svm
-  if [[ $encoder ]]; then owner=encoder; fi
-  mkdir -p "$work/open/trial"
-  ln -sfn "../../$owner/trial/model" "$work/open/trial/model"
-  ln -sfn "../$owner/model" "$work/open/model"
+  if [[ $encoder ]]; then share_models open encoder; else share_models open svm; fi
   "$steps"/evaluate.sh --profile open --dev-lexicon "$work/open/pieces-train/lexicon.txt" \
     --dev-lm "$work/open/lm-train" --test-lm "$work/open/lm-full" \
     "$work/open/pieces-full/lexicon.txt" "$feats${encoder:+/encoder}"/{dev,test} "$work/open"
