@@ -101,7 +101,9 @@ tune/triphone: *adapted
 decode/svm: &selective
   <<: *fast
   selection: 150
-tie/svm: *selective
+tie/svm:
+  <<: *selective
+  prior-exponents: 0.45
 tune/svm: *selective
 
 # SVMs on a frozen encoder. Its frames change slowly, so they are taken further apart.

@@ -49,14 +49,19 @@ train_svms() {
   for set in train full; do fit "$1" "$2" $set "$(features_of "$3" $set)" "$(fit_of "$4" $set)/ali"; done
 }
 
-# train_exact_svms NAME FEATURES ALIGNER: the trial's states are tied on dev, and the second fit keeps those ties.
-train_exact_svms() {
-  local from_trial=true
+# train_exact_trial NAME FEATURES ALIGNER: the first fit of exact SVMs, whose states are tied on dev.
+train_exact_trial() {
   fit exact "$1" train "$(features_of "$2" train)" "$(fit_of "$3" train)/ali"
   asrkit tie --profile "$1" ${dev_lm:+--lm "$dev_lm"} ${map:+--map "$map"} \
     --dev "$(features_of "$2" dev)" --lexicon "$lexicon" "$work/$1/trial/pairs" "$work/$1/trial/model"
   mkdir -p "$work/$1"
   [[ -e $work/$1/tied ]] || ln -sfn trial/model "$work/$1/tied" # For its table of the pairs, pairs.tsv.
+}
+
+# train_exact_svms NAME FEATURES ALIGNER: both fits. The second keeps the ties of the first.
+train_exact_svms() {
+  local from_trial=true
+  train_exact_trial "$@"
   fit exact "$1" full "$(features_of "$2" full)" "$(fit_of "$3" full)/ali"
 }
 

@@ -58,7 +58,9 @@ if [[ $encoder ]] && stage 2 "With --encoder, train triphone SVMs on its feature
 fi
 
 if stage 3 "Train exact pairwise SVMs"; then
-  train_exact_svms svm mfcc gmm
+  # They get no second fit. It is slow, and under their cap the dev speakers would add few frames.
+  train_exact_trial svm mfcc gmm
+  asrkit compress --profile svm "$work/svm/trial/model" "$work/svm/model"
   evaluate svm mfcc
 fi
 
