@@ -213,11 +213,11 @@ def test_bad_usage_of_a_recipe(recipe, tmp_path, arguments, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_tutorials_commands_run(tmp_path):
+def test_the_tutorials_commands_run(warm_path, tmp_path):
     script = "\n".join(re.findall(r"```bash\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL))
-    done = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False
-    )
+    command = ["bash", "-euo", "pipefail", "-c", script]
+    environment = os.environ | {"PATH": warm_path}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr[-2000:]
     assert float(re.search(r"WER ([\d.]+)%, 95% interval", done.stdout)[1]) < 10
 

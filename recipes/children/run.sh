@@ -18,8 +18,6 @@ from_trial=true
 # The simplest come first.
 systems=(gmm svm gmm_sat triphone)
 if $all; then systems=(gmm svm svm_tied gmm_sat svm_sat triphone); fi
-if [[ ! $given_lm ]]; then systems+=(triphone_classes); fi
-if [[ $encoder ]]; then systems+=(encoder); fi
 twins=() # These are for comparison, and are never the final system.
 if $all; then twins=(gmm_refined svm_unrefined gmm_sat_refined svm_sat_unrefined gmm_triphone triphone_unrefined); fi
 
@@ -123,6 +121,8 @@ if $all && stage 7 "Test each model with and without refinement"; then
   evaluate_twins svm
 fi
 
+if [[ ! $given_lm && -d $work/triphone_classes/bundle ]]; then systems+=(triphone_classes); fi
+if [[ $encoder ]]; then systems+=(encoder); fi
 final=$work/best
 if stage 8 "Choose the final system"; then
   if dev_is_tiny; then folds=${folds:-3}; fi
