@@ -38,13 +38,11 @@ for found in "$data/lm.arpa" "$given_lm"; do
   if [[ -e $found ]]; then test_lm=$found; fi
 done
 
-# train_class_trigrams NAME: the system's own lm-train and lm-full, which are smoothed with word classes.
+# train_class_trigrams NAME: the system's own lm-train and, without --lm, lm-full. They are smoothed with word classes.
 # The other systems keep the corpus's trigram, so that they can be compared with other toolkits.
 train_class_trigrams() {
-  local set
-  for set in train full; do
-    asrkit train-lm --profile "$1" --lexicon "$lexicon" "$data/$set" "$work/$1/lm-$set"
-  done
+  asrkit train-lm --profile "$1" --lexicon "$lexicon" "$data/train" "$work/$1/lm-train"
+  [[ $given_lm ]] || asrkit train-lm --profile "$1" --lexicon "$lexicon" "$data/full" "$work/$1/lm-full"
 }
 
 if stage 1 "Compute features and n-grams"; then
