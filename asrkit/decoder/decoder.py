@@ -156,11 +156,14 @@ class Decoder:
             if search.counts["overflowed"][0]:
                 search = _with_more_tokens(search._replace(counts=counts, tokens=tokens), 2 * len(search.tokens))
             elif len(scores := scores[consumed:]):
-                if search.counts["arcs"][0] > _ARCS_BEFORE_CLEANING:
-                    drop_dead_ends(search, self.settings.penalty, self.lattice_beam)
-                size = max(len(search.arcs), 2 * int(search.counts["arcs"][0]) + 2 * len(search.tokens))
-                search = search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
+                search = self._with_longer_lattice(search)
         return search
+
+    def _with_longer_lattice(self, search: Search) -> Search:
+        if search.counts["arcs"][0] > _ARCS_BEFORE_CLEANING:
+            drop_dead_ends(search, self.settings.penalty, self.lattice_beam)
+        size = max(len(search.arcs), 2 * int(search.counts["arcs"][0]) + 2 * len(search.tokens))
+        return search._replace(nodes=grown(search.nodes, size), arcs=grown(search.arcs, size))
 
     def partial(self, search: Search) -> Partial:
         """What a search that is still running has recognised so far."""

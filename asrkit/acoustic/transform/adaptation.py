@@ -10,11 +10,11 @@ W = [A b] [D, D + 1]. With the extended frames z = (x, 1), and the posteriors p 
     G_i = sum p / variance_i * z z'        k_i = sum p * mean_i / variance_i * z
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import call
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,8 +71,11 @@ class Statistics(NamedTuple):
         return cls(1.0, quadratic, linear)
 
     def plus(self, other: "Statistics", weight: float = 1.0) -> "Statistics":
-        pairs: Iterable[tuple[Any, Any]] = zip(self, other)
-        return Statistics._make(own + weight * added for own, added in pairs)
+        return Statistics(
+            self.frames + weight * other.frames,
+            self.quadratic + weight * other.quadratic,
+            self.linear + weight * other.linear,
+        )
 
     def before(self, transform: FloatArray) -> "Statistics":
         """The statistics of the frames that `transform` maps onto these."""
