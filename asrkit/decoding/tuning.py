@@ -20,41 +20,41 @@ from asrkit.lexicon.pieces import join
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.progress import log
 from asrkit.runtime.staging import Writer
-from asrkit.scoring.errors import WordErrors
 
 # The grid of scales and penalties around those that made the lattices.
-_STEPS = np.arange(-5, 6)
+_REACH = 5
+_STEPS = np.arange(-_REACH, _REACH + 1)
 _SCALE_STEP = 1.2
 _PENALTY_STEP = 0.75
 _LARGEST_SCALE = 100
 
-_MOST_MOVES = 3
-_FAITHFUL_STEPS = 4.5
+_MOST_SEARCHES = 4  # For each setting.
+_NEAR_STEPS = 1  # A move of fewer steps is not worth a search.
 _WORDS_PER_SQUARED_STEP = 0.02  # What a move must gain. Errors are often flat along a ridge of scales and penalties.
 
 
-class _Round(NamedTuple):
-    """The best weights on one grid, their error rate, the same smoothed, and their steps from its centre."""
-
-    weights: Weights
-    rate: float
-    smoothed: float
-    steps: float
-
-
 class Tuned(NamedTuple):
-    """Weights, with the lattices and the errors of a search under them."""
+    """Weights, with the lattices of a search under them, and its error rate smoothed over the weights nearby."""
 
     weights: Weights
     lattices: list[Lattice]
-    errors: WordErrors
+    rate: float
+
+
+class _Move(NamedTuple):
+    """The weights to search under next, the lowest error rate that the lattices promise, and the steps moved."""
+
+    weights: Weights
+    rate: float
+    steps: float
 
 
 def write_tuning(dev: DevSet, options: TuneOptions, search: SearchOptions, out: Writer) -> str:
     """Tune into an artifact, and return its summary."""
     log.info("tuning on %s, %d utterances", dev.features.source, len(dev.utterances))
     scores = dev.scores(out.scratch)
-    weights, lattices, errors = tune(dev, scores, options)
+    weights, lattices, _ = tune(dev, scores, options)
+    errors = dev.score(lattices)
     warn_of_unfinished(dict(zip(dev.transcripts, lattices)))
     if options.trials and (verifier := train_verifier(dev, weights, scores, lattices, options.trials)):
         verifier.save(out.part("verifier"))
@@ -68,67 +68,47 @@ def _describe(weights: Weights) -> str:
 
 
 def tune(dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tuned:
-    """Decode once for each prior exponent and transition scale, and rescore the lattices over scales and penalties."""
-    candidates = list(product(options.prior_exponents, options.transition_scales))
-    middle = candidates.pop(len(candidates) // 2)
-    settings = 1 + len(candidates)
+    """For each prior exponent and transition scale, search, and move to the scale and penalty that its lattices prefer.
 
-    # Lattices are faithful only near the weights that made them, so the grid is first moved to where the minimum is.
-    centre = resolved(dev.model, Weights(prior_exponent=middle[0], transition_scale=middle[1]))
-    for _ in range(_MOST_MOVES):
-        best = _best_near(centre, dev, scores, options, f"1 of {settings}")
-        centre = best.weights
-        if best.steps < _FAITHFUL_STEPS:
-            break
-
-    rounds = [best]
-    for number, (exponent, transition_scale) in enumerate(candidates, 2):
-        centre = replace(best.weights, prior_exponent=exponent, transition_scale=transition_scale)
-        rounds.append(_best_near(centre, dev, scores, options, f"{number} of {settings}"))
-        best = min(rounds, key=lambda one: one.smoothed)
-    return _confirmed(rounds, dev, scores, options)
-
-
-def _confirmed(rounds: list[_Round], dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> Tuned:
-    """Search under the best round's weights, and under the next's if that is worse than its lattices promised.
-
-    A larger scale narrows the beams, so the search can lose paths that the lattices had.
+    Lattices favour the words of the search that made them, so they only propose weights. The searches are compared.
     """
-    least = np.inf
-    for promise in sorted(rounds, key=lambda one: one.smoothed):
-        if promise.smoothed >= least:
-            break
-        lattices = dev.lattices(scores, promise.weights)
-        errors = dev.score(lattices)
-        shortfall = max(options.error_rate(errors.wer, errors.cer) - promise.rate, 0)
-        if promise.smoothed + shortfall < least:
-            least = promise.smoothed + shortfall
-            best = Tuned(promise.weights, lattices, errors)
+    settings = list(product(options.prior_exponents, options.transition_scales))
+    settings.insert(0, settings.pop(len(settings) // 2))  # The others start from the best weights of the middle one.
+    best = Tuned(resolved(dev.model), [], np.inf)
+    for number, (exponent, transition_scale) in enumerate(settings, 1):
+        weights = replace(best.weights, prior_exponent=exponent, transition_scale=transition_scale)
+        for _ in range(_MOST_SEARCHES):
+            searched, move = _search(weights, dev, scores, options)
+            message = "setting %d of %d on %s: about %.2f%% errors with %s"
+            log.info(message, number, len(settings), dev.features.source, searched.rate, _describe(weights))
+            best = min(best, searched, key=lambda one: one.rate)
+            if move.steps < _NEAR_STEPS or move.rate >= best.rate:
+                break
+            weights = move.weights
     return best
 
 
-def _best_near(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: GridOptions, label: str) -> _Round:
+def _search(centre: Weights, dev: DevSet, scores: Sequence[FloatArray], options: GridOptions) -> tuple[Tuned, _Move]:
     """Decode, and find the bottom of the smoothed grid of errors. On a small set the raw minimum is noise."""
     lattices = dev.lattices(scores, centre)
     old_scale = lattices[0].scale
     old_penalty = lattices[0].penalty
-    scales = np.minimum(old_scale * _SCALE_STEP**_STEPS, _LARGEST_SCALE)
+    scales = old_scale * _SCALE_STEP**_STEPS
     penalties = old_penalty + _PENALTY_STEP * _STEPS
     rates = _rates_on_grid(lattices, scales, penalties, dev, options)
 
     one_word = 100 / max(sum(map(len, dev.references)), 1)
     pull_to_centre = _WORDS_PER_SQUARED_STEP * one_word * np.add.outer(_STEPS**2, _STEPS**2)
     smoothed = gaussian_filter(rates, 1.0, mode="nearest") + pull_to_centre
-    row, column = np.unravel_index(smoothed.argmin(), smoothed.shape)
-    scale = round(float(scales[row]), 4)
-    penalty = round(float(penalties[column]), 2)
-    scale_steps = abs(np.log(scale / old_scale) / np.log(_SCALE_STEP))
-    penalty_steps = abs(penalty - old_penalty) / _PENALTY_STEP
-    weights = replace(centre, acoustic_scale=scale, word_penalty=penalty)
-    rate = float(rates[row, column])
-    message = "setting %s on %s: %.2f%% errors in its lattices with %s"
-    log.info(message, label, dev.features.source, rate, _describe(weights))
-    return _Round(weights, rate, float(smoothed[row, column]), scale_steps + penalty_steps)
+    searched = Tuned(centre, lattices, float(smoothed[_REACH, _REACH]))
+
+    # A lattice changes its words less readily than a search does, so a minimum inside the grid lies too far out.
+    steps = np.array(np.unravel_index(smoothed.argmin(), smoothed.shape)) - _REACH
+    scale_steps, penalty_steps = np.where(abs(steps) < _REACH, steps / 2, steps).tolist()
+    scale = min(old_scale * _SCALE_STEP**scale_steps, _LARGEST_SCALE)
+    penalty = old_penalty + _PENALTY_STEP * penalty_steps
+    weights = replace(centre, acoustic_scale=round(scale, 4), word_penalty=round(penalty, 2))
+    return searched, _Move(weights, float(smoothed.min()), abs(scale_steps) + abs(penalty_steps))
 
 
 def _rates_on_grid(

@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
-from asrkit.decoder.options import Weights
+import numpy as np
+import pytest
+
 from asrkit.decoding import tuning
 from asrkit.decoding.options import GridOptions
 
@@ -32,16 +34,36 @@ def test_tune_reports_each_setting_and_names_its_set(sh):
     assert "setting 2 of 2 on feats/dev" in said
 
 
-def test_tuning_passes_over_weights_whose_search_loses_what_their_lattices_promised():
-    searched = {1.2: 19.0, 0.4: 16.9, 0.5: 17.0}  # The error rate at each scale.
-    dev = SimpleNamespace(
-        lattices=lambda _, weights: weights.acoustic_scale,
-        score=lambda scale: SimpleNamespace(wer=searched.pop(scale), cer=0),
-    )
-    promised = {0.5: 17.0, 1.2: 16.6, 0.4: 16.8}
-    rounds = [tuning._Round(Weights(acoustic_scale=scale), rate, rate, 0) for scale, rate in promised.items()]
-    assert tuning._confirmed(rounds, dev, [], GridOptions()).weights.acoustic_scale == 0.4
-    assert list(searched) == [0.5], "a round that promises no better needs no search"
+def tuned_on(monkeypatch, true_rate, readiness):
+    """Tune where a search has lattices that follow only a share of any change in its penalty."""
+    searched = []
+
+    def lattices(_, weights):
+        searched.append(weights.word_penalty)
+        return [SimpleNamespace(scale=weights.acoustic_scale, penalty=weights.word_penalty)]
+
+    def rates(found, scales, penalties, *_):
+        centre = found[0].penalty
+        return np.tile(true_rate(centre + readiness * (penalties - centre), centre), (len(scales), 1))
+
+    monkeypatch.setattr(tuning, "_rates_on_grid", rates)
+    dev = SimpleNamespace(lattices=lattices, references=[range(1000)])
+    dev.model = SimpleNamespace(natural_scale=0.4)
+    dev.features = SimpleNamespace(source="dev")
+    return tuning.tune(dev, [], GridOptions(prior_exponents=(0,))).weights.word_penalty, searched
+
+
+@pytest.mark.parametrize("readiness", [0.5, 1])
+@pytest.mark.parametrize("best", [-1.5, 0, 1.5, 5.25])
+def test_tuning_finds_the_best_penalty_though_lattices_follow_it_only_in_part(monkeypatch, best, readiness):
+    penalty, _ = tuned_on(monkeypatch, lambda penalty, _: 30 + (penalty - best) ** 2, readiness)
+    assert penalty == pytest.approx(best, abs=0.75)
+
+
+def test_tuning_passes_over_weights_whose_search_loses_what_their_lattices_promised(monkeypatch):
+    penalty, searched = tuned_on(monkeypatch, lambda penalty, centre: 30 - penalty + 20 * (centre > 0), 1)
+    assert searched == [0, 3.75]
+    assert penalty == 0
 
 
 def test_a_grammar_that_nothing_finishes_gives_a_warning_and_no_words(sh):
