@@ -77,8 +77,9 @@ def _system(work: Path, name: str) -> dict[str, Any]:
     score = decode["meta"].get("score", {})
     cer = score["cer"] if "cer" in score else errors_of(open_artifact(system / "decode-test")).cer
     bundle = read_manifest(system / "bundle")["meta"] if (system / "bundle").exists() else {}
+    has_own_lm = is_artifact(own := system / "lm-full") and read_manifest(own)["fingerprint"] in decode["lineage"]
     return {
-        "description": describe_system(system / "model", bundle.get("pieces", False)),
+        "description": describe_system(system / "model", bundle.get("pieces", False), has_own_lm),
         **{key: score[key] for key in ("wer", *COUNTS, "interval")},
         "cer": cer,
         "hyp": f"{name}/decode-test/text",
@@ -106,7 +107,7 @@ def _model_in(artifact: Path) -> Folder:
     return folder.part(f"pass{folder.meta['passes']}").part("model") if folder.has("passes") else folder
 
 
-def describe_system(model: Path, has_pieces: bool = False) -> str:
+def describe_system(model: Path, has_pieces: bool = False, has_own_lm: bool = False) -> str:
     """Such as "monophone SVMs: compact, refined". It comes from the model, so it stays true when a recipe changes."""
     folder = _model_in(model)
     name = folder.meta.get("type") or read_manifest(model)["kind"]
@@ -121,7 +122,7 @@ def describe_system(model: Path, has_pieces: bool = False) -> str:
         "speaker-adapted": front_end["adapted"],
         f"{front_end['kind']} features": front_end["kind"] != "mfcc",
         "word pieces": has_pieces,
-        "its own n-gram": is_artifact(model.with_name("lm-full")) and not has_pieces,
+        "its own n-gram": has_own_lm and not has_pieces,
     }
     traits = ", ".join(trait for trait, is_true in holds.items() if is_true)
     return _FAMILIES.get(name, name) + (f": {traits}" if traits else "")
