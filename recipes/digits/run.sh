@@ -17,8 +17,8 @@ systems=(gmm compact svm gmm_sat svm_sat triphone)
 if [[ $encoder ]]; then systems+=(encoder); fi
 twins=() # These are for comparison, and are never the final system.
 if $all; then
-  twins=(gmm_triphone_plain segmental gmm_refined compact_unrefined gmm_sat_refined svm_sat_unrefined)
-  twins+=(gmm_triphone triphone_unrefined)
+  twins=(gmm_triphone_plain segmental segmental_monophone gmm_refined compact_unrefined gmm_sat_refined)
+  twins+=(svm_sat_unrefined gmm_triphone triphone_unrefined)
 fi
 
 if stage 0 "Prepare the data"; then
@@ -110,12 +110,10 @@ if $all && stage 8 "Rescore a GMM's lists with segmental SVMs"; then
   asrkit add-rescorer "$baseline/bundle" "$segmental/model" "$segmental/decode-dev" "$segmental/bundle"
 
   # The segmental SVMs know no context, so they are also tried on the lists of a GMM that knows none.
-  variant=$segmental/over-monophones
-  mkdir -p "$variant/trial"
-  ln -sfn ../../trial/model "$variant/trial/model"
-  ln -sfn ../model "$variant/model"
+  share_models segmental_monophone segmental
+  variant=$work/segmental_monophone
   "$steps"/rescore.sh "$lexicon" "$work/gmm" "$feats"/{dev,test} "$work/gmm"/nbest-{dev,test} "$variant"
-  record_score segmental_over_monophones "$variant/decode-test"
+  asrkit add-rescorer "$work/gmm/bundle" "$variant/model" "$variant/decode-dev" "$variant/bundle"
 fi
 
 if $all && stage 9 "Test each model with and without refinement"; then
