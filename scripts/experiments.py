@@ -18,6 +18,7 @@ from asrkit.acoustic.alignments import AlignmentSet
 from asrkit.acoustic.dataset import speaker_folds
 from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import blocks, sample
+from asrkit.runtime.artifacts import read_manifest
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import write_file
 from asrkit.svm.options import SvmOptions
@@ -29,7 +30,7 @@ CORPORA = {
     "an4": ("digits", "an4", 3),
     "fsdd": ("digits", "fsdd", 1),
     "timit": ("timit", "timit-sample", 1),
-    "children": ("children", "speechocean762", 1),
+    "children": ("children", "speechocean762", 3),
 }
 _SEEDED = ("features", "dataset", "basis", "train-svm", "refine", "train-triphones")
 
@@ -103,6 +104,21 @@ def english(every: int, tasks: list[str], lab: Lab) -> Results:
     return script("bench_english.py", lab.corpora, "--every", every, "--tasks", *tasks)
 
 
+def selection(work: Path, out: Path) -> Results:
+    """Decode the test set with the exact model, as the recipe does and with every machine."""
+    inputs = work / "svm/model", work / "data/lexicon.txt", work / "feats/test"
+    flags = "--tuning", work / "svm/tuning", "--lm", work / "data/lm.arpa", "--config", ROOT / "conf/digits.yaml"
+    shutil.rmtree(out, ignore_errors=True)
+    results = {}
+    for profile in ("dense", "svm"):
+        command = "decode", *flags, "--profile", profile, "--jobs", 1, *inputs, out / profile
+        run = process(sys.executable, "-m", "asrkit", *command)
+        meta = read_manifest(out / profile)["meta"]
+        figures = {"wer": meta["score"]["wer"], "evaluated": meta.get("evaluated", 100.0)}
+        results[profile] = figures | {"cpu_seconds": run.cpu_seconds}
+    return results
+
+
 def large_sets(work: Path, size: int = 100_000) -> Results:
     """Three solvers on the two commonest phones, with no folds. A tenth of the speakers are held out to test."""
     features = FeatureSet.open(work / "feats/full")
@@ -131,6 +147,7 @@ EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     "an4-all": lambda lab: lab.results("an4", "--all"),
     "children-all": lambda lab: lab.results("children", "--all"),
     "timit-all": lambda lab: lab.results("timit", "--all"),
+    "selection": lambda lab: selection(lab.folder("an4"), lab.work / "selection"),
     "large-sets": lambda lab: large_sets(lab.folder("children")),
     "tying": lambda lab: tying(lab.folder("children"), lab.work / "tying"),
     "speed": speed,

@@ -77,6 +77,11 @@ def timit(timit: Runs) -> str:
     return _systems(timit)
 
 
+def rescoring(an4_all: Results) -> str:
+    names = "triphone", "gmm_triphone", "gmm_triphone_plain", "segmental", "gmm", "segmental_monophone"
+    return _grid("System", {name: an4_all["systems"][name] for name in names}, dev_wer="Dev", wer="Test")
+
+
 def all_systems(an4_all: Results, children_all: Results) -> str:
     corpora = an4_all["systems"], children_all["systems"]
     names = sorted({name for systems in corpora for name in systems})
@@ -102,6 +107,15 @@ def tying(tying: Results) -> str:
         if point["tied"] or name == next(iter(tying))
     ]
     return _markdown(("Rule", "Threshold", "Machines dropped, %", "Dev WER"), rows)
+
+
+def selection(selection: Results) -> str:
+    names = {"dense": "Dense", "svm": "With selection"}
+    rows = [
+        (names[profile], one["wer"], one["evaluated"], selection["dense"]["cpu_seconds"] / one["cpu_seconds"])
+        for profile, one in selection.items()
+    ]
+    return _markdown(("Scoring", "WER", "Machines evaluated, %", "Times as fast as dense"), rows)
 
 
 def ball_machines(large_sets: Results) -> str:

@@ -117,9 +117,9 @@ def test_the_tables_of_a_corpus_share_one_timed_run(tmp_path, monkeypatch):
 
     monkeypatch.setattr(experiments, "process", process)
     lab = experiments.Lab(tmp_path, tmp_path)
-    figures = [experiments.EXPERIMENTS[name](lab) for name in ("children-all", "children", "children-cost")]
-    assert runs == [False, True]
-    assert figures[-1]["cpu_minutes"] == 1
+    figures = [experiments.EXPERIMENTS[name](lab) for name in ("an4-all", "an4", "an4-cost")]
+    assert runs == [False, True, False, False]
+    assert figures[-1]["cpu_minutes"] == 3, "the median of the default runs, which took 1, 3 and 4"
 
 
 def test_the_manuals_tables_are_those_of_the_stored_figures():
