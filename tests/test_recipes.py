@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -138,6 +139,12 @@ def test_children_takes_any_pair_of_data_directories_and_an_encoder(cli, recipe,
     heard = cli("transcribe", tmp_path / "work/triphone_classes/bundle", trained / "data/test").out
     assert heard == (tmp_path / "work" / own["hyp"]).read_text()
     assert results["final"] == "gmm"  # It makes no errors on so easy a language, and the first of equals wins.
+
+    # An n-gram that an earlier run left in a system's folder is not the one that it was decoded with.
+    shutil.copytree(tmp_path / "work/triphone_classes/lm-full", tmp_path / "work/triphone/lm-full")
+    cli("results", tmp_path / "work")
+    again = json.loads((tmp_path / "work/results.json").read_text())
+    assert again["systems"]["triphone"]["description"] == "triphone SVMs: refined, speaker-adapted"
 
 
 def test_english_on_the_toy_language(cli, recipe, trained, tmp_path):
