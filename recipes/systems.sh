@@ -93,7 +93,8 @@ train_encoder_triphones() {
 adapt_to_speakers() {
   local set
   for set in train full; do
-    fit sat gmm_sat $set "$lexicon" "$feats/$set" "$(fit_of gmm $set)" "$feats/$set-adapted"
+    fit sat gmm_sat $set --like-features "$feats/train-adapted" \
+      "$lexicon" "$feats/$set" "$(fit_of gmm $set)" "$feats/$set-adapted"
   done
   # The adapted GMM's first pass is the plain GMM, so that it owes nothing to an SVM.
   adapt_held_out gmm gmm_sat

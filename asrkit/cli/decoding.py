@@ -10,6 +10,7 @@ from asrkit.cli.common import BundlePath, Lm, MoreWords, NewLm, Out, Tuning, Wor
 from asrkit.decoder.options import OutputOptions, SearchOptions, Weights
 from asrkit.decoding.options import PickOptions, RescoreOptions, TuneOptions
 from asrkit.io.options import AudioOptions
+from asrkit.runtime.errors import UsageError
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.options import StorageOptions
 
@@ -96,16 +97,19 @@ def adapt(
     *,
     first_pass: Annotated[Path | None, "Adapt to what this decode heard, instead of to the transcripts."] = None,
     lm: Annotated[Path | None, "The language model for --rounds."] = None,
+    like: Annotated[Path | None, "Reuse these adapted features' transforms, for speakers with the same speech."] = None,
 ) -> str:
     """Map each speaker's features towards a GMM, by fMLLR or VTLN."""
     from asrkit.acoustic.models import open_gmm
     from asrkit.acoustic.transform.adaptation import Adapter
-    from asrkit.decoding.adapting import adapt_to_first_pass, save_adapted
+    from asrkit.decoding.adapting import adapt_to_first_pass, save_adapted, transforms_like
     from asrkit.decoding.lang import Lang
     from asrkit.features.store import FeatureSet
     from asrkit.lexicon.lexicon import read_lexicon
     from asrkit.runtime.artifacts import open_artifact
 
+    if like and first_pass:
+        raise UsageError("--like is for adapting to transcripts. Leave out either it or --first-pass.")
     plain = FeatureSet.open(features)
     adapter = Adapter(open_gmm(gmm), read_lexicon(lexicon), options)
     if first_pass:
@@ -114,7 +118,8 @@ def adapt(
         lang = Lang.read(lexicon, lm, None)
         adapted, transforms = adapt_to_first_pass(adapter, lang, search, plain, decoded.meta["hypotheses"], executor)
     else:
-        adapted, transforms = adapter.adapt(plain, plain.transcripts(), executor)
+        known = transforms_like(like, adapter, plain) if like else None
+        adapted, transforms = adapter.adapt(plain, plain.transcripts(), executor, known)
     return save_adapted(adapter, adapted, transforms, storage.refer, out)
 
 

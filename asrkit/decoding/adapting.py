@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
-from asrkit.acoustic.models import save_model
+from asrkit.acoustic.models import load_gmm, save_model
 from asrkit.acoustic.transform.adaptation import Adapter
 from asrkit.decoder.decoder import Decoder
 from asrkit.decoder.options import SearchOptions, Weights
@@ -13,7 +14,8 @@ from asrkit.decoding.decode import decode_all
 from asrkit.decoding.lang import Lang
 from asrkit.features.store import FeatureSet
 from asrkit.runtime.arrays import FloatArray, grouped
-from asrkit.runtime.errors import UsageError, counting
+from asrkit.runtime.artifacts import open_artifact
+from asrkit.runtime.errors import InputError, UsageError, counting
 from asrkit.runtime.executor import Executor
 from asrkit.runtime.staging import Writer
 
@@ -76,6 +78,17 @@ def adapt_to_first_pass(
         hypotheses = {name: one.labels for name, one in decode_all(decoder, adapted, executor.local)}
         adapted, transforms = adapter.adapt(features, trusted(adapter, adapted, hypotheses), executor)
     return adapted, transforms
+
+
+def transforms_like(path: Path, adapter: Adapter, features: FeatureSet) -> dict[str, FloatArray]:
+    """The transforms in the adapted features at `path`, of the speakers who have the same utterances in `features`."""
+    artifact = open_artifact(path, "features")
+    if not artifact.has("adapter") or not np.array_equal(load_gmm(artifact.part("adapter")).means, adapter.model.means):
+        raise InputError(f"{path}: was not adapted to this GMM. Give features that were, or leave out --like.")
+    before = grouped((entry.speaker, entry) for entry in FeatureSet.open(path).entries)
+    now = grouped((entry.speaker, entry) for entry in features.entries)
+    transforms = zip(before, artifact.array("transforms"))
+    return {speaker: transform for speaker, transform in transforms if before[speaker] == now.get(speaker)}
 
 
 def save_adapted(adapter: Adapter, adapted: FeatureSet, transforms: FloatArray, refer: bool, out: Writer) -> str:

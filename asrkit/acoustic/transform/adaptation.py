@@ -51,8 +51,10 @@ class Statistics(NamedTuple):
         triangles = np.zeros((dimensions, len(rows)))
         linear = np.zeros((dimensions, dimensions + 1))
         for part in blocks(len(frames), _FRAMES_PER_BLOCK):
-            extended = np.vstack([frames[part].T, np.ones(part.stop - part.start, frames.dtype)])
-            triangles += precisions[part].T @ (extended[rows] * extended[columns]).T
+            extended = np.ones((dimensions + 1, part.stop - part.start), frames.dtype)
+            extended[:-1] = frames[part].T
+            products = np.vstack([extended[row] * extended[row:] for row in range(dimensions + 1)])
+            triangles += precisions[part].T @ products.T
             linear += targets[part].T @ extended.T
         quadratic = np.empty((dimensions, dimensions + 1, dimensions + 1))
         quadratic[:, rows, columns] = triangles
@@ -157,13 +159,19 @@ class Adapter:
             features.front_end.warp(1.0)  # A front end that cannot warp says so.
 
     def adapt(
-        self, features: FeatureSet, transcripts: Mapping[str, Sequence[str]], executor: Executor
+        self,
+        features: FeatureSet,
+        transcripts: Mapping[str, Sequence[str]],
+        executor: Executor,
+        known: Mapping[str, FloatArray] | None = None,
     ) -> tuple[FeatureSet, FloatArray]:
-        """The adapted features, and each speaker's transform."""
+        """The adapted features, and each speaker's transform, which is estimated unless it is `known`."""
         self.check(features)
-        speakers = list(features.speakers.values())
+        by_speaker = dict(known or {})
+        new = {speaker: own for speaker, own in features.speakers.items() if speaker not in by_speaker}
         estimate = partial(self._estimate_speaker, features, self.lexicon.spell_all(transcripts))
-        transforms = np.array(list(executor.map(call, estimate, speakers, "Adapting")))
+        by_speaker.update(zip(new, list(executor.map(call, estimate, list(new.values()), "Adapting"))))
+        transforms = np.array([by_speaker[speaker] for speaker in features.speakers])
         return features.adapted(transforms), transforms
 
     def _estimate_speaker(self, features: FeatureSet, transcripts: dict[str, list[str]], own: list[int]) -> FloatArray:
