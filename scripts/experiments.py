@@ -71,9 +71,9 @@ def seeds(corpus: str, lab: Lab) -> list[Results]:
     return [lab.results(corpus, seed=seed) for seed in range(CORPORA[corpus][2])]
 
 
-def cost(corpus: str, lab: Lab) -> Results:
+def an4_cost(lab: Lab) -> Results:
     """That of the median seed, which leaves out a first run that compiles the inner loops."""
-    costs = sorted((run["cost"] for run in seeds(corpus, lab)), key=lambda cost: cost["cpu_minutes"])
+    costs = sorted((run["cost"] for run in seeds("an4", lab)), key=lambda cost: cost["cpu_minutes"])
     return costs[len(costs) // 2]
 
 
@@ -142,8 +142,9 @@ def large_sets(work: Path, size: int = 100_000) -> Results:
 
 EXPERIMENTS: dict[str, Callable[[Lab], Any]] = {
     **{corpus: partial(seeds, corpus) for corpus in CORPORA},
-    **{f"{corpus}-cost": partial(cost, corpus) for corpus in ("an4", "children")},
     **{f"{corpus}-sphinx": partial(sphinx, corpus) for corpus in ("an4", "children")},
+    "an4-cost": an4_cost,
+    "children-cost": lambda lab: lab.results("children")["cost"],
     "an4-all": lambda lab: lab.results("an4", "--all"),
     "children-all": lambda lab: lab.results("children", "--all"),
     "timit-all": lambda lab: lab.results("timit", "--all"),

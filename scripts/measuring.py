@@ -73,8 +73,9 @@ def timed(call: Callable[[], T], repeats: int = 1, clock: Callable[[], float] = 
 
 
 def process(*command: object) -> Cost:
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # A checkout needs the bytecode that pip gives a peer.
     start = time.perf_counter()
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True)
+    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment)
     output = child.stdout.read() if child.stdout else ""
     _, status, usage = os.wait4(child.pid, 0)
     if status:
