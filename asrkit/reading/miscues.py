@@ -14,6 +14,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
+from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.align.alignment import UNKNOWN
 from asrkit.align.viterbi import JUNCTION, NO_WORD, Arcs, Graph, Viterbi
 from asrkit.hmm.model import AcousticModel
@@ -22,8 +23,9 @@ from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import FloatArray
 
-# Costs are log likelihoods at the model's natural scale. These two are for each frame.
+# Costs are log likelihoods at the model's natural scale. These three are for each frame.
 _FILLER = 0.5
+_SVM_FILLER = 0.7  # Under SVMs alone, a learner's well-read word often fits worse than the cheaper filler.
 _BELOW_FILLER = 0.9
 _OTHER_SPEECH = 6.0
 _SUBSTITUTION = 6.0
@@ -67,6 +69,7 @@ class MiscueSearch:
     def __init__(self, words: Variants, model: AcousticModel) -> None:
         """The `model` has no contexts."""
         self._model = model
+        self._filler_cost = _SVM_FILLER if isinstance(model, Hybrid) else _FILLER
         self._search = Viterbi(_passage_graph(words, model.trans_model))
 
     @property
@@ -78,7 +81,7 @@ class MiscueSearch:
         """Consume the scores [T, S] of more frames. A floor keeps one odd sound from deciding a word's fate."""
         scaled = self._model.natural_scale * scores
         is_speech = self._model.trans_model.phone_of != SILENCE_ID
-        filler = scaled[:, is_speech].max(axis=1, keepdims=True) - _FILLER
+        filler = scaled[:, is_speech].max(axis=1, keepdims=True) - self._filler_cost
         self._search.advance(np.hstack([np.maximum(scaled, filler - _BELOW_FILLER), filler]))
 
     def stretches(self) -> list[Stretch]:
