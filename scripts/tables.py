@@ -77,16 +77,14 @@ def timit(timit: Runs) -> str:
     return _systems(timit)
 
 
-def rescoring(an4_all: Results) -> str:
-    names = "triphone", "gmm_triphone", "gmm_triphone_plain", "segmental", "gmm", "segmental_monophone"
-    return _grid("System", {name: an4_all["systems"][name] for name in names}, dev_wer="Dev", wer="Test")
-
-
 def all_systems(an4_all: Results, children_all: Results) -> str:
     corpora = an4_all["systems"], children_all["systems"]
     names = sorted({name for systems in corpora for name in systems})
-    rows = [(f"`{name}`", *(systems.get(name, {}).get("wer") for systems in corpora)) for name in names]
-    return _markdown(("System", "AN4", "Children"), rows)
+    rows = [
+        (f"`{name}`", *(systems.get(name, {}).get(key) for systems in corpora for key in ("dev_wer", "wer")))
+        for name in names
+    ]
+    return _markdown(("System", "AN4 dev", "AN4 test", "Children's dev", "Children's test"), rows)
 
 
 def noise(an4_all: Results) -> str:
