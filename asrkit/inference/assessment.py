@@ -16,7 +16,6 @@ from asrkit.inference.bundle import Bundle
 from asrkit.lexicon.lexicon import SILENCE, Lexicon, Pronunciation
 from asrkit.lexicon.spoken import Word, spoken_words
 from asrkit.reading.assessor import LONGEST_FRAMES
-from asrkit.reading.miscues import MiscueSearch
 from asrkit.reading.record import Passage, RunningRecord, running_record
 from asrkit.runtime.arrays import FloatArray
 from asrkit.runtime.errors import InputError, UsageError, listing
@@ -109,7 +108,7 @@ class LiveReading:
         self._model = tutor.assessor.model
         self._reader = ChunkReader(rate, self._model.front_end.rate)
         self._audio = LiveAudio(self._model.front_end.rate)
-        self._search = MiscueSearch(passage.variants, self._model)
+        self._search = tutor.assessor.search(passage.variants)
         self._now = 0
         self._last_sound = 0
         self._place = -1

@@ -28,6 +28,8 @@ from asrkit.runtime.errors import InputError
 from asrkit.runtime.staging import Writer
 
 LONGEST_FRAMES = 30_000
+_FILLER_COST = 0.7
+_ADAPTED_FILLER_COST = 0.5  # Learners' well-read words fit an adapted model closely, so they beat a cheaper filler.
 _GOP_BOUNDARY = -0.7
 _GOP_SLOPE = 5
 _TYPICAL_LEAD = 3.0
@@ -126,11 +128,15 @@ class Assessor:
             raise InputError("the recording has over five minutes of speech. Assess it a sentence or a page at a time.")
         return all_scores(self.model, features)
 
+    def search(self, words: Variants) -> MiscueSearch:
+        filler_cost = _ADAPTED_FILLER_COST if isinstance(self.model, AdaptedModel) else _FILLER_COST
+        return MiscueSearch(words, self.model, filler_cost)
+
     def hear(
         self, features: FloatArray, scores: FloatArray, words: Variants, distractors: Variants = ()
     ) -> Hearing | None:
         """None if no word was attempted. `distractors` has each word's known mistakes, which join the phone graph."""
-        search = MiscueSearch(words, self.model)
+        search = self.search(words)
         search.advance(scores)
         stretches = search.stretches()
         attempts = [stretch for stretch in stretches if stretch.advances]

@@ -14,7 +14,6 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from asrkit.acoustic.hybrid.model import Hybrid
 from asrkit.align.alignment import UNKNOWN
 from asrkit.align.viterbi import JUNCTION, NO_WORD, Arcs, Graph, Viterbi
 from asrkit.hmm.model import AcousticModel
@@ -23,10 +22,8 @@ from asrkit.lexicon.lexicon import Lexicon, Pronunciation
 from asrkit.lm.grammar import Grammar
 from asrkit.runtime.arrays import FloatArray
 
-# Costs are log likelihoods at the model's natural scale. These three are for each frame.
-_FILLER = 0.5
-_SVM_FILLER = 0.7  # Under SVMs alone, a learner's well-read word often fits worse than the cheaper filler.
-_BELOW_FILLER = 0.9
+# Costs are log likelihoods at the model's natural scale.
+_BELOW_FILLER = 0.9  # For each frame
 _OTHER_SPEECH = 6.0
 _SUBSTITUTION = 6.0
 _FALSE_START = 14.0
@@ -66,10 +63,10 @@ class Stretch(NamedTuple):
 class MiscueSearch:
     """Takes a reading's scores as they come, so it serves a file and a microphone alike."""
 
-    def __init__(self, words: Variants, model: AcousticModel) -> None:
-        """The `model` has no contexts."""
+    def __init__(self, words: Variants, model: AcousticModel, filler_cost: float) -> None:
+        """The `model` has no contexts. `filler_cost` is for each frame."""
         self._model = model
-        self._filler_cost = _SVM_FILLER if isinstance(model, Hybrid) else _FILLER
+        self._filler_cost = filler_cost
         self._search = Viterbi(_passage_graph(words, model.trans_model))
 
     @property

@@ -11,8 +11,8 @@ import soundfile
 import toy
 
 import asrkit
-from asrkit.acoustic.models import open_model
-from asrkit.reading.miscues import MiscueSearch, Stretch, _without_detours
+from asrkit.inference.bundle import Bundle
+from asrkit.reading.miscues import Stretch, _without_detours
 from asrkit.reading.words import Grader
 
 RATE = toy.RATE
@@ -82,17 +82,17 @@ def test_only_a_short_skip_ahead_and_back_is_other_speech(read, attempted):
 
 
 @pytest.mark.parametrize(("shortfall", "read"), [(0.65, [0, 1, 2]), (1.2, [0])])
-def test_words_that_svms_score_poorly_are_read_unless_they_fit_very_badly(trained, shortfall, read):
+def test_words_that_an_unadapted_model_scores_poorly_are_read_unless_they_fit_very_badly(trained, shortfall, read):
     """After the first word, another phone beats the right state by `shortfall` in every frame."""
-    model = open_model(trained / "compact")
-    hmm = model.trans_model
+    assessor = Bundle(trained / "final").assessor
+    hmm = assessor.model.trans_model
     words = [[tuple(toy.LEXICON[word].split())] for word in ("key", "mask", "kama")]
     states = np.repeat([hmm.table[hmm.ids[phone], 0, 0] for (phones,) in words for phone in phones], 5)
     scores = np.full((len(states), hmm.size), -20, np.float32)
     scores[np.arange(len(states)), states] = 0
     scores[30:, hmm.table[hmm.ids["UW"], 0, 0, 1]] = shortfall
-    search = MiscueSearch(words, model)
-    search.advance(scores / model.natural_scale)
+    search = assessor.search(words)
+    search.advance(scores / assessor.model.natural_scale)
     assert [stretch.word for stretch in search.stretches() if stretch.advances] == read
 
 
